@@ -1,0 +1,54 @@
+"""Results go to standard output; progress and notes go to standard error."""
+
+import json
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from tqdm import tqdm
+
+
+def report(args: Namespace, facts: Mapping[str, Any], lines: Iterable[str]) -> None:
+    """Print a command's result: `facts` with `--json`, else `lines`."""
+    print(json.dumps(_strict(facts), indent=2) if args.json else "\n".join(lines))
+
+
+def note(args: Namespace, text: str) -> None:
+    """Say what a wait is for."""
+    if not args.json:
+        tqdm.write(text, file=sys.stderr)
+
+
+@contextmanager
+def progress(
+    args: Namespace, label: str, total: int | None, unit: str = "samples"
+) -> Iterator[Callable[[int], object]]:
+    """A function to call with each further amount done. The bar shows once work proves long."""
+    live = sys.stderr.isatty()
+    with tqdm(
+        desc=label,
+        total=total,
+        unit=f" {unit}",
+        unit_scale=total is None or total >= 10_000,
+        disable=args.json,
+        leave=not live,
+        delay=1 if live else 10,
+        mininterval=0.2 if live else 10,
+    ) as bar:
+        yield bar.update
+
+
+def _strict(value: Any) -> Any:
+    """Plain data without NaN or infinity, which JSON does not have."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if isinstance(value, str | int | float | None) else str(value)

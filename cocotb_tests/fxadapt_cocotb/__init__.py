@@ -1,0 +1,1 @@
+"""Simulation of exported Verilog: the cocotb benches and the compiled driver."""

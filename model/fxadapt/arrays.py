@@ -1,0 +1,9 @@
+"""Names for the two kinds of array that cross the package."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Real values, with full scale at 1.
+Floats = NDArray[np.float64]
+# Fixed-point words as the integers that the hardware holds.
+Codes = NDArray[np.int64]

@@ -1,0 +1,47 @@
+"""The list of cores. Nothing heavy is imported until one is asked for."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fxadapt.errors import unknown
+
+if TYPE_CHECKING:
+    from fxadapt.core import Core
+
+CORES = {
+    "fap": "Fast affine projection adaptive filter; order 1 is NLMS",
+    "sftf": "Stabilised fast transversal filter: RLS at a cost linear in the taps",
+    "fsf-bank": "Maximally decimated polyphase DFT bank, analysis and synthesis",
+    "fsf": "Subband system identification through the frequency-sampling bank",
+    "aec": "Acoustic echo canceller with step control and a voice switch",
+    "block-fap": "Block-exact fast affine projection, with fewer multiplications",
+    "fx-fap": "Multichannel filtered-x affine projection for active noise control",
+    "line": "Adaptive IIR canceller of hum and whistles",
+    "halfband": "Low-delay two-channel lifting bank with perfect reconstruction",
+    "qmf": "Cosine-modulated M-band bank with a sparse equaliser",
+}
+
+
+def find(package: str, core: str, module: str, suffix: str = "") -> Any:
+    """A class that a core keeps in the usual place: `fx-fap` has `FxFap` in `fx_fap.core`."""
+    if core not in CORES:
+        raise unknown("core", core, CORES)
+    folder = import_module(f"{package}.{core.replace('-', '_')}.{module}")
+    return getattr(folder, core.title().replace("-", "") + suffix)
+
+
+def load(core: str, file: str | Path | None = None, /, **settings: Any) -> Core[Any]:
+    """The core of that name, with its defaults changed by a settings file and then `settings`.
+
+    >>> load("fap", taps=256, formats={"coeff": "S2.16"}).config.taps
+    256
+    """
+    from fxadapt.settings import changed, read_settings
+
+    config = find("fxadapt", core, "config", "Config")()
+    stored = read_settings(Path(file), core) if file is not None else {}
+    loaded: Core[Any] = find("fxadapt", core, "core")(changed(config, stored, settings))
+    return loaded

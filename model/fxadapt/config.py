@@ -1,0 +1,188 @@
+"""The base of every core's settings: the one thing that its model and its RTL share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, TypeVar, cast
+
+from fxadapt.errors import InputError, unknown
+from fxadapt.fixed.format import MAX_WIDTH, Format
+
+Value = TypeVar("Value")
+
+
+def setting(
+    default: Value,
+    doc: str,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    choices: tuple[str, ...] = (),
+    file: bool = False,
+) -> Value:
+    """Declare a setting. Its annotation is one of `bool`, `int`, `float`, `str`,
+    `tuple[float, ...]` and `tuple[tuple[float, ...], ...]`.
+
+    `low` and `high` come together, are inclusive, and apply to each number of a tuple. With
+    `file`, the name of a coefficient file may stand for the numbers; it is read at once, a
+    column to a tuple.
+    """
+    about = {"doc": doc, "low": low, "high": high, "choices": choices, "file": file}
+    return cast(Value, field(default=default, metadata=about))
+
+
+def word(
+    notation: str,
+    doc: str,
+    *,
+    rounding: str = "half-up",
+    low: int = 4,
+    high: int = 48,
+    port: bool = False,
+) -> Format:
+    """Declare a stored word of `low` to `high` bits. `port` marks one that is part of a
+    stream, which a word-length search leaves alone."""
+    about = {"doc": doc, "low": low, "high": high, "port": port}
+    return field(default=Format.parse(notation, rounding), metadata=about)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formats:
+    """A format for every stored word that a user may choose."""
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            name, form, about = f"formats.{each.name}", getattr(self, each.name), each.metadata
+            if not isinstance(form, Format):
+                raise InputError(f"{name} must be a Format, such as Format.parse('S3.21')")
+            if form.signed != cast(Format, each.default).signed:
+                raise InputError(f"{name} must be {'unsigned' if form.signed else 'signed'}")
+            if not about["low"] <= form.width <= about["high"]:
+                raise InputError(
+                    f"{name} = {form} has {form.width} bits; "
+                    f"the range is {about['low']} to {about['high']}"
+                )
+
+    def named(self) -> dict[str, Format]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @classmethod
+    def index(cls, name: str) -> int:
+        """Where a kernel finds this word in `Model.words`."""
+        return [each.name for each in fields(cls)].index(name)
+
+
+@dataclass(frozen=True)
+class Control:
+    """A value that can change between samples: a register with `control=axi-lite`."""
+
+    format: Format
+    value: float
+    doc: str
+
+    @property
+    def code(self) -> int:
+        return self.format.code(self.value)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A vector that can be read, and perhaps loaded, between samples."""
+
+    format: Format
+    length: int
+    doc: str
+    writable: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    """Frozen, validated settings. A subclass adds its own, then `formats`, and states its ports."""
+
+    core: ClassVar[str]
+
+    control: str = setting(
+        "none", "Register bank of the exported Verilog", choices=("none", "axi-lite")
+    )
+    formats: Formats = field(default_factory=Formats)
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            if each.name != "formats":
+                value = _typed(each.name, getattr(self, each.name), str(each.type), each.default)
+                _check_range(each.name, value, each.metadata)
+                object.__setattr__(self, each.name, value)
+        self.check()
+
+    def check(self) -> None:
+        """Raise `InputError` for a combination that the model or the hardware cannot carry."""
+
+    @property
+    def inputs(self) -> dict[str, Format]:
+        """The fields of an input beat, lowest first."""
+        raise NotImplementedError
+
+    @property
+    def outputs(self) -> dict[str, Format]:
+        """The fields of an output beat, lowest first."""
+        raise NotImplementedError
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The status bits beside each output beat, lowest first."""
+        return ("saturated",)
+
+    @property
+    def words(self) -> dict[str, Format]:
+        """Every word that can overflow: those of `formats` in order, then any derived ones."""
+        return self.formats.named()
+
+    @property
+    def controls(self) -> dict[str, Control]:
+        return {}
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        return {}
+
+    def outputs_after(self, beats: int) -> int:
+        """How many output beats have come, given time, once `beats` input beats have gone in."""
+        return beats
+
+
+def require_fit(bits: int, words: str) -> None:
+    """Refuse formats whose intermediate result would not be exact in the model's int64."""
+    if bits > MAX_WIDTH:
+        raise InputError(
+            f"{words} make an intermediate result of {bits} bits, and the limit is {MAX_WIDTH}; "
+            "narrow one of them"
+        )
+
+
+def _typed(name: str, value: Any, annotation: str, default: Any) -> Any:
+    """`value` as the plain Python type of its setting, so that equal settings hash alike."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(default, tuple):
+        if not isinstance(value, list | tuple):
+            raise InputError(f"{name} must be a list, not {value!r}")
+        inner = annotation.partition("[")[2]
+        return tuple(_typed(name, item, inner, () if "tuple" in inner else 0.0) for item in value)
+    if isinstance(default, float) and type(value) is int and abs(value) < 2**63:
+        value = float(value)
+    if type(value) is not type(default) or (isinstance(value, float) and not math.isfinite(value)):
+        kinds = {bool: "true or false", int: "a whole number", float: "a number", str: "a word"}
+        raise InputError(f"{name} must be {kinds[type(default)]}, not {value!r}")
+    return value
+
+
+def _check_range(name: str, value: Any, about: Mapping[str, Any]) -> None:
+    if isinstance(value, tuple):
+        for item in value:
+            _check_range(name, item, about)
+    elif about["choices"] and value not in about["choices"]:
+        raise unknown(name, value, about["choices"])
+    elif about["low"] is not None and not about["low"] <= value <= about["high"]:
+        raise InputError(f"{name} = {value} is outside {about['low']:g} to {about['high']:g}")

@@ -1,0 +1,1 @@
+"""Fixed-point formats and the arithmetic that the models share."""

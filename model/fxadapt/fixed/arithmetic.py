@@ -1,0 +1,116 @@
+"""Rounding, overflow and products for the Numba models.
+
+Formats arrive as `Word` records, so a kernel is compiled once for all of them. A model makes a
+result in two steps, as the RTL does: it rounds each product to the word's last place
+(`multiply`, `rescale`), then fits the sum into the word's range (`limit`).
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fxadapt.fixed.compile import inline
+from fxadapt.fixed.format import ROUNDINGS, Format
+from fxadapt.fixed.wide import Wide, wide_add, wide_left, wide_product, wide_right
+
+FLOOR, HALF_UP, HALF_EVEN, TOWARD_ZERO = range(len(ROUNDINGS))
+
+# A format, with the least and the most that was stored in it and a count of its overflows.
+_FIELDS = ("frac", "low", "high", "rounding", "wraps", "least", "most", "overflows")
+WORD = np.dtype([(name, np.int64) for name in _FIELDS], align=True)
+Word = Any
+Words = Any
+Rounder = tuple[int, int, int, int]
+
+
+def make_words(formats: Iterable[Format]) -> Words:
+    rows = [
+        (f.frac, f.low, f.high, ROUNDINGS.index(f.rounding), f.overflow == "wrap", 0, 0, 0)
+        for f in formats
+    ]
+    return np.array(rows, dtype=WORD)
+
+
+@inline
+def rounder(shift: int, rounding: int) -> Rounder:
+    """Prepare to drop 0 to 62 bits in a loop that is to vectorise."""
+    half = (1 << shift) >> 1
+    if shift == 0 or rounding == FLOOR:
+        return shift, 0, 0, 0
+    if rounding == HALF_UP:
+        return shift, half, 0, 0
+    if rounding == HALF_EVEN:
+        return shift, half - 1, 1, 0
+    return shift, 0, 0, (1 << shift) - 1
+
+
+@inline
+def rounded(value: int, how: Rounder) -> int:
+    """Round a value of at most 63 bits without a branch."""
+    shift, bias, if_odd, if_negative = how
+    return (value + bias + ((value >> shift) & if_odd) + ((value >> 63) & if_negative)) >> shift
+
+
+@inline
+def round_wide(value: Wide, shift: int, rounding: int) -> int:
+    """`value / 2**shift` rounded, for at most 127 bits in and 64 out. `shift` may be negative."""
+    if shift <= 0:
+        return value[1] << -shift if shift > -64 else 0
+    shift = min(shift, 127)
+    if rounding in (HALF_UP, HALF_EVEN):
+        value = wide_add(value, wide_left((0, 1), shift - 1))
+        if rounding == HALF_EVEN:
+            odd = wide_right(value, shift - 1)[1] >> 1 & 1
+            value = wide_add(value, (-odd, -odd))
+    elif rounding == TOWARD_ZERO and value[0] < 0:
+        value = wide_add(wide_add(value, (-1, -1)), wide_left((0, 1), shift))
+    return wide_right(value, shift)[1]
+
+
+@inline
+def widen(value: int) -> Wide:
+    return value >> 63, value
+
+
+@inline
+def round_shift(value: int, shift: int, rounding: int) -> int:
+    """`value / 2**shift` rounded. `shift` may be negative, or 64 and more."""
+    return round_wide(widen(value), shift, rounding)
+
+
+@inline
+def rescale(value: int, frac: int, word: Word) -> int:
+    """Round a value with `frac` fractional bits to the word's last place."""
+    return round_shift(value, frac - word.frac, word.rounding)
+
+
+@inline
+def multiply(a: int, b: int, frac: int, word: Word) -> int:
+    """Round the 128-bit product, which has `frac` fractional bits, to the word's last place."""
+    return round_wide(wide_product(a, b), frac - word.frac, word.rounding)
+
+
+@inline
+def limit(value: int, word: Word) -> int:
+    """Saturate or wrap into the word's range, and keep its statistics."""
+    if word.least <= value <= word.most:
+        return value
+    if not word.low <= value <= word.high:
+        word.overflows += 1
+        if word.wraps:
+            value = ((value - word.low) & (word.high - word.low)) + word.low
+        else:
+            value = min(max(value, word.low), word.high)
+    word.least = min(word.least, value)
+    word.most = max(word.most, value)
+    return value
+
+
+@inline
+def count_overflows(words: Words) -> int:
+    """The total over all words; a sample saturated if it changed this."""
+    total = 0
+    for index in range(len(words)):
+        total += words[index].overflows
+    return total

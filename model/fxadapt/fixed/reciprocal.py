@@ -1,0 +1,37 @@
+"""The normalised reciprocal: leading-zero count, table, Newton steps."""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
+
+from fxadapt.fixed.arithmetic import FLOOR, HALF_UP, round_shift, round_wide
+from fxadapt.fixed.compile import inline
+from fxadapt.fixed.seed_table import INDEX_BITS, NEWTON_ABOVE, SEED_FRAC, SEEDS
+from fxadapt.fixed.wide import wide_product
+
+_SEEDS = np.array(SEEDS, dtype=np.int64)
+
+
+@inline
+def bit_length(value: int) -> int:
+    """As `int.bit_length`, but 0 for a negative value."""
+    return 64 - int(leading_zeros(np.int64(max(value, 0))))
+
+
+@inline
+def reciprocal(value: int, bits: int) -> tuple[int, int]:
+    """`(mantissa, exponent)` with `1 / value` close to `mantissa / 2**(bits + exponent)`.
+
+    `bits` is 9 to 58, and the relative error is below `2**(2 - bits)`. The mantissa lies in
+    [1, 2] with `bits` fractional bits. A value below 1 gives a mantissa of 0.
+    """
+    exponent = bit_length(value)
+    if exponent == 0:
+        return 0, 0
+    normal = round_shift(value, exponent - bits, FLOOR)
+    index = (normal >> (bits - 1 - INDEX_BITS)) - (1 << INDEX_BITS)
+    mantissa = int(_SEEDS[index]) << (bits - SEED_FRAC)
+    for enough in NEWTON_ABOVE:
+        if bits > enough:
+            miss = (1 << bits) - round_wide(wide_product(normal, mantissa), bits, HALF_UP)
+            mantissa += round_wide(wide_product(mantissa, miss), bits, HALF_UP)
+    return mantissa, exponent

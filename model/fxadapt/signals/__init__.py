@@ -1,0 +1,1 @@
+"""Signal files, test scenes and quality measures."""

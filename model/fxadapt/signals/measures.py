@@ -1,0 +1,31 @@
+"""Power ratios in dB."""
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+
+# Keeps the ratio of two silences at 0 dB, and that of a perfect result finite.
+_LEAST_POWER = 1e-30
+
+
+def power_db(signal: Floats) -> float:
+    """Mean power, with full-scale DC at 0 dB."""
+    power = np.mean(np.square(signal)) if signal.size else 0.0
+    return float(10 * np.log10(power + _LEAST_POWER))
+
+
+def reduction_db(before: Floats, after: Floats) -> float:
+    return power_db(before) - power_db(after)
+
+
+def power_curve_db(signal: Floats, window: int) -> Floats:
+    """The power of each whole window."""
+    starts = range(0, len(signal) - window + 1, window)
+    return np.array([power_db(signal[start : start + window]) for start in starts])
+
+
+def misalignment_db(truth: Floats, estimate: Floats) -> float:
+    """The energy of an impulse response's error over that of the response; also called IRER."""
+    length = max(len(truth), len(estimate))
+    truth, estimate = (np.pad(each, (0, length - len(each))) for each in (truth, estimate))
+    return reduction_db(truth - estimate, truth)

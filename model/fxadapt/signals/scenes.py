@@ -1,0 +1,83 @@
+"""Seeded synthetic signals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from fxadapt.arrays import Floats
+
+# White noise through 1 / FOURTH_ORDER is the usual hard case for NLMS.
+FOURTH_ORDER = (1.0, -1.0, 0.620097, -0.429807, 0.627265)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A column of `inputs` for each of a core's signals, with the truth where it is known."""
+
+    inputs: Floats
+    rate: float
+    # What a perfect core would give, such as the noise that a microphone hears beside the echo.
+    ideal: Floats | None = None
+    # The impulse response that is to be learnt.
+    response: Floats | None = None
+
+
+def at_level(signal: Floats, level_db: float) -> Floats:
+    """Scaled to an rms of `level_db` relative to full scale."""
+    rms = float(np.sqrt(np.mean(np.square(signal)))) if signal.size else 0.0
+    return signal * (10 ** (level_db / 20) / rms) if rms else signal
+
+
+def as_pcm(signal: Floats, bits: int = 16) -> Floats:
+    """As a converter would deliver it: rounded and clipped."""
+    scale = 2.0 ** (bits - 1)
+    return np.clip(np.rint(signal * scale), -scale, scale - 1) / scale
+
+
+def coloured_noise(rng: Generator, samples: int, poles: tuple[float, ...] = FOURTH_ORDER) -> Floats:
+    """White noise through `1 / poles`, at unit power."""
+    from scipy.signal import lfilter
+
+    return at_level(np.asarray(lfilter([1.0], poles, rng.standard_normal(samples))), 0)
+
+
+def speech_like(rng: Generator, samples: int, rate: float = 16000) -> Floats:
+    """Voiced and unvoiced syllables through three formants, with pauses, at unit power."""
+    from scipy.signal import lfilter
+
+    signal, start = np.zeros(samples), 0
+    while start < samples:
+        length = max(8, int(rng.uniform(0.12, 0.3) * rate))
+        source = 0.05 * rng.standard_normal(length)
+        if rng.random() < 0.75:
+            pitch = rng.uniform(95, 210) * np.linspace(1, rng.uniform(0.85, 1.15), length)
+            source += np.diff(np.floor(np.cumsum(pitch / rate)), prepend=0)
+        for low, high, width in ((300, 850, 110), (900, 2200, 170), (2300, 3300, 260)):
+            angle = min(2 * np.pi * rng.uniform(low, high) / rate, 0.9 * np.pi)
+            radius = np.exp(-np.pi * width / rate)
+            source = lfilter([1.0, -0.6], [1, -2 * radius * np.cos(angle), radius**2], source)
+        envelope = np.sqrt(np.hanning(length + 2)[1:-1])
+        syllable = at_level(source * envelope, rng.uniform(-8, 0))
+        signal[start : start + length] = syllable[: samples - start]
+        start += length + (int(rng.uniform(0.05, 0.25) * rate) if rng.random() < 0.25 else 0)
+    return at_level(signal, 0)
+
+
+def room(rng: Generator, taps: int, decay: float | None = None) -> Floats:
+    """Noise that falls 60 dB in `decay` taps, by default its length, at unit energy."""
+    response = rng.standard_normal(taps) * 10 ** (-3 * np.arange(taps) / (decay or taps))
+    return np.asarray(response / np.linalg.norm(response))
+
+
+def echo_scene(
+    rng: Generator, far: Floats, path: Floats, rate: float, snr_db: float = 40, bits: int = 16
+) -> Scene:
+    """A far end, and a microphone that hears it through `path` with white noise."""
+    from scipy.signal import oaconvolve
+
+    far = as_pcm(far, bits)
+    echo = np.asarray(oaconvolve(far, path))[: len(far)]
+    noise = rng.standard_normal(len(far)) * np.sqrt(np.mean(echo**2)) * 10 ** (-snr_db / 20)
+    mic = as_pcm(echo + noise, bits)
+    return Scene(np.column_stack([far, mic]), rate, (mic - echo)[:, None], path)

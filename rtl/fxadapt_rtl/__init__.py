@@ -1,0 +1,1 @@
+"""Amaranth hardware for the cores, with Verilog export and synthesis."""

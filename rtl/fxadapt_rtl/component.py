@@ -1,0 +1,124 @@
+"""The base of every core's hardware."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from amaranth import Shape
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from fxadapt.catalogue import find
+from fxadapt.config import Config, Table
+from fxadapt.fixed.format import Format
+
+AnyConfig = TypeVar("AnyConfig", bound=Config)
+
+# Clocks from a table's address to its `read_data`.
+TABLE_LATENCY = 4
+
+
+def shape(form: Format) -> Shape:
+    return Shape(form.width, form.signed)
+
+
+def beat(fields: Mapping[str, Format]) -> data.StructLayout:
+    return data.StructLayout({name: shape(form) for name, form in fields.items()})
+
+
+def table_port(table: Table) -> wiring.Signature:
+    """Access to a table, as its user sees it, while the core is `idle` and offered no input.
+
+    Hold `address` for `TABLE_LATENCY` clocks; then `read_data` is valid, and one clock of
+    `write` stores `write_data`. Keep the address, the data and the pause for `TABLE_LATENCY`
+    clocks more, so that a core may register them on the way.
+    """
+    return wiring.Signature(
+        {
+            "address": Out(range(max(table.length, 2))),
+            "write": Out(1),
+            "write_data": Out(shape(table.format)),
+            "read_data": In(shape(table.format)),
+        }
+    )
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a simulator finds one stored word: `width` bits of a memory's row, from `offset`.
+
+    With a `pointer`, which is a one-row memory, the word is in a ring of `ring` rows that starts
+    at `base`: its row is `base + (row + pointer) % ring`.
+    """
+
+    memory: Memory
+    row: int
+    width: int
+    signed: bool = True
+    offset: int = 0
+    pointer: Memory | None = None
+    base: int = 0
+    ring: int = 0
+
+
+class CoreComponent(wiring.Component, Generic[AnyConfig]):
+    """A core in the `sync` domain. After a reset it clears its memories with `i.ready` low.
+
+    i: the input stream; its payload has a field for each of `config.inputs`.
+    o: the output stream, with `config.outputs`. Once valid, a beat stays until it is taken.
+    flags: `config.flags`, part of the output beat.
+    controls: `config.controls`. Left unconnected they keep the configured values. Change them
+        only while `idle`.
+    tables: a `table_port` for each of `config.tables`.
+    idle: all work on the input taken so far is done, though an output beat may still be waiting.
+        Low from the clock after a beat is taken, and while memories are being cleared.
+    """
+
+    def __init__(self, config: AnyConfig) -> None:
+        self.config = config
+        controls = {
+            name: Out(shape(control.format), init=control.code)
+            for name, control in config.controls.items()
+        }
+        tables = {name: Out(table_port(table)) for name, table in config.tables.items()}
+        super().__init__(
+            {
+                "i": In(stream.Signature(beat(config.inputs))),
+                "o": Out(stream.Signature(beat(config.outputs))),
+                "flags": Out(data.StructLayout(dict.fromkeys(config.flags, 1))),
+                "controls": In(wiring.Signature(controls)),
+                "tables": In(wiring.Signature(tables)),
+                "idle": Out(1),
+            }
+        )
+
+    @property
+    def cycles_per_sample(self) -> float:
+        """Clocks for each input beat when neither stream waits, averaged over a block."""
+        raise NotImplementedError
+
+    @property
+    def latency(self) -> int:
+        """The most clocks from taking the beat that completes an output to offering that output."""
+        raise NotImplementedError
+
+    @property
+    def longest_wait(self) -> int:
+        """More clocks than the core ever spends without a handshake, clearing included.
+
+        A simulation calls the core hung when it has waited this long.
+        """
+        return 4 * (self.latency + int(self.cycles_per_sample)) + 20_000
+
+    def probes(self) -> dict[str, list[Place]]:
+        """Where each entry of the model's `state()` lies while the core is idle."""
+        return {}
+
+
+def component(config: Config) -> CoreComponent[Any]:
+    """The hardware for these settings, to place in an Amaranth design."""
+    built: CoreComponent[Any] = find("fxadapt_rtl", config.core, "component", "Component")(config)
+    return built
