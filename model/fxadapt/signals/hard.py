@@ -1,0 +1,145 @@
+"""The signals that break adaptive filters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.fixed.convert import quantise
+from fxadapt.signals.scenes import Scene, at_level, coloured_noise
+
+if TYPE_CHECKING:
+    from fxadapt.core import Core
+
+# These change their level or their path on the way, or give a filter nothing to compare with.
+UNSTEADY = frozenset(
+    {"silence", "onset", "step-up", "step-down", "muted-mic", "path-flip", "path-change"}
+)
+
+
+def hard_inputs(core: Core[Any], length: int, seed: int = 0) -> dict[str, Floats]:
+    """Each hard signal that applies to the core: `length` rows, a column for each of `signals`.
+
+    Every value is exact in its column's format. What changes, changes half way.
+    """
+    makers = HardSignals(core, core.scene(length, seed), length, seed).makers()
+    return {name: make() for name, make in makers.items()}
+
+
+class HardSignals:
+    """Variations on a scene, made on demand.
+
+    A core that learns from more signals than it gives back has far ends first and microphones
+    last. For any other core all the columns count as far ends.
+    """
+
+    def __init__(self, core: Core[Any], scene: Scene, length: int, seed: int = 0) -> None:
+        self._forms = list(core.signals.values())
+        paired = core.adaptive and len(core.signals) > len(core.results)
+        self.mics = len(core.results) if paired else 0
+        self.fars = len(self._forms) - self.mics
+        self._full_scale = np.array([(form.high + 1) * form.lsb for form in self._forms])
+        self._ordinary = np.resize(scene.inputs, (length, len(self._forms))) / self._full_scale
+        known = self.fars == 1 and scene.response is not None and scene.response.ndim == 1
+        self.path = scene.response if known and scene.response is not None else np.eye(9)[8] / 2
+        self._time = np.arange(length)
+        self._late = (self._time >= length // 2)[:, None]
+        self._rng = np.random.default_rng([seed, 1])
+
+    def makers(self) -> dict[str, Callable[[], Floats]]:
+        kinds = self._for_any_core() | (self._for_cancellers() if self.mics else {})
+        return {name: self._exact(make) for name, make in kinds.items()}
+
+    def exact(self, signals: Floats) -> Floats:
+        """Signals with full scale at 1, rounded and clipped to the formats of their columns."""
+        scaled = signals * self._full_scale
+        columns = zip(scaled.T, self._forms, strict=True)
+        return np.column_stack([quantise(each, form) * form.lsb for each, form in columns])
+
+    def _exact(self, make: Callable[[], Floats]) -> Callable[[], Floats]:
+        return lambda: self.exact(make())
+
+    def _for_any_core(self) -> dict[str, Callable[[], Floats]]:
+        time, ordinary, late = self._time, self._ordinary, self._late
+
+        def tone(period: float) -> Floats:
+            return np.asarray(np.sin(2 * np.pi * time / period))
+
+        def loud() -> Floats:
+            return at_level(ordinary, -14)
+
+        return {
+            "most-negative": lambda: np.full_like(ordinary, -1),
+            "dc": lambda: self._heard(np.ones(len(time))),
+            "tone": lambda: self._heard(tone(16)),
+            "two-tones": lambda: self._heard((tone(22.955) + tone(13.234)) / 2),
+            "square": lambda: self._heard(np.where(time // 20 % 2, -1.0, 1.0)),
+            "alternating": lambda: self._heard(np.where(time % 2, -1.0, 1.0)),
+            "silence": lambda: np.zeros_like(ordinary),
+            "onset": lambda: self._heard(late[:, 0] * self._rng.uniform(-1, 1, len(time))),
+            "step-up": lambda: loud() * np.where(late, 1, 1e-3),
+            "step-down": lambda: loud() * np.where(late, 1e-3, 1),
+            "least-bits": self._least_bits,
+            "clipped": lambda: at_level(ordinary, 0),
+            "narrow-band": self._narrow_band,
+            "coloured-noise": lambda: self._heard(coloured_noise(self._rng, len(time)) / 16),
+        }
+
+    def _for_cancellers(self) -> dict[str, Callable[[], Floats]]:
+        far, mic = np.hsplit(self._ordinary, [self.fars])
+        late, length = self._late, len(far)
+
+        def with_mic(other: Floats) -> Floats:
+            return np.hstack([far, other])
+
+        def other_path() -> Floats:
+            return self._echo(far[:, 0], self._rng.permutation(self.path))
+
+        def delayed(samples: int) -> Floats:
+            return np.pad(mic, ((samples, 0), (0, 0)))[:length]
+
+        return {
+            "silent-far": lambda: np.hstack([0 * far, self._talker(-24)]),
+            "muted-mic": lambda: with_mic(mic * late),
+            "clipped-mic": lambda: np.hstack([at_level(far, -14), at_level(mic, -3)]),
+            "loud-echo": lambda: np.hstack([at_level(far, -30), at_level(mic, -10)]),
+            "path-flip": lambda: with_mic(np.where(late, -mic, mic)),
+            "path-change": lambda: with_mic(np.where(late, other_path(), mic)),
+            "late-echo": lambda: with_mic(delayed(min(2 * len(self.path), length // 2))),
+            "swapped": lambda: self._ordinary[:, ::-1],
+        }
+
+    def _least_bits(self) -> Floats:
+        """Far ends of one or two least bits, beside a loud microphone."""
+        steps = np.array([form.lsb for form in self._forms]) / self._full_scale
+        far = self._rng.choice([-2, -1, 1, 2], (len(self._time), self.fars)) * steps[: self.fars]
+        return np.hstack([far, self._talker(-14)])
+
+    def _narrow_band(self) -> Floats:
+        """The lowest sixth of the band alone, as 4 kHz speech is when carried at 48 kHz."""
+        from scipy.signal import resample_poly
+
+        slow = self._ordinary[: len(self._time) // 6 + 1, 0]
+        return self._heard(resample_poly(slow, 6, 1, window=("kaiser", 12))[: len(self._time)])
+
+    def _talker(self, level_db: float) -> Floats:
+        """Microphone signals that owe nothing to the far end."""
+        return at_level(self._ordinary[::-1, self.fars :], level_db)
+
+    def _heard(self, far: Floats) -> Floats:
+        """`far` on every far end, and its echo with a little noise on every microphone."""
+        fars = np.tile(far[:, None], self.fars)
+        if not self.mics:
+            return fars
+        echo = self._echo(far, self.path)
+        noise = 0.01 * np.sqrt(np.mean(echo**2)) * self._rng.standard_normal(echo.shape)
+        started = np.cumsum(fars[:, :1] != 0, axis=0) > 0
+        return np.hstack([fars, echo + noise * started])
+
+    def _echo(self, far: Floats, path: Floats) -> Floats:
+        from scipy.signal import oaconvolve
+
+        return np.tile(np.asarray(oaconvolve(far, path))[: len(far), None], self.mics)

@@ -1,0 +1,85 @@
+"""An open signal file of any kind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxadapt.arrays import Floats
+from fxadapt.errors import InputError
+
+BLOCK = 1 << 16
+MAX_CHANNELS = 1024
+
+
+@dataclass(frozen=True)
+class Source:
+    """What is known of a file, and a way to read it any number of times in constant memory."""
+
+    path: Path
+    length: int
+    channels: int
+    # Gives the rows in blocks of `BLOCK`, the last one shorter.
+    read: Callable[[], Iterator[Floats]]
+    rate: float | None = None
+    # The rate that a column of times suggests, which is only as exact as their digits.
+    rate_hint: float | None = None
+    # The stored value that stands for 1, where the file's kind implies one.
+    full_scale: float | None = None
+    # Integer audio: `read` already gives full scale as 1.
+    pcm: bool = False
+    # Audio without a header, whose rate only the user knows.
+    raw: bool = False
+    # The headings of the columns in lower case, if there are any.
+    names: tuple[str, ...] = ()
+    # The step of a first column that rises evenly, and so may be time and no signal.
+    ramp: float | None = None
+    notes: tuple[str, ...] = ()
+
+    def blocks(self) -> Iterator[Floats]:
+        """`read`, refusing values that are no numbers and a file that ends early."""
+        done = 0
+        for block in self.read():
+            if not np.isfinite(block).all():
+                row, column = np.argwhere(~np.isfinite(block))[0]
+                kind = "NaN" if np.isnan(block[row, column]) else "infinity"
+                raise InputError(
+                    f"{self.path} holds {kind} at sample {done + row} of channel {column + 1}; "
+                    "replace or remove it"
+                )
+            done += len(block)
+            yield block
+        if done < self.length:
+            raise truncated(self.path, f"it ends after {done} of {self.length} samples")
+
+    def without_first_column(self) -> Source:
+        return replace(
+            self,
+            channels=self.channels - 1,
+            read=lambda: (block[:, 1:] for block in self.read()),
+            names=self.names[1:],
+            ramp=None,
+        )
+
+
+def mapped(path: Path, view: Callable[[], NDArray[Any]], **known: Any) -> Source:
+    """A source for a two-dimensional array on disk.
+
+    `view` maps it anew for each block, as a mapping that stayed would keep its pages in memory.
+    """
+    length, channels = view().shape
+
+    def read() -> Iterator[Floats]:
+        for start in range(0, length, BLOCK):
+            yield np.array(view()[start : start + BLOCK], dtype=np.float64)
+
+    return Source(path, length, channels, read, **known)
+
+
+def truncated(path: Path, evidence: str) -> InputError:
+    return InputError(f"{path} is truncated or damaged: {evidence}; copy or export it again")

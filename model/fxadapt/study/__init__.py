@@ -1,0 +1,1 @@
+"""Sweeps, word-length search, soak runs and reports."""
