@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.fixed.convert import quantise
-from fxadapt.signals.scenes import Scene, at_level, coloured_noise
+from fxadapt.signals.scenes import FOURTH_ORDER, Scene, at_level, coloured_noise
 
 if TYPE_CHECKING:
     from fxadapt.core import Core
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 UNSTEADY = frozenset(
     {"silence", "onset", "step-up", "step-down", "muted-mic", "path-flip", "path-change"}
 )
+
+# Where a scene has no single echo path: half the level, eight samples late.
+_PLAIN_PATH = np.eye(9)[8] / 2
 
 
 def hard_inputs(core: Core[Any], length: int, seed: int = 0) -> dict[str, Floats]:
@@ -39,28 +42,54 @@ class HardSignals:
     def __init__(self, core: Core[Any], scene: Scene, length: int, seed: int = 0) -> None:
         self._forms = list(core.signals.values())
         paired = core.adaptive and len(core.signals) > len(core.results)
-        self.mics = len(core.results) if paired else 0
-        self.fars = len(self._forms) - self.mics
+        self._mics = len(core.results) if paired else 0
+        self._fars = len(self._forms) - self._mics
         self._full_scale = np.array([(form.high + 1) * form.lsb for form in self._forms])
         self._ordinary = np.resize(scene.inputs, (length, len(self._forms))) / self._full_scale
-        known = self.fars == 1 and scene.response is not None and scene.response.ndim == 1
-        self.path = scene.response if known and scene.response is not None else np.eye(9)[8] / 2
+        self._rate, self._path, self._path_is_known = scene.rate, _PLAIN_PATH, False
+        if (
+            self._fars == self._mics == 1
+            and scene.response is not None
+            and scene.response.ndim == 1
+        ):
+            self._path, self._path_is_known = scene.response, True
         self._time = np.arange(length)
         self._late = (self._time >= length // 2)[:, None]
         self._rng = np.random.default_rng([seed, 1])
 
     def makers(self) -> dict[str, Callable[[], Floats]]:
-        kinds = self._for_any_core() | (self._for_cancellers() if self.mics else {})
-        return {name: self._exact(make) for name, make in kinds.items()}
+        kinds = self._for_any_core() | (self._for_cancellers() if self._mics else {})
+        return {name: self._made_exact(make) for name, make in kinds.items()}
 
-    def exact(self, signals: Floats) -> Floats:
+    def endless_noise(self) -> Iterator[Scene]:
+        """Unbroken fourth-order noise at -24 dBFS, and its echo with white noise 40 dB down."""
+        from scipy.signal import lfilter
+
+        length, state = len(self._time), np.zeros(len(FOURTH_ORDER) - 1)
+        shaping = lfilter([1.0], FOURTH_ORDER, np.eye(1, 1000)[0])
+        gain = 10 ** (-24 / 20) / float(np.linalg.norm(shaping))
+        far, step = np.zeros(len(self._path)), self._forms[0].lsb / self._full_scale[0]
+        while True:
+            white = self._rng.standard_normal(length)
+            fresh, state = lfilter([gain], FOURTH_ORDER, white, zi=state)
+            # The echo is that of the rounded far end, with the tail of the block before.
+            far = np.concatenate([far[-len(self._path) :], np.rint(fresh / step) * step])
+            echo = self._echo(far, self._path)[-length:]
+            inputs = self._exact(self._beside(far[-length:], echo))
+            if self._path_is_known:
+                ideal = inputs[:, 1:] - echo * self._full_scale[1:]
+                yield Scene(inputs, self._rate, ideal, self._path)
+            else:
+                yield Scene(inputs, self._rate)
+
+    def _exact(self, signals: Floats) -> Floats:
         """Signals with full scale at 1, rounded and clipped to the formats of their columns."""
         scaled = signals * self._full_scale
         columns = zip(scaled.T, self._forms, strict=True)
         return np.column_stack([quantise(each, form) * form.lsb for each, form in columns])
 
-    def _exact(self, make: Callable[[], Floats]) -> Callable[[], Floats]:
-        return lambda: self.exact(make())
+    def _made_exact(self, make: Callable[[], Floats]) -> Callable[[], Floats]:
+        return lambda: self._exact(make())
 
     def _for_any_core(self) -> dict[str, Callable[[], Floats]]:
         time, ordinary, late = self._time, self._ordinary, self._late
@@ -89,14 +118,14 @@ class HardSignals:
         }
 
     def _for_cancellers(self) -> dict[str, Callable[[], Floats]]:
-        far, mic = np.hsplit(self._ordinary, [self.fars])
+        far, mic = np.hsplit(self._ordinary, [self._fars])
         late, length = self._late, len(far)
 
         def with_mic(other: Floats) -> Floats:
             return np.hstack([far, other])
 
         def other_path() -> Floats:
-            return self._echo(far[:, 0], self._rng.permutation(self.path))
+            return self._echo(far[:, 0], self._rng.permutation(self._path))
 
         def delayed(samples: int) -> Floats:
             return np.pad(mic, ((samples, 0), (0, 0)))[:length]
@@ -108,14 +137,14 @@ class HardSignals:
             "loud-echo": lambda: np.hstack([at_level(far, -30), at_level(mic, -10)]),
             "path-flip": lambda: with_mic(np.where(late, -mic, mic)),
             "path-change": lambda: with_mic(np.where(late, other_path(), mic)),
-            "late-echo": lambda: with_mic(delayed(min(2 * len(self.path), length // 2))),
+            "late-echo": lambda: with_mic(delayed(min(2 * len(self._path), length // 2))),
             "swapped": lambda: self._ordinary[:, ::-1],
         }
 
     def _least_bits(self) -> Floats:
         """Far ends of one or two least bits, beside a loud microphone."""
         steps = np.array([form.lsb for form in self._forms]) / self._full_scale
-        far = self._rng.choice([-2, -1, 1, 2], (len(self._time), self.fars)) * steps[: self.fars]
+        far = self._rng.choice([-2, -1, 1, 2], (len(self._time), self._fars)) * steps[: self._fars]
         return np.hstack([far, self._talker(-14)])
 
     def _narrow_band(self) -> Floats:
@@ -127,19 +156,18 @@ class HardSignals:
 
     def _talker(self, level_db: float) -> Floats:
         """Microphone signals that owe nothing to the far end."""
-        return at_level(self._ordinary[::-1, self.fars :], level_db)
+        return at_level(self._ordinary[::-1, self._fars :], level_db)
 
     def _heard(self, far: Floats) -> Floats:
         """`far` on every far end, and its echo with a little noise on every microphone."""
-        fars = np.tile(far[:, None], self.fars)
-        if not self.mics:
-            return fars
-        echo = self._echo(far, self.path)
-        noise = 0.01 * np.sqrt(np.mean(echo**2)) * self._rng.standard_normal(echo.shape)
-        started = np.cumsum(fars[:, :1] != 0, axis=0) > 0
-        return np.hstack([fars, echo + noise * started])
+        return self._beside(far, self._echo(far, self._path))
+
+    def _beside(self, far: Floats, echo: Floats) -> Floats:
+        noise = 0.01 * np.sqrt(np.mean(echo**2, axis=0)) * self._rng.standard_normal(echo.shape)
+        noise[: np.argmax(far != 0)] = 0
+        return np.hstack([np.tile(far[:, None], self._fars), echo + noise])
 
     def _echo(self, far: Floats, path: Floats) -> Floats:
         from scipy.signal import oaconvolve
 
-        return np.tile(np.asarray(oaconvolve(far, path))[: len(far), None], self.mics)
+        return np.tile(np.asarray(oaconvolve(far, path))[: len(far), None], self._mics)

@@ -1,0 +1,258 @@
+"""Long runs that look for divergence."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import count, repeat
+from typing import Any
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.core import Core, Result
+from fxadapt.engine import Engine, FixedEngine
+from fxadapt.errors import InputError, unknown
+from fxadapt.model import Model
+from fxadapt.signals.hard import UNSTEADY, HardSignals
+from fxadapt.signals.recording import Recording
+from fxadapt.signals.scenes import Scene
+from fxadapt.signals.stream import Levels, Stream
+from fxadapt.study.soak_checks import Divergence, Lockstep, LoudWatch, Recovery, SoakReport, Span
+
+SIGNALS = ("all", "ordinary", "noise")
+
+# The longest stretch that is held in memory and judged as one.
+_MAX_PASSAGE = 1 << 19
+_MIN_PASSAGE = 256
+_HELD_SECONDS = 120
+_MAX_EVENTS = 20
+
+
+def soak(
+    core: Core[Any],
+    samples: int,
+    *,
+    signals: str = "all",
+    seed: int = 0,
+    recording: Recording | None = None,
+    engine: Engine[Any] | None = None,
+    stop_early: bool = False,
+    progress: Callable[[int], object] | None = None,
+) -> SoakReport:
+    """Run an adaptive core for `samples`, never reset, in constant memory.
+
+    `signals` is `all` for ordinary and hard passages in turn, `ordinary` to leave the hard ones
+    out, or `noise` for unbroken fourth-order noise. A `recording` is looped in place of the
+    built-in scene. `engine` is a new one, by default the model; simulated RTL is compared with
+    the model as it runs. `stop_early` ends the run at the first divergence.
+    """
+    require_adaptive(core)
+    if signals not in SIGNALS:
+        raise unknown("choice of signals", signals, SIGNALS)
+    if signals == "noise" and recording is not None:
+        raise InputError("a soak on noise alone takes no input files")
+    if samples < 1 or seed < 0:
+        raise InputError("a soak takes at least 1 sample, and a seed of 0 or more")
+    engine = engine or core.model()
+    if isinstance(engine, FixedEngine) and not isinstance(engine, Model):
+        engine = Lockstep(engine, core.model())
+    run = _Run(core, engine, samples, seed, recording, stop_early, progress)
+    if signals == "noise":
+        run.on_noise()
+    else:
+        run.in_rounds(hard=signals == "all")
+    return run.finish()
+
+
+def require_adaptive(core: Core[Any]) -> None:
+    if not core.adaptive:
+        raise InputError(f"{core.config.core} does not adapt, so nothing in it can diverge")
+
+
+class _Run:
+    def __init__(
+        self,
+        core: Core[Any],
+        engine: Engine[Any],
+        samples: int,
+        seed: int,
+        recording: Recording | None,
+        stop_early: bool,
+        progress: Callable[[int], object] | None,
+    ) -> None:
+        self.core, self.engine, self.budget, self.seed = core, engine, samples, seed
+        self.recording, self.stop_early = recording, stop_early
+        model = engine.model if isinstance(engine, Lockstep) else engine
+        self.model = model if isinstance(model, Model) else None
+
+        usual = core.scene(None, seed)
+        self.rate = recording.rate if recording else usual.rate
+        # A core's own scene shows its quality in its second half, so the first is time to adapt.
+        self.usual = min(len(usual.inputs), _MAX_PASSAGE)
+        self.settling = self.usual // 2
+        # A short run shortens its passages, so as to meet them all and still judge a recovery.
+        self.length = min(self.usual, max(samples // 8, _MIN_PASSAGE))
+
+        self.stream, self.levels = Stream(core, engine, progress), Levels(core, self.rate)
+        self.watch = LoudWatch(self.rate, max(form.lsb for form in core.results.values()))
+        self.report = SoakReport(rate_hz=self.rate)
+        self.passage = "the start"
+
+    @property
+    def left(self) -> int:
+        stopped = self.stop_early and self.report.divergences
+        return 0 if stopped else self.budget - self.report.samples
+
+    def on_noise(self) -> None:
+        scene = self.core.scene(self.length, self.seed)
+        noise = HardSignals(self.core, scene, self.length, self.seed).endless_noise()
+        self.begin("noise", 0)
+        expected = self.judge_first(next(noise))
+        while self.left:
+            self.recover(noise, expected, "noise")
+
+    def in_rounds(self, hard: bool) -> None:
+        """Each round has a new scene, and goes through all the hard signals."""
+        expected = math.nan
+        for turn in count():
+            built_in = self.core.scene(self.length, self.seed + turn)
+            if turn == 0:
+                ordinary = self.start_of_files() or built_in
+                self.begin("ordinary", 0)
+                expected = self.judge_first(ordinary)
+                # Even a short run shows a filter that is loud from the start.
+                while self.left and self.report.samples < 1.25 * self.rate <= self.budget / 2:
+                    self.play(ordinary.inputs)
+            elif self.recording is None:
+                ordinary, expected = built_in, self.when_new(built_in)
+                self.begin("ordinary", self.settling)
+                self.recover(repeat(ordinary), expected, "a new scene")
+            elif not hard:
+                self.recover(repeat(ordinary), expected, "the end of the files")
+            self.play_all(self.rest_of_files(len(ordinary.inputs)))
+            if hard:
+                self.hard_round(built_in, ordinary, expected, turn)
+            elif self.recording is None:
+                for _ in range(8):
+                    self.recover(repeat(ordinary), expected, "ordinary signals")
+            if not self.left:
+                return
+
+    def hard_round(self, built_in: Scene, ordinary: Scene, expected: float, turn: int) -> None:
+        kinds = len(HardSignals(self.core, built_in, 1).makers())
+        judged = min(self.settling + math.ceil(2 * self.rate), _MAX_PASSAGE)
+        length = min(judged, max(self.budget // (4 * kinds), _MIN_PASSAGE))
+        makers = HardSignals(self.core, built_in, length, self.seed + turn).makers()
+        # As many recoveries as there is room for, were each to take two passages.
+        room = (self.budget - kinds * length) // (2 * len(ordinary.inputs)) - 2
+        groups = np.array_split(list(makers), min(max(room, 1), kinds))
+        plan = [(group.tolist(), 1) for group in groups]
+        held = math.ceil(_HELD_SECONDS * self.rate / length)
+        if turn and self.left >= 2 * held * length:
+            steady = [name for name in makers if name not in UNSTEADY or name == "silence"]
+            steady.sort(key=lambda name: not name.startswith("silen"))
+            plan.insert(0, ([steady[(turn - 1) % len(steady)]], held))
+        for names, times in plan:
+            for name in names:
+                if not self.left:
+                    return
+                self.begin(name, math.inf if name in UNSTEADY else self.settling)
+                self.play_all(repeat(makers[name](), times))
+                self.report.hard_passages += 1
+            self.begin("ordinary", self.settling)
+            cause = names[0] if len(names) == 1 else f"the passages {names[0]} to {names[-1]}"
+            self.recover(repeat(ordinary), expected, cause)
+
+    def start_of_files(self) -> Scene | None:
+        """The part on which quality is judged. Short files are looped to fill a passage."""
+        if self.recording is None:
+            return None
+        start = self.recording.read(min(_MAX_PASSAGE, max(self.budget // 4, self.length)))
+        return Scene(np.tile(start, (math.ceil(self.length / len(start)), 1)), self.rate)
+
+    def rest_of_files(self, played: int) -> Iterator[Floats]:
+        if self.recording is not None and played < self.recording.length:
+            for block in self.recording.blocks():
+                yield block[played:]
+                played = max(played - len(block), 0)
+
+    def begin(self, passage: str, settling: float) -> None:
+        self.passage = passage
+        self.watch.restart(settling)
+
+    def play_all(self, blocks: Iterable[Floats]) -> None:
+        for block in blocks:
+            if not self.left:
+                return
+            self.play(block)
+
+    def play(self, signals: Floats) -> Floats:
+        """The results of these rows, as far as they have come."""
+        signals, earlier = signals[: self.left], self.levels.lag
+        results = self.stream.process(signals)
+        for sample, gain in self.watch.add(self.levels.add(signals, results)):
+            self.diverged("loud", sample, self.passage, gain)
+        self.report.samples += len(signals)
+        for name, value in self.model.health().items() if self.model else ():
+            self.report.health.setdefault(name, Span()).add(value)
+        return results[earlier:]
+
+    def judge_first(self, scene: Scene) -> float:
+        quality = _quality(self.core, self.engine, scene, self.play(scene.inputs))
+        self.report.quality_db.add(quality)
+        return quality
+
+    def when_new(self, scene: Scene) -> float:
+        """The quality that a filter with no past reaches on the scene."""
+        engine = self.core.model() if self.model else self.core.reference()
+        return _quality(self.core, engine, scene, Stream(self.core, engine).process(scene.inputs))
+
+    def recover(self, scenes: Iterator[Scene], expected: float, cause: str) -> None:
+        """Play ordinary signals until the quality is back, or it is plain that it will not be."""
+        recovery = Recovery(expected, self.settling)
+        while self.left:
+            scene = next(scenes)
+            whole, results = len(scene.inputs) <= self.left, self.play(scene.inputs)
+            if not whole:
+                break
+            if not len(results):
+                continue
+            quality = _quality(self.core, self.engine, scene, results)
+            recovery.add(quality, len(scene.inputs))
+            if recovery.is_back or recovery.has_failed:
+                self.report.quality_db.add(quality)
+                if recovery.is_back:
+                    self.report.recoveries += 1
+                else:
+                    self.diverged("lost", self.report.samples, cause, expected - quality)
+                return
+        if recovery.passages and not self.report.divergences:
+            self.report.unrecovered = cause
+
+    def diverged(self, kind: str, sample: int, passage: str, excess_db: float) -> None:
+        self.report.divergences += 1
+        if len(self.report.events) < _MAX_EVENTS:
+            self.report.events.append(Divergence(kind, sample, passage, excess_db))
+
+    def finish(self) -> SoakReport:
+        self.report.loudest_db = self.watch.loudest_db
+        if self.model is not None:
+            self.report.rescues, self.report.flags = self.model.rescues, self.model.flagged
+            self.report.saturations = self.model.saturations
+        if isinstance(self.engine, Lockstep):
+            self.report.mismatches = self.engine.mismatches
+            self.report.first_mismatch = self.engine.first_mismatch
+        return self.report
+
+
+def _quality(core: Core[Any], engine: Engine[Any], scene: Scene, results: Floats) -> float:
+    """A core that works in blocks is judged on the results that have come."""
+    rows = len(results)
+    if not rows:
+        return math.nan
+    ideal = None if scene.ideal is None else scene.ideal[:rows]
+    answered = replace(scene, inputs=scene.inputs[:rows], ideal=ideal)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return core.quality(answered, Result(results, core.response(engine)))
