@@ -17,3 +17,9 @@ def inline(function: Function) -> Function:
     """Compile a helper into its callers. It may not allocate, so it counts no references."""
     options = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
     return cast(Function, njit(**options)(function))
+
+
+def float_kernel(function: Function) -> Function:
+    """As `kernel`, but float sums may be reordered, without which they cannot vectorise."""
+    compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})(function)
+    return cast(Function, compiled)

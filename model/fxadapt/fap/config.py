@@ -1,0 +1,131 @@
+"""Settings of the `fap` core."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+from fxadapt.config import Config, Control, Formats, Table, require_fit, setting, word
+from fxadapt.errors import InputError
+from fxadapt.fixed.format import Format, product_bits
+
+SWEEPS = 2
+# Fractional bits of the diagonal's reciprocal. The second sweep makes up for so few.
+INVERSE_BITS = 9
+MU = Format(1, 20, signed=False)
+SWITCH = Format(1, 0, signed=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FapFormats(Formats):
+    sample: Format = word("S1.15", "Far end, microphone and output", high=24, port=True)
+    coeff: Format = word("S3.21", "Coefficients z")
+    error: Format = word("S4.24", "Errors E and the solver's residuals")
+    gain: Format = word("S8.24", "Solution g and the weights s that wait to reach z")
+    corr: Format = word(
+        "S2.30", "Correlations R and delta, divided by taps rounded up to a power of two"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FapConfig(Config):
+    core = "fap"
+
+    taps: int = setting(1024, "Length of the filter", low=16, high=8192)
+    order: int = setting(8, "Projection order; 1 is NLMS", low=1, high=64)
+    mu: float = setting(0.5, "Step size", low=0, high=1.999)
+    delta: float = setting(
+        0.1,
+        "Regularisation, with full scale at 1; about 0.03 x taps x the far end's power",
+        low=1e-12,
+        high=4096,
+    )
+    solver: str = setting("gauss-seidel", "Solver of the projection", choices=("gauss-seidel",))
+    lanes: int = setting(1, "Taps that the hardware handles in each clock", low=1, high=8)
+    formats: FapFormats = field(default_factory=FapFormats)
+
+    def check(self) -> None:
+        words = self.formats
+        if words.sample.integer != 1:
+            raise InputError(f"formats.sample = {words.sample} must have one integer bit, as S1.15")
+        if words.corr.integer < 2:
+            raise InputError(f"formats.corr = {words.corr} needs 2 integer bits to hold full scale")
+        if self.mu and not MU.code(self.mu):
+            raise InputError(f"mu = {self.mu:g} rounds to zero; the least step is {MU.lsb:g}")
+        if self.delta > self.taps / 2:
+            raise InputError(f"delta = {self.delta:g} is more than half of taps = {self.taps}")
+        corr = self.corr_format
+        if self.delta < corr.lsb:
+            more = math.ceil(math.log2(corr.lsb / self.delta))
+            raise InputError(
+                f"delta = {self.delta:g} is below the last place of formats.corr ({corr.lsb:.3g}); "
+                f"raise it, or give formats.corr at least {words.corr.frac + more} fractional bits"
+            )
+        self._check_products()
+
+    def _check_products(self) -> None:
+        f, corr = self.formats, self.corr_format
+        require_fit(f.gain.width + f.sample.width, "formats.gain and formats.sample")
+        require_fit(f.coeff.width + f.sample.width, "formats.coeff and formats.sample")
+        require_fit(product_bits(f.gain, f.sample, f.coeff.frac), "formats.gain and formats.coeff")
+        echo = product_bits(f.coeff, f.sample, f.error.frac, self.taps)
+        require_fit(echo + 1, "formats.coeff and formats.error")
+        correction = product_bits(f.gain, corr, f.error.frac, self.order + 1)
+        require_fit(correction + 2, "formats.gain, formats.corr and formats.error")
+        change = product_bits(f.error, self.inverse_format, f.gain.frac)
+        require_fit(change, "delta, formats.error and formats.gain")
+        for name, form in self.formats.named().items():
+            if not 0 <= form.frac <= 48 or form.integer < -16:
+                raise InputError(
+                    f"formats.{name} = {form} must have 0 to 48 fractional bits, "
+                    "and at least -16 integer bits"
+                )
+
+    @property
+    def window_bits(self) -> int:
+        return (self.taps - 1).bit_length()
+
+    @property
+    def corr_format(self) -> Format:
+        """`formats.corr` at the true scale of R."""
+        return self.formats.corr.scaled(self.window_bits)
+
+    @property
+    def sum_format(self) -> Format:
+        """The running correlations, which are exact: a rounded one would drift for ever."""
+        return Format(2 + self.window_bits, 2 * self.formats.sample.frac)
+
+    @property
+    def inverse_format(self) -> Format:
+        """1 / (R + delta): 8 bits at full scale, and room for the least delta.
+
+        It fills the multiplier's 32 bits anyway, for a register that lowers delta later.
+        """
+        frac = self.window_bits + INVERSE_BITS
+        integer = max(math.ceil(-math.log2(self.delta)) + 2, 31 - frac)
+        return Format(min(integer, 62 - frac), frac, signed=False, rounding="floor")
+
+    @property
+    def words(self) -> dict[str, Format]:
+        return self.formats.named() | {"corr": self.corr_format, "inverse": self.inverse_format}
+
+    @property
+    def inputs(self) -> dict[str, Format]:
+        return {"far": self.formats.sample, "mic": self.formats.sample}
+
+    @property
+    def outputs(self) -> dict[str, Format]:
+        return {"error": self.formats.sample}
+
+    @property
+    def controls(self) -> dict[str, Control]:
+        return {
+            "mu": Control(MU, self.mu, "Step size"),
+            "delta": Control(self.corr_format, self.delta, "Regularisation; keep it above zero"),
+            "freeze": Control(SWITCH, 0, "1 stops the adaptation; the filter goes on"),
+        }
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        doc = "Coefficients z: the impulse response, once frozen for order + 1 samples"
+        return {"coeff": Table(self.formats.coeff, self.taps, doc)}

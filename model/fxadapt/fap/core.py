@@ -1,0 +1,32 @@
+"""The `fap` core."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from fxadapt.arrays import Codes, Floats
+from fxadapt.canceller import Canceller
+from fxadapt.fap.config import FapConfig
+from fxadapt.fap.model import FapModel
+from fxadapt.fap.reference import FapReference, impulse_response
+
+
+class Fap(Canceller[FapConfig]):
+    def reference(self) -> FapReference:
+        return FapReference(self.config)
+
+    def model(self) -> FapModel:
+        return FapModel(self.config)
+
+    @property
+    def window(self) -> range:
+        return range(self.config.taps)
+
+    def _response(self, state: Mapping[str, Codes]) -> Floats:
+        formats = self.config.formats
+        # The weights belong to the sample before the newest.
+        return impulse_response(
+            state["coeff"] * formats.coeff.lsb,
+            state["weights"] * formats.gain.lsb,
+            state["history"][1:] * formats.sample.lsb,
+        )

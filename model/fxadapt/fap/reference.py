@@ -1,0 +1,120 @@
+"""Fast affine projection in float64, in the notation of docs/cores/fap.md."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.engine import Reference
+from fxadapt.fap.config import SWEEPS, FapConfig
+from fxadapt.fixed.compile import float_kernel, kernel
+from fxadapt.history import extended, push, slide
+
+
+class FapReference(Reference[FapConfig]):
+    """With `exact`, the projection is solved outright, which makes this textbook AP."""
+
+    def __init__(self, config: FapConfig, *, exact: bool = False) -> None:
+        self._exact = exact
+        super().__init__(config)
+
+    def reset(self) -> None:
+        L, p = self.config.taps, self.config.order
+        self._x = np.zeros(L + p)
+        self._z, self._R = np.zeros(L), np.zeros((p, p))
+        self._r, self._E, self._s = np.zeros((3, p))
+
+    def process_block(self, block: Floats) -> Floats:
+        x, d = extended(self._x, block[:, 0]), np.ascontiguousarray(block[:, 1])
+        state = self._z, self._r, self._R, self._E, self._s
+        e = _filter(x, d, *state, self.config.mu, self.config.delta, self._exact)
+        self._x = x[: len(self._x)].copy()
+        return e[:, None]
+
+    def response(self) -> Floats:
+        return impulse_response(self._z, self._s[:-1], self._x)
+
+
+def impulse_response(z: Floats, s: Floats, x: Floats) -> Floats:
+    """h: the coefficients with the updates that have yet to reach them. `x` is newest first."""
+    return sum((weight * x[j : j + len(z)] for j, weight in enumerate(s)), z.copy())
+
+
+@kernel
+def gauss_seidel(A: Floats, E: Floats) -> tuple[Floats, Floats]:
+    """Sweeps towards A g = E from zero. Gives g and the residual E - A g."""
+    g, q = np.zeros(len(E)), E.copy()
+    for _ in range(SWEEPS):
+        for i in range(len(E)):
+            c = q[i] / A[i, i]
+            g[i] += c
+            for j in range(len(E)):
+                q[j] -= c * A[i, j]
+    return g, q
+
+
+@float_kernel
+def inner(a: Floats, b: Floats) -> float:
+    """The inner product over the length of `a`."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def add_scaled(z: Floats, weight: float, x: Floats) -> None:
+    """z += weight x, over the length of `z`."""
+    for i in range(len(z)):
+        z[i] += weight * x[i]
+
+
+@kernel
+def _eliminate(A: Floats, E: Floats) -> Floats:
+    """Solve A g = E for a positive definite A."""
+    A, g = A.copy(), E.copy()
+    for i in range(len(g)):
+        for j in range(len(g)):
+            if j != i:
+                factor = -A[j, i] / A[i, i]
+                add_scaled(A[j], factor, A[i])
+                g[j] += factor * g[i]
+    for i in range(len(g)):
+        g[i] /= A[i, i]
+    return g
+
+
+@kernel
+def _filter(
+    far: Floats,
+    d: Floats,
+    z: Floats,
+    r: Floats,
+    R: Floats,
+    E: Floats,
+    s: Floats,
+    mu: float,
+    delta: float,
+    exact: bool,
+) -> Floats:
+    L, p, e = len(z), len(s), np.empty(len(d))
+    for k in range(len(d)):
+        x = far[len(d) - 1 - k :]
+        for j in range(p):
+            r[j] += x[0] * x[j] - x[L] * x[L + j]
+        slide(R, r)
+
+        e[k] = d[k] - inner(z, x) - inner(r[1:], s)
+        push(E, e[k])
+
+        A = R.copy()
+        for j in range(p):
+            A[j, j] += delta
+        g, q = (_eliminate(A, E), np.zeros(p)) if exact else gauss_seidel(A, E)
+        for j in range(p):
+            E[j] -= mu * (E[j] - q[j] - delta * g[j])
+
+        push(s, 0.0)
+        add_scaled(s, mu, g)
+        add_scaled(z, s[p - 1], x[p - 1 :])
+    return e

@@ -1,0 +1,51 @@
+"""The loops over long vectors, written so that LLVM vectorises them."""
+
+from fxadapt.arrays import Codes
+from fxadapt.fixed.arithmetic import Word, limit, round_shift, rounded, rounder, widen
+from fxadapt.fixed.compile import inline
+from fxadapt.fixed.reciprocal import bit_length
+from fxadapt.fixed.wide import Wide, wide_add
+
+
+@inline
+def add_scaled(vector: Codes, scale: int, samples: Codes, frac: int, word: Word) -> None:
+    """`vector = limit(vector + scale * samples)`, rounding each product of `frac` fractional bits.
+
+    A product must fit 62 bits, both as it is and once rounded.
+    """
+    shift = frac - word.frac
+    if not 0 <= shift <= 62:
+        for i in range(len(vector)):
+            vector[i] = limit(
+                vector[i] + round_shift(scale * samples[i], shift, word.rounding), word
+            )
+        return
+    how = rounder(shift, word.rounding)
+    least, most = word.least, word.most
+    for i in range(len(vector)):
+        value = vector[i] + rounded(scale * samples[i], how)
+        vector[i] = value
+        least, most = min(least, value), max(most, value)
+    # Limiting afterwards keeps branches out of the loop, and is rarely needed.
+    if least < word.low or most > word.high:
+        for i in range(len(vector)):
+            vector[i] = limit(vector[i], word)
+    else:
+        word.least, word.most = least, most
+
+
+@inline
+def inner_product(vector: Codes, word: Word, samples: Codes, sample_bits: int) -> Wide:
+    """The exact sum over the length of `vector`, whose values belong to `word`.
+
+    A product must fit 62 bits. The sum is taken in runs that cannot overflow an int64.
+    """
+    run = 1 << min(max(63 - bit_length(word.high) - sample_bits, 0), 30)
+    total = (0, 0)
+    for start in range(0, len(vector), run):
+        a, b = vector[start : start + run], samples[start:]
+        part = 0
+        for i in range(len(a)):
+            part += a[i] * b[i]
+        total = wide_add(total, widen(part))
+    return total
