@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from amaranth import Shape
+from amaranth import Shape, Signal
+from amaranth.hdl import UnusedElaboratable
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -16,6 +18,9 @@ from fxadapt.config import Config, Table
 from fxadapt.fixed.format import Format
 
 AnyConfig = TypeVar("AnyConfig", bound=Config)
+
+# A component may be made only to ask for its timing. Parts made elsewhere still warn.
+warnings.filterwarnings("ignore", category=UnusedElaboratable, module=".*fxadapt_rtl")
 
 # Clocks from a table's address to its `read_data`.
 TABLE_LATENCY = 4
@@ -48,19 +53,18 @@ def table_port(table: Table) -> wiring.Signature:
 
 @dataclass(frozen=True)
 class Place:
-    """Where a simulator finds one stored word: `width` bits of a memory's row, from `offset`.
+    """Where a simulator finds one stored word: `width` bits, from `offset`, of a register or
+    of a memory's `row`.
 
-    With a `pointer`, which is a one-row memory, the word is in a ring of `ring` rows that starts
-    at `base`: its row is `base + (row + pointer) % ring`.
+    With a `pointer`, the word is in a ring of `ring` rows, at `(row + pointer) % ring`.
     """
 
-    memory: Memory
+    store: Memory | Signal
     row: int
     width: int
     signed: bool = True
     offset: int = 0
-    pointer: Memory | None = None
-    base: int = 0
+    pointer: Signal | None = None
     ring: int = 0
 
 

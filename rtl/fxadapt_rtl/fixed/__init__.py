@@ -1,0 +1,1 @@
+"""Fixed-point arithmetic in Amaranth: the same bits as `fxadapt.fixed`, written separately."""

@@ -1,0 +1,118 @@
+"""Straight-line fixed-point arithmetic, written in Python and run later by a `Sequencer`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+from amaranth import Const, Signal, Value
+
+from fxadapt.fixed.format import Format
+from fxadapt_rtl.component import shape
+from fxadapt_rtl.schedule.terms import Cell, Expression, Function, Store, Term
+
+BOOT = "boot"
+
+
+@dataclass(eq=False)
+class Assignment:
+    """`target = limit(addend + the rounded terms)`. It takes a clock for each term."""
+
+    target: Cell
+    addend: Cell | None
+    terms: tuple[Term, ...]
+    report: str | None
+
+
+@dataclass
+class Routine:
+    advance: bool
+    assignments: list[Assignment] = field(default_factory=list)
+
+
+class Program:
+    """Cells, and routines that assign to them.
+
+    A routine means what it would mean if its assignments ran one by one in the order written;
+    the scheduler reorders them only where that changes nothing. Python loops simply unroll.
+
+    An assignment rounds each term to the target's last place by the target's rule, applies the
+    term's sign, adds exactly, and limits once. In a model, `p.set(q, q - c * r)` is therefore
+    `q = limit(q - multiply(c, r, frac, word), word)`.
+    """
+
+    def __init__(self) -> None:
+        self.routines: dict[str, Routine] = {BOOT: Routine(advance=False)}
+        self.line_cells = 0
+        self.states: list[Store] = []
+        self._constants: dict[int, Store] = {}
+        self._open: Routine | None = None
+
+    def input(self, source: Value, form: Format) -> Cell:
+        """A signal from outside, which must not change while a routine that reads it runs."""
+        assert source.shape() == shape(form), f"{source!r} is not a word of {form}"
+        return Cell(Store(source=source), form)
+
+    def constant(self, value: float, form: Format) -> Cell:
+        code = form.code(value)
+        return Cell(self._constants.setdefault(code, Store(source=Const(code))), form)
+
+    def state(self, form: Format, initial: float = 0) -> Cell:
+        """A cell that keeps its value from one routine to the next."""
+        cell = Cell(Store(), form)
+        self.states.append(cell.store)
+        if initial:
+            start = self.constant(initial, form)
+            self.routines[BOOT].assignments.append(Assignment(cell, None, start.terms, None))
+        return cell
+
+    def output(self, signal: Signal, form: Format) -> Cell:
+        """A state that also drives `signal`, which is valid once the sequencer is ready again."""
+        assert signal.shape() == shape(form), f"{signal!r} is not a word of {form}"
+        cell = self.state(form)
+        cell.store.latch = signal
+        return cell
+
+    def line(self, form: Format, length: int) -> list[Cell]:
+        """A delay line, at first all zero. Each advance moves every value up one index at no
+        cost, and leaves index 0 undefined until it is set."""
+        addresses = range(self.line_cells, self.line_cells + length)
+        self.line_cells += length
+        return [Cell(Store(address=address, in_line=True), form) for address in addresses]
+
+    @contextmanager
+    def routine(self, name: str, *, advance: bool = False) -> Iterator[None]:
+        """Write a routine. With `advance`, all delay lines move just before it runs."""
+        assert name not in self.routines, f"there is already a routine {name!r}"
+        self._open = self.routines[name] = Routine(advance)
+        yield
+        assert self._open.assignments, f"the routine {name!r} is empty"
+        self._open = None
+
+    def set(self, target: Cell, value: Expression, report: str | None = "saturated") -> Cell:
+        """Assign. An overflow pulses `Sequencer.overflows[report]`; None keeps it quiet.
+
+        One added cell with the target's last place rides along free. Every other term is a clock.
+        """
+        assert self._open is not None, "assignments belong in a routine"
+        assert target.store.source is None, "inputs and constants cannot be set"
+        terms, addend = list(value.terms), None
+        for index, term in enumerate(terms):
+            plain = term.function is Function.COPY and not term.negative
+            if plain and term.frac == target.format.frac and len(terms) > 1:
+                addend = terms.pop(index).a
+                break
+        # A long sum writes only when it ends, so it may read its own target throughout.
+        self._open.assignments.append(Assignment(target, addend, tuple(terms), report))
+        return target
+
+    def let(self, form: Format, value: Expression, report: str | None = "saturated") -> Cell:
+        """Assign to a new cell, which lasts until the routine ends."""
+        return self.set(Cell(Store(temporary=True), form), value, report)
+
+
+def exact_format(value: Expression, like: Format) -> Format:
+    """The format with the last place and rules of `like` in which `value` cannot overflow."""
+    most = sum(1 << max(term.bits - 1 - term.frac + like.frac, 0) for term in value.terms)
+    return replace(like, integer=most.bit_length() + 1 - like.frac, signed=True)

@@ -1,0 +1,37 @@
+"""The normalised reciprocal, as steps of a `Program`."""
+
+from dataclasses import dataclass
+
+from fxadapt.fixed.format import Format
+from fxadapt.fixed.seed_table import NEWTON_ABOVE
+from fxadapt_rtl.schedule.program import Program
+from fxadapt_rtl.schedule.terms import Cell, Term, bit_length, seed, shifted
+
+
+@dataclass(frozen=True)
+class Reciprocal:
+    """`1 / value` as `mantissa / 2**exponent` times a constant, which `undo` supplies."""
+
+    mantissa: Cell
+    exponent: Cell
+    value: Cell
+
+    def undo(self, cell: Cell) -> Term:
+        """Take the normalisation out of the mantissa, or out of a product made with it."""
+        return shifted(cell.scaled(self.value.format.frac), self.exponent, self.value.bits - 1)
+
+
+def reciprocal(p: Program, value: Cell, bits: int) -> Reciprocal:
+    """The same mantissa and exponent as `fxadapt.fixed.reciprocal.reciprocal` of the code."""
+    whole = value.scaled(value.format.frac)
+    exponent = p.let(Format(value.bits.bit_length(), 0, signed=False), bit_length(value), None)
+    # An unsigned word turns a negative value into 0, whose seed is 0.
+    fraction = Format(0, bits, signed=False, rounding="floor")
+    normal = p.let(fraction, shifted(whole, exponent, value.bits - 1), None)
+    result = Format(3, bits)
+    mantissa = p.let(result, seed(normal), None)
+    for enough in NEWTON_ABOVE:
+        if bits > enough:
+            miss = p.let(result, p.constant(1, result) - normal * mantissa, None)
+            mantissa = p.let(result, mantissa + mantissa * miss, None)
+    return Reciprocal(mantissa, exponent, value)
