@@ -62,7 +62,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
     command = import_module(f"fxadapt_cli.commands.{words[0]}")
     parser = _Parser(prog=f"fxadapt {words[0]}", description=command.__doc__)
     parser.add_argument("--json", action="store_true", help="print one JSON object instead")
-    parser.set_defaults(run=command.run)
+    parser.set_defaults(run=command.run, words=words)
     command.add_arguments(parser)
     return parser.parse_intermixed_args(words[1:])
 

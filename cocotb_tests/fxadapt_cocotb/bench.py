@@ -1,0 +1,29 @@
+"""The Verilog around a simulated core. It does whatever must happen on every clock."""
+
+from __future__ import annotations
+
+from importlib.resources import files
+
+from jinja2 import StrictUndefined, Template
+
+from fxadapt_cocotb.probes import Probes
+from fxadapt_rtl.export import Export
+
+TOP = "fxadapt_bench"
+
+
+def bench(export: Export, probes: Probes, *, own_clock: bool, looks_inside: bool = True) -> str:
+    """With `own_clock`, for cocotb; else with the core's ports as its own, for the driver."""
+    text = files("fxadapt_cocotb").joinpath("bench.v.jinja").read_text()
+    widths = {port.name: port.width for port in export.ports}
+    template = Template(text, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    return template.render(
+        top=TOP,
+        module=export.module,
+        ports=export.ports,
+        beat_bits=widths["m_axis_tdata"] + widths["m_axis_tuser"],
+        stores=probes.stores,
+        window_bits=8 * probes.window_bytes,
+        idle=export.path(export.core.idle) if looks_inside else None,
+        own_clock=own_clock,
+    )

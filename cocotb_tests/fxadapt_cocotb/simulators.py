@@ -1,0 +1,132 @@
+"""Run a module of cocotb tests on Verilog, with either simulator."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import find_libpython
+from cocotb_tools import config as cocotb_config
+
+from fxadapt.errors import ToolError, unknown
+from fxadapt.output import atomic_path
+from fxadapt.tools import Note, excerpt, quiet, require, run_tool
+from fxadapt_cocotb import mailbox, verilator
+
+SIMULATORS = ("verilator", "icarus")
+_WAVES = "dump.vcd"
+
+
+def simulate(
+    sources: Mapping[str, str],
+    top: str,
+    tests: str,
+    job: object,
+    *,
+    simulator: str = "verilator",
+    defines: Sequence[str] = (),
+    all_public: bool = True,
+    waves: Path | None = None,
+    note: Note = quiet,
+    progress: Callable[[int], object] = quiet,
+) -> Any:
+    """Run the cocotb tests in the module named `tests`, and give what they put in the mailbox.
+
+    `sources` maps file names to Verilog, whose time unit is 1 ns. The tests get `job` from
+    `mailbox.job()`. Without `all_public`, Verilator shows them only the signals marked public,
+    and runs much faster. A test that fails or does not run raises `ToolError`.
+    """
+    if simulator not in SIMULATORS:
+        raise unknown("simulator", simulator, SIMULATORS)
+    with tempfile.TemporaryDirectory(prefix="fxadapt-") as name:
+        folder, env = Path(name), _environment(top, tests)
+        if simulator == "icarus":
+            command = _icarus(sources, top, defines, folder, waves is not None)
+        else:
+            harness = _verilator_harness(all_public, waves is not None)
+            command = [str(verilator.build(sources, top, harness, note, defines))]
+            command += ["--trace"] if waves else []
+            env["COCOTB_TRUST_INERTIAL_WRITES"] = "1"
+        post = mailbox.Post(folder, job, progress)
+        printed = run_tool(command, folder, doing="simulating", env=env, tick=post.poll)
+        if waves is not None:
+            with atomic_path(waves) as partial:
+                shutil.copyfile(folder / _WAVES, partial)
+        _check_results(folder / env["COCOTB_RESULTS_FILE"], printed)
+        return post.answer()
+
+
+def _verilator_harness(all_public: bool, trace: bool) -> verilator.Harness:
+    libraries = cocotb_config.libs_dir
+    return verilator.Harness(
+        source=cocotb_config.share_dir / "lib" / "verilator" / "verilator.cpp",
+        options=("--vpi", "--timing", *["--public-flat-rw"] * all_public, *["--trace"] * trace),
+        library=(
+            "verilated_dpi",
+            "verilated_vpi",
+            "verilated_timing",
+            *["verilated_vcd_c"] * trace,
+        ),
+        link=(
+            f"-L{libraries}",
+            "-Xlinker",
+            f"-rpath={libraries}",
+            "-lcocotbvpi_verilator",
+            "-rdynamic",
+        ),
+    )
+
+
+def _icarus(
+    sources: Mapping[str, str], top: str, defines: Sequence[str], folder: Path, trace: bool
+) -> list[str]:
+    compiler = require("iverilog", "install Icarus Verilog, or use --sim verilator")
+    files, tops = dict(sources), [top]
+    if trace:
+        dump = f'initial begin $dumpfile("{_WAVES}"); $dumpvars(0, {top}); end'
+        files["waves.v"] = f"module fxadapt_waves; {dump} endmodule\n"
+        tops.append("fxadapt_waves")
+    for name, text in files.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    (folder / "options").write_text("+timescale+1ns/1ns\n")
+    # Under later standards, `always @*` does not run at time 0.
+    command = [compiler, "-g2005", "-f", "options", "-o", "design.vvp"]
+    command += [*(f"-s{each}" for each in tops), *(f"-D{each}" for each in defines), *files]
+    run_tool(command, folder, doing="reading the Verilog")
+    runner = require("vvp", "it is part of Icarus Verilog")
+    return [runner, "-n", "-m", str(cocotb_config.lib_entry("vpi", "icarus")), "design.vvp"]
+
+
+def _environment(top: str, tests: str) -> dict[str, str]:
+    python = os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
+    if python is None:
+        raise ToolError(
+            "cocotb needs Python as a shared library; install libpython (python3-dev on Debian), "
+            "or set LIBPYTHON_LOC to it"
+        )
+    return {
+        "GPI_USERS": f"{python};{cocotb_config.pygpi_entry_point()}",
+        "PYGPI_PYTHON_BIN": sys.executable,
+        "PYTHONPATH": os.pathsep.join(os.path.abspath(each) for each in sys.path),
+        "COCOTB_TOPLEVEL": top,
+        "COCOTB_TEST_MODULES": tests,
+        "COCOTB_TEST_FILTER": "",
+        "COCOTB_RESULTS_FILE": "results.xml",
+        # Otherwise pytest's import hook recompiles every module that the tests load.
+        "COCOTB_REWRITE_ASSERTION_FILES": "",
+        "TOPLEVEL_LANG": "verilog",
+    }
+
+
+def _check_results(results: Path, printed: str) -> None:
+    """A simulator exits with 0 whatever became of the tests, so only this file tells."""
+    cases = list(ElementTree.parse(results).iter("testcase")) if results.exists() else []
+    verdicts = ("failure", "error", "skipped")
+    if not cases or any(case.find(verdict) is not None for case in cases for verdict in verdicts):
+        raise ToolError(f"the cocotb test did not pass:\n{excerpt(printed, 30)}")

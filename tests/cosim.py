@@ -1,0 +1,38 @@
+"""Helpers for the tests that compare RTL with a model."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from fxadapt_cocotb.cosim import cosimulate
+from fxadapt_cocotb.driver import RtlEngine
+from fxadapt_rtl.component import component
+
+
+def need(simulator):
+    if simulator == "icarus" and not shutil.which("iverilog"):
+        pytest.skip("Icarus Verilog is not installed")
+
+
+def assert_matches(core, signals, simulator="verilator", **options):
+    """Co-simulate, and also hold the component to the timing that it states."""
+    need(simulator)
+    result = cosimulate(core, signals, simulator=simulator, **options)
+    assert result.mismatches == 0, result.first.text
+    assert set(result.state_compared) == set(core.model().state())
+    hardware = component(core.config)
+    if result.cycles_per_sample is not None:
+        assert result.cycles_per_sample == pytest.approx(hardware.cycles_per_sample, rel=0.05)
+    if result.latency is not None:
+        assert result.latency <= hardware.latency
+    return result
+
+
+def assert_engine_matches(core, signals):
+    """Compare through the compiled driver, which is the quick way for long inputs."""
+    model, rtl = core.model(), RtlEngine(core.config)
+    np.testing.assert_array_equal(core.run(rtl, signals).output, core.run(model, signals).output)
+    assert rtl.flagged == model.flagged
+    np.testing.assert_equal(rtl.state(), model.state())
+    return model
