@@ -1,0 +1,1 @@
+"""The published experiments, rerun in float and in fixed point."""
