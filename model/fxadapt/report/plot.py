@@ -1,0 +1,172 @@
+"""Line plots and range charts, as inline SVG or as image files. All text is plain."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fxadapt.errors import InputError
+from fxadapt.output import atomic_path
+
+KINDS = (".svg", ".png", ".pdf")
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#8c6d31")
+_MARKERS = "os^Dv"
+_DASHES = ("--", ":", "-.")
+_WIDTH = 8.6
+_STYLE: dict[Any, Any] = {
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10.5,
+    "axes.titleweight": "bold",
+    "grid.color": "#e4e7eb",
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "text.parse_math": False,
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Curves, each a label with its x and y values. Values that are not finite leave gaps."""
+
+    title: str
+    x_label: str
+    y_label: str
+    curves: Mapping[str, tuple[ArrayLike, ArrayLike]]
+    log_x: bool = False
+    y_range: tuple[float, float] | None = None
+    # The labels of curves to draw dark and dashed, as yardsticks for the others.
+    dashed: Collection[str] = ()
+    markers: bool = False
+    # Labelled horizontal lines.
+    levels: Mapping[str, float] = field(default_factory=dict)
+    # Names for x = 0, 1, 2 ...
+    x_names: Sequence[str] = ()
+    # Makes the y axis logarithmic beyond this distance from zero.
+    log_y_beyond: float | None = None
+
+    @property
+    def height(self) -> float:
+        return max(3.3, 0.9 + 0.22 * (len(self.curves) + len(self.levels)))
+
+    def draw(self, axes: Any) -> None:
+        from matplotlib.ticker import MaxNLocator
+
+        lines, solid, dashed, whole = [], 0, 0, True
+        for label, (x, y) in self.curves.items():
+            style: dict[str, Any]
+            if label in self.dashed:
+                style = {"color": "#222", "linestyle": _DASHES[dashed % 3], "zorder": 3}
+                dashed += 1
+            else:
+                turn, colour = divmod(solid, len(_COLOURS))
+                style = {"color": _COLOURS[colour], "linestyle": ("-", *_DASHES)[turn % 4]}
+                if self.markers:
+                    style |= {"marker": _MARKERS[solid % len(_MARKERS)], "markersize": 4}
+                solid += 1
+            whole &= np.asarray(x).dtype.kind in "iu"
+            lines += axes.plot(x, np.ma.masked_invalid(y), linewidth=1.4, **style)
+        for level in self.levels.values():
+            lines.append(axes.axhline(level, color="#777", linewidth=1, linestyle=(0, (1, 2))))
+        if self.log_x:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter("")
+        elif self.x_names:
+            axes.set_xticks(range(len(self.x_names)), self.x_names)
+        elif whole:
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        if self.log_y_beyond:
+            axes.set_yscale("symlog", linthresh=self.log_y_beyond)
+            axes.yaxis.set_major_formatter("{x:g}")
+        axes.set(title=self.title, xlabel=self.x_label, ylabel=self.y_label, ylim=self.y_range)
+        _legend(axes, lines, [*self.curves, *self.levels])
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Horizontal bars. Each layer gives some rows a span; later layers lie on earlier ones."""
+
+    title: str
+    x_label: str
+    layers: Mapping[str, Mapping[str, tuple[float, float]]]
+
+    @property
+    def rows(self) -> list[str]:
+        return list(dict.fromkeys(row for layer in self.layers.values() for row in layer))
+
+    @property
+    def height(self) -> float:
+        return 1.2 + 0.3 * max(len(self.rows), 2)
+
+    def draw(self, axes: Any) -> None:
+        from matplotlib.patches import Patch
+
+        rows, keys = self.rows, []
+        for layer, colour in zip(self.layers.values(), ("#cfd6de", *_COLOURS), strict=False):
+            for row, (start, stop) in layer.items():
+                axes.barh(rows.index(row), stop - start, 0.6, start, color=colour)
+            keys.append(Patch(color=colour))
+        axes.set_yticks(range(len(rows)), rows)
+        axes.invert_yaxis()
+        axes.use_sticky_edges = False
+        axes.grid(axis="y", visible=False)
+        axes.set(title=self.title, xlabel=self.x_label)
+        _legend(axes, keys, list(self.layers))
+
+
+def svg(plot: Plot | Spans, salt: str = "") -> str:
+    """An `<svg>` element. Plots on one page need different salts, to keep their ids apart."""
+    text = _image([plot], ".svg", salt).decode()
+    text = re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])
+    return re.sub(r' xmlns(:\w+)?="[^"]*"', "", text, count=2)
+
+
+def image(kind: str, *plots: Plot | Spans) -> bytes:
+    """The plots, one above the other, as the contents of a file with the extension `kind`."""
+    if kind.lower() not in KINDS:
+        raise InputError(f"a plot's file name must end in one of {', '.join(KINDS)}, not {kind!r}")
+    return _image(plots, kind.lower(), "")
+
+
+def save(path: str | Path, *plots: Plot | Spans) -> None:
+    """Store `image`, whole or not at all."""
+    content = image(Path(path).suffix, *plots)
+    with atomic_path(path) as draft:
+        draft.write_bytes(content)
+
+
+def _legend(axes: Any, keys: Sequence[Any], labels: Sequence[str]) -> None:
+    if any(labels):
+        axes.legend(keys, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
+
+
+def _image(plots: Sequence[Plot | Spans], kind: str, salt: str) -> bytes:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    # Without dates, the same plots always give the same bytes.
+    blank = {".svg": ("Creator", "Date", "Format", "Type"), ".pdf": ("CreationDate",), ".png": ()}
+    heights, file = [plot.height for plot in plots], io.BytesIO()
+    with matplotlib.rc_context(_STYLE | {"svg.hashsalt": salt}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure((_WIDTH, sum(heights)), layout="constrained")
+        grid = figure.subplots(len(plots), squeeze=False, height_ratios=heights)
+        for plot, axes in zip(plots, grid[:, 0], strict=True):
+            plot.draw(axes)
+        figure.savefig(file, format=kind[1:], dpi=130, metadata=dict.fromkeys(blank[kind]))
+    return file.getvalue()
