@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -129,11 +130,12 @@ def _job(
 
 
 def _timed_span(config: Config) -> int:
-    """Two or more whole blocks. The core fills during one such span and is timed over the next."""
+    """Whole blocks. The core fills during one such span and is timed over the next."""
     first = next(n for n in range(1, 1 << 24) if config.outputs_after(n))
     given = config.outputs_after(first)
     block = next(n for n in range(1, 1 << 24) if config.outputs_after(first + n) > given)
-    return block * max(2, -(-max(_TIMED_BEATS // 2, first) // block))
+    block = math.lcm(block, config.period)
+    return block * -(-max(_TIMED_BEATS // 2, first) // block)
 
 
 def _judged(

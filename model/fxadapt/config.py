@@ -70,7 +70,7 @@ class Formats:
 
     @classmethod
     def index(cls, name: str) -> int:
-        """Where a kernel finds this word in `Model.words`."""
+        """Where a kernel finds this word in `Model.words`, if `Config.words` keeps this order."""
         return [each.name for each in fields(cls)].index(name)
 
 
@@ -136,7 +136,7 @@ class Config:
 
     @property
     def words(self) -> dict[str, Format]:
-        """Every word that can overflow: those of `formats` in order, then any derived ones."""
+        """Every word in use that can overflow: those of `formats`, and any derived ones."""
         return self.formats.named()
 
     @property
@@ -146,6 +146,11 @@ class Config:
     @property
     def tables(self) -> dict[str, Table]:
         return {}
+
+    @property
+    def period(self) -> int:
+        """Input beats after which the core's work repeats, if `outputs_after` does not show it."""
+        return 1
 
     def outputs_after(self, beats: int) -> int:
         """How many output beats have come, given time, once `beats` input beats have gone in."""

@@ -37,7 +37,7 @@ def vectors(core: Core[Any], signals: Floats) -> Vectors:
 
 def enough_samples(core: Core[Any], least: int = 2000) -> int:
     """A length for a quick check: `least`, or more if a core of long blocks needs it."""
-    samples = least
+    samples = max(least, 2 * core.config.period + 64)
     while core.config.outputs_after(samples // 3) == 0:
         samples *= 2
     return samples

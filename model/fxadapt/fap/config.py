@@ -14,6 +14,7 @@ SWEEPS = 2
 INVERSE_BITS = 9
 MU = Format(1, 20, signed=False)
 SWITCH = Format(1, 0, signed=False)
+_FTF_WORDS = ("predictor", "kalman", "prediction", "energy")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +26,10 @@ class FapFormats(Formats):
     corr: Format = word(
         "S2.30", "Correlations R and delta, divided by taps rounded up to a power of two"
     )
+    predictor: Format = word("S4.28", "Solver ftf: predictors a and b", low=12)
+    kalman: Format = word("S6.26", "Solver ftf: gain vectors k")
+    prediction: Format = word("S4.28", "Solver ftf: prediction errors")
+    energy: Format = word("S2.42", "Solver ftf: energies F and B, scaled as corr", high=56)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +45,9 @@ class FapConfig(Config):
         low=1e-12,
         high=4096,
     )
-    solver: str = setting("gauss-seidel", "Solver of the projection", choices=("gauss-seidel",))
+    solver: str = setting(
+        "gauss-seidel", "Solver of the projection", choices=("gauss-seidel", "ftf")
+    )
     lanes: int = setting(1, "Taps that the hardware handles in each clock", low=1, high=8)
     formats: FapFormats = field(default_factory=FapFormats)
 
@@ -62,6 +69,8 @@ class FapConfig(Config):
                 f"raise it, or give formats.corr at least {words.corr.frac + more} fractional bits"
             )
         self._check_products()
+        if self.solver == "ftf":
+            self._check_ftf()
 
     def _check_products(self) -> None:
         f, corr = self.formats, self.corr_format
@@ -80,6 +89,54 @@ class FapConfig(Config):
                     f"formats.{name} = {form} must have 0 to 48 fractional bits, "
                     "and at least -16 integer bits"
                 )
+
+    def _check_ftf(self) -> None:
+        f, terms = self.formats, self.order + 1
+        for name, form in (("predictor", f.predictor), ("energy", f.energy)):
+            if form.integer < 2:
+                raise InputError(f"formats.{name} = {form} needs at least 2 integer bits")
+        if f.predictor.frac < INVERSE_BITS:
+            raise InputError(f"formats.predictor needs at least {INVERSE_BITS} fractional bits")
+        if self.delta < self.energy_format.lsb:
+            raise InputError(f"delta = {self.delta:g} is below the last place of formats.energy")
+        require_fit(self._conversion_bits, "formats.kalman and formats.predictor")
+        words = self.words
+        for a, b, result in (
+            ("predictor", "sample", "prediction"),
+            ("predictor", "kalman", "kalman"),
+            ("prediction", "kalman", "predictor"),
+            ("prediction", "prediction", "energy"),
+            ("predictor", "error", "error"),
+            ("predictor", "gain", "gain"),
+        ):
+            names = " and ".join(f"formats.{name}" for name in dict.fromkeys((a, b, result)))
+            require_fit(product_bits(words[a], words[b], words[result].frac, terms), names)
+
+    @property
+    def _conversion_bits(self) -> int:
+        return product_bits(
+            self.formats.kalman, self.formats.sample, self.formats.predictor.frac, self.order + 1
+        )
+
+    @property
+    def energy_format(self) -> Format:
+        """`formats.energy` at the true scale of R."""
+        return self.formats.energy.scaled(self.window_bits)
+
+    @property
+    def conversion_format(self) -> Format:
+        """1 / gamma, with room for any 1 + k'u."""
+        frac = self.formats.predictor.frac
+        return Format(max(self._conversion_bits - frac, 2), frac)
+
+    @property
+    def warm_up(self) -> int:
+        """Samples after its restart from which a copy of the `ftf` solver is exact."""
+        return self.taps + self.order
+
+    @property
+    def restart_period(self) -> int:
+        return max(2 * self.taps, self.warm_up + 2)
 
     @property
     def window_bits(self) -> int:
@@ -107,7 +164,16 @@ class FapConfig(Config):
 
     @property
     def words(self) -> dict[str, Format]:
-        return self.formats.named() | {"corr": self.corr_format, "inverse": self.inverse_format}
+        named = self.formats.named()
+        ftf = {name: named.pop(name) for name in _FTF_WORDS}
+        words = named | {"corr": self.corr_format, "inverse": self.inverse_format}
+        if self.solver == "ftf":
+            words |= ftf | {"energy": self.energy_format, "conversion": self.conversion_format}
+        return words
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return ("saturated", "rescued") if self.solver == "ftf" else ("saturated",)
 
     @property
     def inputs(self) -> dict[str, Format]:

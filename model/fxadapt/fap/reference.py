@@ -6,28 +6,37 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.engine import Reference
+from fxadapt.fap import ftf_reference
 from fxadapt.fap.config import SWEEPS, FapConfig
+from fxadapt.fap.ftf_reference import Predictors, new_predictors
+from fxadapt.fap.rota import TIMER, Rota, new_rota
 from fxadapt.fixed.compile import float_kernel, kernel
 from fxadapt.history import extended, push, slide
+
+_EXACT, _GAUSS_SEIDEL, _FTF = range(3)
 
 
 class FapReference(Reference[FapConfig]):
     """With `exact`, the projection is solved outright, which makes this textbook AP."""
 
     def __init__(self, config: FapConfig, *, exact: bool = False) -> None:
-        self._exact = exact
+        self._solver = _EXACT if exact else _FTF if config.solver == "ftf" else _GAUSS_SEIDEL
         super().__init__(config)
 
     def reset(self) -> None:
         L, p = self.config.taps, self.config.order
         self._x = np.zeros(L + p)
         self._z, self._R = np.zeros(L), np.zeros((p, p))
-        self._r, self._E, self._s = np.zeros((3, p))
+        self._r, self._E, self._s, self._f = np.zeros((4, p))
+        self.predictors, self.rota = new_predictors(p, self.config.delta), new_rota(self.config)
+        # The model restarts both copies in place of solving for the sample before the first.
+        self.rota.restarts[:], self.rota.counters[TIMER] = 0, 1
 
     def process_block(self, block: Floats) -> Floats:
         x, d = extended(self._x, block[:, 0]), np.ascontiguousarray(block[:, 1])
         state = self._z, self._r, self._R, self._E, self._s
-        e = _filter(x, d, *state, self.config.mu, self.config.delta, self._exact)
+        ftf = self.predictors, self.rota, self._f
+        e = _filter(x, d, *state, *ftf, self.config.mu, self.config.delta, self._solver)
         self._x = x[: len(self._x)].copy()
         return e[:, None]
 
@@ -93,26 +102,33 @@ def _filter(
     R: Floats,
     E: Floats,
     s: Floats,
+    predictors: Predictors,
+    rota: Rota,
+    f: Floats,
     mu: float,
     delta: float,
-    exact: bool,
+    solver: int,
 ) -> Floats:
     L, p, e = len(z), len(s), np.empty(len(d))
     for k in range(len(d)):
         x = far[len(d) - 1 - k :]
         for j in range(p):
             r[j] += x[0] * x[j] - x[L] * x[L + j]
-        slide(R, r)
 
         e[k] = d[k] - inner(z, x) - inner(r[1:], s)
         push(E, e[k])
 
-        A = R.copy()
-        for j in range(p):
-            A[j, j] += delta
-        g, q = (_eliminate(A, E), np.zeros(p)) if exact else gauss_seidel(A, E)
-        for j in range(p):
-            E[j] -= mu * (E[j] - q[j] - delta * g[j])
+        if solver == _FTF:
+            g = ftf_reference.solve(predictors, rota, x, E, f, mu, delta, r[0])
+            add_scaled(E, -mu, E)
+        else:
+            slide(R, r)
+            A = R.copy()
+            for j in range(p):
+                A[j, j] += delta
+            g, q = (_eliminate(A, E), np.zeros(p)) if solver == _EXACT else gauss_seidel(A, E)
+            for j in range(p):
+                E[j] -= mu * (E[j] - q[j] - delta * g[j])
 
         push(s, 0.0)
         add_scaled(s, mu, g)

@@ -57,6 +57,10 @@ def round_wide(value: Wide, shift: int, rounding: int) -> int:
     """`value / 2**shift` rounded, for at most 127 bits in and 64 out. `shift` may be negative."""
     if shift <= 0:
         return value[1] << -shift if shift > -64 else 0
+    if rounding == HALF_UP and shift < 64 and value[0] == value[1] >> 63:
+        # The usual case needs no 128-bit shifts.
+        halves = value[1] >> (shift - 1)
+        return (halves >> 1) + (halves & 1)
     shift = min(shift, 127)
     if rounding in (HALF_UP, HALF_EVEN):
         value = wide_add(value, wide_left((0, 1), shift - 1))

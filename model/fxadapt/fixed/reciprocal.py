@@ -3,7 +3,7 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from fxadapt.fixed.arithmetic import FLOOR, HALF_UP, round_shift, round_wide
+from fxadapt.fixed.arithmetic import FLOOR, HALF_UP, Word, rescale, round_shift, round_wide
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.seed_table import INDEX_BITS, NEWTON_ABOVE, SEED_FRAC, SEEDS
 from fxadapt.fixed.wide import wide_product
@@ -35,3 +35,14 @@ def reciprocal(value: int, bits: int) -> tuple[int, int]:
             miss = (1 << bits) - round_wide(wide_product(normal, mantissa), bits, HALF_UP)
             mantissa += round_wide(wide_product(mantissa, miss), bits, HALF_UP)
     return mantissa, exponent
+
+
+@inline
+def divide(value: int, frac: int, divisor: int, divisor_frac: int, bits: int, word: Word) -> int:
+    """The quotient at the word's last place, through a reciprocal of `bits` bits; not yet limited.
+
+    The product with the mantissa keeps the last place of `value`. A divisor below 1 gives 0.
+    """
+    mantissa, exponent = reciprocal(divisor, bits)
+    product = round_wide(wide_product(value, mantissa), bits, HALF_UP)
+    return rescale(product, frac + exponent - divisor_frac, word)

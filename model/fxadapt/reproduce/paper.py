@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from fxadapt.arrays import Floats
+from fxadapt.report.plot import Plot
+
+__all__ = ["Paper", "Plot", "Row"]
 
 
 @dataclass(frozen=True)
@@ -20,18 +22,6 @@ class Row:
     # The reason, whenever it does not.
     remark: str = ""
     digits: int = 1
-
-
-@dataclass(frozen=True)
-class Plot:
-    """Curves, each a label with its x and y values."""
-
-    title: str
-    x_label: str
-    y_label: str
-    curves: dict[str, tuple[Floats, Floats]]
-    log_x: bool = False
-    y_range: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

@@ -35,3 +35,9 @@ def reciprocal(p: Program, value: Cell, bits: int) -> Reciprocal:
             miss = p.let(result, p.constant(1, result) - normal * mantissa, None)
             mantissa = p.let(result, mantissa + mantissa * miss, None)
     return Reciprocal(mantissa, exponent, value)
+
+
+def divide(p: Program, value: Cell, by: Reciprocal) -> Term:
+    """The same quotient as `fxadapt.fixed.reciprocal.divide`, once it is assigned."""
+    roomy = Format(value.bits + 2 - value.format.frac, value.format.frac)
+    return by.undo(p.let(roomy, value * by.mantissa, None))
