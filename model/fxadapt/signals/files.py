@@ -1,5 +1,6 @@
 """Reading signal and coefficient files of any kind."""
 
+import codecs
 from dataclasses import replace
 from pathlib import Path
 from tokenize import TokenError
@@ -16,20 +17,21 @@ from fxadapt.signals.table import open_table
 
 MAX_COEFFICIENTS = 1 << 22
 
-_TEXT = (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn")
+_TEXT = (".csv", ".tsv", ".txt", ".asc", ".prn")
 _RAW = (".raw", ".pcm")
 _AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"FORM", b".snd", b"caff")
 _FOREIGN_MARKS = {
     b"PK\x03\x04": "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "a workbook",
-    b"MATLAB": "a MATLAB file",
+    b"MATLAB 5.0 MAT": "a MATLAB file",
+    b"MATLAB 7.3 MAT": "a MATLAB file",
 }
 
 
 def open_signal(path: str | Path, raw: str | None = None, raw_channels: int = 1) -> Source:
     """Open a file by its content, or else its extension. `raw` names headerless PCM's format."""
     source = _open(Path(path), raw, raw_channels)
-    if source.length == 0:
+    if source.length * source.channels == 0:
         raise InputError(f"{path} is empty: it holds no samples")
     if source.channels > MAX_CHANNELS:
         raise InputError(
@@ -43,7 +45,7 @@ def read_coefficients(path: str | Path) -> Floats:
     """A column for each vector in a file. A single row counts as one vector."""
     source = open_signal(path)
     if source.ramp == 1 and source.length > 2:
-        source = source.without_first_column()
+        source = source.without_column(0)
     if source.length * source.channels > MAX_COEFFICIENTS:
         raise InputError(f"{path} holds more than the limit of {MAX_COEFFICIENTS} coefficients")
     values = np.concatenate(list(source.blocks()))
@@ -63,16 +65,17 @@ def _open(path: Path, raw: str | None, raw_channels: int) -> Source:
     suffix = path.suffix.lower()
     if start.startswith(b"\x93NUMPY"):
         return _upright(_open_array(path))
-    if start.startswith(_AUDIO_MARKS) and b"\0" in start:
+    if start.startswith(_AUDIO_MARKS) and suffix not in _TEXT:
         return open_audio(path)
     for mark, kind in _FOREIGN_MARKS.items():
-        if start.startswith(mark) and suffix not in (*_RAW, ".csv", ".txt"):
+        if start.startswith(mark) and suffix not in _RAW:
             raise InputError(f"{path} is {kind}; save the signal as CSV, .npy or WAV")
     if suffix == ".npy":
         raise truncated(path, "it does not begin as a NumPy array does")
-    readable = all(32 <= byte < 127 or byte in b"\t\r\n" for byte in start)
-    if suffix in _RAW or (raw and not (readable or suffix in (".csv", ".tsv", ".txt"))):
+    if suffix in _RAW or (raw and suffix not in (*_TEXT, ".mp3")):
         return open_raw(path, raw or "s16le", raw_channels)
+    readable = all(byte >= 32 or byte in b"\t\r\n" for byte in start)
+    readable |= start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and suffix != ".mp3"
     if suffix in _TEXT or (readable and suffix != ".wav" and not start.startswith(b"NIST")):
         return _upright(open_table(path))
     return open_audio(path)

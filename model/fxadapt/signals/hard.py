@@ -134,7 +134,7 @@ class HardSignals:
             "silent-far": lambda: np.hstack([0 * far, self._talker(-24)]),
             "muted-mic": lambda: with_mic(mic * late),
             "clipped-mic": lambda: np.hstack([at_level(far, -14), at_level(mic, -3)]),
-            "loud-echo": lambda: np.hstack([at_level(far, -30), at_level(mic, -10)]),
+            "loud-echo": lambda: np.hstack([at_level(far, -32), at_level(mic, -12)]),
             "path-flip": lambda: with_mic(np.where(late, -mic, mic)),
             "path-change": lambda: with_mic(np.where(late, other_path(), mic)),
             "late-echo": lambda: with_mic(delayed(min(2 * len(self._path), length // 2))),

@@ -117,7 +117,7 @@ class Recording:
         if channels is None and spare == sum(source.ramp is not None for source in self._sources):
             for index, source in enumerate(self._sources):
                 if source.ramp is not None:
-                    self._sources[index] = source.without_first_column()
+                    self._sources[index] = source.without_column(0)
                     self.notes.append(f"The first column of {source.path} is taken to be time.")
         columns = [
             (index, channel)

@@ -57,12 +57,12 @@ class Source:
         if done < self.length:
             raise truncated(self.path, f"it ends after {done} of {self.length} samples")
 
-    def without_first_column(self) -> Source:
+    def without_column(self, column: int) -> Source:
         return replace(
             self,
             channels=self.channels - 1,
-            read=lambda: (block[:, 1:] for block in self.read()),
-            names=self.names[1:],
+            read=lambda: (np.delete(block, column, axis=1) for block in self.read()),
+            names=self.names[:column] + self.names[column + 1 :],
             ramp=None,
         )
 

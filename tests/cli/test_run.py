@@ -1,0 +1,172 @@
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+import fxadapt
+from fxadapt.signals.measures import misalignment_db, reduction_db
+
+SMALL = ("--set", "taps=32", "--set", "order=2")
+CORE = fxadapt.load("fap", taps=32, order=2)
+SCENE = CORE.scene(70_000)
+COMMAND = [sys.executable, "-m", "fxadapt_cli"]
+
+
+@pytest.fixture
+def run(fxadapt_command):
+    soundfile.write("far.wav", SCENE.inputs[:, 0], 16000)
+    soundfile.write("mic.wav", SCENE.inputs[:, 1], 16000)
+    return lambda *words: fxadapt_command("run", "fap", *SMALL, *words)
+
+
+def test_the_output_is_the_models_and_the_report_describes_it(run):
+    facts = run("far.wav", "mic.wav", "-o", "new/out.wav", "--response", "h.csv", "--json").json
+    output, rate = soundfile.read("new/out.wav")
+    assert np.array_equal(output, CORE.model().process(*SCENE.inputs.T))
+    assert (rate, facts["samples"]) == (16000, 70_000)
+    assert facts["reduction_db"] == pytest.approx(reduction_db(SCENE.inputs[:, 1], output))
+    assert facts["reduction_db"] > 20
+    assert facts["saturations"]["coeff"] == 0
+    assert misalignment_db(SCENE.response, np.loadtxt("h.csv")) < -15
+
+
+def test_every_kind_of_input_gives_the_same_file(run):
+    inputs = SCENE.inputs[:2000]
+    codes = (inputs * 32768).astype("<i2")
+    soundfile.write("pair.wav", inputs, 16000)
+    soundfile.write("Prise é.FLAC", inputs, 16000, "PCM_24")
+    soundfile.write("four.wav", inputs[:, [1, 1, 0, 0]], 16000, "FLOAT")
+    np.save("pair.npy", inputs)
+    codes.tofile("pair.raw")
+    np.savetxt("codes.txt", codes, "%d")
+    rows = "".join(f"{mic};{far}\r\n".replace(".", ",") for far, mic in inputs)
+    Path("sheet.csv").write_text("Büro\r\nmic;far\r\n" + rows, "utf-16", newline="")
+    assert run("pair.wav", "-o", "clean.wav").status == 0
+    for words in [
+        ["Prise é.FLAC"],
+        ["four.wav", "--channels", "3,1"],
+        ["pair.npy"],
+        ["pair.raw", "--rate", "16000", "--raw-channels", "2"],
+        ["codes.txt", "--full-scale", "32768"],
+        ["sheet.csv"],
+    ]:
+        assert run(*words, "-o", "out.wav").status == 0
+        assert Path("out.wav").read_bytes() == Path("clean.wav").read_bytes(), words
+
+
+def test_the_float_engine_is_the_reference(run):
+    soundfile.write("pair.wav", SCENE.inputs[:5000], 16000)
+    assert run("pair.wav", "-o", "out.npy", "--engine", "float", "--response", "h.npy").status == 0
+    reference = CORE.reference()
+    assert np.allclose(np.load("out.npy"), reference.process(*SCENE.inputs[:5000].T), atol=1e-12)
+    assert np.allclose(np.load("h.npy"), reference.response(), atol=1e-12)
+
+
+@pytest.mark.parametrize("name", fxadapt.CORES)
+def test_every_core_streams_files_as_it_runs_in_memory(fxadapt_command, name):
+    core = fxadapt.load(name)
+    scene = core.scene(1501)
+    np.save("in.npy", scene.inputs)
+    given = fxadapt_command("config", name).out  # Leaves the core nothing to take from the files.
+    Path("all.toml").write_text(given)
+    outcome = fxadapt_command(
+        "run", name, "in.npy", "--rate", scene.rate, "--config", "all.toml", "-o", "out.wav"
+    )
+    assert outcome.status == 0, outcome.err
+    output, _ = soundfile.read("out.wav", always_2d=True)
+    assert np.array_equal(output, core.run(core.model(), scene.inputs).output)
+
+
+def test_saturation_is_reported_by_word(run):
+    outcome = run("-o", "out.wav", "--set", "formats.coeff=S-4.20")
+    assert outcome.status == 0
+    assert "Saturations: coeff " in outcome.out
+
+
+def test_swapped_files_are_suspected(run):
+    late = np.pad(SCENE.inputs[:, 1], (200, 0))
+    soundfile.write("late.wav", late, 16000)
+    assert "swapped" in run("late.wav", "far.wav", "-o", "out.wav").err
+    notes = run("far.wav", "late.wav", "-o", "out.wav", "--json").json["notes"]
+    assert ["200 samples shorter" in notes[0], "outside the filter" in notes[1]] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("far.wav mic.wav -o mic.wav", "would replace the input mic.wav"),
+        ("far.wav mic.wav -o out.wav --response ./far.wav", "would replace the input far.wav"),
+        ("far.wav mic.wav -o out.wav --response out.wav", "would replace the other output"),
+        ("far.wav mic.wav -o out.mp3", "end it in .wav"),
+        ("far.wav -o out.wav", "takes 2 (far, mic)"),
+        ("far.wav absent.wav -o out.wav", "absent.wav: no such file"),
+        ("far.wav cut.wav -o out.wav", "cut.wav is truncated"),
+        ("far.wav nan.npy -o out.wav", "NaN at sample 69999"),
+        ("far.wav mic.wav -o out.wav --set taps=1e9", "taps"),
+        ("--rate 8000 -o out.wav", "--rate describes INPUT"),
+    ],
+)
+def test_bad_input_gets_one_message_and_changes_nothing(run, words, cause):
+    Path("cut.wav").write_bytes(Path("mic.wav").read_bytes()[:9000])
+    np.save("nan.npy", np.append(SCENE.inputs[:-1, 1], np.nan))
+    Path("out.wav").write_text("earlier")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    outcome = run(*words.split())
+    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
+    assert cause in outcome.err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_full_disk_keeps_both_old_files(run):
+    """A limit on the size of files stands in for the disk."""
+    run("far.wav", "mic.wav", "-o", "out.wav", "--response", "h.csv", "--set", "mu=0.1")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+    try:
+        outcome = run("far.wav", "mic.wav", "-o", "out.wav", "--response", "h.csv")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (outcome.status, outcome.err) == (2, "fxadapt: error: out.wav: File too large\n")
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_leaves_nothing(tmp_path, stop):
+    soundfile.write(tmp_path / "pair.wav", np.tile(SCENE.inputs, (50, 1)), 16000)
+    with subprocess.Popen(
+        [*COMMAND, "run", "fap", "pair.wav", "--set", "taps=8192", "-o", "out.wav"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell starts background jobs deaf to Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while process.poll() is None and not any(p.stat().st_size for p in tmp_path.glob(".*")):
+            time.sleep(0.05)
+        process.send_signal(stop)
+        message = process.stderr.read()
+    assert process.returncode == 130
+    assert message.endswith("fxadapt: interrupted\n")
+    assert "Traceback" not in message
+    assert os.listdir(tmp_path) == ["pair.wav"]
+
+
+def test_ten_times_the_length_takes_no_more_memory(run):
+    def peak(repeats):
+        soundfile.write("pair.wav", np.tile(SCENE.inputs, (repeats, 1)), 16000)
+        tracemalloc.start()
+        assert run("pair.wav", "-o", "out.npy", "--set", "order=1").status == 0
+        _, most = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        return most
+
+    assert peak(8) > 0.9 * peak(80)
