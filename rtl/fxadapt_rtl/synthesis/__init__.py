@@ -1,0 +1,1 @@
+"""Size and speed on real devices, through Yosys and nextpnr."""
