@@ -1,7 +1,6 @@
 """Reading signal and coefficient files of any kind."""
 
 import codecs
-from dataclasses import replace
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -44,6 +43,12 @@ def open_signal(path: str | Path, raw: str | None = None, raw_channels: int = 1)
 def read_coefficients(path: str | Path) -> Floats:
     """A column for each vector in a file. A single row counts as one vector."""
     source = open_signal(path)
+    # A signal can spare its first sample; a filter that lost its first tap is another filter.
+    if source.doubtful_heading:
+        raise InputError(
+            f"in {path}, {source.doubtful_heading} may be a heading or a mistyped coefficient; "
+            "correct it, or put # in front of it"
+        )
     if source.ramp == 1 and source.length > 2:
         source = source.without_column(0)
     if source.length * source.channels > MAX_COEFFICIENTS:
@@ -108,4 +113,5 @@ def _upright(source: Source) -> Source:
     if source.length == 0 or not _lies_flat(source.length, source.channels):
         return source
     columns = np.concatenate(list(source.blocks())).T
-    return replace(mapped(source.path, lambda: columns), notes=source.notes)
+    known = {"doubtful_heading": source.doubtful_heading, "notes": source.notes}
+    return mapped(source.path, lambda: columns, **known)

@@ -44,6 +44,11 @@ class Recording:
         self.signals = dict(signals)
         self._sources = [open_signal(path, raw, raw_channels) for path in paths]
         self.notes = [note for source in self._sources for note in source.notes]
+        self.notes += [
+            f"In {source.path}, {source.doubtful_heading} is skipped as a heading."
+            for source in self._sources
+            if source.doubtful_heading
+        ]
         self._columns = self._choose_columns(channels)
         self._scales = [self._scale(source, full_scale) for source in self._sources]
         self.rate = self._choose_rate(rate, default_rate)

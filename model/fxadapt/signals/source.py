@@ -39,6 +39,8 @@ class Source:
     names: tuple[str, ...] = ()
     # The step of a first column that rises evenly, and so may be time and no signal.
     ramp: float | None = None
+    # A line of text that was skipped as a heading, though it may be a mistyped first row.
+    doubtful_heading: str | None = None
     notes: tuple[str, ...] = ()
 
     def blocks(self) -> Iterator[Floats]:

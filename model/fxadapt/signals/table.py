@@ -66,13 +66,13 @@ def open_table(path: Path) -> Source:
         dialect = _dialect(path, preamble, _data(path, skip))
         first = next(_data(path, skip))
         columns = _columns(dialect.cells(first[1]))
-        notes = _doubts(path, preamble, dialect)
+        notes: list[str] = []
         rows = _rows(path, dialect, _data(path, skip), columns, notes)
         view = _spooled(rows, len(columns))
-        names = _names(preamble, dialect, columns)
+        names, doubt = _names(preamble, dialect, columns), _doubtful_heading(preamble, dialect)
     except csv.Error as error:
         raise InputError(f"{path} is not valid CSV: {error}") from None
-    source = mapped(path, view, names=names, notes=tuple(notes))
+    source = mapped(path, view, names=names, doubtful_heading=doubt, notes=tuple(notes))
     return _without_axis(source) if source.channels > 1 and source.length > 1 else source
 
 
@@ -144,13 +144,12 @@ def _dialect(path: Path, preamble: list[Line], data: Iterable[Line]) -> _Dialect
     )
 
 
-def _doubts(path: Path, preamble: list[Line], dialect: _Dialect) -> list[str]:
-    """A mistyped first row cannot be told from an instrument's last setting."""
+def _doubtful_heading(preamble: list[Line], dialect: _Dialect) -> str | None:
+    """A mistyped first row cannot be told from a title or an instrument's last setting."""
     if not preamble or _COMMENT.match(line := preamble[-1][1]) or _NUMBERED.fullmatch(line):
-        return []
-    if not re.search(r"\d\.\d", line) and not any(map(_is_number, dialect.cells(line))):
-        return []
-    return [f"Line {preamble[-1][0]} of {path}, {line[:40]!r}, is skipped as a heading."]
+        return None
+    numeric = re.search(r"\.\d|\d,\d", line) or any(map(_is_number, dialect.cells(line)))
+    return f"line {preamble[-1][0]}, {line[:40]!r}," if numeric else None
 
 
 def _is_number(cell: str) -> bool:

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from fxadapt import InputError
+from fxadapt import Format, InputError
 from fxadapt.signals.files import open_signal, read_coefficients
+from fxadapt.signals.recording import Recording
 
 PAIR = [[0, 0], [0.5, -0.25], [-0.125, 0.001]]
 SINGLE = [[0], [0.5], [-0.125]]
@@ -81,6 +82,7 @@ def test_a_heading_settles_what_a_comma_means(saved):
         ("0.1,0.2\n0.3", "line 2: .* same columns as line 1"),
         ("0.1;0.2\n1,234;0.5\n", "both decimal points and decimal commas"),
         ("0.1\nNaN\n", "NaN at sample 1"),
+        ("O.5\n0.25\n", "line 1, 'O.5', may be a heading or a mistyped coefficient"),
         ("far,mic\n", "no rows of numbers"),
         ("time,x\n0.2,0\n0.1,0\n", "go backwards"),
     ],
@@ -93,13 +95,14 @@ def test_doubt_and_damage_are_named(saved, text, cause):
 @pytest.mark.parametrize(
     ("text", "told"),
     [
-        ("x,y\nca. 0.1,0.2\n0.3,0.4\n", "Line 2 .* skipped as a heading"),
+        ("x,y\nca. 0.1,0.2\n0.3,0.4\n", "line 2, .* skipped as a heading"),
         ("0.1\n\n0.3\n0.4\n", "without a number"),
         ("time,x\n0,0\n1,0\n2,0\n9,0\n", "not evenly spaced"),
     ],
 )
 def test_a_sample_that_may_be_missing_is_mentioned(saved, text, told):
-    assert re.search(told, " ".join(open_signal(saved(text)).notes))
+    recording = Recording([saved(text)], {"x": Format(1, 15)}, channels=[1])
+    assert re.search(told, " ".join(recording.notes))
 
 
 @pytest.mark.parametrize(
