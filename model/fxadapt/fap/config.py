@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from fxadapt.config import Config, Control, Formats, Table, require_fit, setting, word
 from fxadapt.errors import InputError
@@ -33,8 +34,8 @@ class FapFormats(Formats):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FapConfig(Config):
-    core = "fap"
+class ProjectionConfig(Config):
+    """What `fap` shares with its block form."""
 
     taps: int = setting(1024, "Length of the filter", low=16, high=8192)
     order: int = setting(8, "Projection order; 1 is NLMS", low=1, high=64)
@@ -48,7 +49,6 @@ class FapConfig(Config):
     solver: str = setting(
         "gauss-seidel", "Solver of the projection", choices=("gauss-seidel", "ftf")
     )
-    lanes: int = setting(1, "Taps that the hardware handles in each clock", low=1, high=8)
     formats: FapFormats = field(default_factory=FapFormats)
 
     def check(self) -> None:
@@ -195,3 +195,13 @@ class FapConfig(Config):
     def tables(self) -> dict[str, Table]:
         doc = "Coefficients z: the impulse response, once frozen for order + 1 samples"
         return {"coeff": Table(self.formats.coeff, self.taps, doc)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FapConfig(ProjectionConfig):
+    core = "fap"
+
+    lanes: int = setting(1, "Taps that the hardware handles in each clock", low=1, high=8)
+
+
+AnyProjection = TypeVar("AnyProjection", bound=ProjectionConfig)

@@ -12,10 +12,10 @@ from fxadapt.fap.reference import FapReference, impulse_response
 
 
 class Fap(Canceller[FapConfig]):
-    def reference(self) -> FapReference:
+    def reference(self) -> FapReference[FapConfig]:
         return FapReference(self.config)
 
-    def model(self) -> FapModel:
+    def model(self) -> FapModel[FapConfig]:
         return FapModel(self.config)
 
     @property

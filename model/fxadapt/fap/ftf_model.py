@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fxadapt.arrays import Codes
-from fxadapt.fap.config import FapConfig
+from fxadapt.fap.config import ProjectionConfig
 from fxadapt.fap.gauss_seidel import MU_FRAC
 from fxadapt.fap.rota import ACTIVE, NEITHER, Rota, choose, new_rota, stepped
 from fxadapt.fap.steps import (
@@ -51,7 +51,7 @@ class Copies(NamedTuple):
     rota: Rota
 
 
-def new_copies(config: FapConfig) -> Copies:
+def new_copies(config: ProjectionConfig) -> Copies:
     order = config.order
     shapes = [(2, order)] * 2 + [(2,)] * 2 + [(2, 2, order)] * 2 + [(2, 2), (order,)]
     a, b, F, B, u, k, conversions, f = (np.zeros(shape, np.int64) for shape in shapes)
@@ -59,7 +59,7 @@ def new_copies(config: FapConfig) -> Copies:
 
 
 def predictor_miss(
-    config: FapConfig, copies: Copies, x: Codes, controls: Mapping[str, int]
+    config: ProjectionConfig, copies: Copies, x: Codes, controls: Mapping[str, int]
 ) -> dict[str, float]:
     """How far (R + delta I) a is from [F, 0 ..], relative to the diagonal, with gamma."""
     copy, words = copies.rota.counters[ACTIVE], config.words
@@ -162,6 +162,29 @@ def _solve(state: Copies, copy: int, short: Projection, words: Words, keep: int)
         f[j] = limit(g[j] - multiply(b[j], g[len(g) - 1], bits + gain.frac, gain), gain)
 
 
+@inline
+def adapt_with_ftf(
+    x: Codes, taps: int, short: Projection, words: Words, mu: int, delta: int, state: Copies
+) -> bool:
+    """Solve for the sample before, and correlate this one. Whether no rescue was needed."""
+    error, gain, errors, keep = words[ERROR], words[GAIN], short.errors, (1 << MU_FRAC) - mu
+    sound = _step_copies(state, x[1:], taps, words, delta)
+    copy = choose(state.rota)
+    if sound and copy != NEITHER:
+        _solve(state, copy, short, words, keep)
+    else:
+        for j in range(len(errors)):
+            state.f[j] = short.gains[j] = 0
+        frac = error.frac + words[INVERSE].frac
+        short.gains[0] = limit(multiply(errors[0], short.inverses[0], frac, gain), gain)
+    for j in range(len(errors) - 1):
+        errors[j] = limit(multiply(errors[j], keep, error.frac + MU_FRAC, error), error)
+    add_gains(short, words, mu)
+
+    correlate(x, taps, short, words, delta)
+    return sound
+
+
 @kernel
 def filter_with_ftf(
     far: Codes,
@@ -175,25 +198,10 @@ def filter_with_ftf(
     delta: int,
     state: Copies,
 ) -> None:
-    error, gain, errors, keep = words[ERROR], words[GAIN], short.errors, (1 << MU_FRAC) - mu
     for k in range(len(mic)):
         overflows = count_overflows(words)
         x = far[len(mic) - 1 - k :]
         update_taps(z, x, short, words)
-
-        sound = _step_copies(state, x[1:], len(z), words, delta)
-        copy = choose(state.rota)
-        if sound and copy != NEITHER:
-            _solve(state, copy, short, words, keep)
-        else:
-            for j in range(len(errors)):
-                state.f[j] = short.gains[j] = 0
-            frac = error.frac + words[INVERSE].frac
-            short.gains[0] = limit(multiply(errors[0], short.inverses[0], frac, gain), gain)
-        for j in range(len(errors) - 1):
-            errors[j] = limit(multiply(errors[j], keep, error.frac + MU_FRAC, error), error)
-        add_gains(short, words, mu)
-
-        correlate(x, len(z), short, words, delta)
+        sound = adapt_with_ftf(x, len(z), short, words, mu, delta, state)
         output[k] = cancel(z, x, mic[k], short, words)
         flags[k] = SATURATED * (count_overflows(words) != overflows) + RESCUED * (not sound)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fxadapt.arrays import Codes
 from fxadapt.engine import Beats
-from fxadapt.fap.config import FapConfig
+from fxadapt.fap.config import AnyProjection
 from fxadapt.fap.ftf_model import filter_with_ftf, new_copies, predictor_miss
 from fxadapt.fap.gauss_seidel import aged, solve
 from fxadapt.fap.steps import (
@@ -22,12 +22,12 @@ from fxadapt.fap.steps import (
     update_taps,
 )
 from fxadapt.fixed.arithmetic import Words, count_overflows
-from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.compile import inline, kernel
 from fxadapt.history import extended, push, slide
 from fxadapt.model import SATURATED, Model
 
 
-class FapModel(Model[FapConfig]):
+class FapModel(Model[AnyProjection]):
     def reset(self) -> None:
         super().reset()
         config = self.config
@@ -69,6 +69,32 @@ class FapModel(Model[FapConfig]):
         return health
 
 
+@inline
+def adapt_with_gauss_seidel(
+    x: Codes,
+    taps: int,
+    short: Projection,
+    words: Words,
+    mu: int,
+    delta: int,
+    matrix: Codes,
+    deltas: Codes,
+    left: Codes,
+) -> None:
+    """Solve for the sample before, and correlate this one. `left` is room to work in."""
+    corr, error, gain = words[CORR], words[ERROR], words[GAIN]
+    errors, gains = short.errors, short.gains
+    solve(matrix, short.inverses, errors, gains, left, corr, words[INVERSE], error, gain)
+    # The oldest error is about to leave.
+    for i in range(len(errors) - 1):
+        errors[i] = aged(errors[i], left[i], gains[i], deltas[i], mu, corr, error, gain)
+    add_gains(short, words, mu)
+
+    correlate(x, taps, short, words, delta)
+    slide(matrix, short.row)
+    push(deltas, delta)
+
+
 @kernel
 def _filter_with_gauss_seidel(
     far: Codes,
@@ -83,21 +109,11 @@ def _filter_with_gauss_seidel(
     matrix: Codes,
     deltas: Codes,
 ) -> None:
-    corr, error, gain = words[CORR], words[ERROR], words[GAIN]
-    errors, gains, left = short.errors, short.gains, np.empty_like(short.errors)
+    left = np.empty_like(short.errors)
     for k in range(len(mic)):
         overflows = count_overflows(words)
         x = far[len(mic) - 1 - k :]
         update_taps(z, x, short, words)
-
-        solve(matrix, short.inverses, errors, gains, left, corr, words[INVERSE], error, gain)
-        # The oldest error is about to leave.
-        for i in range(len(errors) - 1):
-            errors[i] = aged(errors[i], left[i], gains[i], deltas[i], mu, corr, error, gain)
-        add_gains(short, words, mu)
-
-        correlate(x, len(z), short, words, delta)
-        slide(matrix, short.row)
-        push(deltas, delta)
+        adapt_with_gauss_seidel(x, len(z), short, words, mu, delta, matrix, deltas, left)
         output[k] = cancel(z, x, mic[k], short, words)
         flags[k] = SATURATED * (count_overflows(words) != overflows)

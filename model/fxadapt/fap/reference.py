@@ -7,7 +7,7 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.engine import Reference
 from fxadapt.fap import ftf_reference
-from fxadapt.fap.config import SWEEPS, FapConfig
+from fxadapt.fap.config import SWEEPS, AnyProjection
 from fxadapt.fap.ftf_reference import Predictors, new_predictors
 from fxadapt.fap.rota import TIMER, Rota, new_rota
 from fxadapt.fixed.compile import float_kernel, kernel
@@ -16,10 +16,10 @@ from fxadapt.history import extended, push, slide
 _EXACT, _GAUSS_SEIDEL, _FTF = range(3)
 
 
-class FapReference(Reference[FapConfig]):
+class FapReference(Reference[AnyProjection]):
     """With `exact`, the projection is solved outright, which makes this textbook AP."""
 
-    def __init__(self, config: FapConfig, *, exact: bool = False) -> None:
+    def __init__(self, config: AnyProjection, *, exact: bool = False) -> None:
         self._solver = _EXACT if exact else _FTF if config.solver == "ftf" else _GAUSS_SEIDEL
         super().__init__(config)
 
@@ -94,6 +94,47 @@ def _eliminate(A: Floats, E: Floats) -> Floats:
 
 
 @kernel
+def project(
+    x: Floats,
+    L: int,
+    d: float,
+    r: Floats,
+    R: Floats,
+    E: Floats,
+    s: Floats,
+    predictors: Predictors,
+    rota: Rota,
+    f: Floats,
+    mu: float,
+    delta: float,
+    solver: int,
+) -> float:
+    """All of a sample that is `order` long. `d` is the microphone less x'z. Gives the error."""
+    p = len(s)
+    for j in range(p):
+        r[j] += x[0] * x[j] - x[L] * x[L + j]
+
+    e = d - inner(r[1:], s)
+    push(E, e)
+
+    if solver == _FTF:
+        g = ftf_reference.solve(predictors, rota, x, E, f, mu, delta, r[0])
+        add_scaled(E, -mu, E)
+    else:
+        slide(R, r)
+        A = R.copy()
+        for j in range(p):
+            A[j, j] += delta
+        g, q = (_eliminate(A, E), np.zeros(p)) if solver == _EXACT else gauss_seidel(A, E)
+        for j in range(p):
+            E[j] -= mu * (E[j] - q[j] - delta * g[j])
+
+    push(s, 0.0)
+    add_scaled(s, mu, g)
+    return e
+
+
+@kernel
 def _filter(
     far: Floats,
     d: Floats,
@@ -112,25 +153,7 @@ def _filter(
     L, p, e = len(z), len(s), np.empty(len(d))
     for k in range(len(d)):
         x = far[len(d) - 1 - k :]
-        for j in range(p):
-            r[j] += x[0] * x[j] - x[L] * x[L + j]
-
-        e[k] = d[k] - inner(z, x) - inner(r[1:], s)
-        push(E, e[k])
-
-        if solver == _FTF:
-            g = ftf_reference.solve(predictors, rota, x, E, f, mu, delta, r[0])
-            add_scaled(E, -mu, E)
-        else:
-            slide(R, r)
-            A = R.copy()
-            for j in range(p):
-                A[j, j] += delta
-            g, q = (_eliminate(A, E), np.zeros(p)) if solver == _EXACT else gauss_seidel(A, E)
-            for j in range(p):
-                E[j] -= mu * (E[j] - q[j] - delta * g[j])
-
-        push(s, 0.0)
-        add_scaled(s, mu, g)
+        left = d[k] - inner(z, x)
+        e[k] = project(x, L, left, r, R, E, s, predictors, rota, f, mu, delta, solver)
         add_scaled(z, s[p - 1], x[p - 1 :])
     return e

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fxadapt.arrays import Codes
-from fxadapt.fap.config import FapConfig
+from fxadapt.fap.config import ProjectionConfig
 from fxadapt.fixed.compile import inline
 
 ACTIVE, TIMER = 0, 1
@@ -26,7 +26,7 @@ class Rota(NamedTuple):
     period: int
 
 
-def new_rota(config: FapConfig) -> Rota:
+def new_rota(config: ProjectionConfig) -> Rota:
     """Input before the start really is zero, so both copies are exact at once."""
     ages, restarts, counters = np.array([[config.warm_up] * 2, [1, 1], [0, 0]], np.int64)
     return Rota(ages, restarts, counters, config.warm_up, config.restart_period)

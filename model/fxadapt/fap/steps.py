@@ -17,6 +17,7 @@ from fxadapt.fixed.arithmetic import Words, limit, multiply, rescale, round_wide
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import bit_length
 from fxadapt.fixed.vector import add_scaled, inner_product
+from fxadapt.fixed.wide import Wide
 from fxadapt.history import push
 
 WORDS = list(FapConfig(solver="ftf").words)
@@ -67,11 +68,16 @@ def correlate(x: Codes, taps: int, short: Projection, words: Words, delta: int) 
 
 @inline
 def cancel(z: Codes, x: Codes, mic: int, short: Projection, words: Words) -> int:
-    """The output. The error behind it goes to the top of `errors`."""
-    sample, coeff, error = words[SAMPLE], words[COEFF], words[ERROR]
+    sample, coeff = words[SAMPLE], words[COEFF]
     echo = inner_product(z, coeff, x, bit_length(sample.high) + 1)
-    e = rescale(mic, sample.frac, error)
-    e -= round_wide(echo, coeff.frac + sample.frac - error.frac, error.rounding)
+    return subtract(echo, coeff.frac + sample.frac, mic, short, words)
+
+
+@inline
+def subtract(echo: Wide, frac: int, mic: int, short: Projection, words: Words) -> int:
+    """The output, given the exact echo of all final weights. Its error goes on top of `errors`."""
+    sample, error = words[SAMPLE], words[ERROR]
+    e = rescale(mic, sample.frac, error) - round_wide(echo, frac - error.frac, error.rounding)
     for i in range(len(short.weights)):
         e -= multiply(
             short.row[i + 1], short.weights[i], words[CORR].frac + words[GAIN].frac, error

@@ -10,13 +10,8 @@ from amaranth.lib import wiring
 from fxadapt.fap.config import FapConfig
 from fxadapt_rtl.component import CoreComponent, Place
 from fxadapt_rtl.fap.ftf_recursion import FtfRecursion
-from fxadapt_rtl.fap.recursion import GaussSeidelRecursion
-from fxadapt_rtl.fixed.rounding import add_carry, limit, round_parts, round_shift
-from fxadapt_rtl.pipeline import delay_line, registered
+from fxadapt_rtl.fap.recursion import OUTPUT_STAGES, GaussSeidelRecursion
 from fxadapt_rtl.taps import TapPass
-
-# Subtract, limit, round, limit.
-_OUTPUT_STAGES = 4
 
 
 class FapComponent(CoreComponent[FapConfig]):
@@ -37,7 +32,7 @@ class FapComponent(CoreComponent[FapConfig]):
 
     @property
     def latency(self) -> int:
-        return 1 + max(self._taps.cycles, self._recursion.cycles) + _OUTPUT_STAGES
+        return 1 + max(self._taps.cycles, self._recursion.cycles) + OUTPUT_STAGES
 
     @property
     def cycles_per_sample(self) -> float:
@@ -81,23 +76,13 @@ class FapComponent(CoreComponent[FapConfig]):
             m.d.sync += working.eq(1)
         with m.Elif(both_ready):
             m.d.sync += working.eq(0)
-        stages = delay_line(m, working & both_ready, _OUTPUT_STAGES - 1, "finishing", reset=True)
-
-        error, sample = words["error"], words["sample"]
-        shift = words["coeff"].frac + sample.frac - error.frac
-        echo, increment = round_parts(taps.total, shift, error.rounding)
-        difference = registered(m, add_carry(recursion.target, ~echo, ~increment), "difference")
-        new_error, error_overflow = limit(difference, error)
-        with m.If(stages[1]):
-            m.d.sync += recursion.error.eq(new_error)
-        rounded = round_shift(recursion.error, error.frac - sample.frac, sample.rounding)
-        output, output_overflow = limit(registered(m, rounded, "rounded"), sample)
-        with m.If(stages[3]):
+        frac = words["coeff"].frac + words["sample"].frac
+        output, done, late = recursion.subtract(m, taps.total, frac, working & both_ready)
+        with m.If(done):
             m.d.sync += [self.o.payload.error.eq(output), self.o.valid.eq(1), busy.eq(0)]
         with m.Elif(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
 
-        late = (stages[1] & error_overflow) | (stages[3] & output_overflow)
         for flag, pulse in (("saturated", taps.overflow | late), *recursion.raised.items()):
             with m.If(pulse):
                 m.d.sync += self.flags[flag].eq(1)

@@ -6,7 +6,7 @@ from typing import Any
 
 from amaranth import Array, Cat, Module, Signal, Value
 
-from fxadapt.fap.config import MU, SWITCH, FapConfig
+from fxadapt.fap.config import MU, SWITCH, ProjectionConfig
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import Place
 from fxadapt_rtl.fap.gauss_seidel import invert
@@ -23,7 +23,7 @@ _DECIDING = 4
 class FtfRecursion(Recursion):
     """Each sample runs five routines: correlate; restart or step each copy; solve; finish."""
 
-    def __init__(self, config: FapConfig) -> None:
+    def __init__(self, config: ProjectionConfig) -> None:
         super().__init__(config)
         p, words, order = self.p, self.words, config.order
         self._copies = [SlidingFtf(p, order, words) for _ in range(2)]

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Elaboratable, Module, Signal
+from amaranth import Elaboratable, Module, Signal, Value
 
-from fxadapt.fap.config import MU, FapConfig
+from fxadapt.fap.config import MU, ProjectionConfig
 from fxadapt_rtl.component import Place, shape
 from fxadapt_rtl.fap.gauss_seidel import SlidingMatrix
+from fxadapt_rtl.fixed.rounding import add_carry, limit, round_parts, round_shift
+from fxadapt_rtl.pipeline import delay_line, registered
 from fxadapt_rtl.schedule.program import Program, exact_format
 from fxadapt_rtl.schedule.sequencer import Sequencer
 from fxadapt_rtl.schedule.terms import Cell, dot
+
+# Subtract, limit, round, limit.
+OUTPUT_STAGES = 4
 
 
 class Recursion(Elaboratable):
@@ -28,7 +33,7 @@ class Recursion(Elaboratable):
     cycles: int
     sequencer: Sequencer
 
-    def __init__(self, config: FapConfig) -> None:
+    def __init__(self, config: ProjectionConfig) -> None:
         self.config, self.p = config, Program()
         self.words = words = config.words
         sample, order, p = words["sample"], config.order, self.p
@@ -47,6 +52,23 @@ class Recursion(Elaboratable):
     def probes(self) -> dict[str, list[Place]]:
         places = self.sequencer.places
         return {"weights": places(self._weights), "history": places(self._recent)}
+
+    def subtract(self, m: Module, echo: Value, frac: int, go: Value) -> tuple[Value, Value, Value]:
+        """Take the exact echo of the taps from `target`, in the module that drives the inputs.
+
+        Sets `error`. Gives the output, a pulse in the last of the `OUTPUT_STAGES` that begin
+        with `go`, when the output is valid, and a pulse for an overflow.
+        """
+        error, sample = self.words["error"], self.words["sample"]
+        stages = delay_line(m, go, OUTPUT_STAGES - 1, "finishing", reset=True)
+        echo, increment = round_parts(echo, frac - error.frac, error.rounding)
+        difference = registered(m, add_carry(self.target, ~echo, ~increment), "difference")
+        new_error, error_overflow = limit(difference, error)
+        with m.If(stages[1]):
+            m.d.sync += self.error.eq(new_error)
+        rounded = round_shift(self.error, error.frac - sample.frac, sample.rounding)
+        output, output_overflow = limit(registered(m, rounded, "rounded"), sample)
+        return output, stages[3], (stages[1] & error_overflow) | (stages[3] & output_overflow)
 
     def _take_inputs(self) -> list[Cell]:
         """Fill the tops of the delay lines. Gives the exact correlations."""
@@ -73,7 +95,7 @@ class Recursion(Elaboratable):
 
 
 class GaussSeidelRecursion(Recursion):
-    def __init__(self, config: FapConfig) -> None:
+    def __init__(self, config: ProjectionConfig) -> None:
         super().__init__(config)
         matrix = SlidingMatrix(self.p, config.order, self.words["corr"], self.words["inverse"])
         with self.p.routine("sample", advance=True):
