@@ -1,0 +1,1 @@
+"""Parallel IIR line canceller with control of pole angle and radius."""

@@ -1,0 +1,232 @@
+"""The line canceller in float64, in the notation of docs/cores/line.md."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.engine import Reference
+from fxadapt.fixed.compile import inline, kernel
+from fxadapt.line.config import (
+    BAND,
+    BAND_MARGIN,
+    BASIC_SCALE,
+    FEWEST_STEPS,
+    HOLD,
+    LOCKED,
+    MAIN,
+    MARGIN_SAMPLES,
+    MOST_STEPS,
+    NARROW,
+    POWER_BITS,
+    PROBE,
+    STEP,
+    WIDE,
+    LineConfig,
+)
+
+_FILTER = np.dtype(
+    [(name, float) for name in ("r", "u", "u1", "c", "d", "y", "P", "c_sum", "d_sum", "energy")]
+)
+_SECTION = np.dtype(
+    [(name, float) for name in ("cos", "home_cos", "energy_off")]
+    + [(name, int) for name in ("steps", "home_steps", "active", "wait")]
+)
+
+
+class _Rules(NamedTuple):
+    robust: bool
+    coloured: bool
+    trials: bool
+    adapt_angle: bool
+    mutes: bool
+    mu: float
+    delta: float
+    period: int
+    window: int
+    patience: int
+    greatest_cosine: float
+
+
+class LineReference(Reference[LineConfig]):
+    def reset(self) -> None:
+        c = self.config
+        self._rules = _Rules(
+            *(c.robust, c.coloured, c.has_trials, c.adapt_angle, c.mutes),
+            *(c.mu, c.delta, c.period, c.window, c.patience, c.greatest_cosine),
+        )
+        self._sections = sections = np.zeros(c.sections, _SECTION)
+        self._filters = np.zeros((c.sections, 3), _FILTER)
+        sections["home_cos"], sections["home_steps"] = np.cos(c.angles), c.start_steps
+        sections["active"], sections["wait"] = 1, c.patience + HOLD
+        self._samples = 0
+
+    def process_block(self, block: Floats) -> Floats:
+        x = np.ascontiguousarray(block[:, 0])
+        e = _filter(x, self._samples, self._sections, self._filters, self._rules)
+        self._samples += len(x)
+        return e[:, None]
+
+    def poles(self) -> tuple[Floats, Floats, Floats]:
+        """Each section's cosine, radius, and 1 if it is active."""
+        s, begun = self._sections, "" if self._samples else "home_"
+        return s[f"{begun}cos"].copy(), 1 - STEP * s[f"{begun}steps"], 1.0 * s["active"]
+
+
+@inline
+def _resonate(f: Any, cos: float, x: float) -> None:
+    f.u, f.u1 = x + 2 * f.r * cos * f.u - f.r**2 * f.u1, f.u
+    f.y = f.c * f.u + f.d * f.u1
+
+
+@inline
+def _adapt(f: Any, cos: float, e: float, rules: _Rules) -> None:
+    if rules.robust:
+        sin = math.sqrt(1 - cos**2)
+        V = (f.u1 - f.u * cos) / sin
+        G = rules.mu * e / (max(f.u**2 + V**2, f.P) + rules.delta / ((1 - f.r) * sin) ** 2)
+        f.d += G * V / sin
+        f.c += G * (f.u - V * cos / sin)
+    else:
+        G = rules.mu * e / (max(f.u**2 + f.u1**2, f.P) + rules.delta / BASIC_SCALE**2)
+        f.c += G * f.u
+        f.d += G * f.u1
+    f.P += (f.u**2 - f.P) / 2**POWER_BITS
+    f.c_sum += f.c
+    f.d_sum += f.d
+    f.energy += e**2
+
+
+@inline
+def _learn(s: Any, filters: Any, x: float, e: float, rules: _Rules) -> None:
+    # What the output would be without this section.
+    off = e + s.active * filters[MAIN].y
+    if rules.coloured:
+        _resonate(filters[BAND], s.cos, off)
+        off = x = filters[BAND].y
+    for j in range(PROBE if rules.coloured else MAIN, 3 if rules.trials or rules.coloured else 1):
+        if j != MAIN:
+            _resonate(filters[j], s.cos, x)
+        _adapt(filters[j], s.cos, off - filters[j].y, rules)
+    s.energy_off += off**2
+    if rules.coloured:
+        filters[MAIN].c, filters[MAIN].d = filters[PROBE].c, filters[PROBE].d
+
+
+@inline
+def _cost(f: Any, main: Any, window: int) -> float:
+    """J: the error's energy, and twice the wanted signal that the direct path hides in it."""
+    wanted = main.energy / (1 - min(main.c_sum / window, 0.5))
+    return float(f.energy + 2 * f.c_sum / window * wanted)
+
+
+@inline
+def _has_line(s: Any, f: Any, lean: float, rules: _Rules) -> bool:
+    c, k = f.c_sum / rules.window, 1 - f.r
+    if rules.coloured:
+        needed = (1 + BAND_MARGIN) * f.energy
+    else:
+        needed = f.energy * (1 + (2 * c + MARGIN_SAMPLES / rules.window) / (1 - min(c, 0.5)))
+    in_tune = s.active or (lean / k) ** 2 < 4 * (1 - s.cos**2)
+    return bool(s.energy_off > needed and LOCKED[0] < c / k < LOCKED[1] and in_tune)
+
+
+@inline
+def _best_radius(s: Any, filters: Any, rules: _Rules) -> int:
+    stay = _cost(filters[MAIN], filters[MAIN], rules.window)
+    narrow = _cost(filters[NARROW], filters[MAIN], rules.window)
+    wide = _cost(filters[WIDE], filters[MAIN], rules.window)
+    widest = math.sqrt(1 - s.cos**2) / 4 if rules.robust else 1.0
+    if (narrow < stay and narrow <= wide) or s.steps * STEP > widest:
+        return NARROW if s.steps > FEWEST_STEPS else MAIN
+    if wide < stay and s.steps < MOST_STEPS and (s.steps + 1) * STEP <= widest:
+        return WIDE
+    return MAIN
+
+
+@inline
+def _reload(f: Any, source: Any) -> None:
+    s = (1 - f.r) / (1 - source.r)
+    f.c, f.d, f.P = source.c * s, source.d * s, source.P / s**2
+    f.u, f.u1 = source.u / s, source.u1 / s
+
+
+@inline
+def _tune(s: Any, filters: Any, rules: _Rules) -> None:
+    """Give the three filters their radii; in the robust form, all carry on from the main one."""
+    for j in range(3):
+        filters[j].r = 1 - STEP * (s.steps + (0, -1, 1)[j] * rules.trials)
+    if rules.coloured:
+        band = filters[BAND]
+        band.c, band.d = 1 - band.r**2, -2 * band.r * s.cos * (1 - band.r)
+        filters[PROBE].c, filters[PROBE].d = filters[MAIN].c, filters[MAIN].d
+    elif rules.robust:
+        _reload(filters[NARROW], filters[MAIN])
+        _reload(filters[WIDE], filters[MAIN])
+
+
+@inline
+def _go_home(s: Any, filters: Any, rules: _Rules) -> None:
+    s.cos, s.steps = s.home_cos, s.home_steps
+    for j in range(3):
+        filters[j].u = filters[j].u1 = filters[j].P = 0.0
+    main = filters[MAIN]
+    main.r = r = 1 - STEP * s.steps
+    if rules.robust:
+        main.c, main.d = 1 - r**2, -2 * r * s.cos * (1 - r)
+
+
+@inline
+def _update(s: Any, filters: Any, rules: _Rules) -> None:
+    main, f = filters[MAIN], filters[PROBE if rules.coloured else MAIN]
+    r, cos = f.r, s.cos
+    # How far d is from its value for a tone at the pole angle.
+    lean = f.d_sum / rules.window + 2 * r * cos * (1 - r)
+    if rules.robust:
+        # Noise in the band raises c and d together, which says nothing of the line's angle.
+        lean += cos * (f.c_sum / rules.window - (1 - r**2)) * (3 - r) / 2
+    has_line = rules.mutes and _has_line(s, f, lean, rules)
+
+    if rules.trials:
+        best = _best_radius(s, filters, rules)
+        s.steps += (0, -1, 1)[best]
+        if rules.robust:
+            main.r = filters[best].r
+            _reload(main, filters[best])
+    if rules.adapt_angle:
+        s.cos = min(max(cos + lean / (2 * r**2), -rules.greatest_cosine), rules.greatest_cosine)
+        if rules.robust:
+            main.d -= 2 * main.r**2 * (s.cos - cos)
+    if rules.mutes:
+        s.active = has_line or (s.active and 1 < s.wait <= HOLD)
+        s.wait = HOLD if has_line else s.wait - 1
+        if s.wait == 0:
+            s.wait = rules.patience + HOLD
+            _go_home(s, filters, rules)
+    _tune(s, filters, rules)
+
+
+@kernel
+def _filter(x: Floats, start: int, sections: Any, filters: Any, rules: _Rules) -> Floats:
+    e = x.copy()
+    for n in range(len(x)):
+        phase = (start + n) % rules.period
+        for i in range(len(sections)):
+            s = sections[i]
+            if start + n == 0:
+                _go_home(s, filters[i], rules)
+                _tune(s, filters[i], rules)
+            if phase == rules.period - rules.window:
+                s.energy_off = 0.0
+                for j in range(3):
+                    filters[i, j].c_sum = filters[i, j].d_sum = filters[i, j].energy = 0.0
+            _resonate(filters[i, MAIN], s.cos, x[n])
+            e[n] -= s.active * filters[i, MAIN].y
+        for i in range(len(sections)):
+            _learn(sections[i], filters[i], x[n], e[n], rules)
+            if phase == rules.period - 1:
+                _update(sections[i], filters[i], rules)
+    return e
