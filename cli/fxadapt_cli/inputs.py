@@ -68,8 +68,8 @@ def chosen_recording(
             flag = next(iter(options)).replace("_", "-")
             raise InputError(f"--{flag} describes INPUT files, and none is given")
         return core, None
-    own_rate = getattr(core.config, "rate", None) or 16000
-    recording = Recording(args.inputs, core.signals, default_rate=own_rate, **options)
+    options["default_rate"] = lambda: core.scene(256).rate
+    recording = Recording(args.inputs, core.signals, **options)
     start = _START * 2 // max(2, len(core.signals))
     recording.notes += recording.check(samples and max(samples, start))
     core, found = core.tailor(Scene(recording.read(start), recording.rate), given_settings(args))

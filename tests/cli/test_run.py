@@ -13,6 +13,7 @@ import soundfile
 
 import fxadapt
 from fxadapt.signals.measures import misalignment_db, reduction_db
+from fxadapt.signals.scenes import Scene
 
 SMALL = ("--set", "taps=32", "--set", "order=2")
 CORE = fxadapt.load("fap", taps=32, order=2)
@@ -73,16 +74,23 @@ def test_the_float_engine_is_the_reference(run):
 @pytest.mark.parametrize("name", fxadapt.CORES)
 def test_every_core_streams_files_as_it_runs_in_memory(fxadapt_command, name):
     core = fxadapt.load(name)
-    scene = core.scene(1501)
+    scene = core.scene(9001)
     np.save("in.npy", scene.inputs)
-    given = fxadapt_command("config", name).out  # Leaves the core nothing to take from the files.
-    Path("all.toml").write_text(given)
-    outcome = fxadapt_command(
-        "run", name, "in.npy", "--rate", scene.rate, "--config", "all.toml", "-o", "out.wav"
-    )
+    outcome = fxadapt_command("run", name, "in.npy", "-o", "out.wav")
+    core, _ = core.tailor(Scene(scene.inputs, scene.rate), ())
     assert outcome.status == 0, outcome.err
     output, _ = soundfile.read("out.wav", always_2d=True)
     assert np.array_equal(output, core.run(core.model(), scene.inputs).output)
+
+
+def test_the_response_owes_nothing_to_the_silence_that_flushes_a_block(fxadapt_command):
+    core = fxadapt.load("block-fap")
+    inputs, model = core.scene(1501).inputs, core.model()
+    np.save("in.npy", inputs)
+    fxadapt_command("run", "block-fap", "in.npy", "-o", "out.npy", "--response", "h.npy")
+    model.process_block(inputs)
+    assert core.padding(len(inputs)) > 0
+    assert np.array_equal(np.load("h.npy"), core.response(model))
 
 
 def test_saturation_is_reported_by_word(run):

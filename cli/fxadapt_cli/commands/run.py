@@ -40,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from fxadapt.output import atomic_paths, refuse_overwrite
-    from fxadapt.signals.writer import kind_of, write_signal
+    from fxadapt.signals.writer import kind_of
 
     core = chosen_core(args)
     outputs = [path for path in (args.output, args.response) if path]
@@ -62,9 +62,7 @@ def run(args: Namespace) -> int:
 
     with atomic_paths(*outputs) as drafts:
         engine = chosen_engine(args, core)
-        facts = _filter(args, core, engine, blocks, length, rate, drafts[0])
-        if args.response and (response := core.response(engine)) is not None:
-            write_signal(args.response, response, rate, drafts[1])
+        facts = _filter(args, core, engine, blocks, length, rate, drafts)
     facts |= _counts(engine) | {"notes": notes, "remarks": core.remarks(engine)}
     report(args, facts, _lines(facts))
     return 0 if facts["finite"] else 1
@@ -77,26 +75,29 @@ def _filter(
     blocks: Iterable[Floats],
     length: int,
     rate: float,
-    draft: Path,
+    drafts: list[Path],
 ) -> dict[str, Any]:
     import numpy as np
 
     from fxadapt.signals.stream import Levels, Stream
-    from fxadapt.signals.writer import signal_writer
+    from fxadapt.signals.writer import signal_writer, write_signal
 
     columns = {
         name: None if args.engine == "float" else form for name, form in core.results.items()
     }
     rows, levels, finite = core.result_length(length), Levels(core, rate), True
     with (
-        signal_writer(args.output, columns, rows, core.result_rate(rate), draft) as write,
+        signal_writer(args.output, columns, rows, core.result_rate(rate), drafts[0]) as write,
         progress(args, args.core, length + core.padding(length)) as advance,
     ):
-        for signals, results in Stream(core, engine, advance).whole(blocks, length):
+        stream = Stream(core, engine, advance)
+        for signals, results in stream.whole(blocks, length):
             write(results)
             finite &= bool(np.isfinite(results).all())
             if core.adaptive:
                 levels.add(signals, results)
+    if args.response and stream.response is not None:
+        write_signal(args.response, stream.response, rate, drafts[1])
     before, after = levels.mean_db() if core.adaptive else (math.nan, math.nan)
     return {
         "core": args.core,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +33,7 @@ class Recording:
         signals: Mapping[str, Format],
         *,
         rate: float | None = None,
-        default_rate: float = 16000,
+        default_rate: Callable[[], float] = lambda: 16000,
         channels: Sequence[int] | None = None,
         full_scale: float | None = None,
         raw: str | None = None,
@@ -164,7 +164,7 @@ class Recording:
             self.notes.append(f"{source.path} is read as PCM: {source.full_scale:g} stands for 1.")
         return given or source.full_scale or 1.0
 
-    def _choose_rate(self, given: float | None, default: float) -> float:
+    def _choose_rate(self, given: float | None, default: Callable[[], float]) -> float:
         if given is not None and not MIN_RATE <= given <= MAX_RATE:
             raise InputError(f"the rate {given:g} Hz is outside {MIN_RATE:g} to {MAX_RATE:g}")
         # Each claim is who makes it, the rate, and the relative error that it may have.
@@ -179,8 +179,9 @@ class Recording:
             for source in self._sources:
                 if source.raw:
                     raise InputError(f"{source.path} is raw PCM, which has no rate; give --rate HZ")
-            self.notes.append(f"The input states no rate; {default:g} Hz is assumed (see --rate).")
-            return float(default)
+            rate = float(default())
+            self.notes.append(f"The input states no rate; {rate:g} Hz is assumed (see --rate).")
+            return rate
         owner, rate, _ = claims[0]
         for other, its_rate, error in claims[1:]:
             if abs(its_rate - rate) > error * rate:

@@ -29,6 +29,9 @@ class Stream:
         progress: Callable[[int], object] | None = None,
     ) -> None:
         self._core, self._process, self._progress = core, core.connect(engine), progress
+        self._engine = engine
+        # What `whole` had learnt at the end of its signal. The silence after it would spoil that.
+        self.response: Floats | None = None
         # A float result may depend on the split in its last bit, so its steps must not vary.
         self._exact = isinstance(engine, FixedEngine)
         self._step = _FIRST_STEP if self._exact else _FLOAT_STEP
@@ -54,6 +57,7 @@ class Stream:
             results = self.process(block)[:owed]
             owed -= len(results)
             yield block, results
+        self.response = self._core.response(self._engine)
         silence = np.zeros((self._core.padding(length), len(self._core.signals)))
         yield silence, self.process(silence)[:owed]
 
@@ -77,7 +81,8 @@ class Levels:
             powers = pair.reshape(2, pair.shape[1], -1).mean(axis=2)
             self._energy += powers.sum(axis=1)
         self._count += powers.shape[1]
-        return np.asarray(powers)
+        # A core may have no measure of its first results.
+        return np.pad(powers, ((0, 0), (len(results) - powers.shape[1], 0)))
 
     @property
     def lag(self) -> int:

@@ -104,7 +104,7 @@ class LoudWatch:
             if self._position >= self._settled_at + self._second:
                 if gain >= LOUD_DB and not self._loud:
                     episodes.append((self._position, gain))
-                self._loud = gain >= LOUD_DB
+                self._loud = gain >= LOUD_DB or (self._loud and gain > _QUIET_DB)
                 self.loudest_db = float(np.fmax(self.loudest_db, gain))
         return episodes
 

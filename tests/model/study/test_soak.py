@@ -173,6 +173,7 @@ def test_time_to_follow_a_change_ends_with_the_first_quiet_second():
     assert episodes(300, 9, 9, 9, 0.1, 0.1) == []
     assert episodes(300, 9, 9, 9, 9, 9) == [(400, pytest.approx(9.54, abs=0.01))]
     assert [sample for sample, _ in episodes(900, 9, 1, 4, 1, 4)] == [300, 500]
+    assert len(episodes(0, 4, 3, 4)) == 1
     assert episodes(math.inf, 1, 9, 9) == []
     assert episodes(0, math.nan) == [(100, math.inf)]
 
