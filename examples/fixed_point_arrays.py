@@ -10,7 +10,7 @@ path = 0.2 * rng.standard_normal(64) * 0.9 ** np.arange(64)
 far = Fxp(0.1 * rng.standard_normal(8000), dtype="S1.15")
 mic = Fxp(np.convolve(far.get_val(), path)[:8000], dtype="S1.15")
 
-core = fxadapt.load("fap", taps=64, order=4, formats={"coeff": "S2.16"})
+core = fxadapt.load("fap", taps=64, order=4, delta=0.02, formats={"coeff": "S2.16"})
 model = core.model()
 
 # The model keeps its state, so blocks may have any length. `tune` acts as a register write does.

@@ -15,8 +15,8 @@ import fxadapt
 from fxadapt.signals.measures import misalignment_db, reduction_db
 from fxadapt.signals.scenes import Scene
 
-SMALL = ("--set", "taps=32", "--set", "order=2")
-CORE = fxadapt.load("fap", taps=32, order=2)
+SMALL = ("--set", "taps=32", "--set", "order=2", "--set", "delta=0.01")
+CORE = fxadapt.load("fap", taps=32, order=2, delta=0.01)
 SCENE = CORE.scene(70_000)
 COMMAND = [sys.executable, "-m", "fxadapt_cli"]
 

@@ -14,7 +14,7 @@ from fxadapt.signals.recording import Recording
 from fxadapt.study.soak import soak
 from fxadapt.study.soak_checks import LoudWatch, Recovery
 
-SMALL = {"taps": 16, "order": 1}
+SMALL = {"taps": 16, "order": 1, "delta": 0.01}
 CORE = fxadapt.load("fap", **SMALL)
 SECOND = 16000
 
@@ -64,7 +64,7 @@ def test_a_sound_filter_passes_at_any_length(samples):
 
 
 def test_a_slow_filter_is_not_taken_for_a_stuck_one():
-    report = soak(fxadapt.load("fap", taps=64, order=1, mu=0.01), 2_500_000)
+    report = soak(fxadapt.load("fap", taps=64, order=1, mu=0.01, delta=0.1), 2_500_000)
     assert report.divergences == 0
     assert report.recoveries > 0
 
