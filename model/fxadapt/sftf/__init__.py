@@ -1,0 +1,1 @@
+"""The stabilised fast transversal filter."""

@@ -1,0 +1,26 @@
+"""The `sftf` core."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from fxadapt.arrays import Codes, Floats
+from fxadapt.canceller import Canceller
+from fxadapt.sftf.config import SftfConfig
+from fxadapt.sftf.model import SftfModel
+from fxadapt.sftf.reference import SftfReference
+
+
+class Sftf(Canceller[SftfConfig]):
+    def reference(self) -> SftfReference:
+        return SftfReference(self.config)
+
+    def model(self) -> SftfModel:
+        return SftfModel(self.config)
+
+    @property
+    def window(self) -> range:
+        return range(self.config.taps)
+
+    def _response(self, state: Mapping[str, Codes]) -> Floats:
+        return state["coeff"] * self.config.formats.coeff.lsb
