@@ -4,8 +4,8 @@ import soundfile
 import fxadapt
 
 SMALL = ("fap", "--set", "taps=16", "--set", "order=1", "--set", "delta=0.01")
-# NLMS at the edge of stability amplifies whatever it cannot cancel.
-RECKLESS = ("--set", "mu=1.99", "--set", "delta=1e-4")
+# With an inexact solver, a step this large is unstable.
+RECKLESS = ("--set", "order=4", "--set", "mu=1.99", "--set", "delta=1e-4")
 
 
 def test_a_sound_filter_exits_with_0(fxadapt_command):
@@ -18,7 +18,7 @@ def test_a_sound_filter_exits_with_0(fxadapt_command):
 
 
 def test_a_divergence_exits_with_1_and_is_described(fxadapt_command):
-    outcome = fxadapt_command("soak", *SMALL, *RECKLESS, "--samples", "2e6")
+    outcome = fxadapt_command("soak", *SMALL, *RECKLESS, "--samples", "2e5")
     assert outcome.status == 1
     assert "above the microphone" in outcome.out
 

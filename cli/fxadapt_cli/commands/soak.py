@@ -102,5 +102,5 @@ def _described(event: Divergence, quality_name: str) -> str:
     if event.kind == "loud":
         what = f"in {event.passage}, the output was {event.db:.1f} dB above the microphone for 1 s"
     else:
-        what = f"after {event.passage}, {quality_name} stayed {event.db:.1f} dB below its usual"
+        what = f"after {event.passage}, {quality_name} stayed {event.db:.1f} dB too low"
     return f"sample {event.sample:,}: {what}"

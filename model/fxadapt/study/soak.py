@@ -226,7 +226,8 @@ class _Run:
                 if recovery.is_back:
                     self.report.recoveries += 1
                 else:
-                    self.diverged("lost", self.report.samples, cause, expected - quality)
+                    # Doing nothing would give 0 dB.
+                    self.diverged("lost", self.report.samples, cause, max(expected, 0) - quality)
                 return
         if recovery.passages and not self.report.divergences:
             self.report.unrecovered = cause
