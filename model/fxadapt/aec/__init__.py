@@ -1,0 +1,1 @@
+"""An acoustic echo canceller built around fast affine projection."""
