@@ -1,0 +1,1 @@
+"""The maximally decimated polyphase DFT bank."""

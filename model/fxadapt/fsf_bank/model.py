@@ -1,0 +1,85 @@
+"""The polyphase DFT bank in integers: the definition of the hardware's bits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fxadapt.arrays import Codes, Floats
+from fxadapt.engine import Beats
+from fxadapt.fft.model import Plan, converted, forward, inverse, plan
+from fxadapt.fixed.arithmetic import Words, count_overflows, limit, rescale
+from fxadapt.fixed.compile import kernel
+from fxadapt.fsf_bank.blocks import Blocks, Polyphase, port_order
+from fxadapt.fsf_bank.config import FsfBankConfig, FsfBankFormats
+from fxadapt.model import SATURATED, Model
+
+SAMPLE, BAND, FFT = map(FsfBankFormats.index, ("sample", "band", "fft"))
+
+
+class FsfBankModel(Model[FsfBankConfig]):
+    def reset(self) -> None:
+        super().reset()
+        config = self.config
+        self._blocks, self._order = Blocks(config.bands, np.int64), port_order(config.bands)
+        self._plan = plan(config.bands, config.formats.twiddle)
+        self._first, self._first_frac = self._polyphase(
+            config.analysis_taps if config.analyses else None
+        )
+        self._last, self._last_frac = self._polyphase(
+            config.synthesis_taps if config.synthesises else None
+        )
+
+    def _polyphase(self, taps: Floats | None) -> tuple[Polyphase, int]:
+        """The filter, and the fractional bits that it adds."""
+        if taps is None:
+            return Polyphase(None), 0
+        return Polyphase(self.config.tap_codes(taps)), self.config.formats.coeff.frac
+
+    def _step(self, codes: Codes) -> Beats:
+        config = self.config
+        rows = self._first.filter(self._blocks.take(codes[:, 0]))
+        frac = next(iter(config.inputs.values())).frac + self._first_frac
+        loaded = rows[:, ::-1] if config.analyses else rows[:, np.argsort(self._order)]
+        work, flags = np.array(loaded, order="C"), np.zeros(rows.shape, np.int64)
+        _transform(work, flags, frac, config.analyses, config.synthesises, self._plan, self.words)
+        rows = self._last.filter(work[:, ::-1] if config.synthesises else work[:, self._order])
+        output, flags = rows.flatten(), flags.ravel()
+        frac = config.formats.fft.frac + self._last_frac
+        _deliver(output, flags, frac, self.words, SAMPLE if config.synthesises else BAND)
+        return Beats(output[:, None], flags)
+
+    def state(self) -> dict[str, Codes]:
+        return {}
+
+
+@kernel
+def _transform(
+    work: Codes,
+    flags: Codes,
+    frac: int,
+    analyses: bool,
+    synthesises: bool,
+    tables: Plan,
+    words: Words,
+) -> None:
+    """An overflow on the way is flagged on the block's first output."""
+    fft = np.int64(FFT)
+    for row in range(len(work)):
+        overflows = count_overflows(words)
+        block = converted(work[row], frac, words, fft)
+        if analyses:
+            block = forward(block, tables, np.int64(1), words, fft)
+        if synthesises:
+            block = inverse(block, tables, np.int64(0), words, fft)
+        for i in range(len(block)):
+            work[row, i] = block[i]
+        flags[row, 0] = SATURATED * (count_overflows(words) != overflows)
+
+
+@kernel
+def _deliver(output: Codes, flags: Codes, frac: int, words: Words, index: int) -> None:
+    word = words[index]
+    for i in range(len(output)):
+        overflows = word.overflows
+        output[i] = limit(rescale(output[i], frac, word), word)
+        flags[i] |= SATURATED * (word.overflows != overflows)

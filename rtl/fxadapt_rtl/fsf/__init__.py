@@ -1,0 +1,1 @@
+"""Subband system identification through the frequency-sampling bank."""
