@@ -1,0 +1,1 @@
+"""Block-exact fast affine projection."""

@@ -1,0 +1,1 @@
+"""Filtered-x fast affine projection, for active noise control."""
