@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.fft import irfft, rfft
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fxadapt.arrays import Floats
 from fxadapt.errors import InputError
@@ -27,6 +27,8 @@ _POINTS_A_SEGMENT = 9
 # The errors E ring for several times the order when the solver is inexact.
 _RINGING = 32
 _TINY = 1e-30
+
+Spectrum = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,7 @@ def _correlations(x: Floats, taps: int, size: int) -> Floats:
     return np.pad(tapered, (0, size - taps))
 
 
-def _transfers(config: FapConfig, r: Floats, exact: bool) -> tuple[Floats, Floats]:
+def _transfers(config: FapConfig, r: Floats, exact: bool) -> tuple[Spectrum, Spectrum]:
     """From the error that frozen coefficients would give, to the error that comes out, and to the
     whole weight with which a regressor is added."""
     p, mu, size = config.order, config.mu, len(r)

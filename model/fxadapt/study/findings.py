@@ -1,0 +1,205 @@
+"""What a study's points mean, in words."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from fxadapt.core import Core
+from fxadapt.fixed.format import Format
+from fxadapt.settings import as_text
+from fxadapt.study.lines import Line, allowed_loss
+from fxadapt.study.point import Point, Summary
+
+MAX_ROWS = 200
+# A smaller loss is taken to be none.
+NEGLIGIBLE_DB = 0.1
+STALLED = 0.5
+_MAX_NAMED = 6
+
+
+@dataclass
+class Tally:
+    """What is kept of all the points, however many there are."""
+
+    statuses: Counter[str] = field(default_factory=Counter)
+    first: list[Summary] = field(default_factory=list)
+    unstable: list[Summary] = field(default_factory=list)
+    saturated: list[Summary] = field(default_factory=list)
+    best: Summary | None = None
+
+    def add(self, point: Summary) -> None:
+        self.statuses[point.status] += 1
+        for kept, wanted in (
+            (self.first, True),
+            (self.unstable, point.status == "diverged" or point.rescues),
+            (self.saturated, point.saturations),
+        ):
+            if wanted and len(kept) < MAX_ROWS:
+                kept.append(point)
+        if point.status != "refused" and (self.best is None or _rank(point) > _rank(self.best)):
+            self.best = point
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`base` has the settings as given. Without a sweep, each line narrows one word."""
+
+    core: Core[Any]
+    base: Point
+    lines: Sequence[Line]
+    tally: Tally
+    max_loss: float
+    swept: bool
+
+    @property
+    def formats(self) -> dict[str, Format]:
+        formats: dict[str, Format] = self.core.config.formats.named()
+        return formats
+
+    @property
+    def limit(self) -> float:
+        return self.max_loss if self.swept else allowed_loss(self.base.summary(), self.max_loss)
+
+    @property
+    def spare_bits(self) -> dict[str, int]:
+        """For each word whose length was varied, the bits that it can lose on its own."""
+        return {
+            line.word: max(self.formats[line.word].width - line.widths[index], 0)
+            for line in self.lines
+            if line.word and (index := line.shortest(self.limit)) is not None
+        }
+
+    @property
+    def limiting_word(self) -> str | None:
+        """The word whose lengthening wins back most of a loss that is worth winning back."""
+        gains = self._gains()
+        word = max(gains, key=gains.__getitem__, default=None)
+        return word if word and gains[word] >= NEGLIGIBLE_DB else None
+
+    def answer(self) -> list[str]:
+        parts = (self._as_given, self._limiting, self._words, self._others, self._warnings)
+        return [sentence for part in parts for sentence in part()]
+
+    def _gains(self) -> dict[str, float]:
+        given, gains = self.base.summary(), {}
+        for line in self.lines:
+            if line.word and given.loss_db >= NEGLIGIBLE_DB:
+                own = self.formats[line.word].width
+                # In a sweep, the other keys may be away from their given values too.
+                pairs = list(zip(line.widths, line.points, strict=True))
+                start = next((point for width, point in pairs if width == own), given)
+                longer = [point.loss_db for width, point in pairs if width > own]
+                gains[line.word] = start.loss_db - max(min(longer, default=math.inf), 0)
+        return {word: gain for word, gain in gains.items() if math.isfinite(gain)}
+
+    def _as_given(self) -> Iterator[str]:
+        given = self.base.summary()
+        if given.status == "diverged":
+            cause = "and so does float" if given.float_diverged else "though float does not"
+            yield f"With the settings as given the filter diverges, {cause}."
+        if given.status == "muted":
+            yield "With the settings as given the output is mostly zero, so no loss is given."
+        worst = ", on the worst signal" if len(self.base.runs) > 1 else ""
+        yield (
+            f"With the settings as given, {self.core.quality_name} is {in_db(given.quality_db)} in "
+            f"fixed point and {in_db(given.float_db)} in float. The loss is "
+            f"{in_db(given.loss_db, 2)}{worst}."
+        )
+
+    def _limiting(self) -> Iterator[str]:
+        loss, spare = self.base.summary().loss_db, self.spare_bits
+        if word := self.limiting_word:
+            gain = in_db(self._gains()[word], 2)
+            yield f"`{word}` limits the quality: lengthening it wins back {gain}."
+        elif loss < NEGLIGIBLE_DB:
+            first = min(spare, key=spare.__getitem__, default=None)
+            after = f" `{first}` is the nearest to doing so." if len(spare) > 1 else ""
+            yield f"No word limits the quality as it stands.{after}"
+        elif self.swept:
+            yield "No word of this sweep explains the loss; a study without a sweep tries them all."
+        else:
+            yield "No single word explains the loss: lengthening any one wins back next to nothing."
+
+    def _words(self) -> Iterator[str]:
+        within = f"within {self.limit:.3g} dB of float"
+        if self.swept:
+            for line in self.lines:
+                if line.word and (index := line.shortest(self.limit)) is not None:
+                    bits = self.spare_bits[line.word]
+                    yield (
+                        f"`{line.word}` stays {within} down to {line.widths[index]} bits "
+                        f"({_at(line, index)})"
+                        + (f", so it has {_bits(bits)} to spare." if bits else ".")
+                    )
+                elif line.word:
+                    yield f"`{line.word}` is not {within} even at {max(line.widths)} bits."
+        else:
+            spare = self.spare_bits
+            if roomy := {name: bits for name, bits in spare.items() if bits}:
+                yield (
+                    f"Fractional bits to spare, one word at a time and {within}: {_counts(roomy)}. "
+                    "The losses add up; `fxadapt optimize` narrows the words together."
+                )
+            if tight := [line.name for line in self.lines if not spare.get(line.name)]:
+                yield f"No bit to spare: {', '.join(f'`{name}`' for name in tight)}."
+        idle = self.base.idle_bits()
+        if unused := {name: idle[name] for name in self.formats if idle.get(name)}:
+            yield f"Integer bits that these signals never used: {_counts(unused)}."
+
+    def _others(self) -> Iterator[str]:
+        for line in self.lines:
+            if not line.word and len(line.points) > 1:
+                ranks = [_rank(point) for point in line.points]
+                best, least = ranks.index(max(ranks)), ranks.index(min(ranks))
+                high, low = line.points[best], line.points[least]
+                if high.quality_db - low.quality_db < NEGLIGIBLE_DB and low.status == "ok":
+                    yield f"`{line.name}` makes no difference to the {self.core.quality_name}."
+                    continue
+                worst = in_db(low.quality_db) if low.status == "ok" else low.status
+                yield (
+                    f"Best is {_at(line, best)} ({in_db(high.quality_db)}), and worst is "
+                    f"{_at(line, least)} ({worst})."
+                )
+        if len(self.lines) > 1 and self.swept and self.tally.best:
+            yield f"Each key is judged with the others as at `{self.tally.best.label}`."
+
+    def _warnings(self) -> Iterator[str]:
+        given, statuses = self.base.summary(), self.tally.statuses
+        if given.saturations:
+            yield f"With the settings as given, values overflow in {_counts(given.saturations)}."
+        if given.stalled >= STALLED and given.loss_db >= NEGLIGIBLE_DB:
+            yield f"With the settings as given, {given.stalled:.0%} of the coefficients stall."
+        total = statuses.total()
+        if count := statuses["diverged"]:
+            named = [f"`{p.label}`" for p in self.tally.unstable if p.status == "diverged"]
+            more = " and more" if count > len(named[:_MAX_NAMED]) else ""
+            yield f"{count} of {total} points diverged: {', '.join(named[:_MAX_NAMED])}{more}."
+        if count := statuses["muted"]:
+            yield f"At {count} of {total} points the output rounds to zero, and no loss is given."
+        if count := statuses["refused"]:
+            yield f"{count} of {total} points were refused; results.csv says why."
+
+
+def in_db(value: float, digits: int = 1) -> str:
+    return f"{value:z.{digits}f} dB" if math.isfinite(value) else "not a number"
+
+
+def _rank(point: Summary) -> tuple[bool, float]:
+    return point.status == "ok", -math.inf if math.isnan(point.quality_db) else point.quality_db
+
+
+def _at(line: Line, index: int) -> str:
+    return f"`{line.key.removeprefix('formats.')}={as_text(line.values[index])}`"
+
+
+def _bits(count: int) -> str:
+    return f"{count} bit{'s' * (count != 1)}"
+
+
+def _counts(counts: dict[str, int]) -> str:
+    ordered = sorted(counts.items(), key=lambda pair: -pair[1])
+    return ", ".join(f"`{name}` {count:,}" for name, count in ordered)

@@ -1,0 +1,230 @@
+"""One run of one engine on one signal: the work that is handed to other processes."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+import fxadapt
+from fxadapt.arrays import Codes, Floats
+from fxadapt.config import Config
+from fxadapt.core import Core, Result
+from fxadapt.engine import Engine
+from fxadapt.errors import InputError, ToolError
+from fxadapt.fixed.convert import quantise
+from fxadapt.model import Model
+from fxadapt.settings import as_dict
+from fxadapt.signals.measures import power_db
+from fxadapt.signals.scenes import Scene
+from fxadapt.signals.stream import Stream
+from fxadapt.study.soak_checks import LOUD_DB
+from fxadapt.study.trials import Trial
+from fxadapt.study.words import inner_words, words_in_use
+
+WINDOWS = 64
+# A run is fed in this many pieces. A coefficient that ends one as it began it has stalled.
+PIECES = 16
+# The float reference is given the output port's rounding noise if that costs it more than this.
+_PORT_DB = 0.05
+_KEPT_SCENE = 1 << 20
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What a run showed. Levels are in dB, with full-scale DC at 0."""
+
+    refusal: str = ""
+    samples: int = 0
+    rate: float = math.nan
+    quality_db: float = math.nan
+    # The two signals of `Core.residual`, in `WINDOWS` equal parts.
+    before_db: list[float] = field(default_factory=list)
+    after_db: list[float] = field(default_factory=list)
+    diverged_at: int | None = None
+    # Over the second half, in least bits of the output port.
+    output_mean: float = math.nan
+    # The share of an adaptive core's output that is zero, or would round to it.
+    zeros: float = 0.0
+    response_mean: float = math.nan
+    response_rms: float = math.nan
+    # The float reference alone: whether the output port's rounding sets its quality.
+    port_limited: bool = False
+    # The model alone.
+    rescues: int = 0
+    saturations: dict[str, int] = field(default_factory=dict)
+    ranges: dict[str, list[int]] = field(default_factory=dict)
+    stalled: float = math.nan
+
+
+@dataclass(frozen=True)
+class Job:
+    """`yardstick` has the point's settings with the study's first formats, and makes the scene."""
+
+    engine: Literal["model", "float", "theory"]
+    core: Core[Any]
+    yardstick: Core[Any]
+    trial: Trial
+
+    def key(self) -> str:
+        """A hash of everything that the result depends on."""
+        trial, kind = self.trial, type(self.core)
+        signal = trial.digest or [trial.seed, trial.samples, np.__version__]
+        settings = [as_dict(self.core.config), as_dict(self.yardstick.config)]
+        facts = [fingerprint(), kind.__module__, kind.__qualname__, self.engine, settings, signal]
+        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
+
+
+@cache
+def fingerprint() -> str:
+    """A hash of this package's source, as results from other code must not be mixed in."""
+    root, digest = Path(fxadapt.__file__).parent, hashlib.sha256()
+    for path in sorted(root.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def work(job: Job, scene: Scene | None, source: str) -> str:
+    """The job's `Measure` as JSON. `scene` is the trial's, which travels on its own."""
+    if source != fingerprint():
+        raise ToolError("a worker has other fxadapt code than this machine; install the same")
+    try:
+        with np.errstate(all="ignore"):
+            found = _measure(job, scene or _built_in(job))
+    except InputError as error:
+        found = Measure(refusal=str(error))
+    except (ArithmeticError, np.linalg.LinAlgError):
+        found = Measure(diverged_at=0)
+    return json.dumps(asdict(found))
+
+
+def _built_in(job: Job) -> Scene:
+    small = (job.trial.samples or 0) * len(job.core.signals) <= _KEPT_SCENE
+    make = _scene if small else _scene.__wrapped__
+    kind: Any = type(job.yardstick)
+    return make(kind, job.yardstick.config, job.trial.samples, job.trial.seed)
+
+
+@lru_cache(maxsize=8)
+def _scene(kind: type[Core[Any]], config: Config, samples: int | None, seed: int) -> Scene:
+    return kind(config).scene(samples, seed)
+
+
+def _measure(job: Job, scene: Scene) -> Measure:
+    core = job.core
+    if scene.inputs.shape[1] != len(core.signals):
+        raise InputError(f"these settings take other signals: {', '.join(core.signals)}")
+    if job.engine == "theory":
+        return _predicted(core, scene)
+    engine: Engine[Any] = core.model() if job.engine == "model" else core.reference()
+    output, stalled = _run(core, engine, scene)
+    result = Result(output, core.response(engine))
+    found = _judged(job, scene, result)
+    if isinstance(engine, Model):
+        return replace(
+            found,
+            rescues=engine.rescues,
+            saturations=engine.saturations,
+            ranges=_ranges(core, engine, scene),
+            stalled=stalled,
+        )
+    # No choice of inner words can take the port's own rounding out of the output.
+    steps = np.array([form.lsb for form in core.results.values()])
+    noisy = output + steps * np.random.default_rng(0).uniform(-0.5, 0.5, output.shape)
+    if found.quality_db - core.quality(scene, replace(result, output=noisy)) > _PORT_DB:
+        limited = _judged(job, scene, replace(result, output=noisy))
+        return replace(limited, port_limited=True, output_mean=found.output_mean, zeros=found.zeros)
+    return found
+
+
+def _run(core: Core[Any], engine: Engine[Any], scene: Scene) -> tuple[Floats, float]:
+    """The output, and the share of the coefficients that stood still in the second half."""
+    pieces, outputs, still, earlier = np.array_split(scene.inputs, PIECES), [], [], None
+    for index, (_, results) in enumerate(Stream(core, engine).whole(pieces, len(scene.inputs))):
+        outputs.append(results)
+        if PIECES // 2 - 1 <= index < PIECES and (now := _learnt(core, engine)) is not None:
+            if earlier is not None:
+                still.append(np.mean(now == earlier))
+            earlier = now
+    return np.concatenate(outputs), float(np.mean(still)) if still else math.nan
+
+
+def _ranges(core: Core[Any], model: Model[Any], scene: Scene) -> dict[str, list[int]]:
+    """A model watches only what it computes, but a port's word also holds what comes in."""
+    spans, words = {name: list(span) for name, span in model.ranges.items()}, core.config.words
+    ports = words_in_use(core.config).keys() - inner_words(core.config).keys()
+    for column, form in zip(scene.inputs.T, core.signals.values(), strict=True):
+        least, most = quantise(np.array([column.min(), column.max()]), form).tolist()
+        for name in (name for name in ports if words[name] == form):
+            spans[name] = [min(spans[name][0], least), max(spans[name][1], most)]
+    return spans
+
+
+def _learnt(core: Core[Any], engine: Engine[Any]) -> Codes | None:
+    if not (core.adaptive and isinstance(engine, Model)):
+        return None
+    state = engine.state()
+    return next((state[name] for name in ("coeff", *core.config.tables) if name in state), None)
+
+
+def _judged(job: Job, scene: Scene, result: Result) -> Measure:
+    core, output, response = job.core, result.output, result.response
+    before, after = (_windows(np.square(each)) for each in core.residual(scene, output))
+    if not len(before):
+        raise InputError(f"{len(scene.inputs)} samples are too few to judge these settings")
+    step = max(form.lsb for form in job.yardstick.results.values())
+    return Measure(
+        samples=len(scene.inputs),
+        rate=float(scene.rate),
+        quality_db=float(core.quality(scene, result)),
+        before_db=_in_db(before),
+        after_db=_in_db(after),
+        diverged_at=_divergence(core, scene, output, step),
+        output_mean=float(np.mean(output[len(output) // 2 :]) / step),
+        zeros=float(np.mean(np.abs(output) < step / 2)) if core.adaptive else 0.0,
+        response_mean=math.nan if response is None else float(np.mean(response)),
+        response_rms=math.nan if response is None else 10 ** (power_db(response) / 20),
+    )
+
+
+def _divergence(core: Core[Any], scene: Scene, output: Floats, step: float) -> int | None:
+    """Where the output stops being finite, or first stays `LOUD_DB` above what came in for an
+    eighth of the run. The first quarter is left for settling."""
+    samples, finite = len(scene.inputs), np.isfinite(output).all(axis=1)
+    if not finite.all():
+        return int(finite.argmin()) * samples // len(output)
+    if not core.adaptive:
+        return None
+    heard = core.residual(Scene(scene.inputs, scene.rate), output)
+    before, after = (_windows(np.square(each), 8) for each in heard)
+    loud = after > np.maximum(before, step**2) * 10 ** (LOUD_DB / 10)
+    return int(loud.argmax()) * samples // len(loud) if loud[2:].any() else None
+
+
+def _predicted(core: Core[Any], scene: Scene) -> Measure:
+    powers = core.prediction(scene)
+    if powers is None:
+        return Measure(refusal="the core has no prediction")
+    before, after = _in_db(np.array([each[len(each) // 2 :].mean() for each in powers]))
+    return Measure(
+        samples=len(scene.inputs),
+        rate=float(scene.rate),
+        quality_db=before - after,
+        before_db=_in_db(_windows(powers[0])),
+        after_db=_in_db(_windows(powers[1])),
+    )
+
+
+def _windows(powers: Floats, count: int = WINDOWS) -> Floats:
+    parts = np.array_split(powers, min(count, len(powers))) if len(powers) else []
+    return np.array([part.mean() for part in parts])
+
+
+def _in_db(powers: Floats) -> list[float]:
+    return [round(float(level), 4) for level in 10 * np.log10(powers + 1e-30)]

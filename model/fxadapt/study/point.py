@@ -1,0 +1,179 @@
+"""A point is one choice of settings, run in fixed point and in float on every trial."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.core import Core
+from fxadapt.settings import as_text
+from fxadapt.study.grid import Settings
+from fxadapt.study.measure import Measure
+from fxadapt.study.words import bits_needed
+
+# How much more of the output must be zero than in float, and the loss that is plain anyway.
+_MUTED, _PLAIN_DB = 0.5, 3.0
+
+
+@dataclass(frozen=True)
+class Run:
+    signal: str
+    fixed: Measure
+    reference: Measure
+
+    @property
+    def status(self) -> str:
+        """A word so short that the output rounds to zero can look better than float."""
+        fixed, reference = self.fixed, self.reference
+        if fixed.diverged_at is not None:
+            return "diverged"
+        flattered = fixed.quality_db > reference.quality_db - _PLAIN_DB
+        return "muted" if flattered and fixed.zeros > reference.zeros + _MUTED else "ok"
+
+    @property
+    def loss_db(self) -> float:
+        loss = self.reference.quality_db - self.fixed.quality_db
+        return math.nan if self.status == "muted" else loss
+
+    @property
+    def overall_loss_db(self) -> float:
+        """Over the whole run, in which the start weighs most: what slower learning costs."""
+        return mean_db(self.fixed.after_db) - mean_db(self.reference.after_db)
+
+    @property
+    def excess_db(self) -> float:
+        """The power that fixed point adds to what float leaves, in the second half."""
+        fixed, reference = (
+            10 ** (mean_db(each.after_db[len(each.after_db) // 2 :]) / 10)
+            for each in (self.fixed, self.reference)
+        )
+        return 10 * math.log10(fixed - reference) if fixed > reference else math.nan
+
+    @property
+    def output_bias_lsb(self) -> float:
+        return self.fixed.output_mean - self.reference.output_mean
+
+    @property
+    def coeff_bias(self) -> float:
+        """The mean error of the learnt response, as a share of the float response's rms."""
+        offset = self.fixed.response_mean - self.reference.response_mean
+        return offset / self.reference.response_rms
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A point in a few numbers: qualities are means over its runs, and the rest are the worst."""
+
+    settings: Settings
+    status: str
+    refusal: str
+    quality_db: float
+    float_db: float
+    loss_db: float
+    diverged_at: int | None
+    float_diverged: bool
+    rescues: int
+    saturations: dict[str, int]
+    stalled: float
+    output_bias_lsb: float
+    coeff_bias: float
+
+    @property
+    def label(self) -> str:
+        return described(self.settings) or "as given"
+
+    def meets(self, limit: float) -> bool:
+        """A divergence that float shares is no fault of the words."""
+        return self.loss_db <= limit and (self.status == "ok" or self.float_diverged)
+
+
+@dataclass(frozen=True)
+class Point:
+    """`settings` are the changes from the study's own. A refused point has no runs."""
+
+    settings: Settings
+    core: Core[Any] | None
+    runs: Sequence[Run] = ()
+    refusal: str = ""
+
+    def summary(self) -> Summary:
+        runs = self.runs
+        starts = [run.fixed.diverged_at for run in runs if run.fixed.diverged_at is not None]
+        shared = [run.reference.diverged_at is not None for run in runs if run.status == "diverged"]
+        statuses = {run.status for run in runs} | ({"refused"} if self.refusal else set())
+        saturations: Counter[str] = Counter()
+        for run in runs:
+            saturations += Counter(run.fixed.saturations)
+        return Summary(
+            self.settings,
+            next((each for each in ("refused", "diverged", "muted") if each in statuses), "ok"),
+            self.refusal,
+            quality_db=mean(run.fixed.quality_db for run in runs),
+            float_db=mean(run.reference.quality_db for run in runs),
+            loss_db=worst(run.loss_db for run in runs),
+            diverged_at=min(starts, default=None),
+            float_diverged=bool(shared) and all(shared),
+            rescues=sum(run.fixed.rescues for run in runs),
+            saturations=dict(saturations),
+            stalled=worst(run.fixed.stalled for run in runs),
+            output_bias_lsb=mean(run.output_bias_lsb for run in runs),
+            coeff_bias=mean(run.coeff_bias for run in runs),
+        )
+
+    def ranges(self) -> dict[str, tuple[int, int]]:
+        """For each word, the least and the greatest code of any run."""
+        spans: dict[str, tuple[int, int]] = {}
+        for run in self.runs:
+            for name, (least, most) in run.fixed.ranges.items():
+                low, high = spans.get(name, (0, 0))
+                spans[name] = min(least, low), max(most, high)
+        return spans
+
+    def idle_bits(self) -> dict[str, int]:
+        """For each word that held anything, the integer bits that it never needed."""
+        words = self.core.config.words if self.core else {}
+        return {
+            name: words[name].width - needed
+            for name, span in self.ranges().items()
+            if (needed := bits_needed(words[name], *span))
+        }
+
+
+def described(settings: Settings) -> str:
+    return " ".join(
+        f"{key.removeprefix('formats.')}={as_text(value)}" for key, value in settings.items()
+    )
+
+
+def learning_curve(measures: Sequence[Measure]) -> tuple[Floats, Floats]:
+    """Seconds, and dB removed: powers are averaged over the runs that are as long as the first."""
+    first = measures[0]
+    alike = [each for each in measures if abs(each.samples - first.samples) <= first.samples / 8]
+    alike = [each for each in alike if len(each.after_db) == len(first.after_db)]
+    count = len(first.after_db)
+    removed = [
+        mean_db(each.before_db[n] for each in alike) - mean_db(each.after_db[n] for each in alike)
+        for n in range(count)
+    ]
+    return (np.arange(count) + 0.5) * first.samples / first.rate / max(count, 1), np.array(removed)
+
+
+def mean(values: Iterable[float]) -> float:
+    listed = list(values)
+    return sum(listed) / len(listed) if listed else math.nan
+
+
+def worst(values: Iterable[float]) -> float:
+    """The greatest, or NaN if any is."""
+    listed = list(values)
+    return float(np.max(listed)) if listed else math.nan
+
+
+def mean_db(levels: Iterable[float]) -> float:
+    return 10 * math.log10(mean(10 ** (min(level, 3000) / 10) for level in levels))

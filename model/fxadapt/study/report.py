@@ -1,0 +1,263 @@
+"""A study's report.html."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from fxadapt.report.page import Block, Bullets, Code, Marked, Section, Table, page
+from fxadapt.settings import as_text, as_toml, differences
+from fxadapt.study.charts import Charts
+from fxadapt.study.findings import NEGLIGIBLE_DB, STALLED, Findings
+from fxadapt.study.grid import Grid
+from fxadapt.study.measure import PIECES, WINDOWS
+from fxadapt.study.point import Summary
+from fxadapt.study.runner import Runner
+from fxadapt.study.soak_checks import LOUD_DB
+from fxadapt.study.trials import Trial
+from fxadapt.study.words import inner_words
+
+_SHORT_TABLE = 16
+_BIASED_LSB = 0.25
+
+
+def report(findings: Findings, runner: Runner, trials: Sequence[Trial], grid: Grid) -> str:
+    charts, core = Charts(findings, runner, trials, grid), findings.core
+    only_words = all(line.word for line in findings.lines)
+    sections: dict[str, list[Block]] = {
+        "The answer": [Bullets(findings.answer()), *_words(findings)],
+        "Learning curves" if core.adaptive else "Quality in time": [
+            f"How far the signal's unwanted part is reduced, in {WINDOWS} steps through the run. "
+            "More is better.",
+            *charts.learning(),
+        ],
+        f"Loss against {'word length' if only_words else 'the settings'}": [
+            f"The loss is float's {core.quality_name} less that of fixed point, on the signal "
+            "where that is greatest.",
+            *charts.losses(),
+        ],
+        "Ranges": [charts.ranges(), _ranges(findings)],
+        "Saturations": list(_saturations(findings)),
+        "Stalling and rounding bias": [*_stalling(findings), *charts.stalling(), *_bias(findings)],
+        "Stability": list(_stability(findings)),
+        "All points": list(_points(findings)),
+        "Method": list(_method(findings, trials)),
+    }
+    changes = [f"`{key}={as_text(value)}`" for key, value in differences(core.config).items()]
+    settings = ", ".join(changes) if 0 < sum(map(len, changes)) < 160 else "Settings under Method"
+    subtitle = (
+        f"{settings if changes else 'Default settings'}. {findings.tally.statuses.total():,} "
+        f"points on {trials[0].name if len(trials) == 1 else f'{len(trials)} signals'}."
+    )
+    listed = [Section(title, blocks) for title, blocks in sections.items()]
+    return page(f"Quantisation study of {core.config.core}", listed, subtitle)
+
+
+def _words(findings: Findings) -> Iterator[Block]:
+    if findings.swept:
+        return
+    rows, idle, inner = [], findings.base.idle_bits(), inner_words(findings.core.config)
+    for line in findings.lines:
+        name, index = line.name, line.shortest(findings.limit)
+        if index is None:
+            shortest = ["none", "", ""]
+        else:
+            spare = findings.spare_bits[name]
+            shortest = [line.values[index], str(spare), _number(line.points[index].loss_db, 2)]
+        label = f"`{name}`" if name in inner else f"`{name}` (port)"
+        rows.append([label, findings.formats[name], *shortest, idle.get(name, "")])
+    header = [
+        "Word",
+        "Given",
+        "Shortest",
+        "Bits to spare",
+        "Loss there (dB)",
+        "Unused integer bits",
+    ]
+    yield Table(header, rows, "Each word is narrowed with the others as given.")
+
+
+def _ranges(findings: Findings) -> Table:
+    base, rows = findings.base, []
+    idle, overflows, spans = base.idle_bits(), base.summary().saturations, base.ranges()
+    for name, form in findings.core.config.words.items():
+        shown = findings.formats.get(name, form)
+        ends = [
+            f"{code * shown.lsb:.4g}" if name in idle else "" for code in spans.get(name, (0, 0))
+        ]
+        count = overflows.get(name, 0)
+        rows.append(
+            [
+                f"`{name}`" if name in findings.formats else f"`{name}` (derived)",
+                shown,
+                f"{shown.rounding}, {shown.overflow}",
+                *ends,
+                idle.get(name, ""),
+                Marked(f"{count:,}", good=False) if count else 0,
+            ]
+        )
+    header = ["Word", "Format", "Rules", "Least", "Greatest", "Unused integer bits", "Overflows"]
+    caption = "With the settings as given, over all signals. Blank: a constant, or always zero."
+    return Table(header, rows, caption)
+
+
+def _saturations(findings: Findings) -> Iterator[Block]:
+    points = findings.tally.saturated
+    if not points:
+        yield "No word overflowed at any point."
+        return
+    yield "Values that did not fit their word, whether they were saturated or wrapped."
+    rows = [
+        [
+            f"`{point.label}`",
+            ", ".join(f"`{name}` {count:,}" for name, count in point.saturations.items()),
+            _number(point.loss_db, 2),
+        ]
+        for point in points
+    ]
+    yield _cut(["Point", "Overflows", "Loss (dB)"], rows)
+
+
+def _stalling(findings: Findings) -> Iterator[Block]:
+    if math.isnan(stalled := findings.base.summary().stalled):
+        yield "This core has no learnt coefficients that could stall."
+        return
+    yield (
+        "A coefficient stalls when its updates round to zero. With the settings as given, "
+        f"{stalled:.0%} of them stand still over 1/{PIECES} of the run, in its second half."
+    )
+    onsets = []
+    for line in findings.lines:
+        pairs = zip(line.widths, line.points, strict=False)
+        if widths := [width for width, point in pairs if point.stalled >= STALLED > stalled]:
+            onsets.append(f"`{line.name}` at {max(widths)} bits")
+    if onsets:
+        yield f"Most of them stall with {', or '.join(onsets)}."
+
+
+def _bias(findings: Findings) -> Iterator[Block]:
+    given = findings.base.summary()
+    onsets: dict[str, Summary] = {}
+    for line in findings.lines:
+        found = [n for n, point in enumerate(line.points) if point.settings and _is_biased(point)]
+        if found and line.word:
+            found = [max(found, key=line.widths.__getitem__)]
+        onsets |= {line.points[n].label: line.points[n] for n in found}
+    biased = list(onsets.values())
+    yield (
+        "Rounding that leans one way, as `floor` does and `half-up` on ties, shifts the output or "
+        "every coefficient. "
+        f"The settings as given show {'such a' if _is_biased(given) else 'no such'} bias"
+        + (". It sets in at these points:" if biased else ", and it sets in at no plotted point.")
+    )
+    rows = [
+        [
+            f"`{point.label}`",
+            _number(point.output_bias_lsb, 3),
+            _number(100 * point.coeff_bias, 3),
+            _number(point.loss_db, 2),
+        ]
+        for point in (given, *biased)
+    ]
+    header = ["Point", "Output's mean error (least bits)", "Response's mean error (% of its rms)"]
+    yield _cut([*header, "Loss (dB)"], rows)
+
+
+def _is_biased(point: Summary) -> bool:
+    """An offset counts if it is a fair share of the error, which mere noise never makes it."""
+    if point.status != "ok":
+        return False
+    error = 10 ** (-max(min(point.quality_db, 300), 0) / 20)
+    shifted = abs(point.coeff_bias) >= 0.3 * error and point.loss_db >= NEGLIGIBLE_DB
+    return shifted or (abs(point.output_bias_lsb) >= _BIASED_LSB and point.loss_db < 10)
+
+
+def _stability(findings: Findings) -> Iterator[Block]:
+    rule = (
+        f"A run has diverged if its output stays {LOUD_DB:g} dB above the input for an eighth of "
+        "the run, after the first quarter. `fxadapt soak` looks for slower divergence."
+    )
+    if not findings.core.adaptive:
+        yield "This core does not adapt, so it cannot turn unstable."
+        return
+    if not findings.tally.unstable:
+        yield f"No point diverged or needed a rescue. {rule}"
+        return
+    yield rule
+    edges = []
+    for line in findings.lines:
+        bad = [index for index, point in enumerate(line.points) if point.status == "diverged"]
+        if bad and line.word:
+            edges.append(
+                f"`{line.name}` turns unstable at {max(line.widths[n] for n in bad)} bits."
+            )
+        elif bad:
+            values = ", ".join(as_text(line.values[index]) for index in bad[:8])
+            edges.append(f"`{line.name}` is unstable at {values}{' and more' * (len(bad) > 8)}.")
+    yield Bullets(edges)
+    rows = [
+        [
+            f"`{point.label}`",
+            _status(point),
+            "" if point.diverged_at is None else f"{point.diverged_at:,}",
+            f"{point.rescues:,}",
+            _number(point.loss_db, 2),
+        ]
+        for point in findings.tally.unstable
+    ]
+    yield _cut(["Point", "Result", "From sample", "Rescues", "Loss (dB)"], rows, 2 * _SHORT_TABLE)
+
+
+def _points(findings: Findings) -> Iterator[Block]:
+    rows = []
+    for point in findings.tally.first:
+        loss = _number(point.loss_db, 2)
+        rows.append(
+            [
+                f"`{point.label}`",
+                _number(point.quality_db, 2),
+                _number(point.float_db, 2),
+                loss if point.meets(findings.limit) else Marked(loss, good=False),
+                _status(point),
+            ]
+        )
+    total = findings.tally.statuses.total()
+    caption = f"The first {len(rows)} of {total:,}. " if total > len(rows) else ""
+    header = ["Point", "Fixed point (dB)", "Float (dB)", "Worst loss (dB)", "Result"]
+    yield Table(header, rows, f"{caption}results.csv has every run.")
+
+
+def _method(findings: Findings, trials: Sequence[Trial]) -> Iterator[Block]:
+    runs = findings.base.runs
+    yield (
+        "Each point ran the bit-accurate model, which gives the hardware's bits, and the float64 "
+        "reference, both from reset. Qualities and curves are means over these signals."
+    )
+    if any(run.reference.port_limited for run in runs):
+        yield (
+            "Float is so good here that the output port's own rounding limits it. That rounding "
+            "noise is added to the float output, as no inner word could remove it."
+        )
+    rows = [
+        [trial.name, f"{run.fixed.samples:,}", f"{run.fixed.rate:g}", _number(run.loss_db, 2)]
+        for trial, run in zip(trials, runs, strict=True)
+    ]
+    yield _cut(["Signal", "Samples", "Rate (Hz)", "Loss as given (dB)"], rows)
+    lines = as_toml(findings.core.config).splitlines()
+    yield Code("\n".join(line for line in lines if line and not line.startswith("#")))
+
+
+def _cut(header: list[str], rows: Sequence[Sequence[object]], most: int = _SHORT_TABLE) -> Table:
+    return Table(header, rows[:most], "results.csv has the rest." if len(rows) > most else "")
+
+
+def _status(point: Summary) -> str | Marked:
+    if point.status == "ok":
+        return "ok"
+    if point.refusal:
+        return f"refused: {point.refusal}"
+    return Marked("diverged, as float does" if point.float_diverged else point.status, good=False)
+
+
+def _number(value: float, digits: int) -> str:
+    return f"{value:z.{digits}f}" if math.isfinite(value) else ""

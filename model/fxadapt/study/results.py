@@ -1,0 +1,111 @@
+"""results.csv and results.json, written point by point."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TextIO
+
+from fxadapt.settings import as_text
+from fxadapt.study.grid import value_of
+from fxadapt.study.point import Point, Run
+
+VERSION = 1
+
+_COLUMNS = (
+    "signal",
+    "status",
+    "quality_db",
+    "float_db",
+    "loss_db",
+    "overall_loss_db",
+    "excess_db",
+    "diverged_at",
+    "float_diverged_at",
+    "rescues",
+    "saturations",
+    "stalled",
+    "output_bias_lsb",
+    "coeff_bias",
+    "refusal",
+)
+
+
+def write_results(
+    table: TextIO,
+    tree: TextIO,
+    about: Mapping[str, Any],
+    keys: Sequence[str],
+    points: Iterable[Point],
+) -> None:
+    """`table` gets a row for each run, with a column for each of `keys`. `tree` gets `about`, then
+    a line for each point."""
+    rows = csv.DictWriter(table, ["point", *keys, *_COLUMNS], extrasaction="ignore")
+    rows.writeheader()
+    head = json.dumps(_plain({"version": VERSION, **about}), indent=2).removesuffix("\n}")
+    tree.write(f'{head},\n  "points": [')
+    for number, point in enumerate(points):
+        record = _point(point)
+        tree.write(f"{',' * bool(number)}\n    {json.dumps(_plain(record))}")
+        own = {key: value_of(point.core, key) for key in keys} if point.core else {}
+        shared = {key: as_text(value) for key, value in (own | point.settings).items()}
+        for run in record["runs"] or [{"status": "refused", "refusal": point.refusal}]:
+            cells = _plain(run) | {
+                name: _inert(run.get(name, "")) for name in ("signal", "refusal")
+            }
+            if point.runs:
+                cells["saturations"] = sum(run["saturations"].values())
+            rows.writerow({"point": number} | shared | cells)
+    tree.write("\n  ]\n}\n")
+
+
+def _point(point: Point) -> dict[str, Any]:
+    summary = point.summary()
+    names = ("settings", "status", "refusal", "quality_db", "float_db", "loss_db")
+    facts = {name: getattr(summary, name) for name in names}
+    return facts | {"runs": [_run(point, run) for run in point.runs]}
+
+
+def _run(point: Point, run: Run) -> dict[str, Any]:
+    assert point.core is not None
+    fixed, reference, words = run.fixed, run.reference, point.core.config.words
+    return {
+        "signal": run.signal,
+        "samples": fixed.samples,
+        "status": run.status,
+        "quality_db": fixed.quality_db,
+        "float_db": reference.quality_db,
+        "loss_db": run.loss_db,
+        "overall_loss_db": run.overall_loss_db,
+        "excess_db": run.excess_db,
+        "diverged_at": fixed.diverged_at,
+        "float_diverged_at": reference.diverged_at,
+        "rescues": fixed.rescues,
+        "saturations": fixed.saturations,
+        "ranges": {
+            name: [code * words[name].lsb for code in span] for name, span in fixed.ranges.items()
+        },
+        "stalled": fixed.stalled,
+        "output_bias_lsb": run.output_bias_lsb,
+        "coeff_bias": run.coeff_bias,
+        "curve_db": [round(a - b, 2) for a, b in zip(fixed.before_db, fixed.after_db, strict=True)],
+        "float_curve_db": [
+            round(a - b, 2) for a, b in zip(reference.before_db, reference.after_db, strict=True)
+        ],
+    }
+
+
+def _plain(value: Any) -> Any:
+    """With None for what is not finite, which JSON cannot hold."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet must not take a file's name for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,225 @@
+"""The search for cheap formats. It takes the same steps however many runs can go at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fxadapt.core import Core
+from fxadapt.settings import differences
+from fxadapt.signals.scenes import Scene
+from fxadapt.study.point import Point, mean_db, worst
+from fxadapt.study.price import Cost, Pricing
+from fxadapt.study.runner import Runner
+from fxadapt.study.trials import Trial, part, trials
+from fxadapt.study.words import grown, grown_towards, inner_words
+
+AnyCore = Core[Any]
+
+# Where the given formats fall short, all words grow by this many bits, at most so many times.
+_GROWTH, _GROWTHS = 4, 4
+# The most bits that a word takes on to let another drop a block.
+_SLACK = 3
+_LOUD_SAMPLES, _ALIKE_DB = 1 << 15, 0.1
+
+
+class Judge:
+    """Runs formats on some signals, and holds them to a limit."""
+
+    def __init__(self, runner: Runner, signals: Sequence[Trial], limit: float) -> None:
+        self._runner, self.trials, self.limit = runner, signals, limit
+        # What slower learning may cost over the whole run, which a late quality would not show.
+        self.overall_limit = limit if runner.core.adaptive else float("inf")
+
+    def points(self, cores: Iterable[AnyCore]) -> list[Point]:
+        given = self._runner.core.config
+        changes = (differences(core.config, given) for core in cores)
+        return list(self._runner.points(changes, self.trials))
+
+    def point(self, core: AnyCore) -> Point:
+        return self.points([core])[0]
+
+    def at_full_scale(self) -> Judge:
+        """With the start of the first signal as loud as the port allows, and with loud noise that
+        only the microphones hear."""
+        core, first = self._runner.core, self.trials[0]
+        scene = part(first.scene or core.scene(first.samples, first.seed), 0, _LOUD_SAMPLES)
+        tops = 0.95 * np.array([form.high * form.lsb for form in core.signals.values()])
+        loud = scene.inputs / max(np.abs(scene.inputs / tops).max(), 1e-9)
+        noise = tops * np.random.default_rng(0).uniform(-1, 1, loud.shape)
+        noise[:, : -len(core.results)] = 0
+        scenes = [Scene(inputs, scene.rate) for inputs in (loud, noise)]
+        return Judge(self._runner, trials(core, scenes, 1, None), self.limit)
+
+    def allow_for(self, generous: Point) -> None:
+        """Learning is held to the pace of generous words, where those lag behind float."""
+        self.overall_limit += max(0.0, overall_loss(generous))
+
+    def accepts(self, point: Point) -> bool:
+        return point.summary().meets(self.limit) and overall_loss(point) <= self.overall_limit
+
+    def verdicts(self, cores: Iterable[AnyCore]) -> list[bool]:
+        return [self.accepts(point) for point in self.points(cores)]
+
+
+def overall_loss(point: Point) -> float:
+    return worst(run.overall_loss_db for run in point.runs)
+
+
+def widened(core: AnyCore, integer: Mapping[str, int] | int = 0, frac: int = 0) -> AnyCore:
+    """With more bits in every inner word, as far as the core takes them."""
+    for name in inner_words(core.config):
+        more = integer if isinstance(integer, int) else integer.get(name, 0)
+        core = grown_towards(core, name, integer=more, frac=frac)
+    return core
+
+
+def generous(judge: Judge, core: AnyCore) -> Point:
+    """The given formats if they lose at most half the limit, or else the best of wider ones."""
+    best = point = judge.point(core)
+    for _ in range(_GROWTHS):
+        if best.summary().meets(judge.limit / 2):
+            break
+        core = widened(core, dict.fromkeys(point.summary().saturations, 2), _GROWTH)
+        point = judge.point(core)
+        if point.summary().meets(best.summary().loss_db - 0.01) or (
+            point.summary().meets(float("inf")) and not best.summary().meets(float("inf"))
+        ):
+            best = point
+    return best
+
+
+class Search:
+    """Every step starts and ends with formats that the judge accepts."""
+
+    def __init__(self, judge: Judge, price: Pricing, note: Callable[[str], object]) -> None:
+        self._judge, self._note = judge, note
+        self._price = cache(price)
+        self._loud = judge.at_full_scale()
+
+    def cost(self, core: AnyCore) -> Cost:
+        return self._price(core.config)
+
+    def cheapest(self, start: Point, headroom: int) -> AnyCore:
+        assert start.core is not None
+        self._note("Trimming integer bits.")
+        trimmed = self._trimmed(start.core, start, headroom)
+        self._note("Finding each word's own limit.")
+        spare = self._spare(trimmed)
+        self._note("Narrowing the words together.")
+        together = self._descended(self._combined(trimmed, spare), trimmed, spare)
+        return min(self._traded(together, trimmed, spare), start.core, key=self.cost)
+
+    def padded(self, core: AnyCore, most: int, integer: bool = False) -> AnyCore:
+        """With up to so many more bits in each word, where they take no further block."""
+        blocks = self.cost(core).blocks
+        for name in inner_words(core.config):
+            for bits in range(most, 0, -1):
+                wider = grown(core, name, integer=bits * integer, frac=bits * (not integer))
+                if wider is not None and self.cost(wider).blocks <= blocks:
+                    core = wider
+                    break
+        return core
+
+    def _trimmed(self, core: AnyCore, point: Point, headroom: int) -> AnyCore:
+        """A word that wraps keeps its range, as one overflow would be ruinous."""
+        idle, loud = point.idle_bits(), self._loud.point(core)
+        cuts = {
+            name: idle[name] - headroom
+            for name, form in inner_words(core.config).items()
+            if idle.get(name, 0) > headroom and form.overflow == "saturate"
+        }
+        # Where clipping would show at full scale, the word keeps the range that this needs.
+        singles = self._loud.points(
+            grown_towards(core, n, integer=-bits) for n, bits in cuts.items()
+        )
+        safe = {name: min(bits, loud.idle_bits().get(name, 0)) for name, bits in cuts.items()}
+        for name, single in zip(list(cuts), singles, strict=True):
+            cuts[name] = cuts[name] if _alike(single, loud) else safe[name]
+
+        def harmless(tried: AnyCore) -> bool:
+            return _alike(self._loud.point(tried), loud) and self._judge.verdicts([tried])[0]
+
+        if harmless(whole := widened(core, {name: -bits for name, bits in cuts.items()})):
+            return whole
+        # A core may tie a word's range to its scaling, or to another word.
+        for name, bits in safe.items():
+            tried = grown_towards(core, name, integer=-bits)
+            core = tried if harmless(tried) else core
+        return core
+
+    def _spare(self, core: AnyCore) -> dict[str, int]:
+        """The fractional bits that each word can lose on its own, by bisection."""
+        words = inner_words(core.config)
+        good, bad = dict.fromkeys(words, 0), {}
+        for name, form in words.items():
+            least = grown_towards(core, name, frac=-form.width).config.formats.named()[name]
+            bad[name] = form.frac - least.frac + 1
+        while trying := {n: (good[n] + bad[n]) // 2 for n in words if bad[n] - good[n] > 1}:
+            cores = [grown_towards(core, name, frac=-bits) for name, bits in trying.items()]
+            for (name, bits), ok in zip(trying.items(), self._judge.verdicts(cores), strict=True):
+                (good if ok else bad)[name] = bits
+        return good
+
+    def _combined(self, core: AnyCore, spare: Mapping[str, int]) -> AnyCore:
+        """The losses add up, so all words get a bit back until the sum is within the limit."""
+        for back in range(max(spare.values(), default=0)):
+            tried = _narrowed(core, {name: bits - back for name, bits in spare.items()})
+            if self._judge.verdicts([tried])[0]:
+                return tried
+        return core
+
+    def _descended(self, core: AnyCore, wide: AnyCore, spare: Mapping[str, int]) -> AnyCore:
+        """Take single bits away, those that save most first, until no word can lose another."""
+        floors = _fracs(_narrowed(wide, spare))
+        live = list(floors)
+        while live:
+            fracs = _fracs(core)
+            moves = {n: grown(core, n, frac=-1) for n in live if fracs[n] > floors[n]}
+            cores = {name: each for name, each in moves.items() if each is not None}
+            verdicts = self._judge.verdicts(cores.values())
+            live = [name for name, ok in zip(cores, verdicts, strict=True) if ok]
+            live.sort(key=lambda name: self.cost(cores[name]))
+            chain = [core]
+            for name in live:
+                chain.append(grown_towards(chain[-1], name, frac=-1))
+            verdicts = self._judge.verdicts(chain[1:])
+            core = next((chain[n] for n in range(len(live), 0, -1) if verdicts[n - 1]), core)
+        return core
+
+    def _traded(self, core: AnyCore, wide: AnyCore, spare: Mapping[str, int]) -> AnyCore:
+        """Hold words at their own limit where that frees a block, and let the others grow."""
+        floor = _narrowed(wide, spare)
+        if self.cost(floor).blocks >= self.cost(core).blocks:
+            return core
+        self._note("Trading bits for blocks.")
+        fracs, floors = _fracs(core), _fracs(floor)
+        singles = [_narrowed(core, {name: fracs[name] - floors[name]}) for name in fracs]
+        for pinned in (floor, *singles):
+            if self.cost(pinned).blocks < self.cost(core).blocks:
+                tried = self.padded(pinned, _SLACK)
+                if self._judge.verdicts([tried])[0]:
+                    core = min(core, self._descended(tried, wide, spare), key=self.cost)
+        return core
+
+
+def _alike(point: Point, other: Point) -> bool:
+    """Clipping can also make an output quieter, so a gain counts like a loss."""
+    pairs = zip(point.runs, other.runs, strict=False)
+    changes = (mean_db(a.fixed.after_db) - mean_db(b.fixed.after_db) for a, b in pairs)
+    return not any(abs(change) > _ALIKE_DB for change in changes)
+
+
+def _narrowed(core: AnyCore, cuts: Mapping[str, int]) -> AnyCore:
+    # Twice, as a core may let one word shrink only after another has.
+    wanted = {name: _fracs(core)[name] - max(bits, 0) for name, bits in cuts.items()}
+    for name in [*wanted, *wanted]:
+        core = grown_towards(core, name, frac=wanted[name] - _fracs(core)[name])
+    return core
+
+
+def _fracs(core: AnyCore) -> dict[str, int]:
+    return {name: form.frac for name, form in inner_words(core.config).items()}

@@ -1,0 +1,154 @@
+"""Quantisation studies: run a sweep, and write its report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from fxadapt import __version__
+from fxadapt.core import Core
+from fxadapt.errors import InputError
+from fxadapt.output import atomic_paths, naming, refuse_overwrite
+from fxadapt.settings import as_dict
+from fxadapt.study.findings import Findings, Tally
+from fxadapt.study.grid import Grid, Settings
+from fxadapt.study.lines import narrowed, through
+from fxadapt.study.point import Point
+from fxadapt.study.report import report
+from fxadapt.study.results import write_results
+from fxadapt.study.runner import Progress, Runner, open_runner
+from fxadapt.study.trials import Scenes, Trial, trials
+
+FILES = ("report.html", "results.csv", "results.json")
+RESUME = "resume.sqlite"
+
+
+@dataclass(frozen=True)
+class Study:
+    """The gist of a study. Its points are in results.json and results.csv."""
+
+    answer: list[str]
+    limiting_word: str | None
+    spare_bits: dict[str, int]
+    points: int
+    diverged: int
+    refused: int
+    # The runs that were not there from an earlier study in the folder.
+    runs_computed: int
+    files: list[Path]
+
+
+def study(
+    core: Core[Any],
+    folder: str | Path,
+    sweep: Mapping[str, str | Iterable[Any]] | None = None,
+    *,
+    scenes: Scenes | None = None,
+    seeds: int | None = None,
+    samples: int | None = None,
+    max_loss: float = 0.5,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Compare fixed point with float for every combination in `sweep`, or else narrow each word.
+
+    Writes `FILES` into `folder`, and resumes from the runs that are kept there. `progress` is
+    called with 1 for each new run.
+    """
+    check_max_loss(max_loss)
+    grid, signals = Grid(core, sweep or {}), trials(core, scenes, seeds, samples)
+    paths, store = [Path(folder) / name for name in FILES], Path(folder) / RESUME
+    check_outputs([*paths, store])
+    with open_runner(core, store, jobs, scheduler, progress) as runner:
+        run = _swept if grid.axes else _narrowing
+        findings, changes = run(runner, signals, grid, max_loss)
+        page, answer = report(findings, runner, signals, grid), findings.answer()
+        about = {
+            "fxadapt": __version__,
+            "core": core.config.core,
+            "quality": core.quality_name,
+            "settings": as_dict(core.config),
+            "sweep": grid.axes,
+            "signals": [{"name": t.name, "sha256": t.digest or None} for t in signals],
+            "max_loss_db": max_loss,
+            "answer": answer,
+            "limiting_word": findings.limiting_word,
+            "spare_bits": findings.spare_bits,
+        }
+        keys = list(grid.axes) or [line.key for line in findings.lines]
+        _write(paths, page, about, keys, runner.points(changes, signals))
+    statuses = findings.tally.statuses
+    return Study(
+        answer,
+        findings.limiting_word,
+        findings.spare_bits,
+        statuses.total(),
+        statuses["diverged"],
+        statuses["refused"],
+        runner.computed,
+        paths,
+    )
+
+
+def check_max_loss(max_loss: float) -> None:
+    if not (math.isfinite(max_loss) and 0 <= max_loss <= 300):
+        raise InputError(f"a loss of {max_loss:g} dB is outside 0 to 300")
+
+
+def check_outputs(paths: Sequence[Path]) -> None:
+    """Before the long work, and not after it."""
+    refuse_overwrite(paths, ())
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; give the name of a file")
+
+
+def runnable(point: Point) -> Point:
+    if point.refusal:
+        raise InputError(point.refusal)
+    return point
+
+
+def _swept(
+    runner: Runner, signals: Sequence[Trial], grid: Grid, max_loss: float
+) -> tuple[Findings, Iterable[Settings]]:
+    points: Iterator[Point] = runner.points(chain([{}], grid), signals)
+    base, tally = runnable(next(points)), Tally()
+    for point in points:
+        tally.add(point.summary())
+    best = tally.best
+    lines = [through(runner, signals, grid, key, best.settings) for key in grid.axes if best]
+    return Findings(runner.core, base, lines, tally, max_loss, swept=True), grid
+
+
+def _narrowing(
+    runner: Runner, signals: Sequence[Trial], _: Grid, max_loss: float
+) -> tuple[Findings, Iterable[Settings]]:
+    base, tally = runnable(runner.point({}, signals)), Tally()
+    lines = narrowed(runner, signals, base, max_loss)
+    points = [base.summary(), *(p for line in lines for p in reversed(line.points) if p.settings)]
+    for point in points:
+        tally.add(point)
+    findings = Findings(runner.core, base, lines, tally, max_loss, swept=False)
+    return findings, [point.settings for point in points]
+
+
+def _write(
+    paths: Sequence[Path],
+    page: str,
+    about: Mapping[str, Any],
+    keys: Sequence[str],
+    points: Iterable[Point],
+) -> None:
+    with atomic_paths(*paths) as (html, table, tree), naming(paths[0].parent):
+        html.write_text(page, encoding="utf-8", errors="replace")
+        with (
+            table.open("w", encoding="utf-8", errors="replace", newline="") as rows,
+            tree.open("w", encoding="utf-8") as records,
+        ):
+            write_results(rows, records, about, keys, points)

@@ -1,0 +1,97 @@
+"""The signals on which each point is run."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fxadapt.core import Core
+from fxadapt.errors import InputError
+from fxadapt.signals.recording import require_room
+from fxadapt.signals.scenes import Scene
+
+MAX_SEEDS = 1000
+MIN_SAMPLES = 64
+
+# One scene, several, or several with their names.
+Scenes = Scene | Sequence[Scene] | Mapping[str, Scene]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A given `scene`, or else the core's built-in one."""
+
+    name: str
+    seed: int = 0
+    samples: int | None = None
+    scene: Scene | None = field(default=None, compare=False, repr=False)
+    # A hash of all that is in `scene`.
+    digest: str = ""
+
+
+def trials(
+    core: Core[Any], scenes: Scenes | None, seeds: int | None, samples: int | None, first: int = 0
+) -> list[Trial]:
+    """Each scene with each seed: by default one seed for given scenes and three for the built-in.
+
+    On a given scene, a seed other than 0 starts up to a tenth of the way in.
+    """
+    seeds = (3 if scenes is None else 1) if seeds is None else seeds
+    if not 1 <= seeds <= MAX_SEEDS:
+        raise InputError(f"seeds = {seeds} is outside 1 to {MAX_SEEDS}")
+    if samples is not None and samples < MIN_SAMPLES:
+        raise InputError(f"samples = {samples} is too few to judge; the least is {MIN_SAMPLES}")
+    if scenes is None:
+        require_room(samples or 0, len(core.signals))
+        numbers = range(first, first + seeds)
+        return [Trial(f"built-in scene, seed {seed}", seed, samples) for seed in numbers]
+    made = []
+    for name, scene in named(scenes).items():
+        scene = part(_checked(core, name, scene), 0, samples)
+        for seed in range(seeds):
+            start = int(np.random.default_rng(seed).integers(len(scene.inputs) // 10)) + 1
+            later = part(scene, start if seed else 0, None)
+            label = f"{name}, from sample {start}" if seed else name
+            made.append(Trial(label, seed, len(later.inputs), later, _digest(later)))
+    return made
+
+
+def named(scenes: Scenes) -> dict[str, Scene]:
+    if isinstance(scenes, Scene):
+        return {"the given signals": scenes}
+    if isinstance(scenes, Mapping) and scenes:
+        return dict(scenes)
+    if isinstance(scenes, Sequence) and scenes:
+        return {f"scene {number}": scene for number, scene in enumerate(scenes, 1)}
+    raise InputError("give a Scene, a list of them or a dict of them; or None for the built-in one")
+
+
+def part(scene: Scene, start: int, stop: int | None) -> Scene:
+    ideal = None if scene.ideal is None else scene.ideal[start:stop]
+    return replace(scene, inputs=scene.inputs[start:stop], ideal=ideal)
+
+
+def _checked(core: Core[Any], name: str, scene: Scene) -> Scene:
+    if not isinstance(scene, Scene):
+        raise InputError(f"{name} must be a Scene(inputs, rate), not a {type(scene).__name__}")
+    inputs = np.asarray(scene.inputs, dtype=np.float64)
+    if inputs.ndim != 2 or inputs.shape[1] != len(core.signals):
+        raise InputError(f"{name} must have a column each for {', '.join(core.signals)}")
+    if len(inputs) < MIN_SAMPLES:
+        raise InputError(f"{name}: {len(inputs)} samples are too few; the least is {MIN_SAMPLES}")
+    if not np.isfinite(inputs).all():
+        raise InputError(f"{name} holds NaN or infinity")
+    return replace(scene, inputs=inputs)
+
+
+def _digest(scene: Scene) -> str:
+    digest = hashlib.sha256(repr(float(scene.rate)).encode())
+    for array in (scene.inputs, scene.ideal, scene.response):
+        digest.update(repr(None if array is None else np.shape(array)).encode())
+        if array is not None:
+            digest.update(np.ascontiguousarray(array, dtype=np.float64).data)
+    return digest.hexdigest()

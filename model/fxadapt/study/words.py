@@ -1,0 +1,49 @@
+"""The words of a core whose lengths can be chosen."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import Any
+
+from fxadapt.config import Config
+from fxadapt.core import Core
+from fxadapt.errors import InputError
+from fxadapt.fixed.format import Format
+
+
+def words_in_use(config: Config) -> dict[str, Format]:
+    """The words of `formats` that these settings use."""
+    return {name: form for name, form in config.formats.named().items() if name in config.words}
+
+
+def inner_words(config: Config) -> dict[str, Format]:
+    """`words_in_use`, less those that are part of a stream."""
+    ports = {each.name for each in fields(config.formats) if each.metadata["port"]}
+    return {name: form for name, form in words_in_use(config).items() if name not in ports}
+
+
+def grown(core: Core[Any], name: str, *, integer: int = 0, frac: int = 0) -> Core[Any] | None:
+    """The core with so many more bits, or fewer, in one word; None if it refuses them."""
+    form = core.config.formats.named()[name]
+    try:
+        resized = replace(form, integer=form.integer + integer, frac=form.frac + frac)
+        return core.changed({f"formats.{name}": resized})
+    except InputError:
+        return None
+
+
+def grown_towards(core: Core[Any], name: str, *, integer: int = 0, frac: int = 0) -> Core[Any]:
+    """As near to `grown` as the core accepts."""
+    for part, bits in (("integer", integer), ("frac", frac)):
+        for step in range(bits, 0, -1 if bits > 0 else 1):
+            if (nearest := grown(core, name, **{part: step})) is not None:
+                core = nearest
+                break
+    return core
+
+
+def bits_needed(form: Format, least: int, most: int) -> int:
+    """The width that holds these codes, sign included; 0 if they are only zero."""
+    if least == most == 0:
+        return 0
+    return max(most, -least - 1, 0).bit_length() + form.signed

@@ -1,0 +1,149 @@
+"""Block RAMs, multipliers and stored bits, counted in the elaborated design without synthesis.
+
+The rules follow Yosys's mapping. `fxadapt synth` has the last word.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import or_
+from typing import Any
+
+from amaranth import Fragment
+from amaranth.hdl import _ir, _nir
+
+from fxadapt.config import Config
+from fxadapt.study.price import Cost, Pricing
+from fxadapt_rtl.component import component
+from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, Family, find_target
+
+# A target without a capacity weighs its blocks as this device does.
+_USUAL = find_target(DEFAULT_TARGET).capacity
+# In Yosys's units, a bit of ROM in logic; a bit of RAM in flip-flops costs 1.
+_ROM_BIT = 1 / 16
+
+
+@dataclass(frozen=True)
+class _Rules:
+    # What Yosys charges for a block RAM, and for the (depth, width, cost) forms of LUT RAM.
+    bram_cost: float
+    lut_rams: tuple[tuple[int, int, float], ...]
+    # A product narrower than this is left to the LUTs.
+    least_product: int
+    # Whether a DSP block takes an unsigned factor of its full width.
+    takes_unsigned: bool
+
+
+_RULES = {
+    "ecp5": _Rules(128, ((16, 4, 4),), 0, True),
+    "ice40": _Rules(64, (), 11, True),
+    "xc7": _Rules(129, ((32, 6, 8), (64, 3, 8)), 9, False),
+}
+
+
+def pricing(target: str = DEFAULT_TARGET) -> Pricing:
+    """`cost` on that device, for `optimize`."""
+    return partial(cost, target=find_target(target).name)
+
+
+def cost(config: Config, target: str = DEFAULT_TARGET) -> Cost:
+    return design_cost(component(config), target)
+
+
+def design_cost(design: Any, target: str = DEFAULT_TARGET) -> Cost:
+    """The cost of any Amaranth component."""
+    device = find_target(target)
+    ports = [value for _, _, value in design.signature.flatten(design)]
+    signals = [each.as_value() if hasattr(each, "as_value") else each for each in ports]
+    cells = _ir.build_netlist(Fragment.get(design, None), signals).cells
+    reads = Counter(c.memory for c in cells if isinstance(c, _nir.SyncReadPort))
+    slow_reads = {c.memory for c in cells if isinstance(c, _nir.AsyncReadPort)}
+    written = {c.memory for c in cells if isinstance(c, _nir.SyncWritePort)}
+    bits = brams = 0
+    products = set()
+    for index, cell in enumerate(cells):
+        if isinstance(cell, _nir.FlipFlop):
+            bits += len(cell.data)
+        elif isinstance(cell, _nir.Memory):
+            is_rom = index not in written
+            # A ROM's columns that never change are not stored.
+            width = _changing_bits(cell.init, cell.width) if is_rom else cell.width
+            bits += cell.depth * width
+            if index not in slow_reads:
+                brams += _brams(device.family, cell.depth, width, reads[index], is_rom)
+        elif isinstance(cell, _nir.Operator) and cell.operator == "*":
+            products.add(tuple(cell.inputs))
+    dsps = sum(_dsps(device.family, a, b) for a, b in products)
+    capacity = device.capacity or _USUAL
+    # From whole numbers, so that equal shares compare as equal.
+    share = brams * capacity["dsps"] + dsps * capacity["brams"]
+    return Cost(share / (capacity["brams"] * capacity["dsps"]), bits, brams, dsps)
+
+
+def _changing_bits(rows: Sequence[int], width: int) -> int:
+    return (reduce(or_, (row ^ rows[0] for row in rows), 0) & ((1 << width) - 1)).bit_count()
+
+
+def _brams(family: Family, depth: int, width: int, reads: int, is_rom: bool) -> int:
+    rules = _RULES[family.name]
+    # The rows of a deep memory can share a block's width.
+    counts = {
+        bits: _up(_up(depth, rows) * _lanes(width, bits), bits) for rows, bits in family.bram_shapes
+    }
+    blocks = min(counts.values()) * reads
+    if is_rom and family.name != "ice40" and reads > 1:
+        blocks = min(blocks, min(n for bits, n in counts.items() if bits <= 18) * _up(reads, 2))
+    in_logic = [depth * width * (_ROM_BIT if is_rom else 1)]
+    if not is_rom:
+        in_logic += [
+            _up(depth, rows) * _up(width, bits) * each * reads
+            for rows, bits, each in rules.lut_rams
+        ]
+    return blocks if blocks * rules.bram_cost < min(in_logic) else 0
+
+
+def _lanes(width: int, bits: int) -> int:
+    """`width` rounded up to what a block of that width can write on its own."""
+    lane = 9 if bits % 9 == 0 else 1 if bits == 16 else bits
+    return _up(width, lane) * lane
+
+
+def _dsps(family: Family, a: Sequence[Any], b: Sequence[Any]) -> int:
+    rules = _RULES[family.name]
+    if any(all(net.is_const for net in each) and _is_shift(each) for each in (a, b)):
+        return 0
+    signed = any(each[-1] != _nir.Net.from_const(0) for each in (a, b)) or not rules.takes_unsigned
+    wide, narrow = sorted((_width(each, signed) for each in (a, b)), reverse=True)
+    if narrow < 2 or wide + narrow < rules.least_product:
+        return 0
+    pieces = [
+        sum(piece >= 2 for piece in _pieces(width, size, rules.takes_unsigned))
+        for width, size in zip((wide, narrow), family.dsp_bits, strict=True)
+    ]
+    return pieces[0] * pieces[1]
+
+
+def _pieces(width: int, size: int, takes_unsigned: bool) -> Iterator[int]:
+    while width > size:
+        yield size
+        width -= size - (not takes_unsigned)
+    yield width
+
+
+def _is_shift(constant: Sequence[Any]) -> bool:
+    return sum(net.const for net in constant) <= 1
+
+
+def _width(value: Sequence[Any], signed: bool) -> int:
+    """Without the extension that the netlist gives each factor."""
+    width, zero = len(value), _nir.Net.from_const(0)
+    while width > 1 and value[width - 1] == (value[width - 2] if signed else zero):
+        width -= 1
+    return width
+
+
+def _up(amount: int, unit: int) -> int:
+    return -(-amount // unit)
