@@ -13,6 +13,8 @@ from fxadapt.fixed.format import Format, product_bits
 # Fractional bits of a band's reciprocal power. It only sizes a step, so the table alone will do.
 INVERSE_BITS = 9
 MU = Format(1, 20, signed=False)
+# The guard compares sizes over about 2**9 samples, and lets the error be 2**-4 the larger.
+GUARD_MEMORY, GUARD_MARGIN = 9, 4
 _REGISTER_BITS = 32
 
 
@@ -42,6 +44,7 @@ class FsfConfig(Config):
     filter: bool = setting(
         True, "Give the error of an FIR filter; if false, give the estimate after each block"
     )
+    guard: bool = setting(True, "Give the microphone while the filter's error is the larger")
     mu: float = setting(
         0.25,
         "Tracking: the share of a band's power forgotten in each block; lower it in noise",
@@ -157,7 +160,7 @@ class FsfConfig(Config):
 
     @property
     def flags(self) -> tuple[str, ...]:
-        return ("saturated", "rescued", "stopped")
+        return ("saturated", "rescued", "stopped", "bypassed")
 
     @property
     def controls(self) -> dict[str, Control]:

@@ -45,7 +45,8 @@ class Fsf(Canceller[FsfConfig]):
         return echo_scene(rng, far, path, _RATE, snr_db=60, bits=self.signals["mic"].width)
 
     def residual(self, scene: Scene, output: Floats) -> tuple[Floats, Floats]:
-        """Without the filter, each estimate is judged on the block after it, as a filter is."""
+        """Without the filter, what one would have left: each estimate filters the next block, and
+        the guard acts a block at a time."""
         if self.config.filter:
             return super().residual(scene, output)
         bands, rows = self.config.bands, len(output)
@@ -58,7 +59,11 @@ class Fsf(Canceller[FsfConfig]):
             for each in (scene.inputs[:, 0], mic, output[:, 0])
         )
         echo = irfft(rfft(np.hstack([far[:-1], far[1:]])) * rfft(taps[:-1], 2 * bands))[:, bands:]
-        return mic[1:].ravel(), (mic[1:] - echo).ravel()
+        mic = mic[1:]
+        if self.config.guard:
+            harmful = np.abs(mic - echo).sum(axis=1) > np.abs(mic).sum(axis=1)
+            echo[1:][harmful[:-1]] = 0
+        return mic.ravel(), (mic - echo).ravel()
 
     def result_length(self, samples: int) -> int:
         """A last part block is left out: silence added to it would falsify the estimate."""
@@ -84,15 +89,21 @@ class Fsf(Canceller[FsfConfig]):
 
     def remarks(self, engine: Engine[FsfConfig]) -> list[str]:
         flagged = engine.flagged if isinstance(engine, FixedEngine) else {}
+        remarks = []
         if flagged.get("stopped"):
-            return [
+            remarks += [
                 "A sum was about to overflow, so the adaptation stopped and the estimate is the "
                 "last good one. Remove any DC offset, give formats.sum, formats.fft or "
                 "formats.power more integer bits, or use mode=tracking."
             ]
         if flagged.get("rescued"):
-            return [
+            remarks += [
                 f"The estimate did harm and was restarted {flagged['rescued']} times. A new path, "
                 "a muted microphone or a far end of a few tones does that."
             ]
-        return []
+        if flagged.get("bypassed"):
+            remarks += [
+                f"For {flagged['bypassed']:,} samples the filter's error was larger than the "
+                "microphone, which was written instead; guard=false writes the error throughout."
+            ]
+        return remarks

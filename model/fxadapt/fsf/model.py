@@ -34,14 +34,14 @@ from fxadapt.fsf.bands import (
     faded,
     multiply_spectra,
 )
-from fxadapt.fsf.config import FsfConfig
+from fxadapt.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
 from fxadapt.history import extended
 from fxadapt.model import RESCUED, SATURATED, Model
 
-STOPPED = 4
+STOPPED, BYPASSED = 4, 8
 # Places in `_State.scalars`. `_RAISED` holds the flags that wait for an output beat, and
 # `_COUNTED` the overflows that are already in them.
-_FILLED, _QUIET, _LEVEL, _RAISED, _COUNTED = range(5)
+_FILLED, _QUIET, _LEVEL, _EXCESS, _RAISED, _COUNTED = range(6)
 _HALVE, _KEEP = np.int64(1), np.int64(0)
 
 
@@ -59,6 +59,7 @@ class _State(NamedTuple):
 class _Settings(NamedTuple):
     tracking: bool
     filter: bool
+    guard: bool
     leak_shift: int
     # Negative for no damping.
     damping_shift: int
@@ -84,6 +85,7 @@ class FsfModel(Model[FsfConfig]):
         settings = _Settings(
             tracking=config.tracking,
             filter=config.filter,
+            guard=config.guard,
             leak_shift=config.leak_shift,
             damping_shift=-1 if damping is None else damping,
             silence=config.silence_code,
@@ -188,15 +190,15 @@ def _identify(
 ) -> None:
     sample, coeff, total = words[SAMPLE], words[COEFF], words[SUM]
     taps, far_sum, mic_sum, scalars = state.coeff, state.far_sum, state.mic_sum, state.scalars
-    i, quiet = scalars[_FILLED], scalars[_QUIET]
+    i, quiet, excess = scalars[_FILLED], scalars[_QUIET], scalars[_EXCESS]
     raised, counted = scalars[_RAISED], scalars[_COUNTED]
     bands, given, sample_bits = len(taps), 0, bit_length(sample.high) + 1
-    leak, guard = rounder(settings.leak_shift, total.rounding), total.frac - sample.frac
+    leak, places = rounder(settings.leak_shift, total.rounding), total.frac - sample.frac
     for k in range(len(codes)):
         far, mic = codes[k, 0], codes[k, 1]
         quiet = 0 if abs(far) > settings.silence else min(quiet + 1, bands)
         if not raised & STOPPED:
-            x, d = (far << guard, mic << guard) if quiet < bands else (0, 0)
+            x, d = (far << places, mic << places) if quiet < bands else (0, 0)
             if settings.tracking:
                 x, d = x - rounded(far_sum[i], leak), d - rounded(mic_sum[i], leak)
             overflows, state.change[i] = total.overflows, x
@@ -207,8 +209,13 @@ def _identify(
 
         if settings.filter:
             echo = inner_product(taps, coeff, past[len(codes) - 1 - k :], sample_bits)
-            output[k] = limit(mic - round_wide(echo, coeff.frac, sample.rounding), sample)
-            flags[k] = raised | SATURATED * (count_overflows(words) != counted)
+            error = limit(mic - round_wide(echo, coeff.frac, sample.rounding), sample)
+            bypassed = settings.guard and excess > 0
+            output[k] = mic if bypassed else error
+            excess += abs(error) - abs(mic) - (abs(mic) >> GUARD_MARGIN) - (excess >> GUARD_MEMORY)
+            flags[k] = (
+                raised | BYPASSED * bypassed | SATURATED * (count_overflows(words) != counted)
+            )
             raised, counted = raised & STOPPED, count_overflows(words)
         if i == 0 and quiet < bands and not (settings.freeze or raised & STOPPED):
             raised |= _update(state, settings, short, long, words)
@@ -217,5 +224,5 @@ def _identify(
                 output[given + tap], flags[given + tap] = taps[tap], raised & STOPPED
             flags[given] = raised | SATURATED * (count_overflows(words) != counted)
             raised, counted, given = raised & STOPPED, count_overflows(words), given + bands
-    scalars[_FILLED], scalars[_QUIET] = i, quiet
+    scalars[_FILLED], scalars[_QUIET], scalars[_EXCESS] = i, quiet, excess
     scalars[_RAISED], scalars[_COUNTED] = raised, counted

@@ -7,7 +7,8 @@ from numpy.fft import irfft, rfft
 
 from fxadapt.arrays import Floats
 from fxadapt.engine import Reference
-from fxadapt.fsf.config import FsfConfig
+from fxadapt.fixed.compile import kernel
+from fxadapt.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
 
 # Up to this many products, a direct convolution is quicker than three transforms.
 _DIRECT = 1 << 17
@@ -20,7 +21,7 @@ class FsfReference(Reference[FsfConfig]):
         M = self.config.bands
         self._xs, self._ds, self._v, self._g, self._past = np.zeros((5, M))
         self._H, self._r = np.zeros(M // 2 + 1, complex), np.zeros(M // 2 + 1)
-        self._level, self._filled, self._quiet = 0.0, 0, M
+        self._level, self._excess, self._filled, self._quiet = 0.0, 0.0, 0, M
 
     def process_block(self, block: Floats) -> Floats:
         config, M, outputs = self.config, self.config.bands, [np.empty(0)]
@@ -28,7 +29,10 @@ class FsfReference(Reference[FsfConfig]):
             (x, d), block = block[: M - self._filled].T, block[M - self._filled :]
             if config.filter:
                 history = np.concatenate([self._past, x])
-                outputs.append(d - filtered(self._g, history[1:]))
+                e = d - _filtered(self._g, history[1:])
+                if config.guard:
+                    self._excess = _guard(e, np.ascontiguousarray(d), self._excess)
+                outputs.append(e)
                 self._past = history[-M:]
             self._add(x, d)
             if self._filled == 0:
@@ -70,7 +74,17 @@ class FsfReference(Reference[FsfConfig]):
         self._g = irfft(self._H)
 
 
-def filtered(taps: Floats, signal: Floats) -> Floats:
+@kernel
+def _guard(e: Floats, d: Floats, excess: float) -> float:
+    """Put `d` in the place of `e` wherever `e` has lately been the larger."""
+    for k in range(len(e)):
+        larger = abs(e[k]) - (1 + 0.5**GUARD_MARGIN) * abs(d[k])
+        e[k] = d[k] if excess > 0 else e[k]
+        excess = (1 - 0.5**GUARD_MEMORY) * excess + larger
+    return excess
+
+
+def _filtered(taps: Floats, signal: Floats) -> Floats:
     """The outputs of an FIR filter for which `signal` holds the whole past."""
     if len(taps) * (len(signal) - len(taps) + 1) <= _DIRECT:
         return np.convolve(signal, taps, "valid")

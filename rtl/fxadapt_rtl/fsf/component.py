@@ -132,6 +132,7 @@ class FsfComponent(CoreComponent[FsfConfig]):
             ]
             with m.If(estimate.done):
                 self._offer(m, estimate.error, estimate.overflow)
+                m.d.sync += self.flags.bypassed.eq(estimate.bypassed)
         else:
             with m.If(delay_line(m, give, TABLE_LATENCY, "reading", reset=True)[-1]):
                 self._offer(m, estimate.inner.read_data)

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Const, Module, Mux, Signal, Value
+from amaranth import Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from fxadapt.fsf.config import FsfConfig
+from fxadapt.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
 from fxadapt_rtl.component import TABLE_LATENCY, Place, shape, table_port
 from fxadapt_rtl.fixed.rounding import add_carry, limit, round_parts
 from fxadapt_rtl.pipeline import delay_line, ram, registered
@@ -71,13 +71,15 @@ class _FixedTaps(TapPass):
 
 
 class FilterEstimate(wiring.Component):
-    """Pulse `start` with `far`, and hold `mic`. `done` pulses `cycles` clocks later, with `error`
-    and `overflow`. Between samples `inner` has the taps while `updating`, and else `outer`."""
+    """Pulse `start` with `far`, and hold `mic`. `done` pulses `cycles` clocks later, with `error`,
+    `overflow` and `bypassed`, which says that the guard has put `mic` in the error's place.
+    Between samples `inner` has the taps while `updating`, and else `outer`."""
 
     margin = TABLE_LATENCY
 
     def __init__(self, config: FsfConfig) -> None:
         self._formats = f = config.formats
+        self._guards = config.guard
         lanes = min(config.lanes, config.bands // 4)
         self._taps = _FixedTaps(config.bands, lanes, sample=f.sample, coeff=f.coeff, step=f.sample)
         self.cycles = self._taps.cycles + 2
@@ -91,6 +93,7 @@ class FilterEstimate(wiring.Component):
                 "done": Out(1),
                 "error": Out(shape(f.sample)),
                 "overflow": Out(1),
+                "bypassed": Out(1),
             }
         )
 
@@ -118,7 +121,21 @@ class FilterEstimate(wiring.Component):
             taps.start.eq(self.start),
             taps.filter_in.eq(self.far),
             self.done.eq(delay_line(m, working & taps.ready, 2, "finishing", reset=True)[-1]),
-            self.error.eq(error),
+            self.error.eq(Mux(self.bypassed, self.mic, error)),
             self.overflow.eq(overflow),
         ]
+        if self._guards:
+            self._guard(m, error)
         return m
+
+    def _guard(self, m: Module, error: Value) -> None:
+        """A leaky sum of how much larger the error is than the microphone."""
+        excess = Signal(signed(len(error) + GUARD_MEMORY + 2))
+        size = registered(m, abs(self.mic), "mic_size")
+        allowed = registered(m, size + size[GUARD_MARGIN:], "allowed")
+        kept = registered(m, excess - excess.shift_right(GUARD_MEMORY), "kept")
+        error_size = registered(m, abs(registered(m, error, "raw_error")), "error_size")
+        larger = registered(m, error_size - allowed, "larger")
+        with m.If(delay_line(m, self.done, 3, "judging", reset=True)[-1]):
+            m.d.sync += excess.eq(kept + larger)
+        m.d.sync += self.bypassed.eq(excess > 0)
