@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from fxadapt import CORES, __version__
 from fxadapt.fixed.format import Format
 from fxadapt.settings import as_toml
+from fxadapt_rtl.component import CoreComponent
+from fxadapt_rtl.control.bank import patience
+from fxadapt_rtl.control.registers import RegisterMap
 from fxadapt_rtl.export import Export
+from fxadapt_rtl.header import module_name
 from fxadapt_rtl.ports import layout
 
 
@@ -44,7 +49,7 @@ and back-pressure never change the output.
 
 - Clocks per sample: {clocks:g}, so 48 kHz needs {clocks * 0.048:.4g} MHz.
 - Latency: at most {core.latency} clocks from the input beat that completes an output.
-
+{_registers(core) if config.control != "none" else ""}
 ## Words
 
 {table(("Word", "Format", "Bits", "Rounding", "Overflow"), words)}
@@ -52,7 +57,16 @@ and back-pressure never change the output.
 
 `{name}_input.hex` holds `s_axis_tdata` and `{name}_expected.hex` holds
 `{{m_axis_tuser, m_axis_tdata}}`, one beat a line, for `$readmemh`. They start from reset and come
-from the bit-accurate model.
+from the bit-accurate model. `{name}_tb.v` plays them and prints PASS or FAIL:
+
+```sh
+iverilog -g2005 -o tb {name}_tb.v {name}.v && vvp -N tb
+```
+
+## Other files
+
+`{name}.xdc` and `{name}.sdc` constrain `clk`, `{name}.vlt` waives Verilator's warnings of style,
+and `{name}.core` describes all of these to FuseSoC.
 
 ## Settings
 
@@ -61,6 +75,39 @@ These are also in `{name}.toml`. To check the Verilog against the model:
 
 ```toml
 {as_toml(config)}```
+"""
+
+
+def register_table(registers: RegisterMap) -> str:
+    rows = [
+        (
+            f"0x{each.offset:04X}" + (f" + {each.stride} n" if each.kind == "table" else ""),
+            f"`{each.name}`" + (f", n < {each.length}" if each.kind == "table" else ""),
+            "read, write" if each.writable else "read",
+            each.format,
+            "" if each.reset is None else f"0x{each.reset % (1 << 8 * each.stride):X}",
+            each.doc.replace("|", "\\|"),
+        )
+        for each in registers.registers.values()
+    ]
+    return table(("Address", "Register", "Access", "Format", "Reset", "Meaning"), rows)
+
+
+def _registers(core: CoreComponent[Any]) -> str:
+    return f"""
+## Registers
+
+`s_axil_*` is an AXI4-Lite slave on `clk` and `rst`. `{module_name(core.config)}.h` has this map \
+for C.
+
+{register_table(RegisterMap(core.config))}
+- A register holds a code, sign-extended to 32 bits. A word of more than 32 bits takes two
+  addresses: read or write the low half first, and the whole word moves at one instant.
+- Writing a control, using a table, clearing and pausing hold the input off and wait until the core
+  is idle, so they act exactly between two samples.
+- The answer is SLVERR, and nothing changes, for an unlisted address, a write to a read-only
+  register, a write without all four strobes, a code outside the format, a high half without its
+  low half, or a wait in which no output was taken for {patience(core)} clocks.
 """
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from amaranth import Fragment, Signal
 from amaranth.back import verilog
 from amaranth.hdl import MemoryInstance
+from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In
 
@@ -20,6 +21,14 @@ from fxadapt_rtl.top import Top
 _ZERO_FILL = re.compile(
     r"^  initial begin\n(?:    (\S+) ?\[(\d+)\] = (\d+'[hd]0+);\n)+  end\n", re.MULTILINE
 )
+# What Verilator warns of by default, under names that all of its versions know. The exact
+# waivers, with their reasons, are in constraints/core.vlt.jinja.
+_LINT_OFF = """\
+/* verilator lint_save */
+/* verilator lint_off WIDTH */
+/* verilator lint_off CASEINCOMPLETE */
+"""
+_LINT_ON = "/* verilator lint_restore */\n"
 
 
 @dataclass(frozen=True)
@@ -51,12 +60,18 @@ class Export:
 def export(config: Config) -> Export:
     """The same settings always give the same bytes."""
     top, module = Top(component(config)), module_name(config)
+    text, ports, design = convert(top, module)
+    return Export(top.core, module, header(top.core) + text, ports, design)
+
+
+def convert(top: wiring.Component, module: str) -> tuple[str, list[Port], Any]:
+    """Verilog for a component whose members are all plain ports; those; and Amaranth's design."""
     members = top.signature.members
     ports = [Port(n, len(getattr(top, n)), member.flow == In) for n, member in members.items()]
     signals = [(port.name, getattr(top, port.name), None) for port in ports]
     design = Fragment.get(top, None).prepare(ports=signals, hierarchy=(module,))
     text, _ = verilog.convert_fragment(design, emit_src=False, strip_internal_attrs=True)
-    return Export(top.core, module, header(top.core) + _tidied(text, module), ports, design)
+    return _LINT_OFF + _tidied(text, module) + _LINT_ON, ports, design
 
 
 def _tidied(text: str, module: str) -> str:

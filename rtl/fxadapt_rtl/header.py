@@ -15,6 +15,7 @@ from fxadapt.config import Config
 from fxadapt.fixed.format import Format
 from fxadapt.settings import as_dict, as_text, differences, flatten
 from fxadapt_rtl.component import CoreComponent
+from fxadapt_rtl.control.registers import RegisterMap
 from fxadapt_rtl.ports import layout
 
 _OPENS, _CLOSES = "// Settings, as a file for --config:\n", "// End of settings.\n"
@@ -44,6 +45,7 @@ def header(core: CoreComponent[Any]) -> str:
         *_fields("m_axis_tdata", config.outputs),
         *(f"  m_axis_tuser[{bit}]: {name}" for bit, name in enumerate(config.flags)),
         f"{core.cycles_per_sample:g} clocks per sample; latency at most {core.latency} clocks.",
+        *_registers(config),
         "",
     ]
     return _comment(lines) + _OPENS + _comment(_settings(config)) + _CLOSES + "\n"
@@ -69,6 +71,16 @@ def _fields(port: str, fields: Mapping[str, Format]) -> list[str]:
         f"  {port}[{each.offset + each.format.width - 1}:{each.offset}]: {each.name}, {each.format}"
         for each in layout(fields)
     ]
+
+
+def _registers(config: Config) -> list[str]:
+    if config.control == "none":
+        return []
+    lines = ["s_axil_* is an AXI4-Lite slave, which the data sheet explains. Byte addresses:"]
+    for each in RegisterMap(config).registers.values():
+        words = f"{each.length} x " if each.kind == "table" else ""
+        lines.append(f"  0x{each.offset:04X}: {each.name}, {words}{each.format}")
+    return lines
 
 
 def _settings(config: Config) -> list[str]:

@@ -1,12 +1,22 @@
-"""Synthesise, place and route a core, and report its cells, its speed and its critical path."""
+"""Synthesise, place and route a core, and report its cells, its speed and its critical path.
+With --board, build a bitstream with the core between I2S pins; exits with 1 if it misses timing."""
 
+import shlex
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from fxadapt import InputError
+from fxadapt.config import Config
+from fxadapt.output import refuse_overwrite
+from fxadapt_cli.commands.verilog import write_folder
 from fxadapt_cli.console import note, report
 from fxadapt_cli.options import add_core, chosen_config
+from fxadapt_rtl.boards.bitstream import build
+from fxadapt_rtl.boards.catalogue import BOARDS, find_board
+from fxadapt_rtl.boards.design import board_design, slots
 from fxadapt_rtl.synthesis.flow import Synthesis, synthesize
 from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, RESOURCES, TARGETS
 from fxadapt_rtl.synthesis.timing import Timing
@@ -15,23 +25,76 @@ from fxadapt_rtl.synthesis.timing import Timing
 def add_arguments(parser: ArgumentParser) -> None:
     add_core(parser)
     parser.add_argument(
-        "--target", metavar="NAME", help=f"{', '.join(TARGETS)} (default {DEFAULT_TARGET})"
+        "--target",
+        metavar="NAME",
+        help=f"{', '.join(TARGETS)} (default {DEFAULT_TARGET}, or the board's device)",
     )
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="the placer's seed")
     parser.add_argument(
         "--no-route", action="store_true", help="only count the cells, which is much quicker"
     )
+    parser.add_argument("--board", metavar="NAME", help=" or ".join(BOARDS))
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", help="for the board's bitstream and sources"
+    )
+    parser.add_argument(
+        "--rate",
+        type=float,
+        metavar="HZ",
+        help="the board's sample rate (default: the core's rate setting, or 16000)",
+    )
 
 
 def run(args: Namespace) -> int:
+    config = chosen_config(args)
+    if args.board is not None:
+        return _build_board(args, config)
+    for flag, value in (("-o", args.output), ("--rate", args.rate)):
+        if value is not None:
+            raise InputError(
+                f"{flag} is for a bitstream, so it needs --board {' or '.join(BOARDS)}"
+            )
     result = synthesize(
-        chosen_config(args),
+        config,
         DEFAULT_TARGET if args.target is None else args.target,
         seed=args.seed,
         route=not args.no_route,
         note=partial(note, args),
     )
     report(args, _facts(args, result), _lines(args, result))
+    return 0
+
+
+def _build_board(args: Namespace, config: Config) -> int:
+    board = find_board(args.board)
+    target = board.target(args.target)
+    if args.output is None:
+        raise InputError("--board needs -o DIR, the folder for the bitstream")
+    if args.no_route:
+        raise InputError("a bitstream must be routed, so --board cannot have --no-route")
+    refuse_overwrite([args.output / "nextpnr.log"], [])
+    design = board_design(config, board, args.rate)
+    built = build(design, target, seed=args.seed, note=partial(note, args))
+    paths = write_folder(args, args.output, built.files)
+    facts = _facts(args, built.synthesis) | {
+        "board": board.name,
+        "clock_mhz": design.clock_mhz,
+        "sample_rate_hz": design.rate,
+        "delay_frames": design.plan.delay,
+        "meets_timing": bool(paths),
+        "bitstream": paths[0] if paths else None,
+        "files": paths,
+    }
+    lines = [*_lines(args, built.synthesis), ""]
+    clock = f"the {design.clock_mhz:g} MHz clock for {design.rate:.1f} Hz"
+    if not paths:
+        cure = "Lower --rate, choose settings that take fewer clocks, or try another --seed."
+        report(args, facts, [*lines, f"No bitstream: the design misses {clock}.", cure])
+        return 1
+    lines += [f"The design meets {clock}. An output is played {design.plan.delay} frames later."]
+    lines += [f"  {slot}" for slot in slots(config)]
+    lines += ["Wrote:", *(f"  {path}" for path in paths)]
+    report(args, facts, [*lines, f"To load it: {board.loader} {shlex.quote(str(paths[0]))}"])
     return 0
 
 

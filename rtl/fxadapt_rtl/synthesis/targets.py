@@ -95,6 +95,7 @@ def _ecp5(size: int, luts: int, dsps: int, brams: int) -> Target:
 TARGETS = {
     each.name: each
     for each in (
+        _ecp5(12, 12144, 28, 32),
         _ecp5(25, 24288, 28, 56),
         _ecp5(45, 43848, 72, 108),
         _ecp5(85, 83640, 156, 208),

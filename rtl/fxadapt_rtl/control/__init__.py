@@ -1,0 +1,1 @@
+"""The register bank of `control=axi-lite`. Hardware, C header and table come from one map."""
