@@ -18,7 +18,7 @@ from fxadapt.config import Config
 from fxadapt.core import Core, Result
 from fxadapt.engine import Engine
 from fxadapt.errors import InputError, ToolError
-from fxadapt.fixed.convert import quantise
+from fxadapt.fixed.convert import quantise, to_codes, to_floats
 from fxadapt.model import Model
 from fxadapt.settings import as_dict
 from fxadapt.signals.measures import power_db
@@ -31,8 +31,9 @@ from fxadapt.study.words import inner_words, words_in_use
 WINDOWS = 64
 # A run is fed in this many pieces. A coefficient that ends one as it began it has stalled.
 PIECES = 16
-# The float reference is given the output port's rounding noise if that costs it more than this.
+# The float reference is rounded as the output port is, if that costs it more than this.
 _PORT_DB = 0.05
+_EXACT_DB = 20
 _KEPT_SCENE = 1 << 20
 
 
@@ -123,8 +124,7 @@ def _measure(job: Job, scene: Scene) -> Measure:
     if job.engine == "theory":
         return _predicted(core, scene)
     engine: Engine[Any] = core.model() if job.engine == "model" else core.reference()
-    output, stalled = _run(core, engine, scene)
-    result = Result(output, core.response(engine))
+    result, stalled = _run(core, engine, scene)
     found = _judged(job, scene, result)
     if isinstance(engine, Model):
         return replace(
@@ -134,25 +134,48 @@ def _measure(job: Job, scene: Scene) -> Measure:
             ranges=_ranges(core, engine, scene),
             stalled=stalled,
         )
-    # No choice of inner words can take the port's own rounding out of the output.
-    steps = np.array([form.lsb for form in core.results.values()])
-    noisy = output + steps * np.random.default_rng(0).uniform(-0.5, 0.5, output.shape)
-    if found.quality_db - core.quality(scene, replace(result, output=noisy)) > _PORT_DB:
-        limited = _judged(job, scene, replace(result, output=noisy))
+    ported = _through_port(core, scene, result)
+    if found.quality_db - core.quality(scene, ported) > _PORT_DB:
+        limited = _judged(job, scene, ported)
         return replace(limited, port_limited=True, output_mean=found.output_mean, zeros=found.zeros)
     return found
 
 
-def _run(core: Core[Any], engine: Engine[Any], scene: Scene) -> tuple[Floats, float]:
-    """The output, and the share of the coefficients that stood still in the second half."""
-    pieces, outputs, still, earlier = np.array_split(scene.inputs, PIECES), [], [], None
-    for index, (_, results) in enumerate(Stream(core, engine).whole(pieces, len(scene.inputs))):
-        outputs.append(results)
-        if PIECES // 2 - 1 <= index < PIECES and (now := _learnt(core, engine)) is not None:
-            if earlier is not None:
-                still.append(np.mean(now == earlier))
-            earlier = now
-    return np.concatenate(outputs), float(np.mean(still)) if still else math.nan
+def _through_port(core: Core[Any], scene: Scene, result: Result) -> Result:
+    """No choice of inner words can take the port's own rounding out of the output.
+
+    Where rounding makes float exact, which would be infinitely good, its noise stands for it.
+    """
+    output, steps = result.output, np.array([form.lsb for form in core.results.values()])
+    noise = steps * np.random.default_rng(0).uniform(-0.5, 0.5, output.shape)
+    rounded, noisy = (
+        replace(result, output=each) for each in (steps * np.rint(output / steps), output + noise)
+    )
+    return (
+        noisy if core.quality(scene, rounded) > core.quality(scene, noisy) + _EXACT_DB else rounded
+    )
+
+
+def _run(core: Core[Any], engine: Engine[Any], scene: Scene) -> tuple[Result, float]:
+    """Also gives the share of the coefficients that stood still in the second half."""
+    inputs = scene.inputs
+    if not isinstance(engine, Model):
+        # Float gets what the port lets through, as the model does.
+        inputs = to_floats(to_codes(inputs, core.signals), core.signals)
+    pieces, stream = np.array_split(inputs, PIECES), Stream(core, engine)
+    # In a pause nothing is meant to move.
+    audible = 0.1 * np.mean(inputs[len(inputs) // 2 :, 0] ** 2)
+    outputs, still, earlier = [], [], None
+    for index, piece in enumerate(pieces):
+        outputs.append(stream.process(piece))
+        now = _learnt(core, engine) if index >= PIECES // 2 - 1 else None
+        if earlier is not None and np.mean(piece[:, 0] ** 2) > audible:
+            still.append(np.mean(now == earlier))
+        earlier = now
+    response = core.response(engine)
+    outputs.append(stream.process(np.zeros((core.padding(len(inputs)), len(core.signals)))))
+    output = np.concatenate(outputs)[: core.result_length(len(inputs))]
+    return Result(output, response), float(np.mean(still)) if still else math.nan
 
 
 def _ranges(core: Core[Any], model: Model[Any], scene: Scene) -> dict[str, list[int]]:

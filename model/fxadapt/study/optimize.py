@@ -13,14 +13,14 @@ from fxadapt.errors import InputError
 from fxadapt.output import write_text
 from fxadapt.settings import as_toml
 from fxadapt.study.point import Point
-from fxadapt.study.price import Cost, Pricing, word_bits
+from fxadapt.study.price import Cost, Pricing
 from fxadapt.study.runner import Progress, open_runner
 from fxadapt.study.search import Judge, Search, generous, widened
 from fxadapt.study.soak import soak
 from fxadapt.study.soak_checks import SoakReport
 from fxadapt.study.sweep import check_max_loss, check_outputs, runnable
 from fxadapt.study.trials import MIN_SAMPLES, Scenes, Trial, named, part, trials
-from fxadapt.study.words import grown_towards, inner_words
+from fxadapt.study.words import grown_towards, inner_words, word_bits
 
 SOAK_SAMPLES = 2_000_000
 MAX_HEADROOM = 16
@@ -175,7 +175,8 @@ class _Checks:
     def first_to_pass(self, cheapest: Core[Any]) -> Optimum:
         notes: list[str] = []
         tried = set()
-        for core in self._candidates(cheapest):
+        # Each comes up twice, as its own soak run may show which ranges it needs.
+        for core in (self._with_ranges(c) for c in self._candidates(cheapest) for _ in range(2)):
             if core.config in tried:
                 continue
             tried.add(core.config)
@@ -189,11 +190,9 @@ class _Checks:
 
     def _candidates(self, cheapest: Core[Any]) -> Iterator[Core[Any]]:
         yield cheapest
-        yield self._with_ranges(cheapest)
-        free = self._search.padded(self._search.padded(cheapest, 1), 1, integer=True)
-        yield self._with_ranges(free)
+        yield self._search.padded(self._search.padded(cheapest, 1), 1, integer=True)
         for bits in _RETREATS:
-            yield self._with_ranges(self._towards_start(cheapest, bits))
+            yield self._towards_start(cheapest, bits)
         yield self._start
         yield widened(self._start, 1, 4)
 
@@ -251,4 +250,4 @@ def _fault(point: Point, limit: float = -math.inf) -> str:
         return "diverge"
     if math.isnan(summary.loss_db):
         return "cannot be compared, as float diverges"
-    return "learn too slowly" if summary.loss_db <= limit else f"lose {summary.loss_db:.2f} dB"
+    return "learn too slowly" if summary.loss_db <= limit else f"lose {summary.loss_db:.3g} dB"

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fxadapt.config import Config
-from fxadapt.study.words import inner_words
 
 
 @dataclass(frozen=True, order=True)
@@ -22,8 +21,3 @@ class Cost:
 
 
 Pricing = Callable[[Config], Cost]
-
-
-def word_bits(config: Config) -> Cost:
-    """For want of a device: each word counts once."""
-    return Cost(0.0, sum(form.width for form in inner_words(config).values()))

@@ -120,7 +120,7 @@ def _saturations(findings: Findings) -> Iterator[Block]:
 
 def _stalling(findings: Findings) -> Iterator[Block]:
     if math.isnan(stalled := findings.base.summary().stalled):
-        yield "This core has no learnt coefficients that could stall."
+        yield "No coefficients are learnt here, so none could stall."
         return
     yield (
         "A coefficient stalls when its updates round to zero. With the settings as given, "
@@ -235,8 +235,8 @@ def _method(findings: Findings, trials: Sequence[Trial]) -> Iterator[Block]:
     )
     if any(run.reference.port_limited for run in runs):
         yield (
-            "Float is so good here that the output port's own rounding limits it. That rounding "
-            "noise is added to the float output, as no inner word could remove it."
+            "Float is so good here that the output port's own rounding limits it. The float "
+            "output is given that rounding too, as no inner word could remove it."
         )
     rows = [
         [trial.name, f"{run.fixed.samples:,}", f"{run.fixed.rate:g}", _number(run.loss_db, 2)]

@@ -9,6 +9,7 @@ from fxadapt.config import Config
 from fxadapt.core import Core
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
+from fxadapt.study.price import Cost
 
 
 def words_in_use(config: Config) -> dict[str, Format]:
@@ -47,3 +48,8 @@ def bits_needed(form: Format, least: int, most: int) -> int:
     if least == most == 0:
         return 0
     return max(most, -least - 1, 0).bit_length() + form.signed
+
+
+def word_bits(config: Config) -> Cost:
+    """For want of a device: each word counts once."""
+    return Cost(0.0, sum(form.width for form in inner_words(config).values()))
