@@ -66,7 +66,7 @@ def cosimulate(
         raise InputError(f"the Verilog has no module {design.module}")
     probes = Probes(design, design.core.probes())
     paths = [design.path(design.core.idle), *(store.path for store in probes.stores)]
-    looks_inside = verilog is None or all(_has_names(text, path) for path in paths)
+    looks_inside = verilog is None or all(_has_path(text, design.module, path) for path in paths)
     if not looks_inside:
         note("The Verilog's inner names are not the expected ones, so only its ports are checked.")
         probes = Probes(design, {})
@@ -104,9 +104,14 @@ class _ClosedLoop:
         self.plant.drive(from_integers([data], self.config.outputs)[0])
 
 
-def _has_names(verilog: str, path: str) -> bool:
-    names = (name.strip() for name in path.split("."))
-    return all(re.search(rf"\s{re.escape(name)}[\s;(\[]", verilog) for name in names)
+def _has_path(verilog: str, module: str, path: str) -> bool:
+    """Whether a hierarchical name leads to something, going by how the export is laid out."""
+    name, _, rest = (part.strip() for part in path.partition("."))
+    body = re.search(rf"\bmodule\s+{re.escape(module)}\s*\(.*?\bendmodule\b", verilog, re.DOTALL)
+    if body is None or not rest:
+        return body is not None and re.search(rf"\s{re.escape(name)}[\s;\[]", body[0]) is not None
+    instance = re.search(rf"^\s*(\w+)\s+{re.escape(name)}\s*\(", body[0], re.MULTILINE)
+    return instance is not None and _has_path(verilog, instance[1], rest)
 
 
 def _job(

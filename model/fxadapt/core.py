@@ -75,6 +75,11 @@ class Core(ABC, Generic[AnyConfig]):
         before, after = self.residual(scene, result.output)
         return reduction_db(before[len(before) // 2 :], after[len(after) // 2 :])
 
+    def prediction(self, scene: Scene) -> tuple[Floats, Floats] | None:
+        """What theory expects of a new float filter: the power of each of the two signals of
+        `residual`, sample by sample. `study` draws it beside the measurement."""
+        return None
+
     @property
     def signals(self) -> dict[str, Format]:
         """The columns that a run is given. They are the input port's unless there is a plant."""
@@ -110,8 +115,11 @@ class Core(ABC, Generic[AnyConfig]):
     def run(self, engine: Engine[AnyConfig], signals: Floats) -> Result:
         """Take a new engine through signals that are held in memory."""
         process = self.connect(engine)
-        padded = np.pad(signals, ((0, self.padding(len(signals))), (0, 0)))
-        return Result(process(padded)[: self.result_length(len(signals))], self.response(engine))
+        # The response is read first, as a filter adapts on the false silence that flushes it.
+        output, response = process(signals), self.response(engine)
+        if padding := self.padding(len(signals)):
+            output = np.concatenate([output, process(np.zeros((padding, signals.shape[1])))])
+        return Result(output[: self.result_length(len(signals))], response)
 
     def response(self, engine: Engine[AnyConfig]) -> Floats | None:
         """The impulse response that any engine has learnt, if the core learns one."""

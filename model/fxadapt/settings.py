@@ -119,18 +119,20 @@ def read_settings(path: Path, core: str) -> dict[str, Any]:
     from fxadapt.catalogue import find
 
     try:
-        stored = tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+        stored = tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Put words in quotes and use a decimal point; "
             f"`fxadapt config {core}` prints a file to start from"
         ) from None
+    if not stored:
+        raise InputError(f"{path} holds no settings; `fxadapt config {core}` prints some to edit")
     version = stored.pop("version", FILE_VERSION)
-    if type(version) is not int or version != FILE_VERSION:
+    if str(version) != str(FILE_VERSION):
         raise InputError(
             f"{path} has version = {version!r}, and this fxadapt reads version {FILE_VERSION}"
         )
-    if (owner := stored.pop("core", core)) != core:
+    if (owner := str(stored.pop("core", core)).lower()) != core:
         raise InputError(f"{path} holds settings for the core {owner!r}, not {core!r}")
     for each in fields(find("fxadapt", core, "config", "Config")):
         if each.metadata.get("file") and isinstance(stored.get(each.name), str):

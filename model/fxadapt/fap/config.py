@@ -41,8 +41,8 @@ class ProjectionConfig(Config):
     order: int = setting(8, "Projection order; 1 is NLMS", low=1, high=64)
     mu: float = setting(0.5, "Step size", low=0, high=1.999)
     delta: float = setting(
-        0.1,
-        "Regularisation, with full scale at 1; about 0.03 x taps x the far end's power",
+        0.8,
+        "Regularisation, with full scale at 1; 0.01 to 0.2 x taps x the far end's power",
         low=1e-12,
         high=4096,
     )

@@ -8,7 +8,9 @@ from fxadapt.arrays import Codes, Floats
 from fxadapt.canceller import Canceller
 from fxadapt.fap.config import FapConfig
 from fxadapt.fap.model import FapModel
+from fxadapt.fap.prediction import expected_powers
 from fxadapt.fap.reference import FapReference, impulse_response
+from fxadapt.signals.scenes import Scene
 
 
 class Fap(Canceller[FapConfig]):
@@ -21,6 +23,9 @@ class Fap(Canceller[FapConfig]):
     @property
     def window(self) -> range:
         return range(self.config.taps)
+
+    def prediction(self, scene: Scene) -> tuple[Floats, Floats]:
+        return expected_powers(self.config, scene)
 
     def _response(self, state: Mapping[str, Codes]) -> Floats:
         formats = self.config.formats

@@ -170,13 +170,13 @@ def adapt_with_ftf(
     error, gain, errors, keep = words[ERROR], words[GAIN], short.errors, (1 << MU_FRAC) - mu
     sound = _step_copies(state, x[1:], taps, words, delta)
     copy = choose(state.rota)
-    if sound and copy != NEITHER:
+    if copy != NEITHER:
         _solve(state, copy, short, words, keep)
     else:
+        nlms = multiply(errors[0], short.inverses[0], error.frac + words[INVERSE].frac, gain)
         for j in range(len(errors)):
-            state.f[j] = short.gains[j] = 0
-        frac = error.frac + words[INVERSE].frac
-        short.gains[0] = limit(multiply(errors[0], short.inverses[0], frac, gain), gain)
+            state.f[j] = errors[j] = short.gains[j] = 0
+        short.gains[0] = limit(nlms, gain)
     for j in range(len(errors) - 1):
         errors[j] = limit(multiply(errors[j], keep, error.frac + MU_FRAC, error), error)
     add_gains(short, words, mu)

@@ -89,7 +89,7 @@ def solve(
 ) -> Floats:
     """g for the newest sample of `x`. Updates `f`, the part of g that the next sample reuses."""
     p, g = len(E), np.zeros(len(E))
-    L, all_sound = rota.warm_up - p, True
+    L = rota.warm_up - p
     for copy in range(2):
         if rota.restarts[copy]:
             restart(state, copy, delta)
@@ -98,13 +98,13 @@ def solve(
             sound = take(state, copy, ENTERS, x[0])
             sound &= take(state, copy, LEAVES, x[L] if rota.ages[copy] >= L else 0.0)
             stepped(rota, copy, sound)
-            all_sound &= sound
 
     copy = choose(rota)
-    if copy == NEITHER or not all_sound:
-        for j in range(p):
-            f[j] = 0
+    if copy == NEITHER:
         g[0] = E[0] / (r0 + delta)
+        # f is the solution for the older errors, so they must be cleared together.
+        for j in range(p):
+            f[j] = E[j] = 0
         return g
     a, b, along_a = state.a[copy], state.b[copy], 0.0
     for j in range(p):

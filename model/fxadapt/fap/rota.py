@@ -45,13 +45,16 @@ def stepped(rota: Rota, copy: int, sound: bool) -> None:
 
 @inline
 def choose(rota: Rota) -> int:
-    """The copy to solve this sample with, or NEITHER. Retires the idle one when it is time."""
+    """The copy to solve this sample with, or NEITHER. Retires one when it is time."""
     active = int(rota.counters[ACTIVE])
     if rota.ages[active] < rota.warm_up and rota.ages[1 - active] == rota.warm_up:
         active = rota.counters[ACTIVE] = 1 - active
+    chosen = active if rota.ages[active] == rota.warm_up else NEITHER
     rota.counters[TIMER] += 1
     if rota.counters[TIMER] == rota.period:
         rota.counters[TIMER] = 0
-        if rota.ages[1 - active] == rota.warm_up:
-            rota.ages[1 - active], rota.restarts[1 - active] = 0, 1
-    return active if rota.ages[active] == rota.warm_up else NEITHER
+        # If the idle copy has failed to warm up, the active one must not grow old waiting for it.
+        oldest = 1 - active if rota.ages[1 - active] == rota.warm_up else active
+        if rota.ages[oldest] == rota.warm_up:
+            rota.ages[oldest], rota.restarts[oldest] = 0, 1
+    return chosen

@@ -5,10 +5,12 @@ from numba.cpython.unsafe.numbers import leading_zeros
 
 from fxadapt.fixed.arithmetic import FLOOR, HALF_UP, Word, rescale, round_shift, round_wide
 from fxadapt.fixed.compile import inline
+from fxadapt.fixed.format import MAX_WIDTH
 from fxadapt.fixed.seed_table import INDEX_BITS, NEWTON_ABOVE, SEED_FRAC, SEEDS
 from fxadapt.fixed.wide import wide_product
 
 _SEEDS = np.array(SEEDS, dtype=np.int64)
+_ABOVE_ANY_WORD = 1 << MAX_WIDTH
 
 
 @inline
@@ -45,4 +47,9 @@ def divide(value: int, frac: int, divisor: int, divisor_frac: int, bits: int, wo
     """
     mantissa, exponent = reciprocal(divisor, bits)
     product = round_wide(wide_product(value, mantissa), bits, HALF_UP)
-    return rescale(product, frac + exponent - divisor_frac, word)
+    places = frac + exponent - divisor_frac
+    quotient = rescale(product, places, word)
+    if product and bit_length(abs(product)) + word.frac - places > MAX_WIDTH:
+        # Too large for an int64. Keep what `limit` needs: the low bits, the sign, and the excess.
+        return quotient % _ABOVE_ANY_WORD + _ABOVE_ANY_WORD * (1 if product > 0 else -2)
+    return quotient

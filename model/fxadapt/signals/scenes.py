@@ -57,6 +57,8 @@ def speech_like(rng: Generator, samples: int, rate: float = 16000) -> Floats:
             angle = min(2 * np.pi * rng.uniform(low, high) / rate, 0.9 * np.pi)
             radius = np.exp(-np.pi * width / rate)
             source = lfilter([1.0, -0.6], [1, -2 * radius * np.cos(angle), radius**2], source)
+        # Breath noise keeps the spectrum as shallow as that of recorded speech.
+        source = at_level(source, 0) + 0.02 * rng.standard_normal(length)
         envelope = np.sqrt(np.hanning(length + 2)[1:-1])
         syllable = at_level(source * envelope, rng.uniform(-8, 0))
         signal[start : start + length] = syllable[: samples - start]

@@ -49,7 +49,7 @@ class FtfRecursion(Recursion):
                 self._solve(copy)
         with p.routine("nlms"):
             p.set(self._gains[0], self._errors[0] * inverses[1])
-            for cell in (*self._gains[1:], *self._f):
+            for cell in (*self._gains[1:], *self._f, *self._errors):
                 p.set(cell, p.constant(0, cell.format))
         with p.routine("finish"):
             self._give_outputs(self._gains, row)
@@ -123,7 +123,7 @@ class FtfRecursion(Recursion):
                     m.d.sync += active.eq(warm[1])
                 m.next = "solve"
             with m.State("solve"):
-                usable = Array(warm)[active] & ~rescued
+                usable = Array(warm)[active]
                 run("nlms", ~usable)
                 run("solve_0", usable & ~active)
                 run("solve_1", usable & active)
@@ -131,7 +131,8 @@ class FtfRecursion(Recursion):
                 with m.If(timer == config.restart_period - 1):
                     m.d.sync += timer.eq(0)
                     for index in range(2):
-                        with m.If((active != index) & warm[index]):
+                        # The idle copy retires; if it has failed to warm up, the active one.
+                        with m.If(warm[index] & ((active != index) | ~warm[1 - index])):
                             m.d.sync += [ages[index].eq(0), restarts[index].eq(1)]
                 m.next = "finish"
             with m.State("finish"), m.If(sequencer.ready):

@@ -46,11 +46,18 @@ def fits(value: Value, form: Format) -> Value:
     return ~above.any() | above.all() if form.signed else ~above.any()
 
 
-def limit(value: Value, form: Format) -> tuple[Value, Value]:
-    """A code saturated or wrapped into the format, and whether it had to be."""
-    result, inside = resized(value, form.width), fits(value, form)
+def overflowed(value: Value, form: Format) -> Value:
+    """What becomes of a code that does not fit."""
+    bits = resized(value, form.width)
     if form.overflow == "saturate":
         negative = value[-1] if value.shape().signed else Const(0, 1)
         low, high = (Const(code % (1 << form.width), form.width) for code in (form.low, form.high))
-        result = Mux(inside, result, Mux(negative, low, high))
-    return result.as_signed() if form.signed else result, ~inside
+        bits = Mux(negative, low, high)
+    return bits.as_signed() if form.signed else bits
+
+
+def limit(value: Value, form: Format) -> tuple[Value, Value]:
+    """A code saturated or wrapped into the format, and whether it had to be."""
+    inside = fits(value, form)
+    bits = Mux(inside, resized(value, form.width), overflowed(value, form).as_unsigned())
+    return bits.as_signed() if form.signed else bits, ~inside

@@ -11,11 +11,13 @@ from amaranth.lib import data
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.fixed.multiplier import multiply_latency
 from fxadapt_rtl.schedule.program import Assignment, Program
-from fxadapt_rtl.schedule.scheduler import Slot, place_temporaries, schedule
+from fxadapt_rtl.schedule.scheduler import ADDEND_DISTANCE, Slot, place_temporaries, schedule
 from fxadapt_rtl.schedule.terms import Cell, Function, Store, Term
 
 # Where an operand comes from.
 STATE, LINE, FORWARDED, OUTSIDE = range(4)
+# Stands, among the outside sources, for the result that is being written to the register file.
+BEING_WRITTEN = Store()
 PORTS = ("a", "b", "addend")
 
 
@@ -47,6 +49,7 @@ class Microcode:
         self.factors = self.operand_shapes(Function.PRODUCT)
         # The other functions take two clocks, so a quicker multiplier would gain nothing.
         self.function_latency = max(2, multiply_latency(*self.factors))
+        self._distance = self.function_latency + 4
         self.most_shift = max(
             (t.frac - t.a.format.frac for t in self.terms if t.function is Function.SHIFT),
             default=0,
@@ -58,8 +61,7 @@ class Microcode:
             store.address = self.ring + offset
         first_free = self.ring + len(program.states)
         self.slots = {
-            name: schedule(each.assignments, self.function_latency + 4)
-            for name, each in routines.items()
+            name: schedule(each.assignments, self._distance) for name, each in routines.items()
         }
         self.depth = max(2, *(place_temporaries(each, first_free) for each in self.slots.values()))
 
@@ -104,10 +106,12 @@ class Microcode:
         for port, cell in zip(PORTS, (slot.term.a, slot.term.b, slot.addend), strict=True):
             if cell is None:
                 continue
-            if cell.store.source is not None:
-                index = self.outside[port].setdefault(cell.store, len(self.outside[port]))
+            age, outside = slot.ages.get(cell.store), self.outside[port]
+            unwritten = age == (ADDEND_DISTANCE if port == "addend" else self._distance + 1)
+            if unwritten or cell.store.source is not None:
+                index = outside.setdefault(BEING_WRITTEN if unwritten else cell.store, len(outside))
                 row[port] = {"source": OUTSIDE, "address": index}
-            elif port != "addend" and cell.store in slot.forwarded:
+            elif port != "addend" and age == self._distance:
                 row[port] = {"source": FORWARDED}
             else:
                 row[port] = _in_file(cell.store)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from fxadapt_rtl.schedule.program import Assignment
@@ -20,8 +20,8 @@ class Slot:
 
     assignment: Assignment
     index: int
-    # Operands whose value is still on its way to the register file.
-    forwarded: frozenset[Store]
+    # For each operand that the routine has assigned, the clocks since then.
+    ages: Mapping[Store, int]
 
     @property
     def term(self) -> Term:
@@ -61,9 +61,11 @@ def schedule(assignments: Sequence[Assignment], distance: int) -> list[Slot | No
             continue
         node = heapq.heappop(ready)[1]
         chosen = assignments[node]
-        for index, term in enumerate(chosen.terms):
-            fresh = (s for s in _operands(term) if written.get(s) == now + index - distance)
-            slots.append(Slot(chosen, index, frozenset(fresh)))
+        ages: list[dict[Store, int]] = [{} for _ in chosen.terms]
+        for store, index, _ in _reads(chosen, distance):
+            if store in written:
+                ages[index][store] = now + index - written[store]
+        slots += [Slot(chosen, index, each) for index, each in enumerate(ages)]
         written[chosen.target.store] = len(slots) - 1
         for follower, gap in followers[node]:
             earliest[follower] = max(earliest[follower], now + gap)
@@ -94,17 +96,13 @@ def place_temporaries(slots: Sequence[Slot | None], first: int) -> int:
     return end
 
 
-def _operands(term: Term) -> list[Store]:
-    return [cell.store for cell in (term.a, term.b) if cell is not None]
-
-
 def _reads(assignment: Assignment, distance: int) -> Iterator[tuple[Store, int, int]]:
     """Each store that is read, in which of the assignment's clocks, and how old it must be."""
     if assignment.addend is not None:
         yield assignment.addend.store, 0, ADDEND_DISTANCE
     for index, term in enumerate(assignment.terms):
-        for store in _operands(term):
-            yield store, index, distance
+        for cell in filter(None, (term.a, term.b)):
+            yield cell.store, index, distance
 
 
 def _followers(assignments: Sequence[Assignment], distance: int) -> list[list[tuple[int, int]]]:

@@ -11,10 +11,10 @@ from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
 from fxadapt_rtl.component import Place
-from fxadapt_rtl.fixed.rounding import add_carry, limit, round_parts
+from fxadapt_rtl.fixed.rounding import add_carry, fits, overflowed, round_parts
 from fxadapt_rtl.pipeline import delay_line, one_of, ram, registered
 from fxadapt_rtl.schedule.functions import build_functions, unit_of
-from fxadapt_rtl.schedule.microcode import FORWARDED, LINE, Kind, Microcode
+from fxadapt_rtl.schedule.microcode import BEING_WRITTEN, FORWARDED, LINE, Kind, Microcode
 from fxadapt_rtl.schedule.program import BOOT, Program
 from fxadapt_rtl.schedule.terms import Cell
 
@@ -34,16 +34,16 @@ class Sequencer(Elaboratable):
         last comes before `ready` rises.
 
     An instruction addresses its operands in stage 0 and has them in registers in stage 2. After
-    the function's latency come three more stages: round, add, and limit with the write.
+    the function's latency come four more stages: round, add, limit and write.
     """
 
     def __init__(self, program: Program) -> None:
         self._program = program
         self._code = code = Microcode(program)
         self._round_stage = 2 + code.function_latency
-        self._write_stage = self._round_stage + 2
+        self._limit_stage = self._round_stage + 2
         self.cycles = {
-            name: _FETCH + len(slots) + self._write_stage + 1 for name, slots in code.slots.items()
+            name: _FETCH + len(slots) + self._limit_stage + 1 for name, slots in code.slots.items()
         }
         self.boot_cycles = code.depth + self.cycles.get(BOOT, 0) + 2
         self.start = {name: Signal(name=f"start_{name}") for name in code.slots}
@@ -75,27 +75,26 @@ class Sequencer(Elaboratable):
         word, running = self._fetch(m, clearing, clear_address)
         # Index n + 1 belongs to stage n.
         self._kinds = delay_line(
-            m, Mux(running, word.kind, 0), self._write_stage, "kind", reset=True
+            m, Mux(running, word.kind, 0), self._limit_stage, "kind", reset=True
         )
 
         result = Signal(code.result_shape, reset_less=True)
         a, b = (registered(m, self._operand(m, port, word[port], 0, result), port) for port in "ab")
         addend = self._operand(m, "addend", word.addend, self._round_stage - 1, result)
         values = build_functions(m, code, a, b, partial(self._decode, m, 2))
-        limited = self._limit(m, self._add(m, values, addend))
-        m.d.sync += result.eq(limited)
+        m.d.sync += result.eq(self._limit(m, self._add(m, values, addend)))
 
-        stage = self._write_stage
-        target = delay_line(m, self._address(word.target), stage + 1, "target")[-1]
+        stage = self._limit_stage
+        target = delay_line(m, self._address(word.target), stage + 2, "target")[-1]
         writes = self._decode(m, stage, lambda kind: kind.range is not None or None, "writes")
+        writing = registered(m, writes[True], "writing", reset=True)
         for port, file in self._files.items():
             m.submodules[f"file_{port}"] = file
             write = file.write_port()
             m.d.comb += [
                 write.addr.eq(Mux(clearing, clear_address, target)),
-                # Nothing is selected while clearing, so this is zero then.
-                write.data.eq(limited),
-                write.en.eq(clearing | writes[True]),
+                write.data.eq(Mux(clearing, 0, result)),
+                write.en.eq(clearing | writing),
             ]
         for store, select in self._decode(m, stage, lambda kind: kind.latch, "latches").items():
             with m.If(registered(m, select, "latch", reset=True)):
@@ -120,7 +119,7 @@ class Sequencer(Elaboratable):
             m.d.sync += running.eq(0)
         with m.Elif(running):
             m.d.sync += counter.eq(counter + 1)
-        ran = delay_line(m, running, _FETCH + self._write_stage, "running", reset=True)
+        ran = delay_line(m, running, _FETCH + self._limit_stage, "running", reset=True)
         with m.If(ran[-1] & ~ran[-2]):
             m.d.sync += self.ready.eq(1)
 
@@ -173,7 +172,7 @@ class Sequencer(Elaboratable):
         with m.Switch(address[: (len(choices) - 1).bit_length()]):
             for store, index in choices.items():
                 with m.Default() if index == len(choices) - 1 else m.Case(index):
-                    m.d.sync += outside.eq(store.source)
+                    m.d.sync += outside.eq(result if store is BEING_WRITTEN else store.source)
         other = outside
         if port != "addend":
             other = Mux(registered(m, source == FORWARDED, f"{port}_forwarded"), result, outside)
@@ -210,17 +209,15 @@ class Sequencer(Elaboratable):
         return total
 
     def _limit(self, m: Module, total: Value) -> Value:
-        decode = partial(self._decode, m, self._write_stage)
-        results, overflows = [], []
-        for form, select in decode(lambda kind: kind.range, "limits").items():
-            value, overflow = limit(total, form)
-            results.append((select, value))
-            overflows.append((select, overflow))
+        decode = partial(self._decode, m, self._limit_stage)
+        ranges = decode(lambda kind: kind.range, "limits")
+        overflow = one_of((select, ~fits(total, form)) for form, select in ranges.items())
         for name, select in decode(lambda kind: kind.report, "reports").items():
-            m.d.sync += self.overflows[name].eq(select & one_of(overflows))
-        limited = Signal(self._code.result_shape)
-        m.d.comb += limited.eq(one_of(results))
-        return limited
+            m.d.sync += self.overflows[name].eq(select & overflow)
+        # A sum that fits is the result in any format, so only the others depend on it. They
+        # are ready long before `overflow`, which then passes through a single multiplexer.
+        replaced = one_of((select, overflowed(total, form)) for form, select in ranges.items())
+        return Mux(overflow, replaced, total)
 
 
 def _alignment(kind: Kind) -> tuple[Any, int, str]:
