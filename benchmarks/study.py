@@ -1,0 +1,104 @@
+"""The figures of docs/study.md: `python -m benchmarks.study`."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import fxadapt
+from fxadapt.signals.scenes import Scene, echo_scene, room
+from fxadapt.study.sweep import study
+
+POWER, FRAC = 0.01, 15
+SWEEPS = {
+    "10 coefficient by 10 gain lengths": {
+        "formats.coeff.width": "15..24",
+        "formats.gain.width": "23..32",
+    },
+    "10 coefficient lengths by 10 steps": {"formats.coeff.width": "15..24", "mu": "0.1..1:0.1"},
+    "100 steps": {"mu": "0.01..1:0.01"},
+}
+
+
+def rounding_noise(folder, taps, mu, update):
+    """NLMS on white input: the excess error that a study measures, and the textbook's, in dB.
+
+    Each update adds q^2 / 12 to every tap, and mu (2 - mu) / taps of the error leaves with it.
+    The noise is such that the float filter's updates have an rms of `update` times q.
+    """
+    rng, q = np.random.default_rng(0), 2.0**-FRAC
+    far, path = np.sqrt(POWER) * rng.standard_normal(round(400 * taps / mu)), room(rng, taps)
+    noise = POWER * (update * q * taps / mu) ** 2 * (2 - mu) / 2
+    scene = echo_scene(rng, far, 0.5 * path, 16000, snr_db=10 * np.log10(POWER / 4 / noise))
+    core = fxadapt.load("fap", taps=taps, order=1, mu=mu, delta=0.001 * taps * POWER)
+    study(core, folder, {"formats.coeff.frac": [FRAC]}, scenes=scene, jobs=1)
+    (point,) = json.loads((Path(folder) / "results.json").read_text())["points"]
+    textbook = POWER * (taps * q) ** 2 / 12 / (mu * (2 - mu))
+    return point["runs"][0]["excess_db"], 10 * np.log10(textbook)
+
+
+def cpu_seconds():
+    """Of this process, and of its finished children."""
+    times = os.times()
+    return np.array([times.user + times.system, times.children_user + times.children_system])
+
+
+def speed():
+    """On an idle machine, the wall time is the workers' share plus at most the parent's time."""
+    core, cores = fxadapt.load("fap"), len(os.sched_getaffinity(0))
+    scene = Scene(core.scene(160_000).inputs, 16000)
+    times = []
+    for _ in range(6):
+        began = time.process_time()
+        core.model().process_block(scene.inputs)
+        times.append(time.process_time() - began)
+    bare = 100 * np.median(times[1:])
+    print(f"100 bare model runs over 10 s: {bare:.1f} CPU-s; {cores} cores")
+    for name, sweep in {"start-up (one point)": {"mu": "0.5"}, **SWEEPS}.items():
+        with tempfile.TemporaryDirectory() as folder:
+            began, before = time.monotonic(), cpu_seconds()
+            study(core, folder, sweep, scenes=scene)
+            wall, (parent, workers) = time.monotonic() - began, cpu_seconds() - before
+        print(
+            f"  {name}: workers {workers:.1f} and parent {parent:.1f} CPU-s, "
+            f"{(workers + parent) / bare:.2f} times bare; wall {wall:.1f} s, "
+            f"{wall * cores / bare:.2f} times bare / cores"
+        )
+
+
+def memory():
+    for steps in (10, 100):
+        with tempfile.TemporaryDirectory() as folder:
+            words = ["study", "fap", "--set", "taps=16", "--samples", "256", "--seeds", "1"]
+            words += [
+                "--sweep",
+                "formats.coeff.width=8..27",
+                "--sweep",
+                f"mu=0.01..{steps / 100}:0.01",
+            ]
+            command = [sys.executable, "-m", "fxadapt_cli", *words, "--jobs", "1", "-o", folder]
+            process = subprocess.Popen([*command, "--json"], stdout=subprocess.DEVNULL)
+            _, status, usage = os.wait4(process.pid, 0)
+            assert status == 0
+        print(f"Peak memory with {20 * steps} points: {usage.ru_maxrss / 1024:.0f} MiB")
+
+
+def noise():
+    print("Excess error of NLMS from rounding the coefficients, measured less textbook, dB")
+    updates = (0.125, 0.25, 0.5, 1, 2, 4)
+    print("  rms update in least bits:", *updates)
+    for taps, mu in ((64, 0.5), (256, 0.25), (256, 1.0), (1024, 0.5)):
+        with tempfile.TemporaryDirectory() as folder:
+            pairs = [rounding_noise(folder, taps, mu, update) for update in updates]
+        cells = (f"{np.nan if a is None else a - b:6.1f}" for a, b in pairs)
+        print(f"  {taps:4} taps, mu {mu}:", *cells)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("memory", "noise", "speed"):
+        {"memory": memory, "noise": noise, "speed": speed}[part]()
