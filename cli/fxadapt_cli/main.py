@@ -64,6 +64,8 @@ def _parse(words: list[str]) -> argparse.Namespace:
     parser.add_argument("--json", action="store_true", help="print one JSON object instead")
     parser.set_defaults(run=command.run, words=words)
     command.add_arguments(parser)
+    if getattr(command, "HAS_SUBCOMMANDS", False):
+        return parser.parse_args(words[1:])
     return parser.parse_intermixed_args(words[1:])
 
 

@@ -89,8 +89,8 @@ class LineConfig(Config):
     period: int = setting(2000, "Samples from one pole update to the next", low=16, high=65536)
     window: int = setting(1000, "Samples at a period's end that it goes by", low=8, high=65536)
     patience: int = setting(
-        100,
-        "Updates for which a muted section hunts before it starts again; 0 never mutes one",
+        60,
+        "Further updates for which a muted section hunts before it starts again; 0 never mutes one",
         low=0,
         high=65535,
     )
@@ -199,6 +199,18 @@ class LineConfig(Config):
         steps = round((1 - self.radius) / STEP)
         widest = [int(math.sin(t) / 4 / STEP) if self.robust else steps for t in self.angles]
         return tuple(max(min(steps, each), FEWEST_STEPS) for each in widest)
+
+    @property
+    def territories(self) -> list[tuple[float, float]]:
+        """For each section, the range of cos t up to 3/4 of the way to the next start."""
+        angles = self.angles
+        return [
+            (
+                max((math.cos((t + 3 * other) / 4) for other in angles if other > t), default=-1.0),
+                min((math.cos((t + 3 * other) / 4) for other in angles if other < t), default=1.0),
+            )
+            for t in angles
+        ]
 
     @property
     def greatest_cosine(self) -> float:

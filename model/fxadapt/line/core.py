@@ -90,10 +90,9 @@ class Line(Core[LineConfig]):
         return np.arccos(cosine) * self.config.sample_rate / (2 * np.pi), radius, active
 
     def remarks(self, engine: Engine[LineConfig]) -> list[str]:
+        sections = zip(*self.poles(engine), strict=True)
         return [
             f"Section {number} ended at {hertz:.2f} Hz with radius {radius:.3f}"
             + ("." if active else ", muted: it has no line.")
-            for number, (hertz, radius, active) in enumerate(
-                zip(*self.poles(engine), strict=True), 1
-            )
+            for number, (hertz, radius, active) in enumerate(sections, 1)
         ]

@@ -7,6 +7,7 @@ neither a square root nor a division by sin t.
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,9 @@ class LineModel(Model[LineConfig]):
         self._rules, self._scratch = at.rules_of(c), make_words(c.scratch.values())
         self._sections = sections = np.zeros(c.sections, at.SECTION)
         self._filters = np.zeros((c.sections, 3), at.FILTER)
-        sections["home_cos"] = [c.formats.pole.code(np.cos(angle)) for angle in c.angles]
+        cosines = np.vectorize(c.formats.pole.code, otypes=[np.int64])
+        sections["home_cos"] = cosines([math.cos(angle) for angle in c.angles])
+        sections["low"], sections["high"] = cosines(c.territories).T
         sections["home_steps"], sections["active"] = c.start_steps, 1
         for section, filters in zip(sections, self._filters, strict=True):
             go_home(section, filters, self.words, self._rules)
@@ -161,7 +164,10 @@ def _filter(
                     f.C_sum = f.D_sum = f.energy = 0
                 if j != MAIN:
                     _resonate(f, f, source, frac, words)
-                _adapt(s, f, limit(off - f.y, error), words, scratch, rules.robust, (mu, delta))
-            if phase == 0 and not frozen:
-                update(s, filters[i], words, scratch, rules)
+                miss, floor = limit(off - f.y, error), delta
+                if rules.coloured:
+                    floor += multiply(miss, miss, 2 * error.frac + 2, scratch[at.DIVISOR])
+                _adapt(s, f, miss, words, scratch, rules.robust, (mu, floor))
+        if phase == 0 and not frozen:
+            update(sections, filters, words, scratch, rules)
         flags[n] = SATURATED * (count_overflows(words) != overflows)

@@ -83,33 +83,37 @@ def _best_radius(s: Any, filters: Any, scratch: Words, rules: Rules) -> int:
     forced = rules.robust and _too_wide(s, filters[MAIN], scratch[COSINE])
     if forced or (narrow < 0 and narrow <= wide):
         return NARROW if s.steps > FEWEST_STEPS else MAIN
-    barred = s.steps >= MOST_STEPS or (
-        rules.robust and _too_wide(s, filters[WIDE], scratch[COSINE])
-    )
-    return WIDE if wide < 0 and not barred else MAIN
+    barred = rules.robust and _too_wide(s, filters[WIDE], scratch[COSINE])
+    return WIDE if wide < 0 and s.steps < MOST_STEPS and not barred else MAIN
 
 
 @inline
-def _has_line(s: Any, f: Any, mean_c: int, lean: int, scratch: Words, rules: Rules) -> bool:
+def _judge(s: Any, f: Any, scratch: Words, rules: Rules) -> None:
+    """Decide whether the section has a line, and count down while it has none."""
     ratio = scratch[RATIO]
     own, frac = _relative(f.energy, f.energy, ratio), 2 * ratio.frac
     saved = _relative(s.energy_off - f.energy, f.energy, ratio)
-    if rules.coloured:
-        needed = multiply(own, rules.band_margin, frac, ratio)
-    else:
+    pays = pays_well = saved > multiply(own, rules.band_margin, frac, ratio)
+    if not rules.coloured:
         c = _direct(f, scratch, rules)
-        needed = multiply(own, limit(2 * c + rules.margin, ratio), frac, ratio)
-        saved = multiply(saved, _rest(c, ratio), frac, ratio)
+        price = multiply(own, limit(2 * c + rules.margin, ratio), frac, ratio)
+        pays = multiply(saved, _rest(c, ratio), frac, ratio) > price
+    lean = _lean(s, f, scratch, rules)
     detuning = multiply(lean, lean, 2 * scratch[MEAN].frac, ratio)
     in_tune = s.active or detuning < rescale(s.sin2, scratch[COSINE].frac - 2, ratio)
-    return bool(saved > needed and rules.locked_low < mean_c < rules.locked_high and in_tune)
+    mean_c = _mean(f.C_sum, scratch, rules)
+    locked = rules.locked_low < mean_c < rules.locked_high
+    has_line, drawn = pays and locked and in_tune, pays_well and not s.active
+    s.active = has_line or (s.active and 1 < s.wait <= HOLD)
+    left = s.wait - 1 if mean_c > rules.locked_low else min(s.wait - 1, HOLD)
+    s.wait = HOLD if has_line or drawn else left
 
 
-@inline
-def _lean(s: Any, f: Any, mean_c: int, scratch: Words, rules: Rules) -> int:
+@kernel
+def _lean(s: Any, f: Any, scratch: Words, rules: Rules) -> int:
     """How far D is from its value for a tone at the pole angle, less the share of noise."""
     mean, pole_frac = scratch[MEAN], scratch[COSINE].frac
-    frac = mean.frac + pole_frac
+    frac, mean_c = mean.frac + pole_frac, _mean(f.C_sum, scratch, rules)
     noise = limit(mean_c - (2 << mean.frac) + rescale(f.k, pole_frac, mean), mean)
     noise = limit(noise + multiply(noise, f.k, frac + 1, mean), mean)
     lean = _mean(f.D_sum, scratch, rules) + rescale(f.a, pole_frac, mean)
@@ -117,11 +121,11 @@ def _lean(s: Any, f: Any, mean_c: int, scratch: Words, rules: Rules) -> int:
 
 
 @inline
-def _new_cosine(s: Any, f: Any, lean: int, scratch: Words, rules: Rules) -> int:
+def _new_cosine(s: Any, f: Any, scratch: Words, rules: Rules) -> int:
     cosine, inverse = scratch[COSINE], scratch[INVERSE]
     frac = scratch[MEAN].frac + cosine.frac
     if rules.robust:
-        offset = multiply(lean, f.k, frac, cosine)
+        offset = multiply(_lean(s, f, scratch, rules), f.k, frac, cosine)
     else:
         offset = multiply(_mean(f.D_sum, scratch, rules), f.scale, frac, cosine)
         offset += multiply(f.a, f.k, 2 * cosine.frac, cosine)
@@ -178,23 +182,11 @@ def go_home(s: Any, filters: Any, words: Words, rules: Rules) -> None:
     _share(filters, words, rules)
 
 
-@kernel
-def update(s: Any, filters: Any, words: Words, scratch: Words, rules: Rules) -> None:
-    f, cosine, inverse = (
-        filters[PROBE if rules.coloured else MAIN],
-        scratch[COSINE],
-        scratch[INVERSE],
-    )
-    mean_c = _mean(f.C_sum, scratch, rules)
-    lean = _lean(s, f, mean_c, scratch, rules)
-    cos = _new_cosine(s, f, lean, scratch, rules) if rules.adapt_angle else s.cos
-    if rules.mutes:
-        has_line = _has_line(s, f, mean_c, lean, scratch, rules)
-        s.active = has_line or (s.active and 1 < s.wait <= HOLD)
-        s.wait = HOLD if has_line else s.wait - 1
-        if s.wait == 0:
-            go_home(s, filters, words, rules)
-            return
+@inline
+def _move(s: Any, filters: Any, words: Words, scratch: Words, rules: Rules) -> None:
+    f = filters[PROBE if rules.coloured else MAIN]
+    cosine, inverse = scratch[COSINE], scratch[INVERSE]
+    cos = _new_cosine(s, f, scratch, rules) if rules.adapt_angle else s.cos
     if rules.trials:
         best = _best_radius(s, filters, scratch, rules)
         s.steps += (0, -1, 1)[best]
@@ -208,3 +200,21 @@ def update(s: Any, filters: Any, words: Words, scratch: Words, rules: Rules) -> 
         over_k = _inverse(f.k, cosine.frac, inverse)
         f.D = limit(f.D - multiply(moved, over_k, cosine.frac + inverse.frac - 1, coeff), coeff)
     _share(filters, words, rules)
+
+
+@kernel
+def update(sections: Any, filters: Any, words: Words, scratch: Words, rules: Rules) -> None:
+    # A section that starts again gets its territory back from any that has strayed there.
+    low, high = words[POLE].high, words[POLE].low
+    for i in range(len(sections) * rules.mutes):
+        s = sections[i]
+        _judge(s, filters[i, PROBE if rules.coloured else MAIN], scratch, rules)
+        if s.wait == 0:
+            low, high = min(low, s.low), max(high, s.high)
+    for i in range(len(sections)):
+        s = sections[i]
+        if s.wait == 0 or (low <= s.cos < high and not s.low <= s.cos < s.high):
+            s.active = 0
+            go_home(s, filters[i], words, rules)
+        else:
+            _move(s, filters[i], words, scratch, rules)

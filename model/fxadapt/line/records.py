@@ -19,9 +19,10 @@ RATE, PULL, GAIN, EXCESS, DIVISOR, ENERGY, SUM, MEAN, COSINE, RATIO, INVERSE = m
 
 # With k = 1 - r: q is `scale` times u, and C and D are c and d divided by it.
 _FILTER = ("k", "scale", "a", "rr", "q", "q1", "C", "D", "y", "P", "C_sum", "D_sum", "energy")
-_SECTION = ("cos", "sin2", "steps", "active", "wait", "energy_off", "home_cos", "home_steps")
+_SECTION = ("cos", "sin2", "steps", "active", "wait", "energy_off")
+_HOME = ("home_cos", "home_steps", "low", "high")
 FILTER = np.dtype([(name, np.int64) for name in _FILTER])
-SECTION = np.dtype([(name, np.int64) for name in _SECTION])
+SECTION = np.dtype([(name, np.int64) for name in _SECTION + _HOME])
 
 
 class Rules(NamedTuple):

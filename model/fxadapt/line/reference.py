@@ -32,7 +32,7 @@ _FILTER = np.dtype(
     [(name, float) for name in ("r", "u", "u1", "c", "d", "y", "P", "c_sum", "d_sum", "energy")]
 )
 _SECTION = np.dtype(
-    [(name, float) for name in ("cos", "home_cos", "energy_off")]
+    [(name, float) for name in ("cos", "home_cos", "low", "high", "energy_off")]
     + [(name, int) for name in ("steps", "home_steps", "active", "wait")]
 )
 
@@ -61,7 +61,8 @@ class LineReference(Reference[LineConfig]):
         self._sections = sections = np.zeros(c.sections, _SECTION)
         self._filters = np.zeros((c.sections, 3), _FILTER)
         sections["home_cos"], sections["home_steps"] = np.cos(c.angles), c.start_steps
-        sections["active"], sections["wait"] = 1, c.patience + HOLD
+        sections["low"], sections["high"] = np.transpose(c.territories)
+        sections["active"] = 1
         self._samples = 0
 
     def process_block(self, block: Floats) -> Floats:
@@ -87,7 +88,9 @@ def _adapt(f: Any, cos: float, e: float, rules: _Rules) -> None:
     if rules.robust:
         sin = math.sqrt(1 - cos**2)
         V = (f.u1 - f.u * cos) / sin
-        G = rules.mu * e / (max(f.u**2 + V**2, f.P) + rules.delta / ((1 - f.r) * sin) ** 2)
+        # Behind the band-pass, an error that is large beside u comes from outside the band.
+        floor = rules.delta + rules.coloured * e**2 / 4
+        G = rules.mu * e / (max(f.u**2 + V**2, f.P) + floor / ((1 - f.r) * sin) ** 2)
         f.d += G * V / sin
         f.c += G * (f.u - V * cos / sin)
     else:
@@ -124,14 +127,31 @@ def _cost(f: Any, main: Any, window: int) -> float:
 
 
 @inline
-def _has_line(s: Any, f: Any, lean: float, rules: _Rules) -> bool:
+def _lean(s: Any, f: Any, rules: _Rules) -> float:
+    """How far d is from its value for a tone at the pole angle."""
+    lean = f.d_sum / rules.window + 2 * f.r * s.cos * (1 - f.r)
+    if rules.robust:
+        # Noise in the band raises c and d together, which says nothing of the line's angle.
+        lean += s.cos * (f.c_sum / rules.window - (1 - f.r**2)) * (3 - f.r) / 2
+    return float(lean)
+
+
+@inline
+def _judge(s: Any, f: Any, rules: _Rules) -> None:
+    """Decide whether the section has a line, and count down while it has none."""
     c, k = f.c_sum / rules.window, 1 - f.r
     if rules.coloured:
-        needed = (1 + BAND_MARGIN) * f.energy
+        price = BAND_MARGIN
     else:
-        needed = f.energy * (1 + (2 * c + MARGIN_SAMPLES / rules.window) / (1 - min(c, 0.5)))
-    in_tune = s.active or (lean / k) ** 2 < 4 * (1 - s.cos**2)
-    return bool(s.energy_off > needed and LOCKED[0] < c / k < LOCKED[1] and in_tune)
+        price = (2 * c + MARGIN_SAMPLES / rules.window) / (1 - min(c, 0.5))
+    saved = s.energy_off - f.energy
+    in_tune = s.active or (_lean(s, f, rules) / k) ** 2 < 4 * (1 - s.cos**2)
+    has_line = saved > price * f.energy and LOCKED[0] < c / k < LOCKED[1] and in_tune
+    drawn = not s.active and saved > BAND_MARGIN * f.energy
+    s.active = has_line or (s.active and 1 < s.wait <= HOLD)
+    # A small c shows that the line which the section hears is another's, so it hunts no longer.
+    left = s.wait - 1 if c / k > LOCKED[0] else min(s.wait - 1, HOLD)
+    s.wait = HOLD if has_line or drawn else left
 
 
 @inline
@@ -170,26 +190,20 @@ def _tune(s: Any, filters: Any, rules: _Rules) -> None:
 
 @inline
 def _go_home(s: Any, filters: Any, rules: _Rules) -> None:
-    s.cos, s.steps = s.home_cos, s.home_steps
+    s.cos, s.steps, s.wait = s.home_cos, s.home_steps, rules.patience + HOLD
     for j in range(3):
         filters[j].u = filters[j].u1 = filters[j].P = 0.0
     main = filters[MAIN]
     main.r = r = 1 - STEP * s.steps
     if rules.robust:
         main.c, main.d = 1 - r**2, -2 * r * s.cos * (1 - r)
+    _tune(s, filters, rules)
 
 
 @inline
-def _update(s: Any, filters: Any, rules: _Rules) -> None:
-    main, f = filters[MAIN], filters[PROBE if rules.coloured else MAIN]
-    r, cos = f.r, s.cos
-    # How far d is from its value for a tone at the pole angle.
-    lean = f.d_sum / rules.window + 2 * r * cos * (1 - r)
-    if rules.robust:
-        # Noise in the band raises c and d together, which says nothing of the line's angle.
-        lean += cos * (f.c_sum / rules.window - (1 - r**2)) * (3 - r) / 2
-    has_line = rules.mutes and _has_line(s, f, lean, rules)
-
+def _move(s: Any, filters: Any, rules: _Rules) -> None:
+    main = filters[MAIN]
+    r, cos, lean = main.r, s.cos, _lean(s, filters[PROBE if rules.coloured else MAIN], rules)
     if rules.trials:
         best = _best_radius(s, filters, rules)
         s.steps += (0, -1, 1)[best]
@@ -200,13 +214,25 @@ def _update(s: Any, filters: Any, rules: _Rules) -> None:
         s.cos = min(max(cos + lean / (2 * r**2), -rules.greatest_cosine), rules.greatest_cosine)
         if rules.robust:
             main.d -= 2 * main.r**2 * (s.cos - cos)
-    if rules.mutes:
-        s.active = has_line or (s.active and 1 < s.wait <= HOLD)
-        s.wait = HOLD if has_line else s.wait - 1
-        if s.wait == 0:
-            s.wait = rules.patience + HOLD
-            _go_home(s, filters, rules)
     _tune(s, filters, rules)
+
+
+@inline
+def _update(sections: Any, filters: Any, rules: _Rules) -> None:
+    # A section that starts again gets its territory back from any that has strayed there.
+    low, high = 1.0, -1.0
+    for i in range(len(sections) * rules.mutes):
+        s = sections[i]
+        _judge(s, filters[i, PROBE if rules.coloured else MAIN], rules)
+        if s.wait == 0:
+            low, high = min(low, s.low), max(high, s.high)
+    for i in range(len(sections)):
+        s = sections[i]
+        if s.wait == 0 or (low <= s.cos < high and not s.low <= s.cos < s.high):
+            s.active = 0
+            _go_home(s, filters[i], rules)
+        else:
+            _move(s, filters[i], rules)
 
 
 @kernel
@@ -218,7 +244,6 @@ def _filter(x: Floats, start: int, sections: Any, filters: Any, rules: _Rules) -
             s = sections[i]
             if start + n == 0:
                 _go_home(s, filters[i], rules)
-                _tune(s, filters[i], rules)
             if phase == rules.period - rules.window:
                 s.energy_off = 0.0
                 for j in range(3):
@@ -227,6 +252,6 @@ def _filter(x: Floats, start: int, sections: Any, filters: Any, rules: _Rules) -
             e[n] -= s.active * filters[i, MAIN].y
         for i in range(len(sections)):
             _learn(sections[i], filters[i], x[n], e[n], rules)
-            if phase == rules.period - 1:
-                _update(sections[i], filters[i], rules)
+        if phase == rules.period - 1:
+            _update(sections, filters, rules)
     return e

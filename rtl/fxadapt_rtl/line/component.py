@@ -9,7 +9,7 @@ from amaranth import Array, Module, Mux, Signal
 from fxadapt.line.config import MU, STEP, LineConfig
 from fxadapt_rtl.component import CoreComponent, Place, shape
 from fxadapt_rtl.line.filters import Section
-from fxadapt_rtl.line.poles import PoleControl
+from fxadapt_rtl.line.poles import PoleControl, update
 from fxadapt_rtl.pipeline import registered
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.sequencer import Sequencer
@@ -73,8 +73,7 @@ class LineComponent(CoreComponent[LineConfig]):
             for section in sections:
                 section.learn(x, e, mu, delta)
         with p.routine("update"):
-            for control in controls:
-                control.update()
+            update(controls)
         return p
 
     def elaborate(self, platform: Any) -> Module:

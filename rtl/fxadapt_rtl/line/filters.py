@@ -116,7 +116,8 @@ class Section:
             along_d = p.let(words["state"], before - q * self.cos)
         rise = p.let(words["excess"], q * weighted - f.P, None)
         above = p.let(words["excess"], rise + along_d * along_d, None)
-        divisor = p.let(words["divisor"], delta + f.P + when(~negative(above), above), None)
+        floor = delta + miss * miss.scaled(-2) if self.config.coloured else delta
+        divisor = p.let(words["divisor"], floor + f.P + when(~negative(above), above), None)
         p.set(f.P, f.P + rise.scaled(-POWER_BITS))
 
         inverse = reciprocal(p, divisor, STEP_BITS)

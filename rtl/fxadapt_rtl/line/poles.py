@@ -28,6 +28,22 @@ from fxadapt_rtl.schedule.terms import (
 _PLACES = Format(6, 0, signed=False)
 
 
+def update(controls: list[PoleControl]) -> None:
+    """The work of one period, for all sections."""
+    for control in controls:
+        control.assess()
+    if len(controls) > 1 and controls[0].mutes:
+        # The territories of the sections that start again, and all between them.
+        ordered = sorted(controls, key=lambda control: control.territory)
+        low, high = (ordered[0].bound(value) for value in (1, -1))
+        for lowest_last, highest_last in zip(reversed(ordered), ordered, strict=True):
+            low, high = lowest_last.claim(low, 0), highest_last.claim(high, 1)
+        for control in controls:
+            control.vacate(low, high)
+    for control in controls:
+        control.move()
+
+
 class PoleControl:
     def __init__(self, section: Section) -> None:
         self._s, self._p, self._config = section, section.p, section.config
@@ -38,6 +54,7 @@ class PoleControl:
             section.wait: self._constant("count", self._config.patience + HOLD),
         }
         self._one = self._constant("count", 1)
+        self.mutes, self.territory = self._config.mutes, self._config.territories[section.index]
 
     def start(self) -> None:
         s, p = self._s, self._p
@@ -48,13 +65,35 @@ class PoleControl:
             self._preset(s.lead)
         self._share()
 
-    def update(self) -> None:
-        s, p, config = self._s, self._p, self._config
+    def assess(self) -> None:
         self._measure()
+        if self.mutes:
+            self._judge()
+
+    def bound(self, cosine: float) -> Cell:
+        return self._constant("pole", cosine)
+
+    def claim(self, otherwise: Cell, end: int) -> Cell:
+        """One end of the section's territory if its wait is over."""
+        own = self.bound(self.territory[end])
+        return self._let("cosine", select(nonzero(self._s.wait), otherwise, own))
+
+    def vacate(self, low: Cell, high: Cell) -> None:
+        """End the wait of a section that is in the claimed range and away from its own."""
+
+        def within(low: Cell, high: Cell) -> Condition:
+            cos = self._s.cos
+            inside = ~self._below("cosine", cos, low), self._below("cosine", cos, high)
+            return nonzero(self._all(*inside))
+
+        strayed = self._all(within(low, high), ~within(*map(self.bound, self.territory)))
+        for cell in (self._s.wait, self._s.active):
+            self._p.set(cell, when(~nonzero(strayed), cell))
+
+    def move(self) -> None:
+        s, p, config = self._s, self._p, self._config
         cos = self._new_cosine() if config.adapt_angle else s.cos
         turn = self._let("cosine", cos - s.cos)
-        if config.mutes:
-            self._judge()
         if config.has_trials:
             self._choose_radius()
         p.set(s.cos, cos)
@@ -117,10 +156,8 @@ class PoleControl:
             room = self._constant("count", self._words["ratio"].frac)
             self._places = self._p.let(_PLACES, bit_length(f.energy) - room, None)
             self._own = self._relative(f.energy)
-            self._c, half = (
-                self._let("ratio", self._C * f.poles.scale),
-                self._constant("ratio", 0.5),
-            )
+            self._c = self._let("ratio", self._C * f.poles.scale)
+            half = self._constant("ratio", 0.5)
             over = self._let("ratio", self._c - half)
             self._rest = self._let("ratio", half - when(negative(over), over))
 
@@ -138,26 +175,23 @@ class PoleControl:
         """Decide whether the section has a line, and count down while it has none."""
         s, p, one = self._s, self._p, self._one
         saved = self._beyond_own(s.energy_off)
-        if self._config.coloured:
-            pays = self._below(
-                "ratio", self._own * self._constant("ratio", line.BAND_MARGIN), saved
-            )
-        else:
+        plenty = self._own * self._constant("ratio", line.BAND_MARGIN)
+        pays = pays_well = self._below("ratio", plenty, saved)
+        if not self._config.coloured:
             margin = self._constant("ratio", line.MARGIN_SAMPLES / self._config.window)
             price = self._let("ratio", margin + self._c.scaled(1))
             pays = self._below("ratio", self._own * price, saved * self._rest)
         low, high = (self._constant("mean", bound) for bound in line.LOCKED)
         near = self._all(self._below("ratio", self._lean * self._lean, s.sin2.scaled(2)))
-        found = self._all(
-            pays,
-            self._below("mean", low, self._C),
-            self._below("mean", self._C, high),
-            self._either(near, s.active),
-        )
+        own_line, in_tune = self._below("mean", low, self._C), self._either(near, s.active)
+        found = self._all(pays, own_line, self._below("mean", self._C, high), in_tune)
         hold, less = self._constant("count", HOLD), self._let("count", s.wait - one)
         held = self._all(nonzero(s.active), nonzero(less), self._below("count", less, hold))
+        drawn = self._all(pays_well, ~nonzero(s.active))
         p.set(s.active, select(nonzero(found), found, held))
-        p.set(s.wait, select(nonzero(found), hold, less))
+        cut_short = self._all(~own_line, self._below("count", hold, less))
+        restarts = nonzero(self._let("count", found + drawn + cut_short))
+        p.set(s.wait, select(restarts, hold, less))
 
     def _extra_cost(self, trial: Filter) -> Cell:
         c = self._let("ratio", self._mean(trial.C_sum) * trial.poles.scale)

@@ -1,0 +1,1 @@
+"""What `fxadapt design` can design, a module for each."""

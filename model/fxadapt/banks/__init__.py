@@ -1,0 +1,1 @@
+"""What the `halfband` and `qmf` banks have in common."""

@@ -1,0 +1,1 @@
+"""Low-delay half-band filters, and the lifting bank made of two."""

@@ -1,0 +1,1 @@
+"""Cosine-modulated bank with a sparse equaliser."""
