@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 def report(args: Namespace, facts: Mapping[str, Any], lines: Iterable[str]) -> None:
     """Print a command's result: `facts` with `--json`, else `lines`."""
-    print(json.dumps(_strict(facts), indent=2) if args.json else "\n".join(lines))
+    print(json.dumps(plain_data(facts), indent=2) if args.json else "\n".join(lines))
 
 
 def note(args: Namespace, text: str) -> None:
@@ -41,14 +41,14 @@ def progress(
         yield bar.update
 
 
-def _strict(value: Any) -> Any:
+def plain_data(value: Any) -> Any:
     """Plain data without NaN or infinity, which JSON does not have."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: plain_data(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [plain_data(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value if isinstance(value, str | int | float | None) else str(value)

@@ -17,7 +17,7 @@ def bench(export: Export, probes: Probes, *, own_clock: bool, looks_inside: bool
     text = files("fxadapt_cocotb").joinpath("bench.v.jinja").read_text()
     widths = {port.name: port.width for port in export.ports}
     template = Template(text, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    return template.render(
+    rendered: str = template.render(
         top=TOP,
         module=export.module,
         ports=export.ports,
@@ -27,3 +27,4 @@ def bench(export: Export, probes: Probes, *, own_clock: bool, looks_inside: bool
         idle=export.path(export.core.idle) if looks_inside else None,
         own_clock=own_clock,
     )
+    return rendered

@@ -157,7 +157,9 @@ def _judged(
         found += state_mismatches(compared, record.rows, probes)
 
     taken, given, span = record.unhindered.taken_at, record.unhindered.given_at, _timed_span(config)
-    completes = np.diff([config.outputs_after(n) for n in range(len(taken) + 1)]).nonzero()[0]
+    completes = [
+        n for n in range(len(taken)) if config.outputs_after(n + 1) > config.outputs_after(n)
+    ]
     waits = [given[k] - taken[n] for n in completes if (k := config.outputs_after(n)) < len(given)]
     flags = wanted.outputs.flags
     return Comparison(

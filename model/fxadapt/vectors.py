@@ -44,6 +44,9 @@ def enough_samples(core: Core[Any], least: int = 2000) -> int:
 
 
 def built_in_signals(core: Core[Any], samples: int) -> Floats:
-    """The start of the built-in scene, repeated if need be; fewer samples give a prefix."""
+    """The built-in scene from its loudest sample on, so that a short check is not of silence.
+
+    It repeats if need be, and fewer samples give a prefix.
+    """
     whole = core.scene().inputs
-    return whole[np.arange(samples) % len(whole)]
+    return np.asarray(whole[(np.abs(whole[:, 0]).argmax() + np.arange(samples)) % len(whole)])

@@ -133,6 +133,10 @@ class TapPass(wiring.Component):
             m.d.sync += step.eq(self.step)
         return [step] * len(self._lengths)
 
+    def _retained(self, coeff: Value) -> Value:
+        """For a subclass: what is kept of a stored coefficient before its update is added."""
+        return coeff
+
     def _watch(self, m: Module, lane: int, coeff: Value, sample: Value) -> None:
         """For a subclass: a tap's new coefficient and filter sample, during `_write_stage`."""
 
@@ -169,7 +173,9 @@ class TapPass(wiring.Component):
         old = registered(m, read.data, f"old_{lane}")
         kept, increment = round_parts(change, self._shift, self._coeff.rounding)
         kept, increment = registered(m, kept, f"kept_{lane}"), registered(m, increment, "carry")
-        value, overflow = limit(registered(m, add_carry(old, kept, increment), "sum"), self._coeff)
+        value, overflow = limit(
+            registered(m, add_carry(self._retained(old), kept, increment), "sum"), self._coeff
+        )
         # Zero outside a pass, so that a resting lane adds nothing.
         counts = active[stage + 2] & ~self._clearing
         new = registered(m, Mux(counts, value, 0), f"new_{lane}")

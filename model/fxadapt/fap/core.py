@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from fxadapt.arrays import Codes, Floats
 from fxadapt.canceller import Canceller
 from fxadapt.fap.config import FapConfig
@@ -31,7 +33,7 @@ class Fap(Canceller[FapConfig]):
         formats = self.config.formats
         # The weights belong to the sample before the newest.
         return impulse_response(
-            state["coeff"] * formats.coeff.lsb,
-            state["weights"] * formats.gain.lsb,
-            state["history"][1:] * formats.sample.lsb,
+            np.ldexp(state["coeff"], -formats.coeff.frac),
+            np.ldexp(state["weights"], -formats.gain.frac),
+            np.ldexp(state["history"][1:], -formats.sample.frac),
         )

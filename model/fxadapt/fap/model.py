@@ -42,12 +42,12 @@ class FapModel(Model[AnyProjection]):
         far, mic = extended(self._history, codes[:, 0]), codes[:, 1].copy()
         mu = 0 if self.controls["freeze"] else self.controls["mu"]
         output, flags = np.empty_like(mic), np.empty_like(mic)
-        streams = far, mic, output, flags
-        state = self.coeff, self._short, self.words, mu, self.controls["delta"]
+        delta = self.controls["delta"]
+        common = far, mic, output, flags, self.coeff, self._short, self.words, mu, delta
         if self.config.solver == "ftf":
-            filter_with_ftf(*streams, *state, self._copies)
+            filter_with_ftf(*common, self._copies)
         else:
-            _filter_with_gauss_seidel(*streams, *state, self._matrix, self._deltas)
+            _filter_with_gauss_seidel(*common, self._matrix, self._deltas)
         self._history = far[: len(self._history)].copy()
         return Beats(output[:, None], flags)
 

@@ -4,7 +4,10 @@ from dataclasses import dataclass, field
 
 from fxadapt.report.plot import Plot
 
-__all__ = ["Paper", "Plot", "Row"]
+__all__ = ["SPEECH_RATE", "Paper", "Plot", "Row"]
+
+# The rate of the speech that `experiments` is given.
+SPEECH_RATE = 8000
 
 
 @dataclass(frozen=True)

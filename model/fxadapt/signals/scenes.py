@@ -32,7 +32,7 @@ def at_level(signal: Floats, level_db: float) -> Floats:
 def as_pcm(signal: Floats, bits: int = 16) -> Floats:
     """As a converter would deliver it: rounded and clipped."""
     scale = 2.0 ** (bits - 1)
-    return np.clip(np.rint(signal * scale), -scale, scale - 1) / scale
+    return np.asarray(np.clip(np.rint(signal * scale), -scale, scale - 1) / scale)
 
 
 def coloured_noise(rng: Generator, samples: int, poles: tuple[float, ...] = FOURTH_ORDER) -> Floats:

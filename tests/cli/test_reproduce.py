@@ -1,0 +1,43 @@
+import json
+
+import numpy as np
+import pytest
+import soundfile
+
+from fxadapt.reproduce.page import as_page
+from fxadapt.reproduce.paper import Paper, Row
+from fxadapt.signals.scenes import speech_like
+
+
+def test_the_fap_experiments_on_the_users_speech(fxadapt_command, tmp_path):
+    talk = speech_like(np.random.default_rng(5), 3 * 22050, 22050) / 16
+    soundfile.write(tmp_path / "my talk.flac", talk, 22050)
+    done = fxadapt_command("reproduce", "fap", "--speech", "my talk.flac", "-o", "out")
+    assert done.status == 0
+    stored = json.loads((tmp_path / "out" / "results.json").read_text())
+    paper = stored["papers"]["fap"]
+    assert stored["version"] == 1
+    assert "your file" in paper["method"]
+    assert all(row["agrees"] or row["remark"] for row in paper["rows"] if row["published"])
+    assert all(abs(row["fixed"] - row["reference"]) < 0.5 for row in paper["rows"] if row["fixed"])
+    assert (tmp_path / "out" / "report.html").read_text().count("<svg") == 2
+
+
+def test_the_page_opens_with_what_does_not_reproduce_and_keeps_text_as_text():
+    rows = [
+        Row("<b>easy</b>", "1", 1.0, 1.0, agrees=True),
+        Row("hard", "9", 2.0, None, agrees=False, remark="Why."),
+    ]
+    summary, details = as_page({"fap": Paper("Subject", "Source", "Method", rows)}).split("Source")
+    assert "hard: published 9, here 2.0 dB. Why." in summary
+    assert "&lt;b&gt;easy" in details
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [(("fapp",), "did you mean 'fap'"), (("--speech", "short.wav"), "at least 2 s")],
+)
+def test_bad_input_leaves_nothing_behind(fxadapt_command, tmp_path, words, cause):
+    soundfile.write(tmp_path / "short.wav", np.ones(100) / 2, 8000)
+    done = fxadapt_command("reproduce", *words, "-o", "out")
+    assert (done.status, cause in done.err, (tmp_path / "out").exists()) == (2, True, False)

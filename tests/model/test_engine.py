@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from fxpmath import Fxp
+
+import fxadapt
+from fxadapt import InputError
+from fxadapt.signals.delay import echo_lag
+from fxadapt.signals.scenes import Scene
+
+CORE = fxadapt.load("fap", taps=32, order=2)
+FAR, MIC = CORE.scene().inputs[4000:4200].T
+
+
+def test_fxp_in_gives_the_same_bits_as_fxp_out():
+    output = CORE.model().process(Fxp(FAR, dtype="S1.15"), Fxp(MIC, dtype="S1.15"))
+    codes = CORE.model().process_codes((np.column_stack([FAR, MIC]) * 2**15).astype(np.int16))
+    assert output.dtype == "fxp-s16/15"
+    np.testing.assert_array_equal(output.val, codes.codes[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("signals", "cause"),
+    [
+        ((FAR,), "takes far, mic"),
+        ((FAR, MIC[1:]), "equally long"),
+        ((FAR, np.full(200, np.nan)), "mic holds NaN"),
+        ((np.full(200, 1000), MIC), "far holds integers"),
+        ((FAR * 1j, MIC), "real numbers"),
+        ((FAR + 2, MIC), "outside the range"),
+    ],
+)
+def test_bad_signals_are_refused_before_anything_changes(signals, cause):
+    model = CORE.model()
+    with pytest.raises(InputError, match=cause):
+        model.process(*signals)
+    assert not any(vector.any() for vector in model.state().values())
+
+
+@pytest.mark.parametrize(
+    ("action", "cause"),
+    [
+        (lambda model: model.process_codes([[0, 2**15]]), "mic has codes outside"),
+        (lambda model: model.process_codes([[0.0, 0.5]]), "must be integers"),
+        (lambda model: model.tune(muu=0.1), "did you mean 'mu'"),
+        (lambda model: model.tune(mu=2.5), "outside 0 to 2"),
+        (lambda model: model.load_table("coeff", [0] * 31), "32 integers"),
+        (lambda model: model.read_table("taps"), "unknown table"),
+    ],
+)
+def test_misuse_is_explained(action, cause):
+    with pytest.raises(InputError, match=cause):
+        action(CORE.model())
+
+
+@pytest.mark.parametrize("lag", [0, 17, 3000, -250])
+def test_the_lag_of_an_echo_is_found(lag):
+    far = CORE.scene(40_000).inputs[:, 0]
+    mic = np.roll(far, lag) / 3 + 1e-3 * np.random.default_rng(0).standard_normal(len(far))
+    assert echo_lag(far, mic, 8000) == lag
+
+
+def test_unrelated_signals_have_no_echo():
+    far, other = (CORE.scene(40_000, seed).inputs[:, 0] for seed in (1, 2))
+    assert echo_lag(far, other, 8000) is None
+    assert echo_lag(far, 0 * far, 8000) is None
+
+
+@pytest.mark.parametrize(
+    ("lag", "suspicion"), [(-40, "swapped"), (400, "outside the filter's window"), (5, "")]
+)
+def test_a_canceller_says_what_it_suspects(lag, suspicion):
+    far = CORE.scene(20_000).inputs[:, 0]
+    _, notes = CORE.tailor(Scene(np.column_stack([far, np.roll(far, lag)]), 16000), ())
+    assert [suspicion in note for note in notes] == [True] * bool(suspicion)

@@ -1,0 +1,73 @@
+"""The manual's commands, code and links work."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import soundfile
+
+import fxadapt
+from fxadapt_cli.main import _parse
+from fxadapt_cli.options import chosen_config
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def commands(page, language):
+    """The arguments of each `fxadapt` line, with the file that it is redirected to, if any."""
+    for block in blocks(page, language):
+        for line in block.replace("\\\n", " ").splitlines():
+            if line.startswith("fxadapt "):
+                words = shlex.split(line, comments=True)[1:]
+                yield (words[:-2], words[-1]) if ">" in words else (words, None)
+
+
+@pytest.mark.slow
+@every_page
+def test_the_commands_run(page, fxadapt_command, tmp_path):
+    far, mic = fxadapt.load("fap").scene(16000).inputs.T
+    for name, signal in (("far", far), ("mic", mic), ("in", mic)):
+        soundfile.write(tmp_path / f"{name}.wav", signal, 16000)
+    for words, redirected in commands(page, "sh"):
+        done = fxadapt_command(*words)
+        assert done.status == 0, f"{shlex.join(words)}\n{done.out}{done.err}"
+        if redirected:
+            (tmp_path / redirected).write_text(done.out)
+    # These take minutes, so only their options and settings are checked.
+    for words, _ in commands(page, "sh slow"):
+        args = _parse(words)
+        if hasattr(args, "core") and not args.config and ".csv" not in "".join(args.set):
+            assert chosen_config(args).core == args.core
+
+
+@every_page
+def test_the_python_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in blocks(page, "python"):
+        exec(compile(block, page, "exec"), names)
+    assert bool(names) == bool(blocks(page, "python"))
+
+
+@every_page
+def test_the_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.S)
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert not [page for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme]
