@@ -22,7 +22,7 @@ from fxadapt.fixed.arithmetic import (
     round_wide,
 )
 from fxadapt.fixed.compile import inline, kernel
-from fxadapt.fixed.reciprocal import bit_length, reciprocal
+from fxadapt.fixed.reciprocal import bit_length, divide
 from fxadapt.fixed.vector import add_scaled, inner_product
 from fxadapt.history import extended
 from fxadapt.model import RESCUED, SATURATED, Model
@@ -155,16 +155,6 @@ def _filtered(vector: Codes, word: Word, x: Codes, sample: Word, result: Word) -
 
 
 @inline
-def _quotient(value: int, frac: int, word: Word) -> int:
-    """`limit(rescale(...))` of what a tiny divisor may have made too large for an int64."""
-    result = rescale(value, frac, word)
-    if value and bit_length(abs(value)) + word.frac - frac > 61:
-        # Far out of range on the same side, and the same in the bits that a wrap keeps.
-        result = (result & ((1 << 60) - 1)) + ((1 << 61) if value > 0 else -(1 << 61))
-    return limit(result, word)
-
-
-@inline
 def _decayed(value: int, energy: Word, settings: _Settings) -> int:
     return value - multiply(value, settings.leak, energy.frac + _DECAY_FRAC, energy)
 
@@ -186,9 +176,7 @@ def _forward(x: Codes, v: _Vectors, s: Scalars, words: Words, settings: _Setting
     L, bits = len(v.a), settings.step_bits
     ea = limit(rescale(x[0], words[SAMPLE].frac, error) + s.predicted, error)
     F = _decayed(s.F, energy, settings)
-    inverse, exponent = reciprocal(F, INVERSE_BITS)
-    ratio = multiply(ea, inverse, error.frac + INVERSE_BITS, error)
-    first = _quotient(ratio, error.frac + exponent - energy.frac, gain)
+    first = limit(divide(ea, error.frac, F, energy.frac, INVERSE_BITS, gain), gain)
     last = limit(v.k[L - 1] + multiply(v.a[L - 1], first, predictor.frac + gain.frac, gain), gain)
     a_step = limit(multiply(s.gamma, ea, words[GAMMA].frac + error.frac, error), error)
     s.F = limit(F + multiply(a_step, ea, 2 * error.frac, energy), energy)
@@ -219,8 +207,8 @@ def _backward(
     L, alpha_word = len(v.b), words[ALPHA]
     alpha = (1 << alpha_word.frac) + _filtered(v.k[: s.age], words[GAIN], x, sample, alpha_word)
     alpha = limit(alpha, alpha_word)
-    inverse, exponent = reciprocal(alpha, INVERSE_BITS)
-    s.gamma = _quotient(inverse, INVERSE_BITS + exponent - alpha_word.frac, gamma)
+    inverse = divide(1 << INVERSE_BITS, INVERSE_BITS, alpha, alpha_word.frac, INVERSE_BITS, gamma)
+    s.gamma = limit(inverse, gamma)
 
     B = _decayed(s.B, energy, settings)
     eb = limit(multiply(B, last, energy.frac + words[GAIN].frac, error), error)

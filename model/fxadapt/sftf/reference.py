@@ -107,7 +107,7 @@ def _filter(
 
         e[n] = d[n] - inner(h, x)
         S += x[0] ** 2 - x[L] ** 2
-        wary = S < delta / 2**QUIET_SHIFT if age > L else rescues > 0
+        wary = delta / 2**QUIET_SHIFT > S if age > L else rescues > 0
         if rescue and not sound:
             age, rescues = 0, rescues + 1
         elif not (hold and wary):

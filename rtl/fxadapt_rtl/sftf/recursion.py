@@ -20,7 +20,7 @@ from fxadapt.sftf.config import (
 )
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.schedule.program import Program
-from fxadapt_rtl.schedule.reciprocal import reciprocal
+from fxadapt_rtl.schedule.reciprocal import divide, reciprocal
 from fxadapt_rtl.schedule.terms import Cell, nonzero, select, when
 from fxadapt_rtl.sftf.vectors import VectorPass
 
@@ -81,9 +81,7 @@ class Recursion:
         p, f, steps, vectors = self.program, self._config.formats, self._steps, self._vectors
         ea = self._let(f.error, self._far + self._sums["a"])
         F = self._decayed(self.F)
-        inverse = reciprocal(p, F, INVERSE_BITS)
-        ratio = p.let(replace(f.error, integer=f.error.integer + 2), ea * inverse.mantissa, None)
-        self._set(steps["K"], inverse.undo(ratio))
+        self._set(steps["K"], divide(p, ea, reciprocal(p, F, INVERSE_BITS)))
         last_a, last_k = p.input(vectors.last_a, f.predictor), p.input(vectors.last_k, f.gain)
         self._set(steps["k"], last_k + last_a * steps["K"])
         self._set(steps["a"], self._gamma * ea)
