@@ -75,7 +75,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         f"{facts['delay_samples']:.1f} samples."
     )
     if plain >= taps:
-        yield f"The core fap is the better choice: it has {plain} taps on this budget, and no delay."
+        yield f"The core fap is the better choice: {plain} taps on this budget, and no delay."
     else:
         yield f"That is {taps / plain - 1:.0%} more than the {plain} taps of fap on this budget."
     yield f"The Verilog of block-fap takes {facts['cycles_per_sample']:.0f} clocks a sample."

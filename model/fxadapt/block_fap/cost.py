@@ -91,7 +91,7 @@ def choose_blocks(operations: float, order: int, delay: float = math.inf) -> Cos
     if not prompt:
         least = math.ceil(min(cost.delay for cost in affordable))
         raise InputError(
-            f"no block lengths give a delay of {delay:g} samples; allow {least}, or use the core fap"
+            f"no blocks give a delay of {delay:g} samples; allow {least}, or use the core fap"
         )
     return max(prompt, key=lambda cost: (cost.taps, -cost.delay))
 

@@ -45,7 +45,9 @@ class FxFapConfig(Config):
     microphones: int = setting(1, "Error microphones N", low=1, high=8)
     taps: int = setting(60, "Length of each of the J x M filters", low=16, high=2048)
     order: int = setting(4, "Projection order", low=1, high=32)
-    mu: float = setting(0.5, "Step size; the printed structure needs about 0.02", low=0, high=1.999)
+    mu: float = setting(
+        0.5, "Step size; the printed structure needs 0.1 or less", low=0, high=1.999
+    )
     delta: float = setting(
         0.002,
         "Regularisation, with full scale at 1; about 0.01 x J x M x taps x the power of u",

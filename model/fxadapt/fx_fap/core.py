@@ -18,11 +18,12 @@ from fxadapt.fx_fap.config import FxFapConfig
 from fxadapt.fx_fap.model import FxFapModel
 from fxadapt.fx_fap.plant import RoomPlant, new_room
 from fxadapt.fx_fap.reference import FxFapReference, control_filters
+from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.scenes import Scene, as_pcm, coloured_noise, room
 
 _LEVEL = 10 ** (-24 / 20)
 # The printed structure diverges from about twice this step with the synthetic paths.
-_PRINTED_MU = 0.05
+_PRINTED_MU = 0.1
 
 
 class FxFap(Core[FxFapConfig]):
@@ -92,9 +93,17 @@ class FxFap(Core[FxFapConfig]):
         return control_filters(z, state["weights"] * formats.gain.lsb, u[:, :, 1:])
 
     def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
-        if self.config.paths:
-            return self, []
-        return self, ["The secondary paths are synthetic; give your own with --set paths=FILE."]
+        notes = []
+        if not self.config.paths:
+            notes.append("The secondary paths are synthetic; give your own with --set paths=FILE.")
+        reference, noise = start.inputs[:, [0, self.config.references]].T
+        lag = echo_lag(reference, noise, int(start.rate))
+        if lag is not None and lag < 0:
+            notes.append(
+                f"The noise comes {-lag} samples before the reference, so only its tones can be "
+                "cancelled: are the files swapped?"
+            )
+        return self, notes
 
     def remarks(self, engine: Engine[FxFapConfig]) -> list[str]:
         clipped = engine.flagged["clipped"] if isinstance(engine, FixedEngine) else 0

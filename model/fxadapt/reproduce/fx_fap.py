@@ -1,0 +1,94 @@
+"""The thesis's experiment on multichannel noise control, in synthetic rooms."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.fx_fap.config import FxFapConfig
+from fxadapt.fx_fap.trials import (
+    WINDOW,
+    Controller,
+    draw,
+    in_fixed_point,
+    in_float,
+    learning_curve,
+    lms,
+    samples_to,
+)
+from fxadapt.reproduce.paper import Paper, Plot, Row
+
+_SAMPLES, _DRAWS = 6000, 10
+_STEPS = {"modified": (0.25, 0.5, 1.0, 1.5), "printed": (0.05, 0.1, 0.2)}
+_LMS_STEPS = (0.05, 0.1, 0.2)
+# Samples to 20 dB for 1-2-1, by order.
+_PUBLISHED = {1: 2000, 4: 1000}
+
+Rooms = list[tuple[FxFapConfig, Floats]]
+
+
+def experiments(speech: Floats | None) -> Paper:
+    """The noise is not speech, so that is not used."""
+    rows, plots = [], []
+    for speakers, microphones in ((2, 1), (6, 2)):
+        name, curves = f"1-{speakers}-{microphones}", {}
+        config = FxFapConfig(speakers=speakers, microphones=microphones, delta=0.001 * speakers)
+        rooms = [draw(config, seed, _SAMPLES) for seed in range(_DRAWS)]
+        for structure in _STEPS:
+            for order in _PUBLISHED:
+                mu, exact, fixed = _at_best_step(rooms, structure, order)
+                label = f"{structure}, order {order}, mu = {mu:g}"
+                curves[label] = fixed
+                row = _row(f"{name}, {label}", samples_to(exact), samples_to(fixed))
+                rows.append(_compared(row, structure, order) if speakers == 2 else row)
+        step, curve = _best({s: lms(s) for s in _LMS_STEPS}, rooms)
+        curves[f"LMS, mu = {step:g}, float"] = curve
+        rows.append(_row(f"{name}, filtered-x LMS, mu = {step:g}", samples_to(curve), None))
+        time = np.arange(0, len(curve), 20)
+        points = {label: (time + WINDOW / 2, each[time]) for label, each in curves.items()}
+        plots.append(Plot(f"{name}, in fixed point", "Samples", "Noise removed (dB)", points))
+    return Paper(
+        title="Filtered-x fast affine projection",
+        source="Masashi Tanaka, doctoral thesis on low-complexity adaptive signal processing for "
+        "acoustic echo cancellers, University of Tsukuba, 2006, chapter 6",
+        method=f"Samples until a window of {WINDOW} shows 20 dB less noise, over {_DRAWS} "
+        "synthetic rooms, each controller at the best of a few steps. 1 kHz, 60 taps, paths of 60 "
+        "taps from 80 to 400 Hz, noise through 1 / [1, -0.9, 0.9]. The thesis measured a real "
+        "room, which is not available, so a figure agrees if it is at most a quarter above the "
+        "published one.",
+        rows=rows,
+        plots=plots,
+    )
+
+
+def _best(controllers: dict[float, Controller], rooms: Rooms) -> tuple[float, Floats]:
+    """The step that is first to 20 dB, or else ends highest, and its curve."""
+    curves = {step: learning_curve(each, rooms) for step, each in controllers.items()}
+    return min(curves.items(), key=lambda item: (samples_to(item[1]), -item[1][-1]))
+
+
+def _at_best_step(rooms: Rooms, structure: str, order: int) -> tuple[float, Floats, Floats]:
+    def using(controller: Controller, mu: float) -> Controller:
+        return lambda config, signals: controller(
+            replace(config, structure=structure, order=order, mu=mu), signals
+        )
+
+    mu, exact = _best({mu: using(in_float, mu) for mu in _STEPS[structure]}, rooms)
+    return mu, exact, learning_curve(using(in_fixed_point, mu), rooms)
+
+
+def _row(conditions: str, exact: float, fixed: float | None) -> Row:
+    if np.isinf(exact):
+        return Row(conditions, "", _SAMPLES, None, "samples", None, "20 dB was not reached.", 0)
+    return Row(conditions, "", exact, fixed, "samples", digits=0)
+
+
+def _compared(row: Row, structure: str, order: int) -> Row:
+    agrees = row.reference <= 1.25 * _PUBLISHED[order]
+    reason = "The room differs."
+    if structure == "printed":
+        reason = "The paths delay the effect of each update, so only small steps are stable."
+    remark = "" if agrees else reason
+    return replace(row, published=f"about {_PUBLISHED[order]}", agrees=agrees, remark=remark)

@@ -1,0 +1,48 @@
+"""The commands around a core that works in a closed loop."""
+
+import numpy as np
+import pytest
+
+from fxadapt.fx_fap.config import FxFapConfig
+from fxadapt.fx_fap.trials import draw, in_fixed_point
+
+SIZES = "--set", "speakers=3", "--set", "microphones=2", "--rate", 1000
+
+
+@pytest.fixture
+def room(tmp_path):
+    config, signals = draw(FxFapConfig(speakers=3, microphones=2), 4, 3000)
+    np.savetxt(tmp_path / "paths.csv", np.transpose(config.paths), delimiter=",")
+    np.savetxt(tmp_path / "flipped.csv", -np.transpose(config.paths), delimiter=",")
+    np.save(tmp_path / "signals.npy", signals)
+    return config, signals
+
+
+def test_run_takes_paths_from_a_file_and_writes_what_the_microphones_hear(fxadapt_command, room):
+    words = "--set", "paths=paths.csv", "-o", "out.npy", "--response", "h.npy", "--json"
+    facts = fxadapt_command("run", "fx-fap", "signals.npy", *SIZES, *words).json
+    np.testing.assert_array_equal(np.load("out.npy"), in_fixed_point(*room))
+    assert np.load("h.npy").shape == (60, 3)
+    assert facts["channels"] == ["error_1", "error_2"]
+    assert facts["reduction_db"] > 10
+    assert facts["remarks"] == []
+
+
+def test_paths_of_the_wrong_sign_are_pointed_out(fxadapt_command, room):
+    words = "--set", "paths=flipped.csv", "--set", "plant_paths=paths.csv", "-o", "out.npy"
+    outcome = fxadapt_command("run", "fx-fap", "signals.npy", *SIZES, *words)
+    assert "Check the paths, their sign" in outcome.out
+
+
+def test_swapped_files_and_synthetic_paths_are_pointed_out(fxadapt_command):
+    noise = np.random.default_rng(0).uniform(-0.1, 0.1, 4000)
+    np.save("signals.npy", np.column_stack([np.roll(noise, 20), noise]))
+    told = fxadapt_command("run", "fx-fap", "signals.npy", "--rate", 1000, "-o", "out.npy").err
+    assert "20 samples before the reference" in told
+    assert "paths are synthetic" in told
+
+
+def test_a_path_file_that_does_not_fit_the_sizes_is_refused(fxadapt_command, room):
+    outcome = fxadapt_command("run", "fx-fap", "--set", "paths=paths.csv", "-o", "out.npy")
+    assert outcome.status == 2
+    assert "paths has 6 column(s)" in outcome.err
