@@ -28,6 +28,9 @@ POWER_BITS = 10
 # The basic form scales its resonators by this; the robust form by 1 - r.
 BASIC_SCALE = 1 / 64
 
+# So many zero inputs in a row clear the resonators, which leaves no room for a limit cycle.
+SILENCE = 256
+
 # A section that has a line gives it up after this many windows without it.
 HOLD = 8
 # With a line, c / (1 - r) is near 2. It is less if two sections share one, and more in noise.

@@ -18,7 +18,7 @@ from fxadapt.fixed.arithmetic import Words, count_overflows, limit, make_words, 
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import reciprocal
 from fxadapt.line import records as at
-from fxadapt.line.config import BAND, MAIN, POWER_BITS, PROBE, STEP, STEP_BITS, LineConfig
+from fxadapt.line.config import BAND, MAIN, POWER_BITS, PROBE, SILENCE, STEP, STEP_BITS, LineConfig
 from fxadapt.line.poles import go_home, update
 from fxadapt.line.records import Rules
 from fxadapt.model import SATURATED, Model
@@ -37,15 +37,15 @@ class LineModel(Model[LineConfig]):
         sections["home_steps"], sections["active"] = c.start_steps, 1
         for section, filters in zip(sections, self._filters, strict=True):
             go_home(section, filters, self.words, self._rules)
-        self._phase = 0
+        self._phase = self._zeros = 0
 
     def _step(self, codes: Codes) -> Beats:
         x, frozen = codes[:, 0].copy(), bool(self.controls["freeze"])
         output, flags = np.empty_like(x), np.empty_like(x)
         knobs = 0 if frozen else self.controls["mu"], self.controls["delta"], frozen
         stored = self._sections, self._filters, self.words, self._scratch
-        _filter(x, output, flags, self._phase, *stored, self._rules, *knobs)
-        self._phase = (self._phase + len(x)) % self.config.period
+        counts = self._phase, self._zeros
+        self._phase, self._zeros = _filter(x, output, flags, *counts, *stored, self._rules, *knobs)
         return Beats(output[:, None], flags)
 
     def state(self) -> dict[str, Codes]:
@@ -127,6 +127,7 @@ def _filter(
     output: Codes,
     flags: Codes,
     phase: int,
+    zeros: int,
     sections: Any,
     filters: Any,
     words: Words,
@@ -135,12 +136,16 @@ def _filter(
     mu: int,
     delta: int,
     frozen: bool,
-) -> None:
+) -> tuple[int, int]:
     sample, error = words[at.SAMPLE], words[at.ERROR]
     first = PROBE if rules.coloured else MAIN
     for n in range(len(x)):
         overflows, e = count_overflows(words), rescale(x[n], sample.frac, error)
+        zeros = 0 if x[n] else zeros + 1
         for i in range(len(sections)):
+            if zeros == SILENCE:
+                for j in range(3):
+                    filters[i, j].q = filters[i, j].q1 = 0
             _resonate(filters[i, MAIN], filters[i, first], x[n], sample.frac, words)
             e -= sections[i].active * filters[i, MAIN].y
         e = limit(e, error)
@@ -171,3 +176,4 @@ def _filter(
         if phase == 0 and not frozen:
             update(sections, filters, words, scratch, rules)
         flags[n] = SATURATED * (count_overflows(words) != overflows)
+    return phase, zeros

@@ -23,6 +23,7 @@ from fxadapt.line.config import (
     NARROW,
     POWER_BITS,
     PROBE,
+    SILENCE,
     STEP,
     WIDE,
     LineConfig,
@@ -63,11 +64,12 @@ class LineReference(Reference[LineConfig]):
         sections["home_cos"], sections["home_steps"] = np.cos(c.angles), c.start_steps
         sections["low"], sections["high"] = np.transpose(c.territories)
         sections["active"] = 1
-        self._samples = 0
+        self._samples = self._zeros = 0
 
     def process_block(self, block: Floats) -> Floats:
         x = np.ascontiguousarray(block[:, 0])
-        e = _filter(x, self._samples, self._sections, self._filters, self._rules)
+        stored = self._sections, self._filters, self._rules
+        e, self._zeros = _filter(x, self._samples, self._zeros, *stored)
         self._samples += len(x)
         return e[:, None]
 
@@ -236,10 +238,12 @@ def _update(sections: Any, filters: Any, rules: _Rules) -> None:
 
 
 @kernel
-def _filter(x: Floats, start: int, sections: Any, filters: Any, rules: _Rules) -> Floats:
+def _filter(
+    x: Floats, start: int, zeros: int, sections: Any, filters: Any, rules: _Rules
+) -> tuple[Floats, int]:
     e = x.copy()
     for n in range(len(x)):
-        phase = (start + n) % rules.period
+        phase, zeros = (start + n) % rules.period, 0 if x[n] else zeros + 1
         for i in range(len(sections)):
             s = sections[i]
             if start + n == 0:
@@ -248,10 +252,13 @@ def _filter(x: Floats, start: int, sections: Any, filters: Any, rules: _Rules) -
                 s.energy_off = 0.0
                 for j in range(3):
                     filters[i, j].c_sum = filters[i, j].d_sum = filters[i, j].energy = 0.0
+            if zeros == SILENCE:
+                for j in range(3):
+                    filters[i, j].u = filters[i, j].u1 = 0.0
             _resonate(filters[i, MAIN], s.cos, x[n])
             e[n] -= s.active * filters[i, MAIN].y
         for i in range(len(sections)):
             _learn(sections[i], filters[i], x[n], e[n], rules)
         if phase == rules.period - 1:
             _update(sections, filters, rules)
-    return e
+    return e, zeros

@@ -63,7 +63,7 @@ def _low_pass(recipe: Recipe, passband: float) -> Floats | None:
 
     edges, weights = [0, passband, recipe.stopband, 1], [recipe.weight, 1]
     try:
-        h = np.asarray(remez(recipe.taps, edges, [1, 0], weight=weights, fs=2, maxiter=100))
+        h = remez(recipe.taps, edges, [1, 0], weight=weights, fs=2, maxiter=100, grid_density=64)
     except ValueError:
         return None
     return h if np.abs(h).max() < 1 and 0.1 < h.sum() < 2 else None

@@ -1,4 +1,4 @@
-"""The line canceller: four routines on one sequencer, and the counter that chooses among them."""
+"""The line canceller: five routines on one sequencer, and the counters that choose among them."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import Any
 
 from amaranth import Array, Module, Mux, Signal
 
-from fxadapt.line.config import MU, STEP, LineConfig
+from fxadapt.line.config import MU, SILENCE, STEP, LineConfig
 from fxadapt_rtl.component import CoreComponent, Place, shape
 from fxadapt_rtl.line.filters import Section
 from fxadapt_rtl.line.poles import PoleControl, update
@@ -30,7 +30,7 @@ class LineComponent(CoreComponent[LineConfig]):
     def latency(self) -> int:
         cycles = self._sequencer.cycles
         # The window is longer than one sample, so it never opens at an update.
-        return 2 + cycles["sample"] + max(cycles["open"], cycles["update"])
+        return 2 + cycles["hush"] + cycles["sample"] + max(cycles["open"], cycles["update"])
 
     @property
     def cycles_per_sample(self) -> float:
@@ -62,6 +62,9 @@ class LineComponent(CoreComponent[LineConfig]):
         with p.routine("open"):
             for section in sections:
                 section.open_window()
+        with p.routine("hush"):
+            for section in sections:
+                section.hush()
         with p.routine("sample", advance=True):
             x, mu = p.input(self._x, sample), p.input(self._mu, MU)
             delta = p.input(self.controls.delta, config.scratch["divisor"])
@@ -104,8 +107,11 @@ class LineComponent(CoreComponent[LineConfig]):
         phase = Signal(range(config.period))
         last = registered(m, phase == config.period - 1, "last")
         opens = registered(m, phase == config.period - config.window, "opens")
+        zeros, silent = Signal(range(SILENCE + 1)), self.i.payload.input == 0
         with m.If(self.i.valid & self.i.ready):
             m.d.sync += [
+                zeros.eq(Mux(silent, zeros + (zeros != SILENCE), 0)),
+                due["hush"].eq(silent & (zeros == SILENCE - 1)),
                 self._x.eq(self.i.payload.input),
                 self._mu.eq(Mux(self.controls.freeze, 0, self.controls.mu)),
                 phase.eq(Mux(last, 0, phase + 1)),

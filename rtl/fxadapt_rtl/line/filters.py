@@ -78,6 +78,10 @@ class Section:
         for cell in (*sums, self.D_sum, self.energy_off):
             self.p.set(cell, self.p.constant(0, cell.format))
 
+    def hush(self) -> None:
+        for cell in (q for f in self.filters for q in f.q[:2]):
+            self.p.set(cell, self.p.constant(0, cell.format))
+
     def estimate(self, x: Cell) -> Expression:
         """The section's share of the interference: nothing while it is muted."""
         self._y = self._resonate(self.main, x, self.lead)

@@ -1,0 +1,179 @@
+"""Nakanishi, Takumi, Hata and Yamada's line canceller with pole control."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from fxadapt.arrays import Floats
+from fxadapt.line.config import LineConfig
+from fxadapt.line.core import Line
+from fxadapt.reproduce.paper import Paper, Plot, Row
+from fxadapt.signals.measures import reduction_db
+from fxadapt.signals.scenes import as_pcm, at_level
+
+# At this rate a frequency in Hz is an angle in degrees.
+_RATE = 360.0
+_NEAR_DB, _NEAR_DEGREES, _NEAR_RADIUS = 0.5, 0.2, 0.005
+
+
+class Outcome(NamedTuple):
+    """Means over the last quarter, and the first draw's poles after every update."""
+
+    mse_db: float
+    degrees: Floats
+    radii: Floats
+    angle_history: Floats
+    radius_history: Floats
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Interferers are white noise through two poles of radius `sharpness`, or tones if it is 1."""
+
+    config: LineConfig
+    degrees: tuple[float, ...] = (45,)
+    sharpness: float = 0.999
+    snr_db: float = 0
+    updates: int = 200
+    draws: int = 6
+
+    def changed(self, **settings: Any) -> Experiment:
+        return replace(self, config=replace(self.config, **settings))
+
+    def signals(self, seed: int) -> tuple[Floats, Floats]:
+        """Interference and wanted signal, together at -20 dBFS."""
+        rng, samples = np.random.default_rng(seed), self.updates * self.config.period
+        lines, R = np.zeros(samples), self.sharpness
+        for t in np.radians(self.degrees):
+            if R < 1:
+                line = lfilter([1], [1, -2 * R * np.cos(t), R**2], rng.standard_normal(samples))
+            else:
+                line = np.sin(t * np.arange(samples) + rng.uniform(0, 2 * np.pi))
+            # A narrow band's power wanders, so it is set over the part that is judged.
+            lines += line / np.std(line[samples * 3 // 4 :])
+        wanted = at_level(rng.standard_normal(samples), -self.snr_db)
+        gain = 0.1 / np.std(lines + wanted)
+        return gain * lines, gain * wanted
+
+    def run(self, *, fixed: bool) -> Outcome:
+        core, late = Line(self.config), self.updates * 3 // 4
+        errors, poles = [], []
+        for seed in range(self.draws):
+            lines, wanted = (each.reshape(self.updates, -1) for each in self.signals(seed))
+            engine, outputs, history = core.model() if fixed else core.reference(), [], []
+            for period in as_pcm(lines + wanted):
+                outputs.append(engine.process_block(period[:, None])[:, 0])
+                history.append(core.poles(engine))
+            errors.append(reduction_db((outputs - wanted)[late:], lines[late:]))
+            poles.append(history)
+        degrees, radii, _ = np.mean(np.array(poles)[:, late:], axis=(0, 1))
+        first = np.array(poles[0])
+        return Outcome(float(np.mean(errors)), degrees, radii, first[:, 0], first[:, 1])
+
+
+_ANGLE = LineConfig(rate=_RATE, start_hz=(40.0,), radius=0.96, adapt_radius=False)
+_RADIUS = LineConfig(rate=_RATE, start_hz=(45.0,), adapt_angle=False, period=1250)
+_BOTH = LineConfig(rate=_RATE, start_hz=(30.0,), radius=0.9, period=3000, window=2000)
+TABLE_1 = Experiment(_ANGLE)
+TABLE_2_RUN_1 = Experiment(_RADIUS, updates=400)
+TABLE_2_RUN_2 = Experiment(
+    replace(_RADIUS, radius=0.998, period=2500, window=2000), sharpness=0.9999
+)
+TABLE_3 = Experiment(_BOTH)
+TWO_LINES = Experiment(replace(_ANGLE, start_hz=(30.0, 110.0)), degrees=(45, 95))
+TWO_LINES_BOTH = Experiment(replace(_BOTH, start_hz=(30.0, 110.0)), degrees=(45, 95))
+HUM = Experiment(LineConfig(rate=_RATE, start_hz=(2.25,)), (2.25,), sharpness=1, updates=80)
+
+
+def _rows(name: str, experiment: Experiment, best: tuple[float, float] | None) -> list[Row]:
+    """`best` is the error and the radius of the best fixed sections, where those are known."""
+    exact, fixed = (experiment.run(fixed=each) for each in (False, True))
+    rows = [Row(f"{name}: error", "", exact.mse_db, fixed.mse_db)]
+    if best is not None:
+        near = exact.mse_db < best[0] + _NEAR_DB
+        remark = "" if near else "Carrying state over unchanged disturbs so narrow a notch."
+        rows[0] = replace(rows[0], published=f"the best, {best[0]}", agrees=near, remark=remark)
+    if experiment.config.adapt_angle:
+        for line, *found in zip(experiment.degrees, exact.degrees, fixed.degrees, strict=True):
+            near = bool(abs(found[0] - line) < _NEAR_DEGREES)
+            rows.append(
+                Row(f"{name}: angle", f"{line:g}", found[0], found[1], "deg", near, digits=2)
+            )
+    if experiment.config.adapt_radius:
+        row = Row(f"{name}: radius", "", exact.radii[0], fixed.radii[0], "", digits=3)
+        if best is not None:
+            near = bool(abs(row.reference - best[1]) < _NEAR_RADIUS)
+            row = replace(row, published=f"the best, {best[1]}", agrees=near)
+        rows.append(row)
+    return rows
+
+
+def _dividing_start() -> Row:
+    """The lowest whole start from which one section ends at the upper of two lines."""
+    trial, starts = replace(TWO_LINES, updates=60, draws=1), range(58, 82)
+
+    def found(fixed: bool) -> float:
+        ends = (trial.changed(start_hz=(s,), form="basic").run(fixed=fixed) for s in starts)
+        return next((s for s, end in zip(starts, ends, strict=True) if end.degrees[0] > 70), np.nan)
+
+    exact = found(False)
+    name = "One basic section, lines at 45 and 95 degrees: the start that divides them"
+    return Row(name, "one exists", exact, found(True), "deg", bool(exact > starts[0]), digits=0)
+
+
+def _plots() -> list[Plot]:
+    def curves(experiment: Experiment, key: str, values: list[Any], part: str) -> Any:
+        short = replace(experiment, updates=100, draws=1)
+        runs = [short.changed(**{key: value}).run(fixed=True) for value in values]
+        return {
+            f"from {np.ravel(value)[0]:g}": (np.arange(1, 101), getattr(run, part)[:, 0])
+            for value, run in zip(values, runs, strict=True)
+        }
+
+    angles = curves(TABLE_1, "start_hz", [(40,), (70,), (100,)], "angle_history")
+    radii = curves(TABLE_2_RUN_1, "radius", [0.99, 0.9], "radius_history")
+    return [
+        Plot("Table 1: the pole angle, in fixed point", "updates", "degrees", angles),
+        Plot("Table 2, run 1: the pole radius, in fixed point", "updates", "radius", radii),
+    ]
+
+
+def experiments(speech: Floats | None) -> Paper:
+    published = [
+        ("Table 1 from 100 degrees", TABLE_1.changed(start_hz=(100,)), (-11.7, 0.96)),
+        ("Table 2, run 1", TABLE_2_RUN_1, (-12.0, 0.972)),
+        ("Table 2, run 2", TABLE_2_RUN_2, (-17.0, 0.990)),
+        ("Table 3 from 120 degrees", TABLE_3.changed(start_hz=(120,)), (-12.0, 0.972)),
+        ("Two lines", TWO_LINES, None),
+    ]
+    rows = [
+        row
+        for name, experiment, best in published
+        for form in ("basic", "robust")
+        for row in _rows(f"{name}, {form}", experiment.changed(form=form), best)
+    ]
+    rows += [
+        *_rows("Two lines with both controls, robust", TWO_LINES_BOTH, None),
+        _dividing_start(),
+    ]
+    for snr_db in (-10, 10):
+        noisy = replace(TABLE_3.changed(start_hz=(45,), radius=0.95), snr_db=snr_db)
+        rows += _rows(f"Line {snr_db:+} dB against the noise, robust", noisy, None)[::2]
+    for form in ("basic", "robust"):
+        rows += _rows(f"50 Hz at 8 kHz, {form}", HUM.changed(form=form), None)[:1]
+    return Paper(
+        "Line canceller with pole control",
+        'Nakanishi, Takumi, Hata and Yamada, "An IIR ADF for Line Canceller and Its Pole-Control '
+        'Algorithm"',
+        "Narrow-band noise at 45 degrees in white noise of equal power, as 16-bit samples. The "
+        "error is the power of the output less the wanted signal, against the interference, over "
+        "the last quarter of six draws. The paper has plots only, and claims that the poles reach "
+        "the best fixed section's, so that is the yardstick. Its printed rule for the radius does "
+        "not work and is not run; both forms use the corrected one.",
+        rows,
+        _plots(),
+    )
