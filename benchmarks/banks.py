@@ -24,18 +24,20 @@ def qmf_rows():
     cores = {bands: fxadapt.load("qmf", bands=bands) for bands in (2, 4, 8, 16, 32)}
     for name, core in (cores | {"paper": fxadapt.load("qmf", preset="paper")}).items():
         exact, fixed = core.distortion(fixed=False), core.distortion(fixed=True)
-        figures = exact.aliasing_db, fixed.aliasing_db, fixed.signal_to_error_db
+        # With two bands the aliasing cancels exactly in float.
+        alias = exact.aliasing_db if exact.aliasing_db > -250 else "none"
+        figures = alias, fixed.aliasing_db, fixed.signal_to_error_db
         yield name, core.config.delay, f"{fixed.ripple_db:.4f}", *figures, timing(core)
 
 
 def main():
-    table(("halfband: fractional bits", "Low band", "High band"), halfband_rows())
+    table(("Fractional bits", "Low band", "High band"), halfband_rows())
     for name in ("halfband", "qmf"):
         modes = ["rebuild", "analysis", "synthesis"] + ["decimate"] * (name == "halfband")
         rows = ((mode, timing(fxadapt.load(name, mode=mode))) for mode in modes)
-        table((f"{name}: mode", "Clocks (latency)"), rows)
+        table((f"Mode of `{name}`", "Clocks per input beat (latency)"), rows)
     heads = "Delay", "Ripple", "Aliasing, float", "Aliasing", "Signal to error", "Clocks (latency)"
-    table(("qmf: bands", *heads), qmf_rows())
+    table(("Bands", *heads), qmf_rows())
 
 
 if __name__ == "__main__":

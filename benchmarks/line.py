@@ -17,6 +17,10 @@ from tests.data import read, speech
 from tests.model.line.helpers import above_floor_db, as_run
 
 
+def spelled(settings):
+    return " ".join(f"`{key}={value}`" for key, value in settings.items()) or "no settings"
+
+
 def hum_rows():
     for rate in (8000, 16000, 48000):
         degrees = 360 * 50 / rate
@@ -35,7 +39,7 @@ def ecg_rows():
     yield "the recording", above_floor_db(ecg, 360, 60), "-"
     for settings in ({}, {"start_hz": "60"}, {"start_hz": "60", "background": "white"}):
         output = as_run(ecg, 360, **settings)[1]
-        yield settings or "none", above_floor_db(output, 360, 60), reduction_db(output - ecg, ecg)
+        yield spelled(settings), above_floor_db(output, 360, 60), reduction_db(output - ecg, ecg)
 
 
 def speech_rows():
@@ -51,19 +55,19 @@ def speech_rows():
 
 
 def clock_rows():
-    for settings in ({}, {"background": "coloured"}, {"adapt_radius": False}):
+    for settings in ({}, {"background": "coloured"}, {"adapt_radius": "false"}):
         starts = (range(500, 500 + 500 * count, 500) for count in (1, 2, 4, 8))
         cores = [fxadapt.load("line", start_hz=list(each), **settings) for each in starts]
         parts = [component(core.config) for core in cores]
-        yield settings or "default", *(f"{p.cycles_per_sample:.0f} ({p.latency})" for p in parts)
+        yield spelled(settings), *(f"{p.cycles_per_sample:.0f} ({p.latency})" for p in parts)
 
 
 def main():
-    table(("50 Hz at the rate", "-10 dB", "0 dB", "+20 dB"), hum_rows())
+    table(("Rate", "-10 dB", "0 dB", "+20 dB"), hum_rows())
     table(("Form", "One section", "With a spare"), spare_rows())
-    table(("ECG, settings", "Line above the floor", "Change to the signal"), ecg_rows())
-    table(("Tone in speech, Hz", "dBFS", "Talker 1", "2", "3"), speech_rows())
-    table(("Clocks (latency)", "1 section", "2", "4", "8"), clock_rows())
+    table(("Run", "Line above the floor, dB", "Change to the signal, dB"), ecg_rows())
+    table(("Tone, Hz", "dBFS", "Talker 1", "2", "3"), speech_rows())
+    table(("Settings", "1 section", "2", "4", "8"), clock_rows())
 
 
 if __name__ == "__main__":
