@@ -13,7 +13,9 @@ from fxadapt_rtl.control.axi_lite import AxiLiteSlave, bus_signature
 from fxadapt_rtl.control.halves import Halves
 from fxadapt_rtl.control.registers import BUS_BITS, COMMANDS, Register, RegisterMap
 from fxadapt_rtl.fixed.rounding import fits, resized
-from fxadapt_rtl.pipeline import one_of, registered
+from fxadapt_rtl.pipeline import delay_line, one_of, registered
+
+_QUEUE_LATENCY = 4
 
 
 def patience(core: CoreComponent[Any]) -> int:
@@ -71,8 +73,9 @@ class RegisterBank(wiring.Component):
         pausing = slave.writing & chosen["pause"] & slave.data[0]
         tuning = slave.writing & self._any_chosen(self._map.of_kind("control"))
         waits = clearing | pausing | tuning | self._any_chosen(self._map.of_kind("table"))
-        # A reset must not take back an output beat that has been offered.
-        quiet = self.hold & core.idle & ~(clearing & core.o.valid)
+        # A reset must lose no output, not even one that is still on its way through a queue.
+        empty = delay_line(m, self.hold & core.i.ready & ~core.o.valid, _QUEUE_LATENCY, "empty")
+        quiet = self.hold & core.idle & (~clearing | Cat(empty).all())
         accessing = self._sequence(m, registered(m, waits, "waits"), quiet)
         m.d.sync += self.hold.eq(accessing | pause)
         return m

@@ -44,7 +44,8 @@ _18_KBIT = ((16384, 1), (8192, 2), (4096, 4), (2048, 9), (1024, 18), (512, 36))
 
 ECP5 = Family(
     "ecp5",
-    "synth_ecp5",
+    # LUTs of more than four inputs make these cores larger and slower once routed.
+    "synth_ecp5 -nowidelut",
     {
         "luts": {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
         "ffs": {"TRELLIS_FF": 1},

@@ -28,9 +28,13 @@ def some_rows(table):
     return sorted({*range(0, table.length, -(-table.length // 24)), table.length - 1})
 
 
-@pytest.mark.parametrize("name", CORES)
-def test_every_core_obeys_its_controls_and_tables_between_two_samples(name):
-    run, rng = session(name), np.random.default_rng(0)
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [*((name, {}) for name in CORES), ("fap", {"solver": "ftf"}), ("fsf", {"filter": False})],
+    ids=lambda value: value if isinstance(value, str) else ",".join(value),
+)
+def test_every_core_obeys_its_controls_and_tables_between_two_samples(name, settings):
+    run, rng = session(name, **settings), np.random.default_rng(0)
     config = run.core.config
     stretch = enough_samples(run.core, 0) // 2 + 1
     run.read("identity")
