@@ -129,6 +129,11 @@ class AecConfig(Config):
         return self.segment
 
     @property
+    def shrink_bits(self) -> int:
+        """Taps that are far too large lose 2**-shrink_bits a sample: 8.7 dB in about 64 ms."""
+        return round(math.log2(0.064 * self.rate))
+
+    @property
     def line_length(self) -> int:
         """Samples in the bulk delay's memory."""
         return self.max_delay + self.reach + NODES.stop

@@ -20,9 +20,9 @@ from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import Scene
 
-# In seconds: the filter's length for files, how far into it the first echo is placed, and how
-# long before the strongest echo the first is sought.
-_TAIL, _LEAD, _EARLY = 0.128, 0.0025, 0.02
+# In seconds: the filter's length for files, how far into it the strongest echo lies at least,
+# and how long before that one an earlier one is sought.
+_TAIL, _LEAD, _EARLY = 0.128, 0.004, 0.02
 _NOTABLE_PPM = 10
 
 
@@ -96,10 +96,9 @@ class Aec(Canceller[AecConfig]):
         reach = min(round(_EARLY * config.rate), config.taps // 4)
         first = first_arrival(far, mic, lag, reach, config.rate)
         lead = min(round(_LEAD * config.rate), config.taps // 4)
-        # An echo that begins so soon is within the window anyway, with whatever rings before it.
-        delay = min(first - lead, config.max_delay) if first > 2 * lead else 0
-        note = f"The echo begins {1000 * first / config.rate:.1f} ms late: delay = {delay} samples."
-        return self.changed({"delay": delay}), note
+        delay = max(min(lag - lead, first - lead // 4, config.max_delay), 0)
+        note = f"The strongest echo is {1000 * lag / config.rate:.1f} ms late"
+        return self.changed({"delay": delay}), f"{note}: delay = {delay} samples."
 
     def _drift_notes(self, ppm: float | None) -> list[str]:
         if ppm is None or abs(ppm) < _NOTABLE_PPM:

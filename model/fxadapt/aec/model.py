@@ -103,7 +103,7 @@ class AecModel(Model[AecConfig]):
         output, flags = np.empty_like(mic), np.empty_like(mic)
         controls = _Controls(**self.controls)._replace(delay=self._delay())
         state = self.coeff, self._short, self._scalars, self.words
-        constants = *self._constants, self._interpolator
+        constants = *self._constants, self._interpolator, self.config.shrink_bits
         _filter(far, history, mic, output, flags, *state, *constants, controls)
         self._far, self._history = (
             far[: len(self._far)].copy(),
@@ -214,6 +214,7 @@ def _filter(
     k: Factors[int],
     at: Levels[int],
     table: Codes,
+    shrink_bits: int,
     c: _Controls,
 ) -> None:
     sample, history, error, gain = words[SAMPLE], words[HISTORY], words[ERROR], words[GAIN]
@@ -228,8 +229,14 @@ def _filter(
             limit(rescale(mic[n], sample.frac, error), error), short.filters[1], k, words
         )
 
+        u.mic_power = mean_product(u.mic_power, d, d, k.instant, error, words[POWER])
+        frozen = c.freeze or u.mic_power < at.muted
+
+        if u.shrink:
+            for i in range(len(z)):
+                z[i] -= z[i] >> shrink_bits
         settled = _pass(z, x, short, words)
-        _adapt(short, 0 if c.freeze else c.mu, words)
+        _adapt(short, 0 if frozen else c.mu, words)
         _correlate(x, segment, short, words)
         waiting = 0
         for i in range(len(weights)):
@@ -240,16 +247,18 @@ def _filter(
         e = limit(d - y, error)
         share, energy = _extend_matrix(e, c.delta, short, u, k, words), short.far_row[0]
 
-        learn_profile(z, short.sizes, short.profile, c.freeze, u, k, words)
+        learn_profile(z, short.sizes, short.profile, frozen, u, k, words)
         for i in range(SEGMENTS):
             short.steps[i] = limit(times(weights[-1], short.profile[i], gain), gain)
         f = correct_level(e, y, u, k, at, words)
         found = variance_shown(f, y, energy, u, k, at, words)
         variance = next_variance(found, energy, share, u, k, at, words)
         late = lateness(f, settled, u, k, at, words)
-        if not c.freeze:
+        u.shrink = not frozen and max(u.boost, u.slow_boost) < k.too_large
+        if not frozen:
             u.variance = variance
-        follow_drift(0 if c.freeze else late, c.delay, segment, u, k, words)
+        trusted = not frozen and u.slow_ff < u.slow_yy
+        follow_drift(late if trusted else 0, c.delay, segment, u, k, words)
         if not c.track_drift or c.delay < AHEAD:
             u.offset = u.drift = 0
 

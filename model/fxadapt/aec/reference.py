@@ -51,7 +51,8 @@ class AecReference(Reference[AecConfig]):
         far, x = extended(self._far, block[:, 0]), extended(self._x, np.zeros(len(d)))
         state = self._vectors, self._scalars, self._k, self._levels, farrow()
         switches = config.track_drift and config.delay >= _AHEAD, config.suppress
-        output = _filter(far, x, d, *state, config.mu, config.delta, config.delay, *switches)
+        steps = config.mu, config.delta, 2.0**-config.shrink_bits
+        output = _filter(far, x, d, *state, *steps, config.delay, *switches)
         self._far, self._x = far[: len(self._far)].copy(), x[: len(self._x)].copy()
         return output[:, None]
 
@@ -121,13 +122,13 @@ def _project(
 
 
 @inline
-def _learn_profile(v: _Vectors, u: Scalars, k: Factors[float]) -> None:
+def _learn_profile(v: _Vectors, u: Scalars, k: Factors[float], learning: bool) -> None:
     segment, largest = len(v.z) // SEGMENTS, 0.0
     for i in range(SEGMENTS):
         v.sizes[i] += k.size_rate * (abs(v.z[i * segment + int(u.turn)]) - v.sizes[i])
         largest = max(largest, v.sizes[i])
     u.turn, u.largest = (u.turn + 1) % segment, largest
-    if largest >= k.least_size:
+    if learning and largest >= k.least_size:
         for i in range(SEGMENTS):
             v.w[i] += k.profile_rate * (v.sizes[i] / largest + k.least_weight - v.w[i])
 
@@ -140,14 +141,16 @@ def _correct_level(e: float, y: float, u: Scalars, k: Factors[float], at: Levels
     u.fast_yy += k.fast * (y * y - u.fast_yy)
     u.fast_ff += k.fast * (f * f - u.fast_ff)
     fit = u.fast_ey / (u.fast_yy + u.fast_ff + at.tiny)
-    u.boost = min(max(fit - min(max(fit, -k.dead_zone), k.dead_zone), -1), k.most_boost)
+    fit -= min(max(fit, -k.dead_zone), k.dead_zone)
+    u.boost = min(max(k.stretch * fit, -1), k.most_boost)
+    u.slow_boost += k.slow * (u.boost - u.slow_boost)
     return f
 
 
 @inline
-def _control_step(
+def _next_variance(
     f: float, y: float, r: float, share: float, u: Scalars, k: Factors[float], at: Levels[float]
-) -> None:
+) -> float:
     u.slow_fy += k.slow * (f * y - u.slow_fy)
     u.slow_yy += k.slow * (y * y - u.slow_yy)
     u.slow_ff += k.slow * (f * f - u.slow_ff)
@@ -162,7 +165,7 @@ def _control_step(
     empty = u.slow_yy < k.lost_echo * u.slow_ff and u.variance < at.lost_variance
     if empty and share < k.lost_share and k.lost_level * u.peak < r:
         v += k.medium * v
-    u.variance = min(v + 2.0**-60, at.most_variance)
+    return float(min(v + 2.0**-60, at.most_variance))
 
 
 @inline
@@ -173,6 +176,8 @@ def _follow_drift(
     slope = u.older_y - y
     u.slope_power += k.fast * (slope * slope - u.slope_power)
     late = u.old_f * slope / (u.slope_power + k.distrust * u.fast_ff + at.tiny)
+    # A filter that removes next to nothing cannot tell the time.
+    late *= u.slow_ff < u.slow_yy
     u.older_y, u.old_y, u.old_f = u.old_y, y, f
     u.drift = min(max(u.drift + k.drift_gain * late, -MOST_DRIFT), MOST_DRIFT)
     u.offset = max(u.offset + u.drift / 2**DRIFT_BITS + k.offset_gain * late, _AHEAD - delay)
@@ -202,7 +207,7 @@ def _switch(out: float, echo: float, u: Scalars, k: Factors[float], at: Levels[f
     if u.far_hold and not u.talk_hold:
         u.loss += k.closing * (1 - k.closed - u.loss)
     else:
-        u.loss -= k.opening * u.loss
+        u.loss -= k.instant * u.loss
     return float(1 - u.loss)
 
 
@@ -218,6 +223,7 @@ def _filter(
     table: Floats,
     mu: float,
     delta: float,
+    shrink: float,
     delay: int,
     track_drift: bool,
     suppress: bool,
@@ -234,14 +240,22 @@ def _filter(
 
         settled = inner(v.z, x)
         y = settled + inner(r[1:], v.s)
-        e = _emphasised(d[n], v.filters[1], k) - y
-        share = _project(v, u, k, r, e, mu, delta)
+        heard = _emphasised(d[n], v.filters[1], k)
+        u.mic_power += k.instant * (heard * heard - u.mic_power)
+        # A muted microphone says nothing about the room.
+        learning = u.mic_power >= at.muted
+        e = heard - y
+        share = _project(v, u, k, r, e, mu if learning else 0.0, delta)
         for i in range(SEGMENTS):
             add_scaled(v.z[i * B : i * B + B], v.w[i] * v.s[p - 1], x[i * B + p - 1 :])
 
-        _learn_profile(v, u, k)
+        _learn_profile(v, u, k, learning)
         f = _correct_level(e, y, u, k, at)
-        _control_step(f, y, r[0], share, u, k, at)
+        if learning and max(u.boost, u.slow_boost) < k.too_large:
+            add_scaled(v.z, -shrink, v.z)
+        variance = _next_variance(f, y, r[0], share, u, k, at)
+        if learning:
+            u.variance = variance
         # The waiting updates carry the latest errors, which would bias the loop.
         if track_drift:
             _follow_drift(f, settled, delay, B, u, k, at)

@@ -12,8 +12,8 @@ Scalars = Any
 _FIELDS = {
     "projection": ("peak", "floor"),
     "profile": ("turn", "largest"),
-    "level correction": ("boost", "fast_ey", "fast_yy", "fast_ff"),
-    "step control": ("variance", "slow_fy", "slow_yy", "slow_ff", "slow_r"),
+    "level correction": ("boost", "fast_ey", "fast_yy", "fast_ff", "slow_boost", "shrink"),
+    "step control": ("variance", "slow_fy", "slow_yy", "slow_ff", "slow_r", "mic_power"),
     "drift": ("offset", "drift", "slope_power", "old_y", "older_y", "old_f"),
     "de-emphasis": ("out", "echo"),
     "switch levels": ("out_power", "calm_power", "echo_power", "envelope", "noise", "leak"),

@@ -45,14 +45,16 @@ def correct_level(
     e: int, y: int, u: Scalars, k: Factors[int], at: Levels[int], words: Words
 ) -> int:
     """The error once the echo estimate has been scaled by 1 + boost."""
-    error, power = words[ERROR], words[POWER]
+    error, power, ratio = words[ERROR], words[POWER], words[UNITLESS]
     f = limit(e - times(y, u.boost, error), error)
     u.fast_ey = mean_product(u.fast_ey, e, y, k.fast, error, power)
     u.fast_yy = mean_product(u.fast_yy, y, y, k.fast, error, power)
     u.fast_ff = mean_product(u.fast_ff, f, f, k.fast, error, power)
     spread = limit(u.fast_yy + u.fast_ff + at.tiny, power)
-    fit = quotient(u.fast_ey, power.frac, spread, power.frac, words[UNITLESS])
-    u.boost = clamp(fit - clamp(fit, -k.dead_zone, k.dead_zone), -ONE, k.most_boost)
+    fit = quotient(u.fast_ey, power.frac, spread, power.frac, ratio)
+    fit = times(fit - clamp(fit, -k.dead_zone, k.dead_zone), k.stretch, ratio)
+    u.boost = clamp(fit, -ONE, k.most_boost)
+    u.slow_boost = follow(u.slow_boost, u.boost, k.slow, ratio)
     return f
 
 

@@ -29,6 +29,7 @@ class Factors(NamedTuple, Generic[Number]):
     damping: Number
     emphasis: Number
     # Rates of the means.
+    instant: Number
     fast: Number
     medium: Number
     slow: Number
@@ -52,7 +53,9 @@ class Factors(NamedTuple, Generic[Number]):
     least_size: Number
     # The level correction.
     dead_zone: Number
+    stretch: Number
     most_boost: Number
+    too_large: Number
     # The drift loop.
     distrust: Number
     offset_gain: Number
@@ -71,7 +74,6 @@ class Factors(NamedTuple, Generic[Number]):
     most_leak: Number
     talk_step: Number
     far_step: Number
-    opening: Number
     closing: Number
     closed: Number
 
@@ -81,6 +83,7 @@ class Levels(NamedTuple, Generic[Number]):
 
     # Keeps a quotient of two silences at zero.
     tiny: Number
+    muted: Number
     first_variance: Number
     most_variance: Number
     lost_variance: Number
@@ -99,6 +102,7 @@ def factors(config: AecConfig) -> Factors[float]:
         corner=corner,
         damping=damping,
         emphasis=0.9 ** (16000 / config.rate),
+        instant=per(1),
         fast=per(8),
         medium=per(16),
         slow=per(64),
@@ -119,8 +123,11 @@ def factors(config: AecConfig) -> Factors[float]:
         lost_echo=1 / 64,
         least_weight=0.004,
         least_size=1e-6,
-        dead_zone=0.03,
-        most_boost=0.5,
+        dead_zone=0.02,
+        # Makes up for the dead zone, so that a silent microphone gives a boost of exactly -1.
+        stretch=1.04,
+        most_boost=1,
+        too_large=-0.5,
         distrust=32,
         offset_gain=2 * per(32),
         drift_gain=2 * per(32) * per(625) * 2**DRIFT_BITS,
@@ -132,12 +139,11 @@ def factors(config: AecConfig) -> Factors[float]:
         leak_share=1 / 16,
         leak_rise=per(125),
         leak_rise_in_talk=per(2000),
-        leak_fall=-per(1000),
+        leak_fall=-per(750),
         least_leak=0.002,
         most_leak=0.5,
-        talk_step=per(100),
+        talk_step=per(200),
         far_step=per(1500),
-        opening=per(1),
         closing=per(10),
         closed=10 ** (-config.suppress_db / 20),
     )
@@ -146,8 +152,9 @@ def factors(config: AecConfig) -> Factors[float]:
 def levels(config: AecConfig) -> Levels[float]:
     return Levels(
         tiny=2.0**-34,
-        first_variance=2 / config.taps,
-        most_variance=256 / config.taps,
+        muted=2.0**-33,
+        first_variance=1.5 / config.taps,
+        most_variance=min(4096 / config.taps, 16),
         lost_variance=0.01 / config.taps,
         first_noise=1e-4,
         least_noise=2.0**-28,

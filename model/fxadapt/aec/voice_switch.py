@@ -31,4 +31,4 @@ def switch(u: Scalars, k: Factors[int], at: Levels[int], words: Words) -> None:
     if u.far_hold and not u.talk_hold:
         u.loss = follow(u.loss, ONE - k.closed, k.closing, ratio)
     else:
-        u.loss = follow(u.loss, 0, k.opening, ratio)
+        u.loss = follow(u.loss, 0, k.instant, ratio)

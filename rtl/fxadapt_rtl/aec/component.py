@@ -56,7 +56,6 @@ class AecComponent(CoreComponent[AecConfig]):
 
         controls, most = self.controls, self.config.max_delay
         m.d.sync += [
-            routines.mu.eq(Mux(controls.freeze, 0, controls.mu)),
             routines.delay.eq(Mux(controls.delay > most, most, controls.delay)),
             # With less delay, the interpolator would need samples that have not come yet.
             routines.tracking.eq(controls.track_drift & (routines.delay >= -NODES.start)),

@@ -8,6 +8,7 @@ from typing import Any
 from amaranth import Signal
 
 from fxadapt.aec.config import OFFSET, RATIO, SEGMENTS, AecConfig
+from fxadapt.fap.config import SWITCH
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.aec.arithmetic import AecProgram
 from fxadapt_rtl.aec.bulk_delay import BulkDelay
@@ -23,7 +24,7 @@ from fxadapt_rtl.schedule.terms import Cell, dot, nonzero, when
 class Routines:
     """Writes `program`, whose inputs and outputs are the two units' ports and these signals.
 
-    Inputs: `mic`; `settled`, the pass's echo estimate; `mu`, `delay` and `tracking`, which are
+    Inputs: `mic`; `settled`, the pass's echo estimate; `delay` and `tracking`, which are
     controls as they take effect. Outputs: `offset` and `result`.
     """
 
@@ -35,9 +36,9 @@ class Routines:
         self.mic, self.result = (Signal(shape(words.sample), name=n) for n in ("mic", "result"))
         self.settled = Signal(shape(words.error), name="settled")
         self.offset = Signal(shape(OFFSET), name="offset")
-        self.mu, self.delay, self.tracking = (
+        self.delay, self.tracking = (
             Signal(shape(config.controls[name].format), name=f"{name}_in_effect")
-            for name in ("mu", "delay", "track_drift")
+            for name in ("delay", "track_drift")
         )
 
         # The far end as it enters each segment, and as it leaves the last.
@@ -47,6 +48,7 @@ class Routines:
         self._matrix = SlidingMatrix(p, config.order, words.corr, config.inverse_format)
         self._far_row = [p.state(words.corr) for _ in range(config.order + 1)]
         self._heard, self._waiting, self._error = (p.state(words.error) for _ in range(3))
+        self._frozen = p.state(RATIO)
         self._steps = StepControl(p)
         # The cells that the model's state also has.
         self.stored = {
@@ -75,12 +77,14 @@ class Routines:
         for border, end in zip(self._borders[1:], taps.ends, strict=True):
             p.set(border[0], p.input(end, words.history))
         p.set(self._heard, emphasise(p, p.let(p.error, p.input(self.mic, words.sample))))
+        muted = p.less(p.mean(self._heard * self._heard, p.k.instant, p.power), p.at.muted, p.power)
+        p.set(self._frozen, self._control("freeze") + when(muted, p.one))
 
     def _beside(self) -> None:
         p, words, weights = self.program, self.program.config.formats, self._weights
         # The error of the sample before is solved for now, while the pass is busy.
         p.set(self._errors[0], self._error)
-        mu = self._control("mu", self.mu)
+        mu = p.let(RATIO, when(~nonzero(self._frozen), self._control("mu")))
         for i, gain in enumerate(self._matrix.solve(self._errors, mu, words.gain)):
             p.set(weights[i], weights[i] + gain * mu if i else gain * mu)
         p.set(p.output(self._taps.update_in, words.history), self._borders[0][-1])
@@ -95,7 +99,7 @@ class Routines:
 
     def _after(self) -> None:
         p, words, steps = self.program, self.program.config.formats, self._steps
-        frozen, settled = nonzero(self._control("freeze")), p.input(self.settled, p.error)
+        frozen, settled = nonzero(self._frozen), p.input(self.settled, p.error)
         estimate = p.let(p.error, settled + self._waiting)
         error = p.set(self._error, self._heard - estimate)
         steps.extend(self._matrix, self._far_row, error, self._control("delta"))
@@ -103,9 +107,12 @@ class Routines:
         for step, weight in zip(self._taps.steps, steps.profile, strict=True):
             p.set(p.output(step, words.gain), self._weights[-1] * weight)
 
-        corrected, power = correct_level(p, error, estimate)
-        steps.revise(corrected, estimate, frozen)
-        late = p.let(RATIO, when(~frozen, lateness(p, corrected, settled, power)))
+        corrected, power, too_large = correct_level(p, error, estimate)
+        shrink = when(~frozen, p.let(RATIO, when(too_large, p.one)))
+        p.set(p.output(self._taps.shrink, SWITCH), shrink)
+        removing = steps.revise(corrected, estimate, frozen)
+        late = p.let(RATIO, when(removing, lateness(p, corrected, settled, power)))
+        late = p.let(RATIO, when(~frozen, late))
         offset, delay = p.output(self.offset, OFFSET), self._control("delay", self.delay)
         tracking = nonzero(self._control("track_drift", self.tracking))
         drift = follow_drift(p, offset, late, delay, tracking)

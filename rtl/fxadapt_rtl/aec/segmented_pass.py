@@ -11,7 +11,8 @@ from fxadapt_rtl.taps import TapPass
 
 
 class SegmentedPass(TapPass):
-    """As `TapPass`, with `steps` for `step`; they must hold during the pass.
+    """As `TapPass`, with `steps` for `step`; they must hold during the pass. So must `shrink`,
+    which first takes `2**-config.shrink_bits` of each coefficient away.
 
     When it is ready again, `ends` holds each segment's oldest sample, and `seen` one of its
     coefficients: the first after the first pass, then the second, and so on round.
@@ -21,6 +22,7 @@ class SegmentedPass(TapPass):
         f = config.formats
         super().__init__(config.taps, config.lanes, sample=f.history, coeff=f.coeff, step=f.gain)
         self._segment, self._per_lane = config.segment, SEGMENTS // config.lanes
+        self.shrink, self._shrink_bits = Signal(name="shrink"), config.shrink_bits
         self.steps, self.ends, self.seen = (
             [Signal(shape(form), name=f"{name}_{index}") for index in range(SEGMENTS)]
             for name, form in (("step", f.gain), ("end", f.history), ("seen", f.coeff))
@@ -48,6 +50,9 @@ class SegmentedPass(TapPass):
             registered(m, one_of(zip(which, self._of(lane, self.steps), strict=True)), "lane_step")
             for lane in range(len(self._starts))
         ]
+
+    def _retained(self, coeff: Value) -> Value:
+        return coeff - Mux(self.shrink, coeff.shift_right(self._shrink_bits), 0)
 
     def _watch(self, m: Module, lane: int, coeff: Value, sample: Value) -> None:
         for selects, registers, value in (

@@ -53,8 +53,11 @@ class StepControl:
         for weight, share in zip(self.profile, p.quotients(sizes, best[0], RATIO), strict=True):
             p.set(weight, p.towards(weight, share + k.least_weight, rate))
 
-    def revise(self, error: Cell, estimate: Cell, frozen: Condition) -> None:
-        """Lower the variance by what was learnt, and raise it if the path is not the filter's."""
+    def revise(self, error: Cell, estimate: Cell, frozen: Condition) -> Condition:
+        """Lower the variance by what was learnt, and raise it if the path is not the filter's.
+
+        Gives whether the filter removes more than it leaves.
+        """
         p, k, at, share = self._p, self._p.k, self._p.at, self._share
         both = p.mean(error * estimate, k.slow, p.power)
         estimate_power = p.mean(estimate * estimate, k.slow, p.power)
@@ -82,10 +85,12 @@ class StepControl:
             growth = p.let(p.power, when(sign_of_being_lost, growth))
         variance = p.clamp(p.let(p.power, variance + growth), one_place, at.most_variance)
         p.set(self.variance, select(frozen, self.variance, variance))
+        return p.less(error_power, estimate_power, p.power)
 
 
-def correct_level(p: AecProgram, error: Cell, estimate: Cell) -> tuple[Cell, Cell]:
-    """The error once the estimate has been scaled to fit it, and that error's power."""
+def correct_level(p: AecProgram, error: Cell, estimate: Cell) -> tuple[Cell, Cell, Condition]:
+    """The error once the estimate has been scaled to fit it, that error's power, and whether the
+    estimate has been far too large for some time."""
     k, boost = p.k, p.state(RATIO)
     corrected = p.let(p.error, error - estimate * boost)
     both = p.mean(error * estimate, k.fast, p.power)
@@ -93,5 +98,7 @@ def correct_level(p: AecProgram, error: Cell, estimate: Cell) -> tuple[Cell, Cel
     power = p.mean(corrected * corrected, k.fast, p.power)
     fit = p.quotient(both, p.let(p.power, estimate_power + power + p.at.tiny))
     ignored = p.clamp(fit, p.let(RATIO, -k.dead_zone), k.dead_zone)
-    p.set(boost, p.clamp(p.let(RATIO, fit - ignored), p.constant(-1, RATIO), k.most_boost))
-    return corrected, power
+    fit = p.held(RATIO, p.let(RATIO, fit - ignored) * k.stretch)
+    p.set(boost, p.clamp(fit, p.constant(-1, RATIO), k.most_boost))
+    lasting = p.larger(boost, p.mean(boost, k.slow, RATIO))
+    return corrected, power, p.less(lasting, k.too_large, RATIO)

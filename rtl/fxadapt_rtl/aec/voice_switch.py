@@ -29,7 +29,7 @@ def switch_loss(p: AecProgram, out: Cell, echo: Cell) -> Cell:
 
     closing, loss = nonzero(p.let(RATIO, when(~nonzero(talk), far))), p.state(RATIO)
     goal = when(closing, p.let(RATIO, p.one - k.closed))
-    return p.set(loss, p.towards(loss, goal, p.choose(closing, k.closing, k.opening)))
+    return p.set(loss, p.towards(loss, goal, p.choose(closing, k.closing, k.instant)))
 
 
 def _hold(p: AecProgram, condition: Condition, step: Cell) -> Cell:

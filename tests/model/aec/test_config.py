@@ -1,0 +1,29 @@
+import pytest
+
+from fxadapt import load
+from fxadapt.errors import InputError
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"taps": 100}, "multiple of 8"),
+        ({"lanes": 3}, "1, 2, 4 or 8"),
+        ({"delay": 8001}, "0 to 8000 samples"),
+        ({"delay": 161, "max_delay_ms": 10}, "0 to 160 samples"),
+        ({"mu": 1e-9}, "rounds to zero"),
+        ({"formats.sample": "S2.14"}, "one integer bit"),
+        ({"formats.corr": "S12.26"}, "formats.corr .* at least 21 integer bits"),
+        ({"formats.corr": "S22.10"}, "below the last place of formats.corr"),
+        ({"formats.gain": "S20.28"}, "formats.gain and formats.history"),
+        ({"formats.error": "S12.26"}, "formats.error and formats.gain"),
+    ],
+)
+def test_what_cannot_be_carried_is_refused_by_name(settings, cause):
+    with pytest.raises(InputError, match=cause):
+        load("aec", **settings)
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 44100, 48000])
+def test_the_delay_reaches_half_a_second_at_every_rate(rate):
+    assert load("aec", rate=rate, delay=rate // 2).window.start == rate // 2
