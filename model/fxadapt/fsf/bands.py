@@ -81,7 +81,7 @@ def adapt_bands(
     words: Words,
     tracking: bool,
     mu: int,
-    delta: int,
+    floor: int,
     damping: int,
     harm: int,
 ) -> int:
@@ -103,6 +103,6 @@ def adapt_bands(
         c0 = limit(multiply(e[0], x[0], frac, cross) + multiply(e[1], x[1], frac, cross), cross)
         c1 = limit(multiply(e[1], x[0], frac, cross) - multiply(e[0], x[1], frac, cross), cross)
         inverse = reciprocal(limit(r + damping, power), INVERSE_BITS)
-        if r > delta:
+        if r > floor:
             _store(gains, k, _moved(h[0], c0, inverse, gain), _moved(h[1], c1, inverse, gain))
     return harm

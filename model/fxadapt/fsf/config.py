@@ -63,6 +63,12 @@ class FsfConfig(Config):
         low=0,
         high=1,
     )
+    floor: float = setting(
+        1 / 1024,
+        "Tracking: the share of the mean power below which a band holds; a power of two, or 0",
+        low=0,
+        high=0.5,
+    )
     delta: float = setting(
         1e-8,
         "Power of the sums, with full scale at 1, up to which a band holds its value",
@@ -81,7 +87,8 @@ class FsfConfig(Config):
     def check(self) -> None:
         f = self.formats
         check_transform(self.bands, f.fft, f.twiddle)
-        for name, share in (("leak", self.leak), ("damping", self.damping)):
+        for name in ("leak", "damping", "floor"):
+            share = getattr(self, name)
             if share and (math.frexp(share)[0] != 0.5 or share < 2**-20):
                 near = 2.0 ** max(round(math.log2(share)), -20)
                 raise InputError(
@@ -118,12 +125,9 @@ class FsfConfig(Config):
     def leak_shift(self) -> int:
         return round(-math.log2(self.leak))
 
-    @property
-    def damping_shift(self) -> int | None:
-        """From the mean square of the sums to what is added to a band's power, if anything is."""
-        if not (self.tracking and self.damping):
-            return None
-        return self.band_bits + round(-math.log2(self.damping))
+    def level_shift(self, share: float) -> int | None:
+        """From the mean square of the sums to that share of a band's mean power, if it is used."""
+        return self.band_bits + round(-math.log2(share)) if self.tracking and share else None
 
     @property
     def silence_code(self) -> int:

@@ -61,8 +61,9 @@ class _Settings(NamedTuple):
     filter: bool
     guard: bool
     leak_shift: int
-    # Negative for no damping.
+    # These two are 0 if unused.
     damping_shift: int
+    floor_shift: int
     silence: int
     mu: int
     delta: int
@@ -81,13 +82,14 @@ class FsfModel(Model[FsfConfig]):
         self._plans = [plan(size, self.config.formats.twiddle) for size in (bands, 2 * bands)]
 
     def _step(self, codes: Codes) -> Beats:
-        config, state, damping = self.config, self._state, self.config.damping_shift
+        config, state = self.config, self._state
         settings = _Settings(
             tracking=config.tracking,
             filter=config.filter,
             guard=config.guard,
             leak_shift=config.leak_shift,
-            damping_shift=-1 if damping is None else damping,
+            damping_shift=config.level_shift(config.damping) or 0,
+            floor_shift=config.level_shift(config.floor) or 0,
             silence=config.silence_code,
             **({"mu": 0} | self.controls),
         )
@@ -135,8 +137,8 @@ def _add_tail(mic: Codes, state: _State, long: Plan, words: Words) -> None:
 
 
 @kernel
-def _measure(state: _State, settings: _Settings, words: Words) -> tuple[int, int]:
-    """Update the far end's level. Gives the damping, and minus the error power that is allowed."""
+def _measure(state: _State, settings: _Settings, words: Words) -> int:
+    """Update the far end's level. Gives minus the error power that is allowed."""
     power, cross, bits = words[POWER], words[CROSS], bit_length(len(state.coeff)) - 1
     level = limit(faded(state.scalars[_LEVEL], settings.mu, power), power)
     harm, frac = limit(-(settings.delta << bits), cross), 2 * words[SUM].frac + bits
@@ -144,25 +146,28 @@ def _measure(state: _State, settings: _Settings, words: Words) -> tuple[int, int
         level = limit(level + multiply(state.far_sum[i], state.far_sum[i], frac, power), power)
         harm = limit(harm - multiply(state.mic_sum[i], state.mic_sum[i], frac, cross), cross)
     state.scalars[_LEVEL] = level
-    if settings.damping_shift < 0:
-        return 0, harm
-    return round_shift(level, settings.damping_shift, power.rounding), harm
+    return harm
 
 
 @kernel
 def _update(state: _State, settings: _Settings, short: Plan, long: Plan, words: Words) -> int:
     """Make a new estimate from the sums. Gives the flags that this raises."""
-    fft, damping, harm = np.int64(FFT), 0, 0
+    fft, harm = np.int64(FFT), 0
     far = converted(state.far_sum, words[SUM].frac, words, fft)
     mic = converted(state.mic_sum, words[SUM].frac, words, fft)
     if settings.tracking:
         _add_tail(mic, state, long, words)
-        damping, harm = _measure(state, settings, words)
+        harm = _measure(state, settings, words)
     far, mic = forward(far, short, _HALVE, words, fft), forward(mic, short, _HALVE, words, fft)
 
     overflows, tracking = words[POWER].overflows, settings.tracking
-    mu, delta = settings.mu, settings.delta
-    harm = adapt_bands(far, mic, state.gain, state.power, words, tracking, mu, delta, damping, harm)
+    mu, level, rounding = settings.mu, state.scalars[_LEVEL], words[POWER].rounding
+    damping, floor = 0, settings.delta
+    if settings.damping_shift:
+        damping = round_shift(level, settings.damping_shift, rounding)
+    if settings.floor_shift:
+        floor += round_shift(level, settings.floor_shift, rounding)
+    harm = adapt_bands(far, mic, state.gain, state.power, words, tracking, mu, floor, damping, harm)
     gains = converted(state.gain, words[GAIN].frac, words, fft)
     if not tracking and words[POWER].overflows != overflows:
         return STOPPED

@@ -65,8 +65,9 @@ class FsfReference(Reference[FsfConfig]):
         self._level = B * self._level + float(xs @ xs) / M
 
         E = D - self._H * X
-        divisor = self._r + config.tracking * config.damping * self._level / M
-        self._H += E * X.conj() / np.where(self._r > config.delta / M, divisor, np.inf)
+        mean = config.tracking * self._level / M
+        has_energy = self._r > config.delta / M + config.floor * mean
+        self._H += E * X.conj() / np.where(has_energy, self._r + config.damping * mean, np.inf)
 
         left = np.vdot(E, E).real - (abs(E[0]) ** 2 + abs(E[-1]) ** 2) / 2
         if config.tracking and left > ds @ ds / M + config.delta:

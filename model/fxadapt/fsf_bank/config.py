@@ -19,7 +19,7 @@ _MOST_BLOCKS = 16
 class FsfBankFormats(Formats):
     sample: Format = word("S1.15", "The signal, and the rebuilt signal", high=24, port=True)
     band: Format = word("S2.26", "The subbands on a port", port=True)
-    fft: Format = word("S2.26", "Every word of the transforms")
+    fft: Format = word("S3.26", "Every word of the transforms")
     twiddle: Format = word("S2.22", "Cosines and sines of the transforms", high=32)
     coeff: Format = word("S3.15", "Taps of a given prototype, times bands", high=32)
 

@@ -88,10 +88,13 @@ class BandProgram:
         config, f, p = self._config, self._config.formats, self.program
         x, d, tap, cross = self._x, self._d, self._tap, config.cross_format
         divisor = power = p.set(self._new_power, old_power + dot(x, x), "power")
-        if config.damping_shift is not None:
-            divisor = p.let(f.power, power + self._level.scaled(-config.damping_shift))
+        if shift := config.level_shift(config.damping):
+            divisor = p.let(f.power, power + self._level.scaled(-shift))
         inverse = reciprocal(p, divisor, INVERSE_BITS)
-        lack = self._delta.scaled(-config.band_bits) - power
+        floor: Expression = self._delta.scaled(-config.band_bits)
+        if shift := config.level_shift(config.floor):
+            floor += self._level.scaled(-shift)
+        lack = floor - power
         has_energy = negative(p.let(exact_format(lack, f.power), lack, None))
 
         error = [
