@@ -22,8 +22,8 @@ from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, Family, find_target
 
 # A target without a capacity weighs its blocks as this device does.
 _USUAL = find_target(DEFAULT_TARGET).capacity
-# In Yosys's units, a bit of ROM in logic; a bit of RAM in flip-flops costs 1.
-_ROM_BIT = 1 / 16
+# In Yosys's units, in which a bit of RAM in flip-flops costs 1.
+_ROM_BIT, _MUX_BIT = 1 / 16, 1 / 2
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class _Rules:
     # What Yosys charges for a block RAM, and for the (depth, width, cost) forms of LUT RAM.
     bram_cost: float
     lut_rams: tuple[tuple[int, int, float], ...]
+    # The greatest width at which a block has two ports that can read.
+    two_port_bits: int
     # A product narrower than this is left to the LUTs.
     least_product: int
     # Whether a DSP block takes an unsigned factor of its full width.
@@ -38,9 +40,9 @@ class _Rules:
 
 
 _RULES = {
-    "ecp5": _Rules(128, ((16, 4, 4),), 0, True),
-    "ice40": _Rules(64, (), 11, True),
-    "xc7": _Rules(129, ((32, 6, 8), (64, 3, 8)), 9, False),
+    "ecp5": _Rules(128, ((16, 4, 4),), 18, 0, True),
+    "ice40": _Rules(64, (), 0, 11, True),
+    "xc7": _Rules(129, ((32, 6, 8), (64, 3, 8)), 18, 9, False),
 }
 
 
@@ -88,21 +90,22 @@ def _changing_bits(rows: Sequence[int], width: int) -> int:
 
 
 def _brams(family: Family, depth: int, width: int, reads: int, is_rom: bool) -> int:
+    """Yosys takes the cheapest of block RAM in any shape, LUT RAM and plain logic."""
     rules = _RULES[family.name]
-    # The rows of a deep memory can share a block's width.
-    counts = {
-        bits: _up(_up(depth, rows) * _lanes(width, bits), bits) for rows, bits in family.bram_shapes
-    }
-    blocks = min(counts.values()) * reads
-    if is_rom and family.name != "ice40" and reads > 1:
-        blocks = min(blocks, min(n for bits, n in counts.items() if bits <= 18) * _up(reads, 2))
-    in_logic = [depth * width * (_ROM_BIT if is_rom else 1)]
-    if not is_rom:
-        in_logic += [
-            _up(depth, rows) * _up(width, bits) * each * reads
-            for rows, bits, each in rules.lut_rams
-        ]
-    return blocks if blocks * rules.bram_cost < min(in_logic) else 0
+
+    def choosing(rows: int) -> float:
+        return (_up(depth, rows) - 1) * (width * reads + (not is_rom)) * _MUX_BIT
+
+    choices = [(depth * width * (_ROM_BIT if is_rom else 1), 0)]
+    for rows, bits in family.bram_shapes:
+        # The rows of a deep memory can share a block's width, and a ROM's reads its two ports.
+        blocks = _up(_up(depth, rows) * (width if is_rom else _lanes(width, bits)), bits)
+        blocks *= _up(reads, 2) if is_rom and bits <= rules.two_port_bits else reads
+        choices.append((blocks * rules.bram_cost + choosing(rows), blocks))
+    for rows, bits, each in () if is_rom else rules.lut_rams:
+        cells = _up(depth, rows) * _up(width, bits) * reads
+        choices.append((cells * each + choosing(rows), 0))
+    return min(choices)[1]
 
 
 def _lanes(width: int, bits: int) -> int:

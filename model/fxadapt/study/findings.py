@@ -13,6 +13,7 @@ from fxadapt.fixed.format import Format
 from fxadapt.settings import as_text
 from fxadapt.study.lines import Line, allowed_loss
 from fxadapt.study.point import Point, Summary
+from fxadapt.study.words import inner_words
 
 MAX_ROWS = 200
 # A smaller loss is taken to be none.
@@ -116,8 +117,9 @@ class Findings:
             gain = in_db(self._gains()[word], 2)
             yield f"`{word}` limits the quality: lengthening it wins back {gain}."
         elif loss < NEGLIGIBLE_DB:
-            first = min(spare, key=spare.__getitem__, default=None)
-            after = f" `{first}` is the nearest to doing so." if len(spare) > 1 else ""
+            inner = [name for name in spare if name in inner_words(self.core.config)]
+            first = min(inner, key=spare.__getitem__, default=None)
+            after = f" Of the inner words, `{first}` is nearest to it." if len(inner) > 1 else ""
             yield f"No word limits the quality as it stands.{after}"
         elif self.swept:
             yield "No word of this sweep explains the loss; a study without a sweep tries them all."

@@ -88,12 +88,9 @@ def optimize(
             return Optimum(
                 start.core, failure, search.cost(start.core), given.loss_db, {}, None, []
             )
-        # Half of what is left of the limit is kept for signals that the search has not seen.
-        judge.limit = (max_loss + max(given.loss_db, 0)) / 2
         judge.allow_for(start)
         confirmer.allow_for(runnable(confirmer.point(start.core)))
         cheapest = search.cheapest(start, headroom)
-        judge.limit = max_loss
         checks = _Checks(judge, confirmer, search, start.core, soak_samples, note)
         found = checks.first_to_pass(cheapest)
     if given.float_db < 3 and core.adaptive:
@@ -116,15 +113,19 @@ def uniform(core: Core[Any], bits: int = 32) -> Core[Any]:
 def fixed_bits(core: Core[Any], cost: Pricing) -> int:
     """About how many stored bits no inner word governs: samples, exact sums, microcode.
 
-    It is what would be left if the words shrank to nothing as they do by their first eighth.
+    It is what would be left if the words shrank to nothing as they do by their first eighth,
+    and never more than is left with the shortest words that the core takes.
     """
-    wide = narrow = uniform(core)
+    wide = narrow = least = uniform(core)
     for name, form in inner_words(wide.config).items():
         narrow = grown_towards(narrow, name, frac=-round(form.width / 8))
+        least = grown_towards(least, name, frac=-form.width)
+        least = grown_towards(least, name, integer=-form.width)
     before, after = (word_bits(each.config).stored_bits for each in (wide, narrow))
     total = cost(wide.config).stored_bits
     saved = total - cost(narrow.config).stored_bits
-    return max(total - round(saved * before / max(before - after, 1)), 0)
+    left = total - round(saved * before / max(before - after, 1))
+    return max(min(left, cost(least.config).stored_bits), 0)
 
 
 def _split(
@@ -172,7 +173,7 @@ class _Checks:
         # The words that overflowed in a soak run that failed.
         self._overflowed: set[str] = set()
 
-    def first_to_pass(self, cheapest: Core[Any]) -> Optimum:
+    def first_to_pass(self, cheapest: list[Core[Any]]) -> Optimum:
         notes: list[str] = []
         tried = set()
         # Each comes up twice, as its own soak run may show which ranges it needs.
@@ -188,9 +189,10 @@ class _Checks:
         failure = f"No formats could be confirmed: even the longest tried {found.failure}."
         return replace(found, failure=failure)
 
-    def _candidates(self, cheapest: Core[Any]) -> Iterator[Core[Any]]:
-        yield cheapest
-        yield self._search.padded(self._search.padded(cheapest, 1), 1, integer=True)
+    def _candidates(self, found: list[Core[Any]]) -> Iterator[Core[Any]]:
+        yield from found
+        cheapest = found[-1]
+        yield self._search.padded(self._search.padded(cheapest, 1), 1, "integer")
         for bits in _RETREATS:
             yield self._towards_start(cheapest, bits)
         yield self._start

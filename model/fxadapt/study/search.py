@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -32,7 +33,13 @@ class Judge:
     def __init__(self, runner: Runner, signals: Sequence[Trial], limit: float) -> None:
         self._runner, self.trials, self.limit = runner, signals, limit
         # What slower learning may cost over the whole run, which a late quality would not show.
-        self.overall_limit = limit if runner.core.adaptive else float("inf")
+        self.overall_limit = limit if runner.core.adaptive else math.inf
+        self.least_loss = -math.inf
+
+    @property
+    def lacks_truth(self) -> bool:
+        given = (trial.scene for trial in self.trials if trial.scene is not None)
+        return self._runner.core.adaptive and any(scene.ideal is None for scene in given)
 
     def points(self, cores: Iterable[AnyCore]) -> list[Point]:
         given = self._runner.core.config
@@ -59,7 +66,8 @@ class Judge:
         self.overall_limit += max(0.0, overall_loss(generous))
 
     def accepts(self, point: Point) -> bool:
-        return point.summary().meets(self.limit) and overall_loss(point) <= self.overall_limit
+        within = point.summary().meets(self.limit) and overall_loss(point) <= self.overall_limit
+        return within and all(run.loss_db >= self.least_loss for run in point.runs)
 
     def verdicts(self, cores: Iterable[AnyCore]) -> list[bool]:
         return [self.accepts(point) for point in self.points(cores)]
@@ -86,7 +94,7 @@ def generous(judge: Judge, core: AnyCore) -> Point:
         core = widened(core, dict.fromkeys(point.summary().saturations, 2), _GROWTH)
         point = judge.point(core)
         if point.summary().meets(best.summary().loss_db - 0.01) or (
-            point.summary().meets(float("inf")) and not best.summary().meets(float("inf"))
+            point.summary().meets(math.inf) and not best.summary().meets(math.inf)
         ):
             best = point
     return best
@@ -103,26 +111,50 @@ class Search:
     def cost(self, core: AnyCore) -> Cost:
         return self._price(core.config)
 
-    def cheapest(self, start: Point, headroom: int) -> AnyCore:
+    def cheapest(self, start: Point, headroom: int) -> list[AnyCore]:
+        """The cheapest formats within the judge's limit first, and those with a margin last."""
         assert start.core is not None
+        judge, whole = self._judge, self._judge.limit
+        # Half of what is left of the limit is kept for signals that the search has not seen.
+        # Without the truth it is halved again, as the microphone's noise hides part of any loss.
+        least = max(start.summary().loss_db, 0)
+        bold = (least + whole) / 2 if judge.lacks_truth else whole
+        margin = (least + bold) / 2
+        judge.limit = margin
+        # A word so short that it beats float has made another filter, and hides others' losses.
+        judge.least_loss = min(0, *(run.loss_db for run in start.runs)) - max(whole, _ALIKE_DB)
         self._note("Trimming integer bits.")
         trimmed = self._trimmed(start.core, start, headroom)
         self._note("Finding each word's own limit.")
         spare = self._spare(trimmed)
         self._note("Narrowing the words together.")
         together = self._descended(self._combined(trimmed, spare), trimmed, spare)
-        return min(self._traded(together, trimmed, spare), start.core, key=self.cost)
+        # That half is given up only for a block.
+        judge.limit = bold
+        traded = self._traded(together, _narrowed(trimmed, self._spare(trimmed)))
+        judge.limit = margin
+        if traded is not together:
+            traded = self._descended(traded, trimmed, spare)
+        judge.limit, judge.least_loss = whole, -math.inf
+        return [min(each, start.core, key=self.cost) for each in (traded, together)]
 
-    def padded(self, core: AnyCore, most: int, integer: bool = False) -> AnyCore:
+    def padded(self, core: AnyCore, most: int, part: str = "frac") -> AnyCore:
         """With up to so many more bits in each word, where they take no further block."""
-        blocks = self.cost(core).blocks
-        for name in inner_words(core.config):
-            for bits in range(most, 0, -1):
-                wider = grown(core, name, integer=bits * integer, frac=bits * (not integer))
-                if wider is not None and self.cost(wider).blocks <= blocks:
-                    core = wider
-                    break
-        return core
+        blocks, names = self.cost(core).blocks, list(inner_words(core.config))
+
+        def grow(core: AnyCore, names: list[str], bits: int) -> AnyCore:
+            # Pricing is slow, so words are tried in groups.
+            wider = core
+            for name in names:
+                wider = grown_towards(wider, name, **{part: bits})
+            if self.cost(wider).blocks <= blocks:
+                return wider
+            if len(names) == 1:
+                return grow(core, names, bits - 1)
+            half = len(names) // 2
+            return grow(grow(core, names[:half], bits), names[half:], bits)
+
+        return grow(core, names, most)
 
     def _trimmed(self, core: AnyCore, point: Point, headroom: int) -> AnyCore:
         """A word that wraps keeps its range, as one overflow would be ruinous."""
@@ -176,13 +208,15 @@ class Search:
         """Take single bits away, those that save most first, until no word can lose another."""
         floors = _fracs(_narrowed(wide, spare))
         live = list(floors)
+        costs: dict[str, Cost] = {}
         while live:
             fracs = _fracs(core)
             moves = {n: grown(core, n, frac=-1) for n in live if fracs[n] > floors[n]}
             cores = {name: each for name, each in moves.items() if each is not None}
             verdicts = self._judge.verdicts(cores.values())
             live = [name for name, ok in zip(cores, verdicts, strict=True) if ok]
-            live.sort(key=lambda name: self.cost(cores[name]))
+            costs = costs or {name: self.cost(cores[name]) for name in live}
+            live.sort(key=costs.__getitem__)
             chain = [core]
             for name in live:
                 chain.append(grown_towards(chain[-1], name, frac=-1))
@@ -190,19 +224,17 @@ class Search:
             core = next((chain[n] for n in range(len(live), 0, -1) if verdicts[n - 1]), core)
         return core
 
-    def _traded(self, core: AnyCore, wide: AnyCore, spare: Mapping[str, int]) -> AnyCore:
+    def _traded(self, core: AnyCore, floor: AnyCore) -> AnyCore:
         """Hold words at their own limit where that frees a block, and let the others grow."""
-        floor = _narrowed(wide, spare)
-        if self.cost(floor).blocks >= self.cost(core).blocks:
-            return core
-        self._note("Trading bits for blocks.")
-        fracs, floors = _fracs(core), _fracs(floor)
-        singles = [_narrowed(core, {name: fracs[name] - floors[name]}) for name in fracs]
-        for pinned in (floor, *singles):
+        floors = _fracs(floor)
+        # All words at once, then one by one.
+        for names in (list(floors), *([name] for name in floors)):
+            if self.cost(floor).blocks >= self.cost(core).blocks:
+                break
+            pinned = _narrowed(core, {name: _fracs(core)[name] - floors[name] for name in names})
             if self.cost(pinned).blocks < self.cost(core).blocks:
                 tried = self.padded(pinned, _SLACK)
-                if self._judge.verdicts([tried])[0]:
-                    core = min(core, self._descended(tried, wide, spare), key=self.cost)
+                core = tried if self._judge.verdicts([tried])[0] else core
         return core
 
 
