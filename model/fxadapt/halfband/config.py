@@ -80,8 +80,8 @@ class HalfbandConfig(BankConfig):
             if not 1 <= len(taps) <= MOST_TAPS:
                 raise InputError(f"{name} has {len(taps)} taps; the range is 1 to {MOST_TAPS}")
         self.check_formats(self.coefficients)
-        taps = max(len(self.a), len(self.b))
-        bits = self.band.width + self.formats.coeff.width + taps.bit_length()
+        longest = max(len(self.a), len(self.b))
+        bits = self.band.width + self.formats.coeff.width + longest.bit_length()
         require_fit(bits, "formats.coeff, formats.sample and the gain of the filters")
 
     @property

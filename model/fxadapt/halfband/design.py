@@ -37,7 +37,7 @@ class HalfbandFilter:
 
     @property
     def taps(self) -> Floats:
-        return analysis_filters(2 * self.even_taps, [0], self.delay // 2, 0)[0]
+        return np.asarray(analysis_filters(2 * self.even_taps, [0], self.delay // 2, 0)[0])
 
 
 def design_filter(order: int, delay: int, flatness: int, stopband: float = 0.6) -> HalfbandFilter:

@@ -118,7 +118,7 @@ class LineConfig(Config):
             self._check_poles(self.angles)
 
     def _check_words(self) -> None:
-        f, quiet = self.formats, self.scratch
+        f = self.formats
         for name, least, most in (
             ("sample", 1, 1),
             ("state", 1, 16),
@@ -131,6 +131,12 @@ class LineConfig(Config):
             if not least <= form.integer <= most:
                 wanted = str(least) if least == most else f"{least} to {most}"
                 raise InputError(f"formats.{name} = {form} must have {wanted} integer bits")
+            if form.frac < 3:
+                raise InputError(f"formats.{name} = {form} must have at least 3 fractional bits")
+        quiet = self.scratch
+        require_fit(
+            product_bits(f.error, f.error, quiet["divisor"].frac), "formats.error and formats.power"
+        )
         require_fit(
             product_bits(f.state, f.state, f.power.frac, 2), "formats.state and formats.power"
         )

@@ -85,8 +85,8 @@ class Line(Core[LineConfig]):
         else:
             assert isinstance(engine, FixedEngine)
             state = engine.state()
-            cosine = state["cosine"] * self.config.formats.pole.lsb
-            radius, active = 1 - STEP * state["steps"], 1.0 * state["active"]
+            cosine, steps, active = (state[n].astype(float) for n in ("cosine", "steps", "active"))
+            cosine, radius = cosine * self.config.formats.pole.lsb, 1 - STEP * steps
         return np.arccos(cosine) * self.config.sample_rate / (2 * np.pi), radius, active
 
     def remarks(self, engine: Engine[LineConfig]) -> list[str]:

@@ -42,10 +42,11 @@ class LineModel(Model[LineConfig]):
     def _step(self, codes: Codes) -> Beats:
         x, frozen = codes[:, 0].copy(), bool(self.controls["freeze"])
         output, flags = np.empty_like(x), np.empty_like(x)
-        knobs = 0 if frozen else self.controls["mu"], self.controls["delta"], frozen
+        mu, delta = 0 if frozen else self.controls["mu"], self.controls["delta"]
         stored = self._sections, self._filters, self.words, self._scratch
-        counts = self._phase, self._zeros
-        self._phase, self._zeros = _filter(x, output, flags, *counts, *stored, self._rules, *knobs)
+        self._phase, self._zeros = _filter(
+            x, output, flags, self._phase, self._zeros, *stored, self._rules, mu, delta, frozen
+        )
         return Beats(output[:, None], flags)
 
     def state(self) -> dict[str, Codes]:

@@ -41,7 +41,7 @@ _SECTION = np.dtype(
 class _Rules(NamedTuple):
     robust: bool
     coloured: bool
-    trials: bool
+    has_trials: bool
     adapt_angle: bool
     mutes: bool
     mu: float
@@ -55,10 +55,7 @@ class _Rules(NamedTuple):
 class LineReference(Reference[LineConfig]):
     def reset(self) -> None:
         c = self.config
-        self._rules = _Rules(
-            *(c.robust, c.coloured, c.has_trials, c.adapt_angle, c.mutes),
-            *(c.mu, c.delta, c.period, c.window, c.patience, c.greatest_cosine),
-        )
+        self._rules = _Rules(**{name: getattr(c, name) for name in _Rules._fields})
         self._sections = sections = np.zeros(c.sections, _SECTION)
         self._filters = np.zeros((c.sections, 3), _FILTER)
         sections["home_cos"], sections["home_steps"] = np.cos(c.angles), c.start_steps
@@ -112,7 +109,9 @@ def _learn(s: Any, filters: Any, x: float, e: float, rules: _Rules) -> None:
     if rules.coloured:
         _resonate(filters[BAND], s.cos, off)
         off = x = filters[BAND].y
-    for j in range(PROBE if rules.coloured else MAIN, 3 if rules.trials or rules.coloured else 1):
+    for j in range(
+        PROBE if rules.coloured else MAIN, 3 if rules.has_trials or rules.coloured else 1
+    ):
         if j != MAIN:
             _resonate(filters[j], s.cos, x)
         _adapt(filters[j], s.cos, off - filters[j].y, rules)
@@ -180,7 +179,7 @@ def _reload(f: Any, source: Any) -> None:
 def _tune(s: Any, filters: Any, rules: _Rules) -> None:
     """Give the three filters their radii; in the robust form, all carry on from the main one."""
     for j in range(3):
-        filters[j].r = 1 - STEP * (s.steps + (0, -1, 1)[j] * rules.trials)
+        filters[j].r = 1 - STEP * (s.steps + (0, -1, 1)[j] * rules.has_trials)
     if rules.coloured:
         band = filters[BAND]
         band.c, band.d = 1 - band.r**2, -2 * band.r * s.cos * (1 - band.r)
@@ -206,7 +205,7 @@ def _go_home(s: Any, filters: Any, rules: _Rules) -> None:
 def _move(s: Any, filters: Any, rules: _Rules) -> None:
     main = filters[MAIN]
     r, cos, lean = main.r, s.cos, _lean(s, filters[PROBE if rules.coloured else MAIN], rules)
-    if rules.trials:
+    if rules.has_trials:
         best = _best_radius(s, filters, rules)
         s.steps += (0, -1, 1)[best]
         if rules.robust:

@@ -85,7 +85,8 @@ def _half_power_edge(recipe: Recipe, crossing: float) -> float:
 def modulation(bands: int, taps: int, length: int) -> Floats:
     """The first `length` values of each band's cosine. They change sign every `2 * bands`."""
     k, n = np.ogrid[:bands, :length]
-    return np.cos((2 * k + 1) * np.pi / (2 * bands) * (n - (taps - 1) / 2) + (-1) ** k * np.pi / 4)
+    turns = (2 * k + 1) * np.pi / (2 * bands) * (n - (taps - 1) / 2)
+    return np.asarray(np.cos(turns + (-1) ** k * np.pi / 4))
 
 
 def bank_filters(bands: int, prototype: Floats, equaliser: Floats) -> tuple[Floats, Floats]:
