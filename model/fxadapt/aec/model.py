@@ -30,12 +30,12 @@ from fxadapt.aec.front_end import AHEAD, emphasised, follow_drift, interpolated,
 from fxadapt.aec.scalars import Scalars, first_scalars
 from fxadapt.aec.step_control import correct_level, learn_profile, next_variance, variance_shown
 from fxadapt.aec.tuning import (
-    FIRST_PROFILE,
     Factors,
     Levels,
     factor_codes,
     farrow,
     first_peak,
+    first_profile,
     level_codes,
 )
 from fxadapt.aec.voice_switch import switch
@@ -90,7 +90,7 @@ class AecModel(Model[AecConfig]):
         self._history = np.zeros(config.taps + p + 1, np.int64)
         shapes = [(p, p), *[p] * 9, p + 1, (SEGMENTS, p + 1), *[SEGMENTS] * 3, (2, 3)]
         self._short = _Short(*(np.zeros(shape, np.int64) for shape in shapes))
-        self._short.profile[:] = quantise(np.array(FIRST_PROFILE), RATIO)
+        self._short.profile[:] = quantise(np.array(first_profile(config)), RATIO)
         self._constants = factor_codes(config), level_codes(config)
         self._interpolator = quantise(farrow(), RATIO)
         self._scalars = first_scalars(
@@ -189,6 +189,7 @@ def _extend_matrix(
         row[lag] = quotient(noise[lag], power.frac, divisor, power.frac, corr)
 
     u.peak = max(energy, u.peak - times(u.peak, k.peak_decay, corr))
+    u.peak = min(u.peak, rescale(k.most_peak, FRAC, corr))
     u.floor = limit(times(u.peak, k.of_peak, corr) + delta, corr)
     delta = limit(u.floor + times(row[0], k.white, corr) + times(energy, k.relative, corr), corr)
     for lag in range(len(row)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from fxadapt.aec.config import DRIFT_BITS, MOST_DRIFT, NODES, NOISE_BITS, SEGMENTS, AecConfig
 from fxadapt.aec.scalars import Scalars, first_scalars
-from fxadapt.aec.tuning import FIRST_PROFILE, Factors, Levels, factors, farrow, first_peak, levels
+from fxadapt.aec.tuning import Factors, Levels, factors, farrow, first_peak, first_profile, levels
 from fxadapt.arrays import Floats
 from fxadapt.engine import Reference
 from fxadapt.fap.reference import add_scaled, gauss_seidel, impulse_response, inner
@@ -42,7 +42,7 @@ class AecReference(Reference[AecConfig]):
         self._far, self._x = np.zeros(config.line_length), np.zeros(config.taps + p)
         shapes = [config.taps, SEGMENTS, SEGMENTS, (SEGMENTS, p), p, p, (p, p), p, p, p, (2, 3)]
         self._vectors = _Vectors(*(np.zeros(shape) for shape in shapes))
-        self._vectors.w[:], self._vectors.deltas[:] = FIRST_PROFILE, 1
+        self._vectors.w[:], self._vectors.deltas[:] = first_profile(config), 1
         self._k, self._levels = Factors(*map(float, factors(config))), levels(config)
         self._scalars = first_scalars(self._k, self._levels, first_peak(config))
 
@@ -104,7 +104,7 @@ def _project(
     for j in range(len(r)):
         v.c[j] += k.fast * (e * v.e[j] - v.c[j])
     noise = v.c / (u.variance + v.c[0] / 2.0**NOISE_BITS)
-    u.peak = max(r[0], u.peak * (1 - k.peak_decay))
+    u.peak = min(max(r[0], u.peak * (1 - k.peak_decay)), k.most_peak)
     u.floor = k.of_peak * u.peak + delta
     slide(v.R, r + noise)
     push(v.deltas, k.white * noise[0] + k.relative * r[0] + u.floor)

@@ -16,8 +16,6 @@ from fxadapt.arrays import Floats
 Number = TypeVar("Number")
 
 HIGH_PASS_HZ = 50
-# The segments' first weights fall as a living room's echo does.
-FIRST_PROFILE = tuple(0.56**index for index in range(SEGMENTS))
 
 
 class Factors(NamedTuple, Generic[Number]):
@@ -39,6 +37,7 @@ class Factors(NamedTuple, Generic[Number]):
     white: Number
     relative: Number
     of_peak: Number
+    most_peak: Number
     peak_decay: Number
     # The step control.
     learning: Number
@@ -112,6 +111,7 @@ def factors(config: AecConfig) -> Factors[float]:
         white=1 / 32,
         relative=1 / 512,
         of_peak=0.003,
+        most_peak=4 * first_peak(config),
         peak_decay=per(1000),
         learning=0.4 / config.taps,
         relenting=0.25 / config.taps,
@@ -121,7 +121,7 @@ def factors(config: AecConfig) -> Factors[float]:
         lost_share=1 / 32,
         lost_level=1 / 16,
         lost_echo=1 / 64,
-        least_weight=0.004,
+        least_weight=min(0.001 * config.rate / config.taps, 0.1),
         least_size=1e-6,
         dead_zone=0.02,
         # Makes up for the dead zone, so that a silent microphone gives a boost of exactly -1.
@@ -159,6 +159,11 @@ def levels(config: AecConfig) -> Levels[float]:
         first_noise=1e-4,
         least_noise=2.0**-28,
     )
+
+
+def first_profile(config: AecConfig) -> list[float]:
+    """The segments' first weights, which fall as a living room's echo does: by 0.56 in 16 ms."""
+    return [0.56 ** (index * config.segment / (0.016 * config.rate)) for index in range(SEGMENTS)]
 
 
 def first_peak(config: AecConfig) -> float:

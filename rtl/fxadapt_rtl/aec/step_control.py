@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fxadapt.aec.config import NOISE_BITS, RATIO
-from fxadapt.aec.tuning import FIRST_PROFILE, first_peak
+from fxadapt.aec.tuning import first_peak, first_profile
 from fxadapt_rtl.aec.arithmetic import AecProgram
 from fxadapt_rtl.fap.gauss_seidel import SlidingMatrix
 from fxadapt_rtl.schedule.terms import Cell, Condition, negative, select, when
@@ -14,7 +14,7 @@ class StepControl:
 
     def __init__(self, p: AecProgram) -> None:
         self._p = p
-        self.profile = [p.state(RATIO, weight) for weight in FIRST_PROFILE]
+        self.profile = [p.state(RATIO, weight) for weight in first_profile(p.config)]
         self.variance = p.state(p.power, p.first.first_variance)
         self._peak = p.state(p.corr, first_peak(p.config))
 
@@ -27,9 +27,8 @@ class StepControl:
         divisor = p.let(p.power, self.variance + means[0].scaled(-NOISE_BITS))
         noise = p.quotients(means, divisor, p.corr)
 
-        peak = p.set(
-            self._peak, p.larger(energy, p.let(p.corr, self._peak - self._peak * k.peak_decay))
-        )
+        peak = p.larger(energy, p.let(p.corr, self._peak - self._peak * k.peak_decay))
+        peak = p.set(self._peak, p.smaller(peak, p.let(p.corr, k.most_peak)))
         self._floor = p.let(p.corr, peak * k.of_peak + delta)
         delta = p.let(p.corr, self._floor + noise[0] * k.white + energy * k.relative)
         row = [p.let(p.corr, far + near) for far, near in zip(far_row, noise, strict=False)]

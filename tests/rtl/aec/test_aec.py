@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from scipy.signal import resample
+
+from fxadapt import load
+from fxadapt.signals.hard import hard_inputs
+from fxadapt.signals.scenes import as_pcm
+from fxadapt_rtl.component import component
+from tests.cosim import assert_engine_matches, assert_matches
+from tests.data import recording
+from tests.echo import tailored
+
+SMALL = {"rate": 8000, "taps": 64, "order": 2, "delay": 5, "max_delay_ms": 2}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "simulator", "samples"),
+    [
+        ({"taps": 256, "delay": 40}, "verilator", 600),
+        ({**SMALL, "taps": 32, "order": 1, "lanes": 8, "max_delay_ms": 1}, "icarus", 40),
+    ],
+)
+def test_cocotb_finds_the_model_s_bits(settings, simulator, samples):
+    core = load("aec", **settings)
+    assert_matches(core, core.scene(samples).inputs, simulator)
+
+
+@pytest.mark.slow
+def test_every_hard_input_matches():
+    core = load("aec", **SMALL, lanes=2)
+    signals = np.vstack(list(hard_inputs(core, 800, 0).values()))
+    assert assert_engine_matches(core, signals).flagged["saturated"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ppm", [-800, 800])
+def test_drift_matches_up_to_both_ends_of_its_reach(ppm):
+    # A slow filter leaves the work to the loop.
+    core = load("aec", **SMALL, lanes=2, mu=0.02)
+    far = as_pcm(resample(np.random.default_rng(0).uniform(-0.3, 0.3, 2500), 15000))
+    mic = np.pad(resample(far, round(len(far) * (1 + ppm / 1e6))), (30, 0))[: len(far)]
+    signals = as_pcm(np.column_stack([far, mic / 2]))
+    offsets = core.model().trace(np.rint(signals * 2**15).astype(int), 50)["offset"] / 2**26
+    # Backwards it stops where the interpolator would need the future; forwards it starts again.
+    if ppm < 0:
+        assert offsets.min() == -3
+    else:
+        assert np.diff(offsets[:, 0]).min() < -7
+    assert_engine_matches(core, signals)
+
+
+@pytest.mark.slow
+def test_short_words_match_with_every_rounding_and_overflow():
+    formats = {
+        "sample": "S1.11",
+        "history": {"format": "S1.12", "rounding": "floor", "overflow": "wrap"},
+        "coeff": {"format": "S1.17", "rounding": "half-even"},
+        "error": {"format": "S2.18", "rounding": "toward-zero"},
+        "gain": {"format": "S3.20", "rounding": "half-even", "overflow": "wrap"},
+        "corr": {"format": "S21.18", "rounding": "toward-zero"},
+        "power": {"format": "S2.30", "rounding": "floor"},
+    }
+    core = load("aec", **{**SMALL, "taps": 72, "order": 3, "lanes": 4}, formats=formats)
+    model = assert_engine_matches(core, np.vstack(list(hard_inputs(core, 400, 1).values())))
+    assert sum(map(bool, model.saturations.values())) >= 4
+
+
+@pytest.mark.slow
+def test_a_real_recording_matches_at_full_size():
+    signals = recording("echo/9mkQ")
+    assert_engine_matches(tailored(signals), signals[18000:23000])
+
+
+@pytest.mark.parametrize(
+    ("settings", "megahertz"), [({}, 45), ({"rate": 48000, "taps": 4096, "lanes": 4}, 80)]
+)
+def test_the_clock_that_real_time_needs(settings, megahertz):
+    config = load("aec", **settings).config
+    assert component(config).cycles_per_sample * config.rate < megahertz * 1e6
