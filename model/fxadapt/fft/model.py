@@ -8,7 +8,7 @@ divide by `size`; a transform that does is undone by one that does not.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from fxadapt.fft.config import cosines
 from fxadapt.fixed.arithmetic import Rounder, Word, Words, limit, rounded, rounder
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.format import Format
+
+
+def plain_int(value: int) -> int:
+    """A constant for a kernel's argument. Numba would compile once for each Python literal."""
+    return cast(int, np.int64(value))
+
+
+HALVE, KEEP = plain_int(1), plain_int(0)
 
 
 class Plan(NamedTuple):
@@ -95,7 +103,7 @@ def _hartley(work: Codes, tables: Plan, halve: int, words: Words, index: int) ->
 
 @kernel
 def forward(signal: Codes, tables: Plan, halve: int, words: Words, index: int) -> Codes:
-    """The spectrum. Both it and `signal` belong to `words[index]`; `halve` is 0 or 1."""
+    """The spectrum. It and `signal` belong to `words[index]`; `halve` is `HALVE` or `KEEP`."""
     work = signal[tables.reversal]
     _hartley(work, tables, halve, words, index)
     _fold(work, 1, words[index])

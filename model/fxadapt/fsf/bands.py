@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from fxadapt.arrays import Codes
+from fxadapt.fft.model import plain_int
 from fxadapt.fixed.arithmetic import Word, Words, limit, multiply, round_shift
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import bit_length, reciprocal
 from fxadapt.fsf.config import INVERSE_BITS, MU, FsfConfig
 
-SAMPLE, COEFF, SUM, FFT, GAIN, POWER, CROSS = map(
-    list(FsfConfig().words).index, ("sample", "coeff", "sum", "fft", "gain", "power", "cross")
+SAMPLE, COEFF, SUM, FFT, GAIN, POWER, CROSS = (
+    plain_int(list(FsfConfig().words).index(name))
+    for name in ("sample", "coeff", "sum", "fft", "gain", "power", "cross")
 )
 _MU_FRAC = MU.frac
 _TOP = 61

@@ -70,7 +70,7 @@ class Fsf(Canceller[FsfConfig]):
         return self.config.outputs_after(samples)
 
     def _response(self, state: Mapping[str, Codes]) -> Floats:
-        return state["coeff"] * self.config.formats.coeff.lsb
+        return np.asarray(state["coeff"] * self.config.formats.coeff.lsb, np.float64)
 
     def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         core, notes = super().tailor(start, given)

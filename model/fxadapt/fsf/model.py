@@ -8,7 +8,7 @@ import numpy as np
 
 from fxadapt.arrays import Codes
 from fxadapt.engine import Beats
-from fxadapt.fft.model import Plan, converted, forward, inverse, plan
+from fxadapt.fft.model import HALVE, KEEP, Plan, converted, forward, inverse, plan
 from fxadapt.fixed.arithmetic import (
     Words,
     count_overflows,
@@ -42,7 +42,6 @@ STOPPED, BYPASSED = 4, 8
 # Places in `_State.scalars`. `_RAISED` holds the flags that wait for an output beat, and
 # `_COUNTED` the overflows that are already in them.
 _FILLED, _QUIET, _LEVEL, _EXCESS, _RAISED, _COUNTED = range(6)
-_HALVE, _KEEP = np.int64(1), np.int64(0)
 
 
 class _State(NamedTuple):
@@ -121,17 +120,16 @@ def _padded(codes: Codes, frac: int, words: Words) -> Codes:
     longer = np.zeros(2 * len(codes), np.int64)
     for i in range(len(codes)):
         longer[i] = codes[i]
-    return converted(longer, frac, words, np.int64(FFT))
+    return converted(longer, frac, words, FFT)
 
 
 @kernel
 def _add_tail(mic: Codes, state: _State, long: Plan, words: Words) -> None:
     """Add the part of `coeff * change` that falls into the next block."""
-    fft = np.int64(FFT)
-    taps = forward(_padded(state.coeff, words[COEFF].frac, words), long, _KEEP, words, fft)
-    change = forward(_padded(state.change, words[SUM].frac, words), long, _HALVE, words, fft)
+    taps = forward(_padded(state.coeff, words[COEFF].frac, words), long, KEEP, words, FFT)
+    change = forward(_padded(state.change, words[SUM].frac, words), long, HALVE, words, FFT)
     multiply_spectra(taps, change, words)
-    whole = inverse(taps, long, _KEEP, words, fft)
+    whole = inverse(taps, long, KEEP, words, FFT)
     for i in range(len(mic)):
         mic[i] = limit(mic[i] + whole[len(mic) + i], words[FFT])
 
@@ -152,13 +150,13 @@ def _measure(state: _State, settings: _Settings, words: Words) -> int:
 @kernel
 def _update(state: _State, settings: _Settings, short: Plan, long: Plan, words: Words) -> int:
     """Make a new estimate from the sums. Gives the flags that this raises."""
-    fft, harm = np.int64(FFT), 0
-    far = converted(state.far_sum, words[SUM].frac, words, fft)
-    mic = converted(state.mic_sum, words[SUM].frac, words, fft)
+    harm = 0
+    far = converted(state.far_sum, words[SUM].frac, words, FFT)
+    mic = converted(state.mic_sum, words[SUM].frac, words, FFT)
     if settings.tracking:
         _add_tail(mic, state, long, words)
         harm = _measure(state, settings, words)
-    far, mic = forward(far, short, _HALVE, words, fft), forward(mic, short, _HALVE, words, fft)
+    far, mic = forward(far, short, HALVE, words, FFT), forward(mic, short, HALVE, words, FFT)
 
     overflows, tracking = words[POWER].overflows, settings.tracking
     mu, level, rounding = settings.mu, state.scalars[_LEVEL], words[POWER].rounding
@@ -168,14 +166,14 @@ def _update(state: _State, settings: _Settings, short: Plan, long: Plan, words: 
     if settings.floor_shift:
         floor += round_shift(level, settings.floor_shift, rounding)
     harm = adapt_bands(far, mic, state.gain, state.power, words, tracking, mu, floor, damping, harm)
-    gains = converted(state.gain, words[GAIN].frac, words, fft)
+    gains = converted(state.gain, words[GAIN].frac, words, FFT)
     if not tracking and words[POWER].overflows != overflows:
         return STOPPED
     if harm > 0:
         state.gain[:] = 0
         state.coeff[:] = 0
         return RESCUED
-    taps = converted(inverse(gains, short, _HALVE, words, fft), words[FFT].frac, words, COEFF)
+    taps = converted(inverse(gains, short, HALVE, words, FFT), words[FFT].frac, words, COEFF)
     for i in range(len(taps)):
         state.coeff[i] = taps[i]
     return 0

@@ -41,7 +41,7 @@ class FsfBank(Core[FsfBankConfig]):
         if not config.analyses:
             band = config.formats.band
             words = FsfBankReference(replace(config, mode="analysis")).process(signal)
-            signal = quantise(words, band) * band.lsb
+            signal = np.asarray(quantise(words, band) * band.lsb, np.float64)
         return Scene(signal[:length, None], _RATE)
 
     @property

@@ -6,14 +6,14 @@ import numpy as np
 
 from fxadapt.arrays import Codes, Floats
 from fxadapt.engine import Beats
-from fxadapt.fft.model import Plan, converted, forward, inverse, plan
+from fxadapt.fft.model import HALVE, KEEP, Plan, converted, forward, inverse, plain_int, plan
 from fxadapt.fixed.arithmetic import Words, count_overflows, limit, rescale
 from fxadapt.fixed.compile import kernel
 from fxadapt.fsf_bank.blocks import Blocks, Polyphase, port_order
 from fxadapt.fsf_bank.config import FsfBankConfig, FsfBankFormats
 from fxadapt.model import SATURATED, Model
 
-SAMPLE, BAND, FFT = map(FsfBankFormats.index, ("sample", "band", "fft"))
+SAMPLE, BAND, FFT = (plain_int(FsfBankFormats.index(name)) for name in ("sample", "band", "fft"))
 
 
 class FsfBankModel(Model[FsfBankConfig]):
@@ -43,10 +43,10 @@ class FsfBankModel(Model[FsfBankConfig]):
         work, flags = np.array(loaded, order="C"), np.zeros(rows.shape, np.int64)
         _transform(work, flags, frac, config.analyses, config.synthesises, self._plan, self.words)
         rows = self._last.filter(work[:, ::-1] if config.synthesises else work[:, self._order])
-        output, flags = rows.flatten(), flags.ravel()
+        output, raised = rows.flatten(), flags.ravel()
         frac = config.formats.fft.frac + self._last_frac
-        _deliver(output, flags, frac, self.words, SAMPLE if config.synthesises else BAND)
-        return Beats(output[:, None], flags)
+        _deliver(output, raised, frac, self.words, SAMPLE if config.synthesises else BAND)
+        return Beats(output[:, None], raised)
 
     def state(self) -> dict[str, Codes]:
         return {}
@@ -63,14 +63,13 @@ def _transform(
     words: Words,
 ) -> None:
     """An overflow on the way is flagged on the block's first output."""
-    fft = np.int64(FFT)
     for row in range(len(work)):
         overflows = count_overflows(words)
-        block = converted(work[row], frac, words, fft)
+        block = converted(work[row], frac, words, FFT)
         if analyses:
-            block = forward(block, tables, np.int64(1), words, fft)
+            block = forward(block, tables, HALVE, words, FFT)
         if synthesises:
-            block = inverse(block, tables, np.int64(0), words, fft)
+            block = inverse(block, tables, KEEP, words, FFT)
         for i in range(len(block)):
             work[row, i] = block[i]
         flags[row, 0] = SATURATED * (count_overflows(words) != overflows)
