@@ -1,6 +1,6 @@
 """The figures of docs/optimize.md: `python -m benchmarks.optimize [CORE...]`.
 
-Each core is searched on one talker's files, and then checked on two others in other rooms.
+Each core is searched on one talker's files, and then checked on four others in other rooms.
 """
 
 import json
@@ -10,14 +10,15 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import soundfile
 
 import fxadapt
-from fxadapt.signals.scenes import Scene
+from fxadapt.signals.scenes import Scene, at_level, echo_scene
 from fxadapt.study.optimize import uniform
 from fxadapt_rtl.cost import cost
 from fxadapt_rtl.synthesis.flow import synthesize
-from tests.data import speech_in_room
+from tests.data import measured_room, read, speech_in_room
 
 
 def command(folder, *words):
@@ -32,6 +33,13 @@ def losses(given, core, scene):
     return [given.quality(each, results[0]) - given.quality(each, results[1]) for each in judged]
 
 
+def other_speech():
+    yield from ((f"talker {n}", speech_in_room(n)) for n in (1, 2))
+    for n, device in enumerate(("IA1B", "9mkQ"), 1):
+        far, path = at_level(read(f"echo/{device}_far.wav"), -24), 0.5 * measured_room(n, 1024)
+        yield f"talker {device}", echo_scene(np.random.default_rng(n), far, path, 16000)
+
+
 def show(name, folder):
     began = os.times().children_user
     found = command(folder, "optimize", name, "far.wav", "mic.wav", "-o", "small.toml")
@@ -41,9 +49,9 @@ def show(name, folder):
     print("  formats:", found["result"]["formats"])
     print("  searched:", found["loss_db"], "confirmed:", found["confirmed_db"], found["soak"])
     given, small = fxadapt.load(name), fxadapt.load(name, folder / "small.toml")
-    for talker in (1, 2):
-        true, heard = losses(given, small, speech_in_room(talker))
-        print(f"  talker {talker} loses {heard:.2f} dB, and {true:.2f} dB against the true echo")
+    for talker, scene in other_speech():
+        true, heard = losses(given, small, scene)
+        print(f"  {talker} loses {heard:.2f} dB, and {true:.2f} dB against the true echo")
     before, after = (found[design]["stored_bits"] for design in ("uniform_32", "result"))
     inner = (before - after) / (before - found["fixed_bits"])
     print(f"  saved {inner:.0%} of the inner words' bits, {1 - after / before:.0%} of all")
@@ -52,7 +60,7 @@ def show(name, folder):
         folder, "cosim", name, "far.wav", "mic.wav", "--config", "small.toml", *samples
     )
     print(f"  cosim: {checked['mismatches']} mismatches in {checked['samples']} samples")
-    for label, core in (("32-bit", uniform(given)), ("default", given), ("result", small)):
+    for label, core in (("32-bit", uniform(given)), ("result", small)):
         guess, real = cost(core.config), synthesize(core.config, route=False)
         print(
             f"  {label}: {guess.stored_bits} bits, {real.luts} LUTs, {real.ffs} FFs, "

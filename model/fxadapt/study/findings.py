@@ -19,7 +19,7 @@ MAX_ROWS = 200
 # A smaller loss is taken to be none.
 NEGLIGIBLE_DB = 0.1
 STALLED = 0.5
-_MAX_NAMED = 6
+_LIST_LENGTH = 120
 
 
 @dataclass
@@ -167,7 +167,7 @@ class Findings:
                     f"{_at(line, least)} ({worst})."
                 )
         if len(self.lines) > 1 and self.swept and self.tally.best:
-            yield f"Each key is judged with the others as at `{self.tally.best.label}`."
+            yield f"The best point, from which each key is varied, is `{self.tally.best.label}`."
 
     def _warnings(self) -> Iterator[str]:
         given, statuses = self.base.summary(), self.tally.statuses
@@ -178,8 +178,10 @@ class Findings:
         total = statuses.total()
         if count := statuses["diverged"]:
             named = [f"`{p.label}`" for p in self.tally.unstable if p.status == "diverged"]
-            more = " and more" if count > len(named[:_MAX_NAMED]) else ""
-            yield f"{count} of {total} points diverged: {', '.join(named[:_MAX_NAMED])}{more}."
+            if len(named) == count and len(listed := ", ".join(named)) <= _LIST_LENGTH:
+                yield f"{count} of {total} points diverged: {listed}."
+            else:
+                yield f"{count} of {total} points diverged; the report lists them under Stability."
         if count := statuses["muted"]:
             yield f"At {count} of {total} points the output rounds to zero, and no loss is given."
         if count := statuses["refused"]:

@@ -24,6 +24,8 @@ AnyCore = Core[Any]
 _GROWTH, _GROWTHS = 4, 4
 # The most bits that a word takes on to let another drop a block.
 _SLACK = 3
+# Bits kept in a word that fails by instability, whose onset varies widely with the signal.
+_GUARD = 6
 _LOUD_SAMPLES, _ALIKE_DB = 1 << 15, 0.1
 
 
@@ -34,7 +36,7 @@ class Judge:
         self._runner, self.trials, self.limit = runner, signals, limit
         # What slower learning may cost over the whole run, which a late quality would not show.
         self.overall_limit = limit if runner.core.adaptive else math.inf
-        self.least_loss = -math.inf
+        self.least_loss, self.most_rescues = -math.inf, math.inf
 
     @property
     def lacks_truth(self) -> bool:
@@ -67,7 +69,13 @@ class Judge:
 
     def accepts(self, point: Point) -> bool:
         within = point.summary().meets(self.limit) and overall_loss(point) <= self.overall_limit
-        return within and all(run.loss_db >= self.least_loss for run in point.runs)
+        modest = all(run.loss_db >= self.least_loss for run in point.runs)
+        return within and modest and not self.is_unstable(point)
+
+    def is_unstable(self, point: Point) -> bool:
+        summary = point.summary()
+        diverged = summary.status == "diverged" and not summary.float_diverged
+        return diverged or summary.rescues > self.most_rescues
 
     def verdicts(self, cores: Iterable[AnyCore]) -> list[bool]:
         return [self.accepts(point) for point in self.points(cores)]
@@ -123,6 +131,8 @@ class Search:
         judge.limit = margin
         # A word so short that it beats float has made another filter, and hides others' losses.
         judge.least_loss = min(0, *(run.loss_db for run in start.runs)) - max(whole, _ALIKE_DB)
+        # A filter that is rescued often anyway has some more by chance.
+        judge.most_rescues = 1.25 * start.summary().rescues
         self._note("Trimming integer bits.")
         trimmed = self._trimmed(start.core, start, headroom)
         self._note("Finding each word's own limit.")
@@ -135,7 +145,7 @@ class Search:
         judge.limit = margin
         if traded is not together:
             traded = self._descended(traded, trimmed, spare)
-        judge.limit, judge.least_loss = whole, -math.inf
+        judge.limit, judge.least_loss, judge.most_rescues = whole, -math.inf, math.inf
         return [min(each, start.core, key=self.cost) for each in (traded, together)]
 
     def padded(self, core: AnyCore, most: int, part: str = "frac") -> AnyCore:
@@ -186,15 +196,18 @@ class Search:
     def _spare(self, core: AnyCore) -> dict[str, int]:
         """The fractional bits that each word can lose on its own, by bisection."""
         words = inner_words(core.config)
-        good, bad = dict.fromkeys(words, 0), {}
+        good, bad, brittle = dict.fromkeys(words, 0), {}, dict.fromkeys(words, False)
         for name, form in words.items():
             least = grown_towards(core, name, frac=-form.width).config.formats.named()[name]
             bad[name] = form.frac - least.frac + 1
         while trying := {n: (good[n] + bad[n]) // 2 for n in words if bad[n] - good[n] > 1}:
             cores = [grown_towards(core, name, frac=-bits) for name, bits in trying.items()]
-            for (name, bits), ok in zip(trying.items(), self._judge.verdicts(cores), strict=True):
-                (good if ok else bad)[name] = bits
-        return good
+            for (name, bits), point in zip(trying.items(), self._judge.points(cores), strict=True):
+                if self._judge.accepts(point):
+                    good[name] = bits
+                else:
+                    bad[name], brittle[name] = bits, self._judge.is_unstable(point)
+        return {name: max(bits - _GUARD * brittle[name], 0) for name, bits in good.items()}
 
     def _combined(self, core: AnyCore, spare: Mapping[str, int]) -> AnyCore:
         """The losses add up, so all words get a bit back until the sum is within the limit."""
