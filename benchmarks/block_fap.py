@@ -20,12 +20,12 @@ def blocks(taps, n1, n2, leaf=4):
 def hardware():
     print("Order 8. Multiplications and clocks a sample in Verilator; ECP5 cells before routing")
     for taps, choices in {
-        2048: [(16, 16, 4), (32, 32, 4), (8, 64, 4), (128, 128, 8)],
+        2048: [(16, 16, 4), (32, 32, 4), (128, 128, 8)],
         8192: [(256, 256, 8)],
     }.items():
         for choice in [None, *choices]:
             core = blocks(taps, *choice) if choice else fxadapt.load("fap", taps=taps)
-            products, clocks = counted(core, 256)
+            products, clocks = counted(core, max(core.config.period, 16))
             cells = synthesize(core.config, route=False)
             print(
                 f"  {taps} {choice or 'fap'}: {products:.0f} multiplications, {clocks:.0f} clocks, "

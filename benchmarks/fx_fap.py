@@ -41,7 +41,7 @@ def noises():
         source = read(f"noise/{noise}.wav", 1000)[:8000]
         for name in SYSTEMS:
             rooms = [draw(system(name), seed, len(source), source) for seed in range(5)]
-            baselines = [(f"LMS {mu}", lms(mu), 1) for mu in (0.02, 0.05, 0.1, 0.2)]
+            baselines = [(f"LMS {mu}", lms(mu), 1) for mu in (0.05, 0.1, 0.2, 0.3)]
             for label, controller, order in (
                 *baselines,
                 ("order 1", in_float, 1),

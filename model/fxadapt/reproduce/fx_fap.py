@@ -22,7 +22,7 @@ from fxadapt.reproduce.paper import Paper, Plot, Row
 
 _SAMPLES, _DRAWS = 6000, 10
 _STEPS = {"modified": (0.25, 0.5, 1.0, 1.5), "printed": (0.05, 0.1, 0.2)}
-_LMS_STEPS = (0.05, 0.1, 0.2)
+_LMS_STEPS = (0.1, 0.2, 0.3)
 # Samples to 20 dB for 1-2-1, by order.
 _PUBLISHED = {1: 2000, 4: 1000}
 

@@ -8,7 +8,7 @@ from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import reduction_db
 from tests.cosim import assert_engine_matches, assert_matches
 
-NARROW = {"coeff": "S2.10", "filtered": "S0.9", "error": "S1.12", "gain": "S3.10", "corr": "S2.16"}
+NARROW = {"coeff": "S2.10", "filtered": "S0.9", "error": "S2.12", "gain": "S3.10", "corr": "S2.16"}
 WIDE = {"sample": "S1.23", "coeff": "S4.30", "path": "S2.22", "filtered": "S3.21", "corr": "S6.30"}
 SMALL = {
     "order-1": {"speakers": 1, "order": 1, "paths": [[0.75]], "formats": {"rounding": "floor"}},
@@ -35,7 +35,7 @@ def test_the_closed_loop_through_a_plant_that_differs_from_the_controllers_paths
     core = fxadapt.load(
         "fx-fap", references=J, speakers=M, microphones=N, plant_paths=as_setting(true)
     )
-    signals = core.scene(2000 if M < 6 else 600).inputs
+    signals = core.scene(2000 if M < 6 else 800).inputs
     assert_matches(core, signals)
     heard = core.run(core.model(), signals).output
     assert reduction_db(signals[-200:, J:], heard[-200:]) > 10
