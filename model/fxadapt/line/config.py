@@ -35,6 +35,8 @@ SILENCE = 256
 HOLD = 8
 # With a line, c / (1 - r) is near 2. It is less if two sections share one, and more in noise.
 LOCKED = (1.25, 3.0)
+# Two sections share a line if their angles differ by less than 2**-this for each step of 1 - r.
+CROWD_BITS = 9
 # The energy that a section must save beyond what it costs, in samples of the output's power.
 MARGIN_SAMPLES = 12
 # With a coloured background: how many times the noise in the band it must save.

@@ -9,6 +9,7 @@ from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import bit_length, reciprocal
 from fxadapt.line.config import (
     BAND,
+    CROWD_BITS,
     FEWEST_STEPS,
     HOLD,
     MAIN,
@@ -202,6 +203,21 @@ def _move(s: Any, filters: Any, words: Words, scratch: Words, rules: Rules) -> N
     _share(filters, words, rules)
 
 
+@inline
+def _crowded(sections: Any, scratch: Words) -> int:
+    """A bit for each active section that is so near to another that they share one line."""
+    cosine, wide, bits = scratch[COSINE], scratch[INVERSE], 0
+    for i in range(len(sections)):
+        for j in range(i):
+            s, other = sections[i], sections[j]
+            apart, steps = limit(s.cos - other.cos, cosine), s.steps + other.steps
+            reach = _product(steps, s.sin2, cosine.frac, wide) * steps
+            near = multiply(apart, apart, 2 * (cosine.frac - CROWD_BITS), wide) < reach
+            if near and s.active and other.active:
+                bits |= 1 << i | 1 << j
+    return bits
+
+
 @kernel
 def update(sections: Any, filters: Any, words: Words, scratch: Words, rules: Rules) -> None:
     # A section that starts again gets its territory back from any that has strayed there.
@@ -211,9 +227,11 @@ def update(sections: Any, filters: Any, words: Words, scratch: Words, rules: Rul
         _judge(s, filters[i, PROBE if rules.coloured else MAIN], scratch, rules)
         if s.wait == 0:
             low, high = min(low, s.low), max(high, s.high)
+    crowded = _crowded(sections, scratch) if rules.mutes else 0
     for i in range(len(sections)):
         s = sections[i]
-        if s.wait == 0 or (low <= s.cos < high and not s.low <= s.cos < s.high):
+        in_the_way = low <= s.cos < high or crowded >> i & 1
+        if s.wait == 0 or (in_the_way and not s.low <= s.cos < s.high):
             s.active = 0
             go_home(s, filters[i], words, rules)
         else:

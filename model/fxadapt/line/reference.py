@@ -14,6 +14,7 @@ from fxadapt.line.config import (
     BAND,
     BAND_MARGIN,
     BASIC_SCALE,
+    CROWD_BITS,
     FEWEST_STEPS,
     HOLD,
     LOCKED,
@@ -219,6 +220,19 @@ def _move(s: Any, filters: Any, rules: _Rules) -> None:
 
 
 @inline
+def _crowded(sections: Any) -> int:
+    """A bit for each active section that is so near to another that they share one line."""
+    bits = 0
+    for i in range(len(sections)):
+        for j in range(i):
+            s, other = sections[i], sections[j]
+            apart = abs(s.cos - other.cos) / math.sqrt(1 - s.cos**2)
+            if s.active and other.active and apart < (s.steps + other.steps) / 2**CROWD_BITS:
+                bits |= 1 << i | 1 << j
+    return bits
+
+
+@inline
 def _update(sections: Any, filters: Any, rules: _Rules) -> None:
     # A section that starts again gets its territory back from any that has strayed there.
     low, high = 1.0, -1.0
@@ -227,9 +241,11 @@ def _update(sections: Any, filters: Any, rules: _Rules) -> None:
         _judge(s, filters[i, PROBE if rules.coloured else MAIN], rules)
         if s.wait == 0:
             low, high = min(low, s.low), max(high, s.high)
+    crowded = _crowded(sections) if rules.mutes else 0
     for i in range(len(sections)):
         s = sections[i]
-        if s.wait == 0 or (low <= s.cos < high and not s.low <= s.cos < s.high):
+        in_the_way = low <= s.cos < high or crowded >> i & 1
+        if s.wait == 0 or (in_the_way and not s.low <= s.cos < s.high):
             s.active = 0
             _go_home(s, filters[i], rules)
         else:

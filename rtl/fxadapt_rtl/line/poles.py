@@ -6,6 +6,7 @@ A program has no branches. A truth value is a count of 0 or 1, and `when` gates 
 from __future__ import annotations
 
 import math
+from itertools import combinations
 
 from fxadapt.fixed.format import Format
 from fxadapt.line import config as line
@@ -38,6 +39,8 @@ def update(controls: list[PoleControl]) -> None:
         low, high = (ordered[0].bound(value) for value in (1, -1))
         for lowest_last, highest_last in zip(reversed(ordered), ordered, strict=True):
             low, high = lowest_last.claim(low, 0), highest_last.claim(high, 1)
+        for earlier, later in combinations(controls, 2):
+            later.compare(earlier)
         for control in controls:
             control.vacate(low, high)
     for control in controls:
@@ -53,7 +56,7 @@ class PoleControl:
             section.steps: self._constant("count", self._config.start_steps[section.index]),
             section.wait: self._constant("count", self._config.patience + HOLD),
         }
-        self._one = self._constant("count", 1)
+        self._one, self._crowding = self._constant("count", 1), self._constant("count", 0)
         self.mutes, self.territory = self._config.mutes, self._config.territories[section.index]
 
     def start(self) -> None:
@@ -78,15 +81,26 @@ class PoleControl:
         own = self.bound(self.territory[end])
         return self._let("cosine", select(nonzero(self._s.wait), otherwise, own))
 
-    def vacate(self, low: Cell, high: Cell) -> None:
-        """End the wait of a section that is in the claimed range and away from its own."""
+    def compare(self, other: PoleControl) -> None:
+        """Count it against both sections if they are so near that they share one line."""
+        a, b = self._s, other._s
+        apart = self._let("cosine", a.cos - b.cos).scaled(line.CROWD_BITS)
+        steps = self._let("count", a.steps + b.steps)
+        near = self._below("inverse", apart * apart, self._let("inverse", steps * a.sin2) * steps)
+        shared = self._all(near, nonzero(a.active), nonzero(b.active))
+        for each in (self, other):
+            each._crowding = self._let("count", each._crowding + shared)
 
-        def within(low: Cell, high: Cell) -> Condition:
+    def vacate(self, low: Cell, high: Cell) -> None:
+        """End the wait of a section that is away from its own territory and in another's way."""
+
+        def within(low: Cell, high: Cell) -> Cell:
             cos = self._s.cos
             inside = ~self._below("cosine", cos, low), self._below("cosine", cos, high)
-            return nonzero(self._all(*inside))
+            return self._all(*inside)
 
-        strayed = self._all(within(low, high), ~within(*map(self.bound, self.territory)))
+        away = ~nonzero(within(*map(self.bound, self.territory)))
+        strayed = self._all(away, self._either(within(low, high), self._crowding))
         for cell in (self._s.wait, self._s.active):
             self._p.set(cell, when(~nonzero(strayed), cell))
 

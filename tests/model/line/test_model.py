@@ -13,6 +13,7 @@ from fxadapt.line import records
 from fxadapt.line.poles import tune
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import reduction_db
+from fxadapt.study.soak import soak
 
 KINDS = {
     "default": {},
@@ -160,3 +161,11 @@ def test_a_start_is_checked_once_the_rate_is_known():
     with pytest.raises(InputError, match="at a rate of 16000"):
         core.model()
     assert replace(core.config, rate=48000).angles == pytest.approx([2 * np.pi / 4.8])
+
+
+def test_two_sections_do_not_stay_astride_one_line():
+    """DC draws both low sections down, and they come back to the lowest line together."""
+    core = fxadapt.load("line", **KINDS["three"])
+    report = soak(core, 6_000_000)
+    assert report.hard_passages > 20
+    assert report.divergences == 0
