@@ -12,7 +12,12 @@ from fxadapt_rtl.synthesis.yowasp import run_yosys
 
 PROVEN, REFUTED, UNDECIDED = "proven", "refuted", "undecided"
 # Memories and arithmetic give way to free values. What holds then holds for the real ones.
-_FORGET = ["memory_nordff", "cutpoint t:$mem_v2 t:$mul t:$add t:$sub t:$shl t:$shr t:$sshr"]
+_FORGET = "cutpoint t:$mem_v2 t:$mul t:$add t:$sub t:$shl t:$shr t:$sshr"
+# The same, except for the short ROMs of jobs and the counters that step through them.
+_FORGET_DATA = (
+    "cutpoint t:$mem_v2 r:WR_PORTS>0 %i t:$mem_v2 n:*.rom %i t:$mul t:$sub t:$shl t:$shr t:$sshr "
+    "t:$add r:Y_WIDTH>7 %i; memory_map"
+)
 _INDUCTION = "sat -tempinduct -maxsteps 1"
 
 
@@ -24,18 +29,19 @@ def prove_combinational(text, module, ports, claims):
         return _verdict(sources, script, Path(name))
 
 
-def prove_sequential(text, module, ports, claims, helpers):
+def prove_sequential(text, module, ports, claims, helpers, *, keep_roms=False):
     """The same in every clock from power-up. The claims may also use what `helpers` declares."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         sources, script = _design(text, module, ports, claims, helpers)
-        script += [*_FORGET, "opt -full; techmap; opt -fast; dffunmap"]
+        script += ["memory_nordff", _FORGET_DATA if keep_roms else _FORGET]
+        script += ["opt -full; techmap; opt -fast; dffunmap"]
         script += ["setundef -anyseq -undriven; aigmap; opt_clean -purge"]
         script += ["write_aiger -zinit design.aig", "design -reset"]
         # ABC can only be reached by mapping something, which it must be given back at the end.
         sources["gate.v"] = "module gate(input a, b, output y); assign y = a ^ b; endmodule"
         search = "&get -n; read_aiger design.aig; orpos; write_blif design.blif; "
-        search += "pdr -F 500 -d -I invariant.pla; write_status status.txt; &put; map"
+        search += "pdr -T 600 -d -I invariant.pla; write_status status.txt; &put; map"
         sources["search.abc"] = search + "\n"
         script += ["read_verilog gate.v; techmap; abc -script ./search.abc"]
         run_yosys(sources, script, folder, "looking for an invariant")
