@@ -26,8 +26,10 @@ class BlockFap(Canceller[BlockFapConfig]):
         return range(self.config.taps)
 
     def _response(self, state: Mapping[str, Codes]) -> Floats:
-        z, s, x = (self.config.words[name].lsb for name in ("coeff", "gain", "sample"))
+        z, s, x = (self.config.words[name].frac for name in ("coeff", "gain", "sample"))
         waiting = state["finals"][: state["position"][0] % self.config.update_block]
         # The last of the weights is also the first of the finals.
         weights = np.concatenate([state["weights"][:-1], waiting])
-        return impulse_response(z * state["coeff"], s * weights, x * state["history"][1:])
+        return impulse_response(
+            np.ldexp(state["coeff"], -z), np.ldexp(weights, -s), np.ldexp(state["history"][1:], -x)
+        )

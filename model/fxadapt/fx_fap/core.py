@@ -88,9 +88,10 @@ class FxFap(Core[FxFapConfig]):
 
     def _response(self, state: Mapping[str, Codes]) -> Floats:
         config, formats = self.config, self.config.formats
-        z = state["coeff"].reshape(config.filters, -1) * formats.coeff.lsb
-        u = state["filtered"].reshape(config.microphones, config.filters, -1) * formats.filtered.lsb
-        return control_filters(z, state["weights"] * formats.gain.lsb, u[:, :, 1:])
+        z = np.ldexp(state["coeff"], -formats.coeff.frac).reshape(config.filters, -1)
+        u = np.ldexp(state["filtered"], -formats.filtered.frac)
+        older = u.reshape(config.microphones, config.filters, -1)[:, :, 1:]
+        return control_filters(z, np.ldexp(state["weights"], -formats.gain.frac), older)
 
     def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         notes = []

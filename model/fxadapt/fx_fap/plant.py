@@ -58,4 +58,4 @@ class RoomPlant:
         return np.asarray(to_codes(beat[None, :], self._fields)[0])
 
     def drive(self, beat: Codes) -> None:
-        hear(self.room, beat * self.room.step, self._noise)
+        hear(self.room, beat.astype(np.float64) * self.room.step, self._noise)
