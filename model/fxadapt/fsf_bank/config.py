@@ -144,6 +144,12 @@ class FsfBankConfig(Config):
         return self.bands
 
     @property
+    def words(self) -> dict[str, Format]:
+        """Without a prototype there are no taps, and a search must not narrow their word."""
+        has_taps = self.prototype or (self.synthesises and self.synthesis_prototype)
+        return {name: f for name, f in self.formats.named().items() if has_taps or name != "coeff"}
+
+    @property
     def inputs(self) -> dict[str, Format]:
         return {"signal": self.formats.sample} if self.analyses else {"band": self.formats.band}
 

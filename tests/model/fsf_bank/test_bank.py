@@ -133,3 +133,8 @@ def test_run_writes_subbands_that_synthesis_reads(fxadapt_command):
     back = fxadapt_command(*run, "stream.wav", "-o", "back.npy", "--set", "mode=synthesis")
     assert back.status == 0, back.err
     np.testing.assert_array_equal(np.load("back.npy").ravel(), np.pad(signal, (0, 8)))
+
+
+def test_the_taps_word_is_in_use_only_with_a_prototype():
+    assert "coeff" not in bank().config.words
+    assert "coeff" in bank(bands=4, prototype=[0.25] * 4).config.words
