@@ -1,0 +1,22 @@
+import numpy as np
+
+from fxadapt.reproduce.sftf import experiments
+
+
+def test_the_thesis_is_borne_out_but_for_the_best_speed():
+    paper = experiments(None)
+    assert [row.agrees for row in paper.rows if row.published] == [False, True, True, True]
+    assert "1 - 1/(2L)" in paper.rows[0].remark
+
+    held, unheld = (
+        next(row.fixed for row in paper.rows if name in row.conditions)
+        for name in ("S8.12: echo removed", "without the hold: echo removed")
+    )
+    assert held > 30 > 0 > unheld
+
+    for name, (_, level) in paper.plots[1].curves.items():
+        if name.startswith("SFTF"):
+            assert np.ptp(level[10:]) < 25
+        else:
+            assert np.nanmax(level) > level[0] + 40
+            assert np.isnan(level[-1])
