@@ -117,9 +117,9 @@ class Aec(Canceller[AecConfig]):
         # The weights belong to the sample before the newest.
         return whole_response(
             self.config,
-            state["coeff"] * formats.coeff.lsb,
-            state["profile"] * RATIO.lsb,
-            state["weights"] * formats.gain.lsb,
-            state["history"][1:] * formats.history.lsb,
+            np.ldexp(state["coeff"], -formats.coeff.frac),
+            np.ldexp(state["profile"], -RATIO.frac),
+            np.ldexp(state["weights"], -formats.gain.frac),
+            np.ldexp(state["history"][1:], -formats.history.frac),
             float(np.maximum(state["delay"] + state["offset"] * OFFSET.lsb, 0)[0]),
         )

@@ -89,7 +89,7 @@ def _emphasised(value: float, state: Floats, k: Factors[float]) -> float:
     low += k.corner * band
     high = k.pass_gain * value - low - k.damping * band
     state[0], state[1], state[2] = low, band + k.corner * high, high
-    return high - k.emphasis * last
+    return float(high - k.emphasis * last)
 
 
 @kernel

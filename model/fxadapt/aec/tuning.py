@@ -182,4 +182,4 @@ def level_codes(config: AecConfig) -> Levels[int]:
 
 def farrow() -> Floats:
     """Lagrange interpolation through `NODES`: row n gives the coefficient of fraction**n."""
-    return np.round(np.linalg.inv(np.vander(NODES, increasing=True)), 12)
+    return np.round(np.linalg.inv(np.vander(NODES, increasing=True)), 12).astype(np.float64)
