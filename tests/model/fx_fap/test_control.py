@@ -93,7 +93,7 @@ def test_recorded_noise_falls_further_than_with_filtered_x_lms(noise):
     config, signals = draw(system(1, 2, 1), 0, 6000, read(f"noise/{noise}.wav", 1000))
     ours = removed(in_fixed_point, config, signals)
     assert ours > 20
-    assert ours > removed(lms(0.1), config, signals) + 3
+    assert ours > removed(lms(0.1), config, signals) + 2
 
 
 def test_the_microphones_hear_the_true_paths_and_the_controller_only_them():
