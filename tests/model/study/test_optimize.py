@@ -118,6 +118,14 @@ def test_a_word_that_overflows_in_a_failed_soak_gets_its_range_back(monkeypatch,
     assert formats == replace(usual, gain=replace(usual.gain, integer=8))
 
 
+def test_a_word_that_fails_by_instability_keeps_guard_bits(monkeypatch):
+    core = fxadapt.load("sftf", taps=16)
+    guarded = optimize(core, **SMALL).core.config.formats
+    monkeypatch.setattr("fxadapt.study.search._GUARD", 0)
+    bare = optimize(core, **SMALL).core.config.formats
+    assert guarded.predictor.frac >= bare.predictor.frac + 3
+
+
 def test_a_word_that_wraps_keeps_its_range():
     wrapping = optimize(CORE.changed({"formats.gain.overflow": "wrap"}), **SMALL)
     assert wrapping.core.config.formats.gain.integer == 8
