@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from fxadapt.arrays import Codes, Floats
 from fxadapt.canceller import Canceller
 from fxadapt.sftf.config import SftfConfig
@@ -23,4 +25,4 @@ class Sftf(Canceller[SftfConfig]):
         return range(self.config.taps)
 
     def _response(self, state: Mapping[str, Codes]) -> Floats:
-        return state["coeff"] * self.config.formats.coeff.lsb
+        return state["coeff"].astype(np.float64) * self.config.formats.coeff.lsb
