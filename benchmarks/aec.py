@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.markdown import heading, row
 from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level
@@ -46,17 +47,6 @@ class Speex:
             self._library.speex_echo_cancellation(state, *parts)
         self._library.speex_echo_state_destroy(state)
         return frames[2, : len(mic)] / 2**15
-
-
-def row(*cells):
-    texts = (f"{cell:.1f}" if isinstance(cell, float) else cell for cell in cells)
-    print("|", " | ".join(texts), "|", flush=True)
-
-
-def heading(*cells):
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
 
 
 def recordings(folder="echo", names=echo.SINGLE_TALK):

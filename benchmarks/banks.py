@@ -4,7 +4,7 @@ python -m benchmarks.banks
 """
 
 import fxadapt
-from benchmarks.fsf import table
+from benchmarks.markdown import table
 from fxadapt.halfband.filters import attenuations_db
 from fxadapt_rtl.component import component
 

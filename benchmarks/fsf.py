@@ -11,6 +11,7 @@ import time
 import numpy as np
 
 import fxadapt
+from benchmarks.markdown import table
 from fxadapt.fixed.convert import to_codes
 from fxadapt.fsf.textbook import circular_estimate, ratio_estimate
 from fxadapt.reproduce.fsf import BANDS, PUBLISHED_DB, Measurement
@@ -18,14 +19,6 @@ from fxadapt.signals.measures import misalignment_db
 from fxadapt.signals.scenes import as_pcm
 from fxadapt_rtl.component import component
 from tests import data
-
-
-def table(headings, rows):
-    print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
-    for row in rows:
-        cells = (f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row)
-        print(f"| {' | '.join(cells)} |", flush=True)
-    print()
 
 
 def rooms():

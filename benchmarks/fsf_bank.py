@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import firwin
 
 import fxadapt
-from benchmarks.fsf import table
+from benchmarks.markdown import table
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm
 from fxadapt_rtl.component import component

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 import fxadapt
-from benchmarks.fsf import table
+from benchmarks.markdown import table
 from fxadapt.reproduce.line import HUM, TABLE_1
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level

@@ -9,6 +9,7 @@ import argparse
 import time
 
 import fxadapt
+from benchmarks.markdown import heading, row
 from fxadapt.study.soak import SIGNALS, soak
 from fxadapt_cli.engines import counted
 from fxadapt_cli.options import count, split_assignment
@@ -25,7 +26,7 @@ def main():
     parser.add_argument("--signals", choices=SIGNALS, default="all")
     args = parser.parse_args()
 
-    print(f"| {' | '.join(HEADINGS)} |\n{'|---' * len(HEADINGS)}|")
+    heading(*HEADINGS)
     events = []
     for case in args.cases:
         name, *settings = case.split(",")
@@ -44,7 +45,7 @@ def main():
             counted(found.saturations),
             f"{time.process_time() - began:.0f}",
         ]
-        print(f"| {' | '.join(map(str, cells))} |", flush=True)
+        row(*cells)
         events += [f"{case}: {event}" for event in found.events]
     print(*events, sep="\n")
     return 1 if events else 0

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.signal import resample_poly
 
 import fxadapt
+from benchmarks.markdown import heading, row
 from fxadapt.errors import InputError
 from fxadapt.report.plot import save
 from fxadapt.reproduce.sftf import error_growth, noise_scene
@@ -36,16 +37,6 @@ FILTERS = {
     "`fap`, `ftf`, order 8": ("fap", {"solver": "ftf"}, FTF_WORDS),
     "`fap`, `ftf`, order 48": ("fap", {"solver": "ftf", "order": 48}, FTF_WORDS),
 }
-
-
-def row(*cells):
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
-
-
-def heading(*cells):
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
 
 
 def quality(core, engine, scene):

@@ -157,6 +157,30 @@ class Config:
         return beats
 
 
+class CancellerPorts(Config):
+    """The streams of a core that takes a far end and a microphone, and gives the error."""
+
+    @property
+    def inputs(self) -> dict[str, Format]:
+        return dict.fromkeys(("far", "mic"), self.formats.named()["sample"])
+
+    @property
+    def outputs(self) -> dict[str, Format]:
+        return {"error": self.formats.named()["sample"]}
+
+
+def require_unit_scale(sample: Format) -> None:
+    """Refuse samples whose full scale is not 1."""
+    if sample.integer != 1:
+        raise InputError(f"formats.sample = {sample} must have one integer bit, as S1.15")
+
+
+def require_step(mu: float, form: Format) -> None:
+    """Refuse a step that would silently become zero."""
+    if mu and not form.code(mu):
+        raise InputError(f"mu = {mu:g} rounds to zero; the least step is {form.lsb:g}")
+
+
 def require_fit(bits: int, words: str) -> None:
     """Refuse formats whose intermediate result would not be exact in the model's int64."""
     if bits > MAX_WIDTH:

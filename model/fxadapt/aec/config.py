@@ -5,7 +5,17 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from fxadapt.config import Config, Control, Formats, Table, require_fit, setting, word
+from fxadapt.config import (
+    CancellerPorts,
+    Control,
+    Formats,
+    Table,
+    require_fit,
+    require_step,
+    require_unit_scale,
+    setting,
+    word,
+)
 from fxadapt.errors import InputError
 from fxadapt.fap.config import INVERSE_BITS, MU, SWITCH
 from fxadapt.fixed.format import Format, product_bits
@@ -36,7 +46,7 @@ class AecFormats(Formats):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AecConfig(Config):
+class AecConfig(CancellerPorts):
     core = "aec"
 
     rate: int = setting(16000, "Sample rate in Hz; taken from the files", low=8000, high=48000)
@@ -68,15 +78,13 @@ class AecConfig(Config):
                 f"delay = {self.delay} is outside 0 to {self.max_delay} samples, which is "
                 f"max_delay_ms = {self.max_delay_ms:g} at {self.rate} Hz"
             )
-        if self.mu and not MU.code(self.mu):
-            raise InputError(f"mu = {self.mu:g} rounds to zero; the least step is {MU.lsb:g}")
+        require_step(self.mu, MU)
         self._check_formats()
         self._check_products()
 
     def _check_formats(self) -> None:
         f = self.formats
-        if f.sample.integer != 1:
-            raise InputError(f"formats.sample = {f.sample} must have one integer bit, as S1.15")
+        require_unit_scale(f.sample)
         for name, form in f.named().items():
             least = {"corr": NOISE_BITS + 2, "power": 2}.get(name, 1)
             if form.integer < least or not 0 <= form.frac <= 48:
@@ -153,14 +161,6 @@ class AecConfig(Config):
     @property
     def words(self) -> dict[str, Format]:
         return self.formats.named() | {"inverse": self.inverse_format, "ratio": RATIO}
-
-    @property
-    def inputs(self) -> dict[str, Format]:
-        return {"far": self.formats.sample, "mic": self.formats.sample}
-
-    @property
-    def outputs(self) -> dict[str, Format]:
-        return {"error": self.formats.sample}
 
     @property
     def controls(self) -> dict[str, Control]:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from fxadapt.config import Config, Table
+from fxadapt.config import Config, Table, require_unit_scale
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 
@@ -79,8 +79,7 @@ class BankConfig(Config):
     def check_formats(self, values: Iterable[float]) -> None:
         """Refuse a coefficient word that cannot hold these values, or a sample that is not one."""
         words = self.formats.named()
-        if words["sample"].integer != 1:
-            raise InputError(f"formats.sample = {words['sample']} must have one integer bit")
+        require_unit_scale(words["sample"])
         for name, form in words.items():
             if form.frac < 0 or form.integer < -8:
                 raise InputError(

@@ -6,7 +6,17 @@ import math
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from fxadapt.config import Config, Control, Formats, Table, require_fit, setting, word
+from fxadapt.config import (
+    CancellerPorts,
+    Control,
+    Formats,
+    Table,
+    require_fit,
+    require_step,
+    require_unit_scale,
+    setting,
+    word,
+)
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
 
@@ -34,7 +44,7 @@ class FapFormats(Formats):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ProjectionConfig(Config):
+class ProjectionConfig(CancellerPorts):
     """What `fap` shares with its block form."""
 
     taps: int = setting(1024, "Length of the filter", low=16, high=8192)
@@ -53,12 +63,10 @@ class ProjectionConfig(Config):
 
     def check(self) -> None:
         words = self.formats
-        if words.sample.integer != 1:
-            raise InputError(f"formats.sample = {words.sample} must have one integer bit, as S1.15")
+        require_unit_scale(words.sample)
         if words.corr.integer < 2:
             raise InputError(f"formats.corr = {words.corr} needs 2 integer bits to hold full scale")
-        if self.mu and not MU.code(self.mu):
-            raise InputError(f"mu = {self.mu:g} rounds to zero; the least step is {MU.lsb:g}")
+        require_step(self.mu, MU)
         if self.delta > self.taps / 2:
             raise InputError(f"delta = {self.delta:g} is more than half of taps = {self.taps}")
         corr = self.corr_format
@@ -174,14 +182,6 @@ class ProjectionConfig(Config):
     @property
     def flags(self) -> tuple[str, ...]:
         return ("saturated", "rescued") if self.solver == "ftf" else ("saturated",)
-
-    @property
-    def inputs(self) -> dict[str, Format]:
-        return {"far": self.formats.sample, "mic": self.formats.sample}
-
-    @property
-    def outputs(self) -> dict[str, Format]:
-        return {"error": self.formats.sample}
 
     @property
     def controls(self) -> dict[str, Control]:

@@ -14,9 +14,10 @@ import numpy as np
 
 from fxadapt.arrays import Codes
 from fxadapt.fft.config import cosines
-from fxadapt.fixed.arithmetic import Rounder, Word, Words, limit, rounded, rounder
+from fxadapt.fixed.arithmetic import Rounder, Word, Words, rounded, rounder
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.format import Format
+from fxadapt.fixed.vector import limit_all
 
 
 def plain_int(value: int) -> int:
@@ -50,19 +51,6 @@ def plan(size: int, twiddle: Format) -> Plan:
 
 
 @inline
-def _settle(work: Codes, word: Word) -> None:
-    """Limit a whole stage. Doing it apart keeps branches out of the butterflies."""
-    least, most = word.least, word.most
-    for i in range(len(work)):
-        least, most = min(least, work[i]), max(most, work[i])
-    if least < word.low or most > word.high:
-        for i in range(len(work)):
-            work[i] = limit(work[i], word)
-    else:
-        word.least, word.most = least, most
-
-
-@inline
 def _sum_and_difference(work: Codes, a: int, b: int, how: Rounder) -> None:
     x, y = work[np.uint64(a)], work[np.uint64(b)]
     work[np.uint64(a)], work[np.uint64(b)] = rounded(x + y, how), rounded(x - y, how)
@@ -73,7 +61,7 @@ def _fold(work: Codes, halve: int, word: Word) -> None:
     how = rounder(halve, word.rounding)
     for k in range(1, len(work) // 2):
         _sum_and_difference(work, k, len(work) - k, how)
-    _settle(work, word)
+    limit_all(work, word)
 
 
 @kernel
@@ -97,7 +85,7 @@ def _hartley(work: Codes, tables: Plan, halve: int, words: Words, index: int) ->
                 t, u = c * work[o1] + s * work[o2], s * work[o1] - c * work[o2]
                 work[e1], work[o1] = rounded(a + t, turned), rounded(a - t, turned)
                 work[e2], work[o2] = rounded(b + u, turned), rounded(b - u, turned)
-        _settle(work, word)
+        limit_all(work, word)
         half *= 2
 
 
@@ -126,5 +114,5 @@ def converted(codes: Codes, frac: int, words: Words, index: int) -> Codes:
     how, gained = rounder(max(frac - word.frac, 0), word.rounding), max(word.frac - frac, 0)
     for i in range(len(codes)):
         result[i] = rounded(codes[i], how) << gained
-    _settle(result, word)
+    limit_all(result, word)
     return result

@@ -26,7 +26,21 @@ def add_scaled(vector: Codes, scale: int, samples: Codes, frac: int, word: Word)
         value = vector[i] + rounded(scale * samples[i], how)
         vector[i] = value
         least, most = min(least, value), max(most, value)
-    # Limiting afterwards keeps branches out of the loop, and is rarely needed.
+    _settle(vector, word, least, most)
+
+
+@inline
+def limit_all(vector: Codes, word: Word) -> None:
+    """`limit` for a whole vector, which keeps branches out of the loop that made it."""
+    least, most = word.least, word.most
+    for i in range(len(vector)):
+        least, most = min(least, vector[i]), max(most, vector[i])
+    _settle(vector, word, least, most)
+
+
+@inline
+def _settle(vector: Codes, word: Word, least: int, most: int) -> None:
+    """Limit a vector whose extremes are known. That is rarely needed."""
     if least < word.low or most > word.high:
         for i in range(len(vector)):
             vector[i] = limit(vector[i], word)

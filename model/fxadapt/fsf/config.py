@@ -5,7 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 
-from fxadapt.config import Config, Control, Formats, Table, require_fit, setting, word
+from fxadapt.config import (
+    CancellerPorts,
+    Control,
+    Formats,
+    Table,
+    require_fit,
+    require_unit_scale,
+    setting,
+    word,
+)
 from fxadapt.errors import InputError
 from fxadapt.fft.config import check_places, check_transform
 from fxadapt.fixed.format import Format, product_bits
@@ -30,7 +39,7 @@ class FsfFormats(Formats):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FsfConfig(Config):
+class FsfConfig(CancellerPorts):
     core = "fsf"
 
     bands: int = setting(
@@ -94,8 +103,7 @@ class FsfConfig(Config):
                 raise InputError(
                     f"{name} = {share:g} must be a power of two from 2^-20 up, such as {near}"
                 )
-        if f.sample.integer != 1:
-            raise InputError(f"formats.sample = {f.sample} must have one integer bit, as S1.15")
+        require_unit_scale(f.sample)
         check_places({name: form for name, form in f.named().items() if name != "power"})
         if f.power.frac < 0 or f.power.integer < -16:
             raise InputError(
@@ -153,10 +161,6 @@ class FsfConfig(Config):
     @property
     def words(self) -> dict[str, Format]:
         return self.formats.named() | {"cross": self.cross_format}
-
-    @property
-    def inputs(self) -> dict[str, Format]:
-        return {"far": self.formats.sample, "mic": self.formats.sample}
 
     @property
     def outputs(self) -> dict[str, Format]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats
-from fxadapt.config import Config, Formats, require_fit, setting, word
+from fxadapt.config import Config, Formats, require_fit, require_unit_scale, setting, word
 from fxadapt.errors import InputError
 from fxadapt.fft.config import check_places, check_transform
 from fxadapt.fixed.format import Format, product_bits
@@ -61,8 +61,7 @@ class FsfBankConfig(Config):
         f = self.formats
         check_transform(self.bands, f.fft, f.twiddle)
         check_places(f.named())
-        if f.sample.integer != 1:
-            raise InputError(f"formats.sample = {f.sample} must have one integer bit, as S1.15")
+        require_unit_scale(f.sample)
         for name in ("prototype", "synthesis_prototype"):
             taps = getattr(self, name)
             if len(taps) > _MOST_BLOCKS * self.bands:
@@ -151,11 +150,11 @@ class FsfBankConfig(Config):
 
     @property
     def inputs(self) -> dict[str, Format]:
-        return {"signal": self.formats.sample} if self.analyses else {"band": self.formats.band}
+        return {"input": self.formats.sample} if self.analyses else {"band": self.formats.band}
 
     @property
     def outputs(self) -> dict[str, Format]:
-        return {"signal": self.formats.sample} if self.synthesises else {"band": self.formats.band}
+        return {"output": self.formats.sample} if self.synthesises else {"band": self.formats.band}
 
     def outputs_after(self, beats: int) -> int:
         return beats - beats % self.bands

@@ -8,7 +8,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats
-from fxadapt.config import Config, Control, Formats, Table, require_fit, setting, word
+from fxadapt.config import (
+    Config,
+    Control,
+    Formats,
+    Table,
+    require_fit,
+    require_step,
+    require_unit_scale,
+    setting,
+    word,
+)
 from fxadapt.errors import InputError
 from fxadapt.fap.config import INVERSE_BITS, MU, SWITCH
 from fxadapt.fixed.convert import quantise
@@ -89,8 +99,7 @@ class FxFapConfig(Config):
         self._check_sizes()
         self._check_paths()
         f = self.formats
-        if f.sample.integer != 1:
-            raise InputError(f"formats.sample = {f.sample} must have one integer bit, as S1.15")
+        require_unit_scale(f.sample)
         if f.corr.integer < (least := self._product_integer):
             raise InputError(
                 f"formats.corr = {f.corr} needs {least} integer bits to hold the square of "
@@ -101,8 +110,7 @@ class FxFapConfig(Config):
                 raise InputError(
                     f"formats.{name} = {form} needs 0 to 48 fractional bits and -16 or more others"
                 )
-        if self.mu and not MU.code(self.mu):
-            raise InputError(f"mu = {self.mu:g} rounds to zero; the least step is {MU.lsb:g}")
+        require_step(self.mu, MU)
         if not self.corr_format.lsb <= self.delta <= self.coefficients / 2:
             raise InputError(
                 f"delta = {self.delta:g} must lie between the last place of formats.corr "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 
-from fxadapt.config import Config, Control, Formats, Table, require_fit, setting, word
+from fxadapt.config import Config, Control, Formats, Table, require_fit, require_step, setting, word
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
 
@@ -112,8 +112,7 @@ class LineConfig(Config):
             raise InputError(f"window = {self.window} is longer than period = {self.period}")
         if self.coloured and not self.robust:
             raise InputError("background = coloured needs form = robust")
-        if self.mu and not MU.code(self.mu):
-            raise InputError(f"mu = {self.mu:g} rounds to zero; the least step is {MU.lsb:g}")
+        require_step(self.mu, MU)
         self._check_words()
         # Without a rate, the files have yet to say what the frequencies mean.
         if self.rate or not self.start_hz:

@@ -5,7 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 
-from fxadapt.config import Config, Control, Formats, Table, require_fit, setting, word
+from fxadapt.config import (
+    CancellerPorts,
+    Control,
+    Formats,
+    Table,
+    require_fit,
+    require_unit_scale,
+    setting,
+    word,
+)
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
 
@@ -39,7 +48,7 @@ class SftfFormats(Formats):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SftfConfig(Config):
+class SftfConfig(CancellerPorts):
     core = "sftf"
 
     taps: int = setting(1024, "Length of the filter", low=16, high=2048)
@@ -69,8 +78,7 @@ class SftfConfig(Config):
         f = self.formats
         if self.lanes.bit_count() != 1:
             raise InputError(f"lanes = {self.lanes} must be 1, 2, 4 or 8")
-        if f.sample.integer != 1:
-            raise InputError(f"formats.sample = {f.sample} must have one integer bit, as S1.15")
+        require_unit_scale(f.sample)
         for name, form in f.named().items():
             if not 0 <= form.frac <= 48 or form.integer < -16:
                 raise InputError(
@@ -134,14 +142,6 @@ class SftfConfig(Config):
     def level_format(self) -> Format:
         """S. It cannot overflow, and cannot drift, as a square leaves it just as it came in."""
         return replace(self.formats.energy, integer=self.taps.bit_length())
-
-    @property
-    def inputs(self) -> dict[str, Format]:
-        return {"far": self.formats.sample, "mic": self.formats.sample}
-
-    @property
-    def outputs(self) -> dict[str, Format]:
-        return {"error": self.formats.sample}
 
     @property
     def flags(self) -> tuple[str, ...]:
