@@ -23,7 +23,7 @@ from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, Family, find_target
 # A target without a capacity weighs its blocks as this device does.
 _USUAL = find_target(DEFAULT_TARGET).capacity
 # In Yosys's units, in which a bit of RAM in flip-flops costs 1.
-_ROM_BIT, _MUX_BIT = 1 / 16, 1 / 2
+_MUX_BIT = 1 / 2
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,14 @@ class _Rules:
     least_product: int
     # Whether a DSP block takes an unsigned factor of its full width.
     takes_unsigned: bool
+    # What a bit of ROM costs in plain logic.
+    rom_bit: float = 1 / 16
 
 
 _RULES = {
     "ecp5": _Rules(128, ((16, 4, 4),), 18, 0, True),
     "ice40": _Rules(64, (), 0, 11, True),
-    "xc7": _Rules(129, ((32, 6, 8), (64, 3, 8)), 18, 9, False),
+    "xc7": _Rules(129, ((32, 6, 8), (64, 3, 8)), 18, 9, False, rom_bit=1 / 64),
 }
 
 
@@ -96,7 +98,7 @@ def _brams(family: Family, depth: int, width: int, reads: int, is_rom: bool) -> 
     def choosing(rows: int) -> float:
         return (_up(depth, rows) - 1) * (width * reads + (not is_rom)) * _MUX_BIT
 
-    choices = [(depth * width * (_ROM_BIT if is_rom else 1), 0)]
+    choices = [(depth * width * (rules.rom_bit if is_rom else 1), 0)]
     for rows, bits in family.bram_shapes:
         # The rows of a deep memory can share a block's width, and a ROM's reads its two ports.
         blocks = _up(_up(depth, rows) * (width if is_rom else _lanes(width, bits)), bits)
