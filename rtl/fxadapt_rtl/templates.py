@@ -15,10 +15,11 @@ def constraint_file(name: str) -> Path:
 
 
 def render(template: Path, **facts: object) -> str:
-    return Template(
+    loaded: Template = Template(
         template.read_text(encoding="utf-8"),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
-    ).render(facts)
+    )
+    return loaded.render(facts)

@@ -22,7 +22,7 @@ def bus_signature(address_bits: int) -> wiring.Signature:
         "ar": (Out, {"addr": address_bits}),
         "r": (In, {"data": BUS_BITS, "resp": 2}),
     }
-    members = {}
+    members: dict[str, wiring.Member] = {}
     for channel, (flow, fields) in channels.items():
         members |= {channel + name: flow(width) for name, width in {**fields, "valid": 1}.items()}
         members[channel + "ready"] = flow(1).flip()
