@@ -32,7 +32,7 @@ def progress(
         desc=label,
         total=total,
         unit=f" {unit}",
-        unit_scale=total is None or total >= 10_000,
+        unit_scale=unit == "samples" and (total is None or total >= 10_000),
         disable=args.json,
         leave=not live,
         delay=1 if live else 10,

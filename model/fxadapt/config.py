@@ -30,7 +30,7 @@ def setting(
     column to a tuple.
     """
     about = {"doc": doc, "low": low, "high": high, "choices": choices, "file": file}
-    return cast(Value, field(default=default, metadata=about))
+    return field(default=default, metadata=about)
 
 
 def word(

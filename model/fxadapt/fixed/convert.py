@@ -32,4 +32,4 @@ def to_codes(block: Floats, fields: Mapping[str, Format]) -> Codes:
 
 
 def to_floats(codes: Codes, fields: Mapping[str, Format]) -> Floats:
-    return codes * np.array([form.lsb for form in fields.values()])
+    return np.asarray(codes * np.array([form.lsb for form in fields.values()]))
