@@ -32,7 +32,7 @@ def test_fap_with_an_exact_solve_is_textbook_affine_projection(taps, order, mu):
 @pytest.mark.parametrize("solver", ["gauss-seidel", "ftf"])
 def test_order_one_is_nlms(solver):
     x, d = coloured(2000, 32).inputs.T
-    fast = fxadapt.load("fap", taps=32, order=1, solver=solver).reference()
+    fast = fxadapt.load("fap", taps=32, order=1, delta=0.1, solver=solver).reference()
     expected, _ = textbook.nlms(x, d, 32, 0.5, 0.1)
     np.testing.assert_allclose(fast.process(x, d), expected, rtol=0, atol=1e-9)
 
