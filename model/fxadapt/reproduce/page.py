@@ -34,8 +34,8 @@ def tally(paper: Paper) -> tuple[int, int]:
 
 def misses(paper: Paper) -> list[str]:
     return [
-        f"{row.conditions}: published {row.published}, here {row.reference:.{row.digits}f} "
-        f"{row.unit}. {row.remark}".strip()
+        f"{row.conditions}: published {row.published}, here {row.reference:.{row.digits}f}"
+        f"{row.unit and ' '}{row.unit}. {row.remark}".strip()
         for row in paper.rows
         if row.agrees is not None and not row.agrees
     ]

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fxadapt.core import Core
 from fxadapt.errors import InputError
 from fxadapt.output import write_text
@@ -26,6 +28,7 @@ SOAK_SAMPLES = 2_000_000
 MAX_HEADROOM = 16
 # Bits that all words get back, one step after another, while a confirmation fails.
 _RETREATS = (1, 2, 4, 8)
+_QUIETER_DB = 12
 
 Note = Callable[[str], object]
 
@@ -141,7 +144,7 @@ def _split(
         others = trials(core, confirm, 1, samples)
         if {trial.digest for trial in others} & {trial.digest for trial in whole}:
             raise InputError("the signals to confirm on are those to search on; give others")
-        return whole, others
+        return whole + _quieter(core, scenes, samples), others
     if scenes is None:
         return whole, trials(core, None, max(len(whole), 2), samples, first=len(whole))
     firsts, others_by_name = {}, {}
@@ -152,7 +155,24 @@ def _split(
         firsts[f"{name}, first two thirds"] = part(scene, 0, cut)
         others_by_name[f"{name}, last third"] = part(scene, cut, None)
         others_by_name[f"{name}, whole"] = scene
-    return trials(core, firsts, seeds, None), trials(core, others_by_name, 1, None)
+    searched = trials(core, firsts, seeds, None) + _quieter(core, firsts, None)
+    return searched, trials(core, others_by_name, 1, None)
+
+
+def _quieter(core: Core[Any], scenes: Scenes | None, samples: int | None) -> list[Trial]:
+    """The user's signals at a lower level, since another talker is weaker in some band."""
+    if scenes is None or not core.adaptive:
+        return []
+    gain = 10 ** (-_QUIETER_DB / 20)
+    softer = {
+        f"{name}, {_QUIETER_DB} dB quieter": replace(
+            scene,
+            inputs=gain * np.asarray(scene.inputs),
+            ideal=None if scene.ideal is None else gain * scene.ideal,
+        )
+        for name, scene in named(scenes).items()
+    }
+    return trials(core, softer, 1, samples)
 
 
 class _Checks:
