@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test lint clean
+.PHONY: setup demo test lint
 
 setup: .venv/installed
 
@@ -23,7 +23,3 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-
-# Compiled kernels, which go stale when a function that they call from another file changes.
-clean:
-	find model -name '*.nb[ic]' -delete

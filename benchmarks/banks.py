@@ -5,7 +5,7 @@ python -m benchmarks.banks
 
 import fxadapt
 from benchmarks.markdown import table
-from fxadapt.halfband.filters import attenuations_db
+from fxadapt.cores.halfband.filters import attenuations_db
 from fxadapt_rtl.component import component
 
 

@@ -6,11 +6,11 @@ import time
 import numpy as np
 
 import fxadapt
-from fxadapt.block_fap.textbook import block_affine_projection, block_lms
-from fxadapt.core import Result
+from fxadapt.cores.block_fap.textbook import block_affine_projection, block_lms
+from fxadapt.frame.core import Result
 from fxadapt_rtl.synthesis.flow import synthesize
 from tests.data import speech_in_room
-from tests.rtl.block_fap.multiplications import counted
+from tests.rtl.cores.block_fap.multiplications import counted
 
 
 def blocks(taps, n1, n2, leaf=4):

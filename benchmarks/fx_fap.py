@@ -7,10 +7,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import hilbert
 
-from fxadapt.fx_fap.acoustics import synthetic_paths
-from fxadapt.fx_fap.config import FxFapConfig
-from fxadapt.fx_fap.core import FxFap
-from fxadapt.fx_fap.trials import as_setting, draw, in_fixed_point, in_float, learning_curve, lms
+from fxadapt.cores.fx_fap.acoustics import synthetic_paths
+from fxadapt.cores.fx_fap.config import FxFapConfig
+from fxadapt.cores.fx_fap.core import FxFap
+from fxadapt.cores.fx_fap.trials import (
+    as_setting,
+    draw,
+    in_fixed_point,
+    in_float,
+    learning_curve,
+    lms,
+)
 from fxadapt.signals.measures import reduction_db
 from fxadapt_rtl.component import component
 from tests.data import read

@@ -14,7 +14,7 @@ from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level
 from fxadapt_rtl.component import component
 from tests.data import read, speech
-from tests.model.line.helpers import above_floor_db, as_run
+from tests.model.cores.line.helpers import above_floor_db, as_run
 
 
 def spelled(settings):

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 import fxadapt
-from fxadapt.fap.prediction import predict
-from fxadapt.fap.reference import FapReference
+from fxadapt.cores.fap.prediction import predict
+from fxadapt.parts.projection.reference import FapReference
 from fxadapt.signals.scenes import FOURTH_ORDER, coloured_noise, room
 from tests.data import speech_in_room
 

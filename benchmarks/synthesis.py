@@ -12,9 +12,9 @@ from pathlib import Path
 from statistics import median
 
 import fxadapt
-from fxadapt.output import write_text
+from fxadapt.io.output import write_text
 from fxadapt_cli.options import count, split_assignment
-from fxadapt_rtl.datasheet import table
+from fxadapt_rtl.ip.datasheet import table
 from fxadapt_rtl.synthesis.fit import DoesNotFit
 from fxadapt_rtl.synthesis.flow import synthesize
 

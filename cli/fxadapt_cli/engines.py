@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from fxadapt_cli.console import note
 
 if TYPE_CHECKING:
-    from fxadapt.core import Core
-    from fxadapt.engine import Engine
+    from fxadapt.frame.core import Core
+    from fxadapt.frame.engine import Engine
 
 
 def chosen_engine(args: Namespace, core: Core[Any]) -> Engine[Any]:

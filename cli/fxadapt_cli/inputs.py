@@ -12,9 +12,8 @@ from fxadapt_cli.console import note
 from fxadapt_cli.options import given_settings
 
 if TYPE_CHECKING:
-    from fxadapt.core import Core
-    from fxadapt.signals.recording import Recording
-    from fxadapt.signals.scenes import Scene
+    from fxadapt.frame.core import Core
+    from fxadapt.io.recording import Recording
 
 # How much of the files a core sees before the run: 33 s at 16 kHz.
 _START = 1 << 19
@@ -59,7 +58,7 @@ def chosen_recording(
 
     Notes are shown, and kept in `Recording.notes`.
     """
-    from fxadapt.signals.recording import Recording
+    from fxadapt.io.recording import Recording
     from fxadapt.signals.scenes import Scene
 
     options = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
@@ -77,20 +76,6 @@ def chosen_recording(
     for text in recording.notes:
         note(args, text)
     return core, recording
-
-
-def chosen_scene(
-    args: Namespace, core: Core[Any], samples: int | None = None
-) -> tuple[Core[Any], Scene]:
-    """At most `samples` rows of `chosen_recording` in memory, or else the built-in scene."""
-    from fxadapt.signals.recording import require_room
-    from fxadapt.signals.scenes import Scene
-
-    core, recording = chosen_recording(args, core, samples)
-    if recording is not None:
-        return core, Scene(recording.read(samples), recording.rate)
-    require_room(samples or 0, len(core.signals))
-    return core, core.scene(samples)
 
 
 def files_read(args: Namespace, core: Core[Any]) -> list[Path]:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from fxadapt import CORES, InputError
 from fxadapt.catalogue import find
-from fxadapt.settings import changed, flatten, read_settings
+from fxadapt.frame.settings import changed, flatten, read_settings
 
 if TYPE_CHECKING:
-    from fxadapt.config import Config
-    from fxadapt.core import Core
+    from fxadapt.frame.config import Config
+    from fxadapt.frame.core import Core
 
 
 def add_core(parser: ArgumentParser) -> None:
@@ -47,7 +47,7 @@ def split_assignment(text: str, flag: str = "--set") -> tuple[str, str]:
 
 def given_settings(args: Namespace) -> dict[str, Any]:
     """What the user chose, by dotted key, in the order in which it applies."""
-    stored = read_settings(args.config, args.core) if args.config else {}
+    stored = read_settings(args.config, _default(args)) if args.config else {}
     given = dict(flatten(stored))
     for key, value in map(split_assignment, args.set):
         given.pop(key, None)
@@ -56,8 +56,12 @@ def given_settings(args: Namespace) -> dict[str, Any]:
 
 
 def chosen_config(args: Namespace) -> Config:
+    return changed(_default(args), given_settings(args))
+
+
+def _default(args: Namespace) -> Config:
     default: Config = find("fxadapt", args.core, "config", "Config")()
-    return changed(default, given_settings(args))
+    return default
 
 
 def chosen_core(args: Namespace) -> Core[Any]:

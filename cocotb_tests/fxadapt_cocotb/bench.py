@@ -7,7 +7,7 @@ from importlib.resources import files
 from jinja2 import StrictUndefined, Template
 
 from fxadapt_cocotb.probes import Probes
-from fxadapt_rtl.export import Export
+from fxadapt_rtl.ip.export import Export
 
 TOP = "fxadapt_bench"
 

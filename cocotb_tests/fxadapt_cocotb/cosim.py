@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats
-from fxadapt.config import Config
-from fxadapt.core import Core, Plant
 from fxadapt.errors import InputError
-from fxadapt.tools import Note, quiet
-from fxadapt.vectors import Vectors, vectors
+from fxadapt.frame.config import Config
+from fxadapt.frame.core import Core, Plant
+from fxadapt.frame.vectors import Vectors, vectors
+from fxadapt.io.tools import Note, quiet
 from fxadapt_cocotb.bench import TOP, bench
-from fxadapt_cocotb.job import Job, Record
+from fxadapt_cocotb.job import Record, Stimulus
 from fxadapt_cocotb.probes import Probes
 from fxadapt_cocotb.simulators import simulate
 from fxadapt_cocotb.verdict import Mismatch, beat_mismatches, state_mismatches
-from fxadapt_rtl.export import Export, export
-from fxadapt_rtl.ports import as_integers, from_integers, output_words, pack, tdata_bits
+from fxadapt_rtl.ip.export import Export, export
+from fxadapt_rtl.ip.ports import as_integers, from_integers, output_words, pack, tdata_bits
 
 _TIMED_BEATS = 32
 
@@ -116,11 +116,11 @@ def _has_path(verilog: str, module: str, path: str) -> bool:
 
 def _job(
     design: Export, wanted: Vectors, loop: _ClosedLoop | None, probes: Probes, idle: bool, seed: int
-) -> Job:
+) -> Stimulus:
     config, hardware = design.core.config, design.core
     timed = min(len(wanted.inputs), _timed_span(config) * 2 + 1)
     long_pause = int(1.5 * hardware.cycles_per_sample) + 20
-    return Job(
+    return Stimulus(
         inputs=as_integers(pack(wanted.inputs, config.inputs)),
         expected=output_words(wanted.outputs, config.outputs),
         loop=loop,
@@ -144,7 +144,7 @@ def _timed_span(config: Config) -> int:
 
 
 def _judged(
-    config: Config, wanted: Vectors, job: Job, record: Record, probes: Probes
+    config: Config, wanted: Vectors, job: Stimulus, record: Record, probes: Probes
 ) -> Comparison:
     found = (
         beat_mismatches(config, job.expected, record.hindered) if record.hindered.taken_at else []

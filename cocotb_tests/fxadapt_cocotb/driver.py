@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from fxadapt.arrays import Codes
-from fxadapt.engine import AnyConfig, Beats, FixedEngine
 from fxadapt.errors import ToolError
-from fxadapt.tools import Note, quiet
+from fxadapt.frame.engine import AnyConfig, Beats, FixedEngine
+from fxadapt.io.tools import Note, quiet
 from fxadapt_cocotb import verilator
 from fxadapt_cocotb.bench import TOP, bench
 from fxadapt_cocotb.probes import Probes
-from fxadapt_rtl.export import export
-from fxadapt_rtl.ports import pack, tdata_bits, unpack
+from fxadapt_rtl.ip.export import export
+from fxadapt_rtl.ip.ports import pack, tdata_bits, unpack
 
 _HARNESS = verilator.Harness(Path(__file__).with_name("driver.cpp"), link=("-shared",))
 _UNFINISHED, _FINISHED, _HUNG, _EXTRA = range(4)

@@ -16,7 +16,7 @@ class Loop(Protocol):
 
 
 @dataclass(frozen=True)
-class Job:
+class Stimulus:
     # Words of s_axis_tdata, and of {m_axis_tuser, m_axis_tdata}.
     inputs: list[int]
     expected: list[int]
@@ -35,7 +35,7 @@ class Job:
 
 
 @dataclass
-class Run:
+class Capture:
     outputs: list[int | None] = field(default_factory=list)
     # The clock of each handshake.
     taken_at: list[int] = field(default_factory=list)
@@ -45,7 +45,7 @@ class Run:
 
 class Record:
     def __init__(self) -> None:
-        self.unhindered, self.hindered = Run(), Run()
+        self.unhindered, self.hindered = Capture(), Capture()
         self.current = self.unhindered
         self.rows: list[int | None] | None = None
         self.clocks, self.seconds = 0, 0.0

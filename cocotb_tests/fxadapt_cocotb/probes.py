@@ -11,14 +11,14 @@ from amaranth.lib.memory import Memory
 
 from fxadapt.arrays import Codes
 from fxadapt_rtl.component import Place
-from fxadapt_rtl.export import Export
+from fxadapt_rtl.ip.export import Export
 
 # A store's index and a row.
 Address = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Store:
+class Probed:
     path: str
     width: int
     is_memory: bool
@@ -37,9 +37,9 @@ class Probes:
         found = {id(s): s for p in places for s in (p.store, p.pointer) if s is not None}
         self._index = {key: index for index, key in enumerate(found)}
         self.stores = [
-            Store(export.path(s), Shape.cast(s.shape).width, True)
+            Probed(export.path(s), Shape.cast(s.shape).width, True)
             if isinstance(s, Memory)
-            else Store(export.path(s), len(s), False)
+            else Probed(export.path(s), len(s), False)
             for s in found.values()
         ]
         wanted = [(self._index[id(p.store)], p.row) for p in places if p.pointer is None]

@@ -15,8 +15,8 @@ import find_libpython
 from cocotb_tools import config as cocotb_config
 
 from fxadapt.errors import ToolError, unknown
-from fxadapt.output import atomic_path
-from fxadapt.tools import Note, excerpt, quiet, require, run_tool
+from fxadapt.io.output import atomic_path
+from fxadapt.io.tools import Note, excerpt, quiet, require, run_tool
 from fxadapt_cocotb import mailbox, verilator
 
 SIMULATORS = ("verilator", "icarus")

@@ -15,7 +15,7 @@ import cocotb
 from cocotb.triggers import Event, select
 
 from fxadapt_cocotb import mailbox
-from fxadapt_cocotb.job import Job, Loop, Record, Run
+from fxadapt_cocotb.job import Capture, Loop, Record, Stimulus
 from fxadapt_cocotb.streams import (
     Pauses,
     clock,
@@ -39,8 +39,8 @@ class _Traffic:
     """One pass of beats through the core, checked as they come."""
 
     bench: Any
-    job: Job
-    run: Run
+    job: Stimulus
+    run: Capture
     idle: Pauses = no_pauses
     stall: Pauses = no_pauses
     reports_progress: bool = False
@@ -85,7 +85,7 @@ class _Traffic:
         return right
 
 
-async def _settle(bench: Any, job: Job) -> None:
+async def _settle(bench: Any, job: Stimulus) -> None:
     waited = 0
     while bench.idle.value != 1 and (job.sees_idle or waited < job.patience // 2):
         await pause(_AFTERMATH_CLOCKS)
@@ -93,7 +93,7 @@ async def _settle(bench: Any, job: Job) -> None:
     await pause(_AFTERMATH_CLOCKS)
 
 
-async def _exercise(bench: Any, job: Job, record: Record) -> None:
+async def _exercise(bench: Any, job: Stimulus, record: Record) -> None:
     await pause(2)
     await reset(bench)
     bench.patience.value = job.patience

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxadapt.arrays import Codes
-from fxadapt.config import Config
-from fxadapt_cocotb.job import Run
+from fxadapt.frame.config import Config
+from fxadapt_cocotb.job import Capture
 from fxadapt_cocotb.probes import Probes
-from fxadapt_rtl.ports import from_integers, tdata_bits
+from fxadapt_rtl.ip.ports import from_integers, tdata_bits
 
 _FAULTS = {
     "hung": "the core hung, with no handshake on either stream",
@@ -31,7 +31,7 @@ class Mismatch:
     count: int = 1
 
 
-def beat_mismatches(config: Config, expected: list[int], run: Run) -> list[Mismatch]:
+def beat_mismatches(config: Config, expected: list[int], run: Capture) -> list[Mismatch]:
     found = []
     pairs = enumerate(zip(expected, run.outputs, strict=False))
     if wrong := [index for index, (wanted, got) in pairs if wanted != got]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fxadapt.errors import unknown
 
 if TYPE_CHECKING:
-    from fxadapt.core import Core
+    from fxadapt.frame.core import Core
 
 CORES = {
     "fap": "Fast affine projection adaptive filter; order 1 is NLMS",
@@ -29,7 +29,7 @@ def find(package: str, core: str, module: str, suffix: str = "") -> Any:
     """A class that a core keeps in the usual place: `fx-fap` has `FxFap` in `fx_fap.core`."""
     if core not in CORES:
         raise unknown("core", core, CORES)
-    folder = import_module(f"{package}.{core.replace('-', '_')}.{module}")
+    folder = import_module(f"{package}.cores.{core.replace('-', '_')}.{module}")
     return getattr(folder, core.title().replace("-", "") + suffix)
 
 
@@ -39,9 +39,9 @@ def load(core: str, file: str | Path | None = None, /, **settings: Any) -> Core[
     >>> load("fap", taps=256, formats={"coeff": "S2.16"}).config.taps
     256
     """
-    from fxadapt.settings import changed, read_settings
+    from fxadapt.frame.settings import changed, read_settings
 
     config = find("fxadapt", core, "config", "Config")()
-    stored = read_settings(Path(file), core) if file is not None else {}
+    stored = read_settings(Path(file), config) if file is not None else {}
     loaded: Core[Any] = find("fxadapt", core, "core")(changed(config, stored, settings))
     return loaded

@@ -14,8 +14,8 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from fxadapt.catalogue import find
-from fxadapt.config import Config, Table
 from fxadapt.fixed.format import Format
+from fxadapt.frame.config import Config, Table
 
 AnyConfig = TypeVar("AnyConfig", bound=Config)
 

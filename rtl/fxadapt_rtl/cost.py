@@ -15,7 +15,7 @@ from typing import Any
 from amaranth import Fragment
 from amaranth.hdl import _ir, _nir
 
-from fxadapt.config import Config
+from fxadapt.frame.config import Config
 from fxadapt.study.price import Cost, Pricing
 from fxadapt_rtl.component import component
 from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, Family, find_target

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fxadapt.fx_fap.config import FxFapConfig
-from fxadapt.fx_fap.trials import draw, in_fixed_point
+from fxadapt.cores.fx_fap.config import FxFapConfig
+from fxadapt.cores.fx_fap.trials import draw, in_fixed_point
 
 SIZES = "--set", "speakers=3", "--set", "microphones=2", "--rate", 1000
 

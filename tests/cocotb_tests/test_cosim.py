@@ -8,7 +8,7 @@ from fxadapt import InputError, ToolError
 from fxadapt_cocotb.cosim import cosimulate
 from fxadapt_cocotb.driver import RtlEngine
 from fxadapt_cocotb.simulators import simulate
-from fxadapt_rtl.export import export
+from fxadapt_rtl.ip.export import export
 from tests.cosim import need
 from tests.sabotage import sabotaged
 

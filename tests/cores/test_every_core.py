@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 import fxadapt
 from fxadapt import CORES
 from fxadapt.fixed.convert import to_codes
-from fxadapt.settings import as_toml
-from fxadapt.vectors import built_in_signals, vectors
+from fxadapt.frame.settings import as_toml
+from fxadapt.frame.vectors import built_in_signals, vectors
 from fxadapt_cocotb.cosim import cosimulate
-from fxadapt_rtl.export import export
+from fxadapt_rtl.ip.export import export
 from tests.sabotage import sabotaged
 from tests.small import small
 

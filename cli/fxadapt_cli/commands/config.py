@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from fxadapt.settings import as_dict, as_toml
+from fxadapt.frame.settings import as_dict, as_toml
 from fxadapt_cli.console import report
 from fxadapt_cli.options import add_core, chosen_config
 

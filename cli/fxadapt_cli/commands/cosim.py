@@ -10,17 +10,17 @@ from typing import Any
 
 from fxadapt import InputError
 from fxadapt.arrays import Floats
-from fxadapt.core import Core
-from fxadapt.output import refuse_overwrite
-from fxadapt.settings import as_dict, as_text, flatten
-from fxadapt.text import read_text
-from fxadapt.vectors import built_in_signals, enough_samples
+from fxadapt.frame.core import Core
+from fxadapt.frame.settings import as_dict, as_text, flatten
+from fxadapt.frame.vectors import built_in_signals, enough_samples
+from fxadapt.io.output import refuse_overwrite
+from fxadapt.io.text import read_text
 from fxadapt_cli.console import note, progress, report
 from fxadapt_cli.inputs import add_inputs, chosen_recording, files_read
 from fxadapt_cli.options import add_core, chosen_core, count
 from fxadapt_cocotb.cosim import Comparison, cosimulate
 from fxadapt_cocotb.simulators import SIMULATORS
-from fxadapt_rtl.header import recorded_settings
+from fxadapt_rtl.ip.header import recorded_settings
 
 # Every beat and its answer are held in memory, and cocotb would need days for more.
 _MOST_SAMPLES = 10_000_000

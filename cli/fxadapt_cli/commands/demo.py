@@ -9,11 +9,11 @@ import numpy as np
 
 from fxadapt import load
 from fxadapt.arrays import Floats
-from fxadapt.output import write_files
+from fxadapt.io.output import write_files
+from fxadapt.io.writer import signal_writer
 from fxadapt.report.plot import Plot, image
 from fxadapt.signals.measures import power_curve_db
 from fxadapt.signals.scenes import Scene
-from fxadapt.signals.writer import signal_writer
 from fxadapt_cli.commands.cosim import agreement
 from fxadapt_cli.commands.verilog import write_core
 from fxadapt_cli.console import note, progress, report

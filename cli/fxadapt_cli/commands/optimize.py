@@ -16,7 +16,7 @@ from fxadapt_cli.options import chosen_core, count
 from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, TARGETS
 
 if TYPE_CHECKING:
-    from fxadapt.core import Core
+    from fxadapt.frame.core import Core
     from fxadapt.signals.scenes import Scene
 
 _DESIGNS = {"uniform_32": "32-bit words", "given": "as given", "result": "result"}
@@ -56,7 +56,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from fxadapt.output import refuse_overwrite
+    from fxadapt.io.output import refuse_overwrite
     from fxadapt.study.optimize import SOAK_SAMPLES, fixed_bits, optimize, uniform
     from fxadapt.study.words import words_in_use
     from fxadapt_rtl.cost import pricing

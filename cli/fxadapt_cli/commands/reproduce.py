@@ -9,10 +9,10 @@ from pathlib import Path
 from fxadapt import Format, InputError
 from fxadapt.arrays import Floats
 from fxadapt.errors import unknown
-from fxadapt.output import refuse_overwrite, write_files
+from fxadapt.io.output import refuse_overwrite, write_files
+from fxadapt.io.recording import Recording
 from fxadapt.reproduce.page import as_data, as_page, misses, names, rerun, tally
 from fxadapt.reproduce.paper import SPEECH_RATE
-from fxadapt.signals.recording import Recording
 from fxadapt_cli.console import note, plain_data, progress, report
 
 _LEAST_SECONDS, _MOST_SECONDS = 2, 60

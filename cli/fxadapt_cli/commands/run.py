@@ -17,8 +17,8 @@ from fxadapt_cli.options import add_core, chosen_core
 
 if TYPE_CHECKING:
     from fxadapt.arrays import Floats
-    from fxadapt.core import Core
-    from fxadapt.engine import Engine
+    from fxadapt.frame.core import Core
+    from fxadapt.frame.engine import Engine
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -39,8 +39,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from fxadapt.output import atomic_paths, refuse_overwrite
-    from fxadapt.signals.writer import kind_of
+    from fxadapt.io.output import atomic_paths, refuse_overwrite
+    from fxadapt.io.writer import kind_of
 
     core = chosen_core(args)
     outputs = [path for path in (args.output, args.response) if path]
@@ -79,8 +79,8 @@ def _filter(
 ) -> dict[str, Any]:
     import numpy as np
 
-    from fxadapt.signals.stream import Levels, Stream
-    from fxadapt.signals.writer import signal_writer, write_signal
+    from fxadapt.frame.stream import Levels, Stream
+    from fxadapt.io.writer import signal_writer, write_signal
 
     columns = {
         name: None if args.engine == "float" else form for name, form in core.results.items()
@@ -116,8 +116,8 @@ def _filter(
 
 def _counts(engine: Engine[Any]) -> dict[str, Any]:
     """Only the model sees each word; the Verilog shows its flags."""
-    from fxadapt.engine import FixedEngine
-    from fxadapt.model import Model
+    from fxadapt.frame.engine import FixedEngine
+    from fxadapt.frame.model import Model
 
     return {
         "flags": engine.flagged if isinstance(engine, FixedEngine) else None,

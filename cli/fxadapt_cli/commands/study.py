@@ -15,7 +15,7 @@ from fxadapt_cli.inputs import add_inputs, chosen_recording, files_read
 from fxadapt_cli.options import add_core, chosen_core, count, split_assignment
 
 if TYPE_CHECKING:
-    from fxadapt.core import Core
+    from fxadapt.frame.core import Core
     from fxadapt.signals.scenes import Scene
 
 
@@ -72,7 +72,7 @@ def chosen_scenes(args: Namespace, core: Core[Any]) -> tuple[Core[Any], dict[str
 
 
 def run(args: Namespace) -> int:
-    from fxadapt.output import refuse_overwrite
+    from fxadapt.io.output import refuse_overwrite
     from fxadapt.study.sweep import FILES, RESUME, study
 
     core, sweep = chosen_core(args), {}

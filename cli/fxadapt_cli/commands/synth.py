@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from fxadapt import InputError
-from fxadapt.config import Config
-from fxadapt.output import refuse_overwrite
+from fxadapt.frame.config import Config
+from fxadapt.io.output import refuse_overwrite
 from fxadapt_cli.commands.verilog import write_folder
 from fxadapt_cli.console import note, report
 from fxadapt_cli.options import add_core, chosen_config

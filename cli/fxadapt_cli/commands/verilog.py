@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fxadapt.core import Core
-from fxadapt.output import refuse_overwrite, write_files
-from fxadapt.vectors import built_in_signals, enough_samples, vectors
+from fxadapt.frame.core import Core
+from fxadapt.frame.vectors import built_in_signals, enough_samples, vectors
+from fxadapt.io.output import refuse_overwrite, write_files
 from fxadapt_cli.console import note, report
 from fxadapt_cli.options import add_core, chosen_core
-from fxadapt_rtl.bundle import bundle
-from fxadapt_rtl.export import Export, export
-from fxadapt_rtl.header import module_name
+from fxadapt_rtl.ip.bundle import bundle
+from fxadapt_rtl.ip.export import Export, export
+from fxadapt_rtl.ip.ports import module_name
 
 
 def add_arguments(parser: ArgumentParser) -> None:

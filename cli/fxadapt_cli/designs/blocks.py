@@ -32,10 +32,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from fxadapt.block_fap.config import BlockFapConfig, least_leaf
-    from fxadapt.block_fap.cost import choose_blocks, fap_taps
-    from fxadapt.output import refuse_overwrite, write_text
-    from fxadapt.settings import as_toml
+    from fxadapt.cores.block_fap.config import BlockFapConfig, least_leaf
+    from fxadapt.cores.block_fap.cost import choose_blocks, fap_taps
+    from fxadapt.frame.settings import as_toml
+    from fxadapt.io.output import refuse_overwrite, write_text
     from fxadapt_rtl.component import component
 
     # For its refusal of an order out of range.

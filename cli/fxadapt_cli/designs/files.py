@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fxadapt.output import write_files
-from fxadapt.settings import as_toml
+from fxadapt.frame.settings import as_toml
+from fxadapt.io.output import write_files
 from fxadapt_cli.console import report
 
 if TYPE_CHECKING:
     from fxadapt.arrays import Floats
-    from fxadapt.config import Config
+    from fxadapt.frame.config import Config
     from fxadapt.report.plot import Plot
 
 

@@ -47,9 +47,9 @@ def add_stopband(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     import numpy as np
 
-    from fxadapt.banks.response import group_delay, peak_db
-    from fxadapt.halfband.design import design_filter, usual_flatness
-    from fxadapt.halfband.settings import rounded_attenuation_db, settings_for
+    from fxadapt.cores.halfband.design import design_filter, usual_flatness
+    from fxadapt.cores.halfband.settings import rounded_attenuation_db, settings_for
+    from fxadapt.parts.banks.response import group_delay, peak_db
 
     order, edge = args.order, args.stopband
     delay = 2 * order // 5 | 1 if args.delay is None else args.delay
@@ -90,8 +90,8 @@ def run(args: Namespace) -> int:
 
 
 def _cure(order: int, delay: int, flatness: int, edge: float) -> str:
-    from fxadapt.banks.response import peak_db
-    from fxadapt.halfband.design import design_filter
+    from fxadapt.cores.halfband.design import design_filter
+    from fxadapt.parts.banks.response import peak_db
 
     step = 2 if delay < order // 2 else -2
     for other in range(delay + step, order // 2 + step, step):
@@ -107,7 +107,7 @@ def response_plots(filters: dict[str, tuple[Floats, Floats]]) -> list[Plot]:
     """Magnitude and group delay, for filters given as their taps and their passband."""
     import numpy as np
 
-    from fxadapt.banks.response import gain_db, group_delay
+    from fxadapt.parts.banks.response import gain_db, group_delay
     from fxadapt.report.plot import Plot
 
     everywhere, axis = np.linspace(0, 1, 2001), "fraction of the Nyquist frequency"

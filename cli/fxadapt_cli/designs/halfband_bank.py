@@ -28,10 +28,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     import numpy as np
 
-    from fxadapt.banks.response import peak_db
-    from fxadapt.halfband.design import design_bank, usual_flatness
-    from fxadapt.halfband.filters import analysis_filters, attenuations_db
-    from fxadapt.halfband.settings import rounded_attenuation_db, settings_for
+    from fxadapt.cores.halfband.design import design_bank, usual_flatness
+    from fxadapt.cores.halfband.filters import analysis_filters, attenuations_db
+    from fxadapt.cores.halfband.settings import rounded_attenuation_db, settings_for
+    from fxadapt.parts.banks.response import peak_db
 
     k1, k2, edge = args.k1, args.k2, args.stopband
     m1 = usual_flatness(args.n1, _USUAL_FLATNESS) if args.m1 is None else args.m1

@@ -11,8 +11,8 @@ from fxadapt import InputError
 from fxadapt_cli.designs.files import add_output, deliver
 
 if TYPE_CHECKING:
-    from fxadapt.qmf.config import QmfConfig
-    from fxadapt.qmf.design import Distortion
+    from fxadapt.cores.qmf.config import QmfConfig
+    from fxadapt.cores.qmf.design import Distortion
     from fxadapt.report.plot import Plot
 
 _ALIASING_DB, _RIPPLE_DB = -60, 0.1
@@ -42,7 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from fxadapt.qmf.core import Qmf
+    from fxadapt.cores.qmf.core import Qmf
 
     config = _designed(args)
     bare = replace(config, equaliser=(), equaliser_taps=0)
@@ -79,10 +79,10 @@ def run(args: Namespace) -> int:
 
 
 def _designed(args: Namespace) -> QmfConfig:
-    from fxadapt.banks.config import integer_bits
+    from fxadapt.cores.qmf import design
+    from fxadapt.cores.qmf.config import QmfConfig, QmfFormats
     from fxadapt.fixed.format import Format
-    from fxadapt.qmf import design
-    from fxadapt.qmf.config import QmfConfig, QmfFormats
+    from fxadapt.parts.banks.config import integer_bits
 
     if not 2 <= args.bands <= design.MOST_BANDS:
         raise InputError(f"--bands must be from 2 to {design.MOST_BANDS}, not {args.bands}")
@@ -111,8 +111,8 @@ def _figures(measured: Distortion) -> dict[str, Any]:
 def _plots(config: QmfConfig, measured: dict[str, Distortion]) -> list[Plot]:
     import numpy as np
 
-    from fxadapt.banks.response import gain_db
-    from fxadapt.qmf.reference import QmfReference
+    from fxadapt.cores.qmf.reference import QmfReference
+    from fxadapt.parts.banks.response import gain_db
     from fxadapt.report.plot import Plot
 
     everywhere, axis = np.linspace(0, 1, 4001), "fraction of the Nyquist frequency"

@@ -1,1 +1,1 @@
-"""Fast affine projection."""
+"""Keeps the public path `fxadapt.fap.prediction`. The core is in `fxadapt.cores.fap`."""

@@ -2,7 +2,7 @@
 
 Formats arrive as `Word` records, so a kernel is compiled once for all of them. A model makes a
 result in two steps, as the RTL does: it rounds each product to the word's last place
-(`multiply`, `rescale`), then fits the sum into the word's range (`limit`).
+(`multiply`, `rescale`), then fits the sum into the word's range (`saturate`).
 """
 
 from collections.abc import Iterable
@@ -96,8 +96,8 @@ def multiply(a: int, b: int, frac: int, word: Word) -> int:
 
 
 @inline
-def limit(value: int, word: Word) -> int:
-    """Saturate or wrap into the word's range, and keep its statistics."""
+def saturate(value: int, word: Word) -> int:
+    """Saturate into the word's range, or wrap if that is its rule, and keep its statistics."""
     if word.least <= value <= word.most:
         return value
     if not word.low <= value <= word.high:

@@ -3,23 +3,31 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit
+import numba
+
+from fxadapt.fixed.kernel_cache import kernel_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
     """Compile with Numba, and keep the machine code on disk for the next run."""
-    return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
-
-
-def inline(function: Function) -> Function:
-    """Compile a helper into its callers. It may not allocate, so it counts no references."""
-    options = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
-    return cast(Function, njit(**options)(function))
+    return _kept(function)
 
 
 def float_kernel(function: Function) -> Function:
     """As `kernel`, but float sums may be reordered, without which they cannot vectorise."""
-    compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})(function)
+    return _kept(function, fastmath={"reassoc"})
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into its callers. It may not allocate, so it counts no references."""
+    return cast(Function, numba.njit(**_OPTIONS, forceinline=True, _nrt=False)(function))
+
+
+def _kept(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled._cache = kernel_cache(function)
     return cast(Function, compiled)

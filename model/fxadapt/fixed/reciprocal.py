@@ -50,6 +50,6 @@ def divide(value: int, frac: int, divisor: int, divisor_frac: int, bits: int, wo
     places = frac + exponent - divisor_frac
     quotient = rescale(product, places, word)
     if product and bit_length(abs(product)) + word.frac - places > MAX_WIDTH:
-        # Too large for an int64. Keep what `limit` needs: the low bits, the sign, and the excess.
+        # Too large for an int64. Keep what `saturate` needs: the low bits, sign and excess.
         return quotient % _ABOVE_ANY_WORD + _ABOVE_ANY_WORD * (1 if product > 0 else -2)
     return quotient

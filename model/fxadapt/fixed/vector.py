@@ -1,7 +1,7 @@
 """The loops over long vectors, written so that LLVM vectorises them."""
 
 from fxadapt.arrays import Codes
-from fxadapt.fixed.arithmetic import Word, limit, round_shift, rounded, rounder, widen
+from fxadapt.fixed.arithmetic import Word, round_shift, rounded, rounder, saturate, widen
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import bit_length
 from fxadapt.fixed.wide import Wide, wide_add
@@ -9,14 +9,14 @@ from fxadapt.fixed.wide import Wide, wide_add
 
 @inline
 def add_scaled(vector: Codes, scale: int, samples: Codes, frac: int, word: Word) -> None:
-    """`vector = limit(vector + scale * samples)`, rounding each product of `frac` fractional bits.
+    """`vector = saturate(vector + scale * samples)`, rounding products of `frac` places.
 
     A product must fit 62 bits, both as it is and once rounded.
     """
     shift = frac - word.frac
     if not 0 <= shift <= 62:
         for i in range(len(vector)):
-            vector[i] = limit(
+            vector[i] = saturate(
                 vector[i] + round_shift(scale * samples[i], shift, word.rounding), word
             )
         return
@@ -30,8 +30,8 @@ def add_scaled(vector: Codes, scale: int, samples: Codes, frac: int, word: Word)
 
 
 @inline
-def limit_all(vector: Codes, word: Word) -> None:
-    """`limit` for a whole vector, which keeps branches out of the loop that made it."""
+def saturate_all(vector: Codes, word: Word) -> None:
+    """`saturate` for a whole vector, which keeps branches out of the loop that made it."""
     least, most = word.least, word.most
     for i in range(len(vector)):
         least, most = min(least, vector[i]), max(most, vector[i])
@@ -43,7 +43,7 @@ def _settle(vector: Codes, word: Word, least: int, most: int) -> None:
     """Limit a vector whose extremes are known. That is rarely needed."""
     if least < word.low or most > word.high:
         for i in range(len(vector)):
-            vector[i] = limit(vector[i], word)
+            vector[i] = saturate(vector[i], word)
     else:
         word.least, word.most = least, most
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxadapt.errors import InputError
-from fxadapt.output import atomic_path
+from fxadapt.io.output import atomic_path
 
 KINDS = (".svg", ".png", ".pdf")
 

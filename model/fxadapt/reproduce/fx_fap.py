@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.fx_fap.config import FxFapConfig
-from fxadapt.fx_fap.trials import (
+from fxadapt.cores.fx_fap.config import FxFapConfig
+from fxadapt.cores.fx_fap.trials import (
     WINDOW,
     Controller,
     draw,

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.banks.response import gain_db, group_delay, peak_db
-from fxadapt.halfband.core import Halfband
-from fxadapt.halfband.design import HalfbandFilter, design_bank, design_filter
-from fxadapt.halfband.filters import analysis_filters, attenuations_db
-from fxadapt.halfband.settings import rounded_attenuation_db, settings_for
+from fxadapt.cores.halfband.core import Halfband
+from fxadapt.cores.halfband.design import HalfbandFilter, design_bank, design_filter
+from fxadapt.cores.halfband.filters import analysis_filters, attenuations_db
+from fxadapt.cores.halfband.settings import rounded_attenuation_db, settings_for
+from fxadapt.parts.banks.response import gain_db, group_delay, peak_db
 from fxadapt.reproduce.paper import Paper, Plot, Row
 from fxadapt.signals.scenes import as_pcm
 

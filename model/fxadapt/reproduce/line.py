@@ -9,8 +9,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from fxadapt.arrays import Floats
-from fxadapt.line.config import LineConfig
-from fxadapt.line.core import Line
+from fxadapt.cores.line.config import LineConfig
+from fxadapt.cores.line.core import Line
 from fxadapt.reproduce.paper import Paper, Plot, Row
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.banks.response import gain_db, peak_db
-from fxadapt.qmf.config import QmfConfig
-from fxadapt.qmf.core import Qmf
-from fxadapt.qmf.design import Distortion, design_prototype, preset
+from fxadapt.cores.qmf.config import QmfConfig
+from fxadapt.cores.qmf.core import Qmf
+from fxadapt.cores.qmf.design import Distortion, design_prototype, preset
+from fxadapt.parts.banks.response import gain_db, peak_db
 from fxadapt.reproduce.paper import Paper, Plot, Row
 
 _PAPER = QmfConfig(preset="paper")

@@ -9,11 +9,11 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.catalogue import load
-from fxadapt.core import Core
+from fxadapt.cores.sftf.config import SftfConfig
+from fxadapt.cores.sftf.model import SftfModel
+from fxadapt.cores.sftf.reference import SftfReference
+from fxadapt.frame.core import Core
 from fxadapt.reproduce.paper import SPEECH_RATE, Paper, Plot, Row
-from fxadapt.sftf.config import SftfConfig
-from fxadapt.sftf.model import SftfModel
-from fxadapt.sftf.reference import SftfReference
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import (
     FOURTH_ORDER,

@@ -1,1 +1,1 @@
-"""Signal files, test scenes and quality measures."""
+"""Test scenes, hard signals and quality measures."""

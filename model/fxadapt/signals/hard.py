@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.fixed.convert import quantise
+from fxadapt.fixed.format import Format
 from fxadapt.signals.scenes import FOURTH_ORDER, Scene, at_level, coloured_noise
 
-if TYPE_CHECKING:
-    from fxadapt.core import Core
+
+class SignalTaker(Protocol):
+    """As much of a core as its hard signals depend on."""
+
+    adaptive: ClassVar[bool]
+
+    @property
+    def signals(self) -> dict[str, Format]: ...
+
+    @property
+    def results(self) -> dict[str, Format]: ...
+
+    def scene(self, samples: int | None = None, seed: int = 0) -> Scene: ...
+
 
 # These change their level or their path on the way, or give a filter nothing to compare with.
 UNSTEADY = frozenset(
@@ -23,7 +36,7 @@ UNSTEADY = frozenset(
 _PLAIN_PATH = np.eye(9)[8] / 2
 
 
-def hard_inputs(core: Core[Any], length: int, seed: int = 0) -> dict[str, Floats]:
+def hard_inputs(core: SignalTaker, length: int, seed: int = 0) -> dict[str, Floats]:
     """Each hard signal that applies to the core: `length` rows, a column for each of `signals`.
 
     Every value is exact in its column's format. What changes, changes half way.
@@ -39,7 +52,7 @@ class HardSignals:
     last. For any other core all the columns count as far ends.
     """
 
-    def __init__(self, core: Core[Any], scene: Scene, length: int, seed: int = 0) -> None:
+    def __init__(self, core: SignalTaker, scene: Scene, length: int, seed: int = 0) -> None:
         self._forms = list(core.signals.values())
         paired = core.adaptive and len(core.signals) > len(core.results)
         self._mics = len(core.results) if paired else 0

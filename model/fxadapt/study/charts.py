@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from fxadapt.arrays import Floats
+from fxadapt.frame.settings import as_text
 from fxadapt.report.plot import Plot, Spans
-from fxadapt.settings import as_text
 from fxadapt.study.findings import Findings
 from fxadapt.study.grid import Grid, Settings
 from fxadapt.study.lines import Line, spread, through

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fxadapt.core import Core
 from fxadapt.fixed.format import Format
-from fxadapt.settings import as_text
+from fxadapt.frame.core import Core
+from fxadapt.frame.settings import as_text
 from fxadapt.study.lines import Line, allowed_loss
 from fxadapt.study.point import Point, Summary
 from fxadapt.study.words import inner_words

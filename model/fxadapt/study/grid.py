@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-from fxadapt.core import Core
 from fxadapt.errors import InputError, unknown
 from fxadapt.fixed.format import Format
-from fxadapt.settings import as_dict, changed, flatten, keys
+from fxadapt.frame.core import Core
+from fxadapt.frame.settings import as_dict, changed, flatten, keys
 from fxadapt.study.words import words_in_use
 
 MAX_VALUES, MAX_POINTS = 1000, 1_000_000

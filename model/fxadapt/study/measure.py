@@ -14,16 +14,16 @@ import numpy as np
 
 import fxadapt
 from fxadapt.arrays import Codes, Floats
-from fxadapt.config import Config
-from fxadapt.core import Core, Result
-from fxadapt.engine import Engine
 from fxadapt.errors import InputError, ToolError
 from fxadapt.fixed.convert import quantise, to_codes, to_floats
-from fxadapt.model import Model
-from fxadapt.settings import as_dict
+from fxadapt.frame.config import Config
+from fxadapt.frame.core import Core, Result
+from fxadapt.frame.engine import Engine
+from fxadapt.frame.model import Model
+from fxadapt.frame.settings import as_dict
+from fxadapt.frame.stream import Stream
 from fxadapt.signals.measures import power_db
 from fxadapt.signals.scenes import Scene
-from fxadapt.signals.stream import Stream
 from fxadapt.study.soak_checks import LOUD_DB
 from fxadapt.study.trials import Trial
 from fxadapt.study.words import inner_words, words_in_use
@@ -65,7 +65,7 @@ class Measure:
 
 
 @dataclass(frozen=True)
-class Job:
+class StudyJob:
     """`yardstick` has the point's settings with the study's first formats, and makes the scene."""
 
     engine: Literal["model", "float", "theory"]
@@ -91,7 +91,7 @@ def fingerprint() -> str:
     return digest.hexdigest()
 
 
-def work(job: Job, scene: Scene | None, source: str) -> str:
+def work(job: StudyJob, scene: Scene | None, source: str) -> str:
     """The job's `Measure` as JSON. `scene` is the trial's, which travels on its own."""
     if source != fingerprint():
         raise ToolError("a worker has other fxadapt code than this machine; install the same")
@@ -105,7 +105,7 @@ def work(job: Job, scene: Scene | None, source: str) -> str:
     return json.dumps(asdict(found))
 
 
-def _built_in(job: Job) -> Scene:
+def _built_in(job: StudyJob) -> Scene:
     small = (job.trial.samples or 0) * len(job.core.signals) <= _KEPT_SCENE
     make = _scene if small else _scene.__wrapped__
     kind: Any = type(job.yardstick)
@@ -117,7 +117,7 @@ def _scene(kind: type[Core[Any]], config: Config, samples: int | None, seed: int
     return kind(config).scene(samples, seed)
 
 
-def _measure(job: Job, scene: Scene) -> Measure:
+def _measure(job: StudyJob, scene: Scene) -> Measure:
     core = job.core
     if scene.inputs.shape[1] != len(core.signals):
         raise InputError(f"these settings take other signals: {', '.join(core.signals)}")
@@ -196,7 +196,7 @@ def _learnt(core: Core[Any], engine: Engine[Any]) -> Codes | None:
     return next((state[name] for name in ("coeff", *core.config.tables) if name in state), None)
 
 
-def _judged(job: Job, scene: Scene, result: Result) -> Measure:
+def _judged(job: StudyJob, scene: Scene, result: Result) -> Measure:
     core, output, response = job.core, result.output, result.response
     before, after = (_windows(np.square(each)) for each in core.residual(scene, output))
     if not len(before):

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from fxadapt.core import Core
 from fxadapt.errors import InputError
-from fxadapt.output import write_text
-from fxadapt.settings import as_toml
+from fxadapt.frame.core import Core
+from fxadapt.frame.settings import as_toml
+from fxadapt.io.output import write_text
 from fxadapt.study.point import Point
 from fxadapt.study.price import Cost, Pricing
 from fxadapt.study.runner import Progress, open_runner

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.core import Core
-from fxadapt.settings import as_text
+from fxadapt.frame.core import Core
+from fxadapt.frame.settings import as_text
 from fxadapt.study.grid import Settings
 from fxadapt.study.measure import Measure
 from fxadapt.study.words import bits_needed
@@ -22,7 +22,7 @@ _MUTED, _PLAIN_DB = 0.5, 3.0
 
 
 @dataclass(frozen=True)
-class Run:
+class Comparison:
     signal: str
     fixed: Measure
     reference: Measure
@@ -99,7 +99,7 @@ class Point:
 
     settings: Settings
     core: Core[Any] | None
-    runs: Sequence[Run] = ()
+    runs: Sequence[Comparison] = ()
     refusal: str = ""
 
     def summary(self) -> Summary:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fxadapt.config import Config
+from fxadapt.frame.config import Config
 
 
 @dataclass(frozen=True, order=True)

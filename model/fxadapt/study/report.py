@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
+from fxadapt.frame.settings import as_text, as_toml, differences
 from fxadapt.report.page import Block, Bullets, Code, Marked, Section, Table, page
-from fxadapt.settings import as_text, as_toml, differences
 from fxadapt.study.charts import Charts
 from fxadapt.study.findings import NEGLIGIBLE_DB, STALLED, Findings
 from fxadapt.study.grid import Grid

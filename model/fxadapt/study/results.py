@@ -8,9 +8,9 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
-from fxadapt.settings import as_text
+from fxadapt.frame.settings import as_text
 from fxadapt.study.grid import value_of
-from fxadapt.study.point import Point, Run
+from fxadapt.study.point import Comparison, Point
 
 VERSION = 1
 
@@ -68,7 +68,7 @@ def _point(point: Point) -> dict[str, Any]:
     return facts | {"runs": [_run(point, run) for run in point.runs]}
 
 
-def _run(point: Point, run: Run) -> dict[str, Any]:
+def _run(point: Point, run: Comparison) -> dict[str, Any]:
     assert point.core is not None
     fixed, reference, words = run.fixed, run.reference, point.core.config.words
     return {

@@ -11,12 +11,12 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
-from fxadapt.core import Core
 from fxadapt.errors import InputError
+from fxadapt.frame.core import Core
 from fxadapt.study.grid import Settings, applied
-from fxadapt.study.measure import Job, Measure
-from fxadapt.study.point import Point, Run
-from fxadapt.study.store import Store
+from fxadapt.study.measure import Measure, StudyJob
+from fxadapt.study.point import Comparison, Point
+from fxadapt.study.store import ResumeDatabase
 from fxadapt.study.trials import Trial
 from fxadapt.study.workers import Workers, open_workers
 
@@ -28,7 +28,7 @@ class Runner:
     """Results come in the order asked for, and only a few are in memory at a time."""
 
     def __init__(
-        self, core: Core[Any], store: Store, workers: Workers, progress: Progress | None
+        self, core: Core[Any], store: ResumeDatabase, workers: Workers, progress: Progress | None
     ) -> None:
         self.core, self._store, self._workers, self._progress = core, store, workers, progress
         self._running: set[str] = set()
@@ -42,7 +42,7 @@ class Runner:
                 yield replace(point, refusal=refusal)
             else:
                 names = [trial.name for trial in trials]
-                yield replace(point, runs=list(map(Run, names, found[1::2], found[0::2])))
+                yield replace(point, runs=list(map(Comparison, names, found[1::2], found[0::2])))
 
     def point(self, settings: Settings, trials: Sequence[Trial]) -> Point:
         (point,) = self.points([settings], trials)
@@ -58,7 +58,7 @@ class Runner:
         wanted = ((None, [replace(job, engine="theory") for job in jobs[::2]]) for _, jobs in plans)
         return [[each for each in found if not each.refusal] for _, found in self._measured(wanted)]
 
-    def _plan(self, settings: Settings, trials: Sequence[Trial]) -> tuple[Point, list[Job]]:
+    def _plan(self, settings: Settings, trials: Sequence[Trial]) -> tuple[Point, list[StudyJob]]:
         try:
             core = applied(self.core, settings)
         except InputError as error:
@@ -69,25 +69,28 @@ class Runner:
         except InputError:
             yardstick = core
         pairs = (
-            (Job("float", yardstick, yardstick, trial), Job("model", core, yardstick, trial))
+            (
+                StudyJob("float", yardstick, yardstick, trial),
+                StudyJob("model", core, yardstick, trial),
+            )
             for trial in trials
         )
         return Point(settings, core), list(chain.from_iterable(pairs))
 
     def _measured(
-        self, plans: Iterable[tuple[Tag, list[Job]]]
+        self, plans: Iterable[tuple[Tag, list[StudyJob]]]
     ) -> Iterator[tuple[Tag, list[Measure]]]:
         waiting: deque[tuple[Tag, list[str]]] = deque()
         for tag, jobs in plans:
             waiting.append((tag, [self._start(job) for job in jobs]))
             # Some way ahead, so that one slow point does not leave the workers idle.
-            yield from self._finish(waiting, keep=4 * self._workers.appetite)
+            yield from self._finish(waiting, keep=4 * self._workers.queue_depth)
         yield from self._finish(waiting, keep=0)
 
-    def _start(self, job: Job) -> str:
+    def _start(self, job: StudyJob) -> str:
         key = job.key()
         if key not in self._running and self._store.get(key) is None:
-            while len(self._running) >= self._workers.appetite:
+            while len(self._running) >= self._workers.queue_depth:
                 self._collect()
             self._running.add(key)
             self._workers.submit(key, job)
@@ -122,5 +125,8 @@ def open_runner(
     scheduler: str | None,
     progress: Progress | None,
 ) -> Iterator[Runner]:
-    with closing(open_workers(jobs, scheduler)) as workers, closing(Store(store)) as opened:
+    with (
+        closing(open_workers(jobs, scheduler)) as workers,
+        closing(ResumeDatabase(store)) as opened,
+    ):
         yield Runner(core, opened, workers, progress)

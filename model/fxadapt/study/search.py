@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fxadapt.core import Core
-from fxadapt.settings import differences
+from fxadapt.frame.core import Core
+from fxadapt.frame.settings import differences
 from fxadapt.signals.scenes import Scene
 from fxadapt.study.point import Point, mean_db, worst
 from fxadapt.study.price import Cost, Pricing

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.core import Core, Result
-from fxadapt.engine import Engine, FixedEngine
 from fxadapt.errors import InputError, unknown
-from fxadapt.model import Model
+from fxadapt.frame.core import Core, Result
+from fxadapt.frame.engine import Engine, FixedEngine
+from fxadapt.frame.model import Model
+from fxadapt.frame.stream import Levels, Stream
+from fxadapt.io.recording import Recording
 from fxadapt.signals.hard import UNSTEADY, HardSignals
-from fxadapt.signals.recording import Recording
 from fxadapt.signals.scenes import Scene
-from fxadapt.signals.stream import Levels, Stream
 from fxadapt.study.soak_checks import Divergence, Lockstep, LoudWatch, Recovery, SoakReport, Span
 
 SIGNALS = ("all", "ordinary", "noise")

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats
-from fxadapt.engine import Beats, FixedEngine
-from fxadapt.model import Model
+from fxadapt.frame.engine import Beats, FixedEngine
+from fxadapt.frame.model import Model
 
 LOUD_DB = 6.0
 _QUIET_DB = 1.0

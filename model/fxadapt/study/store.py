@@ -13,8 +13,8 @@ VERSION = 1
 _APPLICATION = int.from_bytes(b"fxad")
 
 
-class Store:
-    """An SQLite table from `Job.key` to the job's result. Without a path, a temporary one."""
+class ResumeDatabase:
+    """An SQLite table from `StudyJob.key` to the job's result. Without a path, a temporary one."""
 
     def __init__(self, path: Path | None) -> None:
         self._path = path

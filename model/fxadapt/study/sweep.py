@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from fxadapt import __version__
-from fxadapt.core import Core
 from fxadapt.errors import InputError
-from fxadapt.output import atomic_paths, naming, refuse_overwrite
-from fxadapt.settings import as_dict
+from fxadapt.frame.core import Core
+from fxadapt.frame.settings import as_dict
+from fxadapt.io.output import atomic_paths, naming, refuse_overwrite
 from fxadapt.study.findings import Findings, Tally
 from fxadapt.study.grid import Grid, Settings
 from fxadapt.study.lines import narrowed, through

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fxadapt.core import Core
 from fxadapt.errors import InputError
-from fxadapt.signals.recording import require_room
+from fxadapt.frame.core import Core
+from fxadapt.io.recording import require_room
 from fxadapt.signals.scenes import Scene
 
 MAX_SEEDS = 1000

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import fields, replace
 from typing import Any
 
-from fxadapt.config import Config
-from fxadapt.core import Core
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
+from fxadapt.frame.config import Config
+from fxadapt.frame.core import Core
 from fxadapt.study.price import Cost
 
 

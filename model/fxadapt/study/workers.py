@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from fxadapt.errors import InputError, ToolError
-from fxadapt.study.measure import Job, fingerprint, work
+from fxadapt.study.measure import StudyJob, fingerprint, work
 from fxadapt.study.trials import MIN_SAMPLES, Trial
 
 MAX_JOBS = 1024
@@ -31,12 +31,12 @@ class Workers:
     """Runs each job in this process, when its result is asked for."""
 
     # How many jobs to have under way.
-    appetite = 1
+    queue_depth = 1
 
     def __init__(self) -> None:
         self._done: queue.SimpleQueue[tuple[str, Callable[[], str]]] = queue.SimpleQueue()
 
-    def submit(self, key: str, job: Job) -> None:
+    def submit(self, key: str, job: StudyJob) -> None:
         self._done.put((key, lambda: work(job, job.trial.scene, fingerprint())))
 
     def next_result(self) -> tuple[str, str]:
@@ -68,11 +68,11 @@ def open_workers(jobs: int | None, scheduler: str | None) -> Workers:
 class _Local(Workers):
     def __init__(self, jobs: int) -> None:
         super().__init__()
-        self._jobs, self.appetite = jobs, 2 * jobs
+        self._jobs, self.queue_depth = jobs, 2 * jobs
         self._pool: ProcessPoolExecutor | None = None
         self._lifeline = multiprocessing.Pipe(duplex=False)
 
-    def submit(self, key: str, job: Job) -> None:
+    def submit(self, key: str, job: StudyJob) -> None:
         self._pool = self._pool or self._start(job)
         try:
             self._watch(key, self._pool.submit(work, _bare(job), job.trial.scene, fingerprint()))
@@ -91,7 +91,7 @@ class _Local(Workers):
             self._pool.shutdown()
         self._lifeline[0].close()
 
-    def _start(self, job: Job) -> ProcessPoolExecutor:
+    def _start(self, job: StudyJob) -> ProcessPoolExecutor:
         # Forked workers inherit the kernels, so these are compiled or loaded only once. Nor do
         # they import the user's script again, which would otherwise have to guard against that.
         for engine in ("model", "float"):
@@ -140,7 +140,7 @@ class _Cluster(Workers):
         self._scenes: dict[str, Any] = {}
         self._count_threads()
 
-    def submit(self, key: str, job: Job) -> None:
+    def submit(self, key: str, job: StudyJob) -> None:
         trial = job.trial
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -173,11 +173,11 @@ class _Cluster(Workers):
 
     def _count_threads(self) -> int:
         threads: int = sum(self._client.nthreads().values())
-        self.appetite, self._counted = 2 * max(threads, 2), time.monotonic()
+        self.queue_depth, self._counted = 2 * max(threads, 2), time.monotonic()
         return threads
 
 
-def _bare(job: Job) -> Job:
+def _bare(job: StudyJob) -> StudyJob:
     return replace(job, trial=replace(job.trial, scene=None))
 
 

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fxadapt.cache import cached
-from fxadapt.settings import as_toml
-from fxadapt.tools import Note, quiet
+from fxadapt.frame.settings import as_toml
+from fxadapt.io.tools import Note, quiet
 from fxadapt_rtl.boards.design import BoardDesign
+from fxadapt_rtl.ip.templates import constraint_file
 from fxadapt_rtl.synthesis import steps
 from fxadapt_rtl.synthesis.fit import require_room
 from fxadapt_rtl.synthesis.flow import Synthesis, check_seed
 from fxadapt_rtl.synthesis.targets import Target
 from fxadapt_rtl.synthesis.timing import read_timing
 from fxadapt_rtl.synthesis.yowasp import run_yowasp, tool_version
-from fxadapt_rtl.templates import constraint_file
 
 _ROUTED = "routed.txt"
 

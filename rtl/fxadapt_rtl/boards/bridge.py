@@ -9,12 +9,12 @@ from amaranth.lib import wiring
 from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
-from fxadapt.config import Config
+from fxadapt.frame.config import Config
 from fxadapt_rtl.boards import i2s
-from fxadapt_rtl.boards.plan import Plan
-from fxadapt_rtl.fixed.rounding import resized
-from fxadapt_rtl.pipeline import registered
-from fxadapt_rtl.ports import layout, tdata_bits
+from fxadapt_rtl.boards.plan import FrameTiming
+from fxadapt_rtl.ip.ports import layout, tdata_bits
+from fxadapt_rtl.primitives.pipeline import registered
+from fxadapt_rtl.primitives.rounding import resized
 
 
 class Bridge(wiring.Component):
@@ -24,7 +24,7 @@ class Bridge(wiring.Component):
     and stays, if an input was lost or an output was late.
     """
 
-    def __init__(self, config: Config, plan: Plan) -> None:
+    def __init__(self, config: Config, plan: FrameTiming) -> None:
         self._config, self._plan = config, plan
         pins = ("mclk", "sclk", "lrck", "running", "fault")
         super().__init__(

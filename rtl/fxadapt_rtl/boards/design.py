@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fxadapt import __version__
-from fxadapt.config import Config
 from fxadapt.errors import InputError
+from fxadapt.frame.config import Config
 from fxadapt_rtl.boards.bridge import Bridge
 from fxadapt_rtl.boards.catalogue import PLL_MODULE, Board, make_pll
 from fxadapt_rtl.boards.i2s import LINES, MASTER_CLOCKS
-from fxadapt_rtl.boards.plan import Plan, check_fit, least_divider, plan
+from fxadapt_rtl.boards.plan import FrameTiming, check_fit, least_divider, plan
 from fxadapt_rtl.component import component
-from fxadapt_rtl.export import Export, convert, export
-from fxadapt_rtl.templates import render
+from fxadapt_rtl.ip.export import Export, convert, export
+from fxadapt_rtl.ip.templates import render
 
 _BRIDGE = "fxadapt_i2s"
 _DEFAULT_RATE, _RATES = 16000, (4000, 192_000)
@@ -25,7 +25,7 @@ _DEFAULT_RATE, _RATES = 16000, (4000, 192_000)
 class BoardDesign:
     board: Board
     core: Export
-    plan: Plan
+    plan: FrameTiming
     top: str
     # File names with their Verilog.
     sources: dict[str, str]

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from amaranth import Cat, Const, Module, Signal, Value
 
-from fxadapt_rtl.pipeline import delay_line, registered
+from fxadapt_rtl.primitives.pipeline import delay_line, registered
 
 MASTER_CLOCKS, SLOT_BITS = 256, 32
 # Data lines in each direction. Word n travels on line n // 2, an even one on the left.

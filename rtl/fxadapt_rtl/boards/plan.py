@@ -17,7 +17,7 @@ _LONG = 1 << 40
 
 
 @dataclass(frozen=True)
-class Plan:
+class FrameTiming:
     """A frame takes `divider` x 256 clocks and brings one input beat, the first in frame 0.
 
     Output beat k is played from frame `delay + k * decimation` until the next one.
@@ -53,7 +53,7 @@ def check_fit(core: CoreComponent[Any]) -> None:
         )
 
 
-def plan(core: CoreComponent[Any], divider: int) -> Plan:
+def plan(core: CoreComponent[Any], divider: int) -> FrameTiming:
     config, frame = core.config, divider * MASTER_CLOCKS
     decimation = round(_LONG / config.outputs_after(_LONG))
     first = next(n for n in range(1, _LONG) if config.outputs_after(n))
@@ -68,4 +68,4 @@ def plan(core: CoreComponent[Any], divider: int) -> Plan:
     # An input is complete within its frame, but perhaps only at the very end.
     delay = lag + backlog + 1 + math.ceil((core.latency + _HANDOVER) / frame)
     waiting = math.ceil(delay / decimation) + config.outputs_after(first)
-    return Plan(divider, decimation, delay, backlog + 1, waiting)
+    return FrameTiming(divider, decimation, delay, backlog + 1, waiting)

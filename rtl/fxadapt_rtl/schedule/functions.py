@@ -5,8 +5,8 @@ from collections.abc import Callable, Hashable
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from fxadapt.fixed.seed_table import INDEX_BITS, SEED_FRAC, SEEDS
-from fxadapt_rtl.fixed.multiplier import multiply, multiply_latency
-from fxadapt_rtl.pipeline import delay_line, one_of, registered
+from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
+from fxadapt_rtl.primitives.pipeline import delay_line, one_of, registered
 from fxadapt_rtl.schedule.microcode import Kind, Microcode
 from fxadapt_rtl.schedule.terms import Function
 

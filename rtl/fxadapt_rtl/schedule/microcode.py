@@ -9,15 +9,15 @@ from amaranth import Shape, signed
 from amaranth.lib import data
 
 from fxadapt.fixed.format import Format
-from fxadapt_rtl.fixed.multiplier import multiply_latency
+from fxadapt_rtl.primitives.multiplier import multiply_latency
 from fxadapt_rtl.schedule.program import Assignment, Program
 from fxadapt_rtl.schedule.scheduler import ADDEND_DISTANCE, Slot, place_temporaries, schedule
-from fxadapt_rtl.schedule.terms import Cell, Function, Store, Term
+from fxadapt_rtl.schedule.terms import Cell, Function, Location, Term
 
 # Where an operand comes from.
 STATE, LINE, FORWARDED, OUTSIDE = range(4)
 # Stands, among the outside sources, for the result that is being written to the register file.
-BEING_WRITTEN = Store()
+BEING_WRITTEN = Location()
 PORTS = ("a", "b", "addend")
 
 
@@ -38,7 +38,7 @@ class Kind:
     # Only the last term of an assignment has these. The range is a format without a point.
     range: Format | None
     report: str | None
-    latch: Store | None
+    latch: Location | None
 
 
 class Microcode:
@@ -66,7 +66,7 @@ class Microcode:
         self.depth = max(2, *(place_temporaries(each, first_free) for each in self.slots.values()))
 
         self.kinds: dict[Kind | None, int] = {None: 0}
-        self.outside: dict[str, dict[Store, int]] = {port: {} for port in PORTS}
+        self.outside: dict[str, dict[Location, int]] = {port: {} for port in PORTS}
         self.entries: dict[str, int] = {}
         self.rows: list[dict[str, object]] = []
         for name, slots in self.slots.items():
@@ -137,7 +137,7 @@ class Microcode:
         )
 
 
-def _in_file(store: Store) -> dict[str, int | None]:
+def _in_file(store: Location) -> dict[str, int | None]:
     return {"source": LINE if store.in_line else STATE, "address": store.address}
 
 

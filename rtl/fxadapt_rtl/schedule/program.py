@@ -10,14 +10,14 @@ from amaranth import Const, Signal, Value
 
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import shape
-from fxadapt_rtl.schedule.terms import Cell, Expression, Function, Store, Term
+from fxadapt_rtl.schedule.terms import Cell, Expression, Function, Location, Term
 
 BOOT = "boot"
 
 
 @dataclass(eq=False)
 class Assignment:
-    """`target = limit(addend + the rounded terms)`. It takes a clock for each term."""
+    """`target = saturate(addend + the rounded terms)`. It takes a clock for each term."""
 
     target: Cell
     addend: Cell | None
@@ -39,28 +39,28 @@ class Program:
 
     An assignment rounds each term to the target's last place by the target's rule, applies the
     term's sign, adds exactly, and limits once. In a model, `p.set(q, q - c * r)` is therefore
-    `q = limit(q - multiply(c, r, frac, word), word)`.
+    `q = saturate(q - multiply(c, r, frac, word), word)`.
     """
 
     def __init__(self) -> None:
         self.routines: dict[str, Routine] = {BOOT: Routine(advance=False)}
         self.line_cells = 0
-        self.states: list[Store] = []
-        self._constants: dict[int, Store] = {}
+        self.states: list[Location] = []
+        self._constants: dict[int, Location] = {}
         self._open: Routine | None = None
 
     def input(self, source: Value, form: Format) -> Cell:
         """A signal from outside, which must not change while a routine that reads it runs."""
         assert source.shape() == shape(form), f"{source!r} is not a word of {form}"
-        return Cell(Store(source=source), form)
+        return Cell(Location(source=source), form)
 
     def constant(self, value: float, form: Format) -> Cell:
         code = form.code(value)
-        return Cell(self._constants.setdefault(code, Store(source=Const(code))), form)
+        return Cell(self._constants.setdefault(code, Location(source=Const(code))), form)
 
     def state(self, form: Format, initial: float = 0) -> Cell:
         """A cell that keeps its value from one routine to the next."""
-        cell = Cell(Store(), form)
+        cell = Cell(Location(), form)
         self.states.append(cell.store)
         if initial:
             start = self.constant(initial, form)
@@ -79,7 +79,7 @@ class Program:
         cost, and leaves index 0 undefined until it is set."""
         addresses = range(self.line_cells, self.line_cells + length)
         self.line_cells += length
-        return [Cell(Store(address=address, in_line=True), form) for address in addresses]
+        return [Cell(Location(address=address, in_line=True), form) for address in addresses]
 
     @contextmanager
     def routine(self, name: str, *, advance: bool = False) -> Iterator[None]:
@@ -109,7 +109,7 @@ class Program:
 
     def let(self, form: Format, value: Expression, report: str | None = "saturated") -> Cell:
         """Assign to a new cell, which lasts until the routine ends."""
-        return self.set(Cell(Store(temporary=True), form), value, report)
+        return self.set(Cell(Location(temporary=True), form), value, report)
 
 
 def exact_format(value: Expression, like: Format) -> Format:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from fxadapt_rtl.schedule.program import Assignment
-from fxadapt_rtl.schedule.terms import Cell, Store, Term
+from fxadapt_rtl.schedule.terms import Cell, Location, Term
 
 # Clocks from an assignment's last term to the first clock that can use it as an addend.
 ADDEND_DISTANCE = 4
@@ -21,7 +21,7 @@ class Slot:
     assignment: Assignment
     index: int
     # For each operand that the routine has assigned, the clocks since then.
-    ages: Mapping[Store, int]
+    ages: Mapping[Location, int]
 
     @property
     def term(self) -> Term:
@@ -49,7 +49,7 @@ def schedule(assignments: Sequence[Assignment], distance: int) -> list[Slot | No
     earliest = [0] * len(assignments)
     waiting = [(0, node) for node, count in enumerate(blockers) if count == 0]
     ready: list[tuple[int, int]] = []
-    written: dict[Store, int] = {}
+    written: dict[Location, int] = {}
     slots: list[Slot | None] = []
     while waiting or ready:
         now = len(slots)
@@ -61,7 +61,7 @@ def schedule(assignments: Sequence[Assignment], distance: int) -> list[Slot | No
             continue
         node = heapq.heappop(ready)[1]
         chosen = assignments[node]
-        ages: list[dict[Store, int]] = [{} for _ in chosen.terms]
+        ages: list[dict[Location, int]] = [{} for _ in chosen.terms]
         for store, index, _ in _reads(chosen, distance):
             if store in written:
                 ages[index][store] = now + index - written[store]
@@ -77,7 +77,7 @@ def schedule(assignments: Sequence[Assignment], distance: int) -> list[Slot | No
 
 def place_temporaries(slots: Sequence[Slot | None], first: int) -> int:
     """Share addresses from `first` on among temporaries. Returns the address after the last."""
-    last_use: dict[Store, int] = {}
+    last_use: dict[Location, int] = {}
     for clock, slot in enumerate(slots):
         if slot is not None:
             for store, _, _ in _reads(slot.assignment, 0):
@@ -96,7 +96,7 @@ def place_temporaries(slots: Sequence[Slot | None], first: int) -> int:
     return end
 
 
-def _reads(assignment: Assignment, distance: int) -> Iterator[tuple[Store, int, int]]:
+def _reads(assignment: Assignment, distance: int) -> Iterator[tuple[Location, int, int]]:
     """Each store that is read, in which of the assignment's clocks, and how old it must be."""
     if assignment.addend is not None:
         yield assignment.addend.store, 0, ADDEND_DISTANCE
@@ -108,8 +108,8 @@ def _reads(assignment: Assignment, distance: int) -> Iterator[tuple[Store, int, 
 def _followers(assignments: Sequence[Assignment], distance: int) -> list[list[tuple[int, int]]]:
     """For each assignment, those that must follow it, and by how many clocks from its start."""
     followers: list[list[tuple[int, int]]] = [[] for _ in assignments]
-    writer: dict[Store, int] = {}
-    readers: dict[Store, list[int]] = defaultdict(list)
+    writer: dict[Location, int] = {}
+    readers: dict[Location, list[int]] = defaultdict(list)
     for node, assignment in enumerate(assignments):
         for store, index, age in _reads(assignment, distance):
             if store in writer:

@@ -11,8 +11,8 @@ from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
 from fxadapt_rtl.component import Place
-from fxadapt_rtl.fixed.rounding import add_carry, fits, overflowed, round_parts
-from fxadapt_rtl.pipeline import delay_line, one_of, ram, registered
+from fxadapt_rtl.primitives.pipeline import delay_line, one_of, ram, registered
+from fxadapt_rtl.primitives.rounding import add_carry, fits, overflowed, round_parts
 from fxadapt_rtl.schedule.functions import build_functions, unit_of
 from fxadapt_rtl.schedule.microcode import BEING_WRITTEN, FORWARDED, LINE, Kind, Microcode
 from fxadapt_rtl.schedule.program import BOOT, Program

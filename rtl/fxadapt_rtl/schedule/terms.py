@@ -26,7 +26,7 @@ class Function(Enum):
 
 
 @dataclass(eq=False)
-class Store:
+class Location:
     """Where a value is kept: outside (`source`), or at an `address` of the register file."""
 
     source: Value | None = None
@@ -58,7 +58,7 @@ class Expression:
 class Cell(Expression):
     """A fixed-point value that a program can read."""
 
-    store: Store
+    store: Location
     format: Format
 
     @property

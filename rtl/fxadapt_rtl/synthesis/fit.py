@@ -10,9 +10,9 @@ from typing import Any
 
 from amaranth.back import rtlil
 
-from fxadapt.config import Config
 from fxadapt.errors import InputError
-from fxadapt.settings import changed
+from fxadapt.frame.config import Config
+from fxadapt.frame.settings import changed
 from fxadapt_rtl.component import component
 from fxadapt_rtl.synthesis.targets import RESOURCES, TARGETS, Family, Target
 

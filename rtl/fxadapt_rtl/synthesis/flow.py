@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fxadapt.config import Config
 from fxadapt.errors import InputError
-from fxadapt.tools import Note, quiet
-from fxadapt_rtl.export import Export, export
-from fxadapt_rtl.header import without_header
+from fxadapt.frame.config import Config
+from fxadapt.io.tools import Note, quiet
+from fxadapt_rtl.ip.export import Export, export
+from fxadapt_rtl.ip.header import without_header
 from fxadapt_rtl.synthesis import steps
 from fxadapt_rtl.synthesis.fit import require_room
 from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, ICE40, find_target

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fxadapt.cache import cached
-from fxadapt.tools import Note
+from fxadapt.io.tools import Note
 from fxadapt_rtl.synthesis.targets import Family, Target
 from fxadapt_rtl.synthesis.yowasp import run_yosys, run_yowasp, tool_version
 

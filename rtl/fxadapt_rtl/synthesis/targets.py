@@ -24,10 +24,6 @@ class Family:
     # nextpnr's names for the resources, if it knows the family.
     bels: Mapping[str, str] | None = None
 
-    @property
-    def bram_bits(self) -> int:
-        return max(depth * width for depth, width in self.bram_shapes)
-
 
 @dataclass(frozen=True)
 class Target:

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from fxadapt import Format
 from fxadapt.fixed.arithmetic import (
-    limit,
     make_words,
     multiply,
     rescale,
@@ -17,6 +16,7 @@ from fxadapt.fixed.arithmetic import (
     round_wide,
     rounded,
     rounder,
+    saturate,
 )
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.format import ROUNDINGS
@@ -58,7 +58,7 @@ def test_rounding_of_every_tiny_value(rounding):
 @pytest.mark.parametrize("form", oracle.tiny_formats(), ids=repr)
 def test_limiting_of_every_tiny_value_with_its_statistics(form):
     kept, values = word(form), range(-40, 40)
-    assert [limit(value, kept) for value in values] == [oracle.limited(v, form) for v in values]
+    assert [saturate(value, kept) for value in values] == [oracle.limited(v, form) for v in values]
     assert kept["overflows"] == len(values) - 2**form.width
     assert (kept["least"], kept["most"]) == (form.low, form.high)
 
@@ -84,7 +84,7 @@ def test_rounding_of_wide_values(value, shift, rounding):
 
 @given(codes(63), formats())
 def test_limiting_of_large_values(value, form):
-    assert limit(value, word(form)) == oracle.limited(value, form)
+    assert saturate(value, word(form)) == oracle.limited(value, form)
 
 
 @given(codes(52), st.integers(0, 20), formats(2, 32), st.sampled_from(list(FXPMATH_RULES)))
@@ -98,7 +98,7 @@ def test_requantising_equals_fxpmath(value, extra, form, rounding):
         rounding=FXPMATH_RULES[rounding],
         overflow=form.overflow,
     )
-    assert limit(rescale(value, frac, word(form)), word(form)) == int(theirs.val)
+    assert saturate(rescale(value, frac, word(form)), word(form)) == int(theirs.val)
 
 
 @given(codes(63), codes(63), codes(63), codes(63))

@@ -7,10 +7,10 @@ from scipy.io import wavfile
 
 import fxadapt
 from fxadapt import InputError
-from fxadapt.engine import Beats, FixedEngine
-from fxadapt.fap.core import Fap
-from fxadapt.fap.model import FapModel
-from fxadapt.signals.recording import Recording
+from fxadapt.cores.fap.core import Fap
+from fxadapt.frame.engine import Beats, FixedEngine
+from fxadapt.io.recording import Recording
+from fxadapt.parts.projection.model import FapModel
 from fxadapt.study.soak import soak
 from fxadapt.study.soak_checks import LoudWatch, Recovery
 

@@ -12,7 +12,7 @@ import pytest
 import fxadapt
 from benchmarks.study import rounding_noise
 from fxadapt import InputError, ToolError
-from fxadapt.fap.core import Fap
+from fxadapt.cores.fap.core import Fap
 from fxadapt.signals.scenes import Scene, echo_scene, room
 from fxadapt.study import measure
 from fxadapt.study.runner import open_runner
@@ -183,7 +183,7 @@ def test_other_settings_inputs_or_code_reuse_nothing(tmp_path, no_plots, monkeyp
 
 
 def test_a_worker_with_other_code_is_refused():
-    job = measure.Job("model", CORE, CORE, trials(CORE, None, 1, 100)[0])
+    job = measure.StudyJob("model", CORE, CORE, trials(CORE, None, 1, 100)[0])
     with pytest.raises(ToolError, match="other fxadapt code"):
         measure.work(job, None, "older")
 

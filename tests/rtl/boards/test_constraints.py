@@ -5,7 +5,7 @@ from amaranth_boards.icebreaker import ICEBreakerPlatform
 from amaranth_boards.ulx3s import ULX3S_25F_Platform
 
 from fxadapt_rtl.boards.catalogue import BOARDS
-from fxadapt_rtl.templates import constraint_file
+from fxadapt_rtl.ip.templates import constraint_file
 
 CONVERTER = [
     f"{side}_{pin}" for side in ("dac", "adc") for pin in ("mclk", "lrck", "sclk", "data[0]")

@@ -7,7 +7,7 @@ import pytest
 
 import fxadapt
 from fxadapt import CORES
-from fxadapt.vectors import vectors
+from fxadapt.frame.vectors import vectors
 from fxadapt_cocotb.ports_only import simulate_ports
 from fxadapt_rtl.boards import design as designs
 from fxadapt_rtl.boards.catalogue import BOARDS, PLL_MODULE

@@ -8,8 +8,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fxadapt.fixed.format import OVERFLOWS, ROUNDINGS, Format
-from fxadapt_rtl.export import convert
-from fxadapt_rtl.fixed import rounding
+from fxadapt_rtl.ip.export import convert
+from fxadapt_rtl.primitives import rounding
 from tests.rtl.proofs.induction import PROVEN, REFUTED, prove_combinational
 
 pytestmark = pytest.mark.slow
@@ -77,7 +77,7 @@ def rounding_verdict(built, claimed):
     )
 
 
-def limit_verdict(rule, limit=rounding.limit):
+def saturate_verdict(rule, saturate=rounding.saturate):
     cases = [
         (Shape(wide, from_signed), Format(narrow, 0, to_signed, overflow=rule))
         for (wide, narrow), from_signed, to_signed in product(LIMITS, (True, False), (True, False))
@@ -95,7 +95,8 @@ def limit_verdict(rule, limit=rounding.limit):
         else:
             claims += [f"(({result} - {value}) & {constant((1 << form.width) - 1)}) == 0"]
     return verdict(
-        lambda bits: [each for s, form in cases for each in limit(operand(bits, s), form)], claims
+        lambda bits: [each for s, form in cases for each in saturate(operand(bits, s), form)],
+        claims,
     )
 
 
@@ -106,7 +107,7 @@ def test_rounding_meets_its_definition(rule):
 
 @pytest.mark.parametrize("rule", OVERFLOWS)
 def test_limiting_meets_its_definition(rule):
-    assert limit_verdict(rule) == PROVEN
+    assert saturate_verdict(rule) == PROVEN
 
 
 def test_adding_with_a_carry_is_exact():
@@ -132,7 +133,7 @@ def test_rounding_that_is_wrong_only_at_a_tie_is_refuted():
 
 def test_a_limit_that_is_wrong_for_one_value_in_2_to_the_64_is_refuted():
     def faulty(value, form):
-        result, overflow = rounding.limit(value, form)
+        result, overflow = rounding.saturate(value, form)
         return result ^ (value == 0x1234_5678_9ABC_DEF0), overflow
 
-    assert limit_verdict("saturate", faulty) == REFUTED
+    assert saturate_verdict("saturate", faulty) == REFUTED

@@ -4,7 +4,7 @@ import pytest
 
 import fxadapt
 from fxadapt import CORES
-from fxadapt_rtl.export import export
+from fxadapt_rtl.ip.export import export
 from tests.rtl.proofs.induction import PROVEN, REFUTED, prove_sequential
 from tests.sabotage import sabotaged
 from tests.small import small

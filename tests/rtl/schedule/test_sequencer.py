@@ -6,7 +6,7 @@ from amaranth import Signal
 
 from fxadapt import Format
 from fxadapt.fixed import reciprocal as model
-from fxadapt.fixed.arithmetic import limit, make_words
+from fxadapt.fixed.arithmetic import make_words, saturate
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.schedule import terms
 from fxadapt_rtl.schedule.program import Program
@@ -141,7 +141,7 @@ def test_reciprocal_and_quotient(width, bits):
     for (divisor, value), (got, _) in zip(
         cases, run(p, stimuli, [s for s, _ in outputs]), strict=True
     ):
-        quotient = limit(model.divide(value, 26, divisor, form.frac, bits, word), word)
+        quotient = saturate(model.divide(value, 26, divisor, form.frac, bits, word), word)
         assert got == [*model.reciprocal(divisor, bits), quotient]
         if divisor > 0:
             assert Fraction(got[0] * divisor, 2 ** (bits + got[1])) == pytest.approx(

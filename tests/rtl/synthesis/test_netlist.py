@@ -5,7 +5,7 @@ from importlib.resources import files
 import pytest
 
 from fxadapt_cocotb.cosim import cosimulate
-from fxadapt_rtl.export import export
+from fxadapt_rtl.ip.export import export
 from fxadapt_rtl.synthesis.targets import ICE40
 from fxadapt_rtl.synthesis.yowasp import run_yosys
 from tests.small import lively_signals, small

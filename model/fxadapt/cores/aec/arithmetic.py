@@ -1,0 +1,47 @@
+"""The few compound operations from which the model's scalar stages are made."""
+
+from fxadapt.cores.aec.config import RATIO, AecConfig
+from fxadapt.fixed.arithmetic import Word, multiply, saturate
+from fxadapt.fixed.compile import inline
+from fxadapt.fixed.reciprocal import bit_length, divide
+from fxadapt.parts.projection.config import INVERSE_BITS
+
+# Where a kernel finds each word in `Model.words`.
+SAMPLE, HISTORY, COEFF, ERROR, GAIN, CORR, POWER, INVERSE, UNITLESS = range(len(AecConfig().words))
+
+FRAC = RATIO.frac
+ONE = 1 << FRAC
+
+
+@inline
+def times(value: int, factor: int, word: Word) -> int:
+    """A value of this word times a ratio, rounded to the word; not yet limited."""
+    return multiply(value, factor, word.frac + FRAC, word)
+
+
+@inline
+def follow(mean: int, value: int, rate: int, word: Word) -> int:
+    """A mean after it has moved towards `value`."""
+    return saturate(mean + times(saturate(value - mean, word), rate, word), word)
+
+
+@inline
+def mean_product(mean: int, a: int, b: int, rate: int, error: Word, power: Word) -> int:
+    return follow(mean, multiply(a, b, 2 * error.frac, power), rate, power)
+
+
+@inline
+def clamp(value: int, low: int, high: int) -> int:
+    return min(max(value, low), high)
+
+
+@inline
+def quotient(value: int, frac: int, divisor: int, divisor_frac: int, word: Word) -> int:
+    """To 8 bits, and held in the word's range, which is not counted as an overflow."""
+    bits = bit_length(abs(value)) - bit_length(divisor) + divisor_frac - frac + word.frac
+    # Far beyond any word, and too much for an int64.
+    if bits > 60 and value != 0 and divisor > 0:
+        return int(word.high if value > 0 else word.low)
+    result = divide(value, frac, divisor, divisor_frac, INVERSE_BITS, word)
+    result = clamp(result, word.low, word.high)
+    return saturate(result, word)

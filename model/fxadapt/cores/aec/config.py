@@ -1,0 +1,183 @@
+"""Settings of the `aec` core."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+from fxadapt.errors import InputError
+from fxadapt.fixed.format import Format, product_bits
+from fxadapt.frame.config import (
+    CancellerPorts,
+    Control,
+    Formats,
+    Table,
+    require_fit,
+    require_step,
+    require_unit_scale,
+    setting,
+    word,
+)
+from fxadapt.parts.projection.config import INVERSE_BITS, MU, SWITCH
+
+# Runs of taps that each have a step of their own.
+SEGMENTS = 8
+# The interpolator's samples, as ages beyond the whole part of the delay.
+NODES = range(-2, 4)
+# Constants and all quantities without a unit.
+RATIO = Format(9, 26)
+# The delay that following the drift has added, in samples.
+OFFSET = Format(13, RATIO.frac)
+# The drift is kept in units of 2**-DRIFT_BITS samples a sample, up to about 1000 ppm.
+DRIFT_BITS, MOST_DRIFT = 12, 4
+# The noise's share of R stays below 2**NOISE_BITS, so that it never saturates.
+NOISE_BITS = 19
+
+
+@dataclass(frozen=True, kw_only=True)
+class AecFormats(Formats):
+    sample: Format = word("S1.15", "Far end, microphone and output", high=24, port=True)
+    history: Format = word("S2.16", "The far end as the taps see it", low=8, high=26)
+    coeff: Format = word("S6.26", "Coefficients z")
+    error: Format = word("S6.26", "Filtered signals, errors and the solver's residuals", low=12)
+    gain: Format = word("S9.26", "Solution g and the weights s that wait to reach z")
+    corr: Format = word("S22.26", "Correlations R, with the noise's share", low=24, high=54)
+    power: Format = word("S8.44", "Mean powers and the taps' variance", low=24, high=56)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AecConfig(CancellerPorts):
+    core = "aec"
+
+    rate: int = setting(16000, "Sample rate in Hz; taken from the files", low=8000, high=48000)
+    taps: int = setting(
+        2048, "Length of the filter, a multiple of 8; 128 ms for files", low=32, high=8192
+    )
+    delay: int = setting(
+        0, "Samples by which the far end is held back; estimated from files", low=0, high=24000
+    )
+    max_delay_ms: float = setting(500.0, "The longest delay there is memory for", low=0, high=500)
+    order: int = setting(8, "Projection order", low=1, high=16)
+    mu: float = setting(0.5, "Step size, before the step control", low=0, high=1)
+    delta: float = setting(
+        1e-5, "Least regularisation; a far end with less energy is ignored", low=1e-7, high=1
+    )
+    track_drift: bool = setting(True, "Follow a difference between the two clocks")
+    suppress: bool = setting(True, "Voice switch: attenuate while only the far end talks")
+    suppress_db: float = setting(30.0, "The voice switch's loss", low=0, high=80)
+    lanes: int = setting(1, "Taps that the hardware handles in each clock", low=1, high=8)
+    formats: AecFormats = field(default_factory=AecFormats)
+
+    def check(self) -> None:
+        if self.taps % SEGMENTS:
+            raise InputError(f"taps = {self.taps} must be a multiple of {SEGMENTS}")
+        if SEGMENTS % self.lanes:
+            raise InputError(f"lanes = {self.lanes} must be 1, 2, 4 or 8")
+        if self.delay > self.max_delay:
+            raise InputError(
+                f"delay = {self.delay} is outside 0 to {self.max_delay} samples, which is "
+                f"max_delay_ms = {self.max_delay_ms:g} at {self.rate} Hz"
+            )
+        require_step(self.mu, MU)
+        self._check_formats()
+        self._check_products()
+
+    def _check_formats(self) -> None:
+        f = self.formats
+        require_unit_scale(f.sample)
+        for name, form in f.named().items():
+            least = {"corr": NOISE_BITS + 2, "power": 2}.get(name, 1)
+            if form.integer < least or not 0 <= form.frac <= 48:
+                raise InputError(
+                    f"formats.{name} = {form} must have at least {least} integer bits, "
+                    "and 0 to 48 fractional bits"
+                )
+        for name, form in (("corr", f.corr), ("power", f.power)):
+            if form.overflow != "saturate":
+                raise InputError(f"formats.{name} holds quotients, so it must saturate")
+        if self.delta < f.corr.lsb:
+            raise InputError(
+                f"delta = {self.delta:g} is below the last place of formats.corr ({f.corr.lsb:.3g})"
+            )
+
+    def _check_products(self) -> None:
+        f = self.formats
+        require_fit(f.gain.width + f.history.width, "formats.gain and formats.history")
+        require_fit(f.coeff.width + f.history.width, "formats.coeff and formats.history")
+        require_fit(2 * f.history.width + (self.segment - 1).bit_length(), "formats.history, taps")
+        require_fit(f.coeff.integer + f.power.frac, "formats.coeff and formats.power")
+        words = self.words | {"sum": self.sum_format}
+        for a, b, result, terms in (
+            ("gain", "history", "coeff", 1),
+            ("coeff", "history", "error", self.taps),
+            ("gain", "corr", "error", self.order + 1),
+            ("error", "inverse", "gain", 1),
+            ("error", "error", "power", 1),
+            ("error", "ratio", "error", len(NODES)),
+            ("sum", "ratio", "corr", SEGMENTS),
+            ("corr", "ratio", "corr", 1),
+            ("power", "ratio", "power", 1),
+            ("gain", "ratio", "gain", 1),
+        ):
+            chosen = [name for name in dict.fromkeys((a, b, result)) if name in f.named()]
+            names = " and ".join(f"formats.{name}" for name in chosen)
+            require_fit(product_bits(words[a], words[b], words[result].frac, terms), names)
+
+    @property
+    def segment(self) -> int:
+        return self.taps // SEGMENTS
+
+    @property
+    def max_delay(self) -> int:
+        return math.floor(self.max_delay_ms * self.rate / 1000)
+
+    @property
+    def reach(self) -> int:
+        """How far the drift may carry the delay from its setting, in samples."""
+        return self.segment
+
+    @property
+    def shrink_bits(self) -> int:
+        """Taps that are far too large lose 2**-shrink_bits a sample: 8.7 dB in about 64 ms."""
+        return round(math.log2(0.064 * self.rate))
+
+    @property
+    def line_length(self) -> int:
+        """Samples in the bulk delay's memory."""
+        return self.max_delay + self.reach + NODES.stop
+
+    @property
+    def sum_format(self) -> Format:
+        """A segment's running correlations, which are exact."""
+        history = self.formats.history
+        return Format(2 * history.integer + (self.segment - 1).bit_length(), 2 * history.frac)
+
+    @property
+    def inverse_format(self) -> Format:
+        """1 / R: 8 bits where R is greatest, and room for the least `delta` that can be set."""
+        integer = min(self.formats.corr.frac, 24) + 1
+        return Format(integer, NOISE_BITS + INVERSE_BITS - 2, signed=False, rounding="floor")
+
+    @property
+    def words(self) -> dict[str, Format]:
+        return self.formats.named() | {"inverse": self.inverse_format, "ratio": RATIO}
+
+    @property
+    def controls(self) -> dict[str, Control]:
+        samples = Format(max(self.max_delay.bit_length(), 2), 0, signed=False)
+        delta = Format(1, self.formats.corr.frac, signed=False)
+        return {
+            "mu": Control(MU, self.mu, "Step size; keep it at or below 1"),
+            "delta": Control(delta, self.delta, "Least regularisation; keep it above zero"),
+            "freeze": Control(SWITCH, 0, "1 stops all learning; the filter goes on"),
+            "delay": Control(
+                samples, self.delay, f"Bulk delay in samples; more acts as {self.max_delay}"
+            ),
+            "track_drift": Control(SWITCH, int(self.track_drift), "1 follows clock drift"),
+            "suppress": Control(SWITCH, int(self.suppress), "1 lets the voice switch act"),
+        }
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        doc = "Coefficients z: the response after the delay, once frozen for order + 1 samples"
+        return {"coeff": Table(self.formats.coeff, self.taps, doc)}

@@ -1,0 +1,185 @@
+"""The canceller's constants, as they follow from the sample rate and the filter's length.
+
+The reference takes them as they are; the model and the RTL round them to their words.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.cores.aec.config import DRIFT_BITS, NODES, RATIO, SEGMENTS, AecConfig
+
+Number = TypeVar("Number")
+
+HIGH_PASS_HZ = 50
+
+
+class Factors(NamedTuple, Generic[Number]):
+    """Numbers without a unit. A rate is the share of the way that a mean moves in a sample."""
+
+    # The high-pass filter and the pre-emphasis.
+    pass_gain: Number
+    corner: Number
+    damping: Number
+    emphasis: Number
+    # Rates of the means.
+    instant: Number
+    fast: Number
+    medium: Number
+    slow: Number
+    size_rate: Number
+    profile_rate: Number
+    # The regularisation, as shares of the noise, of the far end and of its recent peak.
+    white: Number
+    relative: Number
+    of_peak: Number
+    most_peak: Number
+    peak_decay: Number
+    # The step control.
+    learning: Number
+    relenting: Number
+    wander: Number
+    chance: Number
+    jump: Number
+    lost_share: Number
+    lost_level: Number
+    lost_echo: Number
+    least_weight: Number
+    least_size: Number
+    # The level correction.
+    dead_zone: Number
+    stretch: Number
+    most_boost: Number
+    too_large: Number
+    # The drift loop.
+    distrust: Number
+    offset_gain: Number
+    drift_gain: Number
+    # The voice switch.
+    envelope_decay: Number
+    noise_rise: Number
+    noise_fall: Number
+    noise_margin: Number
+    heard_margin: Number
+    leak_share: Number
+    leak_rise: Number
+    leak_rise_in_talk: Number
+    leak_fall: Number
+    least_leak: Number
+    most_leak: Number
+    talk_step: Number
+    far_step: Number
+    closing: Number
+    closed: Number
+
+
+class Levels(NamedTuple, Generic[Number]):
+    """Powers, and variances of a tap, with full scale at 1."""
+
+    # Keeps a quotient of two silences at zero.
+    tiny: Number
+    muted: Number
+    first_variance: Number
+    most_variance: Number
+    lost_variance: Number
+    first_noise: Number
+    least_noise: Number
+
+
+def factors(config: AecConfig) -> Factors[float]:
+    def per(milliseconds: float) -> float:
+        return 1000 / (milliseconds * config.rate)
+
+    corner, damping = 2 * math.pi * HIGH_PASS_HZ / config.rate, math.sqrt(2)
+    return Factors(
+        # Makes the gain exactly 1 at half the sample rate.
+        pass_gain=1 - corner * damping / 2 - corner**2 / 4,
+        corner=corner,
+        damping=damping,
+        emphasis=0.9 ** (16000 / config.rate),
+        instant=per(1),
+        fast=per(8),
+        medium=per(16),
+        slow=per(64),
+        # One tap of a segment is seen in each sample, and the mean must span them all.
+        size_rate=min(per(64), 1 / (4 * config.segment)),
+        profile_rate=per(1000),
+        white=1 / 32,
+        relative=1 / 512,
+        of_peak=0.003,
+        most_peak=4 * first_peak(config),
+        peak_decay=per(1000),
+        learning=0.4 / config.taps,
+        relenting=0.25 / config.taps,
+        wander=0.004,
+        chance=1 / 16,
+        jump=4,
+        lost_share=1 / 32,
+        lost_level=1 / 16,
+        lost_echo=1 / 64,
+        least_weight=min(0.001 * config.rate / config.taps, 0.1),
+        least_size=1e-6,
+        dead_zone=0.02,
+        # Makes up for the dead zone, so that a silent microphone gives a boost of exactly -1.
+        stretch=1.04,
+        most_boost=1,
+        too_large=-0.5,
+        distrust=32,
+        offset_gain=2 * per(32),
+        drift_gain=2 * per(32) * per(625) * 2**DRIFT_BITS,
+        envelope_decay=per(100),
+        noise_rise=per(1000),
+        noise_fall=-per(16),
+        noise_margin=6,
+        heard_margin=4,
+        leak_share=1 / 16,
+        leak_rise=per(125),
+        leak_rise_in_talk=per(2000),
+        leak_fall=-per(750),
+        least_leak=0.002,
+        most_leak=0.5,
+        talk_step=per(200),
+        far_step=per(1500),
+        closing=per(10),
+        closed=10 ** (-config.suppress_db / 20),
+    )
+
+
+def levels(config: AecConfig) -> Levels[float]:
+    return Levels(
+        tiny=2.0**-34,
+        muted=2.0**-33,
+        first_variance=1.5 / config.taps,
+        most_variance=min(4096 / config.taps, 16),
+        lost_variance=0.01 / config.taps,
+        first_noise=1e-4,
+        least_noise=2.0**-28,
+    )
+
+
+def first_profile(config: AecConfig) -> list[float]:
+    """The segments' first weights, which fall as a living room's echo does: by 0.56 in 16 ms."""
+    return [0.56 ** (index * config.segment / (0.016 * config.rate)) for index in range(SEGMENTS)]
+
+
+def first_peak(config: AecConfig) -> float:
+    """Until the far end has spoken, an ordinary energy is assumed, so that hiss is not learnt."""
+    return config.taps / 2048
+
+
+def factor_codes(config: AecConfig) -> Factors[int]:
+    return Factors(*map(RATIO.code, factors(config)))
+
+
+def level_codes(config: AecConfig) -> Levels[int]:
+    """In `formats.power`. None is zero, however short the word."""
+    return Levels(*(max(config.formats.power.code(level), 1) for level in levels(config)))
+
+
+def farrow() -> Floats:
+    """Lagrange interpolation through `NODES`: row n gives the coefficient of fraction**n."""
+    return np.round(np.linalg.inv(np.vander(NODES, increasing=True)), 12).astype(np.float64)

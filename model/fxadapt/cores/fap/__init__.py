@@ -1,0 +1,1 @@
+"""Fast affine projection."""

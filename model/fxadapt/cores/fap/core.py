@@ -1,0 +1,39 @@
+"""The `fap` core."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fxadapt.arrays import Codes, Floats
+from fxadapt.cores.fap.config import FapConfig
+from fxadapt.cores.fap.prediction import expected_powers
+from fxadapt.frame.canceller import Canceller
+from fxadapt.parts.projection.model import FapModel
+from fxadapt.parts.projection.reference import FapReference, impulse_response
+from fxadapt.signals.scenes import Scene
+
+
+class Fap(Canceller[FapConfig]):
+    def reference(self) -> FapReference[FapConfig]:
+        return FapReference(self.config)
+
+    def model(self) -> FapModel[FapConfig]:
+        return FapModel(self.config)
+
+    @property
+    def window(self) -> range:
+        return range(self.config.taps)
+
+    def prediction(self, scene: Scene) -> tuple[Floats, Floats]:
+        return expected_powers(self.config, scene)
+
+    def _response(self, state: Mapping[str, Codes]) -> Floats:
+        formats = self.config.formats
+        # The weights belong to the sample before the newest.
+        return impulse_response(
+            np.ldexp(state["coeff"], -formats.coeff.frac),
+            np.ldexp(state["weights"], -formats.gain.frac),
+            np.ldexp(state["history"][1:], -formats.sample.frac),
+        )

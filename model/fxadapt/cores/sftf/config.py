@@ -1,0 +1,160 @@
+"""Settings of the `sftf` core."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+from fxadapt.errors import InputError
+from fxadapt.fixed.format import Format, product_bits
+from fxadapt.frame.config import (
+    CancellerPorts,
+    Control,
+    Formats,
+    Table,
+    require_fit,
+    require_unit_scale,
+    setting,
+    word,
+)
+
+# A rescue follows when 1 / gamma falls below this,
+LEAST_ALPHA = 1 - 2**-6
+# when the backward errors' squared difference passes B / 2**DRIFT_SHIFT,
+DRIFT_SHIFT = 16
+# or when F falls below delta / 2**FLOOR_SHIFT.
+FLOOR_SHIFT = 5
+# With S the far end's energy in the filter, a restart adds S / 2**RESTART_SHIFT to delta,
+RESTART_SHIFT = 3
+# and the coefficients are held while S is below delta / 2**QUIET_SHIFT.
+QUIET_SHIFT = 8
+# Fractional bits of the reciprocals: the most that two Newton steps give.
+INVERSE_BITS = 31
+# Both 1 - lambda and lambda**taps.
+DECAY = Format(0, 34, signed=False)
+SWITCH = Format(1, 0, signed=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SftfFormats(Formats):
+    sample: Format = word("S1.15", "Far end, microphone and output", high=24, port=True)
+    coeff: Format = word("S3.25", "Coefficients h")
+    predictor: Format = word("S5.30", "Forward and backward predictors a and b")
+    gain: Format = word("S8.27", "Gain k")
+    error: Format = word("S8.27", "The errors of all three filters, also times gamma")
+    energy: Format = word("U16.34", "Prediction error energies F and B", high=58)
+    alpha: Format = word("S15.20", "1 / gamma")
+    gamma: Format = word("U1.33", "Conversion factor gamma")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SftfConfig(CancellerPorts):
+    core = "sftf"
+
+    taps: int = setting(1024, "Length of the filter", low=16, high=2048)
+    memory: float = setting(
+        8.0, "1 / (1 - lambda) in filter lengths; keep it at 3 or more", low=1, high=256
+    )
+    delta: float = setting(
+        0.1,
+        "Regularisation at the start and after a rescue, with full scale at 1",
+        low=1e-9,
+        high=4096,
+    )
+    feedback: bool = setting(True, "Feed the rounding error back; false is the plain FTF")
+    rescue: bool = setting(True, "Restart the predictors when they go wrong")
+    hold: bool = setting(
+        True, "Keep the coefficients after a rescue, and while the far end is nearly silent"
+    )
+    step_bits: int = setting(
+        18, "Significant bits of a factor that multiplies a whole vector", low=4, high=35
+    )
+    lanes: int = setting(
+        1, "Taps that the hardware handles in each clock: 1, 2, 4 or 8", low=1, high=8
+    )
+    formats: SftfFormats = field(default_factory=SftfFormats)
+
+    def check(self) -> None:
+        f = self.formats
+        if self.lanes.bit_count() != 1:
+            raise InputError(f"lanes = {self.lanes} must be 1, 2, 4 or 8")
+        require_unit_scale(f.sample)
+        for name, form in f.named().items():
+            if not 0 <= form.frac <= 48 or form.integer < -16:
+                raise InputError(
+                    f"formats.{name} = {form} must have 0 to 48 fractional bits, "
+                    "and at least -16 integer bits"
+                )
+        for name, form in (("alpha", f.alpha), ("gamma", f.gamma)):
+            if form.high * form.lsb < 1:
+                raise InputError(f"formats.{name} = {form} needs an integer bit more to hold 1")
+        if self.delta > f.energy.high * f.energy.lsb:
+            raise InputError(f"delta = {self.delta:g} is too large for formats.energy = {f.energy}")
+        floor = self.delta / 2**QUIET_SHIFT
+        if floor < f.energy.lsb:
+            raise InputError(
+                f"delta = {self.delta:g} puts the least energy below the last place of "
+                f"formats.energy; raise it, or give formats.energy at least "
+                f"{math.ceil(-math.log2(floor))} fractional bits"
+            )
+        self._check_products()
+
+    def _check_products(self) -> None:
+        f = self.formats
+        for name in ("coeff", "predictor", "gain"):
+            require_fit(
+                f.named()[name].width + f.sample.width, f"formats.{name} and formats.sample"
+            )
+        for name in ("predictor", "gain"):
+            require_fit(f.named()[name].width + self.step_bits, f"formats.{name} and step_bits")
+        # The factors of each product, the word that it is rounded to, and how many are summed.
+        for *names, terms in (
+            ("coeff", "sample", "error", self.taps),
+            ("predictor", "sample", "error", self.taps),
+            ("gain", "sample", "alpha", self.taps),
+            ("error", "gain", "coeff", 1),
+            ("error", "gain", "predictor", 1),
+            ("gain", "predictor", "gain", 1),
+            ("error", "error", "energy", 1),
+            ("gamma", "error", "error", 1),
+            ("energy", "gain", "error", 1),
+        ):
+            a, b, result = (getattr(f, str(name)) for name in names)
+            bits = product_bits(a, b, result.frac, terms)
+            require_fit(bits, " and ".join(f"formats.{name}" for name in dict.fromkeys(names)))
+
+    @property
+    def forgetting(self) -> float:
+        """lambda."""
+        return 1 - 1 / (self.memory * self.taps)
+
+    @property
+    def leak(self) -> float:
+        """1 - lambda, as the hardware holds it."""
+        return DECAY.code(1 - self.forgetting) * DECAY.lsb
+
+    @property
+    def head_start(self) -> float:
+        """lambda**taps, by which F starts below B."""
+        return (1 - self.leak) ** self.taps
+
+    @property
+    def level_format(self) -> Format:
+        """S. It cannot overflow, and cannot drift, as a square leaves it just as it came in."""
+        return replace(self.formats.energy, integer=self.taps.bit_length())
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return ("saturated", "rescued")
+
+    @property
+    def controls(self) -> dict[str, Control]:
+        return {
+            "delta": Control(self.formats.energy, self.delta, "Regularisation; keep it above zero"),
+            "freeze": Control(SWITCH, 0, "1 stops the coefficients; filter and predictors go on"),
+        }
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        doc = "Coefficients h: the impulse response, once frozen for a sample"
+        return {"coeff": Table(self.formats.coeff, self.taps, doc)}

@@ -1,0 +1,107 @@
+"""Machine code on disk, filed under a hash of all the source that went into it.
+
+Numba's own cache looks at a kernel's file alone, and so misses a change to a helper or a constant.
+"""
+
+from __future__ import annotations
+
+import ast
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from filelock import FileLock
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
+
+from fxadapt.cache import cache_folder
+
+_ROOT = Path(__file__).parents[2]
+
+
+def kernel_cache(function: Callable[..., Any]) -> Any:
+    """Without its source, as in a zipped package, a kernel is compiled on every run."""
+    return _Cache(function) if _source_file(function.__module__) else NullCache()
+
+
+def dependencies(module: str) -> list[Path]:
+    """The file of a module, and of all that it imports from this package, however indirectly."""
+    found: set[Path] = set()
+    waiting = [module]
+    while waiting:
+        path = _source_file(waiting.pop())
+        if path and path not in found:
+            found.add(path)
+            waiting += _scan(path)[1]
+    return sorted(found)
+
+
+@cache
+def _source_file(module: str) -> Path | None:
+    base = _ROOT.joinpath(*module.split("."))
+    paths = (base / "__init__.py", base.with_suffix(".py"))
+    return next((p for p in paths if module.split(".")[0] == "fxadapt" and p.is_file()), None)
+
+
+@cache
+def _scan(path: Path) -> tuple[bytes, list[str]]:
+    """A file's hash, and what may be modules among its imports. Lint forbids relative ones."""
+    source, names = path.read_bytes(), []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            names += [f"{node.module}", *(f"{node.module}.{alias.name}" for alias in node.names)]
+    return hashlib.sha256(source).digest(), names
+
+
+@cache
+def _digest(module: str) -> str:
+    compiler = numba.__version__, llvmlite.__version__, np.__version__
+    sources = [_scan(path)[0] for path in dependencies(module)]
+    return hashlib.sha256(repr((compiler, sources)).encode()).hexdigest()[:20]
+
+
+class _Files(CompileResultCacheImpl):  # type: ignore[misc]
+    """Each version of the source has its own folder, so versions never overwrite each other."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        module = function.__module__
+        folder = cache_folder() / "kernels" / f"{module}-{_digest(module)}"
+        self._lineno = function.__code__.co_firstlineno
+        self._locator = SimpleNamespace(
+            _py_file=function.__code__.co_filename,
+            get_cache_path=lambda: str(folder),
+            ensure_cache_path=lambda: folder.mkdir(parents=True, exist_ok=True),
+            get_source_stamp=lambda: folder.name,
+            get_disambiguator=lambda: str(self._lineno),
+        )
+        self._filename_base = self.get_filename_base(function.__qualname__, "")
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """A cache that cannot be read or written costs the time to compile, and nothing else."""
+
+    _impl_class = _Files
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            # A damaged pickle can raise nearly anything. An empty index lets it be replaced.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # Unlocked, two first runs could give two signatures the same file.
+        with suppress(OSError):
+            self._impl.locator.ensure_cache_path()
+            with FileLock(Path(self.cache_path, "lock")):
+                super().save_overload(signature, compiled)

@@ -1,0 +1,53 @@
+"""What the cores that take a far end and a microphone have in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Collection
+from typing import Self
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.frame.core import Core
+from fxadapt.frame.engine import AnyConfig
+from fxadapt.signals.delay import echo_lag
+from fxadapt.signals.scenes import Scene, at_level, echo_scene, room, speech_like
+
+_RATE = 16000
+
+
+class Canceller(Core[AnyConfig]):
+    """Inputs `far` and `mic`; the output `error` is the microphone less the estimated echo."""
+
+    quality_name = "echo removed"
+
+    @property
+    @abstractmethod
+    def window(self) -> range:
+        """The lags, in samples, at which the filter can model an echo."""
+
+    def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
+        """A speech-like far end at -24 dBFS, a room that fills the window, noise 40 dB down."""
+        rng = np.random.default_rng(seed)
+        far = at_level(speech_like(rng, samples or 8 * _RATE, _RATE), -24)
+        path = np.pad(0.5 * room(rng, len(self.window)), (self.window.start, 0))
+        return echo_scene(rng, far, path, _RATE, bits=self.signals["mic"].width)
+
+    def residual(self, scene: Scene, output: Floats) -> tuple[Floats, Floats]:
+        """Echo and echo left; without the truth, microphone and output."""
+        noise = 0.0 if scene.ideal is None else scene.ideal[:, 0]
+        return scene.inputs[:, 1] - noise, output[:, 0] - noise
+
+    def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
+        lag = echo_lag(start.inputs[:, 0], start.inputs[:, 1], int(start.rate))
+        if lag is None or lag in self.window:
+            return self, []
+        when = f"{abs(lag)} samples ({1000 * abs(lag) / start.rate:.1f} ms)"
+        if lag < 0:
+            return self, [f"The echo comes {when} before the far end: are the files swapped?"]
+        return self, [
+            f"The strongest echo is {when} late, outside the filter's window of "
+            f"{self.window.start} to {self.window.stop - 1}, so little can be removed. "
+            "Lengthen the filter or delay the far end."
+        ]

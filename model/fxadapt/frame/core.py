@@ -1,0 +1,143 @@
+"""The one shape through which every command reaches every core."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Protocol, Self
+
+import numpy as np
+
+from fxadapt.arrays import Codes, Floats
+from fxadapt.fixed.format import Format
+from fxadapt.frame.engine import AnyConfig, Engine, FixedEngine, Reference
+from fxadapt.frame.model import Model
+from fxadapt.frame.settings import changed
+from fxadapt.signals.measures import reduction_db
+from fxadapt.signals.scenes import Scene
+
+
+class Plant(Protocol):
+    """The world around a core that works in a closed loop, one beat at a time."""
+
+    def sense(self, signals: Floats) -> Codes:
+        """The core's next input beat, given the next row of `Core.signals`."""
+
+    def drive(self, beat: Codes) -> None:
+        """Take the output beat that the core answered with."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a whole run gave."""
+
+    output: Floats
+    response: Floats | None
+
+
+class Core(ABC, Generic[AnyConfig]):
+    """A core with its settings. Cheap to make, and can be pickled."""
+
+    # Whether the core learns from its input, so that a soak run means something.
+    adaptive: ClassVar[bool] = True
+    # What `quality` measures, in dB, where more is better.
+    quality_name: ClassVar[str]
+
+    def __init__(self, config: AnyConfig) -> None:
+        self.config = config
+
+    def changed(self, settings: Mapping[str, Any]) -> Self:
+        """The same core with other settings, given by dotted keys."""
+        return type(self)(changed(self.config, settings))
+
+    @abstractmethod
+    def reference(self) -> Reference[AnyConfig]:
+        """A new float64 filter."""
+
+    @abstractmethod
+    def model(self) -> Model[AnyConfig]:
+        """A new bit-accurate filter."""
+
+    @abstractmethod
+    def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
+        """Built-in input; by default long enough to show the core's quality."""
+
+    @abstractmethod
+    def residual(self, scene: Scene, output: Floats) -> tuple[Floats, Floats]:
+        """Two signals of one length whose power ratio is the quality: say, echo and echo left.
+
+        A scene made from a user's files has `inputs` and `rate` alone.
+        """
+
+    def quality(self, scene: Scene, result: Result) -> float:
+        """One figure in dB; by default the ratio of `residual` over the second half."""
+        before, after = self.residual(scene, result.output)
+        return reduction_db(before[len(before) // 2 :], after[len(after) // 2 :])
+
+    def prediction(self, scene: Scene) -> tuple[Floats, Floats] | None:
+        """What theory expects of a new float filter: the power of each of the two signals of
+        `residual`, sample by sample. `study` draws it beside the measurement."""
+        return None
+
+    @property
+    def signals(self) -> dict[str, Format]:
+        """The columns that a run is given. They are the input port's unless there is a plant."""
+        return self.config.inputs
+
+    @property
+    def results(self) -> dict[str, Format]:
+        """The columns that a run gives. They are the output port's unless there is a plant."""
+        return self.config.outputs
+
+    def plant(self) -> Plant | None:
+        """A new plant, for a core that works in a closed loop."""
+        return None
+
+    def connect(self, engine: Engine[AnyConfig]) -> Callable[[Floats], Floats]:
+        """A streaming function from blocks of `signals` to blocks of `results`."""
+        return engine.process_block
+
+    def result_length(self, samples: int) -> int:
+        """The rows that a run over `samples` gives; silence is fed until they have come."""
+        return samples
+
+    def result_rate(self, rate: float) -> float:
+        return rate
+
+    def padding(self, samples: int) -> int:
+        """The rows of silence that bring out the last of `result_length`."""
+        extra, wanted = 0, self.result_length(samples)
+        while self.config.outputs_after(samples + extra) < wanted:
+            extra += 1
+        return extra
+
+    def run(self, engine: Engine[AnyConfig], signals: Floats) -> Result:
+        """Take a new engine through signals that are held in memory."""
+        process = self.connect(engine)
+        # The response is read first, as a filter adapts on the false silence that flushes it.
+        output, response = process(signals), self.response(engine)
+        if padding := self.padding(len(signals)):
+            output = np.concatenate([output, process(np.zeros((padding, signals.shape[1])))])
+        return Result(output[: self.result_length(len(signals))], response)
+
+    def response(self, engine: Engine[AnyConfig]) -> Floats | None:
+        """The impulse response that any engine has learnt, if the core learns one."""
+        if isinstance(engine, FixedEngine):
+            return self._response(engine.state())
+        return engine.response() if isinstance(engine, Reference) else None
+
+    def _response(self, state: Mapping[str, Codes]) -> Floats | None:
+        return None
+
+    def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
+        """Look at the start of a user's files before a run.
+
+        Returns the core with what it takes from them (a rate, a delay), except for the `given`
+        keys, and sentences for the user on what it took or suspects.
+        """
+        return self, []
+
+    def remarks(self, engine: Engine[AnyConfig]) -> list[str]:
+        """Sentences for the user on where a run ended."""
+        return []

@@ -1,0 +1,119 @@
+"""What a float reference, a fixed-point model and simulated RTL have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from fxadapt.arrays import Codes, Floats
+from fxadapt.errors import InputError
+from fxadapt.fixed.convert import to_codes, to_floats
+from fxadapt.frame.config import Config
+
+AnyConfig = TypeVar("AnyConfig", bound=Config)
+
+
+class Beats(NamedTuple):
+    """Output beats: a row of `codes` for each, and its `flags` packed as in `m_axis_tuser`."""
+
+    codes: Codes
+    flags: Codes
+
+
+class Engine(ABC, Generic[AnyConfig]):
+    """A running filter. Any split of the input gives the same output."""
+
+    def __init__(self, config: AnyConfig) -> None:
+        self.config = config
+        self.reset()
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Return to the state before the first sample."""
+
+    @abstractmethod
+    def process_block(self, block: Floats) -> Floats:
+        """A row for each input beat and a column for each field, to output in the same layout."""
+
+    def process(self, *signals: Any) -> Any:
+        """Filter one array or `Fxp` for each input, with full scale at 1.
+
+        The result has one dimension if the core has one output, else a column for each. It is
+        an `Fxp` if an input was.
+        """
+        from fxpmath import Fxp
+
+        names = list(self.config.inputs)
+        if len(signals) != len(names):
+            raise InputError(f"{self.config.core} takes {', '.join(names)}; got {len(signals)}")
+        columns = [
+            _column(name, np.ldexp(np.real(s.val), -s.n_frac) if isinstance(s, Fxp) else s)
+            for name, s in zip(names, signals, strict=True)
+        ]
+        if len({len(column) for column in columns}) > 1:
+            lengths = " and ".join(str(len(column)) for column in columns)
+            raise InputError(f"{' and '.join(names)} must be equally long, not {lengths}")
+        block = self.process_block(np.column_stack(columns))
+        output = block[:, 0] if block.shape[1] == 1 else block
+        if not any(isinstance(signal, Fxp) for signal in signals):
+            return output
+        formats = self.config.outputs.values()
+        frac = max(form.frac for form in formats)
+        width = frac + max(form.integer + (not form.signed) for form in formats)
+        return Fxp(output, signed=True, n_word=width, n_frac=frac, rounding="around")
+
+
+class Reference(Engine[AnyConfig]):
+    """A core's algorithm in float64."""
+
+    def response(self) -> Floats | None:
+        """The impulse response learnt so far, if the core learns one."""
+        return None
+
+
+class FixedEngine(Engine[AnyConfig]):
+    """An engine that gives the hardware's bits."""
+
+    def reset(self) -> None:
+        # How many output beats have carried each flag.
+        self.flagged = dict.fromkeys(self.config.flags, 0)
+
+    @abstractmethod
+    def _step(self, codes: Codes) -> Beats:
+        """`process_codes` for a contiguous int64 array that is known to be in range."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Codes]:
+        """Copies of the stored vectors that a co-simulation compares when it ends."""
+
+    def process_codes(self, codes: Any) -> Beats:
+        """Filter integers as they stand on the ports: a row for each beat, a column a field."""
+        codes, inputs = np.asarray(codes), self.config.inputs
+        if codes.ndim != 2 or codes.shape[1] != len(inputs) or codes.dtype.kind not in "iu":
+            raise InputError(f"codes must be integers with a column each for {', '.join(inputs)}")
+        for column, (name, form) in zip(codes.T, inputs.items(), strict=True):
+            if len(column) and (column.min() < form.low or column.max() > form.high):
+                raise InputError(f"{name} has codes outside {form.low} to {form.high} ({form})")
+        beats = self._step(np.ascontiguousarray(codes, dtype=np.int64))
+        for bit, name in enumerate(self.flagged):
+            self.flagged[name] += int(np.count_nonzero(beats.flags >> bit & 1))
+        return beats
+
+    def process_block(self, block: Floats) -> Floats:
+        beats = self.process_codes(to_codes(block, self.config.inputs))
+        return to_floats(beats.codes, self.config.outputs)
+
+
+def _column(name: str, signal: Any) -> Floats:
+    values = np.asarray(signal)
+    if values.dtype.kind in "iu" and np.any(np.abs(values.astype(float)) > 1):
+        raise InputError(
+            f"{name} holds integers; divide them so that full scale is 1, or use process_codes"
+        )
+    if values.ndim > 1 or values.dtype.kind not in "fiu":
+        raise InputError(f"{name} must be real numbers in one dimension")
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} holds NaN or infinity")
+    return np.atleast_1d(values).astype(np.float64)

@@ -1,0 +1,86 @@
+"""The base of the bit-accurate models."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fxadapt.arrays import Codes
+from fxadapt.errors import InputError, unknown
+from fxadapt.fixed.arithmetic import make_words
+from fxadapt.frame.engine import AnyConfig, FixedEngine
+
+# Bits of `Beats.flags`. Every core has the first; a core that can restart itself has the second.
+SATURATED, RESCUED = 1, 2
+
+
+class Model(FixedEngine[AnyConfig]):
+    """The definition of a core's bits. A subclass extends `reset` and adds `_step` and `state`."""
+
+    def reset(self) -> None:
+        super().reset()
+        self.words = make_words(self.config.words.values())
+        self.controls = {name: control.code for name, control in self.config.controls.items()}
+
+    @property
+    def saturations(self) -> dict[str, int]:
+        """For each word, how many values have not fitted, whether it saturates or wraps."""
+        return dict(zip(self.config.words, self.words["overflows"].tolist(), strict=True))
+
+    @property
+    def ranges(self) -> dict[str, tuple[int, int]]:
+        """For each word, the least and the greatest code that it has held."""
+        extremes = zip(self.words["least"].tolist(), self.words["most"].tolist(), strict=True)
+        return dict(zip(self.config.words, extremes, strict=True))
+
+    @property
+    def rescues(self) -> int:
+        return self.flagged.get("rescued", 0)
+
+    def health(self) -> dict[str, float]:
+        """The core's own measures of numerical health, as they stand now."""
+        return {}
+
+    def tune(self, **values: float) -> None:
+        """Change controls before the next sample, as a write to their registers does."""
+        controls = self.config.controls
+        for name, value in values.items():
+            if name not in controls:
+                raise unknown("control", name, controls)
+            form = controls[name].format
+            low, high = form.low * form.lsb, form.high * form.lsb
+            if not (math.isfinite(value) and low <= value <= high):
+                raise InputError(f"{name} = {value} is outside {low:g} to {high:g}")
+        self.controls |= {name: controls[name].format.code(v) for name, v in values.items()}
+
+    def read_table(self, name: str) -> Codes:
+        """The codes of one of `config.tables`."""
+        if name not in self.config.tables:
+            raise unknown("table", name, self.config.tables)
+        return self._table(name).copy()
+
+    def load_table(self, name: str, codes: Any) -> None:
+        """Replace the codes of one of `config.tables` before the next sample."""
+        tables = {name: table for name, table in self.config.tables.items() if table.writable}
+        if name not in tables:
+            raise unknown("loadable table", name, tables)
+        codes, form, length = np.asarray(codes), tables[name].format, tables[name].length
+        whole = codes.shape == (length,) and codes.dtype.kind in "iu"
+        if not whole or codes.min() < form.low or codes.max() > form.high:
+            raise InputError(f"{name} takes {length} integers from {form.low} to {form.high}")
+        self._table(name)[:] = codes
+
+    def trace(self, codes: Codes, every: int = 1) -> dict[str, Codes]:
+        """Process `codes`, and return `state()` after every so many beats, a row each time."""
+        states = []
+        for start in range(0, len(codes), every):
+            self.process_codes(codes[start : start + every])
+            states.append(self.state())
+        return {name: np.array([state[name] for state in states]) for name in self.state()}
+
+    def _table(self, name: str) -> Codes:
+        """The live array behind a table; by default the attribute of that name."""
+        live: Codes = getattr(self, name)
+        return live

@@ -1,0 +1,52 @@
+"""What the hardware must do with some input, according to the model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fxadapt.arrays import Codes, Floats
+from fxadapt.fixed.convert import to_codes
+from fxadapt.frame.core import Core
+from fxadapt.frame.engine import Beats
+
+
+@dataclass(frozen=True)
+class Vectors:
+    inputs: Codes
+    outputs: Beats
+    final_state: dict[str, Codes]
+
+
+def vectors(core: Core[Any], signals: Floats) -> Vectors:
+    """Run a new model from reset, in its closed loop if the core has a plant."""
+    model, plant = core.model(), core.plant()
+    if plant is None:
+        inputs = to_codes(signals, core.config.inputs)
+        return Vectors(inputs, model.process_codes(inputs), model.state())
+    sensed, answers = [], []
+    for row in signals:
+        sensed.append(plant.sense(row))
+        answers.append(model.process_codes(sensed[-1][None, :]))
+        plant.drive(answers[-1].codes[0])
+    outputs = Beats(*(np.concatenate(parts) for parts in zip(*answers, strict=True)))
+    return Vectors(np.array(sensed), outputs, model.state())
+
+
+def enough_samples(core: Core[Any], least: int = 2000) -> int:
+    """A length for a quick check: `least`, or more if a core of long blocks needs it."""
+    samples = max(least, 2 * core.config.period + 64)
+    while core.config.outputs_after(samples // 3) == 0:
+        samples *= 2
+    return samples
+
+
+def built_in_signals(core: Core[Any], samples: int) -> Floats:
+    """The built-in scene from its loudest sample on, so that a short check is not of silence.
+
+    It repeats if need be, and fewer samples give a prefix.
+    """
+    whole = core.scene().inputs
+    return np.asarray(whole[(np.abs(whole[:, 0]).argmax() + np.arange(samples)) % len(whole)])

@@ -1,0 +1,1 @@
+"""Signal files, text, outputs that appear whole, and other programs."""

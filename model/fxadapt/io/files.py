@@ -1,0 +1,117 @@
+"""Reading signal and coefficient files of any kind."""
+
+import codecs
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxadapt.arrays import Floats
+from fxadapt.errors import InputError
+from fxadapt.io.audio import open_audio, open_raw
+from fxadapt.io.source import MAX_CHANNELS, Source, mapped, truncated
+from fxadapt.io.table import open_table
+
+MAX_COEFFICIENTS = 1 << 22
+
+_TEXT = (".csv", ".tsv", ".txt", ".asc", ".prn")
+_RAW = (".raw", ".pcm")
+_AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"FORM", b".snd", b"caff")
+_FOREIGN_MARKS = {
+    b"PK\x03\x04": "a workbook or an archive",
+    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"MATLAB 5.0 MAT": "a MATLAB file",
+    b"MATLAB 7.3 MAT": "a MATLAB file",
+}
+
+
+def open_signal(path: str | Path, raw: str | None = None, raw_channels: int = 1) -> Source:
+    """Open a file by its content, or else its extension. `raw` names headerless PCM's format."""
+    source = _open(Path(path), raw, raw_channels)
+    if source.length * source.channels == 0:
+        raise InputError(f"{path} is empty: it holds no samples")
+    if source.channels > MAX_CHANNELS:
+        raise InputError(
+            f"{path} has {source.channels} columns, and the limit is {MAX_CHANNELS}; "
+            "write a row for each sample"
+        )
+    return source
+
+
+def read_coefficients(path: str | Path) -> Floats:
+    """A column for each vector in a file. A single row counts as one vector."""
+    source = open_signal(path)
+    # A signal can spare its first sample; a filter that lost its first tap is another filter.
+    if source.doubtful_heading:
+        raise InputError(
+            f"in {path}, {source.doubtful_heading} may be a heading or a mistyped coefficient; "
+            "correct it, or put # in front of it"
+        )
+    if source.ramp == 1 and source.length > 2:
+        source = source.without_column(0)
+    if source.length * source.channels > MAX_COEFFICIENTS:
+        raise InputError(f"{path} holds more than the limit of {MAX_COEFFICIENTS} coefficients")
+    values = np.concatenate(list(source.blocks()))
+    return values.T if len(values) == 1 else values
+
+
+def _open(path: Path, raw: str | None, raw_channels: int) -> Source:
+    if not path.exists():
+        raise InputError(f"{path}: no such file")
+    if not path.is_file():
+        kind = "a folder" if path.is_dir() else "a pipe or a device"
+        raise InputError(f"{path} is {kind}; give the name of a file")
+    with path.open("rb") as file:
+        start = file.read(512)
+    if not start:
+        raise InputError(f"{path} is empty: it holds no samples")
+    suffix = path.suffix.lower()
+    if start.startswith(b"\x93NUMPY"):
+        return _upright(_open_array(path))
+    if start.startswith(_AUDIO_MARKS) and suffix not in _TEXT:
+        return open_audio(path)
+    for mark, kind in _FOREIGN_MARKS.items():
+        if start.startswith(mark) and suffix not in _RAW:
+            raise InputError(f"{path} is {kind}; save the signal as CSV, .npy or WAV")
+    if suffix == ".npy":
+        raise truncated(path, "it does not begin as a NumPy array does")
+    if suffix in _RAW or (raw and suffix not in (*_TEXT, ".mp3")):
+        return open_raw(path, raw or "s16le", raw_channels)
+    readable = all(byte >= 32 or byte in b"\t\r\n" for byte in start)
+    readable |= start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and suffix != ".mp3"
+    if suffix in _TEXT or (readable and suffix != ".wav" and not start.startswith(b"NIST")):
+        return _upright(open_table(path))
+    return open_audio(path)
+
+
+def _open_array(path: Path) -> Source:
+    def view() -> NDArray[Any]:
+        try:
+            array: NDArray[Any] = np.load(path, mmap_mode="r", allow_pickle=False)
+        except (ValueError, EOFError, SyntaxError, TokenError) as error:
+            raise truncated(path, f"NumPy says {str(error)!r}") from None
+        if array.dtype.kind not in "fiu" or array.ndim not in (1, 2):
+            raise InputError(
+                f"{path} holds {array.dtype} in {array.ndim} dimensions; "
+                "save real numbers, with a row for each sample"
+            )
+        array = array[:, None] if array.ndim == 1 else array
+        return array.T if _lies_flat(*array.shape) else array
+
+    is_pcm = view().dtype.kind == "i" and view().dtype.itemsize == 2
+    return mapped(path, view, full_scale=32768.0 if is_pcm else None)
+
+
+def _lies_flat(rows: int, columns: int) -> bool:
+    """Whether a signal runs along each row, as MATLAB and librosa store them."""
+    return rows < columns and (columns > MAX_CHANNELS or (rows <= 8 and columns > 64))
+
+
+def _upright(source: Source) -> Source:
+    if source.length == 0 or not _lies_flat(source.length, source.channels):
+        return source
+    columns = np.concatenate(list(source.blocks())).T
+    known = {"doubtful_heading": source.doubtful_heading, "notes": source.notes}
+    return mapped(source.path, lambda: columns, **known)

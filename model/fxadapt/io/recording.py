@@ -1,0 +1,202 @@
+"""A user's files as the signals of a core."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.errors import InputError
+from fxadapt.fixed.format import Format
+from fxadapt.io.files import open_signal
+from fxadapt.io.source import BLOCK, Source
+
+MIN_RATE, MAX_RATE = 1.0, 1e9
+# The most values that `read` holds in memory: 512 MiB.
+MAX_VALUES = 1 << 26
+
+
+class Recording:
+    """Files side by side, with a column for each of `signals` and full scale at 1.
+
+    The last signal, a canceller's microphone, sets the length. `channels` picks columns, counted
+    from 1 through all the files. `full_scale` is the stored value that stands for 1 in files
+    other than integer audio. `notes` tells the user of all that was assumed or adjusted.
+    """
+
+    def __init__(
+        self,
+        paths: Sequence[str | Path],
+        signals: Mapping[str, Format],
+        *,
+        rate: float | None = None,
+        default_rate: Callable[[], float] = lambda: 16000,
+        channels: Sequence[int] | None = None,
+        full_scale: float | None = None,
+        raw: str | None = None,
+        raw_channels: int = 1,
+    ) -> None:
+        if full_scale is not None and not 1e-30 <= full_scale <= 1e30:
+            raise InputError(f"the full scale must be a positive number, not {full_scale:g}")
+        self.signals = dict(signals)
+        self._sources = [open_signal(path, raw, raw_channels) for path in paths]
+        self.notes = [note for source in self._sources for note in source.notes]
+        self.notes += [
+            f"In {source.path}, {source.doubtful_heading} is skipped as a heading."
+            for source in self._sources
+            if source.doubtful_heading
+        ]
+        self._columns = self._choose_columns(channels)
+        self._scales = [self._scale(source, full_scale) for source in self._sources]
+        self.rate = self._choose_rate(rate, default_rate)
+        leader = self._sources[self._columns[-1][0]]
+        self.length = leader.length
+        for source in self._sources:
+            if extra := source.length - self.length:
+                fate = "longer: its end is left out" if extra > 0 else "shorter: silence is added"
+                self.notes.append(
+                    f"Beside {leader.path}, {source.path} is {abs(extra)} samples {fate}."
+                )
+
+    def blocks(self, samples: int | None = None) -> Iterator[Floats]:
+        """The first `samples` rows, or all, in constant memory."""
+        length = self.length if samples is None else min(samples, self.length)
+        readers = {index: self._sources[index].blocks() for index, _ in self._columns}
+        for start in range(0, length, BLOCK):
+            block = np.zeros((min(BLOCK, length - start), len(self._columns)))
+            for index, reader in readers.items():
+                source = self._sources[index]
+                part = next(reader, block[:0])
+                if len(part) < min(BLOCK, source.length - start):
+                    next(reader, None)  # Lets the reader report its early end.
+                for column, (owner, channel) in enumerate(self._columns):
+                    if owner == index and len(part):
+                        values = part[: len(block), channel]
+                        block[: len(values), column] = values / self._scales[index]
+            yield block
+
+    def read(self, samples: int | None = None) -> Floats:
+        """`blocks` as one array."""
+        require_room(min(samples or self.length, self.length), len(self.signals))
+        return np.concatenate(list(self.blocks(samples)))
+
+    def check(self, samples: int | None = None) -> list[str]:
+        """Read through, refuse what the signals' formats cannot hold, and say what they round."""
+        forms = list(self.signals.values())
+        least, most = np.zeros(len(forms)), np.zeros(len(forms))
+        rounded = set()
+        for block in self.blocks(samples):
+            for column, form in enumerate(forms):
+                values = block[:, column]
+                least[column] = min(least[column], values.min())
+                most[column] = max(most[column], values.max())
+                with np.errstate(over="ignore"):
+                    codes = values / form.lsb
+                if column not in rounded and np.any(codes != np.rint(codes)):
+                    rounded.add(column)
+        notes = []
+        for column, (name, form) in enumerate(self.signals.items()):
+            index = self._columns[column][0]
+            path, top = self._sources[index].path, (form.high + 1) * form.lsb
+            peak = max(least[column], most[column], key=abs)
+            if least[column] < form.low * form.lsb or most[column] > top:
+                scale = self._scales[index]
+                enough = 2.0 ** min(math.ceil(math.log2(abs(peak) * scale / top)), 1023)
+                cure = f", or give the value that stands for 1, such as --full-scale {enough:.12g}"
+                raise InputError(
+                    f"{path} reaches {peak * scale:g}, beyond the full scale of {top * scale:g} "
+                    f"that {name} has as {form}; scale the signal down"
+                    + ("" if self._sources[index].pcm else cure)
+                )
+            if column in rounded:
+                notes.append(f"The fixed-point core rounds {path} to {form} ({form.width} bits).")
+        return list(dict.fromkeys(notes))
+
+    def _choose_columns(self, channels: Sequence[int] | None) -> list[tuple[int, int]]:
+        """For each signal, its file and its channel in that file."""
+        wanted = list(self.signals)
+        spare = sum(source.channels for source in self._sources) - len(wanted)
+        if channels is None and spare == sum(source.ramp is not None for source in self._sources):
+            for index, source in enumerate(self._sources):
+                if source.ramp is not None:
+                    self._sources[index] = source.without_column(0)
+                    self.notes.append(f"The first column of {source.path} is taken to be time.")
+        columns = [
+            (index, channel)
+            for index, source in enumerate(self._sources)
+            for channel in range(source.channels)
+        ]
+        takes = f"the core takes {len(wanted)} ({', '.join(wanted)})"
+        if channels is not None:
+            if len(channels) != len(wanted):
+                raise InputError(f"--channels names {len(channels)} channels, and {takes}")
+            if not all(1 <= channel <= len(columns) for channel in channels):
+                raise InputError(
+                    f"--channels takes numbers from 1 to {len(columns)} for this input"
+                )
+            return [columns[channel - 1] for channel in channels]
+        names = self._sources[0].names if len(self._sources) == 1 else ()
+        if all(names.count(name) == 1 for name in wanted):
+            return [(0, names.index(name)) for name in wanted]
+        if len(columns) != len(wanted):
+            has = " and ".join(
+                f"{source.path} has {source.channels} channel{'s' * (source.channels > 1)}"
+                for source in self._sources
+            )
+            example = ",".join(str(len(columns) * n // len(wanted) + 1) for n in range(len(wanted)))
+            cure = (
+                f"pick them with --channels, such as --channels {example}"
+                if len(columns) > len(wanted)
+                else "give a file for each, or one file with a channel for each"
+            )
+            raise InputError(f"{has or 'there is no file'}, and {takes}; {cure}")
+        return columns
+
+    def _scale(self, source: Source, given: float | None) -> float:
+        if source.pcm:
+            if given is not None:
+                self.notes.append(f"{source.path} is integer audio, and keeps its own full scale.")
+            return 1.0
+        if given is None and source.full_scale is not None:
+            self.notes.append(f"{source.path} is read as PCM: {source.full_scale:g} stands for 1.")
+        return given or source.full_scale or 1.0
+
+    def _choose_rate(self, given: float | None, default: Callable[[], float]) -> float:
+        if given is not None and not MIN_RATE <= given <= MAX_RATE:
+            raise InputError(f"the rate {given:g} Hz is outside {MIN_RATE:g} to {MAX_RATE:g}")
+        # Each claim is who makes it, the rate, and the relative error that it may have.
+        claims = [] if given is None else [("--rate", given, 0.0)]
+        claims += [(str(each.path), each.rate, 0.0) for each in self._sources if each.rate]
+        claims += [
+            (f"the time column of {each.path}", float(f"{each.rate_hint:.5g}"), 0.02)
+            for each in self._sources
+            if each.rate_hint and MIN_RATE <= each.rate_hint <= MAX_RATE
+        ]
+        if not claims:
+            for source in self._sources:
+                if source.raw:
+                    raise InputError(f"{source.path} is raw PCM, which has no rate; give --rate HZ")
+            rate = float(default())
+            self.notes.append(f"The input states no rate; {rate:g} Hz is assumed (see --rate).")
+            return rate
+        owner, rate, _ = claims[0]
+        for other, its_rate, error in claims[1:]:
+            if abs(its_rate - rate) > error * rate:
+                cure = "leave --rate out" if owner == "--rate" else "resample one of them"
+                raise InputError(
+                    f"the sample rates differ: {owner} has {rate:g} Hz and {other} has "
+                    f"{its_rate:g} Hz; {cure}"
+                )
+        return float(rate)
+
+
+def require_room(samples: int, columns: int) -> None:
+    """Refuse signals that are too long to hold in memory, before they are made."""
+    if samples * columns > MAX_VALUES:
+        raise InputError(
+            f"{samples} samples are more than the limit of {MAX_VALUES // columns} that are held "
+            "in memory; use fewer, or `fxadapt run` or `fxadapt soak`, which have no limit"
+        )

@@ -1,0 +1,240 @@
+"""Columns of numbers in text, as spreadsheets, scripts and instruments save them."""
+
+from __future__ import annotations
+
+import csv
+import re
+import tempfile
+import unicodedata
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.errors import InputError
+from fxadapt.io.output import naming
+from fxadapt.io.source import BLOCK, Source, mapped
+from fxadapt.io.text import open_text
+
+MAX_LINE = 1 << 25
+MAX_PREAMBLE = 1000
+
+_PLAIN = str.maketrans("\u2212\u03bc", "-u", "\ufeff\u200b")
+# A spreadsheet's #N/A or #DIV/0! is a hole in the data, not a comment.
+_HOLE = r"#(N/A|NV|[A-Z/0]+[!?]|#+$)|(?i:n/?a|null|none)\b"
+_COMMENT = re.compile(rf"(?!{_HOLE})(#|%|//)")
+_NUMBER = r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf|infinity)"
+_STAMP = r"\d+[-/.]\d+[-/.]\d+([T ]\d+:[\d:.,+Z-]+)?|\d+:\d+[\d:.,]*"
+# What is meant as a number, though it may be a hole or have a unit.
+_VALUE = rf"(?!({_STAMP})$)([-+(]?[.,]?\d.*|{_NUMBER}|({_HOLE}).*)"
+_STARTS_DATA = re.compile(rf"""[\s,;|"']*({_STAMP}|{_NUMBER}|{_HOLE})["']?(\s*$|\s*[,;|\t]| +\S)""")
+_TITLE = re.compile(r"[\d.]+ +[^\W\d_]{2}[^,;\t]*([,;\t]\D*)?")
+# pandas heads unnamed columns with their numbers, and its index with nothing.
+_NUMBERED = re.compile(r"[,;\t]0([,;\t]1([,;\t]\d+)*)?")
+_UNIT = re.compile(r"[(\[].*|.?[sV]?|Volts?|dB\w*|[Ss]ec\w*|FS")
+_AXIS = re.compile(
+    r"(?P<time>t|times?|timestamp|zeit|temps|sec|seconds?|s)"
+    r"[ _]*[(\[/]? *(?P<unit>[mun]?s)?[)\]]?"
+    r"|n|k|i|#|no\.?|idx|index|tap|sample([ _]?(index|number|no\.?))?|"
+)
+_SECONDS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+
+Line = tuple[int, str]
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    # None is any run of spaces.
+    separator: str | None
+
+    def cells(self, line: str) -> list[str]:
+        if '"' not in line:
+            return [cell.strip() for cell in line.split(self.separator)]
+        quoted = csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True)
+        return [cell.strip() for cell in next(quoted)]
+
+
+def open_table(path: Path) -> Source:
+    """Parse the file once into a temporary one, so that every fault shows before work starts."""
+    preamble = _preamble(path)
+    skip = preamble[-1][0] if preamble else 0
+    try:
+        dialect = _dialect(path, preamble, _data(path, skip))
+        first = next(_data(path, skip))
+        columns = _columns(dialect.cells(first[1]))
+        notes: list[str] = []
+        rows = _rows(path, dialect, _data(path, skip), columns, notes)
+        view = _spooled(rows, len(columns))
+        names, doubt = _names(preamble, dialect, columns), _doubtful_heading(preamble, dialect)
+    except csv.Error as error:
+        raise InputError(f"{path} is not valid CSV: {error}") from None
+    source = mapped(path, view, names=names, doubtful_heading=doubt, notes=tuple(notes))
+    return _without_axis(source) if source.channels > 1 and source.length > 1 else source
+
+
+def _spooled(rows: Iterator[list[float]], width: int) -> Callable[[], Floats]:
+    spool = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as `view`)
+
+    def view() -> Floats:
+        return np.memmap(spool, np.float64, "r").reshape(-1, width)
+
+    weakref.finalize(view, spool.close)
+    with naming(tempfile.gettempdir()):
+        while block := list(islice(rows, max(1, BLOCK // width))):
+            spool.write(np.array(block).tobytes())
+        spool.flush()
+    return view
+
+
+def _lines(path: Path) -> Iterator[Line]:
+    """The lines that hold anything, with their numbers."""
+    with open_text(path) as file:
+        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
+            if len(line) == MAX_LINE:
+                raise InputError(f"{path}, line {number}, is too long; write a sample to a line")
+            if not line.isascii():
+                line = unicodedata.normalize("NFKC", line).translate(_PLAIN)
+            line = line.strip(" \n\x1a")
+            if line.strip(' \t,;|"'):
+                yield number, line
+
+
+def _preamble(path: Path) -> list[Line]:
+    """Titles, an instrument's settings and headings: all that stands above the first number."""
+    above: list[Line] = []
+    for number, line in islice(_lines(path), MAX_PREAMBLE):
+        numbered = not above and _NUMBERED.fullmatch(line)
+        if _STARTS_DATA.match(line) and not (numbered or _TITLE.fullmatch(line)):
+            return above
+        above.append((number, line))
+    raise InputError(f"{path} holds no rows of numbers; write a sample to a line")
+
+
+def _data(path: Path, skip: int) -> Iterator[Line]:
+    return (each for each in _lines(path) if each[0] > skip and not _COMMENT.match(each[1]))
+
+
+def _dialect(path: Path, preamble: list[Line], data: Iterable[Line]) -> _Dialect:
+    """Go by the first line that leaves no doubt. `0,5` may be one number or two."""
+    heading = preamble[-1][1] if preamble else ""
+    doubtful: Line | None = None
+    for number, line in data:
+        bare = re.sub(r'"[^"]*"', "0.0", line)
+        for separator in ";\t|":
+            if separator in bare:
+                return _Dialect(separator)
+        if re.search(r"\d +[-+.\d]", re.sub(_STAMP, "0", bare)) and ", " not in bare:
+            return _Dialect(None)
+        if "," not in bare or re.fullmatch(r"-0,\d+|[-+]?\d+,(0\d+|\d+[eE][-+]?\d+)", bare):
+            return _Dialect(";")
+        if not re.fullmatch(r"[-+]?\d+,\d+", bare):
+            return _Dialect(",")
+        if doubtful is None or doubtful[1] == "0,0":
+            doubtful = (number, line)
+    assert doubtful is not None
+    if heading and not re.search(r"\w +\w", heading):
+        return _Dialect("," if "," in heading else ";")
+    raise InputError(
+        f"{path}, line {doubtful[0]}: {doubtful[1]!r} may be one number with a decimal comma or "
+        "two numbers. Use decimal points or semicolons, or add a heading with a word a column"
+    )
+
+
+def _doubtful_heading(preamble: list[Line], dialect: _Dialect) -> str | None:
+    """A mistyped first row cannot be told from a title or an instrument's last setting."""
+    if not preamble or _COMMENT.match(line := preamble[-1][1]) or _NUMBERED.fullmatch(line):
+        return None
+    numeric = re.search(r"\.\d|\d,\d", line) or any(map(_is_number, dialect.cells(line)))
+    return f"line {preamble[-1][0]}, {line[:40]!r}," if numeric else None
+
+
+def _is_number(cell: str) -> bool:
+    return re.fullmatch(_NUMBER, cell) is not None
+
+
+def _columns(cells: list[str]) -> list[int]:
+    """Where the numbers stand: not in a spreadsheet's empty columns, nor in dates or remarks."""
+    numbers = [index for index, cell in enumerate(cells) if re.fullmatch(_VALUE, cell)]
+    return numbers or [next(index for index, cell in enumerate(cells) if cell)]
+
+
+def _rows(
+    path: Path, dialect: _Dialect, data: Iterable[Line], columns: list[int], notes: list[str]
+) -> Iterator[list[float]]:
+    first = number = count = 0
+    points = commas = False
+    for count, (number, line) in enumerate(data, 1):  # noqa: B007 (used after the loop)
+        first, cells = first or number, dialect.cells(line)
+        if len(cells) != len(columns) or columns[0]:
+            found = _columns(cells)
+            if found != columns:
+                raise InputError(
+                    f"{path}, line {number}: {line[:40]!r} does not have its numbers in the same "
+                    f"columns as line {first}; every row needs a number in each column"
+                )
+            cells = [cells[column] for column in columns]
+        row = []
+        for cell in cells:
+            try:
+                row.append(float(cell.replace(",", ".")))
+            except ValueError:
+                raise InputError(
+                    f"{path}, line {number}: {cell[:40]!r} is not a number; write plain numbers "
+                    "such as -0.25, without units or thousands separators"
+                ) from None
+            points, commas = points or "." in cell, commas or "," in cell
+        if points and commas:
+            raise InputError(
+                f"{path}, line {number}: the file has both decimal points and decimal commas, or "
+                "a thousands separator; use decimal points alone"
+            )
+        yield row
+    # In a single column a missing value looks like a blank line. Double spacing is no such sign.
+    if len(columns) == 1 and 0 < (gaps := number - first + 1 - count) < count - 1:
+        notes.append(f"Lines without a number among those of {path} are skipped ({gaps} in all).")
+
+
+def _names(preamble: list[Line], dialect: _Dialect, columns: list[int]) -> tuple[str, ...]:
+    """The headings. A row of units may stand between them and the numbers."""
+    rows = [dialect.cells(re.sub(r"^(#|%|//) *(?=\w)", "", line)) for _, line in preamble[-2:]]
+    units = [""] * (columns[-1] + 1)
+    rows = [cells + units for cells in rows]
+    if len(rows) == 2 and rows[0][columns[-1]] and all(map(_UNIT.fullmatch, rows[1])):
+        units = rows.pop()
+    if not rows or not rows[-1][columns[-1]]:
+        return ()
+    names = []
+    for name, unit in ((rows[-1][column], units[column]) for column in columns):
+        # Only a unit of time matters, and it may stand in both rows.
+        timed = unit.rstrip(")]").endswith("s") and not name.endswith((")", "]"))
+        names.append((f"{name} {unit}" if timed else name).lower())
+    return tuple(names)
+
+
+def _without_axis(source: Source) -> Source:
+    """Drop a column that is headed as time or index; mark a first one that only looks like it."""
+    axes = [_AXIS.fullmatch(name) for name in source.names]
+    # A single letter, such as t or s, may as well name a signal.
+    named = [n for n, axis in enumerate(axes) if axis and axis["time"] and len(axis[0]) > 1]
+    column = named[0] if named else 0
+    least, most, first, last = np.inf, -np.inf, np.empty(0), np.empty(0)
+    for block in source.blocks():
+        times = np.concatenate([last, block[:, column]])
+        least, most = min(least, np.diff(times).min()), max(most, np.diff(times).max())
+        first, last = first if first.size else times[:1], times[-1:]
+    step = float(last[0] - first[0]) / (source.length - 1)
+    even = least > 0 and most < 1.9 * step
+    if named and least < 0:
+        raise InputError(f"the times in {source.path} go backwards; sort its rows by time")
+    axis = axes[column] if axes else None
+    if not axis or least < 0 or step == 0:
+        return replace(source, ramp=step if even else None)
+    timed = axis["time"] and (axis["unit"] or step < 1)
+    rate = 1 / (step * _SECONDS.get(axis["unit"], 1.0)) if timed else None
+    gaps = f"The rows of {source.path} are not evenly spaced; they are read as if they were."
+    notes = (*source.notes, gaps) if least > 0 and not even else source.notes
+    return replace(source.without_column(column), rate_hint=rate, notes=notes)

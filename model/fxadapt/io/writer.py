@@ -1,0 +1,137 @@
+"""Writing signals block by block, exactly and always to the same bytes."""
+
+from __future__ import annotations
+
+import io
+import struct
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.errors import InputError
+from fxadapt.fixed.format import Format
+from fxadapt.io.output import atomic_path, naming
+
+KINDS = (".wav", ".npy", ".csv")
+
+# A column's name, and its format, or None if its values are floating point.
+Columns = Mapping[str, Format | None]
+_Encoding = tuple[bytes, Callable[[Floats], bytes], bytes]
+_PCM, _FLOAT = 1, 3
+_RIFF_LIMIT = 0xFFFFFFFF
+
+
+def kind_of(path: str | Path) -> str:
+    """The extension, which must be one of `KINDS`."""
+    if Path(path).suffix.lower() not in KINDS:
+        raise InputError(f"cannot tell what to write to {path}; end it in {', '.join(KINDS)}")
+    return Path(path).suffix.lower()
+
+
+@contextmanager
+def signal_writer(
+    path: str | Path, columns: Columns, length: int, rate: float, draft: Path | None = None
+) -> Iterator[Callable[[Floats], None]]:
+    """A function to call with blocks of `length` rows in all.
+
+    The file appears when the block has succeeded, unless the caller gives a `draft` of its own.
+    """
+    if draft is None:
+        kind_of(path)
+        with atomic_path(path) as own, signal_writer(path, columns, length, rate, own) as write:
+            yield write
+        return
+    encoding = {".wav": _wav, ".npy": _npy, ".csv": _csv}[kind_of(path)]
+    head, encode, tail = encoding(columns, length, rate)
+    written = 0
+    with naming(path), draft.open("wb") as file:
+
+        def append(block: Floats) -> None:
+            nonlocal written
+            file.write(encode(block.reshape(len(block), len(columns))))
+            written += len(block)
+
+        file.write(head)
+        yield append
+        if written != length:
+            raise RuntimeError(f"{path} was to have {length} rows and was given {written}")
+        file.write(tail)
+
+
+def write_signal(path: str | Path, values: Floats, rate: float, draft: Path | None = None) -> None:
+    """Store one vector, or a column for each of several, without changing a value."""
+    count = 1 if values.ndim == 1 else values.shape[1]
+    with np.errstate(over="ignore"):
+        single = np.array_equal(values.astype(np.float32), values, equal_nan=True)
+    # No integer WAV holds this format, so it asks for 64-bit floats.
+    form = None if single else Format(2, 51)
+    names = ["value"] if count == 1 else [f"value{index}" for index in range(count)]
+    with signal_writer(path, dict.fromkeys(names, form), len(values), rate, draft) as write:
+        write(values)
+
+
+def wav_sample(columns: Columns) -> tuple[int, int]:
+    """The WAV type and the bits of the smallest sample that holds every code of every column."""
+    forms = [form for form in columns.values() if form is not None]
+    if not forms:
+        return _FLOAT, 32
+    frac = max(form.frac for form in forms)
+    if frac <= 31 and all(form.integer <= form.signed for form in forms):
+        return _PCM, next(bits for bits in (16, 24, 32) if frac < bits)
+    return _FLOAT, 32 if all(form.width - form.signed <= 24 for form in forms) else 64
+
+
+def _wav(columns: Columns, length: int, rate: float) -> _Encoding:
+    """Not libsndfile, which stamps float files with the time and hides why a write failed."""
+    kind, bits = wav_sample(columns)
+    frame, hertz = len(columns) * bits // 8, max(1, round(rate))
+    size = length * frame
+    if frame > 0xFFFF:
+        raise InputError(f"WAV cannot hold {len(columns)} channels; write .npy or .csv")
+    per_second = min(hertz * frame, _RIFF_LIMIT)
+    layout = struct.pack("<HHIIHH", kind, len(columns), hertz, per_second, frame, bits)
+    chunks = _chunk(b"fmt ", layout if kind == _PCM else layout + bytes(2))
+    if kind == _FLOAT:
+        chunks += _chunk(b"fact", struct.pack("<I", min(length, _RIFF_LIMIT)))
+    whole = 4 + len(chunks) + 8 + size + size % 2
+    if whole < _RIFF_LIMIT:
+        head = struct.pack("<4sI4s", b"RIFF", whole, b"WAVE") + chunks
+        head += struct.pack("<4sI", b"data", size)
+    else:
+        head = struct.pack("<4sI4s", b"RF64", _RIFF_LIMIT, b"WAVE")
+        head += _chunk(b"ds64", struct.pack("<QQQI", whole + 36, size, length, 0)) + chunks
+        head += struct.pack("<4sI", b"data", _RIFF_LIMIT)
+
+    def encode(block: Floats) -> bytes:
+        if kind == _FLOAT:
+            with np.errstate(over="ignore"):
+                return block.astype(f"<f{bits // 8}").tobytes()
+        words = np.ldexp(block, 31).astype("<i4").reshape(-1, 1)
+        return words.view(np.uint8)[:, 4 - bits // 8 :].tobytes()
+
+    return head, encode, bytes(size % 2)
+
+
+def _chunk(name: bytes, body: bytes) -> bytes:
+    return name + struct.pack("<I", len(body)) + body
+
+
+def _npy(columns: Columns, length: int, rate: float) -> _Encoding:
+    shape = (length,) if len(columns) == 1 else (length, len(columns))
+    head = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        head, {"descr": "<f8", "fortran_order": False, "shape": shape}
+    )
+    return head.getvalue(), lambda block: block.astype("<f8").tobytes(), b""
+
+
+def _csv(columns: Columns, length: int, rate: float) -> _Encoding:
+    """Numbers alone, which `numpy.loadtxt`, MATLAB and spreadsheets all take as they are."""
+
+    def encode(block: Floats) -> bytes:
+        return "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()).encode()
+
+    return b"", encode, b""

@@ -1,0 +1,1 @@
+"""The affine projection: its settings, its solvers and its short recursion."""

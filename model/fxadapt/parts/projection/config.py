@@ -1,0 +1,200 @@
+"""The settings and constants of the affine projection."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from fxadapt.errors import InputError
+from fxadapt.fixed.format import Format, product_bits
+from fxadapt.frame.config import (
+    CancellerPorts,
+    Control,
+    Formats,
+    Table,
+    require_fit,
+    require_step,
+    require_unit_scale,
+    setting,
+    word,
+)
+
+SWEEPS = 2
+# Fractional bits of the diagonal's reciprocal. The second sweep makes up for so few.
+INVERSE_BITS = 9
+MU = Format(1, 20, signed=False)
+SWITCH = Format(1, 0, signed=False)
+_FTF_WORDS = ("predictor", "kalman", "prediction", "energy")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FapFormats(Formats):
+    sample: Format = word("S1.15", "Far end, microphone and output", high=24, port=True)
+    coeff: Format = word("S3.21", "Coefficients z")
+    error: Format = word("S4.24", "Errors E and the solver's residuals")
+    gain: Format = word("S8.24", "Solution g and the weights s that wait to reach z")
+    corr: Format = word(
+        "S2.30", "Correlations R and delta, divided by taps rounded up to a power of two"
+    )
+    predictor: Format = word("S4.28", "Solver ftf: predictors a and b", low=12)
+    kalman: Format = word("S6.26", "Solver ftf: gain vectors k")
+    prediction: Format = word("S4.28", "Solver ftf: prediction errors")
+    energy: Format = word("S2.42", "Solver ftf: energies F and B, scaled as corr", high=56)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProjectionConfig(CancellerPorts):
+    """What `fap` shares with its block form."""
+
+    taps: int = setting(1024, "Length of the filter", low=16, high=8192)
+    order: int = setting(8, "Projection order; 1 is NLMS", low=1, high=64)
+    mu: float = setting(0.5, "Step size", low=0, high=1.999)
+    delta: float = setting(
+        0.8,
+        "Regularisation, with full scale at 1; 0.01 to 0.2 x taps x the far end's power",
+        low=1e-12,
+        high=4096,
+    )
+    solver: str = setting(
+        "gauss-seidel", "Solver of the projection", choices=("gauss-seidel", "ftf")
+    )
+    formats: FapFormats = field(default_factory=FapFormats)
+
+    def check(self) -> None:
+        words = self.formats
+        require_unit_scale(words.sample)
+        if words.corr.integer < 2:
+            raise InputError(f"formats.corr = {words.corr} needs 2 integer bits to hold full scale")
+        require_step(self.mu, MU)
+        if self.delta > self.taps / 2:
+            raise InputError(f"delta = {self.delta:g} is more than half of taps = {self.taps}")
+        corr = self.corr_format
+        if self.delta < corr.lsb:
+            more = math.ceil(math.log2(corr.lsb / self.delta))
+            raise InputError(
+                f"delta = {self.delta:g} is below the last place of formats.corr ({corr.lsb:.3g}); "
+                f"raise it, or give formats.corr at least {words.corr.frac + more} fractional bits"
+            )
+        self._check_products()
+        if self.solver == "ftf":
+            self._check_ftf()
+
+    def _check_products(self) -> None:
+        f, corr = self.formats, self.corr_format
+        require_fit(f.gain.width + f.sample.width, "formats.gain and formats.sample")
+        require_fit(f.coeff.width + f.sample.width, "formats.coeff and formats.sample")
+        require_fit(product_bits(f.gain, f.sample, f.coeff.frac), "formats.gain and formats.coeff")
+        echo = product_bits(f.coeff, f.sample, f.error.frac, self.taps)
+        require_fit(echo + 1, "formats.coeff and formats.error")
+        correction = product_bits(f.gain, corr, f.error.frac, self.order + 1)
+        require_fit(correction + 2, "formats.gain, formats.corr and formats.error")
+        change = product_bits(f.error, self.inverse_format, f.gain.frac)
+        require_fit(change, "delta, formats.error and formats.gain")
+        for name, form in self.formats.named().items():
+            if not 0 <= form.frac <= 48 or form.integer < -16:
+                raise InputError(
+                    f"formats.{name} = {form} must have 0 to 48 fractional bits, "
+                    "and at least -16 integer bits"
+                )
+
+    def _check_ftf(self) -> None:
+        f, terms = self.formats, self.order + 1
+        for name, form in (("predictor", f.predictor), ("energy", f.energy)):
+            if form.integer < 2:
+                raise InputError(f"formats.{name} = {form} needs at least 2 integer bits")
+        if f.predictor.frac < INVERSE_BITS:
+            raise InputError(f"formats.predictor needs at least {INVERSE_BITS} fractional bits")
+        if self.delta < self.energy_format.lsb:
+            raise InputError(f"delta = {self.delta:g} is below the last place of formats.energy")
+        require_fit(self._conversion_bits, "formats.kalman and formats.predictor")
+        words = self.words
+        for a, b, result in (
+            ("predictor", "sample", "prediction"),
+            ("predictor", "kalman", "kalman"),
+            ("prediction", "kalman", "predictor"),
+            ("prediction", "prediction", "energy"),
+            ("predictor", "error", "error"),
+            ("predictor", "gain", "gain"),
+        ):
+            names = " and ".join(f"formats.{name}" for name in dict.fromkeys((a, b, result)))
+            require_fit(product_bits(words[a], words[b], words[result].frac, terms), names)
+
+    @property
+    def _conversion_bits(self) -> int:
+        return product_bits(
+            self.formats.kalman, self.formats.sample, self.formats.predictor.frac, self.order + 1
+        )
+
+    @property
+    def energy_format(self) -> Format:
+        """`formats.energy` at the true scale of R."""
+        return self.formats.energy.scaled(self.window_bits)
+
+    @property
+    def conversion_format(self) -> Format:
+        """1 / gamma, with room for any 1 + k'u."""
+        frac = self.formats.predictor.frac
+        return Format(max(self._conversion_bits - frac, 2), frac)
+
+    @property
+    def warm_up(self) -> int:
+        """Samples after its restart from which a copy of the `ftf` solver is exact."""
+        return self.taps + self.order
+
+    @property
+    def restart_period(self) -> int:
+        return max(2 * self.taps, self.warm_up + 2)
+
+    @property
+    def window_bits(self) -> int:
+        return (self.taps - 1).bit_length()
+
+    @property
+    def corr_format(self) -> Format:
+        """`formats.corr` at the true scale of R."""
+        return self.formats.corr.scaled(self.window_bits)
+
+    @property
+    def sum_format(self) -> Format:
+        """The running correlations, which are exact: a rounded one would drift for ever."""
+        return Format(2 + self.window_bits, 2 * self.formats.sample.frac)
+
+    @property
+    def inverse_format(self) -> Format:
+        """1 / (R + delta): 8 bits at full scale, and room for the least delta.
+
+        It fills the multiplier's 32 bits anyway, for a register that lowers delta later.
+        """
+        frac = self.window_bits + INVERSE_BITS
+        integer = max(math.ceil(-math.log2(self.delta)) + 2, 31 - frac)
+        return Format(min(integer, 62 - frac), frac, signed=False, rounding="floor")
+
+    @property
+    def words(self) -> dict[str, Format]:
+        named = self.formats.named()
+        ftf = {name: named.pop(name) for name in _FTF_WORDS}
+        words = named | {"corr": self.corr_format, "inverse": self.inverse_format}
+        if self.solver == "ftf":
+            words |= ftf | {"energy": self.energy_format, "conversion": self.conversion_format}
+        return words
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return ("saturated", "rescued") if self.solver == "ftf" else ("saturated",)
+
+    @property
+    def controls(self) -> dict[str, Control]:
+        return {
+            "mu": Control(MU, self.mu, "Step size"),
+            "delta": Control(self.corr_format, self.delta, "Regularisation; keep it above zero"),
+            "freeze": Control(SWITCH, 0, "1 stops the adaptation; the filter goes on"),
+        }
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        doc = "Coefficients z: the impulse response, once frozen for order + 1 samples"
+        return {"coeff": Table(self.formats.coeff, self.taps, doc)}
+
+
+AnyProjection = TypeVar("AnyProjection", bound=ProjectionConfig)

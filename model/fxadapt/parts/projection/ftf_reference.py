@@ -1,0 +1,117 @@
+"""The `ftf` solver in float64: the sliding-window fast transversal filter, and g from it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.fixed.compile import kernel
+from fxadapt.parts.history import push
+from fxadapt.parts.projection.restarts import NEITHER, RestartTimer, choose, stepped
+
+# The two passes of each sample: for the vector that enters the window and the one that leaves.
+ENTERS, LEAVES = 0, 1
+
+
+class Predictors(NamedTuple):
+    """The first index is the copy; for `u`, `k` and `gamma` the second is the pass."""
+
+    a: Floats
+    b: Floats
+    F: Floats
+    B: Floats
+    u: Floats
+    k: Floats
+    gamma: Floats
+
+
+def new_predictors(order: int, delta: float) -> Predictors:
+    shapes = [(2, order)] * 2 + [(2,)] * 2 + [(2, 2, order)] * 2 + [(2, 2)]
+    predictors = Predictors(*(np.zeros(shape) for shape in shapes))
+    for copy in range(2):
+        restart(predictors, copy, delta)
+    return predictors
+
+
+@kernel
+def restart(state: Predictors, copy: int, delta: float) -> None:
+    """Starting at F = B = delta makes these the predictors of R + delta I."""
+    for j in range(state.a.shape[1]):
+        state.a[copy, j], state.b[copy, j] = j == 0, j == state.a.shape[1] - 1
+        for side in range(2):
+            state.u[copy, side, j] = state.k[copy, side, j] = 0
+            state.gamma[copy, side] = 1
+    state.F[copy] = state.B[copy] = delta
+
+
+@kernel
+def take(state: Predictors, copy: int, side: int, sample: float) -> bool:
+    """One pass. Whether F, B and 1 / gamma are still positive, as they must be."""
+    a, b, u, k = state.a[copy], state.b[copy], state.u[copy, side], state.k[copy, side]
+    v, p = 1.0 if side == ENTERS else -1.0, len(a)
+    push(u, sample)
+    ea = eb = 0.0
+    for j in range(p):
+        ea += a[j] * u[j]
+        eb += b[j] * u[j]
+
+    push(k, 0.0)
+    forward, ratio = v * state.gamma[copy, side] * ea, ea / state.F[copy]
+    for j in range(p):
+        k[j], a[j] = k[j] + a[j] * ratio, a[j] - forward * k[j]
+    state.F[copy] += forward * ea
+
+    K_last, conversion = k[p - 1], 1.0
+    for j in range(p):
+        k[j] -= K_last * b[j]
+        conversion += v * k[j] * u[j]
+    state.gamma[copy, side] = 1 / conversion
+
+    backward = v * eb / conversion
+    for j in range(p):
+        b[j] -= backward * k[j]
+    state.B[copy] += backward * eb
+    return bool(state.F[copy] > 0 and state.B[copy] > 0 and conversion > 0)
+
+
+@kernel
+def solve(
+    state: Predictors,
+    timer: RestartTimer,
+    x: Floats,
+    E: Floats,
+    f: Floats,
+    mu: float,
+    delta: float,
+    r0: float,
+) -> Floats:
+    """g for the newest sample of `x`. Updates `f`, the part of g that the next sample reuses."""
+    p, g = len(E), np.zeros(len(E))
+    L = timer.warm_up - p
+    for copy in range(2):
+        if timer.restarts[copy]:
+            restart(state, copy, delta)
+            timer.restarts[copy] = 0
+        else:
+            sound = take(state, copy, ENTERS, x[0])
+            sound &= take(state, copy, LEAVES, x[L] if timer.ages[copy] >= L else 0.0)
+            stepped(timer, copy, sound)
+
+    copy = choose(timer)
+    if copy == NEITHER:
+        g[0] = E[0] / (r0 + delta)
+        # f is the solution for the older errors, so they must be cleared together.
+        for j in range(p):
+            f[j] = E[j] = 0
+        return g
+    a, b, along_a = state.a[copy], state.b[copy], 0.0
+    for j in range(p):
+        along_a += a[j] * E[j] / state.F[copy]
+    push(f, 0.0)
+    for j in range(p):
+        g[j] = (1 - mu) * f[j] + a[j] * along_a
+    for j in range(p):
+        f[j] = g[j] - b[j] * g[p - 1]
+    return g

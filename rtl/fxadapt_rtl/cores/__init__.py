@@ -1,0 +1,1 @@
+"""A folder for each core's hardware. None imports another."""

@@ -1,0 +1,59 @@
+"""The fractional delay, the input filters and the drift loop, as steps of a program."""
+
+from functools import reduce
+from operator import add
+
+from fxadapt.cores.aec.config import DRIFT_BITS, MOST_DRIFT, NODES, OFFSET, RATIO
+from fxadapt.cores.aec.tuning import farrow
+from fxadapt_rtl.cores.aec.arithmetic import AecProgram
+from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, negative, when
+
+
+def interpolate(p: AecProgram, window: list[Cell], fraction: Cell) -> Cell:
+    """Horner's rule on the Lagrange polynomial through the window."""
+    coefficients = []
+    for row in farrow():
+        terms: list[Expression] = [
+            sample * p.constant(factor, RATIO)
+            for sample, factor in zip(window, row, strict=True)
+            if factor
+        ]
+        coefficients.append(p.let(p.error, reduce(add, terms)))
+    return reduce(lambda high, low: p.let(p.error, low + high * fraction), reversed(coefficients))
+
+
+def emphasise(p: AecProgram, value: Cell) -> Expression:
+    """A state-variable high-pass filter, then the pre-emphasis."""
+    low, band, high = p.state(p.error), p.state(p.error), p.line(p.error, 2)
+    p.set(low, low + band * p.k.corner)
+    p.set(high[0], value * p.k.pass_gain - low - band * p.k.damping)
+    p.set(band, band + high[0] * p.k.corner)
+    return high[0] - high[1] * p.k.emphasis
+
+
+def lateness(p: AecProgram, error: Cell, estimate: Cell, error_power: Cell) -> Cell:
+    """How much the error looks like the estimate's slope, as it does when the echo is late."""
+    errors, estimates = p.line(p.error, 2), p.line(p.error, 3)
+    p.set(errors[0], error)
+    p.set(estimates[0], estimate)
+    slope = p.let(p.error, estimates[2] - estimate)
+    slope_power = p.mean(slope * slope, p.k.fast, p.power)
+    spread = p.held(p.power, slope_power + error_power * p.k.distrust + p.at.tiny)
+    return p.quotient(p.let(p.power, errors[1] * slope), spread)
+
+
+def follow_drift(p: AecProgram, offset: Cell, late: Cell, delay: Cell, on: Condition) -> Cell:
+    """Move `offset`. Gives the drift."""
+    drift = p.state(RATIO)
+    least, most = (p.constant(sign * MOST_DRIFT, RATIO) for sign in (-1, 1))
+    new_drift = p.clamp(p.held(RATIO, drift + late * p.k.drift_gain), least, most)
+    p.set(drift, when(on, new_drift))
+
+    moved = p.held(OFFSET, offset + new_drift.scaled(-DRIFT_BITS) + late * p.k.offset_gain)
+    room = p.held(OFFSET, moved + delay + p.constant(NODES.start, OFFSET))
+    causal = p.held(OFFSET, moved - when(negative(room), room))
+    reach, kept = p.constant(p.config.reach, OFFSET), causal
+    for beyond in (p.less(reach, causal, OFFSET), negative(p.held(OFFSET, causal + reach)), ~on):
+        kept = p.let(OFFSET, when(~beyond, kept))
+    p.set(offset, kept)
+    return drift

@@ -1,0 +1,67 @@
+"""A pass over the taps in which each segment has a step of its own."""
+
+from __future__ import annotations
+
+from amaranth import Module, Mux, Signal, Value
+
+from fxadapt.cores.aec.config import SEGMENTS, AecConfig
+from fxadapt_rtl.component import shape
+from fxadapt_rtl.parts.tap_pass import TapPass
+from fxadapt_rtl.primitives.pipeline import delay_line, one_of, registered
+
+
+class SegmentedPass(TapPass):
+    """As `TapPass`, with `steps` for `step`; they must hold during the pass. So must `shrink`,
+    which first takes `2**-config.shrink_bits` of each coefficient away.
+
+    When it is ready again, `ends` holds each segment's oldest sample, and `seen` one of its
+    coefficients: the first after the first pass, then the second, and so on round.
+    """
+
+    def __init__(self, config: AecConfig) -> None:
+        f = config.formats
+        super().__init__(config.taps, config.lanes, sample=f.history, coeff=f.coeff, step=f.gain)
+        self._segment, self._per_lane = config.segment, SEGMENTS // config.lanes
+        self.shrink, self._shrink_bits = Signal(name="shrink"), config.shrink_bits
+        self.steps, self.ends, self.seen = (
+            [Signal(shape(form), name=f"{name}_{index}") for index in range(SEGMENTS)]
+            for name, form in (("step", f.gain), ("end", f.history), ("seen", f.coeff))
+        )
+
+    def _steps(self, m: Module) -> list[Value]:
+        last, running = self._segment - 1, self._active[0][0]
+        place, turn = Signal(range(self._segment)), Signal(range(self._segment), init=last)
+        # One bit for each of a lane's segments.
+        which = Signal(self._per_lane, init=1)
+        with m.If(self.start):
+            m.d.sync += turn.eq(Mux(turn == last, 0, turn + 1))
+        with m.If(running):
+            m.d.sync += place.eq(place + 1)
+            with m.If(place == last):
+                m.d.sync += [place.eq(0), which.eq(which.rotate_left(1))]
+
+        self._at_turn, self._at_end = (
+            delay_line(m, Mux(running & there, which, 0), self._write_stage + 1, name, reset=True)[
+                -1
+            ]
+            for name, there in (("at_turn", place == turn), ("at_end", place == last))
+        )
+        return [
+            registered(m, one_of(zip(which, self._of(lane, self.steps), strict=True)), "lane_step")
+            for lane in range(len(self._starts))
+        ]
+
+    def _retained(self, coeff: Value) -> Value:
+        return coeff - Mux(self.shrink, coeff.shift_right(self._shrink_bits), 0)
+
+    def _watch(self, m: Module, lane: int, coeff: Value, sample: Value) -> None:
+        for selects, registers, value in (
+            (self._at_turn, self.seen, coeff),
+            (self._at_end, self.ends, sample),
+        ):
+            for select, register in zip(selects, self._of(lane, registers), strict=True):
+                with m.If(select):
+                    m.d.sync += register.eq(value)
+
+    def _of(self, lane: int, signals: list[Signal]) -> list[Signal]:
+        return signals[lane * self._per_lane : (lane + 1) * self._per_lane]

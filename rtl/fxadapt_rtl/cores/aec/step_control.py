@@ -1,0 +1,103 @@
+"""What decides the step of each tap, and the correction of the estimate's level."""
+
+from __future__ import annotations
+
+from fxadapt.cores.aec.config import NOISE_BITS, RATIO
+from fxadapt.cores.aec.tuning import first_peak, first_profile
+from fxadapt_rtl.cores.aec.arithmetic import AecProgram
+from fxadapt_rtl.parts.projection.gauss_seidel import SlidingMatrix
+from fxadapt_rtl.schedule.terms import Cell, Condition, negative, select, when
+
+
+class StepControl:
+    """Its methods are called once each, in the order in which they stand."""
+
+    def __init__(self, p: AecProgram) -> None:
+        self._p = p
+        self.profile = [p.state(RATIO, weight) for weight in first_profile(p.config)]
+        self.variance = p.state(p.power, p.first.first_variance)
+        self._peak = p.state(p.corr, first_peak(p.config))
+
+    def extend(self, matrix: SlidingMatrix, far_row: list[Cell], error: Cell, delta: Cell) -> None:
+        """Give R its new first row, with the error's correlations over the variance as noise."""
+        p, k, energy = self._p, self._p.k, far_row[0]
+        recent = p.line(p.error, p.config.order)
+        p.set(recent[0], error)
+        means = [p.mean(error * earlier, k.fast, p.power) for earlier in recent]
+        divisor = p.let(p.power, self.variance + means[0].scaled(-NOISE_BITS))
+        noise = p.quotients(means, divisor, p.corr)
+
+        peak = p.larger(energy, p.let(p.corr, self._peak - self._peak * k.peak_decay))
+        peak = p.set(self._peak, p.smaller(peak, p.let(p.corr, k.most_peak)))
+        self._floor = p.let(p.corr, peak * k.of_peak + delta)
+        delta = p.let(p.corr, self._floor + noise[0] * k.white + energy * k.relative)
+        row = [p.let(p.corr, far + near) for far, near in zip(far_row, noise, strict=False)]
+        # The matrix has room for one lag more than the solver reads.
+        matrix.push([*row, p.zero], delta)
+        self._energy = energy
+        self._share = p.quotient(energy, p.held(p.corr, row[0] + delta))
+
+    def learn_profile(self, seen: list[Cell], frozen: Condition) -> None:
+        """Move each segment's weight towards the size of its taps."""
+        p, k, sizes = self._p, self._p.k, []
+        for tap in seen:
+            size = p.held(p.power, when(~negative(tap), tap) - when(negative(tap), tap))
+            sizes.append(p.mean(size, k.size_rate, p.power))
+        best = sizes
+        while len(best) > 1:
+            best = [p.larger(a, b) for a, b in zip(best[::2], best[1::2], strict=True)]
+        self._largest = p.let(RATIO, best[0])
+        rate = p.let(RATIO, when(~frozen, k.profile_rate))
+        rate = p.let(RATIO, when(~p.less(self._largest, k.least_size, RATIO), rate))
+        for weight, share in zip(self.profile, p.quotients(sizes, best[0], RATIO), strict=True):
+            p.set(weight, p.towards(weight, share + k.least_weight, rate))
+
+    def revise(self, error: Cell, estimate: Cell, frozen: Condition) -> Condition:
+        """Lower the variance by what was learnt, and raise it if the path is not the filter's.
+
+        Gives whether the filter removes more than it leaves.
+        """
+        p, k, at, share = self._p, self._p.k, self._p.at, self._share
+        both = p.mean(error * estimate, k.slow, p.power)
+        estimate_power = p.mean(estimate * estimate, k.slow, p.power)
+        error_power = p.mean(error * error, k.slow, p.power)
+        energy = p.mean(self._energy, k.slow, p.corr)
+        fit = p.quotient(both, p.let(p.power, estimate_power + at.tiny))
+        explained = p.held(p.power, both * fit - error_power * k.chance - at.tiny)
+        explained = p.held(p.power, p.let(p.power, when(~negative(explained), explained)) * k.jump)
+        shown = p.quotient(explained, p.let(p.corr, energy + self._floor), p.power)
+
+        rate = p.let(RATIO, share * p.held(RATIO, k.learning - share * k.relenting))
+        least = p.let(p.power, p.let(RATIO, self._largest * k.wander) * self._largest)
+        variance = p.let(p.power, p.towards(self.variance, least, rate))
+        lack = p.held(p.power, shown - variance)
+        variance = p.let(p.power, variance + p.let(p.power, when(~negative(lack), lack)) * k.medium)
+
+        one_place = p.constant(p.power.lsb, p.power)
+        growth = p.held(p.power, variance * k.medium + one_place)
+        for sign_of_being_lost in (
+            p.less(estimate_power, error_power * k.lost_echo, p.power),
+            p.less(self.variance, at.lost_variance, p.power),
+            p.less(share, k.lost_share, RATIO),
+            p.less(self._peak * k.lost_level, self._energy, p.corr),
+        ):
+            growth = p.let(p.power, when(sign_of_being_lost, growth))
+        variance = p.clamp(p.let(p.power, variance + growth), one_place, at.most_variance)
+        p.set(self.variance, select(frozen, self.variance, variance))
+        return p.less(error_power, estimate_power, p.power)
+
+
+def correct_level(p: AecProgram, error: Cell, estimate: Cell) -> tuple[Cell, Cell, Condition]:
+    """The error once the estimate has been scaled to fit it, that error's power, and whether the
+    estimate has been far too large for some time."""
+    k, boost = p.k, p.state(RATIO)
+    corrected = p.let(p.error, error - estimate * boost)
+    both = p.mean(error * estimate, k.fast, p.power)
+    estimate_power = p.mean(estimate * estimate, k.fast, p.power)
+    power = p.mean(corrected * corrected, k.fast, p.power)
+    fit = p.quotient(both, p.let(p.power, estimate_power + power + p.at.tiny))
+    ignored = p.clamp(fit, p.let(RATIO, -k.dead_zone), k.dead_zone)
+    fit = p.held(RATIO, p.let(RATIO, fit - ignored) * k.stretch)
+    p.set(boost, p.clamp(fit, p.constant(-1, RATIO), k.most_boost))
+    lasting = p.larger(boost, p.mean(boost, k.slow, RATIO))
+    return corrected, power, p.less(lasting, k.too_large, RATIO)

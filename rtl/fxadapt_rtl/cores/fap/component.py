@@ -1,0 +1,89 @@
+"""Fast affine projection: a pass over the taps, with the short recursion running beside it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import wiring
+
+from fxadapt.cores.fap.config import FapConfig
+from fxadapt_rtl.component import CoreComponent, Place
+from fxadapt_rtl.parts.projection.ftf_recursion import FtfRecursion
+from fxadapt_rtl.parts.projection.recursion import OUTPUT_STAGES, GaussSeidelRecursion
+from fxadapt_rtl.parts.tap_pass import TapPass
+
+
+class FapComponent(CoreComponent[FapConfig]):
+    """Takes a sample when it is idle and its last output has gone; answers `latency` later."""
+
+    def __init__(self, config: FapConfig) -> None:
+        super().__init__(config)
+        words = config.words
+        self._taps = TapPass(
+            config.taps,
+            config.lanes,
+            sample=words["sample"],
+            coeff=words["coeff"],
+            step=words["gain"],
+        )
+        solver = FtfRecursion if config.solver == "ftf" else GaussSeidelRecursion
+        self._recursion = solver(config)
+
+    @property
+    def latency(self) -> int:
+        return 1 + max(self._taps.cycles, self._recursion.cycles) + OUTPUT_STAGES
+
+    @property
+    def cycles_per_sample(self) -> float:
+        return self.latency + 1
+
+    def probes(self) -> dict[str, list[Place]]:
+        probes = {"coeff": self._taps.places("coeff"), **self._recursion.probes()}
+        probes["history"] += self._taps.places("update")
+        return probes
+
+    def elaborate(self, platform: Any) -> Module:
+        m, words = Module(), self.config.words
+        m.submodules.taps = taps = self._taps
+        m.submodules.recursion = recursion = self._recursion
+        wiring.connect(m, wiring.flipped(self.tables.coeff), taps.table)
+
+        start, working, busy = Signal(), Signal(), Signal()
+        both_ready = taps.ready & recursion.ready
+        m.d.comb += [
+            self.idle.eq(both_ready & ~busy),
+            self.i.ready.eq(self.idle & ~self.o.valid),
+            taps.start.eq(start),
+            taps.step.eq(recursion.step),
+            taps.filter_in.eq(recursion.far),
+            taps.update_in.eq(recursion.late_far),
+            recursion.start.eq(start),
+            recursion.delta.eq(self.controls.delta),
+        ]
+        m.d.sync += start.eq(0)
+        with m.If(self.i.valid & self.i.ready):
+            m.d.sync += [
+                recursion.far.eq(self.i.payload.far),
+                recursion.mic.eq(self.i.payload.mic),
+                recursion.oldest.eq(taps.oldest),
+                recursion.mu.eq(Mux(self.controls.freeze, 0, self.controls.mu)),
+                self.flags.eq(0),
+                start.eq(1),
+                busy.eq(1),
+            ]
+        with m.If(start):
+            m.d.sync += working.eq(1)
+        with m.Elif(both_ready):
+            m.d.sync += working.eq(0)
+        frac = words["coeff"].frac + words["sample"].frac
+        output, done, late = recursion.subtract(m, taps.total, frac, working & both_ready)
+        with m.If(done):
+            m.d.sync += [self.o.payload.error.eq(output), self.o.valid.eq(1), busy.eq(0)]
+        with m.Elif(self.o.ready):
+            m.d.sync += self.o.valid.eq(0)
+
+        for flag, pulse in (("saturated", taps.overflow | late), *recursion.raised.items()):
+            with m.If(pulse):
+                m.d.sync += self.flags[flag].eq(1)
+        return m

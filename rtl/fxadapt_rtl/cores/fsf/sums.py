@@ -1,0 +1,91 @@
+"""The sums of the far end's and the microphone's blocks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fxadapt.cores.fsf.config import FsfConfig
+from fxadapt_rtl.component import Place, shape
+from fxadapt_rtl.primitives.pipeline import delay_line, ram, registered
+from fxadapt_rtl.primitives.rounding import round_shift, saturate
+
+# Clocks from `start` to `done`, and from `row` to the sums in it.
+ADD_CYCLES = 5
+SUM_LATENCY = 2
+
+
+class BlockSums(wiring.Component):
+    """Adds `far` and `mic` to the sums in `row`, less their leak.
+
+    Hold the three from a clock before `start` (the samples: from `start`) until `done`. With
+    `done` come `overflow` and `change`, which is what the far end's sum gained. From then on
+    `silent` says that the far end has been quiet for a block's length; the samples then count as
+    zero. `hold` leaves the sums as they are, and `clear` zeroes the row.
+    """
+
+    def __init__(self, config: FsfConfig) -> None:
+        self._config, f = config, config.formats
+        self._memory = ram(2 * f.sum.width, config.bands)
+        super().__init__(
+            {
+                "row": In(range(config.bands)),
+                "far_sum": Out(shape(f.sum)),
+                "mic_sum": Out(shape(f.sum)),
+                "start": In(1),
+                "far": In(shape(f.sample)),
+                "mic": In(shape(f.sample)),
+                "hold": In(1),
+                "clear": In(1),
+                "done": Out(1),
+                "change": Out(signed(f.sum.width + 1)),
+                "overflow": Out(1),
+                "silent": Out(1),
+            }
+        )
+
+    def probes(self) -> dict[str, list[Place]]:
+        width, rows = self._config.formats.sum.width, range(self._config.bands)
+        return {
+            name: [Place(self._memory, row, width, offset=half * width) for row in rows]
+            for half, name in enumerate(("far_sum", "mic_sum"))
+        }
+
+    def elaborate(self, platform: Any) -> Module:
+        m, config, f = Module(), self._config, self._config.formats
+        m.submodules.memory = self._memory
+        read, write = self._memory.read_port(), self._memory.write_port()
+        stages = delay_line(m, self.start, ADD_CYCLES, "adding", reset=True)
+
+        gate = config.silence_code
+        sounds = registered(m, (self.far > gate) | (self.far < -gate), "sounds")
+        quiet = Signal(range(config.bands + 1), init=config.bands)
+        with m.If(stages[1]):
+            m.d.sync += quiet.eq(Mux(sounds, 0, quiet + ~self.silent))
+
+        changes, results = [], []
+        for name, sample, old in (("far", self.far, self.far_sum), ("mic", self.mic, self.mic_sum)):
+            change = Mux(self.silent, 0, sample).shift_left(f.sum.frac - f.sample.frac)
+            if config.tracking:
+                leak = round_shift(old, config.leak_shift, f.sum.rounding)
+                change = change - registered(m, leak, f"{name}_leak")
+            changes.append(registered(m, change, f"{name}_change"))
+            results.append(saturate(registered(m, old + changes[-1], f"{name}_total"), f.sum))
+
+        sums, overflows = zip(*results, strict=True)
+        adds = stages[-2] & ~self.hold
+        m.d.sync += self.overflow.eq(adds & Cat(overflows).any())
+        m.d.comb += [
+            self.silent.eq(quiet[-1]),
+            self.done.eq(stages[-1]),
+            self.change.eq(changes[0]),
+            read.addr.eq(self.row),
+            Cat(self.far_sum, self.mic_sum).eq(registered(m, read.data, "stored")),
+            write.addr.eq(registered(m, self.row, "written_row")),
+            write.data.eq(registered(m, Mux(self.clear, 0, Cat(sums)), "written")),
+            write.en.eq(registered(m, adds | self.clear, "writes", reset=True)),
+        ]
+        return m

@@ -1,0 +1,130 @@
+"""The polyphase DFT bank: load a block, transform it in place, and give it out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal, Value
+
+from fxadapt.arrays import Floats
+from fxadapt.cores.fsf_bank.config import FsfBankConfig
+from fxadapt.fixed.format import Format
+from fxadapt_rtl.component import CoreComponent
+from fxadapt_rtl.cores.fsf_bank.polyphase import Polyphase
+from fxadapt_rtl.parts.fft import READ_LATENCY, RealFft
+from fxadapt_rtl.primitives.pipeline import delay_line, registered
+from fxadapt_rtl.primitives.rounding import round_shift, saturate
+
+
+class FsfBankComponent(CoreComponent[FsfBankConfig]):
+    """Takes no input from the end of a block until that block's last output has gone."""
+
+    def __init__(self, config: FsfBankConfig) -> None:
+        super().__init__(config)
+        f = config.formats
+        (self._given,), (self._wanted,) = config.inputs.values(), config.outputs.values()
+        self._fft = RealFft(config.bands, f.fft, f.twiddle)
+        self._first = self._filter(config.analysis_taps if config.analyses else None, self._given)
+        self._last = self._filter(config.synthesis_taps if config.synthesises else None, f.fft)
+
+    def _filter(self, taps: Floats | None, sample: Format) -> Polyphase:
+        config = self.config
+        codes = None if taps is None else config.tap_codes(taps)
+        return Polyphase(codes, config.formats.coeff, sample, config.bands)
+
+    @property
+    def _load_cycles(self) -> int:
+        return self._first.cycles + 4
+
+    @property
+    def _give_cycles(self) -> int:
+        return self._last.cycles + READ_LATENCY + 4
+
+    @property
+    def _transform_cycles(self) -> int:
+        return (self.config.analyses + self.config.synthesises) * (self._fft.cycles() + 1)
+
+    @property
+    def latency(self) -> int:
+        return self._load_cycles + self._transform_cycles + self._give_cycles
+
+    @property
+    def cycles_per_sample(self) -> float:
+        return self._load_cycles + self._give_cycles + self._transform_cycles / self.config.bands
+
+    def _address(self, place: Signal, is_signal: bool) -> Value:
+        """The newest sample of a block is the transform's first."""
+        if is_signal:
+            return self._fft.sample_address(~place)
+        return self._fft.band_address(Mux(place[0], place[1:] + 1, -place[1:]))
+
+    def elaborate(self, platform: Any) -> Module:
+        m, config = Module(), self.config
+        m.submodules.fft = fft = self._fft
+        m.submodules.first = first = self._first
+        m.submodules.last = last = self._last
+        place, take, give = Signal(range(config.bands)), Signal(), Signal()
+        (beat,), (result,) = self.i.payload.shape().members, self.o.payload.shape().members
+        m.d.comb += [first.place.eq(place), last.place.eq(place)]
+
+        m.d.comb += [
+            take.eq(self.i.valid & self.i.ready),
+            first.start.eq(registered(m, take, "taken", reset=True)),
+            first.sample.eq(registered(m, self.i.payload[beat], "beat")),
+        ]
+        word, overflow, fitted = _fitted(m, first, config.formats.fft, "loaded")
+        loaded = registered(m, fitted, "loaded", reset=True)
+        m.d.comb += [
+            fft.write.eq(loaded),
+            fft.write_address.eq(registered(m, self._address(place, config.analyses), "into")),
+            fft.write_data.eq(registered(m, word, "word")),
+            fft.read_address.eq(registered(m, self._address(place, config.synthesises), "from")),
+            last.start.eq(delay_line(m, give, READ_LATENCY + 1, "reading", reset=True)[-1]),
+            last.sample.eq(fft.read_data),
+        ]
+        output, clipped, found = _fitted(m, last, self._wanted, "found")
+
+        overflowed = Signal()
+        with m.If(fft.overflow | (fitted & overflow)):
+            m.d.sync += overflowed.eq(1)
+        with m.If(found):
+            m.d.sync += [
+                self.o.payload[result].eq(output),
+                self.o.valid.eq(1),
+                self.flags.saturated.eq(overflowed | clipped),
+                overflowed.eq(0),
+            ]
+
+        m.d.sync += [give.eq(0), fft.start.eq(0)]
+        m.d.comb += fft.halve.eq(~fft.inverse)
+        with m.FSM():
+            with m.State("take"):
+                m.d.comb += [self.i.ready.eq(1), self.idle.eq(1)]
+                with m.If(take):
+                    m.next = "load"
+            with m.State("load"), m.If(loaded):
+                m.d.sync += place.eq(place + 1)
+                m.next = "take"
+                with m.If(place.all()):
+                    m.d.sync += [fft.start.eq(1), fft.inverse.eq(not config.analyses)]
+                    m.next = "transform"
+            with m.State("transform"), m.If(fft.ready & ~fft.start):
+                with m.If(~fft.inverse & config.synthesises):
+                    m.d.sync += [fft.start.eq(1), fft.inverse.eq(1)]
+                with m.Else():
+                    m.d.sync += give.eq(1)
+                    m.next = "give"
+            with m.State("give"):
+                m.d.comb += self.idle.eq(1)
+                with m.If(self.o.valid & self.o.ready):
+                    m.d.sync += [self.o.valid.eq(0), place.eq(place + 1), give.eq(~place.all())]
+                    with m.If(place.all()):
+                        m.next = "take"
+        return m
+
+
+def _fitted(m: Module, source: Polyphase, form: Format, name: str) -> tuple[Value, Value, Value]:
+    """A filter's total as a word of `form`, whether it overflowed, and when both are valid."""
+    rounded = round_shift(source.total, source.frac - form.frac, form.rounding)
+    value, overflow = saturate(registered(m, rounded, f"{name}_rounded"), form)
+    return value, overflow, registered(m, source.done, f"{name}_valid", reset=True)

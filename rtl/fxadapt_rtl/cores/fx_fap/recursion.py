@@ -1,0 +1,139 @@
+"""The part of a sample's work that is `order` long, as a `Program`."""
+
+from __future__ import annotations
+
+from itertools import product
+
+from amaranth import Signal
+
+from fxadapt.cores.fx_fap.config import FxFapConfig
+from fxadapt.parts.projection.config import MU
+from fxadapt_rtl.component import shape
+from fxadapt_rtl.cores.fx_fap.runs import Runs
+from fxadapt_rtl.parts.projection.gauss_seidel import age, invert, solve
+from fxadapt_rtl.schedule.program import Program
+from fxadapt_rtl.schedule.terms import Cell, Expression, dot
+
+
+class Recursion:
+    """The routine "sample" solves for the sample before, then makes this one's outputs.
+
+    It reads the registers of `runs`, and `references`, `errors`, `mu` and `delta`. It gives
+    `speakers`, and the `steps` for the next update. A loudspeaker's overflow is reported as
+    "clipped".
+    """
+
+    def __init__(self, config: FxFapConfig, runs: Runs) -> None:
+        self._config, self._runs, self._words = config, runs, config.words
+        self.program = p = Program()
+        N, order, words = config.microphones, config.order, self._words
+        self.references = self._signals("reference", "sample", config.references)
+        self.errors = self._signals("error", "sample", N)
+        self.speakers = self._signals("speaker", "sample", config.speakers)
+        self.steps = self._signals("step", "gain", N)
+        self.mu, self.delta = Signal(shape(MU)), Signal(shape(words["corr"]))
+
+        # Entry [n, other, lag] is u_n times the older u_other, for this sample and those before.
+        self._diagonals = {
+            (n, other, lag): p.line(words["corr"], order + 1 - lag)
+            for n, other, lag in product(range(N), range(N), range(order + 1))
+            if (lag or n <= other) and (lag < order or config.modified)
+        }
+        self._inverses = [p.line(words["inverse"], order + 1) for _ in range(N)]
+        self._deltas = p.line(words["corr"], order + 1)
+        self._predicted = [p.state(words["error"]) for _ in runs.predictions]
+        self.weights = self._by_equation([p.line(words["gain"], order) for _ in range(N)])
+        self._entering, self._leaving = (
+            [[p.line(words["filtered"], order + 1) for _ in row] for row in runs.u]
+            for _ in range(2)
+        )
+        with p.routine("sample", advance=True):
+            self._adapt()
+            self._correlate()
+            self._predict()
+            self._drive()
+
+    def _signals(self, name: str, word: str, count: int) -> list[Signal]:
+        return [Signal(shape(self._words[word]), name=f"{name}_{i}") for i in range(count)]
+
+    def _input(self, signal: Signal, word: str) -> Cell:
+        return self.program.input(signal, self._words[word])
+
+    def _by_equation(self, lines: list[list[Cell]]) -> list[Cell]:
+        """A line for each microphone, to a cell for each equation."""
+        return [cell for cells in zip(*lines, strict=True) for cell in cells]
+
+    def _entry(self, a: int, b: int) -> Cell:
+        """Of R + delta I for the sample before."""
+        (i, n), (j, other) = (divmod(each, self._config.microphones) for each in sorted((a, b)))
+        return self._diagonals[n, other, j - i][1 + i]
+
+    def _adapt(self) -> None:
+        p, config, words = self.program, self._config, self._words
+        N, mu = config.microphones, p.input(self.mu, MU)
+        errors = self._by_equation([p.line(words["error"], config.order) for _ in range(N)])
+        for n in range(N):
+            error: Expression = self._input(self.errors[n], "sample")
+            if config.modified:
+                error += self._input(self._runs.played[n], "error") - self._predicted[n]
+            p.set(errors[n], error)
+        inverses = self._by_equation([line[1:] for line in self._inverses])
+        gains, left = solve(p, self._entry, inverses, errors, words["gain"])
+        for i in range(len(errors) - N):
+            age(p, errors[i], left[i], gains[i], self._deltas[1 + i // N], mu)
+        for i, (weight, gain) in enumerate(zip(self.weights, gains, strict=True)):
+            p.set(weight, gain * mu if i < N else weight + gain * mu)
+        for step, weight in zip(self.steps, self.weights[-N:], strict=True):
+            p.set(p.output(step, words["gain"]), weight)
+
+    def _slide(
+        self, enters: list[Cell], leaves: list[Cell], other: int, lag: int, first: int = 0
+    ) -> Cell:
+        """The exact correlation of some signals with the u of the filters from `first` on."""
+        exact = self.program.state(self._config.sum_format(enters[0].format))
+        older = (
+            [line[lag] for line in lines[other][first : first + len(enters)]]
+            for lines in (self._entering, self._leaving)
+        )
+        return self.program.set(exact, exact + dot(enters, next(older)) - dot(leaves, next(older)))
+
+    def _correlate(self) -> None:
+        p, runs = self.program, self._runs
+        for lines, registers in (
+            (self._entering, runs.u_entering),
+            (self._leaving, runs.u_leaving),
+        ):
+            for n, index in product(range(len(lines)), range(self._config.filters)):
+                p.set(lines[n][index][0], self._input(registers[n][index], "filtered"))
+        delta = p.set(self._deltas[0], self._input(self.delta, "corr"))
+        for (n, other, lag), diagonal in self._diagonals.items():
+            newest = ([line[0] for line in lines[n]] for lines in (self._entering, self._leaving))
+            exact = self._slide(next(newest), next(newest), other, lag)
+            if n == other and not lag:
+                invert(p, self._inverses[n][0], p.set(diagonal[0], delta + exact))
+            else:
+                p.set(diagonal[0], exact)
+
+    @property
+    def _waiting(self) -> list[tuple[int, int]]:
+        """For each weight, the lag and the microphone of the u that it belongs to."""
+        config = self._config
+        return list(product(range(1, config.order + 1), range(config.microphones)))
+
+    def _predict(self) -> None:
+        for n, register in enumerate(self._runs.predictions):
+            row = [self._diagonals[n, other, lag][0] for lag, other in self._waiting]
+            total = self._input(register, "error") + dot(row, self.weights)
+            self.program.set(self._predicted[n], total)
+
+    def _drive(self) -> None:
+        p, words, J = self.program, self._words, self._config.references
+        enters, leaves = (
+            [p.let(words["sample"], self._input(each, "sample")) for each in signals]
+            for signals in (self.references, self._runs.x_leaving)
+        )
+        for m, (speaker, register) in enumerate(zip(self.speakers, self._runs.drives, strict=True)):
+            sums = [self._slide(enters, leaves, n, lag, m * J) for lag, n in self._waiting]
+            row = [p.let(words["corr"], exact) for exact in sums]
+            total = p.let(words["error"], self._input(register, "error") + dot(row, self.weights))
+            p.set(p.output(speaker, words["sample"]), total, "clipped")

@@ -1,0 +1,101 @@
+"""The fast transversal filter: scalars, one pass over the vectors, and scalars again."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import wiring
+
+from fxadapt.cores.sftf.config import SftfConfig
+from fxadapt_rtl.component import CoreComponent, Place, shape
+from fxadapt_rtl.cores.sftf.recursion import Recursion
+from fxadapt_rtl.cores.sftf.vectors import VectorPass
+from fxadapt_rtl.primitives.pipeline import registered
+from fxadapt_rtl.schedule.sequencer import Sequencer
+
+
+class SftfComponent(CoreComponent[SftfConfig]):
+    """Takes a sample when it is idle and its last output has gone; answers `latency` later,
+    whether or not the sample ends in a rescue."""
+
+    def __init__(self, config: SftfConfig) -> None:
+        super().__init__(config)
+        sample = shape(config.formats.sample)
+        self._vectors = VectorPass(config)
+        self._mic, self._output = Signal(sample, name="mic"), Signal(sample, name="error")
+        self._recursion = Recursion(
+            config, self._vectors, self._mic, self.controls.delta, self._output
+        )
+        self._sequencer = Sequencer(self._recursion.program)
+
+    @property
+    def latency(self) -> int:
+        parts = [self._vectors.cycles, *self._sequencer.cycles.values()]
+        # A clock to start each part, and one to offer the output.
+        return sum(parts) + len(parts) + 1
+
+    @property
+    def cycles_per_sample(self) -> float:
+        return self.latency + 1
+
+    def probes(self) -> dict[str, list[Place]]:
+        names = {"coeff": "h", "forward": "a", "backward": "b", "gain": "k"}
+        energies = self._sequencer.places([self._recursion.F, self._recursion.B])
+        return {name: self._vectors.places(v) for name, v in names.items()} | {"energies": energies}
+
+    def elaborate(self, platform: Any) -> Module:
+        m, config = Module(), self.config
+        m.submodules.vectors = vectors = self._vectors
+        m.submodules.sequencer = sequencer = self._sequencer
+        wiring.connect(m, wiring.flipped(self.tables.coeff), vectors.table)
+
+        busy, taken = Signal(), self.i.valid & self.i.ready
+        m.d.comb += [
+            self.idle.eq(vectors.ready & sequencer.ready & ~busy),
+            self.i.ready.eq(self.idle & ~self.o.valid),
+            self.o.payload.error.eq(self._output),
+        ]
+        done = taken
+        for name, start, ready in (
+            ("forward", sequencer.start["forward"], sequencer.ready),
+            ("pass", vectors.start, vectors.ready),
+            ("backward", sequencer.start["backward"], sequencer.ready),
+        ):
+            m.d.comb += start.eq(registered(m, done, f"begin_{name}", reset=True))
+            working = Signal(name=f"in_{name}")
+            m.d.sync += working.eq(start | (working & ~ready))
+            done = working & ready
+
+        quiet, resting, ever_rescued, reports = Signal(), Signal(), Signal(), sequencer.overflows
+        broken = vectors.broken | reports["broken"]
+        with m.If(vectors.saturated | reports["saturated"] | broken):
+            m.d.sync += self.flags.saturated.eq(1)
+        with m.If((broken | reports["unsound"]) & config.rescue):
+            m.d.sync += self.flags.rescued.eq(1)
+        with m.If(reports["quiet"]):
+            m.d.sync += quiet.eq(1)
+        with m.If(taken):
+            m.d.sync += [
+                vectors.far.eq(self.i.payload.far),
+                self._mic.eq(self.i.payload.mic),
+                self.flags.eq(0),
+                quiet.eq(0),
+                busy.eq(1),
+            ]
+
+        # The next pass applies this sample's steps to b and h.
+        for name, step in self._recursion.steps.items():
+            m.d.comb += getattr(vectors.steps, name).eq(Mux(resting & (name == "h"), 0, step))
+        m.d.comb += vectors.restart.eq(done & self.flags.rescued)
+        with m.If(done):
+            held = Mux(vectors.full, quiet, ever_rescued) & config.hold
+            m.d.sync += [
+                resting.eq(held | self.controls.freeze),
+                ever_rescued.eq(ever_rescued | self.flags.rescued),
+                self.o.valid.eq(1),
+                busy.eq(0),
+            ]
+        with m.Elif(self.o.ready):
+            m.d.sync += self.o.valid.eq(0)
+        return m

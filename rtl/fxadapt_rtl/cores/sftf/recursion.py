@@ -1,0 +1,107 @@
+"""The scalar part of the filter, in the notation of docs/cores/sftf.md."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from amaranth import Signal
+
+from fxadapt.cores.sftf.config import (
+    DECAY,
+    DRIFT_SHIFT,
+    FLOOR_SHIFT,
+    INVERSE_BITS,
+    LEAST_ALPHA,
+    QUIET_SHIFT,
+    RESTART_SHIFT,
+    SWITCH,
+    SftfConfig,
+)
+from fxadapt_rtl.component import shape
+from fxadapt_rtl.cores.sftf.vectors import VectorPass
+from fxadapt_rtl.schedule.program import Program
+from fxadapt_rtl.schedule.reciprocal import divide, reciprocal
+from fxadapt_rtl.schedule.terms import Cell, nonzero, select, when
+
+
+class Recursion:
+    """A `program` with the routines `forward`, before the pass, and `backward`, after it.
+
+    Besides `saturated` it reports `broken`, an overflow that spoils the predictors. A test is
+    the assignment of a difference to an unsigned word, which overflows if the difference is
+    negative: `unsound` calls for a rescue, and `quiet` says that the far end is nearly silent.
+    """
+
+    def __init__(
+        self, config: SftfConfig, vectors: VectorPass, mic: Signal, delta: Signal, output: Signal
+    ) -> None:
+        self._config, self._vectors, f = config, vectors, config.formats
+        self.program = p = Program()
+        self._let, self._set = partial(p.let, report="broken"), partial(p.set, report="broken")
+        self.steps = {
+            name: Signal(shape(form), name=f"step_{name}")
+            for name, form in vectors.step_formats.items()
+        }
+        self._steps = {n: p.output(self.steps[n], form) for n, form in vectors.step_formats.items()}
+        self._sums = {
+            name: p.input(getattr(vectors.sums, name), form)
+            for name, form in vectors.sum_formats.items()
+        }
+        self._far, self._delta = p.input(vectors.far, f.sample), p.input(delta, f.energy)
+        self.F, self.B, self._gamma = p.state(f.energy), p.state(f.energy), p.state(f.gamma)
+        self._S = p.state(config.level_format)
+
+        with p.routine("forward"):
+            self._restart()
+            self._forward()
+        with p.routine("backward"):
+            oldest = p.input(vectors.oldest, f.sample)
+            self._backward(oldest)
+            e = p.let(f.error, p.input(mic, f.sample) - self._sums["h"])
+            p.set(p.output(output, f.sample), e)
+            self._set(self._steps["h"], self._gamma * e)
+            p.set(self._S, self._S + self._far * self._far - oldest * oldest, None)
+            p.let(config.level_format, self._S - self._delta.scaled(-QUIET_SHIFT), "quiet")
+
+    def _restart(self) -> None:
+        """Takes the same time whether it is called for or not."""
+        p, f = self.program, self._config.formats
+        fresh = nonzero(p.input(self._vectors.fresh, SWITCH))
+        B = p.let(f.energy, self._delta + when(fresh, self._S.scaled(-RESTART_SHIFT)))
+        F = p.let(f.energy, B * p.constant(self._config.head_start, DECAY), None)
+        for state, start in ((self.F, F), (self.B, B), (self._gamma, p.constant(1, f.gamma))):
+            p.set(state, select(fresh, start, state), None)
+
+    def _decayed(self, energy: Cell) -> Cell:
+        p = self.program
+        return p.let(energy.format, energy - energy * p.constant(self._config.leak, DECAY), None)
+
+    def _forward(self) -> None:
+        p, f, steps, vectors = self.program, self._config.formats, self._steps, self._vectors
+        ea = self._let(f.error, self._far + self._sums["a"])
+        F = self._decayed(self.F)
+        self._set(steps["K"], divide(p, ea, reciprocal(p, F, INVERSE_BITS)))
+        last_a, last_k = p.input(vectors.last_a, f.predictor), p.input(vectors.last_k, f.gain)
+        self._set(steps["k"], last_k + last_a * steps["K"])
+        self._set(steps["a"], self._gamma * ea)
+        self._set(self.F, F + steps["a"] * ea)
+        p.let(f.energy, self.F - self._delta.scaled(-FLOOR_SHIFT), "unsound")
+
+    def _backward(self, oldest: Cell) -> None:
+        p, f, gamma = self.program, self._config.formats, self._gamma
+        alpha = self._let(f.alpha, p.constant(1, f.alpha) + self._sums["k"])
+        p.let(replace(f.alpha, signed=False), alpha - p.constant(LEAST_ALPHA, f.alpha), "unsound")
+        inverse = reciprocal(p, alpha, INVERSE_BITS)
+        self._set(gamma, inverse.undo(inverse.mantissa))
+
+        B = self._decayed(self.B)
+        e1 = e2 = eb = self._let(f.error, B * self._steps["k"])
+        full = nonzero(p.input(self._vectors.full, SWITCH))
+        xi = self._let(f.error, self._sums["b"] + when(full, oldest) - eb)
+        p.let(f.energy, B.scaled(-DRIFT_SHIFT) - xi * xi, "unsound")
+        if self._config.feedback:
+            e1 = self._let(f.error, eb + xi + xi.scaled(-1))
+            e2 = self._let(f.error, e1 + xi)
+        self._set(self._steps["b"], gamma * e1)
+        self._set(self.B, B + self._let(f.error, gamma * e2) * e2)

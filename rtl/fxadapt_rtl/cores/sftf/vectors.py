@@ -1,0 +1,262 @@
+"""The one pass in which the filter updates its four long vectors and filters with each."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fxadapt.cores.sftf.config import SftfConfig
+from fxadapt.fixed.format import Format
+from fxadapt_rtl.component import Place, shape, table_port
+from fxadapt_rtl.cores.sftf.step import ADD_STAGES, SHIFT_STAGES, Step
+from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
+from fxadapt_rtl.primitives.pipeline import (
+    adder_tree,
+    delay_line,
+    one_of,
+    ram,
+    registered,
+    tree_latency,
+)
+from fxadapt_rtl.primitives.rounding import round_shift
+
+# Clocks from a memory's address to its word in a register.
+_READ = 2
+
+
+class VectorPass(wiring.Component):
+    """For each tap i, with `a` lacking its first entry and `b` its last:
+
+        h[i] += steps.h * k[i]            b[i] -= steps.b * k[i]
+        K[i + 1] = k[i] + steps.K * a[i]  a[i] -= steps.a * k[i]
+        k[i] = K[i] - steps.k * b[i]      with K[0] = steps.K and the new b
+
+    Pulse `start` while `ready`; that clock takes `steps`, and `far` must then stay. `ready` is
+    high again `cycles` clocks later. Then `sums` holds each new vector's product with the far
+    end's history, `last_a` and `last_k` are the last entries, and `oldest` is the sample that
+    has left. `saturated` pulses before then if h overflowed, and `broken` if another vector did.
+
+    `restart`, while `ready`, makes the core `fresh`: a, b and k read as zero from then until they
+    are rewritten, and so does the history so far, except to h. `full` says that `oldest` came
+    after the last restart. After a reset, one pass clears the memories.
+
+    Tap i lies in lane i % lanes, so a word that moves down a tap moves to the next lane, or to the
+    first lane a clock later. A tap is at stage 0 when its a and k are in registers.
+    """
+
+    def __init__(self, config: SftfConfig) -> None:
+        f, bits = config.formats, config.step_bits
+        self._taps, self._lanes, self._sample = config.taps, config.lanes, f.sample
+        self._depth = -(-config.taps // config.lanes)
+        self._last_lane = (config.taps - 1) % config.lanes
+        self._formats = {"h": f.coeff, "a": f.predictor, "b": f.predictor, "k": f.gain}
+        # Each sample of the history carries a bit that says whether it came after the restart.
+        shapes = {name: shape(form) for name, form in self._formats.items()}
+        self._memories = {
+            name: [ram(each, self._depth) for _ in range(config.lanes)]
+            for name, each in (shapes | {"x": signed(f.sample.width + 1)}).items()
+        }
+        self.step_formats = {"h": f.error, "a": f.error, "b": f.error, "K": f.gain, "k": f.gain}
+        self._steps = {
+            name: Step(name, form, bits, f.gain, self._formats[name])
+            if name in "hab"
+            else Step(f"gain_{'in' if name == 'K' else 'out'}", form, bits, f.predictor, f.gain)
+            for name, form in self.step_formats.items()
+        }
+        self.sum_formats = {
+            name: _sum_format(form, f.alpha if name == "k" else f.error, config.taps)
+            for name, form in self._formats.items()
+        }
+
+        self._settling = max(step.settling for step in self._steps.values())
+        self._product = max(step.product_latency for step in self._steps.values())
+        # The stages at which an update wants the old entry and gives the new one. k takes two.
+        self._old = self._product + SHIFT_STAGES
+        self._new = self._old + ADD_STAGES
+        self._filtering = max(multiply_latency(each, shape(f.sample)) for each in shapes.values())
+        self._end = 2 * self._new + self._filtering + tree_latency(config.lanes) + 1
+        self.cycles = self._settling + _READ + self._depth + self._end + 1
+
+        def bundle(formats: dict[str, Format]) -> wiring.Signature:
+            return wiring.Signature({name: Out(shape(form)) for name, form in formats.items()})
+
+        super().__init__(
+            {
+                **dict.fromkeys(("start", "restart"), In(1)),
+                **dict.fromkeys(("ready", "full", "saturated", "broken"), Out(1)),
+                "fresh": Out(1, init=1),
+                "far": In(shape(f.sample)),
+                "steps": In(bundle(self.step_formats)),
+                "sums": Out(bundle(self.sum_formats)),
+                "last_a": Out(shape(f.predictor)),
+                "last_k": Out(shape(f.gain)),
+                "oldest": Out(shape(f.sample)),
+                "table": In(table_port(config.tables["coeff"])),
+            }
+        )
+
+    def places(self, name: str) -> list[Place]:
+        """Where a simulator finds `h`, `a`, `b` or `k`."""
+        lanes, width = self._memories[name], self._formats[name].width
+        return [Place(lanes[i % len(lanes)], i // len(lanes), width) for i in range(self._taps)]
+
+    def elaborate(self, platform: Any) -> Module:
+        m, old, new = Module(), self._old, self._new
+        self._count_rows(m)
+        for name, step in self._steps.items():
+            value = getattr(self.steps, name)
+            step.shorten(m, self.start, value if name in "hK" else -value)
+
+        lanes = range(self._lanes)
+        a, k = (self._read(m, name, 0, self.fresh) for name in "ak")
+        a_late = [delay_line(m, a[lane], old, f"a_{lane}_late")[-1] for lane in lanes]
+        k_late = [delay_line(m, k[lane], old, f"k_{lane}_late")[-1] for lane in lanes]
+        h_old = self._read(m, "h", old, self._clearing)
+        h, saturated = self._update(m, "h", k, h_old, new)
+        b, b_broken = self._update(m, "b", k, self._read(m, "b", old, self.fresh), new)
+        K, K_broken = self._update(m, "K", a, k_late, new)
+        a, a_broken = self._update(m, "a", k, a_late, new)
+
+        first = Signal.like(K[0], name="first_gain", reset_less=True)
+        m.d.sync += first.eq(self._steps["K"].mantissa << self._steps["K"].exponent)
+        K = self._moved_down(m, K, first, new, "K")
+        K = [delay_line(m, K[lane], old, f"K_{lane}_late")[-1] for lane in lanes]
+        k, k_broken = self._update(m, "k", b, K, 2 * new)
+        m.d.sync += [
+            self.saturated.eq(saturated),
+            self.broken.eq(a_broken | b_broken | K_broken | k_broken),
+        ]
+
+        x, u = self._history(m, new)
+        u_late = [delay_line(m, u[lane], new, f"u_{lane}_late")[-1] for lane in lanes]
+        for name, vector, samples in (("h", h, x), ("a", a, u), ("b", b, u), ("k", k, u_late)):
+            stage = 2 * new if name == "k" else new
+            self._write(m, name, vector, stage)
+            self._filter(m, name, vector, samples, stage)
+        for last, vector, stage in ((self.last_a, a, new), (self.last_k, k, 2 * new)):
+            with m.If(self._active(stage)):
+                m.d.sync += last.eq(vector[self._last_lane])
+        m.d.sync += self.table.read_data.eq(one_of(zip(self._chosen, h_old, strict=True)))
+        with m.If(self.restart):
+            m.d.sync += [each.eq(0) for each in (self.sums.a, self.last_a, self.last_k)]
+        return m
+
+    def _count_rows(self, m: Module) -> None:
+        """Wait for the steps to settle, go through the rows, and wait for the last to drain."""
+        self._clearing = Signal(init=1, name="clearing")
+        row, running = Signal(range(self._depth)), Signal(init=1)
+        with m.If(delay_line(m, self.start, self._settling, "settling", reset=True)[-1]):
+            m.d.sync += running.eq(1)
+        with m.Elif(running):
+            m.d.sync += row.eq(row + 1)
+            with m.If(row == self._depth - 1):
+                m.d.sync += [row.eq(0), running.eq(0)]
+        self._rows = delay_line(m, row, _READ + 2 * self._new, "row")
+        self._running = delay_line(m, running, _READ + self._end, "running", reset=True)
+
+        with m.If(self.start):
+            m.d.sync += self.ready.eq(0)
+        with m.If(self.restart):
+            m.d.sync += self.fresh.eq(1)
+        with m.If(self._is_last(self._end)):
+            m.d.sync += [self.ready.eq(1), self._clearing.eq(0), self.fresh.eq(self._clearing)]
+
+        address, lane_bits = self.table.address, tree_latency(self._lanes)
+        self._table_row = registered(m, address[lane_bits:], "table_row")
+        self._chosen = [
+            registered(m, address[:lane_bits] == lane, "table_lane") for lane in range(self._lanes)
+        ]
+
+    def _active(self, stage: int, lane: int = 0) -> Value:
+        """Whether the lane has a tap at this stage. The last row may have fewer taps than lanes."""
+        running = self._running[_READ + stage]
+        return running if lane <= self._last_lane else running & self._running[_READ + stage - 1]
+
+    def _is_last(self, stage: int) -> Value:
+        return self._active(stage) & ~self._active(stage - 1)
+
+    def _read(self, m: Module, name: str, stage: int, blank: Value) -> list[Signal]:
+        """For each lane, a register that holds a tap's stored word, or 0, during `stage`."""
+        words, row = [], self._rows[stage]
+        for lane, memory in enumerate(self._memories[name]):
+            m.submodules[f"{name}_{lane}"] = memory
+            port = memory.read_port()
+            m.d.comb += port.addr.eq(Mux(self.ready, self._table_row, row) if name == "h" else row)
+            words.append(registered(m, Mux(blank, 0, port.data), f"{name}_{lane}_old"))
+        return words
+
+    def _write(self, m: Module, name: str, words: list[Signal], stage: int) -> None:
+        for lane, (memory, word) in enumerate(zip(self._memories[name], words, strict=True)):
+            port = memory.write_port()
+            m.d.comb += [
+                port.addr.eq(self._rows[_READ + stage]),
+                port.data.eq(word),
+                port.en.eq(self._active(stage, lane)),
+            ]
+            if name == "h":
+                with m.If(self.ready):
+                    m.d.comb += [
+                        port.addr.eq(self._table_row),
+                        port.data.eq(self.table.write_data),
+                        port.en.eq(self.table.write & self._chosen[lane]),
+                    ]
+
+    def _update(
+        self, m: Module, name: str, along: list[Any], old: list[Any], stage: int
+    ) -> tuple[list[Signal], Value]:
+        """Each lane's new entry during `stage`, and whether any overflowed."""
+        words, overflows = [], []
+        for lane in range(self._lanes):
+            word, overflow = self._steps[name].apply(m, along[lane], old[lane], self._product, lane)
+            words.append(word)
+            overflows.append(overflow & self._active(stage, lane))
+        return words, Cat(overflows).any()
+
+    def _moved_down(
+        self, m: Module, words: list[Any], first: Value, stage: int, name: str
+    ) -> list[Any]:
+        """Give each tap at `stage` the word of the tap before it, and tap 0 `first`."""
+        carried = registered(m, Mux(self._active(stage), words[-1], first), f"{name}_carried")
+        return [carried, *words[:-1]]
+
+    def _history(self, m: Module, stage: int) -> tuple[list[Signal], list[Signal]]:
+        """Push `far`. Gives each lane's sample during `stage`, as h and the predictors see it."""
+        stored = self._read(m, "x", stage - 1, self._clearing)
+        marked = [Cat(word[:-1], word[-1] & ~self.fresh) for word in stored]
+        with m.If(self._active(stage - 1)):
+            m.d.sync += Cat(self.oldest, self.full).eq(marked[self._last_lane])
+        moved = self._moved_down(m, marked, Cat(self.far, ~self._clearing), stage - 1, "x")
+        self._write(m, "x", moved, stage - 1)
+
+        def seen(name: str, lane: int, shown: Any) -> Signal:
+            sample = Mux(self._active(stage - 1, lane) & shown, moved[lane][:-1], 0).as_signed()
+            return registered(m, sample, f"{name}_{lane}")
+
+        lanes = range(self._lanes)
+        return [seen("x", i, 1) for i in lanes], [seen("u", i, moved[i][-1]) for i in lanes]
+
+    def _filter(
+        self, m: Module, name: str, vector: list[Signal], samples: list[Any], stage: int
+    ) -> None:
+        form, result = self._formats[name], self.sum_formats[name]
+        products = [
+            multiply(m, word, sample, f"{name}_{lane}_product")
+            for lane, (word, sample) in enumerate(zip(vector, samples, strict=True))
+        ]
+        stage += multiply_latency(shape(form), shape(self._sample)) + tree_latency(self._lanes)
+        row_sum = adder_tree(m, products, f"{name}_lanes")
+        width = len(products[0]) + (self._taps - 1).bit_length()
+        total = Signal(signed(width), name=f"{name}_total", reset_less=True)
+        m.d.sync += total.eq(Mux(self._active(stage), total + row_sum, 0))
+        shift = form.frac + self._sample.frac - result.frac
+        with m.If(self._active(stage + 1)):
+            m.d.sync += getattr(self.sums, name).eq(round_shift(total, shift, result.rounding))
+
+
+def _sum_format(vector: Format, like: Format, taps: int) -> Format:
+    """The last place and rounding of `like`, with room for a vector's product with any history."""
+    integer = max(vector.integer + taps.bit_length(), 2 - like.frac)
+    return Format(integer, like.frac, rounding=like.rounding)

@@ -1,1 +1,0 @@
-"""Fixed-point arithmetic in Amaranth: the same bits as `fxadapt.fixed`, written separately."""

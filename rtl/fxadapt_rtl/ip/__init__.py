@@ -1,0 +1,1 @@
+"""The exported module: its top, registers, data sheet and bundle."""

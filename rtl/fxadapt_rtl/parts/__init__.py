@@ -1,0 +1,1 @@
+"""The datapaths that several cores use."""

@@ -1,0 +1,1 @@
+"""The affine projection's solvers and short recursion, as schedule programs."""

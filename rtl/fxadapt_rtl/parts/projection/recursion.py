@@ -1,0 +1,115 @@
+"""The part of a sample's work that is `order` long, apart from the solver."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth import Elaboratable, Module, Signal, Value
+
+from fxadapt.parts.projection.config import MU, ProjectionConfig
+from fxadapt_rtl.component import Place, shape
+from fxadapt_rtl.parts.projection.gauss_seidel import SlidingMatrix
+from fxadapt_rtl.primitives.pipeline import delay_line, registered
+from fxadapt_rtl.primitives.rounding import add_carry, round_parts, round_shift, saturate
+from fxadapt_rtl.schedule.program import Program, exact_format
+from fxadapt_rtl.schedule.sequencer import Sequencer
+from fxadapt_rtl.schedule.terms import Cell, dot
+
+# Subtract, limit, round, limit.
+OUTPUT_STAGES = 4
+
+
+class Recursion(Elaboratable):
+    """Solves for the sample before, while the pass over the taps is busy with this one.
+
+    Pulse `start` while `ready`, and hold the inputs until `ready` is back, at most `cycles` later.
+
+    Inputs: `far` and `mic`; `oldest`, the far-end sample that leaves the window; `error`, that of
+    the sample before; `mu` and `delta`.
+    Outputs: `step` and `late_far` for the next pass; `target`, the microphone less the echo of the
+    updates that have not reached the taps; and a pulse on `raised[flag]` for each of the flags.
+    """
+
+    cycles: int
+    sequencer: Sequencer
+
+    def __init__(self, config: ProjectionConfig) -> None:
+        self.config, self.p = config, Program()
+        self.words = words = config.words
+        sample, order, p = words["sample"], config.order, self.p
+        self.far, self.mic, self.oldest, self.late_far = (
+            Signal(shape(sample), name=name) for name in ("far", "mic", "oldest", "late_far")
+        )
+        self.error, self.step = Signal(shape(words["error"])), Signal(shape(words["gain"]))
+        self.mu, self.delta = Signal(shape(MU)), Signal(shape(words["corr"]))
+        self.start, self.ready = Signal(), Signal()
+        self.raised = {flag: Signal(name=flag) for flag in config.flags}
+
+        self._mu, self._delta = p.input(self.mu, MU), p.input(self.delta, words["corr"])
+        self._recent, self._leaving = p.line(sample, order + 1), p.line(sample, order + 1)
+        self._errors, self._weights = p.line(words["error"], order), p.line(words["gain"], order)
+
+    def probes(self) -> dict[str, list[Place]]:
+        places = self.sequencer.places
+        return {"weights": places(self._weights), "history": places(self._recent)}
+
+    def subtract(self, m: Module, echo: Value, frac: int, go: Value) -> tuple[Value, Value, Value]:
+        """Take the exact echo of the taps from `target`, in the module that drives the inputs.
+
+        Sets `error`. Gives the output, a pulse in the last of the `OUTPUT_STAGES` that begin
+        with `go`, when the output is valid, and a pulse for an overflow.
+        """
+        error, sample = self.words["error"], self.words["sample"]
+        stages = delay_line(m, go, OUTPUT_STAGES - 1, "finishing", reset=True)
+        echo, increment = round_parts(echo, frac - error.frac, error.rounding)
+        difference = registered(m, add_carry(self.target, ~echo, ~increment), "difference")
+        new_error, error_overflow = saturate(difference, error)
+        with m.If(stages[1]):
+            m.d.sync += self.error.eq(new_error)
+        rounded = round_shift(self.error, error.frac - sample.frac, sample.rounding)
+        output, output_overflow = saturate(registered(m, rounded, "rounded"), sample)
+        return output, stages[3], (stages[1] & error_overflow) | (stages[3] & output_overflow)
+
+    def _take_inputs(self) -> list[Cell]:
+        """Fill the tops of the delay lines. Gives the exact correlations."""
+        p, sample, recent, leaving = self.p, self.words["sample"], self._recent, self._leaving
+        p.set(self._errors[0], p.input(self.error, self.words["error"]))
+        p.set(recent[0], p.input(self.far, sample))
+        p.set(leaving[0], p.input(self.oldest, sample))
+        p.set(p.output(self.late_far, sample), recent[-1])
+        sums = [p.state(self.config.sum_format) for _ in recent]
+        for lag, exact in enumerate(sums):
+            p.set(exact, exact + recent[0] * recent[lag] - leaving[0] * leaving[lag])
+        return sums
+
+    def _give_outputs(self, gains: list[Cell], row: list[Cell]) -> None:
+        p, weights = self.p, self._weights
+        p.set(weights[0], gains[0] * self._mu)
+        for weight, gain in zip(weights[1:], gains[1:], strict=True):
+            p.set(weight, weight + gain * self._mu)
+        p.set(p.output(self.step, self.words["gain"]), weights[-1])
+        target = p.input(self.mic, self.words["sample"]) - dot(row, weights)
+        wide = exact_format(target, self.words["error"])
+        self.target = Signal(shape(wide))
+        p.set(p.output(self.target, wide), target)
+
+
+class GaussSeidelRecursion(Recursion):
+    def __init__(self, config: ProjectionConfig) -> None:
+        super().__init__(config)
+        matrix = SlidingMatrix(self.p, config.order, self.words["corr"], self.words["inverse"])
+        with self.p.routine("sample", advance=True):
+            row = matrix.push(self._take_inputs(), self._delta)
+            self._give_outputs(matrix.solve(self._errors, self._mu, self.words["gain"]), row)
+        self.sequencer = Sequencer(self.p)
+        self.cycles = self.sequencer.cycles["sample"]
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.sequencer = sequencer = self.sequencer
+        m.d.comb += [
+            sequencer.start["sample"].eq(self.start),
+            self.ready.eq(sequencer.ready),
+            self.raised["saturated"].eq(sequencer.overflows["saturated"]),
+        ]
+        return m

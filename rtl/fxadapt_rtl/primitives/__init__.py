@@ -1,0 +1,1 @@
+"""Registers, memories, and arithmetic with the bits of `fxadapt.fixed`, written separately."""

@@ -1,0 +1,94 @@
+"""A vector in block RAM that a reset brings back to its first contents."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Const, Elaboratable, Module, Mux, Signal, Value
+from amaranth.lib.memory import Memory
+
+from fxadapt.fixed.format import Format
+from fxadapt_rtl.component import Place, shape
+from fxadapt_rtl.primitives.pipeline import ram, registered
+
+# Clocks from an address to its data, which is in a register.
+READ_LATENCY = 2
+
+
+class VectorRam(Elaboratable):
+    """After a reset it is filled with `initial`, or zeros, and `ready` is low meanwhile.
+
+    With `dual` it has a second pair of `addresses` and `data`. The first pair then shares its
+    port with the writes, as in a true dual-port RAM, and reads nothing useful during one.
+    """
+
+    def __init__(
+        self, form: Format, length: int, initial: Sequence[int] = (), *, dual: bool = False
+    ) -> None:
+        self._form, self._length, self._initial = form, length, initial
+        self._memory = ram(shape(form), max(length, 2))
+        rows, ports = range(self._memory.depth), range(1 + dual)
+        self.addresses = [Signal(rows, name=f"address_{port}") for port in ports]
+        self.data = [Signal(shape(form), name=f"data_{port}", reset_less=True) for port in ports]
+        self.write_address, self.write_data = Signal(rows), Signal(shape(form))
+        self.write, self.ready = Signal(), Signal()
+
+    def places(self, rows: range | None = None, pointer: Signal | None = None) -> list[Place]:
+        """Where a simulator finds these rows, by default all, counted from `pointer` if given."""
+        width, ring = self._form.width, 0 if pointer is None else self._length
+        return [
+            Place(self._memory, row, width, pointer=pointer, ring=ring)
+            for row in (range(self._length) if rows is None else rows)
+        ]
+
+    def store(self, m: Module, enable: Value, address: Value, value: Value) -> None:
+        """Write in the clocks in which `enable` is high."""
+        m.d.comb += [
+            self.write.eq(enable),
+            self.write_address.eq(address),
+            self.write_data.eq(value),
+        ]
+
+    def serve(self, m: Module, table: Any, idle: Value) -> None:
+        """Connect a `table_port`. Call this last, in the module that drives the other uses."""
+        with m.If(registered(m, idle, "serves_table")):
+            m.d.comb += self.addresses[0].eq(table.address)
+        with m.If(table.write):
+            self.store(m, Const(1), table.address, table.write_data)
+        m.d.comb += table.read_data.eq(self.data[0])
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.memory = memory = self._memory
+        row, filled = Signal(range(memory.depth)), Signal()
+        with m.If(row == self._length - 1):
+            m.d.sync += filled.eq(1)
+        with m.Else():
+            m.d.sync += row.eq(row + 1)
+        m.d.sync += self.ready.eq(filled)
+        first: Value = Const(0)
+        if any(self._initial):
+            rom = Memory(shape=memory.shape, depth=memory.depth, init=self._initial)
+            m.submodules.rom = rom
+            source = rom.read_port()
+            m.d.comb += source.addr.eq(row)
+            first = source.data
+
+        write = memory.write_port()
+        address = Mux(self.ready, self.write_address, registered(m, row, "fill_row", reset=True))
+        m.d.comb += [
+            write.addr.eq(address),
+            write.data.eq(Mux(self.ready, self.write_data, first)),
+            write.en.eq(self.write | ~self.ready),
+        ]
+        addresses: list[Value] = list(self.addresses)
+        if len(addresses) > 1:
+            with m.If(~write.en):
+                m.d.comb += write.addr.eq(addresses[0])
+            addresses[0] = write.addr
+        for wanted, data in zip(addresses, self.data, strict=True):
+            read = memory.read_port()
+            m.d.comb += read.addr.eq(wanted)
+            m.d.sync += data.eq(read.data)
+        return m
