@@ -7,3 +7,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 # Fixed-point words as the integers that the hardware holds.
 Codes = NDArray[np.int64]
+
+
+def zero_codes(*shape: int) -> Codes:
+    return np.zeros(shape, np.int64)

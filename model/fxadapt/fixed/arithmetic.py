@@ -5,31 +5,14 @@ result in two steps, as the RTL does: it rounds each product to the word's last 
 (`multiply`, `rescale`), then fits the sum into the word's range (`saturate`).
 """
 
-from collections.abc import Iterable
-from typing import Any
-
-import numpy as np
-
 from fxadapt.fixed.compile import inline
-from fxadapt.fixed.format import ROUNDINGS, Format
+from fxadapt.fixed.format import ROUNDINGS
+from fxadapt.fixed.records import Word
 from fxadapt.fixed.wide import Wide, wide_add, wide_left, wide_product, wide_right
 
 FLOOR, HALF_UP, HALF_EVEN, TOWARD_ZERO = range(len(ROUNDINGS))
 
-# A format, with the least and the most that was stored in it and a count of its overflows.
-_FIELDS = ("frac", "low", "high", "rounding", "wraps", "least", "most", "overflows")
-WORD = np.dtype([(name, np.int64) for name in _FIELDS], align=True)
-Word = Any
-Words = Any
 Rounder = tuple[int, int, int, int]
-
-
-def make_words(formats: Iterable[Format]) -> Words:
-    rows = [
-        (f.frac, f.low, f.high, ROUNDINGS.index(f.rounding), f.overflow == "wrap", 0, 0, 0)
-        for f in formats
-    ]
-    return np.array(rows, dtype=WORD)
 
 
 @inline
@@ -112,9 +95,12 @@ def saturate(value: int, word: Word) -> int:
 
 
 @inline
-def count_overflows(words: Words) -> int:
-    """The total over all words; a sample saturated if it changed this."""
-    total = 0
-    for index in range(len(words)):
-        total += words[index].overflows
-    return total
+def requantise(value: int, frac: int, word: Word) -> int:
+    """Round a value with `frac` fractional bits, and fit it into the word."""
+    return saturate(rescale(value, frac, word), word)
+
+
+@inline
+def product(a: int, b: int, frac: int, word: Word) -> int:
+    """Round a product with `frac` fractional bits, and fit it into the word."""
+    return saturate(multiply(a, b, frac, word), word)

@@ -3,9 +3,10 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from fxadapt.fixed.arithmetic import FLOOR, HALF_UP, Word, rescale, round_shift, round_wide
+from fxadapt.fixed.arithmetic import FLOOR, HALF_UP, rescale, round_shift, round_wide
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.format import MAX_WIDTH
+from fxadapt.fixed.records import Word
 from fxadapt.fixed.seed_table import INDEX_BITS, NEWTON_ABOVE, SEED_FRAC, SEEDS
 from fxadapt.fixed.wide import wide_product
 

@@ -1,9 +1,10 @@
 """The loops over long vectors, written so that LLVM vectorises them."""
 
 from fxadapt.arrays import Codes
-from fxadapt.fixed.arithmetic import Word, round_shift, rounded, rounder, saturate, widen
+from fxadapt.fixed.arithmetic import round_shift, round_wide, rounded, rounder, saturate, widen
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import bit_length
+from fxadapt.fixed.records import Word
 from fxadapt.fixed.wide import Wide, wide_add
 
 
@@ -49,12 +50,12 @@ def _settle(vector: Codes, word: Word, least: int, most: int) -> None:
 
 
 @inline
-def inner_product(vector: Codes, word: Word, samples: Codes, sample_bits: int) -> Wide:
+def inner_product(vector: Codes, word: Word, samples: Codes, sample: Word) -> Wide:
     """The exact sum over the length of `vector`, whose values belong to `word`.
 
     A product must fit 62 bits. The sum is taken in runs that cannot overflow an int64.
     """
-    run = 1 << min(max(63 - bit_length(word.high) - sample_bits, 0), 30)
+    run = 1 << min(max(62 - bit_length(word.high) - bit_length(sample.high), 0), 30)
     total = (0, 0)
     for start in range(0, len(vector), run):
         a, b = vector[start : start + run], samples[start:]
@@ -63,3 +64,10 @@ def inner_product(vector: Codes, word: Word, samples: Codes, sample_bits: int) -
             part += a[i] * b[i]
         total = wide_add(total, widen(part))
     return total
+
+
+@inline
+def filtered(taps: Codes, word: Word, samples: Codes, sample: Word, result: Word) -> int:
+    """An FIR filter's exact output, rounded once to the last place of `result`."""
+    total = inner_product(taps, word, samples, sample)
+    return round_wide(total, word.frac + sample.frac - result.frac, result.rounding)

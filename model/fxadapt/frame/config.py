@@ -12,6 +12,9 @@ from fxadapt.fixed.format import MAX_WIDTH, Format
 
 Value = TypeVar("Value")
 
+# The format of a control that is on or off.
+SWITCH = Format(1, 0, signed=False)
+
 
 def setting(
     default: Value,
@@ -67,11 +70,6 @@ class Formats:
 
     def named(self) -> dict[str, Format]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
-
-    @classmethod
-    def index(cls, name: str) -> int:
-        """Where a kernel finds this word in `Model.words`, if `Config.words` keeps this order."""
-        return [each.name for each in fields(cls)].index(name)
 
 
 @dataclass(frozen=True)
@@ -173,6 +171,16 @@ def require_unit_scale(sample: Format) -> None:
     """Refuse samples whose full scale is not 1."""
     if sample.integer != 1:
         raise InputError(f"formats.sample = {sample} must have one integer bit, as S1.15")
+
+
+def require_places(formats: Formats) -> None:
+    """Keep the binary points near enough for any word to be aligned to any other."""
+    for name, form in formats.named().items():
+        if not 0 <= form.frac <= 48 or form.integer < -16:
+            raise InputError(
+                f"formats.{name} = {form} must have 0 to 48 fractional bits, "
+                "and at least -16 integer bits"
+            )
 
 
 def require_step(mu: float, form: Format) -> None:

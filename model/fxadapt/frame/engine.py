@@ -97,9 +97,12 @@ class FixedEngine(Engine[AnyConfig]):
             if len(column) and (column.min() < form.low or column.max() > form.high):
                 raise InputError(f"{name} has codes outside {form.low} to {form.high} ({form})")
         beats = self._step(np.ascontiguousarray(codes, dtype=np.int64))
-        for bit, name in enumerate(self.flagged):
-            self.flagged[name] += int(np.count_nonzero(beats.flags >> bit & 1))
+        self._count(beats.flags)
         return beats
+
+    def _count(self, flags: Codes) -> None:
+        for bit, name in enumerate(self.flagged):
+            self.flagged[name] += int(np.count_nonzero(flags >> bit & 1))
 
     def process_block(self, block: Floats) -> Floats:
         beats = self.process_codes(to_codes(block, self.config.inputs))

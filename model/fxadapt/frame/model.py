@@ -7,33 +7,37 @@ from typing import Any
 
 import numpy as np
 
-from fxadapt.arrays import Codes
+from fxadapt.arrays import Codes, zero_codes
 from fxadapt.errors import InputError, unknown
-from fxadapt.fixed.arithmetic import make_words
-from fxadapt.frame.engine import AnyConfig, FixedEngine
+from fxadapt.fixed.records import make_words
+from fxadapt.frame.engine import AnyConfig, Beats, FixedEngine
 
 # Bits of `Beats.flags`. Every core has the first; a core that can restart itself has the second.
 SATURATED, RESCUED = 1, 2
 
 
 class Model(FixedEngine[AnyConfig]):
-    """The definition of a core's bits. A subclass extends `reset` and adds `_step` and `state`."""
+    """The definition of a core's bits. A subclass extends `reset` and adds `_step` and `state`.
+
+    Its kernel takes the signals, the `Beats` to fill, its state and settings as named tuples, and
+    `words`, a record with a field for each of `config.words`.
+    """
 
     def reset(self) -> None:
         super().reset()
-        self.words = make_words(self.config.words.values())
+        self.words = make_words(self.config.words)
         self.controls = {name: control.code for name, control in self.config.controls.items()}
 
     @property
     def saturations(self) -> dict[str, int]:
         """For each word, how many values have not fitted, whether it saturates or wraps."""
-        return dict(zip(self.config.words, self.words["overflows"].tolist(), strict=True))
+        return {name: int(self.words[name]["overflows"]) for name in self.config.words}
 
     @property
     def ranges(self) -> dict[str, tuple[int, int]]:
         """For each word, the least and the greatest code that it has held."""
-        extremes = zip(self.words["least"].tolist(), self.words["most"].tolist(), strict=True)
-        return dict(zip(self.config.words, extremes, strict=True))
+        words = {name: self.words[name] for name in self.config.words}
+        return {name: (int(word["least"]), int(word["most"])) for name, word in words.items()}
 
     @property
     def rescues(self) -> int:
@@ -79,6 +83,18 @@ class Model(FixedEngine[AnyConfig]):
             self.process_codes(codes[start : start + every])
             states.append(self.state())
         return {name: np.array([state[name] for state in states]) for name in self.state()}
+
+    @property
+    def _mu(self) -> int:
+        """The step size in force."""
+        return 0 if self.controls["freeze"] else self.controls["mu"]
+
+    def _new_beats(self, count: int) -> Beats:
+        return Beats(zero_codes(count, len(self.config.outputs)), zero_codes(count))
+
+    def _peak(self, name: str) -> float:
+        """The largest entry of a table, as a share of its word's range."""
+        return float(np.abs(self._table(name)).max() / -self.config.tables[name].format.low)
 
     def _table(self, name: str) -> Codes:
         """The live array behind a table; by default the attribute of that name."""

@@ -1,23 +1,24 @@
 """The recent past of a signal, kept so that a kernel can read it as one contiguous slice."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fxadapt.fixed.compile import inline
 
-Samples = TypeVar("Samples", bound=NDArray[Any])
 
+class History:
+    """The last `length` samples, newest first."""
 
-def extended(history: Samples, new: Samples) -> Samples:
-    """`new` and `history` together, newest first.
+    def __init__(self, length: int, kind: type = np.int64) -> None:
+        self.samples: NDArray[Any] = np.zeros(length, kind)
 
-    Sample k of `new` and all before it are `result[len(new) - 1 - k :]`, and the history for the
-    next block is `result[: len(history)]`.
-    """
-    joined: Any = np.concatenate((new[::-1], history))
-    return joined  # type: ignore[no-any-return]
+    def extend(self, new: NDArray[Any]) -> NDArray[Any]:
+        """Take a block. Its sample k and all before it are `result[len(new) - 1 - k :]`."""
+        joined = np.concatenate((new[::-1], self.samples))
+        self.samples = joined[: len(self.samples)]
+        return joined
 
 
 @inline

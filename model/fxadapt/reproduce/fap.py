@@ -10,9 +10,9 @@ import numpy as np
 
 from fxadapt import load
 from fxadapt.arrays import Floats
+from fxadapt.cores.fap.reference import FapReference
 from fxadapt.frame.core import Core
 from fxadapt.frame.engine import Engine
-from fxadapt.parts.projection.reference import FapReference
 from fxadapt.reproduce.paper import SPEECH_RATE, Paper, Plot, Row
 from fxadapt.signals.measures import power_curve_db, reduction_db
 from fxadapt.signals.scenes import (

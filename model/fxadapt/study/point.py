@@ -22,7 +22,7 @@ _MUTED, _PLAIN_DB = 0.5, 3.0
 
 
 @dataclass(frozen=True)
-class Comparison:
+class RunPair:
     signal: str
     fixed: Measure
     reference: Measure
@@ -99,7 +99,7 @@ class Point:
 
     settings: Settings
     core: Core[Any] | None
-    runs: Sequence[Comparison] = ()
+    runs: Sequence[RunPair] = ()
     refusal: str = ""
 
     def summary(self) -> Summary:

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 from fxadapt.frame.settings import as_text
 from fxadapt.study.grid import value_of
-from fxadapt.study.point import Comparison, Point
+from fxadapt.study.point import Point, RunPair
 
 VERSION = 1
 
@@ -68,7 +68,7 @@ def _point(point: Point) -> dict[str, Any]:
     return facts | {"runs": [_run(point, run) for run in point.runs]}
 
 
-def _run(point: Point, run: Comparison) -> dict[str, Any]:
+def _run(point: Point, run: RunPair) -> dict[str, Any]:
     assert point.core is not None
     fixed, reference, words = run.fixed, run.reference, point.core.config.words
     return {

@@ -15,7 +15,7 @@ from fxadapt.errors import InputError
 from fxadapt.frame.core import Core
 from fxadapt.study.grid import Settings, applied
 from fxadapt.study.measure import Measure, StudyJob
-from fxadapt.study.point import Comparison, Point
+from fxadapt.study.point import Point, RunPair
 from fxadapt.study.store import ResumeDatabase
 from fxadapt.study.trials import Trial
 from fxadapt.study.workers import Workers, open_workers
@@ -42,7 +42,7 @@ class Runner:
                 yield replace(point, refusal=refusal)
             else:
                 names = [trial.name for trial in trials]
-                yield replace(point, runs=list(map(Comparison, names, found[1::2], found[0::2])))
+                yield replace(point, runs=list(map(RunPair, names, found[1::2], found[0::2])))
 
     def point(self, settings: Settings, trials: Sequence[Trial]) -> Point:
         (point,) = self.points([settings], trials)

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from fxadapt import Format
 from fxadapt.fixed.arithmetic import (
-    make_words,
     multiply,
     rescale,
     round_shift,
@@ -21,6 +20,7 @@ from fxadapt.fixed.arithmetic import (
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.format import ROUNDINGS
 from fxadapt.fixed.reciprocal import bit_length, divide, reciprocal
+from fxadapt.fixed.records import make_word
 from fxadapt.fixed.vector import add_scaled, inner_product
 from fxadapt.fixed.wide import wide_add, wide_product, wide_subtract
 from tests import oracle
@@ -31,7 +31,7 @@ FXPMATH_RULES = {"floor": "floor", "half-even": "around", "toward-zero": "trunc"
 
 
 def word(form):
-    return make_words([form])[0]
+    return make_word(form)
 
 
 def joined(pair):

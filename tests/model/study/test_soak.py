@@ -8,9 +8,9 @@ from scipy.io import wavfile
 import fxadapt
 from fxadapt import InputError
 from fxadapt.cores.fap.core import Fap
+from fxadapt.cores.fap.model import FapModel
 from fxadapt.frame.engine import Beats, FixedEngine
 from fxadapt.io.recording import Recording
-from fxadapt.parts.projection.model import FapModel
 from fxadapt.study.soak import soak
 from fxadapt.study.soak_checks import LoudWatch, Recovery
 

@@ -6,7 +6,8 @@ from amaranth import Signal
 
 from fxadapt import Format
 from fxadapt.fixed import reciprocal as model
-from fxadapt.fixed.arithmetic import make_words, saturate
+from fxadapt.fixed.arithmetic import saturate
+from fxadapt.fixed.records import make_word
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.schedule import terms
 from fxadapt_rtl.schedule.program import Program
@@ -137,7 +138,7 @@ def test_reciprocal_and_quotient(width, bits):
         divisors += [rng.getrandbits(rng.randint(1, width - 1)) for _ in range(20)]
     cases = [(divisor, rng.randint(-(2**29), 2**29 - 1)) for divisor in divisors]
     stimuli = [("divide", [(x, divisor), (y, value)]) for divisor, value in cases]
-    word = make_words([result])[0]
+    word = make_word(result)
     for (divisor, value), (got, _) in zip(
         cases, run(p, stimuli, [s for s, _ in outputs]), strict=True
     ):

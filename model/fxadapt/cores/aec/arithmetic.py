@@ -1,13 +1,11 @@
 """The few compound operations from which the model's scalar stages are made."""
 
-from fxadapt.cores.aec.config import RATIO, AecConfig
-from fxadapt.fixed.arithmetic import Word, multiply, saturate
+from fxadapt.cores.aec.config import RATIO
+from fxadapt.fixed.arithmetic import multiply, saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import bit_length, divide
+from fxadapt.fixed.records import Word
 from fxadapt.parts.projection.config import INVERSE_BITS
-
-# Where a kernel finds each word in `Model.words`.
-SAMPLE, HISTORY, COEFF, ERROR, GAIN, CORR, POWER, INVERSE, UNITLESS = range(len(AecConfig().words))
 
 FRAC = RATIO.frac
 ONE = 1 << FRAC

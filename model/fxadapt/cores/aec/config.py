@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
 from fxadapt.frame.config import (
+    SWITCH,
     CancellerPorts,
     Control,
     Formats,
@@ -18,7 +19,7 @@ from fxadapt.frame.config import (
     setting,
     word,
 )
-from fxadapt.parts.projection.config import INVERSE_BITS, MU, SWITCH
+from fxadapt.parts.projection.config import INVERSE_BITS, MU, step_controls
 
 # Runs of taps that each have a step of their own.
 SEGMENTS = 8
@@ -165,11 +166,14 @@ class AecConfig(CancellerPorts):
     @property
     def controls(self) -> dict[str, Control]:
         samples = Format(max(self.max_delay.bit_length(), 2), 0, signed=False)
-        delta = Format(1, self.formats.corr.frac, signed=False)
-        return {
-            "mu": Control(MU, self.mu, "Step size; keep it at or below 1"),
-            "delta": Control(delta, self.delta, "Least regularisation; keep it above zero"),
-            "freeze": Control(SWITCH, 0, "1 stops all learning; the filter goes on"),
+        return step_controls(
+            self.mu,
+            self.delta,
+            Format(1, self.formats.corr.frac, signed=False),
+            mu_doc="Step size; keep it at or below 1",
+            delta_doc="Least regularisation; keep it above zero",
+            freeze_doc="1 stops all learning; the filter goes on",
+        ) | {
             "delay": Control(
                 samples, self.delay, f"Bulk delay in samples; more acts as {self.max_delay}"
             ),

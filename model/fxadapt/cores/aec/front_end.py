@@ -1,23 +1,12 @@
 """In integers: the fractional delay, the input filters, and the loop that follows clock drift."""
 
 from fxadapt.arrays import Codes
-from fxadapt.cores.aec.arithmetic import (
-    ERROR,
-    FRAC,
-    ONE,
-    POWER,
-    SAMPLE,
-    UNITLESS,
-    clamp,
-    mean_product,
-    quotient,
-    times,
-)
+from fxadapt.cores.aec.arithmetic import FRAC, ONE, clamp, mean_product, quotient, times
 from fxadapt.cores.aec.config import DRIFT_BITS, MOST_DRIFT, NODES
-from fxadapt.cores.aec.scalars import Scalars
 from fxadapt.cores.aec.tuning import Factors, Levels
-from fxadapt.fixed.arithmetic import Words, multiply, rescale, saturate
+from fxadapt.fixed.arithmetic import multiply, product, rescale, saturate
 from fxadapt.fixed.compile import inline
+from fxadapt.fixed.records import Scalars, Words
 
 AHEAD = -NODES.start
 
@@ -25,7 +14,7 @@ AHEAD = -NODES.start
 @inline
 def interpolated(far: Codes, delay: int, offset: int, table: Codes, words: Words) -> int:
     """The far end `delay + offset` samples ago, in the error's word."""
-    error, frac = words[ERROR], words[SAMPLE].frac + FRAC
+    error, frac = words.error, words.sample.frac + FRAC
     first, value = delay + (offset >> FRAC) - AHEAD, 0
     for n in range(len(table) - 1, -1, -1):
         coefficient = 0
@@ -40,7 +29,7 @@ def interpolated(far: Codes, delay: int, offset: int, table: Codes, words: Words
 @inline
 def emphasised(value: int, state: Codes, k: Factors[int], words: Words) -> int:
     """A state-variable high-pass filter, then the pre-emphasis."""
-    error, band, last = words[ERROR], state[1], state[2]
+    error, band, last = words.error, state[1], state[2]
     low = saturate(state[0] + times(band, k.corner, error), error)
     high = saturate(times(value, k.pass_gain, error) - low - times(band, k.damping, error), error)
     state[0], state[1], state[2] = low, saturate(band + times(high, k.corner, error), error), high
@@ -50,20 +39,20 @@ def emphasised(value: int, state: Codes, k: Factors[int], words: Words) -> int:
 @inline
 def lateness(f: int, y: int, u: Scalars, k: Factors[int], at: Levels[int], words: Words) -> int:
     """How much the error looks like the estimate's slope, as it does when the echo is late."""
-    error, power = words[ERROR], words[POWER]
+    error, power = words.error, words.power
     slope = saturate(u.older_y - y, error)
     u.slope_power = mean_product(u.slope_power, slope, slope, k.fast, error, power)
-    likeness = saturate(multiply(u.old_f, slope, 2 * error.frac, power), power)
+    likeness = product(u.old_f, slope, 2 * error.frac, power)
     spread = min(u.slope_power + times(u.fast_ff, k.distrust, power) + at.tiny, power.high)
     u.older_y, u.old_y, u.old_f = u.old_y, y, f
-    return quotient(likeness, power.frac, max(spread, power.low), power.frac, words[UNITLESS])
+    return quotient(likeness, power.frac, max(spread, power.low), power.frac, words.ratio)
 
 
 @inline
 def follow_drift(
     late: int, delay: int, reach: int, u: Scalars, k: Factors[int], words: Words
 ) -> None:
-    ratio = words[UNITLESS]
+    ratio = words.ratio
     u.drift = clamp(u.drift + times(late, k.drift_gain, ratio), -MOST_DRIFT * ONE, MOST_DRIFT * ONE)
     moved = rescale(u.drift, FRAC + DRIFT_BITS, ratio) + times(late, k.offset_gain, ratio)
     offset = max(u.offset + moved, (AHEAD - delay) * ONE)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.aec.config import DRIFT_BITS, MOST_DRIFT, NODES, NOISE_BITS, SEGMENTS, AecConfig
-from fxadapt.cores.aec.scalars import Scalars, first_scalars
+from fxadapt.cores.aec.scalars import first_scalars
 from fxadapt.cores.aec.tuning import (
     Factors,
     Levels,
@@ -20,53 +20,86 @@ from fxadapt.cores.aec.tuning import (
     levels,
 )
 from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.records import Scalars
 from fxadapt.frame.engine import Reference
-from fxadapt.parts.history import extended, push, slide
-from fxadapt.parts.projection.reference import add_scaled, gauss_seidel, impulse_response, inner
+from fxadapt.parts.float_vector import add_scaled, inner
+from fxadapt.parts.history import History, push, slide
+from fxadapt.parts.projection.float_solver import (
+    Projection,
+    adapt,
+    impulse_response,
+    new_projection,
+    push_error,
+)
 
 _AHEAD = -NODES.start
 
 
-class _Vectors(NamedTuple):
+class _State(NamedTuple):
     z: Floats
     # For each segment: its weight, the mean size of its taps, and its correlations.
     w: Floats
     sizes: Floats
     sums: Floats
-    # The latest errors, their correlations, and the matrix without delta.
+    # The latest errors and their correlations.
     e: Floats
     c: Floats
-    R: Floats
-    deltas: Floats
-    E: Floats
-    s: Floats
-    # The state of the high-pass filter and pre-emphasis, for far end and microphone.
-    filters: Floats
+    projection: Projection
+    # The high-pass filter and pre-emphasis of each input.
+    far_filter: Floats
+    mic_filter: Floats
+    scalars: Scalars
+
+
+class _Settings(NamedTuple):
+    factors: Factors[float]
+    levels: Levels[float]
+    interpolator: Floats
+    shrink: float
+    mu: float
+    delta: float
+    delay: int
+    track_drift: bool
+    suppress: bool
 
 
 class AecReference(Reference[AecConfig]):
     def reset(self) -> None:
         config, p = self.config, self.config.order
-        self._far, self._x = np.zeros(config.line_length), np.zeros(config.taps + p)
-        shapes = [config.taps, SEGMENTS, SEGMENTS, (SEGMENTS, p), p, p, (p, p), p, p, p, (2, 3)]
-        self._vectors = _Vectors(*(np.zeros(shape) for shape in shapes))
-        self._vectors.w[:], self._vectors.deltas[:] = first_profile(config), 1
-        self._k, self._levels = Factors(*map(float, factors(config))), levels(config)
-        self._scalars = first_scalars(self._k, self._levels, first_peak(config))
+        self._far, self._x = History(config.line_length, float), History(config.taps + p, float)
+        self._settings = settings = _Settings(
+            factors=Factors(*map(float, factors(config))),
+            levels=levels(config),
+            interpolator=farrow(),
+            shrink=2.0**-config.shrink_bits,
+            mu=config.mu,
+            delta=config.delta,
+            delay=config.delay,
+            track_drift=config.track_drift and config.delay >= _AHEAD,
+            suppress=config.suppress,
+        )
+        self._state = _State(
+            z=np.zeros(config.taps),
+            w=np.array(first_profile(config)),
+            sizes=np.zeros(SEGMENTS),
+            sums=np.zeros((SEGMENTS, p)),
+            e=np.zeros(p),
+            c=np.zeros(p),
+            projection=new_projection(p, 1.0),
+            far_filter=np.zeros(3),
+            mic_filter=np.zeros(3),
+            scalars=first_scalars(settings.factors, settings.levels, first_peak(config)),
+        )
 
     def process_block(self, block: Floats) -> Floats:
-        config, d = self.config, np.ascontiguousarray(block[:, 1])
-        far, x = extended(self._far, block[:, 0]), extended(self._x, np.zeros(len(d)))
-        state = self._vectors, self._scalars, self._k, self._levels, farrow()
-        switches = config.track_drift and config.delay >= _AHEAD, config.suppress
-        steps = config.mu, config.delta, 2.0**-config.shrink_bits
-        output = _filter(far, x, d, *state, *steps, config.delay, *switches)
-        self._far, self._x = far[: len(self._far)].copy(), x[: len(self._x)].copy()
-        return output[:, None]
+        far, d = self._far.extend(block[:, 0]), np.ascontiguousarray(block[:, 1])
+        x = self._x.extend(np.zeros(len(d)))
+        return _filter(far, x, d, self._state, self._settings)[:, None]
 
     def response(self) -> Floats:
-        v, delay = self._vectors, self.config.delay + float(self._scalars["offset"][0])
-        return whole_response(self.config, v.z, v.w, v.s[:-1], self._x, delay)
+        v = self._state
+        delay = self.config.delay + float(v.scalars["offset"])
+        return whole_response(self.config, v.z, v.w, v.projection.s[:-1], self._x.samples, delay)
 
 
 def whole_response(
@@ -101,36 +134,27 @@ def _emphasised(value: float, state: Floats, k: Factors[float]) -> float:
 
 
 @kernel
-def _project(
-    v: _Vectors, u: Scalars, k: Factors[float], r: Floats, e: float, mu: float, delta: float
-) -> float:
+def _project(v: _State, k: Factors[float], r: Floats, e: float, mu: float, delta: float) -> float:
     """One affine projection, with the error's own correlations as the noise that it allows for.
 
     Gives the share of the error that it takes for echo.
     """
+    u, p = v.scalars, v.projection
     push(v.e, e)
     for j in range(len(r)):
         v.c[j] += k.fast * (e * v.e[j] - v.c[j])
     noise = v.c / (u.variance + v.c[0] / 2.0**NOISE_BITS)
     u.peak = min(max(r[0], u.peak * (1 - k.peak_decay)), k.most_peak)
     u.floor = k.of_peak * u.peak + delta
-    slide(v.R, r + noise)
-    push(v.deltas, k.white * noise[0] + k.relative * r[0] + u.floor)
-    A = v.R.copy()
-    for j in range(len(r)):
-        A[j, j] += v.deltas[j]
-
-    push(v.E, e)
-    g, q = gauss_seidel(A, v.E)
-    push(v.s, 0.0)
-    for j in range(len(r)):
-        v.E[j] -= mu * (v.E[j] - q[j] - v.deltas[j] * g[j])
-        v.s[j] += mu * g[j]
-    return float(r[0] / A[0, 0])
+    slide(p.R, r + noise)
+    push(p.deltas, k.white * noise[0] + k.relative * r[0] + u.floor)
+    push_error(p, e)
+    adapt(p, mu, False)
+    return float(r[0] / (p.R[0, 0] + p.deltas[0]))
 
 
 @inline
-def _learn_profile(v: _Vectors, u: Scalars, k: Factors[float], learning: bool) -> None:
+def _learn_profile(v: _State, u: Scalars, k: Factors[float], learning: bool) -> None:
     segment, largest = len(v.z) // SEGMENTS, 0.0
     for i in range(SEGMENTS):
         v.sizes[i] += k.size_rate * (abs(v.z[i * segment + int(u.turn)]) - v.sizes[i])
@@ -220,26 +244,12 @@ def _switch(out: float, echo: float, u: Scalars, k: Factors[float], at: Levels[f
 
 
 @kernel
-def _filter(
-    fars: Floats,
-    xs: Floats,
-    d: Floats,
-    v: _Vectors,
-    scalars: Any,
-    k: Factors[float],
-    at: Levels[float],
-    table: Floats,
-    mu: float,
-    delta: float,
-    shrink: float,
-    delay: int,
-    track_drift: bool,
-    suppress: bool,
-) -> Floats:
-    u, p, B, output = scalars[0], len(v.s), len(v.z) // SEGMENTS, np.empty(len(d))
+def _filter(fars: Floats, xs: Floats, d: Floats, v: _State, c: _Settings) -> Floats:
+    u, s, k, at, output = v.scalars, v.projection.s, c.factors, c.levels, np.empty(len(d))
+    p, B = len(s), len(v.z) // SEGMENTS
     for n in range(len(d)):
         far, x = fars[len(d) - 1 - n :], xs[len(d) - 1 - n :]
-        x[0] = _emphasised(_interpolated(far, delay + u.offset, table), v.filters[0], k)
+        x[0] = _emphasised(_interpolated(far, c.delay + u.offset, c.interpolator), v.far_filter, k)
         r = np.zeros(p)
         for i in range(SEGMENTS):
             for j in range(p):
@@ -247,28 +257,28 @@ def _filter(
                 r[j] += v.w[i] * v.sums[i, j]
 
         settled = inner(v.z, x)
-        y = settled + inner(r[1:], v.s)
-        heard = _emphasised(d[n], v.filters[1], k)
+        y = settled + inner(r[1:], s)
+        heard = _emphasised(d[n], v.mic_filter, k)
         u.mic_power += k.instant * (heard * heard - u.mic_power)
         # A muted microphone says nothing about the room.
         learning = u.mic_power >= at.muted
         e = heard - y
-        share = _project(v, u, k, r, e, mu if learning else 0.0, delta)
+        share = _project(v, k, r, e, c.mu if learning else 0.0, c.delta)
         for i in range(SEGMENTS):
-            add_scaled(v.z[i * B : i * B + B], v.w[i] * v.s[p - 1], x[i * B + p - 1 :])
+            add_scaled(v.z[i * B : i * B + B], v.w[i] * s[p - 1], x[i * B + p - 1 :])
 
         _learn_profile(v, u, k, learning)
         f = _correct_level(e, y, u, k, at)
         if learning and max(u.boost, u.slow_boost) < k.too_large:
-            add_scaled(v.z, -shrink, v.z)
+            add_scaled(v.z, -c.shrink, v.z)
         variance = _next_variance(f, y, r[0], share, u, k, at)
         if learning:
             u.variance = variance
         # The waiting updates carry the latest errors, which would bias the loop.
-        if track_drift:
-            _follow_drift(f, settled, delay, B, u, k, at)
+        if c.track_drift:
+            _follow_drift(f, settled, c.delay, B, u, k, at)
 
         u.out, u.echo = f + k.emphasis * u.out, y + k.emphasis * u.echo
         gain = _switch(u.out, u.echo, u, k, at)
-        output[n] = min(max(u.out * gain if suppress else u.out, -1.0), 1.0)
+        output[n] = min(max(u.out * gain if c.suppress else u.out, -1.0), 1.0)
     return output

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from fxadapt.cores.aec.tuning import Factors, Levels
-
-# One element of `first_scalars`, whose fields Numba offers as attributes.
-Scalars = Any
+from fxadapt.fixed.records import Scalars, scalars
 
 _FIELDS = {
     "projection": ("peak", "floor"),
@@ -21,10 +19,13 @@ _FIELDS = {
 }
 
 
-def first_scalars(factors: Factors[Any], levels: Levels[Any], peak: float) -> Any:
-    """An array of one record, of floats or of codes according to what it is given."""
-    kind = np.float64 if isinstance(peak, float) else np.int64
-    scalars = np.zeros(1, [(name, kind) for names in _FIELDS.values() for name in names])
-    scalars["peak"], scalars["leak"] = peak, factors.most_leak
-    scalars["variance"], scalars["noise"] = levels.first_variance, levels.first_noise
-    return scalars
+def first_scalars(factors: Factors[Any], levels: Levels[Any], peak: float) -> Scalars:
+    """Floats or codes, according to what it is given."""
+    return scalars(
+        " ".join(name for names in _FIELDS.values() for name in names),
+        np.float64 if isinstance(peak, float) else np.int64,
+        peak=peak,
+        leak=factors.most_leak,
+        variance=levels.first_variance,
+        noise=levels.first_noise,
+    )

@@ -1,25 +1,12 @@
 """In integers: what decides the step of each tap, and the correction of the estimate's level."""
 
 from fxadapt.arrays import Codes
-from fxadapt.cores.aec.arithmetic import (
-    COEFF,
-    CORR,
-    ERROR,
-    FRAC,
-    ONE,
-    POWER,
-    UNITLESS,
-    clamp,
-    follow,
-    mean_product,
-    quotient,
-    times,
-)
+from fxadapt.cores.aec.arithmetic import FRAC, ONE, clamp, follow, mean_product, quotient, times
 from fxadapt.cores.aec.config import SEGMENTS
-from fxadapt.cores.aec.scalars import Scalars
 from fxadapt.cores.aec.tuning import Factors, Levels
-from fxadapt.fixed.arithmetic import Words, multiply, rescale, saturate
+from fxadapt.fixed.arithmetic import product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline
+from fxadapt.fixed.records import Scalars, Words
 
 
 @inline
@@ -27,13 +14,13 @@ def learn_profile(
     z: Codes, sizes: Codes, profile: Codes, frozen: int, u: Scalars, k: Factors[int], words: Words
 ) -> None:
     """Move each segment's weight towards the size of its taps, of which one is seen a sample."""
-    power, ratio, segment, largest = words[POWER], words[UNITLESS], len(z) // SEGMENTS, 0
+    power, ratio, segment, largest = words.power, words.ratio, len(z) // SEGMENTS, 0
     for i in range(SEGMENTS):
-        size = abs(rescale(z[i * segment + u.turn], words[COEFF].frac, power))
+        size = abs(rescale(z[i * segment + u.turn], words.coeff.frac, power))
         sizes[i] = follow(sizes[i], min(size, power.high), k.size_rate, power)
         largest = max(largest, sizes[i])
     u.turn = u.turn + 1 if u.turn + 1 < segment else 0
-    u.largest = saturate(rescale(largest, power.frac, ratio), ratio)
+    u.largest = requantise(largest, power.frac, ratio)
     rate = 0 if frozen or u.largest < k.least_size else k.profile_rate
     for i in range(SEGMENTS):
         share = quotient(sizes[i], power.frac, largest, power.frac, ratio)
@@ -45,7 +32,7 @@ def correct_level(
     e: int, y: int, u: Scalars, k: Factors[int], at: Levels[int], words: Words
 ) -> int:
     """The error once the echo estimate has been scaled by 1 + boost."""
-    error, power, ratio = words[ERROR], words[POWER], words[UNITLESS]
+    error, power, ratio = words.error, words.power, words.ratio
     f = saturate(e - times(y, u.boost, error), error)
     u.fast_ey = mean_product(u.fast_ey, e, y, k.fast, error, power)
     u.fast_yy = mean_product(u.fast_yy, y, y, k.fast, error, power)
@@ -63,13 +50,13 @@ def variance_shown(
     f: int, y: int, energy: int, u: Scalars, k: Factors[int], at: Levels[int], words: Words
 ) -> int:
     """The taps' variance that would account for how far the error follows the estimate."""
-    error, power, corr = words[ERROR], words[POWER], words[CORR]
+    error, power, corr = words.error, words.power, words.corr
     u.slow_fy = mean_product(u.slow_fy, f, y, k.slow, error, power)
     u.slow_yy = mean_product(u.slow_yy, y, y, k.slow, error, power)
     u.slow_ff = mean_product(u.slow_ff, f, f, k.slow, error, power)
     u.slow_r = follow(u.slow_r, energy, k.slow, corr)
     spread = saturate(u.slow_yy + at.tiny, power)
-    fit = quotient(u.slow_fy, power.frac, spread, power.frac, words[UNITLESS])
+    fit = quotient(u.slow_fy, power.frac, spread, power.frac, words.ratio)
     explained = times(u.slow_fy, fit, power) - times(u.slow_ff, k.chance, power) - at.tiny
     explained = clamp(times(clamp(explained, 0, power.high), k.jump, power), 0, power.high)
     return quotient(explained, power.frac, saturate(u.slow_r + u.floor, corr), corr.frac, power)
@@ -80,16 +67,16 @@ def next_variance(
     found: int, energy: int, share: int, u: Scalars, k: Factors[int], at: Levels[int], words: Words
 ) -> int:
     """The variance after a sample of whose error `share` was taken for echo."""
-    power, ratio = words[POWER], words[UNITLESS]
+    power, ratio = words.power, words.ratio
     rate = saturate(times(share, k.learning - times(share, k.relenting, ratio), ratio), ratio)
-    least = saturate(multiply(times(u.largest, k.wander, ratio), u.largest, 2 * FRAC, power), power)
+    least = product(times(u.largest, k.wander, ratio), u.largest, 2 * FRAC, power)
     variance = follow(u.variance, least, rate, power)
     variance = saturate(variance + times(max(found - variance, 0), k.medium, power), power)
     lost = (
         u.slow_yy < times(u.slow_ff, k.lost_echo, power)
         and u.variance < at.lost_variance
         and share < k.lost_share
-        and times(u.peak, k.lost_level, words[CORR]) < energy
+        and times(u.peak, k.lost_level, words.corr) < energy
     )
     if lost:
         # One last place more, as the product alone may round to nothing.

@@ -1,25 +1,16 @@
 """The voice switch in integers."""
 
-from fxadapt.cores.aec.arithmetic import (
-    ERROR,
-    ONE,
-    POWER,
-    UNITLESS,
-    clamp,
-    follow,
-    mean_product,
-    times,
-)
-from fxadapt.cores.aec.scalars import Scalars
+from fxadapt.cores.aec.arithmetic import ONE, clamp, follow, mean_product, times
 from fxadapt.cores.aec.tuning import Factors, Levels
-from fxadapt.fixed.arithmetic import Words, saturate
+from fxadapt.fixed.arithmetic import saturate
 from fxadapt.fixed.compile import inline
+from fxadapt.fixed.records import Scalars, Words
 
 
 @inline
 def switch(u: Scalars, k: Factors[int], at: Levels[int], words: Words) -> None:
     """Set `u.loss`, the share of the output to take away, from `u.out` and `u.echo`."""
-    error, power, ratio = words[ERROR], words[POWER], words[UNITLESS]
+    error, power, ratio = words.error, words.power, words.ratio
     u.out_power = mean_product(u.out_power, u.out, u.out, k.fast, error, power)
     u.calm_power = mean_product(u.calm_power, u.out, u.out, k.medium, error, power)
     u.echo_power = mean_product(u.echo_power, u.echo, u.echo, k.fast, error, power)

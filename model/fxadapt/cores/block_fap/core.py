@@ -11,7 +11,7 @@ from fxadapt.cores.block_fap.config import BlockFapConfig
 from fxadapt.cores.block_fap.model import BlockFapModel
 from fxadapt.cores.block_fap.reference import BlockFapReference
 from fxadapt.frame.canceller import Canceller
-from fxadapt.parts.projection.reference import impulse_response
+from fxadapt.parts.projection.float_solver import impulse_response
 
 
 class BlockFap(Canceller[BlockFapConfig]):

@@ -2,48 +2,55 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.block_fap.config import BlockFapConfig
 from fxadapt.fixed.compile import kernel
-from fxadapt.parts.history import extended, push
+from fxadapt.parts.history import History, push
+from fxadapt.parts.projection.float_solver import impulse_response
 from fxadapt.parts.projection.ftf_reference import Predictors
-from fxadapt.parts.projection.reference import FapReference, impulse_response, project
-from fxadapt.parts.projection.restarts import RestartTimer
+from fxadapt.parts.projection.reference import ProjectionReference, Settings, State, project
 
 
-class BlockFapReference(FapReference[BlockFapConfig]):
+class _Late(NamedTuple):
+    """The part of s beyond its first p - 1 entries, r at those lags, and how many are in use."""
+
+    s: Floats
+    r: Floats
+    used: int
+
+
+class BlockFapReference(ProjectionReference[BlockFapConfig]):
     def reset(self) -> None:
         super().reset()
         config = self.config
-        self._x = np.zeros(config.taps + config.order + config.period)
-        # The part of s beyond its first p - 1 entries, and r at those lags.
-        self._late_s, self._late_r = np.zeros((2, config.period))
-        self._waiting, self._count = np.empty((0, 2)), 0
+        self._far = History(config.taps + config.order + config.period, float)
+        self._late = _Late(s=np.zeros(config.period), r=np.zeros(config.period), used=0)
+        self._waiting = np.empty((0, 2))
 
     def process_block(self, block: Floats) -> Floats:
-        config = self.config
+        config, z = self.config, self._state.z
         L, p, N1, N2 = config.taps, config.order, config.filter_block, config.update_block
         block = np.concatenate([self._waiting, block])
         block, self._waiting = np.split(block, [config.outputs_after(len(block))])
-        far, e, run = extended(self._x, block[:, 0]), block[:, 1].copy(), min(N1, N2)
-        state = self._late_r, self._late_s, self._r, self._R, self._E, self._s
-        solver = self.predictors, self.timer, self._f, config.mu, config.delta, self._solver
+        far, e, run = self._far.extend(block[:, 0]), block[:, 1].copy(), min(N1, N2)
         for k in range(0, len(e), run):
-            if self._count % N1 == 0:
-                e[k : k + N1] -= filter_by_fft(far[len(e) - k - N1 :], self._z, N1)[::-1]
-            x = far[len(e) - k - run :]
-            _correct(x, e[k : k + run], L, self._count % config.period, *state, *solver)
-            self._count += run
-            if self._count % N2 == 0:
-                self._z += update_by_fft(x[p - 1 :], self._late_s[:N2], L)
-        self._x = far[: len(self._x)].copy()
+            x, late = far[len(e) - k - run :], self._late
+            if late.used % N1 == 0:
+                e[k : k + N1] -= filter_by_fft(far[len(e) - k - N1 :], z, N1)[::-1]
+            _correct(x, e[k : k + run], late, self._state, self.predictors, self._settings)
+            self._late = late._replace(used=(late.used + run) % config.period)
+            if self._late.used % N2 == 0:
+                z += update_by_fft(x[p - 1 :], late.s[:N2], L)
         return e[:, None]
 
     def response(self) -> Floats:
-        late = self._late_s[: self._count % self.config.update_block]
-        return impulse_response(self._z, np.concatenate([self._s[:-1], late]), self._x)
+        late = self._late.s[: self._late.used % self.config.update_block]
+        weights = np.concatenate([self._state.projection.s[:-1], late])
+        return impulse_response(self._state.z, weights, self._far.samples)
 
 
 def filter_by_fft(x: Floats, z: Floats, size: int) -> Floats:
@@ -68,28 +75,18 @@ def _spectra(x: Floats, taps: int, size: int) -> np.typing.NDArray[np.complex128
 def _correct(
     far: Floats,
     e: Floats,
-    L: int,
-    position: int,
-    late_r: Floats,
-    late_s: Floats,
-    r: Floats,
-    R: Floats,
-    E: Floats,
-    s: Floats,
-    predictors: Predictors,
-    timer: RestartTimer,
-    f: Floats,
-    mu: float,
-    delta: float,
-    solver: int,
+    late: _Late,
+    state: State,
+    predictors: Predictors | None,
+    settings: Settings,
 ) -> None:
     """Turn `e` from the microphone less the held x'z into the error."""
-    p = len(s)
+    L, p = len(state.z), len(state.r)
     for k in range(len(e)):
         x = far[len(e) - 1 - k :]
-        for j in range(len(late_r)):
-            late_r[j] += x[0] * x[p + j] - x[L] * x[L + p + j]
-        for j in range(position + k):
-            e[k] -= late_r[j] * late_s[j]
-        e[k] = project(x, L, e[k], r, R, E, s, predictors, timer, f, mu, delta, solver)
-        push(late_s, s[p - 1])
+        for j in range(len(late.r)):
+            late.r[j] += x[0] * x[p + j] - x[L] * x[L + p + j]
+        for j in range(late.used + k):
+            e[k] -= late.r[j] * late.s[j]
+        e[k] = project(x, e[k], state, predictors, settings)
+        push(late.s, state.projection.s[-1])

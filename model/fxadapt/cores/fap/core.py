@@ -8,18 +8,19 @@ import numpy as np
 
 from fxadapt.arrays import Codes, Floats
 from fxadapt.cores.fap.config import FapConfig
+from fxadapt.cores.fap.model import FapModel
 from fxadapt.cores.fap.prediction import expected_powers
+from fxadapt.cores.fap.reference import FapReference
 from fxadapt.frame.canceller import Canceller
-from fxadapt.parts.projection.model import FapModel
-from fxadapt.parts.projection.reference import FapReference, impulse_response
+from fxadapt.parts.projection.float_solver import impulse_response
 from fxadapt.signals.scenes import Scene
 
 
 class Fap(Canceller[FapConfig]):
-    def reference(self) -> FapReference[FapConfig]:
+    def reference(self) -> FapReference:
         return FapReference(self.config)
 
-    def model(self) -> FapModel[FapConfig]:
+    def model(self) -> FapModel:
         return FapModel(self.config)
 
     @property

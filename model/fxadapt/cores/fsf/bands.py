@@ -2,21 +2,50 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from fxadapt.arrays import Codes
-from fxadapt.cores.fsf.config import INVERSE_BITS, MU, FsfConfig
-from fxadapt.fixed.arithmetic import Word, Words, multiply, round_shift, saturate
+from fxadapt.cores.fsf.config import INVERSE_BITS, MU
+from fxadapt.fixed.arithmetic import multiply, round_shift, saturate
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import bit_length, reciprocal
-from fxadapt.parts.fft.model import plain_int
+from fxadapt.fixed.records import Scalars, Word, Words
+from fxadapt.parts.fft.model import FftTables
 
-SAMPLE, COEFF, SUM, FFT, GAIN, POWER, CROSS = (
-    plain_int(list(FsfConfig().words).index(name))
-    for name in ("sample", "coeff", "sum", "fft", "gain", "power", "cross")
-)
 _MU_FRAC = MU.frac
 _TOP = 61
 
 Pair = tuple[int, int]
+
+
+class State(NamedTuple):
+    coeff: Codes
+    far_sum: Codes
+    mic_sum: Codes
+    gain: Codes
+    power: Codes
+    # What the last block added to `far_sum`.
+    change: Codes
+    # Samples `filled` into the block and for which the far end has been `quiet`, its `level`, the
+    # guard's `excess`, the flags `raised` for the next beat, and the overflows `counted` in them.
+    now: Scalars
+
+
+class Settings(NamedTuple):
+    # For transforms of one block and of two.
+    short: FftTables
+    long: FftTables
+    tracking: bool
+    filter: bool
+    guard: bool
+    leak_shift: int
+    # These two are 0 if unused.
+    damping_shift: int
+    floor_shift: int
+    silence: int
+    mu: int
+    delta: int
+    freeze: int
 
 
 @inline
@@ -68,7 +97,7 @@ def _moved(tap: int, cross: int, inverse: Pair, gain: Word) -> int:
 @kernel
 def multiply_spectra(a: Codes, b: Codes, words: Words) -> None:
     """`a *= b`."""
-    fft = words[FFT]
+    fft = words.fft
     for k in range(len(a) // 2 + 1):
         real, imaginary = _product(_band(a, k), _band(b, k), 2 * fft.frac, fft)
         _store(a, k, saturate(real, fft), saturate(imaginary, fft))
@@ -76,23 +105,19 @@ def multiply_spectra(a: Codes, b: Codes, words: Words) -> None:
 
 @kernel
 def adapt_bands(
-    far: Codes,
-    mic: Codes,
-    gains: Codes,
-    powers: Codes,
-    words: Words,
-    tracking: bool,
-    mu: int,
-    floor: int,
-    damping: int,
-    harm: int,
+    far: Codes, mic: Codes, harm: int, state: State, settings: Settings, words: Words
 ) -> int:
     """Update every band's power and tap. Returns `harm` plus half the power of the band errors."""
-    fft, gain, power, cross = words[FFT], words[GAIN], words[POWER], words[CROSS]
-    frac = 2 * fft.frac
+    fft, gain, power, cross = words.fft, words.gain, words.power, words.cross
+    gains, powers, tracking, frac = state.gain, state.power, settings.tracking, 2 * fft.frac
+    damping, floor = 0, settings.delta
+    if settings.damping_shift:
+        damping = round_shift(state.now.level, settings.damping_shift, power.rounding)
+    if settings.floor_shift:
+        floor += round_shift(state.now.level, settings.floor_shift, power.rounding)
     for k in range(len(powers)):
         x, d, h = _band(far, k), _band(mic, k), _band(gains, k)
-        old = faded(powers[k], mu, power) if tracking else powers[k]
+        old = faded(powers[k], settings.mu, power) if tracking else powers[k]
         powers[k] = r = saturate(old + _squared(x, frac, power), power)
 
         echo = _product(h, x, gain.frac + fft.frac, fft)

@@ -2,87 +2,50 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from fxadapt.arrays import Codes
-from fxadapt.cores.fsf.bands import (
-    COEFF,
-    CROSS,
-    FFT,
-    GAIN,
-    POWER,
-    SAMPLE,
-    SUM,
-    adapt_bands,
-    faded,
-    multiply_spectra,
-)
+from fxadapt.arrays import Codes, zero_codes
+from fxadapt.cores.fsf.bands import Settings, State, adapt_bands, faded, multiply_spectra
 from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
 from fxadapt.fixed.arithmetic import (
-    Words,
-    count_overflows,
     multiply,
-    round_shift,
-    round_wide,
     rounded,
     rounder,
     saturate,
 )
 from fxadapt.fixed.compile import kernel
 from fxadapt.fixed.reciprocal import bit_length
-from fxadapt.fixed.vector import inner_product
+from fxadapt.fixed.records import Words, count_overflows, scalars
+from fxadapt.fixed.vector import filtered
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import RESCUED, SATURATED, Model
 from fxadapt.parts.fft.model import HALVE, KEEP, FftTables, converted, fft_tables, forward, inverse
-from fxadapt.parts.history import extended
+from fxadapt.parts.history import History
 
 STOPPED, BYPASSED = 4, 8
-# Places in `_State.scalars`. `_RAISED` holds the flags that wait for an output beat, and
-# `_COUNTED` the overflows that are already in them.
-_FILLED, _QUIET, _LEVEL, _EXCESS, _RAISED, _COUNTED = range(6)
-
-
-class _State(NamedTuple):
-    coeff: Codes
-    far_sum: Codes
-    mic_sum: Codes
-    gain: Codes
-    power: Codes
-    # What the last block added to `far_sum`.
-    change: Codes
-    scalars: Codes
-
-
-class _Settings(NamedTuple):
-    tracking: bool
-    filter: bool
-    guard: bool
-    leak_shift: int
-    # These two are 0 if unused.
-    damping_shift: int
-    floor_shift: int
-    silence: int
-    mu: int
-    delta: int
-    freeze: int
 
 
 class FsfModel(Model[FsfConfig]):
     def reset(self) -> None:
         super().reset()
-        bands = self.config.bands
-        lengths = [bands] * 4 + [bands // 2 + 1, bands, _COUNTED + 1]
-        self._state = _State(*(np.zeros(length, np.int64) for length in lengths))
-        self._state.scalars[_QUIET] = bands
-        self.coeff = self._state.coeff
-        self._history = np.zeros(bands, np.int64)
-        self._plans = [fft_tables(size, self.config.formats.twiddle) for size in (bands, 2 * bands)]
+        bands, twiddle = self.config.bands, self.config.formats.twiddle
+        self.coeff, self._far = zero_codes(bands), History(bands)
+        self._state = State(
+            coeff=self.coeff,
+            far_sum=zero_codes(bands),
+            mic_sum=zero_codes(bands),
+            gain=zero_codes(bands),
+            power=zero_codes(bands // 2 + 1),
+            change=zero_codes(bands),
+            now=scalars("filled quiet level excess raised counted", quiet=bands),
+        )
+        self._short, self._long = fft_tables(bands, twiddle), fft_tables(2 * bands, twiddle)
 
     def _step(self, codes: Codes) -> Beats:
         config, state = self.config, self._state
-        settings = _Settings(
+        settings = Settings(
+            short=self._short,
+            long=self._long,
             tracking=config.tracking,
             filter=config.filter,
             guard=config.guard,
@@ -92,14 +55,13 @@ class FsfModel(Model[FsfConfig]):
             silence=config.silence_code,
             **({"mu": 0} | self.controls),
         )
-        filled = int(state.scalars[_FILLED])
-        count = config.outputs_after(filled + len(codes)) - config.outputs_after(filled)
-        output, flags = np.empty(count, np.int64), np.empty(count, np.int64)
-        past = extended(self._history, codes[:, 0]) if config.filter else self._history
-        short, long = self._plans
-        _identify(codes, past, output, flags, state, settings, short, long, self.words)
-        self._history = past[: config.bands].copy()
-        return Beats(output[:, None], flags)
+        filled = int(state.now["filled"])
+        out = self._new_beats(
+            config.outputs_after(filled + len(codes)) - config.outputs_after(filled)
+        )
+        past = self._far.extend(codes[:, 0]) if config.filter else self._far.samples
+        _identify(codes, past, out, state, settings, self.words)
+        return out
 
     def state(self) -> dict[str, Codes]:
         names = ("coeff", "far_sum", "mic_sum", "gain", "power")
@@ -120,62 +82,54 @@ def _padded(codes: Codes, frac: int, words: Words) -> Codes:
     longer = np.zeros(2 * len(codes), np.int64)
     for i in range(len(codes)):
         longer[i] = codes[i]
-    return converted(longer, frac, words, FFT)
+    return converted(longer, frac, words.fft)
 
 
 @kernel
-def _add_tail(mic: Codes, state: _State, long: FftTables, words: Words) -> None:
+def _add_tail(mic: Codes, state: State, long: FftTables, words: Words) -> None:
     """Add the part of `coeff * change` that falls into the next block."""
-    taps = forward(_padded(state.coeff, words[COEFF].frac, words), long, KEEP, words, FFT)
-    change = forward(_padded(state.change, words[SUM].frac, words), long, HALVE, words, FFT)
+    taps = forward(_padded(state.coeff, words.coeff.frac, words), long, KEEP, words.fft)
+    change = forward(_padded(state.change, words.sum.frac, words), long, HALVE, words.fft)
     multiply_spectra(taps, change, words)
-    whole = inverse(taps, long, KEEP, words, FFT)
+    whole = inverse(taps, long, KEEP, words.fft)
     for i in range(len(mic)):
-        mic[i] = saturate(mic[i] + whole[len(mic) + i], words[FFT])
+        mic[i] = saturate(mic[i] + whole[len(mic) + i], words.fft)
 
 
 @kernel
-def _measure(state: _State, settings: _Settings, words: Words) -> int:
+def _measure(state: State, settings: Settings, words: Words) -> int:
     """Update the far end's level. Gives minus the error power that is allowed."""
-    power, cross, bits = words[POWER], words[CROSS], bit_length(len(state.coeff)) - 1
-    level = saturate(faded(state.scalars[_LEVEL], settings.mu, power), power)
-    harm, frac = saturate(-(settings.delta << bits), cross), 2 * words[SUM].frac + bits
+    power, cross, bits = words.power, words.cross, bit_length(len(state.coeff)) - 1
+    level = saturate(faded(state.now.level, settings.mu, power), power)
+    harm, frac = saturate(-(settings.delta << bits), cross), 2 * words.sum.frac + bits
     for i in range(len(state.coeff)):
         level = saturate(level + multiply(state.far_sum[i], state.far_sum[i], frac, power), power)
         harm = saturate(harm - multiply(state.mic_sum[i], state.mic_sum[i], frac, cross), cross)
-    state.scalars[_LEVEL] = level
+    state.now.level = level
     return harm
 
 
 @kernel
-def _update(
-    state: _State, settings: _Settings, short: FftTables, long: FftTables, words: Words
-) -> int:
+def _update(state: State, settings: Settings, words: Words) -> int:
     """Make a new estimate from the sums. Gives the flags that this raises."""
-    harm = 0
-    far = converted(state.far_sum, words[SUM].frac, words, FFT)
-    mic = converted(state.mic_sum, words[SUM].frac, words, FFT)
+    harm, short = 0, settings.short
+    far = converted(state.far_sum, words.sum.frac, words.fft)
+    mic = converted(state.mic_sum, words.sum.frac, words.fft)
     if settings.tracking:
-        _add_tail(mic, state, long, words)
+        _add_tail(mic, state, settings.long, words)
         harm = _measure(state, settings, words)
-    far, mic = forward(far, short, HALVE, words, FFT), forward(mic, short, HALVE, words, FFT)
+    far, mic = forward(far, short, HALVE, words.fft), forward(mic, short, HALVE, words.fft)
 
-    overflows, tracking = words[POWER].overflows, settings.tracking
-    mu, level, rounding = settings.mu, state.scalars[_LEVEL], words[POWER].rounding
-    damping, floor = 0, settings.delta
-    if settings.damping_shift:
-        damping = round_shift(level, settings.damping_shift, rounding)
-    if settings.floor_shift:
-        floor += round_shift(level, settings.floor_shift, rounding)
-    harm = adapt_bands(far, mic, state.gain, state.power, words, tracking, mu, floor, damping, harm)
-    gains = converted(state.gain, words[GAIN].frac, words, FFT)
-    if not tracking and words[POWER].overflows != overflows:
+    overflows = words.power.overflows
+    harm = adapt_bands(far, mic, harm, state, settings, words)
+    gains = converted(state.gain, words.gain.frac, words.fft)
+    if not settings.tracking and words.power.overflows != overflows:
         return STOPPED
     if harm > 0:
         state.gain[:] = 0
         state.coeff[:] = 0
         return RESCUED
-    taps = converted(inverse(gains, short, HALVE, words, FFT), words[FFT].frac, words, COEFF)
+    taps = converted(inverse(gains, short, HALVE, words.fft), words.fft.frac, words.coeff)
     for i in range(len(taps)):
         state.coeff[i] = taps[i]
     return 0
@@ -183,21 +137,13 @@ def _update(
 
 @kernel
 def _identify(
-    codes: Codes,
-    past: Codes,
-    output: Codes,
-    flags: Codes,
-    state: _State,
-    settings: _Settings,
-    short: FftTables,
-    long: FftTables,
-    words: Words,
+    codes: Codes, past: Codes, out: Beats, state: State, settings: Settings, words: Words
 ) -> None:
-    sample, coeff, total = words[SAMPLE], words[COEFF], words[SUM]
-    taps, far_sum, mic_sum, scalars = state.coeff, state.far_sum, state.mic_sum, state.scalars
-    i, quiet, excess = scalars[_FILLED], scalars[_QUIET], scalars[_EXCESS]
-    raised, counted = scalars[_RAISED], scalars[_COUNTED]
-    bands, given, sample_bits = len(taps), 0, bit_length(sample.high) + 1
+    sample, coeff, total = words.sample, words.coeff, words.sum
+    taps, far_sum, mic_sum, now = state.coeff, state.far_sum, state.mic_sum, state.now
+    i, quiet, excess = now.filled, now.quiet, now.excess
+    raised, counted = now.raised, now.counted
+    bands, given, output, flags = len(taps), 0, out.codes[:, 0], out.flags
     leak, places = rounder(settings.leak_shift, total.rounding), total.frac - sample.frac
     for k in range(len(codes)):
         far, mic = codes[k, 0], codes[k, 1]
@@ -207,17 +153,15 @@ def _identify(
             if settings.tracking:
                 x, d = x - rounded(far_sum[i], leak), d - rounded(mic_sum[i], leak)
             overflows, state.change[i] = total.overflows, x
-            far_sum[i], mic_sum[i] = (
-                saturate(far_sum[i] + x, total),
-                saturate(mic_sum[i] + d, total),
-            )
+            far_sum[i] = saturate(far_sum[i] + x, total)
+            mic_sum[i] = saturate(mic_sum[i] + d, total)
             if not settings.tracking and total.overflows != overflows:
                 raised |= STOPPED
         i = (i + 1) & (bands - 1)
 
         if settings.filter:
-            echo = inner_product(taps, coeff, past[len(codes) - 1 - k :], sample_bits)
-            error = saturate(mic - round_wide(echo, coeff.frac, sample.rounding), sample)
+            echo = filtered(taps, coeff, past[len(codes) - 1 - k :], sample, sample)
+            error = saturate(mic - echo, sample)
             bypassed = settings.guard and excess > 0
             output[k] = mic if bypassed else error
             excess += abs(error) - abs(mic) - (abs(mic) >> GUARD_MARGIN) - (excess >> GUARD_MEMORY)
@@ -226,11 +170,11 @@ def _identify(
             )
             raised, counted = raised & STOPPED, count_overflows(words)
         if i == 0 and quiet < bands and not (settings.freeze or raised & STOPPED):
-            raised |= _update(state, settings, short, long, words)
+            raised |= _update(state, settings, words)
         if i == 0 and not settings.filter:
             for tap in range(bands):
                 output[given + tap], flags[given + tap] = taps[tap], raised & STOPPED
             flags[given] = raised | SATURATED * (count_overflows(words) != counted)
             raised, counted, given = raised & STOPPED, count_overflows(words), given + bands
-    scalars[_FILLED], scalars[_QUIET], scalars[_EXCESS] = i, quiet, excess
-    scalars[_RAISED], scalars[_COUNTED] = raised, counted
+    now.filled, now.quiet, now.excess = i, quiet, excess
+    now.raised, now.counted = raised, counted

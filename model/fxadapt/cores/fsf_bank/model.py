@@ -6,23 +6,13 @@ import numpy as np
 
 from fxadapt.arrays import Codes, Floats
 from fxadapt.cores.fsf_bank.blocks import Blocks, Polyphase, port_order
-from fxadapt.cores.fsf_bank.config import FsfBankConfig, FsfBankFormats
-from fxadapt.fixed.arithmetic import Words, count_overflows, rescale, saturate
+from fxadapt.cores.fsf_bank.config import FsfBankConfig
+from fxadapt.fixed.arithmetic import requantise
 from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.records import Word, Words, count_overflows
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED, Model
-from fxadapt.parts.fft.model import (
-    HALVE,
-    KEEP,
-    FftTables,
-    converted,
-    fft_tables,
-    forward,
-    inverse,
-    plain_int,
-)
-
-SAMPLE, BAND, FFT = (plain_int(FsfBankFormats.index(name)) for name in ("sample", "band", "fft"))
+from fxadapt.parts.fft.model import HALVE, KEEP, FftTables, converted, fft_tables, forward, inverse
 
 
 class FsfBankModel(Model[FsfBankConfig]):
@@ -30,7 +20,7 @@ class FsfBankModel(Model[FsfBankConfig]):
         super().reset()
         config = self.config
         self._blocks, self._order = Blocks(config.bands, np.int64), port_order(config.bands)
-        self._plan = fft_tables(config.bands, config.formats.twiddle)
+        self._tables = fft_tables(config.bands, config.formats.twiddle)
         self._first, self._first_frac = self._polyphase(
             config.analysis_taps if config.analyses else None
         )
@@ -50,11 +40,11 @@ class FsfBankModel(Model[FsfBankConfig]):
         frac = next(iter(config.inputs.values())).frac + self._first_frac
         loaded = rows[:, ::-1] if config.analyses else rows[:, np.argsort(self._order)]
         work, flags = np.array(loaded, order="C"), np.zeros(rows.shape, np.int64)
-        _transform(work, flags, frac, config.analyses, config.synthesises, self._plan, self.words)
+        _transform(work, flags, frac, config.analyses, config.synthesises, self._tables, self.words)
         rows = self._last.filter(work[:, ::-1] if config.synthesises else work[:, self._order])
         output, raised = rows.flatten(), flags.ravel()
         frac = config.formats.fft.frac + self._last_frac
-        _deliver(output, raised, frac, self.words, SAMPLE if config.synthesises else BAND)
+        _deliver(output, raised, frac, self.words["sample" if config.synthesises else "band"])
         return Beats(output[:, None], raised)
 
     def state(self) -> dict[str, Codes]:
@@ -74,20 +64,19 @@ def _transform(
     """An overflow on the way is flagged on the block's first output."""
     for row in range(len(work)):
         overflows = count_overflows(words)
-        block = converted(work[row], frac, words, FFT)
+        block = converted(work[row], frac, words.fft)
         if analyses:
-            block = forward(block, tables, HALVE, words, FFT)
+            block = forward(block, tables, HALVE, words.fft)
         if synthesises:
-            block = inverse(block, tables, KEEP, words, FFT)
+            block = inverse(block, tables, KEEP, words.fft)
         for i in range(len(block)):
             work[row, i] = block[i]
         flags[row, 0] = SATURATED * (count_overflows(words) != overflows)
 
 
 @kernel
-def _deliver(output: Codes, flags: Codes, frac: int, words: Words, index: int) -> None:
-    word = words[index]
+def _deliver(output: Codes, flags: Codes, frac: int, word: Word) -> None:
     for i in range(len(output)):
         overflows = word.overflows
-        output[i] = saturate(rescale(output[i], frac, word), word)
+        output[i] = requantise(output[i], frac, word)
         flags[i] |= SATURATED * (word.overflows != overflows)

@@ -18,12 +18,13 @@ from fxadapt.frame.config import (
     Formats,
     Table,
     require_fit,
+    require_places,
     require_step,
     require_unit_scale,
     setting,
     word,
 )
-from fxadapt.parts.projection.config import INVERSE_BITS, MU, SWITCH
+from fxadapt.parts.projection.config import INVERSE_BITS, MU, step_controls
 
 MAX_PATH_TAPS = 2048
 # These two bound the sequencer's program, whose loops are unrolled.
@@ -105,11 +106,7 @@ class FxFapConfig(Config):
                 f"formats.corr = {f.corr} needs {least} integer bits to hold the square of "
                 f"formats.filtered = {f.filtered}"
             )
-        for name, form in f.named().items():
-            if not 0 <= form.frac <= 48 or form.integer < -16:
-                raise InputError(
-                    f"formats.{name} = {form} needs 0 to 48 fractional bits and -16 or more others"
-                )
+        require_places(f)
         require_step(self.mu, MU)
         if not self.corr_format.lsb <= self.delta <= self.coefficients / 2:
             raise InputError(
@@ -269,11 +266,8 @@ class FxFapConfig(Config):
 
     @property
     def controls(self) -> dict[str, Control]:
-        return {
-            "mu": Control(MU, self.mu, "Step size"),
-            "delta": Control(self.corr_format, self.delta, "Regularisation; keep it above zero"),
-            "freeze": Control(SWITCH, 0, "1 stops adaptation and leak; the filters go on"),
-        }
+        freeze = "1 stops adaptation and leak; the filters go on"
+        return step_controls(self.mu, self.delta, self.corr_format, freeze_doc=freeze)
 
     @property
     def tables(self) -> dict[str, Table]:

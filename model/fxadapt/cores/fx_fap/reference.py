@@ -11,8 +11,15 @@ from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.plant import Room, hear
 from fxadapt.fixed.compile import kernel
 from fxadapt.frame.engine import Reference
+from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import push
-from fxadapt.parts.projection.reference import add_scaled, gauss_seidel, impulse_response, inner
+from fxadapt.parts.projection.float_solver import (
+    Projection,
+    adapt,
+    impulse_response,
+    new_projection,
+    push_error,
+)
 
 
 class _State(NamedTuple):
@@ -24,13 +31,10 @@ class _State(NamedTuple):
     u: Floats
     z: Floats
     r: Floats
-    R: Floats
-    E: Floats
-    s: Floats
+    projection: Projection
     # What the modified structure adds to the next errors: c * y - u'h.
     offset: Floats
     mu: float
-    delta: float
     leak: float
     modified: bool
 
@@ -47,12 +51,9 @@ class FxFapReference(Reference[FxFapConfig]):
             u=np.zeros((N, J * M, L + config.order)),
             z=np.zeros((J * M, L)),
             r=np.zeros((M, Np - N)),
-            R=np.zeros((Np, Np)),
-            E=np.zeros(Np),
-            s=np.zeros(Np),
+            projection=new_projection(Np, config.delta),
             offset=np.zeros(N),
             mu=config.mu,
-            delta=config.delta,
             leak=2.0**-config.leak_bits if config.leak_bits and config.mu else 0.0,
             modified=config.modified,
         )
@@ -70,7 +71,9 @@ class FxFapReference(Reference[FxFapConfig]):
 
     def response(self) -> Floats:
         state = self._state
-        return control_filters(state.z, state.s[: -self.config.microphones], state.u[:, :, 1:])
+        return control_filters(
+            state.z, state.projection.s[: -self.config.microphones], state.u[:, :, 1:]
+        )
 
 
 def control_filters(z: Floats, s: Floats, u: Floats) -> Floats:
@@ -85,17 +88,10 @@ def control_filters(z: Floats, s: Floats, u: Floats) -> Floats:
 @kernel
 def _adapt(state: _State, e: Floats) -> None:
     """Steps 4 to 6 for the sample before, whose errors have just come."""
-    E, s, z, N = state.E, state.s, state.z, len(e)
+    s, z, N = state.projection.s, state.z, len(e)
     for n in range(N - 1, -1, -1):
-        push(E, e[n] + state.offset[n])
-        push(s, 0.0)
-    A = state.R.copy()
-    for i in range(len(E)):
-        A[i, i] += state.delta
-    g, q = gauss_seidel(A, E)
-    for i in range(len(E)):
-        E[i] -= state.mu * (E[i] - q[i] - state.delta * g[i])
-        s[i] += state.mu * g[i]
+        push_error(state.projection, e[n] + state.offset[n])
+    adapt(state.projection, state.mu, False)
 
     clipped = False
     for y in state.y:
@@ -110,7 +106,15 @@ def _adapt(state: _State, e: Floats) -> None:
 @kernel
 def _control(state: _State, references: Floats, speakers: Floats) -> None:
     """Steps 1 to 3."""
-    c, x, u, z, r, R, s = state.c, state.x, state.u, state.z, state.r, state.R, state.s
+    c, x, u, z, r, R, s = (
+        state.c,
+        state.x,
+        state.u,
+        state.z,
+        state.r,
+        state.projection.R,
+        state.projection.s,
+    )
     J, M, N, L = len(x), len(speakers), len(u), z.shape[1]
     for j in range(J):
         push(x[j], references[j])

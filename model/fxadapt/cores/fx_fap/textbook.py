@@ -10,7 +10,7 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.fx_fap.config import FxFapConfig
-from fxadapt.parts.projection.reference import gauss_seidel
+from fxadapt.parts.projection.float_solver import gauss_seidel
 from fxadapt.parts.textbook import regressors
 
 # From the filtered references U, a row for each equation, the filters h, the errors e and the

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
 from fxadapt.frame.config import (
+    SWITCH,
     Config,
     Control,
     Formats,
@@ -54,7 +55,6 @@ BAND_MARGIN = 3.0
 # Fractional bits of the reciprocals: for each sample's step, and for the pole updates.
 STEP_BITS, UPDATE_BITS = 9, 16
 MU = Format(-2, 24, signed=False)
-SWITCH = Format(1, 0, signed=False)
 COUNT = Format(18, 0)
 RADIUS = Format(10, 0, signed=False)
 

@@ -16,41 +16,37 @@ from fxadapt.cores.line.config import (
     UPDATE_BITS,
     WIDE,
 )
-from fxadapt.cores.line.records import COEFF, COSINE, INVERSE, MEAN, POLE, RATIO, Rules
-from fxadapt.fixed.arithmetic import Word, Words, multiply, rescale, saturate
+from fxadapt.cores.line.records import Rules
+from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import bit_length, reciprocal
-
-
-@inline
-def _product(a: int, b: int, frac: int, word: Word) -> int:
-    return saturate(multiply(a, b, frac, word), word)
+from fxadapt.fixed.records import Word, Words
 
 
 @inline
 def _inverse(value: int, frac: int, word: Word) -> int:
     mantissa, exponent = reciprocal(value, UPDATE_BITS)
-    return saturate(rescale(mantissa, UPDATE_BITS + exponent - frac, word), word)
+    return requantise(mantissa, UPDATE_BITS + exponent - frac, word)
 
 
 @inline
 def _mean(total: int, scratch: Words, rules: Rules) -> int:
-    mean = scratch[MEAN]
-    rough = saturate(rescale(total, mean.frac + rules.window_bits, mean), mean)
-    return _product(rough, rules.to_mean, mean.frac + scratch[COSINE].frac, mean)
+    mean = scratch.mean
+    rough = requantise(total, mean.frac + rules.window_bits, mean)
+    return product(rough, rules.to_mean, mean.frac + scratch.cosine.frac, mean)
 
 
 @inline
 def _relative(energy: int, own: int, ratio: Word) -> int:
     """`energy` divided by the power of two that brings `own` below 1."""
-    return saturate(rescale(energy, max(bit_length(own), ratio.frac), ratio), ratio)
+    return requantise(energy, max(bit_length(own), ratio.frac), ratio)
 
 
 @inline
 def _direct(f: Any, scratch: Words, rules: Rules) -> int:
     """The mean of c."""
-    frac = scratch[MEAN].frac + scratch[COSINE].frac
-    return _product(_mean(f.C_sum, scratch, rules), f.scale, frac, scratch[RATIO])
+    frac = scratch.mean.frac + scratch.cosine.frac
+    return product(_mean(f.C_sum, scratch, rules), f.scale, frac, scratch.ratio)
 
 
 @inline
@@ -63,7 +59,7 @@ def _rest(c: int, ratio: Word) -> int:
 @kernel
 def _extra_cost(f: Any, main: Any, scratch: Words, rules: Rules) -> int:
     """A trial's J less the main filter's, times 1 - c so that nothing is divided."""
-    ratio, c = scratch[RATIO], _direct(main, scratch, rules)
+    ratio, c = scratch.ratio, _direct(main, scratch, rules)
     more_energy = _relative(f.energy - main.energy, main.energy, ratio)
     more_c = saturate(_direct(f, scratch, rules) - c, ratio)
     own = _relative(main.energy, main.energy, ratio)
@@ -81,17 +77,17 @@ def _too_wide(s: Any, f: Any, cosine: Word) -> bool:
 def _best_radius(s: Any, filters: Any, scratch: Words, rules: Rules) -> int:
     narrow = _extra_cost(filters[NARROW], filters[MAIN], scratch, rules)
     wide = _extra_cost(filters[WIDE], filters[MAIN], scratch, rules)
-    forced = rules.robust and _too_wide(s, filters[MAIN], scratch[COSINE])
+    forced = rules.robust and _too_wide(s, filters[MAIN], scratch.cosine)
     if forced or (narrow < 0 and narrow <= wide):
         return NARROW if s.steps > FEWEST_STEPS else MAIN
-    barred = rules.robust and _too_wide(s, filters[WIDE], scratch[COSINE])
+    barred = rules.robust and _too_wide(s, filters[WIDE], scratch.cosine)
     return WIDE if wide < 0 and s.steps < MOST_STEPS and not barred else MAIN
 
 
 @inline
 def _judge(s: Any, f: Any, scratch: Words, rules: Rules) -> None:
     """Decide whether the section has a line, and count down while it has none."""
-    ratio = scratch[RATIO]
+    ratio = scratch.ratio
     own, frac = _relative(f.energy, f.energy, ratio), 2 * ratio.frac
     saved = _relative(s.energy_off - f.energy, f.energy, ratio)
     pays = pays_well = saved > multiply(own, rules.band_margin, frac, ratio)
@@ -100,8 +96,8 @@ def _judge(s: Any, f: Any, scratch: Words, rules: Rules) -> None:
         price = multiply(own, saturate(2 * c + rules.margin, ratio), frac, ratio)
         pays = multiply(saved, _rest(c, ratio), frac, ratio) > price
     lean = _lean(s, f, scratch, rules)
-    detuning = multiply(lean, lean, 2 * scratch[MEAN].frac, ratio)
-    in_tune = s.active or detuning < rescale(s.sin2, scratch[COSINE].frac - 2, ratio)
+    detuning = multiply(lean, lean, 2 * scratch.mean.frac, ratio)
+    in_tune = s.active or detuning < rescale(s.sin2, scratch.cosine.frac - 2, ratio)
     mean_c = _mean(f.C_sum, scratch, rules)
     locked = rules.locked_low < mean_c < rules.locked_high
     has_line, drawn = pays and locked and in_tune, pays_well and not s.active
@@ -113,7 +109,7 @@ def _judge(s: Any, f: Any, scratch: Words, rules: Rules) -> None:
 @kernel
 def _lean(s: Any, f: Any, scratch: Words, rules: Rules) -> int:
     """How far D is from its value for a tone at the pole angle, less the share of noise."""
-    mean, pole_frac = scratch[MEAN], scratch[COSINE].frac
+    mean, pole_frac = scratch.mean, scratch.cosine.frac
     frac, mean_c = mean.frac + pole_frac, _mean(f.C_sum, scratch, rules)
     noise = saturate(mean_c - (2 << mean.frac) + rescale(f.k, pole_frac, mean), mean)
     noise = saturate(noise + multiply(noise, f.k, frac + 1, mean), mean)
@@ -123,8 +119,8 @@ def _lean(s: Any, f: Any, scratch: Words, rules: Rules) -> int:
 
 @inline
 def _new_cosine(s: Any, f: Any, scratch: Words, rules: Rules) -> int:
-    cosine, inverse = scratch[COSINE], scratch[INVERSE]
-    frac = scratch[MEAN].frac + cosine.frac
+    cosine, inverse = scratch.cosine, scratch.inverse
+    frac = scratch.mean.frac + cosine.frac
     if rules.robust:
         offset = multiply(_lean(s, f, scratch, rules), f.k, frac, cosine)
     else:
@@ -144,21 +140,21 @@ def _reload(f: Any, source: Any) -> None:
 @kernel
 def tune(s: Any, filters: Any, words: Words, rules: Rules) -> None:
     """Derive each filter's denominator from the section's angle and radius."""
-    pole = words[POLE]
+    pole = words.pole
     one, frac = 1 << pole.frac, 2 * pole.frac
     s.sin2 = saturate(one - multiply(s.cos, s.cos, frac, pole), pole)
     for j in range(3):
         f = filters[j]
         f.k = (s.steps + (0, -1, 1)[j] * rules.trials) * rules.step
         f.scale = f.k if rules.robust else rules.basic_scale
-        f.a = _product(one - f.k, s.cos, frac - 1, pole)
-        f.rr = _product(one - f.k, one - f.k, frac, pole)
+        f.a = product(one - f.k, s.cos, frac - 1, pole)
+        f.rr = product(one - f.k, one - f.k, frac, pole)
 
 
 @inline
 def _preset(f: Any, words: Words) -> None:
     """The coefficients that cancel a tone at the pole angle."""
-    coeff, frac = words[COEFF], words[POLE].frac
+    coeff, frac = words.coeff, words.pole.frac
     f.C = saturate((2 << coeff.frac) - rescale(f.k, frac, coeff), coeff)
     f.D = saturate(-rescale(f.a, frac, coeff), coeff)
 
@@ -186,7 +182,7 @@ def go_home(s: Any, filters: Any, words: Words, rules: Rules) -> None:
 @inline
 def _move(s: Any, filters: Any, words: Words, scratch: Words, rules: Rules) -> None:
     f = filters[PROBE if rules.coloured else MAIN]
-    cosine, inverse = scratch[COSINE], scratch[INVERSE]
+    cosine, inverse = scratch.cosine, scratch.inverse
     cos = _new_cosine(s, f, scratch, rules) if rules.adapt_angle else s.cos
     if rules.trials:
         best = _best_radius(s, filters, scratch, rules)
@@ -197,7 +193,7 @@ def _move(s: Any, filters: Any, words: Words, scratch: Words, rules: Rules) -> N
     tune(s, filters, words, rules)
     if rules.robust:
         # The zeros stay where they are while the poles move.
-        moved, coeff = _product(turn, f.rr, 2 * cosine.frac, cosine), words[COEFF]
+        moved, coeff = product(turn, f.rr, 2 * cosine.frac, cosine), words.coeff
         over_k = _inverse(f.k, cosine.frac, inverse)
         f.D = saturate(f.D - multiply(moved, over_k, cosine.frac + inverse.frac - 1, coeff), coeff)
     _share(filters, words, rules)
@@ -206,12 +202,12 @@ def _move(s: Any, filters: Any, words: Words, scratch: Words, rules: Rules) -> N
 @inline
 def _crowded(sections: Any, scratch: Words) -> int:
     """A bit for each active section that is so near to another that they share one line."""
-    cosine, wide, bits = scratch[COSINE], scratch[INVERSE], 0
+    cosine, wide, bits = scratch.cosine, scratch.inverse, 0
     for i in range(len(sections)):
         for j in range(i):
             s, other = sections[i], sections[j]
             apart, steps = saturate(s.cos - other.cos, cosine), s.steps + other.steps
-            reach = _product(steps, s.sin2, cosine.frac, wide) * steps
+            reach = product(steps, s.sin2, cosine.frac, wide) * steps
             near = multiply(apart, apart, 2 * (cosine.frac - CROWD_BITS), wide) < reach
             if near and s.active and other.active:
                 bits |= 1 << i | 1 << j
@@ -221,7 +217,7 @@ def _crowded(sections: Any, scratch: Words) -> int:
 @kernel
 def update(sections: Any, filters: Any, words: Words, scratch: Words, rules: Rules) -> None:
     # A section that starts again gets its territory back from any that has strayed there.
-    low, high = words[POLE].high, words[POLE].low
+    low, high = words.pole.high, words.pole.low
     for i in range(len(sections) * rules.mutes):
         s = sections[i]
         _judge(s, filters[i, PROBE if rules.coloured else MAIN], scratch, rules)

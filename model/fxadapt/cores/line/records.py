@@ -2,20 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fxadapt.cores.line import config as line
-from fxadapt.cores.line.config import LineConfig, LineFormats
-
-SAMPLE, STATE, COEFF, POLE, ERROR, POWER = map(
-    LineFormats.index, ("sample", "state", "coeff", "pole", "error", "power")
-)
-RATE, PULL, GAIN, EXCESS, DIVISOR, ENERGY, SUM, MEAN, COSINE, RATIO, INVERSE = map(
-    list(LineConfig().scratch).index,
-    "rate pull gain excess divisor energy sum mean cosine ratio inverse".split(),  # noqa: SIM905
-)
+from fxadapt.cores.line.config import LineConfig
+from fxadapt.fixed.records import Scalars, Words
 
 # With k = 1 - r: q is `scale` times u, and C and D are c and d divided by it.
 _FILTER = ("k", "scale", "a", "rr", "q", "q1", "C", "D", "y", "P", "C_sum", "D_sum", "energy")
@@ -23,6 +16,21 @@ _SECTION = ("cos", "sin2", "steps", "active", "wait", "energy_off")
 _HOME = ("home_cos", "home_steps", "low", "high")
 FILTER = np.dtype([(name, np.int64) for name in _FILTER])
 SECTION = np.dtype([(name, np.int64) for name in _SECTION + _HOME])
+
+
+class State(NamedTuple):
+    sections: Any
+    filters: Any
+    # The derived words of `config.scratch`, whose overflows raise no flag.
+    scratch: Words
+    # The `phase` in the period, and how many inputs in a row were `zeros`.
+    now: Scalars
+
+
+class Controls(NamedTuple):
+    mu: int
+    delta: int
+    frozen: bool
 
 
 class Rules(NamedTuple):

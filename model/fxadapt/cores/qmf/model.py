@@ -10,26 +10,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fxadapt.arrays import Codes
-from fxadapt.cores.qmf.config import QmfConfig, QmfFormats
-from fxadapt.fixed.arithmetic import Word, Words, count_overflows, rescale, saturate
+from fxadapt.arrays import Codes, zero_codes
+from fxadapt.cores.qmf.config import QmfConfig
+from fxadapt.fixed.arithmetic import requantise
 from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.records import Words, count_overflows
+from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED
 from fxadapt.parts.banks.model import BankModel
-from fxadapt.parts.history import extended
-
-SAMPLE, BAND, PARTIAL, COEFF = map(QmfFormats.index, ("sample", "band", "partial", "coeff"))
+from fxadapt.parts.history import History
 
 
-class _Filters(NamedTuple):
+class _Settings(NamedTuple):
     # The prototype with the sign that the cosines change every 2 M taps.
     signed: Codes
     equaliser: Codes
     cosines: Codes
     scale_bits: int
+    analyses: bool
+    synthesises: bool
 
 
-class _Lines(NamedTuple):
+class _State(NamedTuple):
     bands: Codes
     u: Codes
     # A row for each block, newest first.
@@ -41,27 +43,30 @@ class QmfModel(BankModel[QmfConfig]):
     def reset(self) -> None:
         super().reset()
         M, taps = self.config.bands, len(self.config.low_pass)
-        self._history = np.zeros(taps, np.int64)
-        shapes = M, 2 * M, (-(-taps // M), 2 * M), (2 * len(self.config.flattener) - 1, M)
-        self._lines = _Lines(*(np.zeros(shape, np.int64) for shape in shapes))
+        self._x = History(taps)
+        self._state = _State(
+            bands=zero_codes(M),
+            u=zero_codes(2 * M),
+            v=zero_codes(-(-taps // M), 2 * M),
+            y=zero_codes(2 * len(self.config.flattener) - 1, M),
+        )
 
-    def _run(self, codes: Codes, phase: int, output: Codes, flags: Codes) -> None:
-        c, taps = self.config, len(self._history)
+    def _run(self, codes: Codes, phase: int, out: Beats) -> None:
+        c, taps = self.config, len(self._x.samples)
         h, equaliser, cosines = np.split(self.coeff, [taps, taps + len(c.flattener)])
         signs = 1 - 2 * (np.arange(taps) // (2 * c.bands) % 2)
-        filters = _Filters(h * signs, equaliser, cosines.reshape(c.bands, -1), c.scale_bits)
-        x = extended(self._history, codes[:, 0])
-        sides = c.analyses, c.synthesises
-        _bank(codes, x, phase, output, flags, filters, self._lines, self.words, *sides)
-        self._history = x[:taps].copy()
+        settings = _Settings(
+            signed=h * signs,
+            equaliser=equaliser,
+            cosines=cosines.reshape(c.bands, -1),
+            scale_bits=c.scale_bits,
+            analyses=c.analyses,
+            synthesises=c.synthesises,
+        )
+        _bank(codes, self._x.extend(codes[:, 0]), phase, out, self._state, settings, self.words)
 
     def state(self) -> dict[str, Codes]:
-        return {"coeff": self.coeff.copy(), "bands": self._lines.bands.copy()}
-
-
-@inline
-def _store(total: int, frac: int, word: Word) -> int:
-    return saturate(rescale(total, frac, word), word)
+        return {"coeff": self.coeff.copy(), "bands": self._state.bands.copy()}
 
 
 @inline
@@ -72,71 +77,63 @@ def _age(rows: Codes) -> None:
 
 
 @inline
-def _analyse(x: Codes, f: _Filters, lines: _Lines, words: Words) -> None:
-    u, partial, frac = lines.u, words[PARTIAL], words[COEFF].frac
+def _analyse(x: Codes, f: _Settings, lines: _State, words: Words) -> None:
+    u, partial, frac = lines.u, words.partial, words.coeff.frac
     for j in range(len(u)):
         total = 0
         for n in range(j, len(f.signed), len(u)):
             total += f.signed[n] * x[n]
-        u[j] = _store(total, frac + words[SAMPLE].frac, partial)
+        u[j] = requantise(total, frac + words.sample.frac, partial)
     for k in range(len(lines.bands)):
         total = 0
         for j in range(len(u)):
             total += f.cosines[k, j] * u[j]
-        lines.bands[k] = _store(total, frac + partial.frac + f.scale_bits - 1, words[BAND])
+        lines.bands[k] = requantise(total, frac + partial.frac + f.scale_bits - 1, words.band)
 
 
 @inline
-def _synthesise(f: _Filters, lines: _Lines, words: Words) -> None:
-    partial, frac, M = words[PARTIAL], words[COEFF].frac, len(lines.bands)
+def _synthesise(f: _Settings, lines: _State, words: Words) -> None:
+    partial, frac, M = words.partial, words.coeff.frac, len(lines.bands)
     _age(lines.v)
     for j in range(2 * M):
         total = 0
         for k in range(M):
             total += f.cosines[k, j] * lines.bands[k]
-        lines.v[0, j] = _store(total, frac + words[BAND].frac, partial)
+        lines.v[0, j] = requantise(total, frac + words.band.frac, partial)
     _age(lines.y)
     for place in range(M):
         total = 0
         for age, n in enumerate(range(len(f.signed) - 1 - place, -1, -M)):
             total += f.signed[n] * lines.v[age, n % (2 * M)]
-        lines.y[0, place] = _store(total, frac + partial.frac - 1, partial)
+        lines.y[0, place] = requantise(total, frac + partial.frac - 1, partial)
 
 
 @inline
-def _equalise(place: int, f: _Filters, lines: _Lines, words: Words) -> int:
+def _equalise(place: int, f: _Settings, lines: _State, words: Words) -> int:
     total = 0
     for i in range(len(f.equaliser)):
         total += f.equaliser[i] * lines.y[2 * i, place]
-    return _store(total, words[COEFF].frac + words[PARTIAL].frac, words[SAMPLE])
+    return requantise(total, words.coeff.frac + words.partial.frac, words.sample)
 
 
 @kernel
 def _bank(
-    codes: Codes,
-    x: Codes,
-    phase: int,
-    output: Codes,
-    flags: Codes,
-    f: _Filters,
-    lines: _Lines,
-    words: Words,
-    analyses: bool,
-    synthesises: bool,
+    codes: Codes, x: Codes, phase: int, out: Beats, lines: _State, f: _Settings, words: Words
 ) -> None:
+    output, flags = out
     M, beat = len(lines.bands), 0
     # One turn for each sample at the full rate, whether it comes in, goes out or both.
-    for n in range(len(codes) if analyses else M * len(codes)):
+    for n in range(len(codes) if f.analyses else M * len(codes)):
         overflows, place = count_overflows(words), (phase + n) % M
         if place == 0:
-            if analyses:
+            if f.analyses:
                 _analyse(x[len(codes) - 1 - n :], f, lines, words)
             else:
                 for k in range(M):
                     lines.bands[k] = codes[n // M, k]
-            if synthesises:
+            if f.synthesises:
                 _synthesise(f, lines, words)
-        if synthesises:
+        if f.synthesises:
             output[beat, 0] = _equalise(place, f, lines, words)
         elif place == 0:
             for k in range(M):

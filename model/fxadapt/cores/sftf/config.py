@@ -8,11 +8,13 @@ from dataclasses import dataclass, field, replace
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
 from fxadapt.frame.config import (
+    SWITCH,
     CancellerPorts,
     Control,
     Formats,
     Table,
     require_fit,
+    require_places,
     require_unit_scale,
     setting,
     word,
@@ -32,7 +34,6 @@ QUIET_SHIFT = 8
 INVERSE_BITS = 31
 # Both 1 - lambda and lambda**taps.
 DECAY = Format(0, 34, signed=False)
-SWITCH = Format(1, 0, signed=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,12 +80,7 @@ class SftfConfig(CancellerPorts):
         if self.lanes.bit_count() != 1:
             raise InputError(f"lanes = {self.lanes} must be 1, 2, 4 or 8")
         require_unit_scale(f.sample)
-        for name, form in f.named().items():
-            if not 0 <= form.frac <= 48 or form.integer < -16:
-                raise InputError(
-                    f"formats.{name} = {form} must have 0 to 48 fractional bits, "
-                    "and at least -16 integer bits"
-                )
+        require_places(f)
         for name, form in (("alpha", f.alpha), ("gamma", f.gamma)):
             if form.high * form.lsb < 1:
                 raise InputError(f"formats.{name} = {form} needs an integer bit more to hold 1")

@@ -6,7 +6,7 @@ and h take their update at the start of the next sample, and a is filtered a sam
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,48 +20,20 @@ from fxadapt.cores.sftf.config import (
     QUIET_SHIFT,
     RESTART_SHIFT,
     SftfConfig,
-    SftfFormats,
 )
-from fxadapt.fixed.arithmetic import (
-    Word,
-    Words,
-    count_overflows,
-    multiply,
-    rescale,
-    round_wide,
-    saturate,
-)
+from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import bit_length, divide
-from fxadapt.fixed.vector import add_scaled, inner_product
+from fxadapt.fixed.records import Scalars, Word, Words, count_overflows, scalars
+from fxadapt.fixed.vector import add_scaled, filtered
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import RESCUED, SATURATED, Model
-from fxadapt.parts.history import extended
+from fxadapt.parts.history import History
 
-SAMPLE, COEFF, PREDICTOR, GAIN, ERROR, ENERGY, ALPHA, GAMMA = map(
-    SftfFormats.index, SftfFormats().named()
-)
 _DECAY_FRAC = DECAY.frac
 
-_SCALARS = np.dtype(
-    [
-        (name, np.int64)
-        for name in (
-            *("F", "B", "gamma", "xi", "S"),
-            # a'u for the next sample, but for that sample itself.
-            "predicted",
-            # The updates that b and h are still due.
-            *("b_step", "h_step"),
-            # Samples since the predictors started, and whether a rescue started them.
-            *("age", "rescued"),
-        )
-    ],
-    align=True,
-)
-Scalars = Any
 
-
-class _Vectors(NamedTuple):
+class _State(NamedTuple):
     """`a` lacks its first entry and `b` its last, which are 1. `K` is room to work in."""
 
     h: Codes
@@ -69,6 +41,10 @@ class _Vectors(NamedTuple):
     b: Codes
     k: Codes
     K: Codes
+    # Besides F, B, gamma, xi and S: `predicted` is a'u for the next sample, but for that sample
+    # itself; b and h are still due `b_step` and `h_step`; `age` counts the samples since the
+    # predictors started, and `rescued` says whether a rescue started them.
+    scalars: Scalars
 
 
 class _Settings(NamedTuple):
@@ -86,12 +62,16 @@ class _Settings(NamedTuple):
 class SftfModel(Model[SftfConfig]):
     def reset(self) -> None:
         super().reset()
-        taps = self.config.taps
-        self._vectors = _Vectors(*(_aligned(taps + more) for more in (0, 0, 0, 0, 1)))
-        self.coeff = self._vectors.h
-        self._history = np.zeros(taps, np.int64)
-        self._scalars = np.zeros(1, _SCALARS)
-        self._scalars["gamma"] = self.config.formats.gamma.code(1)
+        taps, one = self.config.taps, self.config.formats.gamma.code(1)
+        self.coeff, self._far = _aligned(taps), History(taps)
+        self._state = _State(
+            h=self.coeff,
+            a=_aligned(taps),
+            b=_aligned(taps),
+            k=_aligned(taps),
+            K=_aligned(taps + 1),
+            scalars=scalars("F B gamma xi S predicted b_step h_step age rescued", gamma=one),
+        )
 
     def _step(self, codes: Codes) -> Beats:
         config = self.config
@@ -106,24 +86,26 @@ class SftfModel(Model[SftfConfig]):
             rescue=int(config.rescue),
             freeze=self.controls["freeze"],
         )
-        far, mic = extended(self._history, codes[:, 0]), codes[:, 1].copy()
-        output, flags = np.empty_like(mic), np.empty_like(mic)
-        _filter(far, mic, output, flags, self._vectors, self._scalars, self.words, settings)
-        self._history = far[: len(self._history)].copy()
-        return Beats(output[:, None], flags)
+        far, mic, out = (
+            self._far.extend(codes[:, 0]),
+            codes[:, 1].copy(),
+            self._new_beats(len(codes)),
+        )
+        _filter(far, mic, out, self._state, settings, self.words)
+        return out
 
     def state(self) -> dict[str, Codes]:
-        h, a, b, k, _ = self._vectors
-        energies = np.concatenate([self._scalars["F"], self._scalars["B"]])
-        vectors = {"coeff": h, "forward": a, "backward": b, "gain": k, "energies": energies}
+        v = self._state
+        energies = np.array([v.scalars["F"], v.scalars["B"]])
+        vectors = {"coeff": v.h, "forward": v.a, "backward": v.b, "gain": v.k, "energies": energies}
         return {name: vector.copy() for name, vector in vectors.items()}
 
     def health(self) -> dict[str, float]:
         """The size of xi, which would be 0 without rounding, and gamma, which belongs in (0, 1]."""
-        scalars, formats = self._scalars[0], self.config.formats
+        now, formats = self._state.scalars, self.config.formats
         return {
-            "backward_difference": abs(int(scalars["xi"])) * formats.error.lsb,
-            "gamma": int(scalars["gamma"]) * formats.gamma.lsb,
+            "backward_difference": abs(int(now["xi"])) * formats.error.lsb,
+            "gamma": int(now["gamma"]) * formats.gamma.lsb,
         }
 
 
@@ -149,38 +131,32 @@ def _update(vector: Codes, step: int, along: Codes, frac: int, word: Word, bits:
 
 
 @inline
-def _filtered(vector: Codes, word: Word, x: Codes, sample: Word, result: Word) -> int:
-    total = inner_product(vector, word, x, bit_length(sample.high) + 1)
-    return round_wide(total, word.frac + sample.frac - result.frac, result.rounding)
-
-
-@inline
 def _decayed(value: int, energy: Word, settings: _Settings) -> int:
     return value - multiply(value, settings.leak, energy.frac + _DECAY_FRAC, energy)
 
 
 @inline
-def _restart(v: _Vectors, s: Scalars, words: Words, settings: _Settings) -> None:
-    energy = words[ENERGY]
+def _restart(v: _State, s: Scalars, words: Words, settings: _Settings) -> None:
+    energy = words.energy
     for i in range(len(v.a)):
         v.a[i] = v.b[i] = v.k[i] = 0
     s.B = saturate(settings.delta + rescale(s.S, energy.frac + RESTART_SHIFT, energy), energy)
     s.F = multiply(s.B, settings.head_start, energy.frac + _DECAY_FRAC, energy)
-    s.gamma, s.predicted = 1 << words[GAMMA].frac, 0
+    s.gamma, s.predicted = 1 << words.gamma.frac, 0
 
 
 @inline
-def _forward(x: Codes, v: _Vectors, s: Scalars, words: Words, settings: _Settings) -> int:
+def _forward(x: Codes, v: _State, s: Scalars, words: Words, settings: _Settings) -> int:
     """Update a, F and k. Gives the last entry of K."""
-    predictor, gain, error, energy = words[PREDICTOR], words[GAIN], words[ERROR], words[ENERGY]
+    predictor, gain, error, energy = words.predictor, words.gain, words.error, words.energy
     L, bits = len(v.a), settings.step_bits
-    ea = saturate(rescale(x[0], words[SAMPLE].frac, error) + s.predicted, error)
+    ea = saturate(rescale(x[0], words.sample.frac, error) + s.predicted, error)
     F = _decayed(s.F, energy, settings)
     first = saturate(divide(ea, error.frac, F, energy.frac, INVERSE_BITS, gain), gain)
     last = saturate(
         v.k[L - 1] + multiply(v.a[L - 1], first, predictor.frac + gain.frac, gain), gain
     )
-    a_step = saturate(multiply(s.gamma, ea, words[GAMMA].frac + error.frac, error), error)
+    a_step = product(s.gamma, ea, words.gamma.frac + error.frac, error)
     s.F = saturate(F + multiply(a_step, ea, 2 * error.frac, energy), energy)
 
     k, K = v.k, v.K[1:]
@@ -196,32 +172,32 @@ def _forward(x: Codes, v: _Vectors, s: Scalars, words: Words, settings: _Setting
     for i in range(L):
         k[i] = K[i]
     _update(k, -last, v.b, gain.frac + predictor.frac, gain, bits)
-    s.predicted = _filtered(v.a[: s.age], predictor, x, words[SAMPLE], error)
+    s.predicted = filtered(v.a[: s.age], predictor, x, words.sample, error)
     return last
 
 
 @inline
 def _backward(
-    x: Codes, last: int, v: _Vectors, s: Scalars, words: Words, settings: _Settings
+    x: Codes, last: int, v: _State, s: Scalars, words: Words, settings: _Settings
 ) -> bool:
     """Find gamma, B and the step of b. Gives whether the recursion is still sound."""
-    sample, error, energy, gamma = words[SAMPLE], words[ERROR], words[ENERGY], words[GAMMA]
-    L, alpha_word = len(v.b), words[ALPHA]
-    alpha = (1 << alpha_word.frac) + _filtered(v.k[: s.age], words[GAIN], x, sample, alpha_word)
+    sample, error, energy, gamma = words.sample, words.error, words.energy, words.gamma
+    L, alpha_word = len(v.b), words.alpha
+    alpha = (1 << alpha_word.frac) + filtered(v.k[: s.age], words.gain, x, sample, alpha_word)
     alpha = saturate(alpha, alpha_word)
     inverse = divide(1 << INVERSE_BITS, INVERSE_BITS, alpha, alpha_word.frac, INVERSE_BITS, gamma)
     s.gamma = saturate(inverse, gamma)
 
     B = _decayed(s.B, energy, settings)
-    eb = saturate(multiply(B, last, energy.frac + words[GAIN].frac, error), error)
-    filtered = _filtered(v.b[: s.age], words[PREDICTOR], x, sample, error)
-    s.xi = xi = saturate(filtered + rescale(x[L] * (s.age > L), sample.frac, error) - eb, error)
+    eb = product(B, last, energy.frac + words.gain.frac, error)
+    eb_filtered = filtered(v.b[: s.age], words.predictor, x, sample, error)
+    s.xi = xi = saturate(eb_filtered + rescale(x[L] * (s.age > L), sample.frac, error) - eb, error)
     e1 = e2 = eb
     if settings.feedback:
         e1 = saturate(eb + xi + rescale(xi, error.frac + 1, error), error)
         e2 = saturate(e1 + xi, error)
-    s.b_step = saturate(multiply(s.gamma, e1, gamma.frac + error.frac, error), error)
-    weighted = saturate(multiply(s.gamma, e2, gamma.frac + error.frac, error), error)
+    s.b_step = product(s.gamma, e1, gamma.frac + error.frac, error)
+    weighted = product(s.gamma, e2, gamma.frac + error.frac, error)
     s.B = saturate(B + multiply(weighted, e2, 2 * error.frac, energy), energy)
     return bool(
         alpha >= settings.least_alpha
@@ -234,7 +210,7 @@ def _backward(
 @inline
 def _is_held(x: Codes, L: int, s: Scalars, words: Words, settings: _Settings) -> bool:
     """Bring S up to date, and say whether h is to miss this sample's update."""
-    energy, frac = words[ENERGY], 2 * words[SAMPLE].frac
+    energy, frac = words.energy, 2 * words.sample.frac
     s.S += multiply(x[0], x[0], frac, energy) - multiply(x[L], x[L], frac, energy)
     quiet = rescale(settings.delta, energy.frac + QUIET_SHIFT, energy) > s.S
     return bool(settings.hold and (quiet if s.age > L else s.rescued != 0))
@@ -242,17 +218,10 @@ def _is_held(x: Codes, L: int, s: Scalars, words: Words, settings: _Settings) ->
 
 @kernel
 def _filter(
-    far: Codes,
-    mic: Codes,
-    output: Codes,
-    flags: Codes,
-    v: _Vectors,
-    scalars: Scalars,
-    words: Words,
-    settings: _Settings,
+    far: Codes, mic: Codes, out: Beats, v: _State, settings: _Settings, words: Words
 ) -> None:
-    sample, coeff, error, s = words[SAMPLE], words[COEFF], words[ERROR], scalars[0]
-    step_frac, bits = error.frac + words[GAIN].frac, settings.step_bits
+    sample, coeff, error, s = words.sample, words.coeff, words.error, v.scalars
+    step_frac, bits = error.frac + words.gain.frac, settings.step_bits
     for n in range(len(mic)):
         x, at_start = far[len(mic) - 1 - n :], count_overflows(words)
         if s.age == 0:
@@ -260,21 +229,21 @@ def _filter(
         s.age = min(s.age + 1, len(v.h) + 1)
 
         _update(v.h, s.h_step, v.k, step_frac, coeff, bits)
-        echo = _filtered(v.h, coeff, x, sample, error)
+        echo = filtered(v.h, coeff, x, sample, error)
         e = saturate(rescale(mic[n], sample.frac, error) - echo, error)
-        output[n] = saturate(rescale(e, error.frac, sample), sample)
+        out.codes[n, 0] = requantise(e, error.frac, sample)
 
         # From here on, a word that overflows has broken the recursion.
         harmless = count_overflows(words)
-        _update(v.b, -s.b_step, v.k, step_frac, words[PREDICTOR], bits)
+        _update(v.b, -s.b_step, v.k, step_frac, words.predictor, bits)
         last = _forward(x, v, s, words, settings)
         sound = _backward(x, last, v, s, words, settings)
-        s.h_step = saturate(multiply(s.gamma, e, words[GAMMA].frac + error.frac, error), error)
+        s.h_step = product(s.gamma, e, words.gamma.frac + error.frac, error)
         if _is_held(x, len(v.h), s, words, settings) or settings.freeze:
             s.h_step = 0
 
         overflows = count_overflows(words)
-        flags[n] = SATURATED * (overflows != at_start)
+        out.flags[n] = SATURATED * (overflows != at_start)
         if settings.rescue and (overflows != harmless or not sound):
             s.age, s.rescued = 0, 1
-            flags[n] |= RESCUED
+            out.flags[n] |= RESCUED

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fxadapt.arrays import Floats
@@ -14,102 +16,107 @@ from fxadapt.cores.sftf.config import (
     SftfConfig,
 )
 from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.records import Scalars, scalars
 from fxadapt.frame.engine import Reference
-from fxadapt.parts.history import extended
-from fxadapt.parts.projection.reference import add_scaled, inner
+from fxadapt.parts.float_vector import add_scaled, inner
+from fxadapt.parts.history import History
 
-# F, B, gamma, xi, S, samples since the predictors started, and rescues.
-_Scalars = tuple[float, float, float, float, float, int, int]
+
+class _State(NamedTuple):
+    """`k` has a spare last entry, so that it can hold K as well."""
+
+    h: Floats
+    a: Floats
+    b: Floats
+    k: Floats
+    # F, B, gamma, xi, S, the `age` of the predictors in samples, and the count of `rescues`.
+    scalars: Scalars
+
+
+class _Settings(NamedTuple):
+    forgetting: float
+    delta: float
+    feedback: bool
+    rescue: bool
+    hold: bool
 
 
 class SftfReference(Reference[SftfConfig]):
     def reset(self) -> None:
         L = self.config.taps
-        self._x, self._h = np.zeros((2, L))
-        self._a, self._b, self._k = np.zeros((3, L + 1))
-        self._scalars: _Scalars = (0.0, 0.0, 1.0, 0.0, 0.0, 0, 0)
+        self._far = History(L, float)
+        self._settings = _Settings(*(getattr(self.config, name) for name in _Settings._fields))
+        self._state = _State(
+            h=np.zeros(L),
+            a=np.zeros(L + 1),
+            b=np.zeros(L + 1),
+            k=np.zeros(L + 1),
+            scalars=scalars("F B gamma xi S age rescues", float, gamma=1),
+        )
 
     def process_block(self, block: Floats) -> Floats:
-        x, d = extended(self._x, block[:, 0]), np.ascontiguousarray(block[:, 1])
-        c, state = self.config, (self._h, self._a, self._b, self._k, self._scalars)
-        e, self._scalars = _filter(
-            x, d, *state, c.forgetting, c.delta, c.feedback, c.rescue, c.hold
-        )
-        self._x = x[: len(self._x)].copy()
-        return e[:, None]
+        far, d = self._far.extend(block[:, 0]), np.ascontiguousarray(block[:, 1])
+        return _filter(far, d, self._state, self._settings)[:, None]
 
     def response(self) -> Floats:
-        return self._h.copy()
+        return self._state.h.copy()
 
     @property
     def rescues(self) -> int:
-        return self._scalars[-1]
+        return int(self._state.scalars["rescues"])
 
     def health(self) -> dict[str, float]:
         """As the model's."""
-        gamma, xi = self._scalars[2:4]
-        return {"backward_difference": abs(xi), "gamma": gamma}
+        now = self._state.scalars
+        return {"backward_difference": abs(float(now["xi"])), "gamma": float(now["gamma"])}
 
 
 @kernel
-def _filter(
-    far: Floats,
-    d: Floats,
-    h: Floats,
-    a: Floats,
-    b: Floats,
-    k: Floats,
-    scalars: _Scalars,
-    lam: float,
-    delta: float,
-    feedback: bool,
-    rescue: bool,
-    hold: bool,
-) -> tuple[Floats, _Scalars]:
-    """`k` has a spare last entry, so that it can hold K as well."""
-    F, B, gamma, xi, S, age, rescues = scalars
+def _filter(far: Floats, d: Floats, state: _State, settings: _Settings) -> Floats:
+    h, a, b, k, s = state.h, state.a, state.b, state.k, state.scalars
+    lam, delta = settings.forgetting, settings.delta
     L, e, shifted = len(h), np.empty(len(d)), np.zeros(len(k))
     for n in range(len(d)):
-        if age == 0:
+        if s.age == 0:
             for i in range(L + 1):
                 a[i], b[i], k[i] = i == 0, i == L, 0.0
-            B = delta + S / 2**RESTART_SHIFT
-            F, gamma = B * lam**L, 1.0
-        age = min(age + 1, L + 1)
+            s.B = delta + s.S / 2**RESTART_SHIFT
+            s.F, s.gamma = s.B * lam**L, 1.0
+        s.age = min(s.age + 1, L + 1)
         x = far[len(d) - 1 - n :]
         # The predictors read what came before their start as zero.
-        u = x[:age]
+        u = x[: int(s.age)]
 
         ea, eb_filtered = inner(u, a), inner(u, b)
         for i in range(L):
             shifted[i + 1] = k[i]
         for i in range(L + 1):
             k[i] = shifted[i]
-        add_scaled(k, ea / (lam * F), a)
-        add_scaled(a, -gamma * ea, shifted)
-        F = lam * F + gamma * ea**2
+        add_scaled(k, ea / (lam * s.F), a)
+        add_scaled(a, -s.gamma * ea, shifted)
+        s.F = lam * s.F + s.gamma * ea**2
 
-        eb = lam * B * k[L]
+        eb = lam * s.B * k[L]
         add_scaled(k, -k[L], b)
         alpha = 1 + inner(u, k)
-        gamma = 1 / alpha
+        s.gamma = 1 / alpha
 
-        xi = eb_filtered - eb
-        e1, e2 = (eb + 1.5 * xi, eb + 2.5 * xi) if feedback else (eb, eb)
+        s.xi = eb_filtered - eb
+        e1, e2 = (eb + 1.5 * s.xi, eb + 2.5 * s.xi) if settings.feedback else (eb, eb)
         # Written so that NaN is unsound.
         sound = (
             alpha >= LEAST_ALPHA
-            and xi**2 <= lam * B / 2**DRIFT_SHIFT
-            and delta / 2**FLOOR_SHIFT <= F
+            and s.xi**2 <= lam * s.B / 2**DRIFT_SHIFT
+            and delta / 2**FLOOR_SHIFT <= s.F
         )
-        add_scaled(b, -gamma * e1, k)
-        B = lam * B + gamma * e2**2
+        add_scaled(b, -s.gamma * e1, k)
+        s.B = lam * s.B + s.gamma * e2**2
 
         e[n] = d[n] - inner(h, x)
-        S += x[0] ** 2 - x[L] ** 2
-        wary = delta / 2**QUIET_SHIFT > S if age > L else rescues > 0
-        if rescue and not sound:
-            age, rescues = 0, rescues + 1
-        elif not (hold and wary):
-            add_scaled(h, gamma * e[n], k)
-    return e, (F, B, gamma, xi, S, age, rescues)
+        s.S += x[0] ** 2 - x[L] ** 2
+        wary = delta / 2**QUIET_SHIFT > s.S if s.age > L else s.rescues > 0
+        if settings.rescue and not sound:
+            s.age, s.rescues = 0, s.rescues + 1
+        elif not (settings.hold and wary):
+            add_scaled(h, s.gamma * e[n], k)
+    return e

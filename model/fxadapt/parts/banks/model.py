@@ -16,18 +16,18 @@ class BankModel(Model[AnyBank]):
     def reset(self) -> None:
         super().reset()
         self.coeff = np.array(self.config.codes, np.int64)
-        word = self.words[list(self.config.words).index("coeff")]
+        word = self.words["coeff"]
         word["least"], word["most"] = min(self.coeff.min(), 0), max(self.coeff.max(), 0)
         self._phase = 0
 
     @abstractmethod
-    def _run(self, codes: Codes, phase: int, output: Codes, flags: Codes) -> None:
+    def _run(self, codes: Codes, phase: int, out: Beats) -> None:
         """Fill the output beats. `phase` is the place of the first input beat in its block."""
 
     def _step(self, codes: Codes) -> Beats:
         config, phase = self.config, self._phase
         count = config.outputs_after(phase + len(codes)) - config.outputs_after(phase)
-        beats = Beats(np.zeros((count, len(config.outputs)), np.int64), np.zeros(count, np.int64))
-        self._run(codes, phase, *beats)
+        beats = self._new_beats(count)
+        self._run(codes, phase, beats)
         self._phase = (phase + len(codes)) % config.period
         return beats

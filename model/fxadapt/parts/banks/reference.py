@@ -11,7 +11,7 @@ from fxadapt.arrays import Floats
 from fxadapt.fixed.compile import kernel
 from fxadapt.frame.engine import Reference
 from fxadapt.parts.banks.config import BankConfig
-from fxadapt.parts.history import extended
+from fxadapt.parts.history import History
 
 AnyBank = TypeVar("AnyBank", bound=BankConfig)
 
@@ -26,7 +26,7 @@ class DirectForm(Reference[AnyBank]):
 
     def reset(self) -> None:
         self._h, self._f = (np.ascontiguousarray(each) for each in self.filters())
-        self._x = np.zeros(self._h.shape[1])
+        self._x = History(self._h.shape[1], float)
         # The output that the bands so far have yet to give.
         self._ahead = np.zeros(self._f.shape[1] + self.config.factor)
         self._first = 0
@@ -35,9 +35,9 @@ class DirectForm(Reference[AnyBank]):
         config, M = self.config, self.config.factor
         bands, first, count = np.ascontiguousarray(block), self._first, M * len(block)
         if config.analyses:
-            x, count = extended(self._x, block[:, 0]), len(block)
+            x, count = self._x.extend(block[:, 0]), len(block)
             bands = _analyse(x, count, first, self._h)
-            self._x, self._first = x[: len(self._x)].copy(), (first - count) % M
+            self._first = (first - count) % M
         if not config.synthesises:
             return bands[:, : len(config.outputs)]
         y = np.pad(self._ahead, (0, count))

@@ -13,19 +13,15 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from fxadapt.arrays import Codes
-from fxadapt.fixed.arithmetic import Rounder, Word, Words, rounded, rounder
+from fxadapt.fixed.arithmetic import Rounder, rounded, rounder
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.format import Format
+from fxadapt.fixed.records import Word
 from fxadapt.fixed.vector import saturate_all
 from fxadapt.parts.fft.config import cosines
 
-
-def plain_int(value: int) -> int:
-    """A constant for a kernel's argument. Numba would compile once for each Python literal."""
-    return cast(int, np.int64(value))
-
-
-HALVE, KEEP = plain_int(1), plain_int(0)
+# Numba would compile a kernel once for each Python literal that it is given.
+HALVE, KEEP = cast(int, np.int64(1)), cast(int, np.int64(0))
 
 
 class FftTables(NamedTuple):
@@ -65,9 +61,9 @@ def _fold(work: Codes, halve: int, word: Word) -> None:
 
 
 @kernel
-def _hartley(work: Codes, tables: FftTables, halve: int, words: Words, index: int) -> None:
+def _hartley(work: Codes, tables: FftTables, halve: int, word: Word) -> None:
     """In place, from bit-reversed order to natural order."""
-    word, frac = words[index], tables.frac
+    frac = tables.frac
     plain, turned = rounder(halve, word.rounding), rounder(frac + halve, word.rounding)
     half = 1
     while half < len(work):
@@ -90,27 +86,27 @@ def _hartley(work: Codes, tables: FftTables, halve: int, words: Words, index: in
 
 
 @kernel
-def forward(signal: Codes, tables: FftTables, halve: int, words: Words, index: int) -> Codes:
-    """The spectrum. It and `signal` belong to `words[index]`; `halve` is `HALVE` or `KEEP`."""
+def forward(signal: Codes, tables: FftTables, halve: int, word: Word) -> Codes:
+    """The spectrum. It and `signal` belong to `word`; `halve` is `HALVE` or `KEEP`."""
     work = signal[tables.reversal]
-    _hartley(work, tables, halve, words, index)
-    _fold(work, 1, words[index])
+    _hartley(work, tables, halve, word)
+    _fold(work, 1, word)
     return work
 
 
 @kernel
-def inverse(spectrum: Codes, tables: FftTables, halve: int, words: Words, index: int) -> Codes:
+def inverse(spectrum: Codes, tables: FftTables, halve: int, word: Word) -> Codes:
     """The signal. `spectrum` is overwritten."""
-    _fold(spectrum, 0, words[index])
+    _fold(spectrum, 0, word)
     work = spectrum[tables.reversal]
-    _hartley(work, tables, halve, words, index)
+    _hartley(work, tables, halve, word)
     return work
 
 
 @kernel
-def converted(codes: Codes, frac: int, words: Words, index: int) -> Codes:
-    """Codes with `frac` fractional bits, rounded and limited to `words[index]`."""
-    word, result = words[index], np.empty_like(codes)
+def converted(codes: Codes, frac: int, word: Word) -> Codes:
+    """Codes with `frac` fractional bits, rounded and limited to `word`."""
+    result = np.empty_like(codes)
     how, gained = rounder(max(frac - word.frac, 0), word.rounding), max(word.frac - frac, 0)
     for i in range(len(codes)):
         result[i] = rounded(codes[i], how) << gained

@@ -9,11 +9,13 @@ from typing import TypeVar
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
 from fxadapt.frame.config import (
+    SWITCH,
     CancellerPorts,
     Control,
     Formats,
     Table,
     require_fit,
+    require_places,
     require_step,
     require_unit_scale,
     setting,
@@ -24,12 +26,28 @@ SWEEPS = 2
 # Fractional bits of the diagonal's reciprocal. The second sweep makes up for so few.
 INVERSE_BITS = 9
 MU = Format(1, 20, signed=False)
-SWITCH = Format(1, 0, signed=False)
 _FTF_WORDS = ("predictor", "kalman", "prediction", "energy")
 
 
+def step_controls(
+    mu: float,
+    delta: float,
+    delta_format: Format,
+    *,
+    mu_doc: str = "Step size",
+    delta_doc: str = "Regularisation; keep it above zero",
+    freeze_doc: str = "1 stops the adaptation; the filter goes on",
+) -> dict[str, Control]:
+    """The first three registers of every core that projects."""
+    return {
+        "mu": Control(MU, mu, mu_doc),
+        "delta": Control(delta_format, delta, delta_doc),
+        "freeze": Control(SWITCH, 0, freeze_doc),
+    }
+
+
 @dataclass(frozen=True, kw_only=True)
-class FapFormats(Formats):
+class ProjectionFormats(Formats):
     sample: Format = word("S1.15", "Far end, microphone and output", high=24, port=True)
     coeff: Format = word("S3.21", "Coefficients z")
     error: Format = word("S4.24", "Errors E and the solver's residuals")
@@ -59,7 +77,7 @@ class ProjectionConfig(CancellerPorts):
     solver: str = setting(
         "gauss-seidel", "Solver of the projection", choices=("gauss-seidel", "ftf")
     )
-    formats: FapFormats = field(default_factory=FapFormats)
+    formats: ProjectionFormats = field(default_factory=ProjectionFormats)
 
     def check(self) -> None:
         words = self.formats
@@ -91,12 +109,7 @@ class ProjectionConfig(CancellerPorts):
         require_fit(correction + 2, "formats.gain, formats.corr and formats.error")
         change = product_bits(f.error, self.inverse_format, f.gain.frac)
         require_fit(change, "delta, formats.error and formats.gain")
-        for name, form in self.formats.named().items():
-            if not 0 <= form.frac <= 48 or form.integer < -16:
-                raise InputError(
-                    f"formats.{name} = {form} must have 0 to 48 fractional bits, "
-                    "and at least -16 integer bits"
-                )
+        require_places(f)
 
     def _check_ftf(self) -> None:
         f, terms = self.formats, self.order + 1
@@ -185,11 +198,7 @@ class ProjectionConfig(CancellerPorts):
 
     @property
     def controls(self) -> dict[str, Control]:
-        return {
-            "mu": Control(MU, self.mu, "Step size"),
-            "delta": Control(self.corr_format, self.delta, "Regularisation; keep it above zero"),
-            "freeze": Control(SWITCH, 0, "1 stops the adaptation; the filter goes on"),
-        }
+        return step_controls(self.mu, self.delta, self.corr_format)
 
     @property
     def tables(self) -> dict[str, Table]:

@@ -1,46 +1,28 @@
-"""Fast affine projection with the `ftf` solver, in integers."""
+"""The `ftf` solver in integers."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fxadapt.arrays import Codes
-from fxadapt.fixed.arithmetic import Words, count_overflows, multiply, rescale, saturate
+from fxadapt.arrays import Codes, zero_codes
+from fxadapt.fixed.arithmetic import multiply, product, requantise, saturate
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import divide
-from fxadapt.frame.model import RESCUED, SATURATED
+from fxadapt.fixed.records import Words, count_overflows
 from fxadapt.parts.history import push
 from fxadapt.parts.projection.config import ProjectionConfig
-from fxadapt.parts.projection.gauss_seidel import MU_FRAC
 from fxadapt.parts.projection.restarts import (
-    ACTIVE,
     NEITHER,
     RestartTimer,
     choose,
     new_restart_timer,
     stepped,
 )
-from fxadapt.parts.projection.steps import (
-    CORR,
-    ERROR,
-    GAIN,
-    INVERSE,
-    SAMPLE,
-    WORDS,
-    Projection,
-    add_gains,
-    cancel,
-    correlate,
-    update_taps,
-)
+from fxadapt.parts.projection.solver import MU_FRAC, Projection, add_gains
 
-PREDICTOR, KALMAN, PREDICTION, ENERGY, CONVERSION = map(
-    WORDS.index, ("predictor", "kalman", "prediction", "energy", "conversion")
-)
 ENTERS, LEAVES = 0, 1
 
 
@@ -59,21 +41,29 @@ class Copies(NamedTuple):
 
 
 def new_copies(config: ProjectionConfig) -> Copies:
-    order = config.order
-    shapes = [(2, order)] * 2 + [(2,)] * 2 + [(2, 2, order)] * 2 + [(2, 2), (order,)]
-    a, b, F, B, u, k, conversions, f = (np.zeros(shape, np.int64) for shape in shapes)
-    return Copies(a, b, F, B, u, k, conversions, f, new_restart_timer(config))
+    p = config.order
+    return Copies(
+        a=zero_codes(2, p),
+        b=zero_codes(2, p),
+        F=zero_codes(2),
+        B=zero_codes(2),
+        u=zero_codes(2, 2, p),
+        k=zero_codes(2, 2, p),
+        conversions=zero_codes(2, 2),
+        f=zero_codes(p),
+        timer=new_restart_timer(config),
+    )
 
 
 def predictor_miss(
-    config: ProjectionConfig, copies: Copies, x: Codes, controls: Mapping[str, int]
+    config: ProjectionConfig, copies: Copies, x: Codes, delta: int
 ) -> dict[str, float]:
     """How far (R + delta I) a is from [F, 0 ..], relative to the diagonal, with gamma."""
-    copy, words = copies.timer.counters[ACTIVE], config.words
+    copy, words = copies.timer.now["active"], config.words
     if copies.timer.ages[copy] < config.warm_up or copies.timer.restarts[copy]:
         return {}
     X = sliding_window_view(x * words["sample"].lsb, config.taps)[: config.order]
-    matrix = X @ X.T + controls["delta"] * words["corr"].lsb * np.eye(config.order)
+    matrix = X @ X.T + delta * words["corr"].lsb * np.eye(config.order)
     miss = matrix @ (copies.a[copy] * words["predictor"].lsb)
     miss[0] -= copies.F[copy] * words["energy"].lsb
     return {
@@ -84,21 +74,21 @@ def predictor_miss(
 
 @inline
 def _restart(state: Copies, copy: int, words: Words, delta: int) -> None:
-    order, one = len(state.f), saturate(1 << words[PREDICTOR].frac, words[PREDICTOR])
+    order, one = len(state.f), saturate(1 << words.predictor.frac, words.predictor)
     for j in range(order):
         state.a[copy, j], state.b[copy, j] = one * (j == 0), one * (j == order - 1)
         for side in range(2):
             state.u[copy, side, j] = state.k[copy, side, j] = 0
             state.conversions[copy, side] = one
-    energy = words[ENERGY]
-    state.F[copy] = state.B[copy] = saturate(rescale(delta, words[CORR].frac, energy), energy)
+    energy = words.energy
+    state.F[copy] = state.B[copy] = requantise(delta, words.corr.frac, energy)
 
 
 @kernel
 def _take(state: Copies, copy: int, side: int, sample: int, words: Words) -> bool:
     """One pass. Whether F, B and 1 / gamma are still positive."""
-    predictor, kalman, prediction = words[PREDICTOR], words[KALMAN], words[PREDICTION]
-    energy, conversion, x_frac = words[ENERGY], words[CONVERSION], words[SAMPLE].frac
+    predictor, kalman, prediction = words.predictor, words.kalman, words.prediction
+    energy, conversion, x_frac = words.energy, words.conversion, words.sample.frac
     a, b, u, k = state.a[copy], state.b[copy], state.u[copy, side], state.k[copy, side]
     v, p, bits = 1 if side == ENTERS else -1, len(a), predictor.frac
     push(u, sample)
@@ -136,7 +126,7 @@ def _take(state: Copies, copy: int, side: int, sample: int, words: Words) -> boo
 
 
 @inline
-def _step_copies(state: Copies, x: Codes, taps: int, words: Words, delta: int) -> bool:
+def step_copies(state: Copies, x: Codes, taps: int, delta: int, words: Words) -> bool:
     """Give both copies the newest sample of `x`. Whether both stayed sound."""
     timer, all_sound = state.timer, True
     for copy in range(2):
@@ -155,15 +145,15 @@ def _step_copies(state: Copies, x: Codes, taps: int, words: Words, delta: int) -
 
 
 @inline
-def _solve(state: Copies, copy: int, short: Projection, words: Words, keep: int) -> None:
-    error, gain, bits = words[ERROR], words[GAIN], words[PREDICTOR].frac
-    a, b, f, g = state.a[copy], state.b[copy], state.f, short.gains
+def _solve(state: Copies, copy: int, projection: Projection, words: Words, keep: int) -> None:
+    error, gain, bits = words.error, words.gain, words.predictor.frac
+    a, b, f, g = state.a[copy], state.b[copy], state.f, projection.gains
     total = 0
     for j in range(len(g)):
-        total += multiply(a[j], short.errors[j], bits + error.frac, error)
+        total += multiply(a[j], projection.errors[j], bits + error.frac, error)
     total = saturate(total, error)
     along_a = saturate(
-        divide(total, error.frac, state.F[copy], words[ENERGY].frac, bits, gain), gain
+        divide(total, error.frac, state.F[copy], words.energy.frac, bits, gain), gain
     )
     push(f, 0)
     for j in range(len(g)):
@@ -174,45 +164,17 @@ def _solve(state: Copies, copy: int, short: Projection, words: Words, keep: int)
 
 
 @inline
-def adapt_with_ftf(
-    x: Codes, taps: int, short: Projection, words: Words, mu: int, delta: int, state: Copies
-) -> bool:
-    """Solve for the sample before, and correlate this one. Whether no rescue was needed."""
-    error, gain, errors, keep = words[ERROR], words[GAIN], short.errors, (1 << MU_FRAC) - mu
-    sound = _step_copies(state, x[1:], taps, words, delta)
+def adapt_with_ftf(p: Projection, state: Copies, mu: int, words: Words) -> None:
+    """Solve for the errors, age them, and add the solution to the weights."""
+    error, errors, keep = words.error, p.errors, (1 << MU_FRAC) - mu
     copy = choose(state.timer)
     if copy != NEITHER:
-        _solve(state, copy, short, words, keep)
+        _solve(state, copy, p, words, keep)
     else:
-        nlms = multiply(errors[0], short.inverses[0], error.frac + words[INVERSE].frac, gain)
+        nlms = product(errors[0], p.inverses[0], error.frac + words.inverse.frac, words.gain)
         for j in range(len(errors)):
-            state.f[j] = errors[j] = short.gains[j] = 0
-        short.gains[0] = saturate(nlms, gain)
+            state.f[j] = errors[j] = p.gains[j] = 0
+        p.gains[0] = nlms
     for j in range(len(errors) - 1):
-        errors[j] = saturate(multiply(errors[j], keep, error.frac + MU_FRAC, error), error)
-    add_gains(short, words, mu)
-
-    correlate(x, taps, short, words, delta)
-    return sound
-
-
-@kernel
-def filter_with_ftf(
-    far: Codes,
-    mic: Codes,
-    output: Codes,
-    flags: Codes,
-    z: Codes,
-    short: Projection,
-    words: Words,
-    mu: int,
-    delta: int,
-    state: Copies,
-) -> None:
-    for k in range(len(mic)):
-        overflows = count_overflows(words)
-        x = far[len(mic) - 1 - k :]
-        update_taps(z, x, short, words)
-        sound = adapt_with_ftf(x, len(z), short, words, mu, delta, state)
-        output[k] = cancel(z, x, mic[k], short, words)
-        flags[k] = SATURATED * (count_overflows(words) != overflows) + RESCUED * (not sound)
+        errors[j] = product(errors[j], keep, error.frac + MU_FRAC, error)
+    add_gains(p, mu, 1, words)

@@ -9,7 +9,14 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.fixed.compile import kernel
 from fxadapt.parts.history import push
-from fxadapt.parts.projection.restarts import NEITHER, RestartTimer, choose, stepped
+from fxadapt.parts.projection.config import ProjectionConfig
+from fxadapt.parts.projection.restarts import (
+    NEITHER,
+    RestartTimer,
+    choose,
+    new_restart_timer,
+    stepped,
+)
 
 # The two passes of each sample: for the vector that enters the window and the one that leaves.
 ENTERS, LEAVES = 0, 1
@@ -25,13 +32,28 @@ class Predictors(NamedTuple):
     u: Floats
     k: Floats
     gamma: Floats
+    # The part of g that the next sample reuses.
+    f: Floats
+    timer: RestartTimer
 
 
-def new_predictors(order: int, delta: float) -> Predictors:
-    shapes = [(2, order)] * 2 + [(2,)] * 2 + [(2, 2, order)] * 2 + [(2, 2)]
-    predictors = Predictors(*(np.zeros(shape) for shape in shapes))
+def new_predictors(config: ProjectionConfig) -> Predictors:
+    p = config.order
+    predictors = Predictors(
+        a=np.zeros((2, p)),
+        b=np.zeros((2, p)),
+        F=np.zeros(2),
+        B=np.zeros(2),
+        u=np.zeros((2, 2, p)),
+        k=np.zeros((2, 2, p)),
+        gamma=np.zeros((2, 2)),
+        f=np.zeros(p),
+        timer=new_restart_timer(config),
+    )
+    # The model restarts both copies in place of solving for the sample before the first.
+    predictors.timer.restarts[:], predictors.timer.now["elapsed"] = 0, 1
     for copy in range(2):
-        restart(predictors, copy, delta)
+        restart(predictors, copy, config.delta)
     return predictors
 
 
@@ -77,18 +99,9 @@ def take(state: Predictors, copy: int, side: int, sample: float) -> bool:
 
 
 @kernel
-def solve(
-    state: Predictors,
-    timer: RestartTimer,
-    x: Floats,
-    E: Floats,
-    f: Floats,
-    mu: float,
-    delta: float,
-    r0: float,
-) -> Floats:
-    """g for the newest sample of `x`. Updates `f`, the part of g that the next sample reuses."""
-    p, g = len(E), np.zeros(len(E))
+def solve(state: Predictors, x: Floats, E: Floats, mu: float, delta: float, r0: float) -> Floats:
+    """g for the newest sample of `x`."""
+    p, g, f, timer = len(E), np.zeros(len(E)), state.f, state.timer
     L = timer.warm_up - p
     for copy in range(2):
         if timer.restarts[copy]:

@@ -1,59 +1,69 @@
-"""Fast affine projection in integers: the definition of the hardware's bits."""
+"""What the models of fast affine projection and of its block form share."""
 
 from __future__ import annotations
 
-import numpy as np
+from typing import NamedTuple
 
-from fxadapt.arrays import Codes
-from fxadapt.fixed.arithmetic import Words, count_overflows
-from fxadapt.fixed.compile import inline, kernel
-from fxadapt.frame.engine import Beats
-from fxadapt.frame.model import SATURATED, Model
-from fxadapt.parts.history import extended, push, slide
+from fxadapt.arrays import Codes, zero_codes
+from fxadapt.fixed.arithmetic import requantise, rescale, round_wide, saturate
+from fxadapt.fixed.compile import inline
+from fxadapt.fixed.records import Words
+from fxadapt.fixed.wide import Wide
+from fxadapt.frame.model import Model
+from fxadapt.parts.history import History, push
 from fxadapt.parts.projection.config import AnyProjection
-from fxadapt.parts.projection.ftf_model import filter_with_ftf, new_copies, predictor_miss
-from fxadapt.parts.projection.gauss_seidel import aged, solve
-from fxadapt.parts.projection.steps import (
-    CORR,
-    ERROR,
-    GAIN,
-    INVERSE,
+from fxadapt.parts.projection.ftf_model import (
+    Copies,
+    adapt_with_ftf,
+    new_copies,
+    predictor_miss,
+    step_copies,
+)
+from fxadapt.parts.projection.solver import (
     Projection,
-    add_gains,
-    cancel,
-    correlate,
+    adapt,
     new_projection,
-    update_taps,
+    pending_echo,
+    push_diagonal,
+    push_row,
 )
 
 
-class FapModel(Model[AnyProjection]):
+class State(NamedTuple):
+    z: Codes
+    # The exact correlations at lags 0 to `order`, and the same rounded, with delta.
+    sums: Codes
+    row: Codes
+    projection: Projection
+
+
+class Settings(NamedTuple):
+    mu: int
+    delta: int
+
+
+class ProjectionModel(Model[AnyProjection]):
     def reset(self) -> None:
         super().reset()
-        config = self.config
-        self.coeff = np.zeros(config.taps, np.int64)
-        self._history = np.zeros(config.taps + config.order + 1, np.int64)
-        self._short = new_projection(config.order)
-        self._matrix = np.zeros((config.order, config.order), np.int64)
-        self._deltas = np.zeros(config.order, np.int64)
-        self._copies = new_copies(config)
+        config, lags = self.config, self.config.order + 1
+        self.coeff, self._far = zero_codes(config.taps), History(config.taps + lags)
+        self._state = State(
+            z=self.coeff,
+            sums=zero_codes(lags),
+            row=zero_codes(lags),
+            projection=new_projection(config.order),
+        )
+        # Numba compiles the `ftf` solver only where it is given its state.
+        self._copies = new_copies(config) if config.solver == "ftf" else None
 
-    def _step(self, codes: Codes) -> Beats:
-        far, mic = extended(self._history, codes[:, 0]), codes[:, 1].copy()
-        mu = 0 if self.controls["freeze"] else self.controls["mu"]
-        output, flags = np.empty_like(mic), np.empty_like(mic)
-        delta = self.controls["delta"]
-        common = far, mic, output, flags, self.coeff, self._short, self.words, mu, delta
-        if self.config.solver == "ftf":
-            filter_with_ftf(*common, self._copies)
-        else:
-            _filter_with_gauss_seidel(*common, self._matrix, self._deltas)
-        self._history = far[: len(self._history)].copy()
-        return Beats(output[:, None], flags)
+    @property
+    def _settings(self) -> Settings:
+        return Settings(mu=self._mu, delta=self.controls["delta"])
 
     def state(self) -> dict[str, Codes]:
-        vectors = {"coeff": self.coeff, "weights": self._short.weights, "history": self._history}
-        if self.config.solver == "ftf":
+        weights = self._state.projection.weights
+        vectors = {"coeff": self.coeff, "weights": weights, "history": self._far.samples}
+        if self._copies:
             vectors |= {"forward": self._copies.a[:, 1:], "backward": self._copies.b[:, :-1]}
         return {name: vector.flatten() for name, vector in vectors.items()}
 
@@ -63,57 +73,36 @@ class FapModel(Model[AnyProjection]):
         With the `ftf` solver, `predictor_miss` is how far the forward predictor in use is from
         its normal equations, and `gamma` is that of the sample that last entered the window.
         """
-        health = {"coeff_peak": float(np.abs(self.coeff).max() / -self.config.formats.coeff.low)}
-        if self.config.solver == "ftf":
-            health |= predictor_miss(self.config, self._copies, self._history[1:], self.controls)
+        health = {"coeff_peak": self._peak("coeff")}
+        if self._copies:
+            x = self._far.samples[1:]
+            health |= predictor_miss(self.config, self._copies, x, self.controls["delta"])
         return health
 
 
 @inline
-def adapt_with_gauss_seidel(
-    x: Codes,
-    taps: int,
-    short: Projection,
-    words: Words,
-    mu: int,
-    delta: int,
-    matrix: Codes,
-    deltas: Codes,
-    left: Codes,
-) -> None:
-    """Solve for the sample before, and correlate this one. `left` is room to work in."""
-    corr, error, gain = words[CORR], words[ERROR], words[GAIN]
-    errors, gains = short.errors, short.gains
-    solve(matrix, short.inverses, errors, gains, left, corr, words[INVERSE], error, gain)
-    # The oldest error is about to leave.
-    for i in range(len(errors) - 1):
-        errors[i] = aged(errors[i], left[i], gains[i], deltas[i], mu, corr, error, gain)
-    add_gains(short, words, mu)
-
-    correlate(x, taps, short, words, delta)
-    slide(matrix, short.row)
-    push(deltas, delta)
+def project(x: Codes, s: State, copies: Copies | None, settings: Settings, words: Words) -> bool:
+    """Solve for the sample before, and correlate this one. Whether no rescue was needed."""
+    p, taps, corr, delta, sound = s.projection, len(s.z), words.corr, settings.delta, True
+    for lag in range(len(s.row)):
+        s.sums[lag] += x[0] * x[lag] - x[taps] * x[taps + lag]
+        entry = rescale(s.sums[lag], 2 * words.sample.frac, corr)
+        s.row[lag] = saturate(entry + (0 if lag else delta), corr)
+    if copies is None:
+        adapt(p, settings.mu, 1, words)
+        push_row(p, s.row, delta, words)
+    else:
+        sound = step_copies(copies, x[1:], taps, delta, words)
+        adapt_with_ftf(p, copies, settings.mu, words)
+        push_diagonal(p, s.row[0], delta, words)
+    return sound
 
 
-@kernel
-def _filter_with_gauss_seidel(
-    far: Codes,
-    mic: Codes,
-    output: Codes,
-    flags: Codes,
-    z: Codes,
-    short: Projection,
-    words: Words,
-    mu: int,
-    delta: int,
-    matrix: Codes,
-    deltas: Codes,
-) -> None:
-    left = np.empty_like(short.errors)
-    for k in range(len(mic)):
-        overflows = count_overflows(words)
-        x = far[len(mic) - 1 - k :]
-        update_taps(z, x, short, words)
-        adapt_with_gauss_seidel(x, len(z), short, words, mu, delta, matrix, deltas, left)
-        output[k] = cancel(z, x, mic[k], short, words)
-        flags[k] = SATURATED * (count_overflows(words) != overflows)
+@inline
+def subtract(echo: Wide, frac: int, mic: int, s: State, words: Words) -> int:
+    """The output, given the exact echo of all final weights. Its error is the next to solve for."""
+    sample, error = words.sample, words.error
+    e = rescale(mic, sample.frac, error) - round_wide(echo, frac - error.frac, error.rounding)
+    e = saturate(e - pending_echo(s.projection, s.row[1:], words), error)
+    push(s.projection.errors, e)
+    return requantise(e, error.frac, sample)

@@ -10,9 +10,9 @@ import numpy as np
 
 from fxadapt.arrays import Codes
 from fxadapt.fixed.compile import inline
+from fxadapt.fixed.records import Scalars, scalars
 from fxadapt.parts.projection.config import ProjectionConfig
 
-ACTIVE, TIMER = 0, 1
 NEITHER = -1
 
 
@@ -20,16 +20,21 @@ class RestartTimer(NamedTuple):
     # For each copy: the samples that it has seen, up to `warm_up`, and whether it must restart.
     ages: Codes
     restarts: Codes
-    # Indexed by ACTIVE and TIMER.
-    counters: Codes
+    # The copy that is `active`, and the samples `elapsed` in this period.
+    now: Scalars
     warm_up: int
     period: int
 
 
 def new_restart_timer(config: ProjectionConfig) -> RestartTimer:
     """Input before the start really is zero, so both copies are exact at once."""
-    ages, restarts, counters = np.array([[config.warm_up] * 2, [1, 1], [0, 0]], np.int64)
-    return RestartTimer(ages, restarts, counters, config.warm_up, config.restart_period)
+    return RestartTimer(
+        ages=np.full(2, config.warm_up, np.int64),
+        restarts=np.ones(2, np.int64),
+        now=scalars("active elapsed"),
+        warm_up=config.warm_up,
+        period=config.restart_period,
+    )
 
 
 @inline
@@ -40,19 +45,19 @@ def stepped(timer: RestartTimer, copy: int, sound: bool) -> None:
     elif timer.ages[copy] < timer.warm_up:
         timer.ages[copy] += 1
         if timer.ages[copy] == timer.warm_up:
-            timer.counters[ACTIVE] = copy
+            timer.now.active = copy
 
 
 @inline
 def choose(timer: RestartTimer) -> int:
     """The copy to solve this sample with, or NEITHER. Retires one when it is time."""
-    active = int(timer.counters[ACTIVE])
+    active = int(timer.now.active)
     if timer.ages[active] < timer.warm_up and timer.ages[1 - active] == timer.warm_up:
-        active = timer.counters[ACTIVE] = 1 - active
+        active = timer.now.active = 1 - active
     chosen = active if timer.ages[active] == timer.warm_up else NEITHER
-    timer.counters[TIMER] += 1
-    if timer.counters[TIMER] == timer.period:
-        timer.counters[TIMER] = 0
+    timer.now.elapsed += 1
+    if timer.now.elapsed == timer.period:
+        timer.now.elapsed = 0
         # If the idle copy has failed to warm up, the active one must not grow old waiting for it.
         oldest = 1 - active if timer.ages[1 - active] == timer.warm_up else active
         if timer.ages[oldest] == timer.warm_up:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import butter, lfilter, resample, sosfilt
 
 from fxadapt import load
-from fxadapt.cores.aec.arithmetic import UNITLESS, quotient
+from fxadapt.cores.aec.arithmetic import quotient
 from fxadapt.cores.aec.config import NODES, RATIO
 from fxadapt.cores.aec.tuning import farrow
 from fxadapt.signals.hard import hard_inputs
@@ -43,7 +43,7 @@ def test_the_interpolator_is_exact_for_polynomials_up_to_the_fifth_degree():
 @settings(deadline=None, max_examples=200)
 @given(st.integers(-(2**51), 2**51 - 1), st.integers(1, 2**51 - 1))
 def test_a_quotient_is_good_to_a_percent_or_stops_at_the_end_of_its_word(value, divisor):
-    word = LINEAR.model().words[UNITLESS]
+    word = LINEAR.model().words["ratio"]
     exact = np.clip(value / divisor / RATIO.lsb, RATIO.low, RATIO.high)
     slack = 0.01 * abs(exact) + 2 / divisor / RATIO.lsb + 1
     assert quotient(value, 44, divisor, 44, word) == pytest.approx(exact, abs=slack)

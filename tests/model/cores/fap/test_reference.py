@@ -3,9 +3,9 @@ import padasip
 import pytest
 
 import fxadapt
+from fxadapt.cores.fap.reference import FapReference
 from fxadapt.parts import textbook
-from fxadapt.parts.projection.reference import FapReference, gauss_seidel
-from fxadapt.parts.projection.restarts import ACTIVE
+from fxadapt.parts.projection.float_solver import gauss_seidel
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import coloured_noise, echo_scene, room
 
@@ -78,7 +78,11 @@ def test_the_sliding_window_predictors_satisfy_their_normal_equations(samples):
     fast = fxadapt.load("fap", taps=taps, order=order, delta=delta, solver="ftf").reference()
     fast.process(x, d)
     X = textbook.regressors(x, taps, before=order)[: -order - 1 : -1]
-    A, copy, state = X @ X.T + delta * np.eye(order), fast.timer.counters[ACTIVE], fast.predictors
+    A, copy, state = (
+        X @ X.T + delta * np.eye(order),
+        fast.predictors.timer.now["active"],
+        fast.predictors,
+    )
     np.testing.assert_allclose(A @ state.a[copy], state.F[copy] * np.eye(order)[0], atol=1e-11)
     np.testing.assert_allclose(A @ state.b[copy], state.B[copy] * np.eye(order)[-1], atol=1e-11)
 

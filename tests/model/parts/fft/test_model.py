@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fxadapt import Format
-from fxadapt.fixed.arithmetic import make_words
+from fxadapt.fixed.records import make_word
 from fxadapt.parts.fft.model import fft_tables, forward, inverse
 from fxadapt.signals.measures import reduction_db
 from tests import oracle
@@ -51,7 +51,7 @@ def exact_fold(words, halve, word):
 def test_every_bit_follows_the_definition(data, size, word, frac, halve):
     codes = data.draw(st.lists(oracle.codes(word.width), min_size=size, max_size=size))
     twiddle = Format(2, frac)
-    how = fft_tables(size, twiddle), halve, make_words([word]), 0
+    how = fft_tables(size, twiddle), halve, make_word(word)
     spectrum = exact_fold(exact_hartley(codes, halve, word, twiddle), 1, word)
     signal = exact_hartley(exact_fold(codes, 0, word), halve, word, twiddle)
     assert forward(np.array(codes), *how).tolist() == spectrum
@@ -63,23 +63,23 @@ def test_every_bit_follows_the_definition(data, size, word, frac, halve):
 def test_the_error_against_numpy_is_under_one_least_bit(size, bits):
     word = Format(2, bits - 2)
     codes = np.random.default_rng(0).integers(-(2**word.frac), 2**word.frac, size)
-    got = forward(codes, fft_tables(size, Format(2, 28)), 1, make_words([word]), 0)
+    got = forward(codes, fft_tables(size, Format(2, 28)), 1, make_word(word))
     assert np.sqrt(np.mean((got - numpy_spectrum(codes) / size) ** 2)) < 1
 
 
 @pytest.mark.parametrize("halve", [0, 1])
 def test_either_direction_may_carry_the_scale(halve):
-    tables, words = fft_tables(256, Format(2, 22)), make_words([Format(10, 26)])
+    tables, word = fft_tables(256, Format(2, 22)), make_word(Format(10, 26))
     codes = np.random.default_rng(1).integers(-(2**26), 2**26, 256)
-    back = inverse(forward(codes, tables, halve, words, 0), tables, 1 - halve, words, 0)
+    back = inverse(forward(codes, tables, halve, word), tables, 1 - halve, word)
     assert reduction_db(codes * 1.0, back - codes * 1.0) > 120
 
 
 def test_one_spare_integer_bit_rules_out_overflow():
-    size, words = 256, make_words([Format(2, 20)])
+    size, word = 256, make_word(Format(2, 20))
     tables, angles = fft_tables(size, Format(2, 16)), 2 * np.pi * np.arange(size) / size
     for k in range(size // 2 + 1):
         for phase in (0, np.pi / 4, np.pi / 2, np.pi):
             square = np.where(np.cos(k * angles + phase) > 0, 2**20 - 1, -(2**20))
-            inverse(forward(square, tables, 1, words, 0), tables, 0, words, 0)
-    assert words["overflows"][0] == 0
+            inverse(forward(square, tables, 1, word), tables, 0, word)
+    assert word["overflows"] == 0

@@ -1,0 +1,44 @@
+"""Fast affine projection in integers: the definition of the hardware's bits."""
+
+from __future__ import annotations
+
+from fxadapt.arrays import Codes
+from fxadapt.cores.fap.config import FapConfig
+from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.records import Words, count_overflows
+from fxadapt.fixed.vector import add_scaled, inner_product
+from fxadapt.frame.engine import Beats
+from fxadapt.frame.model import RESCUED, SATURATED
+from fxadapt.parts.projection.ftf_model import Copies
+from fxadapt.parts.projection.model import ProjectionModel, Settings, State, project, subtract
+
+
+class FapModel(ProjectionModel[FapConfig]):
+    def _step(self, codes: Codes) -> Beats:
+        far, mic, out = (
+            self._far.extend(codes[:, 0]),
+            codes[:, 1].copy(),
+            self._new_beats(len(codes)),
+        )
+        _filter(far, mic, out, self._state, self._copies, self._settings, self.words)
+        return out
+
+
+@kernel
+def _filter(
+    far: Codes,
+    mic: Codes,
+    out: Beats,
+    s: State,
+    copies: Copies | None,
+    settings: Settings,
+    words: Words,
+) -> None:
+    sample, coeff, weights = words.sample, words.coeff, s.projection.weights
+    for k in range(len(mic)):
+        overflows, x = count_overflows(words), far[len(mic) - 1 - k :]
+        add_scaled(s.z, weights[-1], x[len(weights) + 1 :], words.gain.frac + sample.frac, coeff)
+        sound = project(x, s, copies, settings, words)
+        echo = inner_product(s.z, coeff, x, sample)
+        out.codes[k, 0] = subtract(echo, coeff.frac + sample.frac, mic[k], s, words)
+        out.flags[k] = SATURATED * (count_overflows(words) != overflows) + RESCUED * (not sound)
