@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from amaranth import Shape, Signal
+from amaranth import Mux, Shape, Signal, Value
 from amaranth.hdl import UnusedElaboratable
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
@@ -116,6 +116,11 @@ class CoreComponent(wiring.Component, Generic[AnyConfig]):
         A simulation calls the core hung when it has waited this long.
         """
         return 4 * (self.latency + int(self.cycles_per_sample)) + 20_000
+
+    @property
+    def _step_size(self) -> Value:
+        """For a core with `mu` and `freeze`: the step size in force."""
+        return Mux(self.controls.freeze, 0, self.controls.mu)
 
     def probes(self) -> dict[str, list[Place]]:
         """Where each entry of the model's `state()` lies while the core is idle."""

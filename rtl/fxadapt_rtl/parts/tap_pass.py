@@ -23,6 +23,7 @@ from fxadapt_rtl.primitives.pipeline import (
     tree_latency,
 )
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts, saturate
+from fxadapt_rtl.primitives.row_sweep import RowSweep
 
 
 class TapPass(wiring.Component):
@@ -90,13 +91,9 @@ class TapPass(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         rows, clearing = self._lengths[0], Signal(init=1)
-        row, running = Signal(range(rows)), Signal(init=1)
-        with m.If(self.start):
-            m.d.sync += [running.eq(1), self.ready.eq(0), self.total.eq(0)]
-        with m.Elif(running):
-            m.d.sync += row.eq(row + 1)
-            with m.If(row == rows - 1):
-                m.d.sync += [row.eq(0), running.eq(0)]
+        sweep = RowSweep(rows, running="running")
+        row, running = sweep.row, sweep.running
+        sweep.again_on(m, self.start, [self.ready.eq(0), self.total.eq(0)])
         # In both lines, index n + 1 belongs to stage n. A short lane rests in the last row.
         self._rows = delay_line(m, row, self._write_stage + 1, "row")
         active = {rows: delay_line(m, running, self._sum_stage + 1, "active", reset=True)}

@@ -11,6 +11,7 @@ from amaranth.lib.memory import Memory
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import Place, shape
 from fxadapt_rtl.primitives.pipeline import ram, registered
+from fxadapt_rtl.primitives.row_sweep import RowSweep
 
 # Clocks from an address to its data, which is in a register.
 READ_LATENCY = 2
@@ -21,13 +22,22 @@ class VectorRam(Elaboratable):
 
     With `dual` it has a second pair of `addresses` and `data`. The first pair then shares its
     port with the writes, as in a true dual-port RAM, and reads nothing useful during one.
+    Unless `writable`, it is a ROM of `initial`.
     """
 
     def __init__(
-        self, form: Format, length: int, initial: Sequence[int] = (), *, dual: bool = False
+        self,
+        form: Format,
+        length: int,
+        initial: Sequence[int] = (),
+        *,
+        dual: bool = False,
+        writable: bool = True,
     ) -> None:
         self._form, self._length, self._initial = form, length, initial
-        self._memory = ram(shape(form), max(length, 2))
+        self._writable, depth = writable, max(length, 2)
+        self._rom = Memory(shape=shape(form), depth=depth, init=initial)
+        self._memory = ram(shape(form), depth) if writable else self._rom
         rows, ports = range(self._memory.depth), range(1 + dual)
         self.addresses = [Signal(rows, name=f"address_{port}") for port in ports]
         self.data = [Signal(shape(form), name=f"data_{port}", reset_less=True) for port in ports]
@@ -38,7 +48,7 @@ class VectorRam(Elaboratable):
         """Where a simulator finds these rows, by default all, counted from `pointer` if given."""
         width, ring = self._form.width, 0 if pointer is None else self._length
         return [
-            Place(self._memory, row, width, pointer=pointer, ring=ring)
+            Place(self._memory, row, width, self._form.signed, pointer=pointer, ring=ring)
             for row in (range(self._length) if rows is None else rows)
         ]
 
@@ -61,34 +71,39 @@ class VectorRam(Elaboratable):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.memory = memory = self._memory
-        row, filled = Signal(range(memory.depth)), Signal()
-        with m.If(row == self._length - 1):
-            m.d.sync += filled.eq(1)
-        with m.Else():
-            m.d.sync += row.eq(row + 1)
-        m.d.sync += self.ready.eq(filled)
-        first: Value = Const(0)
-        if any(self._initial):
-            rom = Memory(shape=memory.shape, depth=memory.depth, init=self._initial)
-            m.submodules.rom = rom
-            source = rom.read_port()
-            m.d.comb += source.addr.eq(row)
-            first = source.data
-
-        write = memory.write_port()
-        address = Mux(self.ready, self.write_address, registered(m, row, "fill_row", reset=True))
-        m.d.comb += [
-            write.addr.eq(address),
-            write.data.eq(Mux(self.ready, self.write_data, first)),
-            write.en.eq(self.write | ~self.ready),
-        ]
         addresses: list[Value] = list(self.addresses)
-        if len(addresses) > 1:
-            with m.If(~write.en):
-                m.d.comb += write.addr.eq(addresses[0])
-            addresses[0] = write.addr
+        if self._writable:
+            write = self._write_port(m)
+            if len(addresses) > 1:
+                with m.If(~write.en):
+                    m.d.comb += write.addr.eq(addresses[0])
+                addresses[0] = write.addr
+        else:
+            m.d.comb += self.ready.eq(1)
         for wanted, data in zip(addresses, self.data, strict=True):
             read = memory.read_port()
             m.d.comb += read.addr.eq(wanted)
             m.d.sync += data.eq(read.data)
         return m
+
+    def _write_port(self, m: Module) -> Any:
+        fill = RowSweep(self._length, row="row", running="filling")
+        fill.once(m)
+        m.d.sync += self.ready.eq(~fill.running)
+        first: Value = Const(0)
+        if any(self._initial):
+            m.submodules.rom = self._rom
+            source = self._rom.read_port()
+            m.d.comb += source.addr.eq(fill.row)
+            first = source.data
+
+        write = self._memory.write_port()
+        address = Mux(
+            self.ready, self.write_address, registered(m, fill.row, "fill_row", reset=True)
+        )
+        m.d.comb += [
+            write.addr.eq(address),
+            write.data.eq(Mux(self.ready, self.write_data, first)),
+            write.en.eq(self.write | ~self.ready),
+        ]
+        return write

@@ -71,7 +71,7 @@ class Microcode:
         self.rows: list[dict[str, object]] = []
         for name, slots in self.slots.items():
             self.entries[name] = len(self.rows)
-            self.rows += [self._row(slot) for slot in slots]
+            self.rows += [self.row(slot) for slot in slots]
 
     @property
     def layout(self) -> data.StructLayout:
@@ -99,7 +99,8 @@ class Microcode:
     def sum_shape(self) -> Shape:
         return signed(max(_sum_bits(each) for each in self.assignments))
 
-    def _row(self, slot: Slot | None) -> dict[str, object]:
+    def row(self, slot: Slot | None) -> dict[str, object]:
+        """A slot's fields. A new kind or outside source that it needs joins the datapath."""
         if slot is None:
             return {}
         row: dict[str, object] = {"kind": self.kinds.setdefault(self._kind(slot), len(self.kinds))}

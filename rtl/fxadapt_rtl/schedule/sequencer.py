@@ -13,6 +13,7 @@ from amaranth.lib.memory import Memory
 from fxadapt_rtl.component import Place
 from fxadapt_rtl.primitives.pipeline import delay_line, one_of, ram, registered
 from fxadapt_rtl.primitives.rounding import add_carry, fits, overflowed, round_parts
+from fxadapt_rtl.primitives.row_sweep import RowSweep
 from fxadapt_rtl.schedule.functions import build_functions, unit_of
 from fxadapt_rtl.schedule.microcode import BEING_WRITTEN, FORWARDED, LINE, Kind, Microcode
 from fxadapt_rtl.schedule.program import BOOT, Program
@@ -71,8 +72,8 @@ class Sequencer(Elaboratable):
 
     def elaborate(self, platform: Any) -> Module:
         m, code = Module(), self._code
-        clearing, clear_address = Signal(init=1), Signal(range(code.depth))
-        word, running = self._fetch(m, clearing, clear_address)
+        clear = RowSweep(code.depth, row="clear_address")
+        word, running = self._fetch(m, clear)
         # Index n + 1 belongs to stage n.
         self._kinds = delay_line(
             m, Mux(running, word.kind, 0), self._limit_stage, "kind", reset=True
@@ -92,16 +93,16 @@ class Sequencer(Elaboratable):
             m.submodules[f"file_{port}"] = file
             write = file.write_port()
             m.d.comb += [
-                write.addr.eq(Mux(clearing, clear_address, target)),
-                write.data.eq(Mux(clearing, 0, result)),
-                write.en.eq(clearing | writing),
+                write.addr.eq(Mux(clear.running, clear.row, target)),
+                write.data.eq(Mux(clear.running, 0, result)),
+                write.en.eq(clear.running | writing),
             ]
         for store, select in self._decode(m, stage, lambda kind: kind.latch, "latches").items():
             with m.If(registered(m, select, "latch", reset=True)):
                 m.d.sync += store.latch.eq(result)  # type: ignore[union-attr]
         return m
 
-    def _fetch(self, m: Module, clearing: Signal, clear_address: Signal) -> tuple[Any, Value]:
+    def _fetch(self, m: Module, clear: RowSweep) -> tuple[Any, Value]:
         """Clear, boot, then step through routines. Gives the instruction a clock before stage 0."""
         code = self._code
         layout = code.layout
@@ -111,6 +112,8 @@ class Sequencer(Elaboratable):
             init=[layout.const(row).as_bits() for row in code.rows],
         )
         counter, running = Signal(range(rom.depth)), Signal()
+        # For a simulator that watches the schedule.
+        self.rom, self.counter = rom, counter
         read = rom.read_port()
         m.d.comb += read.addr.eq(counter)
 
@@ -123,15 +126,10 @@ class Sequencer(Elaboratable):
         with m.If(ran[-1] & ~ran[-2]):
             m.d.sync += self.ready.eq(1)
 
-        with m.If(clearing):
-            with m.If(clear_address == code.depth - 1):
-                m.d.sync += clearing.eq(0)
-                if BOOT in self.start:
-                    m.d.comb += self.start[BOOT].eq(1)
-                else:
-                    m.d.sync += self.ready.eq(1)
-            with m.Else():
-                m.d.sync += clear_address.eq(clear_address + 1)
+        if BOOT in self.start:
+            clear.once(m, comb=[self.start[BOOT].eq(1)])
+        else:
+            clear.once(m, sync=[self.ready.eq(1)])
         for name, start in self.start.items():
             with m.If(start):
                 m.d.sync += [counter.eq(code.entries[name]), running.eq(1), self.ready.eq(0)]

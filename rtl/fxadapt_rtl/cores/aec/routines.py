@@ -9,7 +9,7 @@ from amaranth import Signal
 
 from fxadapt.cores.aec.config import OFFSET, RATIO, SEGMENTS, AecConfig
 from fxadapt.fixed.format import Format
-from fxadapt.parts.projection.config import SWITCH
+from fxadapt.frame.config import SWITCH
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
 from fxadapt_rtl.cores.aec.bulk_delay import BulkDelay
@@ -17,7 +17,7 @@ from fxadapt_rtl.cores.aec.front_end import emphasise, follow_drift, interpolate
 from fxadapt_rtl.cores.aec.segmented_pass import SegmentedPass
 from fxadapt_rtl.cores.aec.step_control import StepControl, correct_level
 from fxadapt_rtl.cores.aec.voice_switch import switch_loss
-from fxadapt_rtl.parts.projection.gauss_seidel import SlidingMatrix
+from fxadapt_rtl.parts.projection.solver import SlidingMatrix, add_gains, solve
 from fxadapt_rtl.schedule.terms import Cell, dot, nonzero, when
 
 
@@ -85,8 +85,7 @@ class Routines:
         # The error of the sample before is solved for now, while the pass is busy.
         p.set(self._errors[0], self._error)
         mu = p.let(RATIO, when(~nonzero(self._frozen), self._control("mu")))
-        for i, gain in enumerate(self._matrix.solve(self._errors, mu, words.gain)):
-            p.set(weights[i], weights[i] + gain * mu if i else gain * mu)
+        add_gains(p, weights, solve(p, self._matrix, self._errors, mu, words.gain), mu)
         p.set(p.output(self._taps.update_in, words.history), self._borders[0][-1])
 
         for lag, total in enumerate(self._far_row):

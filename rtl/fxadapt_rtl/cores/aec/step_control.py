@@ -5,7 +5,7 @@ from __future__ import annotations
 from fxadapt.cores.aec.config import NOISE_BITS, RATIO
 from fxadapt.cores.aec.tuning import first_peak, first_profile
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
-from fxadapt_rtl.parts.projection.gauss_seidel import SlidingMatrix
+from fxadapt_rtl.parts.projection.solver import SlidingMatrix
 from fxadapt_rtl.schedule.terms import Cell, Condition, negative, select, when
 
 

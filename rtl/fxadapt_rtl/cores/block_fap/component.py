@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib.fifo import SyncFIFOBuffered
 
 from fxadapt.cores.block_fap.config import BlockFapConfig
@@ -159,7 +159,7 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
                 recursion.far.eq(far.data[0]),
                 recursion.oldest.eq(far.data[1]),
                 recursion.mic.eq(self._mic.data[0]),
-                recursion.mu.eq(Mux(self.controls.freeze, 0, self.controls.mu)),
+                recursion.mu.eq(self._step_size),
             ]
         m.d.comb += [
             fetch.reads.eq(stages[2]),

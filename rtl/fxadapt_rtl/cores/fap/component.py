@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Signal
 from amaranth.lib import wiring
 
 from fxadapt.cores.fap.config import FapConfig
@@ -67,7 +67,7 @@ class FapComponent(CoreComponent[FapConfig]):
                 recursion.far.eq(self.i.payload.far),
                 recursion.mic.eq(self.i.payload.mic),
                 recursion.oldest.eq(taps.oldest),
-                recursion.mu.eq(Mux(self.controls.freeze, 0, self.controls.mu)),
+                recursion.mu.eq(self._step_size),
                 self.flags.eq(0),
                 start.eq(1),
                 busy.eq(1),

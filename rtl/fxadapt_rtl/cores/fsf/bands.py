@@ -13,8 +13,9 @@ from fxadapt_rtl.component import Place, shape
 from fxadapt_rtl.cores.fsf.program import BandProgram
 from fxadapt_rtl.cores.fsf.sweep import FETCH, LANDING, Requests, Sweep, work_port
 from fxadapt_rtl.parts.fft import RealFft
-from fxadapt_rtl.primitives.pipeline import delay_line, ram, registered
+from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.rounding import round_shift
+from fxadapt_rtl.primitives.vector_ram import VectorRam
 from fxadapt_rtl.schedule.sequencer import Sequencer
 
 # The FFT's buffers. The first ends each pass with the result.
@@ -29,16 +30,16 @@ class Bands(wiring.Component):
     multiply: the long spectra's product. It also reads the sums, through `row`.
     adapt: update taps and powers from the spectra of the sums, and leave the taps as a spectrum.
         After it, `harmful` says that the old taps left an error well above the microphone.
-    `clear_taps` and `clear_powers` zero row `clear_row` between passes.
+    `clear_taps` zeroes the tap in `clear_row` between passes.
     """
 
     def __init__(self, config: FsfConfig, fft: RealFft) -> None:
         self._config, self._fft, f = config, fft, config.formats
         self._words = BandProgram(config)
         self._sequencer = Sequencer(self._words.program)
-        self._taps = ram(shape(f.gain), config.bands)
+        self._taps = VectorRam(f.gain, config.bands)
         # One row more would double the depth of the block RAMs.
-        self._powers = ram(shape(f.power), config.bands // 2)
+        self._powers = VectorRam(f.power, config.bands // 2)
         self._last_power = Signal(shape(f.power), name="last_power")
 
         routines = self._sequencer.cycles
@@ -53,7 +54,7 @@ class Bands(wiring.Component):
         if config.tracking:
             self.cycles["multiply"] += routines["open"]
         super().__init__(
-            dict.fromkeys(["multiply", "adapt", "clear_taps", "clear_powers"], In(1))
+            dict.fromkeys(["multiply", "adapt", "clear_taps"], In(1))
             | dict.fromkeys(["ready", "multiplied", "adapted", "harmful"], Out(1))
             | {
                 "overflow": Out(1),
@@ -69,22 +70,15 @@ class Bands(wiring.Component):
         )
 
     def probes(self) -> dict[str, list[Place]]:
-        f = self._config.formats
-        powers = [(self._powers, row) for row in range(self._powers.depth)]
-        return {
-            "gain": [Place(self._taps, row, f.gain.width) for row in range(self._taps.depth)],
-            "power": [
-                Place(store, row, f.power.width, signed=False)
-                for store, row in [*powers, (self._last_power, 0)]
-            ],
-        }
+        last = Place(self._last_power, 0, len(self._last_power), signed=False)
+        return {"gain": self._taps.places(), "power": [*self._powers.places(), last]}
 
     def elaborate(self, platform: Any) -> Module:
         m, words, requests = Module(), self._words, Requests()
         m.submodules.sequencer = sequencer = self._sequencer
         m.d.sync += [words.mu.eq(self.mu), words.delta.eq(self.delta)]
         m.d.comb += [
-            self.ready.eq(sequencer.ready),
+            self.ready.eq(sequencer.ready & self._taps.ready),
             self.power_overflow.eq(sequencer.overflows["power"]),
             self.overflow.eq(sequencer.overflows["saturated"] | self.power_overflow),
         ]
@@ -150,24 +144,20 @@ class Bands(wiring.Component):
             with m.If(sweep.ticks[3 + part]):
                 m.d.sync += words.tap[part].eq(Mux(real & part, 0, tap))
 
-        writes = (stores[0] & ~last) | self.clear_powers
-        new = Mux(self.clear_powers, 0, words.new_power)
-        power = _access(m, "powers", self._powers, k | self.clear_row, writes, new)
+        power = _access(m, "powers", self._powers, k, stores[0] & ~last, words.new_power)
         with m.If(sweep.ticks[3]):
             m.d.sync += words.power.eq(Mux(last, self._last_power, power))
         with m.If(stores[0] & last):
             m.d.sync += self._last_power.eq(words.new_power)
 
 
-def _access(m: Module, name: str, memory: Any, row: Value, writes: Value, new: Value) -> Value:
+def _access(
+    m: Module, name: str, memory: VectorRam, row: Value, writes: Value, new: Value
+) -> Value:
     """Write `row`, or else give its word three clocks later."""
     m.submodules[name] = memory
-    read, write = memory.read_port(), memory.write_port()
-    row = registered(m, row[: len(read.addr)], f"{name}_row")
-    m.d.comb += [
-        read.addr.eq(row),
-        write.addr.eq(row),
-        write.data.eq(registered(m, new, f"{name}_written")),
-        write.en.eq(registered(m, writes, f"{name}_writes", reset=True)),
-    ]
-    return registered(m, read.data, f"{name}_stored")
+    row = registered(m, row[: len(memory.write_address)], f"{name}_row")
+    writes = registered(m, writes, f"{name}_writes", reset=True)
+    memory.store(m, writes, row, registered(m, new, f"{name}_written"))
+    m.d.comb += memory.addresses[0].eq(row)
+    return memory.data[0]

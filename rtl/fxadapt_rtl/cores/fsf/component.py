@@ -76,7 +76,6 @@ class FsfComponent(CoreComponent[FsfConfig]):
         m.d.comb += [
             sums.row.eq(place | update.row),
             sums.hold.eq(raised.stopped),
-            sums.clear.eq(update.wiping),
             update.keep.eq(sums.done),
             update.place.eq(place),
             update.change.eq(sums.change),
@@ -122,7 +121,7 @@ class FsfComponent(CoreComponent[FsfConfig]):
     def _control(self, m: Module) -> None:
         sums, estimate, update, place = self._sums, self._estimate, self._update, self._place
         filters, give, updating = self.config.filter, Signal(), Signal()
-        m.d.sync += [update.start.eq(0), update.wipe.eq(0), give.eq(0)]
+        m.d.sync += [update.start.eq(0), give.eq(0)]
         if filters:
             m.d.comb += [
                 estimate.start.eq(sums.start),
@@ -144,11 +143,7 @@ class FsfComponent(CoreComponent[FsfConfig]):
             m.next = "take" if filters else "give"
 
         with m.FSM():
-            with m.State("boot"), m.If(estimate.ready & update.bands.ready):
-                m.d.sync += [update.wipe.eq(1), updating.eq(1)]
-                m.next = "wipe"
-            with m.State("wipe"), m.If(updated):
-                m.d.sync += updating.eq(0)
+            with m.State("boot"), m.If(estimate.ready & sums.ready & update.bands.ready):
                 m.next = "take"
             with m.State("take"):
                 m.d.comb += [self.idle.eq(1), self.i.ready.eq(~self.o.valid)]

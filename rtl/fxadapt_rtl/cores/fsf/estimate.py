@@ -14,8 +14,9 @@ from amaranth.lib.wiring import In, Out
 from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
 from fxadapt_rtl.component import TABLE_LATENCY, Place, shape, table_port
 from fxadapt_rtl.parts.tap_pass import TapPass
-from fxadapt_rtl.primitives.pipeline import delay_line, ram, registered
+from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts, saturate
+from fxadapt_rtl.primitives.vector_ram import VectorRam
 
 
 def _ports(config: FsfConfig) -> dict[str, Any]:
@@ -31,30 +32,25 @@ class StoredEstimate(wiring.Component):
     margin = 0
 
     def __init__(self, config: FsfConfig) -> None:
-        self._memory = ram(shape(config.formats.coeff), config.bands)
+        self._memory = VectorRam(config.formats.coeff, config.bands)
         super().__init__(_ports(config))
 
     def places(self) -> list[Place]:
-        memory = self._memory
-        return [Place(memory, row, memory.shape.width) for row in range(memory.depth)]
+        return self._memory.places()
 
     def elaborate(self, platform: Any) -> Module:
         m, turn = Module(), Signal()
-        m.submodules.memory = self._memory
-        read, write = self._memory.read_port(), self._memory.write_port()
+        m.submodules.taps = memory = self._memory
+        memory.store(m, self.inner.write, self.inner.address, self.inner.write_data)
         m.d.sync += turn.eq(~turn)
         m.d.comb += [
-            self.ready.eq(1),
-            read.addr.eq(Mux(turn, self.outer.address, self.inner.address)),
-            write.addr.eq(self.inner.address),
-            write.data.eq(self.inner.write_data),
-            write.en.eq(self.inner.write),
+            self.ready.eq(memory.ready),
+            memory.addresses[0].eq(Mux(turn, self.outer.address, self.inner.address)),
         ]
-        stored = registered(m, read.data, "stored")
         with m.If(turn):
-            m.d.sync += self.outer.read_data.eq(stored)
+            m.d.sync += self.outer.read_data.eq(memory.data[0])
         with m.Else():
-            m.d.sync += self.inner.read_data.eq(stored)
+            m.d.sync += self.inner.read_data.eq(memory.data[0])
         return m
 
 

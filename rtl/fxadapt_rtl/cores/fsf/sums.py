@@ -10,8 +10,9 @@ from amaranth.lib.wiring import In, Out
 
 from fxadapt.cores.fsf.config import FsfConfig
 from fxadapt_rtl.component import Place, shape
-from fxadapt_rtl.primitives.pipeline import delay_line, ram, registered
+from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.rounding import round_shift, saturate
+from fxadapt_rtl.primitives.vector_ram import VectorRam
 
 # Clocks from `start` to `done`, and from `row` to the sums in it.
 ADD_CYCLES = 5
@@ -24,12 +25,12 @@ class BlockSums(wiring.Component):
     Hold the three from a clock before `start` (the samples: from `start`) until `done`. With
     `done` come `overflow` and `change`, which is what the far end's sum gained. From then on
     `silent` says that the far end has been quiet for a block's length; the samples then count as
-    zero. `hold` leaves the sums as they are, and `clear` zeroes the row.
+    zero. `hold` leaves the sums as they are. `ready` is low while a reset clears them.
     """
 
     def __init__(self, config: FsfConfig) -> None:
         self._config, f = config, config.formats
-        self._memory = ram(2 * f.sum.width, config.bands)
+        self._memories = {name: VectorRam(f.sum, config.bands) for name in ("far_sum", "mic_sum")}
         super().__init__(
             {
                 "row": In(range(config.bands)),
@@ -39,7 +40,7 @@ class BlockSums(wiring.Component):
                 "far": In(shape(f.sample)),
                 "mic": In(shape(f.sample)),
                 "hold": In(1),
-                "clear": In(1),
+                "ready": Out(1),
                 "done": Out(1),
                 "change": Out(signed(f.sum.width + 1)),
                 "overflow": Out(1),
@@ -48,16 +49,10 @@ class BlockSums(wiring.Component):
         )
 
     def probes(self) -> dict[str, list[Place]]:
-        width, rows = self._config.formats.sum.width, range(self._config.bands)
-        return {
-            name: [Place(self._memory, row, width, offset=half * width) for row in rows]
-            for half, name in enumerate(("far_sum", "mic_sum"))
-        }
+        return {name: memory.places() for name, memory in self._memories.items()}
 
     def elaborate(self, platform: Any) -> Module:
         m, config, f = Module(), self._config, self._config.formats
-        m.submodules.memory = self._memory
-        read, write = self._memory.read_port(), self._memory.write_port()
         stages = delay_line(m, self.start, ADD_CYCLES, "adding", reset=True)
 
         gate = config.silence_code
@@ -82,10 +77,14 @@ class BlockSums(wiring.Component):
             self.silent.eq(quiet[-1]),
             self.done.eq(stages[-1]),
             self.change.eq(changes[0]),
-            read.addr.eq(self.row),
-            Cat(self.far_sum, self.mic_sum).eq(registered(m, read.data, "stored")),
-            write.addr.eq(registered(m, self.row, "written_row")),
-            write.data.eq(registered(m, Mux(self.clear, 0, Cat(sums)), "written")),
-            write.en.eq(registered(m, adds | self.clear, "writes", reset=True)),
+            self.ready.eq(self._memories["far_sum"].ready),
         ]
+        row, writes = (
+            registered(m, self.row, "written_row"),
+            registered(m, adds, "writes", reset=True),
+        )
+        for (name, memory), total in zip(self._memories.items(), sums, strict=True):
+            m.submodules[f"{name}s"] = memory
+            m.d.comb += [memory.addresses[0].eq(self.row), getattr(self, name).eq(memory.data[0])]
+            memory.store(m, writes, row, registered(m, total, f"new_{name}"))
         return m

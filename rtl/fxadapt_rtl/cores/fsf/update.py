@@ -30,8 +30,7 @@ class Update(wiring.Component):
 
     It reads the sums through `row`, and reads and writes the estimate through `table`, whose
     writes need `margin` clocks on either side. When tracking, each sample's `change` comes with
-    `keep`, and is kept at `place`. `wipe` instead of `start` clears the estimate and the bands'
-    memories, with `wiping` high for each `row` in turn.
+    `keep`, and is kept at `place`.
 
     Each step starts the next with a pulse, so `elaborate` reads as the algorithm.
     """
@@ -53,8 +52,8 @@ class Update(wiring.Component):
             transforms = 3 * (self._fft.cycles() + 2)
             self.cycles += sweeps["spread"] + transforms + self.bands.cycles["multiply"]
         super().__init__(
-            dict.fromkeys(["start", "wipe", "keep"], In(1))
-            | dict.fromkeys(["done", "wiping", "overflow", "rescued", "stopped"], Out(1))
+            dict.fromkeys(["start", "keep"], In(1))
+            | dict.fromkeys(["done", "overflow", "rescued", "stopped"], Out(1))
             | {
                 "place": In(range(config.bands)),
                 "change": In(signed(f.sum.width + 1)),
@@ -93,7 +92,7 @@ class Update(wiring.Component):
             m.d.comb += self.stopped.eq(bands.adapted & full)
         step = bands.adapted & ~self.rescued & ~self.stopped
         step = self._transform(m, step, MIC, halve=1, short=tracking, inverse=1)
-        store, clipped = self._store(m, step, zeros=self.rescued | self.wipe)
+        store, clipped = self._store(m, step, zeros=self.rescued)
 
         overflows = Cat(self._connect(m), clipped, self._fft.overflow, bands.overflow)
         m.d.sync += [
@@ -102,7 +101,7 @@ class Update(wiring.Component):
         ]
         m.d.comb += [
             self.done.eq(store.done | self.stopped),
-            self.row.eq(load.index | bands.row | store.index),
+            self.row.eq(load.index | bands.row),
             bands.far_sum.eq(self.far_sum),
             bands.mic_sum.eq(self.mic_sum),
         ]
@@ -154,9 +153,9 @@ class Update(wiring.Component):
     def _store(self, m: Module, start: Value, zeros: Value) -> tuple[Sweep, Value]:
         """Write the new estimate, or zero it and the bands' taps. Also gives a tap's overflow."""
         sweep, f = self._sweep(m, "store", start | zeros), self._config.formats
-        zeroing, wiping = Signal(), Signal()
+        zeroing = Signal()
         with m.If(start | zeros):
-            m.d.sync += [zeroing.eq(zeros), wiping.eq(self.wipe)]
+            m.d.sync += zeroing.eq(zeros)
         self._requests.read(sweep.running, self._fft.sample_address(sweep.index, MIC))
         rounded = round_shift(self._fft.read_data, f.fft.frac - f.coeff.frac, f.coeff.rounding)
         tap, overflow = saturate(registered(m, rounded, "rounded_tap"), f.coeff)
@@ -164,10 +163,8 @@ class Update(wiring.Component):
         m.d.comb += [
             self.table.write_data.eq(registered(m, Mux(zeroing, 0, tap), "new_tap")),
             self.table.write.eq(sweep.ticks[_STORED + self._margin]),
-            self.wiping.eq(sweep.running & wiping),
             self.bands.clear_row.eq(sweep.index),
             self.bands.clear_taps.eq(sweep.running & zeroing),
-            self.bands.clear_powers.eq(self.wiping),
         ]
         return sweep, sweep.ticks[_STORED - 1] & overflow & ~zeroing
 

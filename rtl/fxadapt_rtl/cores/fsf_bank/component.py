@@ -13,7 +13,6 @@ from fxadapt_rtl.component import CoreComponent
 from fxadapt_rtl.cores.fsf_bank.polyphase import Polyphase
 from fxadapt_rtl.parts.fft import READ_LATENCY, RealFft
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
-from fxadapt_rtl.primitives.rounding import round_shift, saturate
 
 
 class FsfBankComponent(CoreComponent[FsfBankConfig]):
@@ -22,23 +21,32 @@ class FsfBankComponent(CoreComponent[FsfBankConfig]):
     def __init__(self, config: FsfBankConfig) -> None:
         super().__init__(config)
         f = config.formats
-        (self._given,), (self._wanted,) = config.inputs.values(), config.outputs.values()
+        (given,), (wanted,) = config.inputs.values(), config.outputs.values()
         self._fft = RealFft(config.bands, f.fft, f.twiddle)
-        self._first = self._filter(config.analysis_taps if config.analyses else None, self._given)
-        self._last = self._filter(config.synthesis_taps if config.synthesises else None, f.fft)
+        self._first = self._filter(config.analysis_taps if config.analyses else None, given, f.fft)
+        self._last = self._filter(
+            config.synthesis_taps if config.synthesises else None, f.fft, wanted
+        )
+        # Clocks before each filter starts, so that its sample is there in time.
+        self._first_wait = max(1 - self._first.lead, 0)
+        self._last_wait = READ_LATENCY + 1 - self._last.lead
 
-    def _filter(self, taps: Floats | None, sample: Format) -> Polyphase:
-        config = self.config
-        codes = None if taps is None else config.tap_codes(taps)
-        return Polyphase(codes, config.formats.coeff, sample, config.bands)
+    def _filter(self, taps: Floats | None, sample: Format, result: Format) -> Polyphase:
+        codes = None if taps is None else self.config.tap_codes(taps)
+        return Polyphase(self.config, codes, sample, result)
 
     @property
     def _load_cycles(self) -> int:
-        return self._first.cycles + 4
+        return self._first_wait + self._first.cycles + 2
 
     @property
     def _give_cycles(self) -> int:
-        return self._last.cycles + READ_LATENCY + 4
+        return self._last_wait + self._last.cycles + 2
+
+    @property
+    def longest_wait(self) -> int:
+        """The filters' histories are cleared after a reset."""
+        return super().longest_wait + self.config.bands * (self._first.cycles + self._last.cycles)
 
     @property
     def _transform_cycles(self) -> int:
@@ -67,37 +75,36 @@ class FsfBankComponent(CoreComponent[FsfBankConfig]):
         (beat,), (result,) = self.i.payload.shape().members, self.o.payload.shape().members
         m.d.comb += [first.place.eq(place), last.place.eq(place)]
 
+        with m.If(self.i.ready):
+            m.d.sync += first.sample.eq(self.i.payload[beat])
+        loaded = registered(m, first.done, "loaded", reset=True)
         m.d.comb += [
             take.eq(self.i.valid & self.i.ready),
-            first.start.eq(registered(m, take, "taken", reset=True)),
-            first.sample.eq(registered(m, self.i.payload[beat], "beat")),
-        ]
-        word, overflow, fitted = _fitted(m, first, config.formats.fft, "loaded")
-        loaded = registered(m, fitted, "loaded", reset=True)
-        m.d.comb += [
+            first.start.eq(delay_line(m, take, self._first_wait, "taken", reset=True)[-1]),
             fft.write.eq(loaded),
             fft.write_address.eq(registered(m, self._address(place, config.analyses), "into")),
-            fft.write_data.eq(registered(m, word, "word")),
+            fft.write_data.eq(registered(m, first.result, "word")),
             fft.read_address.eq(registered(m, self._address(place, config.synthesises), "from")),
-            last.start.eq(delay_line(m, give, READ_LATENCY + 1, "reading", reset=True)[-1]),
+            last.start.eq(delay_line(m, give, self._last_wait, "reading", reset=True)[-1]),
             last.sample.eq(fft.read_data),
         ]
-        output, clipped, found = _fitted(m, last, self._wanted, "found")
 
         overflowed = Signal()
-        with m.If(fft.overflow | (fitted & overflow)):
+        with m.If(fft.overflow | first.overflow):
             m.d.sync += overflowed.eq(1)
-        with m.If(found):
+        with m.If(last.done):
             m.d.sync += [
-                self.o.payload[result].eq(output),
+                self.o.payload[result].eq(last.result),
                 self.o.valid.eq(1),
-                self.flags.saturated.eq(overflowed | clipped),
+                self.flags.saturated.eq(overflowed | last.overflow),
                 overflowed.eq(0),
             ]
 
         m.d.sync += [give.eq(0), fft.start.eq(0)]
         m.d.comb += fft.halve.eq(~fft.inverse)
         with m.FSM():
+            with m.State("clear"), m.If(first.ready & last.ready):
+                m.next = "take"
             with m.State("take"):
                 m.d.comb += [self.i.ready.eq(1), self.idle.eq(1)]
                 with m.If(take):
@@ -121,10 +128,3 @@ class FsfBankComponent(CoreComponent[FsfBankConfig]):
                     with m.If(place.all()):
                         m.next = "take"
         return m
-
-
-def _fitted(m: Module, source: Polyphase, form: Format, name: str) -> tuple[Value, Value, Value]:
-    """A filter's total as a word of `form`, whether it overflowed, and when both are valid."""
-    rounded = round_shift(source.total, source.frac - form.frac, form.rounding)
-    value, overflow = saturate(registered(m, rounded, f"{name}_rounded"), form)
-    return value, overflow, registered(m, source.done, f"{name}_valid", reset=True)

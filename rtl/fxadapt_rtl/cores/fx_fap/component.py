@@ -1,16 +1,15 @@
-"""Filtered-x fast affine projection: the long runs of a sample, then its short recursion."""
+"""Filtered-x fast affine projection: a sample's long vectors, then its short recursion."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Module, Mux
+from amaranth import Module
 
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt_rtl.component import CoreComponent, Place
 from fxadapt_rtl.cores.fx_fap.recursion import Recursion
-from fxadapt_rtl.cores.fx_fap.runs import Runs
-from fxadapt_rtl.cores.fx_fap.vector_unit import VectorUnit
+from fxadapt_rtl.cores.fx_fap.vectors import VectorUnit
 from fxadapt_rtl.schedule.sequencer import Sequencer
 
 
@@ -19,9 +18,8 @@ class FxFapComponent(CoreComponent[FxFapConfig]):
 
     def __init__(self, config: FxFapConfig) -> None:
         super().__init__(config)
-        runs = Runs(config)
-        self._vectors = VectorUnit(config, runs, self.tables, self.idle)
-        self._recursion = Recursion(config, runs)
+        self._vectors = VectorUnit(config, self.tables, self.idle)
+        self._recursion = Recursion(config, self._vectors)
         self._sequencer = Sequencer(self._recursion.program)
 
     @property
@@ -51,7 +49,7 @@ class FxFapComponent(CoreComponent[FxFapConfig]):
             self.i.ready.eq(self.idle & ~self.o.valid),
         ]
 
-        mu = Mux(self.controls.freeze, 0, self.controls.mu)
+        mu = self._step_size
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
         with m.FSM():

@@ -9,8 +9,8 @@ from amaranth import Signal
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.parts.projection.config import MU
 from fxadapt_rtl.component import shape
-from fxadapt_rtl.cores.fx_fap.runs import Runs
-from fxadapt_rtl.parts.projection.gauss_seidel import age, invert, solve
+from fxadapt_rtl.cores.fx_fap.vectors import VectorUnit
+from fxadapt_rtl.parts.projection.solver import add_gains, invert, solve
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.terms import Cell, Expression, dot
 
@@ -18,13 +18,13 @@ from fxadapt_rtl.schedule.terms import Cell, Expression, dot
 class Recursion:
     """The routine "sample" solves for the sample before, then makes this one's outputs.
 
-    It reads the registers of `runs`, and `references`, `errors`, `mu` and `delta`. It gives
+    It reads the registers of `vectors`, and `references`, `errors`, `mu` and `delta`. It gives
     `speakers`, and the `steps` for the next update. A loudspeaker's overflow is reported as
     "clipped".
     """
 
-    def __init__(self, config: FxFapConfig, runs: Runs) -> None:
-        self._config, self._runs, self._words = config, runs, config.words
+    def __init__(self, config: FxFapConfig, vectors: VectorUnit) -> None:
+        self._config, self._vectors, self._words = config, vectors, config.words
         self.program = p = Program()
         N, order, words = config.microphones, config.order, self._words
         self.references = self._signals("reference", "sample", config.references)
@@ -41,10 +41,12 @@ class Recursion:
         }
         self._inverses = [p.line(words["inverse"], order + 1) for _ in range(N)]
         self._deltas = p.line(words["corr"], order + 1)
-        self._predicted = [p.state(words["error"]) for _ in runs.predictions]
+        self.inverses = self._by_equation([line[1:] for line in self._inverses])
+        self.deltas = self._by_equation([self._deltas[1:]] * N)
+        self._predicted = [p.state(words["error"]) for _ in vectors.predictions]
         self.weights = self._by_equation([p.line(words["gain"], order) for _ in range(N)])
         self._entering, self._leaving = (
-            [[p.line(words["filtered"], order + 1) for _ in row] for row in runs.u]
+            [[p.line(words["filtered"], order + 1) for _ in row] for row in vectors.u]
             for _ in range(2)
         )
         with p.routine("sample", advance=True):
@@ -63,7 +65,7 @@ class Recursion:
         """A line for each microphone, to a cell for each equation."""
         return [cell for cells in zip(*lines, strict=True) for cell in cells]
 
-    def _entry(self, a: int, b: int) -> Cell:
+    def entry(self, a: int, b: int) -> Cell:
         """Of R + delta I for the sample before."""
         (i, n), (j, other) = (divmod(each, self._config.microphones) for each in sorted((a, b)))
         return self._diagonals[n, other, j - i][1 + i]
@@ -75,14 +77,9 @@ class Recursion:
         for n in range(N):
             error: Expression = self._input(self.errors[n], "sample")
             if config.modified:
-                error += self._input(self._runs.played[n], "error") - self._predicted[n]
+                error += self._input(self._vectors.played[n], "error") - self._predicted[n]
             p.set(errors[n], error)
-        inverses = self._by_equation([line[1:] for line in self._inverses])
-        gains, left = solve(p, self._entry, inverses, errors, words["gain"])
-        for i in range(len(errors) - N):
-            age(p, errors[i], left[i], gains[i], self._deltas[1 + i // N], mu)
-        for i, (weight, gain) in enumerate(zip(self.weights, gains, strict=True)):
-            p.set(weight, gain * mu if i < N else weight + gain * mu)
+        add_gains(p, self.weights, solve(p, self, errors, mu, words["gain"], N), mu, N)
         for step, weight in zip(self.steps, self.weights[-N:], strict=True):
             p.set(p.output(step, words["gain"]), weight)
 
@@ -98,10 +95,10 @@ class Recursion:
         return self.program.set(exact, exact + dot(enters, next(older)) - dot(leaves, next(older)))
 
     def _correlate(self) -> None:
-        p, runs = self.program, self._runs
+        p, vectors = self.program, self._vectors
         for lines, registers in (
-            (self._entering, runs.u_entering),
-            (self._leaving, runs.u_leaving),
+            (self._entering, vectors.u_entering),
+            (self._leaving, vectors.u_leaving),
         ):
             for n, index in product(range(len(lines)), range(self._config.filters)):
                 p.set(lines[n][index][0], self._input(registers[n][index], "filtered"))
@@ -121,7 +118,7 @@ class Recursion:
         return list(product(range(1, config.order + 1), range(config.microphones)))
 
     def _predict(self) -> None:
-        for n, register in enumerate(self._runs.predictions):
+        for n, register in enumerate(self._vectors.predictions):
             row = [self._diagonals[n, other, lag][0] for lag, other in self._waiting]
             total = self._input(register, "error") + dot(row, self.weights)
             self.program.set(self._predicted[n], total)
@@ -130,9 +127,11 @@ class Recursion:
         p, words, J = self.program, self._words, self._config.references
         enters, leaves = (
             [p.let(words["sample"], self._input(each, "sample")) for each in signals]
-            for signals in (self.references, self._runs.x_leaving)
+            for signals in (self.references, self._vectors.x_leaving)
         )
-        for m, (speaker, register) in enumerate(zip(self.speakers, self._runs.drives, strict=True)):
+        for m, (speaker, register) in enumerate(
+            zip(self.speakers, self._vectors.drives, strict=True)
+        ):
             sums = [self._slide(enters, leaves, n, lag, m * J) for lag, n in self._waiting]
             row = [p.let(words["corr"], exact) for exact in sums]
             total = p.let(words["error"], self._input(register, "error") + dot(row, self.weights))

@@ -113,7 +113,7 @@ class LineComponent(CoreComponent[LineConfig]):
                 zeros.eq(Mux(silent, zeros + (zeros != SILENCE), 0)),
                 due["hush"].eq(silent & (zeros == SILENCE - 1)),
                 self._x.eq(self.i.payload.input),
-                self._mu.eq(Mux(self.controls.freeze, 0, self.controls.mu)),
+                self._mu.eq(self._step_size),
                 phase.eq(Mux(last, 0, phase + 1)),
                 due["open"].eq(opens),
                 due["sample"].eq(1),

@@ -15,9 +15,9 @@ from fxadapt.cores.sftf.config import (
     LEAST_ALPHA,
     QUIET_SHIFT,
     RESTART_SHIFT,
-    SWITCH,
     SftfConfig,
 )
+from fxadapt.frame.config import SWITCH
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.sftf.vectors import VectorPass
 from fxadapt_rtl.schedule.program import Program

@@ -22,6 +22,7 @@ from fxadapt_rtl.primitives.pipeline import (
     tree_latency,
 )
 from fxadapt_rtl.primitives.rounding import round_shift
+from fxadapt_rtl.primitives.row_sweep import RowSweep
 
 # Clocks from a memory's address to its word in a register.
 _READ = 2
@@ -147,15 +148,10 @@ class VectorPass(wiring.Component):
     def _count_rows(self, m: Module) -> None:
         """Wait for the steps to settle, go through the rows, and wait for the last to drain."""
         self._clearing = Signal(init=1, name="clearing")
-        row, running = Signal(range(self._depth)), Signal(init=1)
-        with m.If(delay_line(m, self.start, self._settling, "settling", reset=True)[-1]):
-            m.d.sync += running.eq(1)
-        with m.Elif(running):
-            m.d.sync += row.eq(row + 1)
-            with m.If(row == self._depth - 1):
-                m.d.sync += [row.eq(0), running.eq(0)]
-        self._rows = delay_line(m, row, _READ + 2 * self._new, "row")
-        self._running = delay_line(m, running, _READ + self._end, "running", reset=True)
+        sweep = RowSweep(self._depth, running="running")
+        sweep.again_on(m, delay_line(m, self.start, self._settling, "settling", reset=True)[-1])
+        self._rows = delay_line(m, sweep.row, _READ + 2 * self._new, "row")
+        self._running = delay_line(m, sweep.running, _READ + self._end, "running", reset=True)
 
         with m.If(self.start):
             m.d.sync += self.ready.eq(0)

@@ -1,1 +1,1 @@
-"""A fixed round of inner products on one multiplier: the hardware of the FIR banks."""
+"""One multiplier that works through a fixed list of inner products over RAM."""

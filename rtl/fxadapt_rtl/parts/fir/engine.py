@@ -1,261 +1,226 @@
-"""Runs a `Plan`: one product a clock, from a ring of words and a table of coefficients."""
+"""Runs a `FirProgram`: one product a clock, of a word from its ring and a factor from outside."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any, TypeVar
+from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import data
-from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.memory import Memory
 
-from fxadapt.parts.banks.config import BankConfig
-from fxadapt_rtl.component import CoreComponent, Place, shape
-from fxadapt_rtl.parts.fir.plan import Job, Plan
+from fxadapt.fixed.format import Format
+from fxadapt_rtl.component import Place
+from fxadapt_rtl.parts.fir.program import IN_FLIGHT, FirProgram, Instruction
 from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
-from fxadapt_rtl.primitives.pipeline import delay_line, one_of, ram, registered
+from fxadapt_rtl.primitives.pipeline import delay_line, one_of, registered
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts, saturate
+from fxadapt_rtl.primitives.vector_ram import READ_LATENCY, VectorRam
 
-AnyBank = TypeVar("AnyBank", bound=BankConfig)
+# The stage in which the engine takes `given` and `factor`.
+DATA_STAGE = READ_LATENCY
+_SWITCHES = ("waits", "takes", "advances", "copies", "continues", "each", "negates", "adds")
+_STEPPED = ("waits", "data", "factor", "minus", "count", "last")
 
-_SWITCHES = "waits takes advances copies from_input continues negates adds emits offers"
-_OPERAND_STAGE = 3
 
+class FirEngine:
+    """Its user calls `build`, and then drives the inputs in the same module.
 
-class DotComponent(CoreComponent[AnyBank]):
-    """Takes a beat when its work is done and all its output has gone.
+    A product is addressed in stage 0, where `at(0, "factor")` names its factor. After the
+    multiplier come four stages: accumulate, round, add and saturate. The ring is written in
+    the clock after those.
 
-    A product is issued in stage 0, addressed in 1, read in 2 and has its operands in 3. After the
-    multiplier come four stages: accumulate, round, add, and limit with the write.
+    go: pulse it while `idle`, to let an instruction that `takes` begin.
+    valid: for each stage, whether it has a product.
+    given, factor: the operands, in `DATA_STAGE`.
+    addend: what an update adds to, in `add_stage`; zero for any other instruction.
+    result, overflow: valid in `result_stage`, where `closed` is high. `held` is a clock later.
+    channel: with several, each has its own ring. They take their rounds in turn, from 0.
     """
 
-    def __init__(self, config: AnyBank, plan: Plan) -> None:
-        super().__init__(config)
-        self._plan, self._jobs = plan, plan.jobs
-        self._aligns = list(dict.fromkeys(job.rounds for job in plan.jobs if job.rounds))
-        self._ranges = list(dict.fromkeys(job.limits for job in plan.jobs if job.limits))
-        self._word = signed(max(form.width for form in self._ranges))
-        self._coeff = shape(config.words["coeff"])
-        self._sum_stage = _OPERAND_STAGE + multiply_latency(self._word, self._coeff)
-        self._write_stage = self._sum_stage + 3
-        self._ring = ram(self._word, 1 << (plan.size - 1).bit_length())
-        self._pointer = Signal(range(self._ring.depth), name="pointer")
-        self._rom = Memory(shape=self._coeff, depth=max(len(config.codes), 2), init=config.codes)
-        self._table = ram(self._coeff, self._rom.depth) if config.tables else self._rom
-        # A beat that brings several lets them wait in a queue, so that the work never stalls.
-        self._burst = config.outputs_after(1)
+    def __init__(
+        self, program: FirProgram, word: Shape, factor: Shape, *, ring: int = 0, channels: int = 1
+    ) -> None:
+        """`ring` is the number of words, by default the next power of two, which needs no wrap."""
+        self._step, self._instructions = program.step, program.instructions
+        self._rows = ring or 1 << max(program.size - 1, 0).bit_length()
+        self._ring = (
+            VectorRam(Format(word.width, 0), self._rows * channels) if program.size else None
+        )
+        self._pointer = Signal(range(max(self._rows, 2)), name="pointer")
+        self._roundings = list(dict.fromkeys(i.rounds for i in self._instructions if i.rounds))
+        self._ranges = list(dict.fromkeys(i.range for i in self._instructions if i.range))
+        self._sum_stage = DATA_STAGE + 1 + multiply_latency(word, factor)
+        self.add_stage, self.result_stage = self._sum_stage + 2, self._sum_stage + 3
+        assert self.result_stage + 2 <= IN_FLIGHT
+
+        self.go, self.idle, self.overflow = (Signal(name=n) for n in ("go", "idle", "overflow"))
+        self.given, self.factor = Signal(word, name="given"), Signal(factor, name="factor")
+        widest = signed(max(form.width for form in self._ranges))
+        self.addend, self.result = Signal(widest, name="addend"), Signal(widest, name="result")
+        self.channel = Signal(range(channels), name="channel")
 
     @property
-    def latency(self) -> int:
-        return max(self._beat_cycles()) - 1
-
-    @property
-    def cycles_per_sample(self) -> float:
-        cycles = self._beat_cycles()
-        return round(sum(cycles) / len(cycles), 2)
-
-    def probes(self) -> dict[str, list[Place]]:
-        rows = range(len(self.config.codes))
-        return {"coeff": [Place(self._table, row, self._coeff.width) for row in rows]}
-
-    def places(self, addresses: Iterable[int]) -> list[Place]:
-        ring, pointer = self._ring, self._pointer
-        return [
-            Place(ring, a, self._word.width, pointer=pointer, ring=ring.depth) for a in addresses
-        ]
-
-    def _beat_cycles(self) -> list[int]:
-        """For each input beat of a round, the clocks until the next can be taken."""
+    def cycles(self) -> list[int]:
+        """For each `go` of a round, the clocks until the engine is idle again."""
         cycles: list[int] = []
-        for job, after in zip(self._jobs, self._jobs[1:] + self._jobs[:1], strict=True):
-            cycles += [0] * job.takes
-            cycles[-1] += job.run.count + after.waits * (self._write_stage + 1)
-            if job.offers and after.takes:
-                cycles[-1] += 3 if self._burst > 1 else 1
+        for each in self._instructions:
+            cycles += [0] * each.takes
+            cycles[-1] += each.taps.count + each.waits * (self.result_stage + 1)
         return cycles
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        m.submodules.ring = self._ring
-        read, write = self._ring.read_port(), self._ring.write_port()
-        clearing, clear_row = Signal(init=1), Signal(range(max(self._ring.depth, self._rom.depth)))
-        with m.If(clearing):
-            m.d.sync += [clear_row.eq(clear_row + 1), clearing.eq(~clear_row.all())]
+    def places(self, addresses: range) -> list[Place]:
+        assert self._ring is not None
+        return self._ring.places(addresses, self._pointer)
 
-        issuing, drained, delivered = Signal(), Signal(), Signal()
-        job, first = self._issue(m, issuing, drained & ~clearing, delivered)
-        valid = delay_line(m, issuing, self._write_stage, "valid", reset=True)
-        m.d.comb += drained.eq(~Cat(valid[1:]).any())
+    def at(self, stage: int, name: str) -> Value:
+        """A field or a tag of the instruction whose product is in that stage."""
+        if name in self._constants:
+            return Const(self._constants[name])
+        return self._delayed(self._instruction[name], stage, name)
 
-        def at(stage: int, value: Value, name: str) -> Value:
-            return delay_line(m, value, stage, name)[-1]
+    def closed(self, tag: str | None = None) -> Value:
+        """High beside a result; or that result's tag, and else zero."""
+        closed = self._delayed(self._closes, self.result_stage, "closes", reset=True)
+        return closed if tag is None else Mux(closed, self.at(self.result_stage, tag), 0)
 
-        def ends(stage: int, value: Value, name: str) -> Value:
-            """What a job says of its end, in that stage of its last product; else 0."""
-            line = delay_line(m, Mux(issuing & job.last, value, 0), stage, name, reset=True)
-            return line[-1]
+    def build(self, m: Module) -> None:
+        self._m = m
+        self._lines: dict[str, list[Value]] = {}
+        drained = Signal()
+        issuing, first = self._issue(drained)
+        self.valid = valid = delay_line(m, issuing, self.result_stage, "valid", reset=True)
+        self._closes = (
+            issuing & (self.at(0, "last") | self.at(0, "each")) & self.at(0, "range").any()
+        )
+        self.held = registered(m, self.result, "held")
+        word, ready = self.given, Const(1)
+        if (ring := self._ring) is not None:
+            m.submodules.ring = ring
+            m.d.comb += ring.addresses[0].eq(self._in_ring(self.at(0, "data")))
+            row = registered(m, self._in_ring(self.at(self.result_stage, "target")), "target_row")
+            ring.store(
+                m, registered(m, self.closed("stores"), "stores", reset=True), row, self.held
+            )
+            word, ready = Mux(self.at(DATA_STAGE, "given"), word, ring.data[0]), ring.ready
+        m.d.comb += drained.eq(~Cat(valid[1:]).any() & ready)
+        factor = Mux(self.at(DATA_STAGE, "copies"), 1, self.factor)
+        product = multiply(m, registered(m, word, "word"), registered(m, factor, "by"), "product")
 
-        m.d.comb += read.addr.eq(at(1, self._in_ring(job.data), "data_address"))
-        from_input = at(2, issuing & job.from_input, "from_input") & valid[2]
-        word, coeff = Signal(self._word, reset_less=True), Signal(self._coeff, reset_less=True)
-        stored = self._coefficients(m, job.coeff, clearing, clear_row)
-        m.d.sync += [
-            word.eq(Mux(from_input, self._next_field(m, from_input), read.data)),
-            coeff.eq(Mux(at(2, issuing & job.copies, "copies"), 1, stored)),
-        ]
-        if self.config.tables:
-            m.d.comb += self.tables.coeff.read_data.eq(coeff)
-        product, stage = multiply(m, word, coeff, "product"), self._sum_stage
-
-        longest = 2 * max(each.run.count for each in self._jobs)
-        exact = Signal(signed(len(product) + longest.bit_length()), reset_less=True)
-        minus, fresh = at(stage, job.minus, "minus"), at(stage, first & ~job.continues, "fresh")
+        stage, longest, terms = self._sum_stage, 0, 0
+        for each in self._instructions:
+            terms = terms * each.continues + (1 if each.each else each.taps.count)
+            longest = max(longest, terms)
+        exact = Signal(signed(len(product) + (longest - 1).bit_length()), reset_less=True)
+        fresh = self._delayed(first & ~self.at(0, "continues") | self.at(0, "each"), stage, "fresh")
+        minus = self.at(stage, "minus")
         with m.If(valid[stage]):
             signed_product = product ^ Cat(minus).as_signed()
             m.d.sync += exact.eq(add_carry(Mux(fresh, 0, exact), signed_product, minus))
+        self._round_and_saturate(exact)
 
-        aligns, negates = ends(stage + 1, job.align, "align"), at(stage + 1, job.negates, "negates")
-        parts = [round_parts(exact, *align) for align in self._aligns]
+    def _round_and_saturate(self, exact: Value) -> None:
+        m, stage = self._m, self._sum_stage + 1
+        rounds, negates = self.at(stage, "rounds"), self.at(stage, "negates")
+        parts = [round_parts(exact, *rounding) for rounding in self._roundings]
         floor, increment = (
-            one_of(zip(aligns, each, strict=True)) for each in zip(*parts, strict=True)
+            one_of(zip(rounds, each, strict=True)) for each in zip(*parts, strict=True)
         )
         # Minus (floor + increment) is (not floor) + (not increment).
         term = registered(m, floor ^ Cat(negates).as_signed(), "term")
         carry = registered(m, increment ^ negates, "carry")
-        total = Signal(signed(len(term) + 2), reset_less=True)
-        base = Mux(at(stage + 2, job.adds, "adds"), total, 0)
-        with m.If(registered(m, aligns.any(), "rounded")):
+        total = Signal(signed(max(len(term), len(self.addend)) + 2), reset_less=True)
+        base = Mux(self.at(self.add_stage, "adds"), total, self.addend)
+        ends = self.at(stage, "last") | self.at(stage, "each")
+        with m.If(registered(m, self.valid[stage] & ends & rounds.any(), "rounded")):
             m.d.sync += total.eq(add_carry(base, term, carry))
 
-        stage = self._write_stage
-        ranges, limited = (
-            ends(stage, job.range, "range"),
+        ranges, fitted = (
+            self.at(self.result_stage, "range"),
             [saturate(total, f) for f in self._ranges],
         )
         result, overflow = (
-            one_of(zip(ranges, each, strict=True)) for each in zip(*limited, strict=True)
+            one_of(zip(ranges, each, strict=True)) for each in zip(*fitted, strict=True)
         )
-        m.d.comb += [
-            write.addr.eq(Mux(clearing, clear_row, at(stage, self._in_ring(job.target), "target"))),
-            # No range is selected while clearing, so this is zero then.
-            write.data.eq(result),
-            write.en.eq(clearing | ends(stage, job.writes, "writes")),
-        ]
-        emits, offers = ends(stage, job.emits, "emits"), ends(stage, job.offers, "offers")
-        m.d.comb += delivered.eq(self._deliver(m, result, overflow, emits, offers))
-        return m
+        m.d.comb += [self.result.eq(result), self.overflow.eq(overflow & self.closed())]
+
+    def _delayed(self, value: Value, stage: int, name: str, *, reset: bool = False) -> Value:
+        line = self._lines.setdefault(name, [value])
+        while len(line) <= stage:
+            line.append(registered(self._m, line[-1], f"{name}_{len(line)}", reset=reset))
+        return line[stage]
+
+    def _wrapped(self, row: Value) -> Value:
+        """A row below twice the ring's length, brought into the ring."""
+        if self._rows.bit_count() > 1:
+            row = Mux(row < self._rows, row, row - self._rows)
+        return row[: (self._rows - 1).bit_length()]
 
     def _in_ring(self, address: Value) -> Value:
-        return (address + self._pointer)[: len(self._pointer)]
+        return Cat(self.channel, self._wrapped(address + self._pointer))
 
-    def _row(self, job: Job) -> dict[str, int]:
-        row = asdict(job.run) | {name: getattr(job, name) for name in _SWITCHES.split()}
+    def _fields(self, each: Instruction) -> dict[str, int]:
+        row = asdict(each.taps) | {name: getattr(each, name) for name in _SWITCHES} | {**each.tags}
         return row | {
-            "last": job.run.count == 1,
-            "target": job.target or 0,
-            "writes": job.target is not None,
-            # One bit for each way of rounding and of limiting.
-            "align": 1 << self._aligns.index(job.rounds) if job.rounds else 0,
-            "range": 1 << self._ranges.index(job.limits) if job.limits else 0,
+            "last": each.taps.count == 1,
+            "target": each.target or 0,
+            "stores": each.target is not None,
+            # One bit for each way of rounding and of saturating.
+            "rounds": 1 << self._roundings.index(each.rounds) if each.rounds else 0,
+            "range": 1 << self._ranges.index(each.range) if each.range else 0,
         }
 
-    def _issue(
-        self, m: Module, issuing: Signal, done: Value, delivered: Value
-    ) -> tuple[Any, Value]:
-        """Step through the jobs. Gives the one in stage 0, and whether this is its first clock."""
-        in_ring, in_table = len(self._pointer), (self._rom.depth - 1).bit_length()
-        rows = [self._row(job) for job in self._jobs]
-        widths = {name: max(int(row[name]) for row in rows).bit_length() or 1 for name in rows[0]}
-        widths |= dict.fromkeys(("data", "data_stride", "target"), in_ring)
-        widths |= dict.fromkeys(("coeff", "coeff_stride"), in_table)
+    def _words(self) -> list[Any]:
+        """The instructions as constants. A field that never changes is left out of them."""
+        rows = [self._fields(each) for each in self._instructions]
+        names = dict.fromkeys(name for row in rows for name in row)
+        columns = {name: [int(row.get(name, 0)) for row in rows] for name in names}
+        self._constants = {
+            n: c[0] for n, c in columns.items() if len(set(c)) == 1 and n not in _STEPPED
+        }
+        widths = {
+            n: max(c).bit_length() or 1 for n, c in columns.items() if n not in self._constants
+        }
+        reach = max(r["factor"] + (r["count"] - 1) * max(r["factor_stride"], 0) for r in rows)
+        for name, bits in (("data", len(self._pointer)), ("factor", reach.bit_length() or 1)):
+            widths |= {each: bits for each in (name, f"{name}_stride") if each in widths}
         layout = data.StructLayout(widths)
-        words = [layout.const({n: v % (1 << widths[n]) for n, v in r.items()}) for r in rows]
-        # The register starts with the first job, so row n holds the one after job n.
-        following = [each.as_bits() for each in words[1:] + words[:1]]
-        m.submodules.jobs = rom = Memory(shape=layout.size, depth=len(rows), init=following)
-        port, index = rom.read_port(), Signal(range(len(rows)))
-        job, first = Signal(layout, init=words[0], name="job"), Signal(init=1)
-
-        m.d.comb += [
-            issuing.eq(~job.waits),
-            self.idle.eq(job.waits & job.takes & done),
-            self.i.ready.eq(self.idle & delivered),
-            port.addr.eq(index),
+        return [
+            layout.const({name: columns[name][n] % (1 << bits) for name, bits in widths.items()})
+            for n in range(len(rows))
         ]
-        with m.If(job.waits):
-            with m.If(Mux(job.takes, self.i.valid & self.i.ready, done)):
-                m.d.sync += job.waits.eq(0)
-                with m.If(job.advances):
-                    m.d.sync += self._pointer.eq(self._pointer - self._plan.step)
-        with m.Elif(job.last):
-            m.d.comb += port.addr.eq(Mux(index == len(rows) - 1, 0, index + 1))
-            m.d.sync += [job.eq(port.data), index.eq(port.addr), first.eq(1)]
+
+    def _issue(self, drained: Value) -> tuple[Value, Value]:
+        """Step through the instructions. Gives whether stage 0 has a product, and one's first."""
+        m, words = self._m, self._words()
+        # The register starts with the first instruction, so row n holds the one after n.
+        following = [each.as_bits() for each in words[1:] + words[:1]]
+        layout = words[0].shape()
+        m.submodules.instructions = rom = Memory(
+            shape=layout.size, depth=max(len(words), 2), init=following
+        )
+        port, index = rom.read_port(), Signal(range(rom.depth))
+        self._instruction = now = Signal(layout, init=words[0], name="instruction")
+        first, takes = Signal(init=1), self.at(0, "takes")
+
+        m.d.comb += [self.idle.eq(now.waits & takes & drained), port.addr.eq(index)]
+        with m.If(now.waits):
+            with m.If(Mux(takes, self.go, drained)):
+                m.d.sync += now.waits.eq(0)
+                with m.If(self.at(0, "advances") & (self.channel == 0)):
+                    m.d.sync += self._pointer.eq(
+                        self._wrapped(self._pointer + self._rows - self._step)
+                    )
+        with m.Elif(now.last):
+            m.d.comb += port.addr.eq(Mux(index == len(words) - 1, 0, index + 1))
+            m.d.sync += [now.eq(port.data), index.eq(port.addr), first.eq(1)]
         with m.Else():
             m.d.sync += [
-                job.data.eq(job.data + job.data_stride),
-                job.coeff.eq(job.coeff + job.coeff_stride),
-                job.minus.eq(job.minus ^ job.alternate),
-                job.count.eq(job.count - 1),
-                job.last.eq(job.count == 2),
+                now.data.eq(now.data + self.at(0, "data_stride")),
+                now.factor.eq(now.factor + self.at(0, "factor_stride")),
+                now.minus.eq(now.minus ^ self.at(0, "alternate")),
+                now.count.eq(now.count - 1),
+                now.last.eq(now.count == 2),
                 first.eq(0),
             ]
-        return job, first
-
-    def _coefficients(self, m: Module, address: Value, clearing: Value, clear_row: Value) -> Value:
-        """A coefficient, in stage 2. A loadable table is filled from the ROM after a reset."""
-        m.submodules.rom = self._rom
-        source = read = self._rom.read_port()
-        if self.config.tables:
-            m.submodules.table = self._table
-            port, read, write = self.tables.coeff, self._table.read_port(), self._table.write_port()
-            address = Mux(self.idle, port.address, address)
-            filling = registered(m, clearing & (clear_row < self._rom.depth), "filling")
-            m.d.comb += [
-                source.addr.eq(clear_row),
-                write.addr.eq(Mux(filling, registered(m, clear_row, "fill_row"), port.address)),
-                write.data.eq(Mux(filling, source.data, port.write_data)),
-                write.en.eq(filling | port.write),
-            ]
-        m.d.comb += read.addr.eq(registered(m, address, "coeff_address"))
-        return read.data
-
-    def _next_field(self, m: Module, used: Value) -> Value:
-        """The input beat's fields in turn, which are all equally wide."""
-        beat = Signal(len(Value.cast(self.i.payload)), name="input_beat", reset_less=True)
-        width = len(beat) // len(self.config.inputs)
-        with m.If(self.idle):
-            m.d.sync += beat.eq(self.i.payload)
-        with m.Elif(used):
-            m.d.sync += beat.eq(beat[width:])
-        return beat[:width].as_signed()
-
-    def _deliver(
-        self, m: Module, field: Value, overflow: Value, emits: Value, offers: Value
-    ) -> Value:
-        """Gather output beats and hand them over. Gives whether none is left."""
-        beat = Signal(len(Value.cast(self.o.payload)), name="output_beat", reset_less=True)
-        width = len(beat) // len(self.config.outputs)
-        full, leaves, saturated = Signal(), Signal(), Signal()
-        with m.If(emits):
-            m.d.sync += beat.eq(Cat(beat[width:], field[:width]))
-        m.d.sync += [full.eq(offers | full & ~leaves), saturated.eq(overflow | saturated & ~leaves)]
-        outside = Cat(self.o.payload, self.flags)
-        if self._burst == 1:
-            m.d.comb += [
-                outside.eq(Cat(beat, saturated)),
-                self.o.valid.eq(full),
-                leaves.eq(full & self.o.ready),
-            ]
-            return ~full
-        m.submodules.queue = queue = SyncFIFOBuffered(width=len(outside), depth=self._burst + 1)
-        m.d.comb += [
-            queue.w_data.eq(Cat(beat, saturated)),
-            queue.w_en.eq(full),
-            leaves.eq(full),
-            outside.eq(queue.r_data),
-            self.o.valid.eq(queue.r_rdy),
-            queue.r_en.eq(self.o.ready),
-        ]
-        return ~full & (queue.level == 0)
+        return ~now.waits, first

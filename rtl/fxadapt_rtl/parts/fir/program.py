@@ -1,120 +1,126 @@
-"""The round of work that a `DotComponent` repeats, as a list of jobs."""
+"""The round of inner products that a `FirEngine` repeats."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from fxadapt.fixed.format import Format
 
+# The most clocks that an engine takes from a product until its result can be read.
+IN_FLIGHT = 11
+
 
 @dataclass(frozen=True)
-class Run:
-    """`count` products of words and coefficients, each at evenly spaced addresses."""
+class Taps:
+    """`count` products of the ring's words and of factors, each at evenly spaced addresses."""
 
     data: int
-    coeff: int
+    factor: int
     count: int
     data_stride: int = 1
-    coeff_stride: int = 1
+    factor_stride: int = 1
     # Whether the first product is subtracted, and whether the sign then alternates.
     minus: bool = False
     alternate: bool = False
+    # The engine's `given` stands in for the ring's word.
+    given: bool = False
 
 
 @dataclass(frozen=True)
-class Job:
-    """A run, and what happens at its two ends."""
+class Instruction:
+    """Some taps, and what happens at their two ends."""
 
-    run: Run
-    # Before: wait for the pipeline to empty; take an input beat; move the ring on.
+    taps: Taps
+    # Before: wait for the pipeline to empty; wait for `go` too; move the ring on.
     waits: bool = False
     takes: bool = False
     advances: bool = False
-    # The coefficient is 1; the word is the next field of the input beat.
+    # The factor is 1.
     copies: bool = False
-    from_input: bool = False
-    # The exact sum goes on from that of the job before.
+    # The exact sum goes on from that of the instruction before; each product is a sum of its own.
     continues: bool = False
+    each: bool = False
     # After: round the sum by (places, rule), negate it, and add the rounded sum before it.
     rounds: tuple[int, str] | None = None
     negates: bool = False
     adds: bool = False
-    # Then limit the result, store it, make it the next output field, and offer the beat.
-    limits: Format | None = None
+    # Then saturate the result, and store it in the ring.
+    range: Format | None = None
     target: int | None = None
-    emits: bool = False
-    offers: bool = False
+    # Numbers that the engine only carries along, for its user.
+    tags: Mapping[str, int] = field(default_factory=dict)
 
 
-class Plan:
+class FirProgram:
     """All words lie in one ring that moves `step` places a round, which ages every line for free.
 
     A line's first `step` words must be written in each round before they are read.
     """
 
-    def __init__(self, step: int, output_fields: int) -> None:
+    def __init__(self, step: int = 1) -> None:
         self.step, self.size = step, 0
-        self.jobs: list[Job] = []
-        self._output_fields, self._emitted = output_fields, 0
-        # Addresses whose new values may still be in the pipeline.
-        self._in_flight: set[int] = set()
+        self.instructions: list[Instruction] = []
+        self._clock, self._taking = 0, True
+        # For each address that may still be in the pipeline, when its last product began.
+        self._written: dict[int, int] = {}
 
     def line(self, length: int) -> int:
         """The address of the newest word of a new delay line."""
         self.size += length
         return self.size - length
 
-    def take(self, form: Format, *targets: int) -> None:
-        """Store the fields of the next input beat. The round must begin with this."""
-        assert not self.jobs or self.jobs[-1].offers or self.jobs[-1].from_input
-        for index, target in enumerate(targets):
-            first, starts_round = index == 0, not self.jobs
-            job = Job(Run(0, 0, 1), first, first, starts_round, copies=True, from_input=True)
-            self._finish(job, form, 0, target)
+    def take(self) -> None:
+        """Make the next instruction wait for `go`, as the first always does."""
+        self._taking = True
 
     def copy(
-        self, source: int, form: Format, target: int | None, shift: int = 0, *, emit: bool = False
+        self, source: int | None, form: Format, target: int | None, shift: int = 0, **tags: int
     ) -> None:
-        """`target = saturate(source / 2**shift)`."""
-        self._finish(Job(Run(source, 0, 1), copies=True, emits=emit), form, shift, target)
+        """`target = saturate(source / 2**shift)`. A source of None is `given`."""
+        taps = Taps(source or 0, 0, 1, given=source is None)
+        self._finish(Instruction(taps, copies=True, target=target, tags=tags), shift, form)
 
-    def dot(
+    def sum(
         self,
-        runs: list[Run],
+        parts: Sequence[Taps],
         shift: int,
         form: Format,
-        target: int | None,
+        target: int | None = None,
         *,
         addend: int | None = None,
         negate: bool = False,
-        emit: bool = False,
+        **tags: int,
     ) -> None:
-        """`target = saturate(addend +- the exact sum of the runs / 2**shift, rounded once)`."""
+        """`target = saturate(addend +- the exact sum of the parts / 2**shift, rounded once)`."""
         if addend is not None:
-            self._add(Job(Run(addend, 0, 1), copies=True, rounds=(0, "floor")))
-        *earlier, last = (Job(run, continues=index > 0) for index, run in enumerate(runs))
-        for job in earlier:
-            self._add(job)
-        last = replace(last, negates=negate, adds=addend is not None, emits=emit)
-        self._finish(last, form, shift, target)
+            self._add(Instruction(Taps(addend, 0, 1), copies=True, rounds=(0, "floor")))
+        *earlier, last = (Instruction(t, continues=n > 0, tags=tags) for n, t in enumerate(parts))
+        for each in earlier:
+            self._add(each)
+        last = replace(last, negates=negate, adds=addend is not None, target=target)
+        self._finish(last, shift, form)
 
-    def _finish(self, job: Job, form: Format, shift: int, target: int | None) -> None:
-        self._emitted += job.emits
-        job = replace(
-            job,
-            rounds=(shift, form.rounding if shift > 0 else "floor"),
-            limits=Format(form.width, 0, overflow=form.overflow),
-            target=target,
-            offers=job.emits and self._emitted % self._output_fields == 0,
+    def update(self, taps: Taps, shift: int, form: Format, **tags: int) -> None:
+        """A result for each product: `saturate(the engine's addend + it / 2**shift)`."""
+        self._finish(Instruction(taps, each=True, tags=tags), shift, form)
+
+    def _finish(self, instruction: Instruction, shift: int, form: Format) -> None:
+        rounds = shift, form.rounding if shift > 0 else "floor"
+        bounds = Format(form.width, 0, overflow=form.overflow)
+        self._add(replace(instruction, rounds=rounds, range=bounds))
+
+    def _add(self, instruction: Instruction) -> None:
+        taps, takes = instruction.taps, self._taking
+        too_soon = not taps.given and any(
+            self._clock + n - self._written.get(taps.data + n * taps.data_stride, -IN_FLIGHT)
+            < IN_FLIGHT
+            for n in range(min(taps.count, IN_FLIGHT))
         )
-        self._add(job)
-
-    def _add(self, job: Job) -> None:
-        run = job.run
-        read = {run.data + index * run.data_stride for index in range(run.count)}
-        if job.waits or (read & self._in_flight and not job.from_input):
-            job = replace(job, waits=True)
-            self._in_flight.clear()
-        if job.target is not None:
-            self._in_flight.add(job.target)
-        self.jobs.append(job)
+        if waits := takes or too_soon:
+            self._written.clear()
+        self._clock, self._taking = self._clock + taps.count, False
+        if instruction.target is not None:
+            self._written[instruction.target] = self._clock - 1
+        first = not self.instructions
+        self.instructions.append(replace(instruction, waits=waits, takes=takes, advances=first))

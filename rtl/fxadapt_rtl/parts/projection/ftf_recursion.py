@@ -7,11 +7,12 @@ from typing import Any
 from amaranth import Array, Cat, Module, Signal, Value
 
 from fxadapt.fixed.format import Format
-from fxadapt.parts.projection.config import MU, SWITCH, ProjectionConfig
+from fxadapt.frame.config import SWITCH
+from fxadapt.parts.projection.config import MU, ProjectionConfig
 from fxadapt_rtl.component import Place
-from fxadapt_rtl.parts.projection.gauss_seidel import invert
 from fxadapt_rtl.parts.projection.recursion import Recursion
 from fxadapt_rtl.parts.projection.sliding_ftf import NOT_POSITIVE, OVERFLOWED, SlidingFtf
+from fxadapt_rtl.parts.projection.solver import invert
 from fxadapt_rtl.primitives.pipeline import registered
 from fxadapt_rtl.schedule.sequencer import Sequencer
 from fxadapt_rtl.schedule.terms import nonzero, when

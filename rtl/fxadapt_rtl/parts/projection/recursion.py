@@ -8,7 +8,7 @@ from amaranth import Elaboratable, Module, Signal, Value
 
 from fxadapt.parts.projection.config import MU, ProjectionConfig
 from fxadapt_rtl.component import Place, shape
-from fxadapt_rtl.parts.projection.gauss_seidel import SlidingMatrix
+from fxadapt_rtl.parts.projection.solver import SlidingMatrix, add_gains, solve
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts, round_shift, saturate
 from fxadapt_rtl.schedule.program import Program, exact_format
@@ -84,9 +84,7 @@ class Recursion(Elaboratable):
 
     def _give_outputs(self, gains: list[Cell], row: list[Cell]) -> None:
         p, weights = self.p, self._weights
-        p.set(weights[0], gains[0] * self._mu)
-        for weight, gain in zip(weights[1:], gains[1:], strict=True):
-            p.set(weight, weight + gain * self._mu)
+        add_gains(p, weights, gains, self._mu)
         p.set(p.output(self.step, self.words["gain"]), weights[-1])
         target = p.input(self.mic, self.words["sample"]) - dot(row, weights)
         wide = exact_format(target, self.words["error"])
@@ -100,7 +98,8 @@ class GaussSeidelRecursion(Recursion):
         matrix = SlidingMatrix(self.p, config.order, self.words["corr"], self.words["inverse"])
         with self.p.routine("sample", advance=True):
             row = matrix.push(self._take_inputs(), self._delta)
-            self._give_outputs(matrix.solve(self._errors, self._mu, self.words["gain"]), row)
+            gains = solve(self.p, matrix, self._errors, self._mu, self.words["gain"])
+            self._give_outputs(gains, row)
         self.sequencer = Sequencer(self.p)
         self.cycles = self.sequencer.cycles["sample"]
 
