@@ -4,52 +4,19 @@ Run as `python -m benchmarks.aec [speex] [switch] [lines] [range]`. The first ne
 library (Debian's libspeexdsp1); all need the recordings that `tests.data` reads.
 """
 
-import ctypes
-import ctypes.util
 import sys
-from functools import partial
 
 import numpy as np
 
 from benchmarks.markdown import heading, row
-from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level
 from tests import echo
 from tests.data import ROOMS, recording, speech
-
-RATE = 16000
-
-
-class Speex:
-    """SpeexDSP's canceller with 2048 taps, 8 ms frames and no preprocessor."""
-
-    FRAME, TAPS, SET_RATE = 128, 2048, 24
-
-    def __init__(self):
-        name = ctypes.util.find_library("speexdsp")
-        if name is None:
-            raise SystemExit("SpeexDSP is not installed; on Debian, it is libspeexdsp1")
-        self._library = library = ctypes.CDLL(name)
-        frame, state = np.ctypeslib.ndpointer(np.int16, shape=(self.FRAME,)), ctypes.c_void_p
-        library.speex_echo_state_init.restype = state
-        library.speex_echo_ctl.argtypes = state, ctypes.c_int, ctypes.POINTER(ctypes.c_int)
-        library.speex_echo_cancellation.argtypes = state, frame, frame, frame
-        library.speex_echo_state_destroy.argtypes = (state,)
-
-    def cancel(self, delay, far, mic):
-        frames = np.zeros((3, -(-len(mic) // self.FRAME) * self.FRAME), np.int16)
-        frames[0, : len(mic)] = as_pcm(mic) * 2**15
-        frames[1, delay : len(mic)] = as_pcm(far[: len(mic) - delay]) * 2**15
-        state = self._library.speex_echo_state_init(self.FRAME, self.TAPS)
-        self._library.speex_echo_ctl(state, self.SET_RATE, ctypes.c_int(RATE))
-        for parts in zip(*frames.reshape(3, -1, self.FRAME), strict=True):
-            self._library.speex_echo_cancellation(state, *parts)
-        self._library.speex_echo_state_destroy(state)
-        return frames[2, : len(mic)] / 2**15
+from tests.speex import RATE, ours_and_speex
 
 
-def recordings(folder="echo", names=echo.SINGLE_TALK):
+def recordings(folder="echo", names=echo.TUNED_ON):
     return {name: recording(f"{folder}/{name}") for name in names}
 
 
@@ -61,11 +28,11 @@ def rooms(talker=0, moved=False):
 
 
 def beside_speex():
-    speex = Speex()
     heading("Input", "Whole", "Late", "Talk", "Speex whole", "Speex late", "Speex talk")
     # The far talker, then the local one. The second pair of voices has a low-pitched far end.
     groups = {
-        "recordings": (recordings(), 1),
+        "recordings not tuned on": (recordings(names=echo.NOT_TUNED_ON), 1),
+        "recordings tuned on": (recordings(), 1),
         "rooms": (rooms(), 1),
         "changed rooms": (rooms(moved=True), 1),
         "rooms, other voices": (rooms(2), 0),
@@ -74,10 +41,7 @@ def beside_speex():
     for group, (cases, talker) in groups.items():
         leads = []
         for name, signals in cases.items():
-            far, mic = signals.T
-            ours = partial(echo.cancelled, echo.tailored(signals, suppress=False))
-            theirs = partial(speex.cancel, max(echo_lag(far, mic, RATE // 2) - 64, 0))
-            figures = [echo.three_figures(each, far, mic, talker) for each in (ours, theirs)]
+            figures = ours_and_speex(signals, talker)
             row(f"`{name}`", *figures[0], *figures[1])
             leads.append(np.subtract(*figures))
         row(f"**Mean lead, {group}**", *(f"**{v:+.1f}**" for v in np.mean(leads, 0)), "", "", "")

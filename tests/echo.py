@@ -10,7 +10,9 @@ from fxadapt.signals.measures import power_curve_db, power_db, reduction_db
 from fxadapt.signals.scenes import Scene, as_pcm, at_level
 from tests.data import data_path, measured_room, speech
 
-SINGLE_TALK = ("0BYT", "5Glx", "9mkQ", "Fi0k", "IA1B", "coreml", "yciM_move", "yw9v")
+# All the recordings of a far end alone. The constants of `aec` were chosen on the first group.
+TUNED_ON = ("0BYT", "5Glx", "9mkQ", "Fi0k", "IA1B", "coreml", "yciM_move", "yw9v")
+NOT_TUNED_ON = ("0c8e", "0fHa", "292b", "xYuP_move")
 DOUBLE_TALK = ("DMTg", "QG4P", "QLaG_move")
 LINE_PATHS = tuple(f"D{number}" for number in range(2, 10))
 

@@ -11,7 +11,7 @@ from fxadapt.arrays import Floats
 from fxadapt.errors import unknown
 from fxadapt.io.output import refuse_overwrite, write_files
 from fxadapt.io.recording import Recording
-from fxadapt.reproduce.page import as_data, as_page, misses, names, rerun, tally
+from fxadapt.reproduce.page import as_data, as_page, in_words, misses, names, rerun, tally
 from fxadapt.reproduce.paper import SPEECH_RATE
 from fxadapt_cli.console import note, plain_data, progress, report
 
@@ -56,8 +56,8 @@ def run(args: Namespace) -> int:
 
     lines = []
     for name, paper in papers.items():
-        lines.append("{}: {} of {} published figures reproduce.".format(name, *tally(paper)))
-        lines += [f"  Not reproduced: {miss}" for miss in misses(paper)]
+        lines.append(f"{name}: {in_words(tally(paper))}.")
+        lines += [f"  Differs: {miss}" for miss in misses(paper)]
     page = args.output / _FILES[0]
     report(args, {"report": page, **data}, [*lines, f"Wrote {page}."])
     return 0

@@ -8,7 +8,7 @@ from fxadapt import load
 from fxadapt.arrays import Floats
 from fxadapt.cores.block_fap.cost import Cost, fap_operations, fap_taps, longest_filter
 from fxadapt.cores.block_fap.textbook import block_affine_projection, block_lms
-from fxadapt.reproduce.paper import SPEECH_RATE, Paper, Plot, Row
+from fxadapt.reproduce.paper import SPEECH_RATE, UNKNOWN, Paper, Plot, Row
 from fxadapt.signals.measures import power_curve_db, reduction_db
 from fxadapt.signals.scenes import at_level, echo_scene, room, speech_like
 
@@ -46,27 +46,23 @@ def _operations() -> list[Row]:
             ("FAP", f"Blocks of {block}"), counts, published, strict=True
         ):
             conditions = f"{name}, {taps} taps, order {_ORDER}"
-            rows.append(Row(conditions, str(theirs), ours, None, "operations", int(ours) == theirs))
+            rows.append(Row(conditions, ours, None, "operations").formula(theirs, 1))
     return rows
 
 
 def _choices() -> list[Row]:
     rows, plain = [], fap_taps(_BUDGET, _ORDER)
-    slip = "The published pair of figures is that of blocks of 8 and 16."
+    slip = "Blocks of 8 and 16 come near the published pair of figures; see their rows."
     for n1, n2, more, delay in ((8, 32, 20, 16), (8, 16, None, None), (128, 128, 100, None)):
         cost = longest_filter(_BUDGET, _ORDER, n1, n2)
         assert cost is not None
-        setting, gain = (
-            f"{_BUDGET} operations, blocks of {n1} and {n2}",
-            100 * (cost.taps / plain - 1),
-        )
-        agrees = None if more is None else gain >= more
-        rows.append(Row(f"{setting}: more taps than FAP", str(more or ""), gain, None, "%", agrees))
-        agrees = None if delay is None else cost.delay <= delay
-        remark = slip if agrees is False else ""
-        rows.append(
-            Row(f"{setting}: delay", str(delay or ""), cost.delay, None, "samples", agrees, remark)
-        )
+        setting, why = f"{_BUDGET} operations, blocks of {n1} and {n2}", slip if delay else UNKNOWN
+        for name, ours, theirs, unit in (
+            ("more taps than FAP", 100 * (cost.taps / plain - 1), more, "%"),
+            ("delay", cost.delay, delay, "samples"),
+        ):
+            row = Row(f"{setting}: {name}", ours, None, unit)
+            rows.append(row if theirs is None else row.formula(theirs, theirs / 10, why))
     return rows
 
 
@@ -89,27 +85,19 @@ def _on_speech(speech: Floats | None) -> tuple[list[Row], Plot]:
     loudest = np.convolve(far**2, np.ones(_TAPS + _BLOCK)).max()
     outputs["Block LMS"] = [block_lms(far, mic, _TAPS, _BLOCK, 1 / loudest)[0][:, None]]
 
-    removed, curves, span = {}, {}, slice(SPEECH_RATE, 3 * SPEECH_RATE)
+    erle, curves, span = {}, {}, slice(SPEECH_RATE, 3 * SPEECH_RATE)
     for name, runs in outputs.items():
         pairs = [plain.residual(scene, output) for output in runs]
-        removed[name] = [reduction_db(echo[span], left[span]) for echo, left in pairs]
+        erle[name] = [reduction_db(echo[span], left[span]) for echo, left in pairs]
         echo, left = (power_curve_db(signal, SPEECH_RATE // 2) for signal in pairs[-1])
         curves[name] = ((np.arange(len(echo)) + 1) / 2, echo - left)
-    claims: dict[str, tuple[str, bool | None]] = {
-        "Block-exact FAP": (
-            "as FAP",
-            abs(removed["Block-exact FAP"][0] - removed["FAP"][0]) < 1e-6,
-        ),
-        "Ordinary block AP": ("less than FAP", removed["Ordinary block AP"][0] < removed["FAP"][0]),
-    }
+    behind = {name: erle["FAP"][0] - each[0] for name, each in erle.items()}
     rows = []
-    for name, (exact, *fixed) in removed.items():
-        published, agrees = claims.get(name, ("", None))
-        remark = "The speech differs." if agrees is False else ""
-        conditions = f"{name}: echo removed from 1 to 3 s"
-        rows.append(
-            Row(conditions, published, exact, fixed[0] if fixed else None, "dB", agrees, remark)
-        )
-    return rows, Plot(
-        "Convergence on speech", "Time (s)", "Echo removed (dB)", curves, dashed=["FAP"]
-    )
+    for name, (exact, *fixed) in erle.items():
+        row = Row(f"{name}: echo removed from 1 to 3 s", exact, fixed[0] if fixed else None)
+        if name == "Block-exact FAP":
+            row = row.trend("as FAP", abs(behind[name]) < 1e-6)
+        elif name == "Ordinary block AP":
+            row = row.trend("less than FAP", behind[name] > 0)
+        rows.append(row)
+    return rows, Plot("Convergence on speech", "Time (s)", "ERLE (dB)", curves, dashed=["FAP"])

@@ -13,7 +13,7 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.fap.reference import FapReference
 from fxadapt.frame.core import Core
 from fxadapt.frame.engine import Engine
-from fxadapt.reproduce.paper import SPEECH_RATE, Paper, Plot, Row
+from fxadapt.reproduce.paper import SPEECH_RATE, UNKNOWN, Paper, Plot, Row
 from fxadapt.signals.measures import power_curve_db, reduction_db
 from fxadapt.signals.scenes import (
     FOURTH_ORDER,
@@ -28,7 +28,8 @@ from fxadapt.signals.scenes import (
 _LEVEL_DB = -24
 _POWER = 10 ** (_LEVEL_DB / 10)
 _TAPS, _FLIP, _DRAWS = 128, 32 * 128, 12
-_PUBLISHED_SPEED = 6.0
+# The thesis gives "about 6" dB for each filter length.
+_SPEED, _ABOUT = 6.0, 1.0
 
 
 def experiments(speech: Floats | None) -> Paper:
@@ -36,7 +37,7 @@ def experiments(speech: Floats | None) -> Paper:
     rows += _operation_rows()
     speech_rows, speech_plot = _on_speech(speech)
     plot = Plot(
-        "After the path's sign flips, in fixed point", "Samples / taps", "Echo removed (dB)", curves
+        "After the path's sign flips, in fixed point", "Samples / taps", "ERLE (dB)", curves
     )
     return Paper(
         title="Fast affine projection",
@@ -81,7 +82,11 @@ def _speeds() -> tuple[list[Row], dict[str, tuple[Floats, Floats]]]:
         scenes = [_flipped(seed, poles) for seed in range(_DRAWS)]
         plain = partial(FapReference, base.changed({"delta": 1e-6}).config, exact=True)
         speed = _slope(_mean_curve(base, scenes, plain))
-        rows.append(_speed_row(f"{colour} input, AP of order 8, delta near 0", speed, None))
+        rows.append(
+            _speed_row(f"{colour} input, AP of order 8, delta near 0", speed).against(
+                _SPEED, _ABOUT, 1
+            )
+        )
         for name, core in {
             "NLMS": base.changed({"order": 1}),
             "ftf, order 8": base.changed({"solver": "ftf"}),
@@ -93,10 +98,11 @@ def _speeds() -> tuple[list[Row], dict[str, tuple[Floats, Floats]]]:
             curves[f"{colour}, {name}"] = (np.arange(len(fixed)) / 4.0, fixed)
             row = _speed_row(f"{colour} input, {name}", _slope(exact), _slope(fixed))
             if core is base:
-                row = replace(row, published="", agrees=None, remark="Not the thesis's solver.")
+                rows.append(replace(row, remark="Not the thesis's solver."))
             elif name == "NLMS" and len(poles) > 1:
-                row = replace(row, published="slower", agrees=not row.agrees, remark="")
-            rows.append(row)
+                rows.append(row.trend("slower", row.reference < _SPEED - _ABOUT))
+            else:
+                rows.append(row.against(_SPEED, _ABOUT, 1, _regularised(core, scenes)))
     return rows, curves
 
 
@@ -104,11 +110,16 @@ def _slope(curve: Floats) -> float:
     return float(np.polyfit(np.arange(4, 13) / 4, curve[4:13], 1)[0])
 
 
-def _speed_row(conditions: str, exact: float, fixed: float | None) -> Row:
-    agrees = exact > _PUBLISHED_SPEED - 1
-    remark = "Regularisation slows the input's weakest frequencies; see the row with delta near 0."
-    unit = "dB per filter length"
-    return Row(conditions, "about 6", exact, fixed, unit, agrees, "" if agrees else remark)
+def _speed_row(conditions: str, exact: float, fixed: float | None = None) -> Row:
+    return Row(conditions, exact, fixed, "dB per filter length")
+
+
+def _regularised(core: Core[Any], scenes: list[Scene]) -> str:
+    """Whether delta accounts for a slow filter, by a run of the same one with less."""
+    control = core.changed({"delta": core.config.delta / 100})
+    speed = _slope(_mean_curve(control, scenes, control.reference))
+    cause = "Regularisation slows it." if speed >= _SPEED - _ABOUT else UNKNOWN
+    return f"{cause} With a hundredth of delta, the same filter gains {speed:.1f}."
 
 
 def _operation_rows() -> list[Row]:
@@ -118,15 +129,7 @@ def _operation_rows() -> list[Row]:
         "FAP: 2 L + 20 p": (3008, 2 * taps + 20 * order),
     }
     return [
-        Row(
-            f"L = 1024, p = 48, {name}",
-            str(published),
-            ours,
-            None,
-            "operations",
-            ours == published,
-            digits=0,
-        )
+        Row(f"L = 1024, p = 48, {name}", ours, None, "operations", digits=0).formula(published)
         for name, (published, ours) in counts.items()
     ]
 
@@ -160,12 +163,10 @@ def _on_speech(speech: Floats | None) -> tuple[list[Row], Plot]:
         runs = [_residual(core, engine, first) for engine in engines]
         for start, stop in ((0, 2), (10, 15), (15, 17), (25, 30)):
             span = slice(start * SPEECH_RATE, stop * SPEECH_RATE)
-            removed = [reduction_db(echo[span], left[span]) for echo, left in runs]
+            erle = [reduction_db(echo[span], left[span]) for echo, left in runs]
             conditions = f"Speech, {name}: echo removed from {start} to {stop} s"
-            rows.append(Row(conditions, "", removed[0], None if textbook else removed[1]))
+            rows.append(Row(conditions, erle[0], None if textbook else erle[1]))
         echo, left = (power_curve_db(signal, SPEECH_RATE) for signal in runs[-1])
         curves[name] = (np.arange(len(echo)) + 1.0, echo - left)
     title = "Speech, with the room replaced at 15 s"
-    return rows, Plot(
-        title, "Time (s)", "Echo removed (dB)", curves, dashed=["textbook AP, order 8"]
-    )
+    return rows, Plot(title, "Time (s)", "ERLE (dB)", curves, dashed=["textbook AP, order 8"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -78,7 +78,7 @@ class Measurement:
 
 
 def _row(conditions: str, irer: Floats, remark: str = "") -> Row:
-    return Row(conditions, "", float(irer[0]), float(irer[1]), remark=remark)
+    return Row(conditions, float(irer[0]), float(irer[1]), remark=remark)
 
 
 def _curves(name: str, ends: Sequence[int], irer: Floats) -> dict[str, tuple[Floats, Floats]]:
@@ -93,11 +93,7 @@ def _published_estimator() -> tuple[list[Row], Plot]:
     others = [Measurement(seed).irer([1000], mode="paper")[0] for seed in range(1, 6)]
     worst = np.max([at[1000], *others], axis=0)
     rows = [
-        replace(
-            _row("IRER after 1000 blocks, the worst of six rooms", worst),
-            published=f"about {PUBLISHED_DB}",
-            agrees=bool(worst.max() <= PUBLISHED_DB),
-        )
+        _row("IRER after 1000 blocks, the worst of six rooms", worst).against(PUBLISHED_DB, 2, -1)
     ]
     rows += [_row(f"IRER after {n} blocks", at[n]) for n in (10, 30, 100, 300, 4000)]
     cases = {
@@ -132,11 +128,8 @@ def _baselines() -> list[Row]:
     rows = [
         Row(
             f"Circular filter, 1000 blocks, {name}",
-            "large error",
             irer := misalignment_db(path, circular_estimate(far, mic, BANDS, step)),
-            None,
-            agrees=irer > PUBLISHED_DB + 30,
-        )
+        ).trend("large error", irer > PUBLISHED_DB + 30)
         for name, step in (("least squares", None), ("LMS with a step of 0.05", 0.05))
     ]
     plain = {
@@ -146,10 +139,12 @@ def _baselines() -> list[Row]:
     }
     for name, (L, B) in plain.items():
         estimate = ratio_estimate(far, mic, BANDS, L=L, B=B)
-        rows.append(Row(name, "", misalignment_db(path, estimate), None))
-    bits, remark = np.log2(BANDS), "Its own formula gives this; log2 M for log2 (M/2) gives 79."
-    count = Row("Multiplications a sample", "79", 7 + 6 * (bits - 1), None, "", False, remark, 0)
-    return [*rows, count]
+        rows.append(Row(name, misalignment_db(path, estimate), None))
+    count = Row("Multiplications a sample", 7 + 6 * np.log2(BANDS / 2), None, "", digits=0)
+    return [
+        *rows,
+        count.formula(79, why="Its formula gives 79 with log2 M in place of log2 (M/2)."),
+    ]
 
 
 def _tracking() -> tuple[list[Row], Plot]:

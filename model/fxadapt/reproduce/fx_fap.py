@@ -56,8 +56,8 @@ def experiments(speech: Floats | None) -> Paper:
         method=f"Samples until a window of {WINDOW} shows 20 dB less noise, over {_DRAWS} "
         "synthetic rooms, each controller at the best of a few steps. 1 kHz, 60 taps, paths of 60 "
         "taps from 80 to 400 Hz, noise through 1 / [1, -0.9, 0.9]. The thesis measured a real "
-        "room, which is not available, so a figure agrees if it is at most a quarter above the "
-        "published one.",
+        "room, which is not available, so the tolerance is a quarter. The thesis's algorithm is "
+        "the printed structure; the modified one is ours.",
         rows=rows,
         plots=plots,
     )
@@ -81,14 +81,13 @@ def _at_best_step(rooms: Rooms, structure: str, order: int) -> tuple[float, Floa
 
 def _row(conditions: str, exact: float, fixed: float | None) -> Row:
     if np.isinf(exact):
-        return Row(conditions, "", _SAMPLES, None, "samples", None, "20 dB was not reached.", 0)
-    return Row(conditions, "", exact, fixed, "samples", digits=0)
+        return Row(conditions, _SAMPLES, None, "samples", "20 dB was not reached.", 0)
+    return Row(conditions, exact, fixed, "samples", digits=0)
 
 
 def _compared(row: Row, structure: str, order: int) -> Row:
-    agrees = row.reference <= 1.25 * _PUBLISHED[order]
-    reason = "The room differs."
-    if structure == "printed":
-        reason = "The paths delay the effect of each update, so only small steps are stable."
-    remark = "" if agrees else reason
-    return replace(row, published=f"about {_PUBLISHED[order]}", agrees=agrees, remark=remark)
+    published = _PUBLISHED[order]
+    if structure == "modified":
+        return row.variant(str(published), row.reference <= 1.25 * published)
+    why = "The modified rows take the paths' delay out of the loop, and change nothing else."
+    return row.against(published, published / 4, -1, why)

@@ -24,14 +24,12 @@ def _attenuations(made: HalfbandFilter) -> tuple[float, float]:
 
 
 def _trend(name: str, claim: str, filters: dict[int, HalfbandFilter], sign: int) -> list[Row]:
-    """A row for each filter, which bears the claim out if it goes on from the one before."""
-    rows: list[Row] = []
-    for value, made in filters.items():
-        exact, rounded = _attenuations(made)
-        agrees = sign * (exact - rows[-1].reference) > 0 if rows else None
-        said = claim if rows else ""
-        rows.append(Row(f"{name} = {value}", said, exact, rounded, agrees=agrees, digits=2))
-    return rows
+    """A row for each filter. The last has the verdict on all of them, as the claim is one."""
+    rows = [
+        Row(f"{name} = {value}", *_attenuations(made), digits=2) for value, made in filters.items()
+    ]
+    holds = bool(np.all(sign * np.diff([row.reference for row in rows]) > 0))
+    return [*rows[:-1], rows[-1].trend(f"{claim} from row to row", holds)]
 
 
 def _bank(name: str, k1: int, k2: int, published: int) -> list[Row]:
@@ -45,12 +43,12 @@ def _bank(name: str, k1: int, k2: int, published: int) -> list[Row]:
 
     exact, fixed = (delay(engine.process(noise)) for engine in (core.reference(), core.model()))
     title = f"{name}: delay at which noise comes back exactly"
-    rows = [Row(title, str(published), exact, fixed, "samples", exact == published, digits=0)]
+    rows = [Row(title, exact, fixed, "samples", digits=0).against(published, 0)]
     filters = analysis_filters(a, b, k1, k2), core.config.rounded_filters()
     for band, *depths in zip(
         ("H1", "H2"), *(attenuations_db(f, _EDGE) for f in filters), strict=True
     ):
-        rows.append(Row(f"{name}: attenuation of {band}", "", depths[0], depths[1], digits=2))
+        rows.append(Row(f"{name}: attenuation of {band}", depths[0], depths[1], digits=2))
     return rows
 
 
@@ -62,11 +60,11 @@ def experiments(speech: Floats | None) -> Paper:
     for order in (30, 34):
         exact, rounded = _attenuations(design_filter(order, order // 2, 10, _EDGE))
         title, claim = f"Linear phase at order {order}", "less than delay 15 at order 38"
-        rows.append(Row(title, claim, exact, rounded, agrees=exact < low_delay, digits=2))
+        rows.append(Row(title, exact, rounded, digits=2).trend(claim, exact < low_delay))
     rows += _trend("Example 2: attenuation at order 36, flatness", "falls", by_flatness, -1)
     most = max(made.iterations for made in (*by_delay.values(), *by_flatness.values()))
-    remark = "The peaks are settled to 1e-6 rad here; the paper states no tolerance."
-    rows.append(Row("Most iterations", "about 5 or 6", most, None, "", most <= 7, remark, 0))
+    remark = "The paper says 5 or 6, and not when it stops. Here the peaks settle to 1e-6 rad."
+    rows.append(Row("Most iterations", most, None, "", remark, 0).against(5.5, 0.5, -1))
     rows += _bank("Example 3", 6, 13, 39) + _bank("Linear-phase bank", 7, 16, 47)
 
     everywhere, passband = np.linspace(0, 1, 801), np.linspace(0, 1 - _EDGE, 201)

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from fxadapt.arrays import Floats
 from fxadapt.cores.line.config import LineConfig
 from fxadapt.cores.line.core import Line
-from fxadapt.reproduce.paper import Paper, Plot, Row
+from fxadapt.reproduce.paper import UNKNOWN, Paper, Plot, Row
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level
 
@@ -90,26 +90,46 @@ HUM = Experiment(LineConfig(rate=_RATE, start_hz=(2.25,)), (2.25,), sharpness=1,
 
 
 def _rows(name: str, experiment: Experiment, best: tuple[float, float] | None) -> list[Row]:
-    """`best` is the error and the radius of the best fixed sections, where those are known."""
-    exact, fixed = (experiment.run(fixed=each) for each in (False, True))
-    rows = [Row(f"{name}: error", "", exact.mse_db, fixed.mse_db)]
+    """`best` is the error and the radius of the best fixed sections, as we compute them."""
+    config, (exact, fixed) = (
+        experiment.config,
+        (experiment.run(fixed=each) for each in (False, True)),
+    )
+    # The robust form and the rule for the radius are ours.
+    judge = Row.variant if config.robust or config.adapt_radius else Row.trend
+    rows = [Row(f"{name}: error", exact.mse_db, fixed.mse_db)]
     if best is not None:
-        near = exact.mse_db < best[0] + _NEAR_DB
-        remark = "" if near else "Carrying state over unchanged disturbs so narrow a notch."
-        rows[0] = replace(rows[0], published=f"the best, {best[0]}", agrees=near, remark=remark)
-    if experiment.config.adapt_angle:
+        near = max(exact.mse_db, fixed.mse_db) < best[0] + _NEAR_DB
+        row = replace(rows[0], remark=f"The best gives {best[0]}, and near is {_NEAR_DB} dB.")
+        why, controls = ("", []) if near else _held_still(name, experiment, exact, best[0])
+        rows = [judge(row, "nears the best fixed section", near, why), *controls]
+    if config.adapt_angle:
         for line, *found in zip(experiment.degrees, exact.degrees, fixed.degrees, strict=True):
-            near = bool(abs(found[0] - line) < _NEAR_DEGREES)
-            rows.append(
-                Row(f"{name}: angle", f"{line:g}", found[0], found[1], "deg", near, digits=2)
-            )
-    if experiment.config.adapt_radius:
-        row = Row(f"{name}: radius", "", exact.radii[0], fixed.radii[0], "", digits=3)
+            row = Row(f"{name}: angle", found[0], found[1], "deg", f"The line is at {line:g}.", 2)
+            near = all(abs(each - line) < _NEAR_DEGREES for each in found)
+            rows.append(judge(row, "reaches the line", near))
+    if config.adapt_radius:
+        row = Row(f"{name}: radius", exact.radii[0], fixed.radii[0], "", digits=3)
         if best is not None:
-            near = bool(abs(row.reference - best[1]) < _NEAR_RADIUS)
-            row = replace(row, published=f"the best, {best[1]}", agrees=near)
+            near = all(abs(each.radii[0] - best[1]) < _NEAR_RADIUS for each in (exact, fixed))
+            row = judge(replace(row, remark=f"The best is {best[1]}."), "nears the best", near)
         rows.append(row)
     return rows
+
+
+def _held_still(
+    name: str, missed: Experiment, found: Outcome, best_db: float
+) -> tuple[str, list[Row]]:
+    """Why a run missed, by a control whose radius stays where that run's ended."""
+    radius = round(float(found.radii[0]), 3)
+    control = missed.changed(adapt_radius=False, radius=radius)
+    exact, fixed = (control.run(fixed=each).mse_db for each in (False, True))
+    why = (
+        "The radius's steps disturb the notch; see the control."
+        if exact < best_db + _NEAR_DB
+        else UNKNOWN
+    )
+    return why, [Row(f"{name}: error, control with the radius held at {radius}", exact, fixed)]
 
 
 def _dividing_start() -> Row:
@@ -122,7 +142,7 @@ def _dividing_start() -> Row:
 
     exact = found(False)
     name = "One basic section, lines at 45 and 95 degrees: the start that divides them"
-    return Row(name, "one exists", exact, found(True), "deg", bool(exact > starts[0]), digits=0)
+    return Row(name, exact, found(True), "deg", digits=0).trend("one exists", exact > starts[0])
 
 
 def _plots() -> list[Plot]:
@@ -172,8 +192,8 @@ def experiments(speech: Floats | None) -> Paper:
         "Narrow-band noise at 45 degrees in white noise of equal power, as 16-bit samples. The "
         "error is the power of the output less the wanted signal, against the interference, over "
         "the last quarter of six draws. The paper has plots only, and claims that the poles reach "
-        "the best fixed section's, so that is the yardstick. Its printed rule for the radius does "
-        "not work and is not run; both forms use the corrected one.",
+        "the best fixed section's. That yardstick is computed, not published. Its printed rule "
+        "for the radius does not work and is not run; both forms use the corrected one.",
         rows,
         _plots(),
     )

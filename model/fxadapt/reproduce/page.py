@@ -10,7 +10,7 @@ from typing import Any
 from fxadapt import CORES, reproduce
 from fxadapt.arrays import Floats
 from fxadapt.report.page import Block, Bullets, Marked, Section, Table, page
-from fxadapt.reproduce.paper import Paper, Row
+from fxadapt.reproduce.paper import VERDICTS, Paper, Row
 
 RESULTS_VERSION = 1
 
@@ -26,10 +26,14 @@ def rerun(name: str, speech: Floats | None = None) -> Paper:
     return paper
 
 
-def tally(paper: Paper) -> tuple[int, int]:
-    """How many published figures are borne out, and how many there are to compare."""
-    verdicts = [row.agrees for row in paper.rows if row.agrees is not None]
-    return sum(map(bool, verdicts)), len(verdicts)
+def tally(*papers: Paper) -> dict[str, int]:
+    """How many rows have each verdict."""
+    verdicts = [row.verdict for paper in papers for row in paper.rows]
+    return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+
+
+def in_words(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{VERDICTS[verdict]} {count}" for verdict, count in counts.items() if count)
 
 
 def misses(paper: Paper) -> list[str]:
@@ -37,19 +41,30 @@ def misses(paper: Paper) -> list[str]:
         f"{row.conditions}: published {row.published}, here {row.reference:.{row.digits}f}"
         f"{row.unit and ' '}{row.unit}. {row.remark}".strip()
         for row in paper.rows
-        if row.agrees is not None and not row.agrees
+        if row.verdict == "differs"
     ]
 
 
 def as_data(papers: Mapping[str, Paper]) -> dict[str, Any]:
-    keys = ("conditions", "published", "reference", "fixed", "unit", "agrees", "remark")
+    keys: tuple[str, ...] = (
+        "conditions",
+        "published",
+        "reference",
+        "fixed",
+        "unit",
+        "agrees",
+        "remark",
+    )
+    keys += ("verdict", "tolerance")
     return {
         "version": RESULTS_VERSION,
+        "tally": tally(*papers.values()),
         "papers": {
             name: {
                 "title": paper.title,
                 "source": paper.source,
                 "method": paper.method,
+                "tally": tally(paper),
                 "rows": [{key: getattr(row, key) for key in keys} for row in paper.rows],
             }
             for name, paper in papers.items()
@@ -58,21 +73,25 @@ def as_data(papers: Mapping[str, Paper]) -> dict[str, Any]:
 
 
 def as_page(papers: Mapping[str, Paper]) -> str:
-    counts = [(f"`{name}`", paper.title, *tally(paper)) for name, paper in papers.items()]
-    summary: list[Block] = [Table(("Core", "Subject", "Borne out", "Compared"), counts)]
+    counts = [(f"`{name}`", paper.title, *tally(paper).values()) for name, paper in papers.items()]
+    summary: list[Block] = [
+        Table(("Core", "Subject", *map(str.capitalize, VERDICTS.values())), counts)
+    ]
     failed = [f"`{name}`: {miss}" for name, paper in papers.items() for miss in misses(paper)]
-    summary += ["These do not reproduce:", Bullets(failed)] if failed else ["All reproduce."]
+    summary += ["These differ:", Bullets(failed)] if failed else ["None differs."]
     sections = [Section("Summary", summary), *map(_section, papers.values())]
     return page("The published figures beside ours", sections, "In float64 and in fixed point")
 
 
 def _section(paper: Paper) -> Section:
-    header = ("Conditions", "Published", "Float", "Fixed point", "Unit", "Reproduces", "Remark")
+    header = ("Conditions", "Published", "Float", "Fixed point", "Unit", "Verdict", "Remark")
     table = Table(header, [_cells(row) for row in paper.rows])
     return Section(paper.title, [f"{paper.source.rstrip('.')}.", paper.method, table, *paper.plots])
 
 
 def _cells(row: Row) -> tuple[object, ...]:
     figures = ("-" if v is None else f"{v:.{row.digits}f}" for v in (row.reference, row.fixed))
-    verdict = "" if row.agrees is None else Marked("yes" if row.agrees else "no", bool(row.agrees))
-    return row.conditions, row.published or "-", *figures, row.unit, verdict, row.remark
+    published = f"{row.published} ± {row.tolerance:g}" if row.tolerance else row.published
+    wording = VERDICTS.get(row.verdict or "", "")
+    verdict = wording if row.agrees is None else Marked(wording, row.agrees)
+    return row.conditions, published or "-", *figures, row.unit, verdict, row.remark

@@ -22,7 +22,7 @@ def _measured(config: QmfConfig) -> _Pair:
 
 
 def _row(conditions: str, pair: _Pair, figure: str, digits: int = 1) -> Row:
-    return Row(conditions, "", getattr(pair[0], figure), getattr(pair[1], figure), digits=digits)
+    return Row(conditions, getattr(pair[0], figure), getattr(pair[1], figure), digits=digits)
 
 
 def _prototype() -> list[Row]:
@@ -32,8 +32,8 @@ def _prototype() -> list[Row]:
     ripples = [float(np.ptp(gain_db(h, passband))) / 2 for h in (exact, rounded)]
     stop = [peak_db(h, recipe.stopband, 1) for h in (exact, rounded)]
     return [
-        Row("Prototype: ripple", "0.2", ripples[0], ripples[1], agrees=ripples[0] <= 0.2, digits=3),
-        Row("Prototype: stopband", "-30", stop[0], stop[1], agrees=stop[0] <= -30, digits=2),
+        Row("Prototype: ripple", ripples[0], ripples[1], digits=3).against(0.2, 0.02, -1),
+        Row("Prototype: stopband", stop[0], stop[1], digits=2).against(-30, 1, -1),
     ]
 
 
@@ -41,11 +41,11 @@ def experiments(speech: Floats | None) -> Paper:
     bare, equalised = _measured(replace(_PAPER, equaliser_taps=0)), _measured(_PAPER)
     swing = _row("No equaliser: half of the ripple's swing", bare, "swing_db", 3)
     ripple = _row("Seven taps: peak ripple", equalised, "ripple_db", 4)
-    remark = "Met with room to spare, but not matched: the paper does not give its modulation."
+    remark = "The paper does not give its modulation."
     rows = [
         *_prototype(),
-        replace(swing, published="about 0.8", agrees=abs(swing.reference - 0.8) < 0.05),
-        replace(ripple, published="0.0352", agrees=ripple.reference <= 0.0352, remark=remark),
+        swing.against(0.8, 0.05),
+        replace(ripple, remark=remark).against(0.0352, 0.0035, -1),
         _row("Seven taps: aliasing", equalised, "aliasing_db"),
         _row("No equaliser: signal to error", bare, "signal_to_error_db"),
         _row("Seven taps: signal to error", equalised, "signal_to_error_db"),
@@ -63,8 +63,8 @@ def experiments(speech: Floats | None) -> Paper:
         rows.append(_row(f"{name}: peak ripple", pair, "ripple_db", 4))
         rows.append(_row(f"{name}: aliasing", pair, "aliasing_db"))
     products = 2 * (len(_PAPER.low_pass) + 2 * 4 * 4) + 4 * len(_PAPER.flattener)
-    remark = "The paper counts multipliers in a structure that it does not give; not comparable."
-    rows.append(Row("Products for four samples", "124", products, None, "", None, remark, 0))
+    remark = "The paper counts 124 multipliers in a structure that it does not give."
+    rows.append(Row("Products for four samples", products, None, "", remark, 0))
 
     pairs = {"no equaliser": bare, "seven taps": equalised}
     gains = {

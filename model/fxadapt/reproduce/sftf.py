@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from fxadapt.catalogue import load
 from fxadapt.cores.sftf.config import SftfConfig
 from fxadapt.cores.sftf.model import SftfModel
 from fxadapt.cores.sftf.reference import SftfReference
+from fxadapt.cores.sftf.textbook import rls
 from fxadapt.frame.core import Core
-from fxadapt.reproduce.paper import SPEECH_RATE, Paper, Plot, Row
+from fxadapt.reproduce.paper import SPEECH_RATE, UNKNOWN, Paper, Plot, Row
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import (
     FOURTH_ORDER,
@@ -28,6 +30,7 @@ from fxadapt.signals.scenes import (
 _TAPS, _FLIP, _RUNS = 128, 32, 40
 _RATE, _LONG = SPEECH_RATE, 40 * SPEECH_RATE
 _WHITE = (1.0,)
+_CONTROL_RUNS, _SPEED_UNIT = 8, "dB per L samples"
 
 
 def noise_scene(samples: int, taps: int = 1024, seed: int = 0) -> Scene:
@@ -68,8 +71,9 @@ def experiments(speech: Floats | None) -> Paper:
         source="Masashi Tanaka, doctoral thesis on low-complexity adaptive signal processing for "
         "acoustic echo cancellers, University of Tsukuba, 2006, chapter 2",
         method=f"Tracking: {_TAPS} taps, noise 40 dB down, the path's sign flipped after "
-        f"{_FLIP} filter lengths, the mean of {_RUNS} runs. The sftf core stands for RLS, which "
-        "it equals. Stability: 1024 taps, 40 s at 8 kHz and -24 dBFS, "
+        f"{_FLIP} filter lengths, the mean of {_RUNS} runs ({_CONTROL_RUNS} of textbook RLS). "
+        "The sftf core stands for RLS, which it equals. "
+        "Stability: 1024 taps, 40 s at 8 kHz and -24 dBFS, "
         f"lambda = 1 - 1/(3L) unless stated, "
         f"speech from {'a synthetic talker' if speech is None else 'your file'}. "
         "The thesis has no fixed-point results.",
@@ -78,25 +82,66 @@ def experiments(speech: Floats | None) -> Paper:
     )
 
 
-def _learning_curves(core: Core[Any], poles: tuple[float, ...]) -> Floats:
-    """Echo left in dB for every eighth of a filter length: a row for float and one for fixed."""
-    powers = np.zeros((2, 2 * _FLIP * _TAPS))
-    for seed in range(_RUNS):
+def _learning_curves(
+    core: Core[Any], poles: tuple[float, ...], runs: int = _RUNS, *, textbook: bool = False
+) -> Floats:
+    """Echo left in dB for every eighth of a filter length: a row for float and one for fixed,
+    or else one for textbook RLS."""
+    config, powers = core.config, np.zeros((2 - textbook, 2 * _FLIP * _TAPS))
+    for seed in range(runs):
         rng = np.random.default_rng(seed)
         far = at_level(coloured_noise(rng, powers.shape[1], poles), -24)
         scene = echo_scene(rng, far, room(rng, _TAPS) / 2, _RATE)
         assert scene.ideal is not None
         scene.inputs[_FLIP * _TAPS :, 1] *= -1
         scene.ideal[_FLIP * _TAPS :] *= -1
-        for power, engine in zip(powers, (core.reference(), core.model()), strict=True):
-            echo, left = core.residual(scene, engine.process_block(scene.inputs))
-            power += left**2 / np.mean(echo**2) / _RUNS
-    return np.asarray(10 * np.log10(powers.reshape(2, -1, _TAPS // 8).mean(axis=2)))
+        if textbook:
+            x, d = scene.inputs.T
+            outputs = [rls(x, d, _TAPS, config.forgetting, config.delta)[0][:, None]]
+        else:
+            outputs = [
+                each.process_block(scene.inputs) for each in (core.reference(), core.model())
+            ]
+        for power, output in zip(powers, outputs, strict=True):
+            echo, left = core.residual(scene, output)
+            power += left**2 / np.mean(echo**2) / runs
+    return np.asarray(10 * np.log10(powers.reshape(len(powers), -1, _TAPS // 8).mean(axis=2)))
+
+
+def _speed(curve: Floats) -> Floats:
+    """From two to eight filter lengths after the flip."""
+    return np.asarray(curve[:, 8 * (_FLIP + 2)] - curve[:, 8 * (_FLIP + 8)]) / 6
+
+
+def _best_speed(fast: Core[Any]) -> list[Row]:
+    """The fast filter at the shortest memory that its feedback is stable for, and controls."""
+    stable, shorter = (fast.changed({"memory": memory}) for memory in (2.2, 1.25))
+    name = "Speed after the flip, white input, lambda = 1 - 1/({}L)".format
+    row = _row(name(2.2), _speed(_learning_curves(stable, _WHITE)), _SPEED_UNIT)
+    same, best = (
+        float(_speed(_learning_curves(core, _WHITE, _CONTROL_RUNS, textbook=True))[0])
+        for core in (stable, shorter)
+    )
+    memory = (
+        "Lambda sets the speed, not the fast form; see the controls. The feedback is stable only "
+        "for lambda above 1 - 1/(2L)."
+    )
+    why = memory if abs(same - row.reference) < 0.5 and best >= 5 else UNKNOWN
+    beyond = _row(
+        f"{name(1.25)}, control: the fast filter",
+        _speed(_learning_curves(shorter, _WHITE)),
+        _SPEED_UNIT,
+    )
+    return [
+        row.against(6, 1, 1, why),
+        Row(f"{name(2.2)}, control: textbook RLS", same, None, _SPEED_UNIT),
+        Row(f"{name(1.25)}, control: textbook RLS", best, None, _SPEED_UNIT),
+        beyond,
+    ]
 
 
 def _tracking() -> tuple[list[Row], Plot]:
     fast = load("sftf", taps=_TAPS, memory=3, delta=1e-3)
-    fastest = fast.changed({"memory": 2.2})
     nlms = load("fap", taps=_TAPS, order=1, mu=1 / 3, delta=1e-3)
     curves = {
         "RLS, white": _learning_curves(fast, _WHITE),
@@ -105,36 +150,20 @@ def _tracking() -> tuple[list[Row], Plot]:
         "NLMS, fourth-order": _learning_curves(nlms, FOURTH_ORDER),
     }
 
-    def speed(curve: Floats) -> Floats:
-        """From two to eight filter lengths after the flip."""
-        return np.asarray(curve[:, 8 * (_FLIP + 2)] - curve[:, 8 * (_FLIP + 8)]) / 6
-
     def settled(curve: Floats) -> Floats:
         return np.asarray(curve[:, -32:].mean(axis=1))
 
     white, coloured, by_nlms, _ = curves.values()
-    best, unit = speed(_learning_curves(fastest, _WHITE)), "dB per L samples"
     alike = "RLS at lambda = 1 - 1/(3L) less NLMS at mu = 1/3, white input"
-    rows = [
-        _row(
-            "Speed after the flip, white input, lambda = 1 - 1/(2.2L)",
-            "about 6 at best",
-            best,
-            lambda value: value > 5,
-            unit,
-            "The feedback is stable only for lambda above 1 - 1/(2L), which keeps the fast "
-            "filter from the best speed of RLS.",
-        ),
-        _row(f"{alike}: speed", "0", speed(white) - speed(by_nlms), lambda v: abs(v) < 0.7, unit),
-        _row(f"{alike}: echo left", "0", settled(white) - settled(by_nlms), lambda v: abs(v) < 1.5),
-        _row(
-            "RLS, speed on fourth-order input less that on white",
-            "0",
-            speed(coloured) - speed(white),
-            lambda value: abs(value) < 0.5,
-            unit,
-        ),
-    ]
+    colour = "RLS, speed on fourth-order input less that on white"
+    rows = _best_speed(fast)
+    for name, values, unit, near in (
+        (f"{alike}: speed", _speed(white) - _speed(by_nlms), _SPEED_UNIT, 0.7),
+        (f"{alike}: echo left", settled(white) - settled(by_nlms), "dB", 1.5),
+        (colour, _speed(coloured) - _speed(white), _SPEED_UNIT, 0.5),
+    ):
+        row = replace(_row(name, values, unit), remark=f"Alike is within {near}.")
+        rows.append(row.trend("alike", bool(np.all(np.abs(values) < near))))
     lengths = np.arange(white.shape[1]) / 8
     plot = Plot(
         "Tracking a flipped path in float64, with mu = L (1 - lambda) = 1/3",
@@ -145,17 +174,8 @@ def _tracking() -> tuple[list[Row], Plot]:
     return rows, plot
 
 
-def _row(
-    conditions: str,
-    published: str,
-    values: Floats,
-    bears_out: Callable[[float], bool],
-    unit: str = "dB",
-    excuse: str = "",
-) -> Row:
-    exact, fixed = values.tolist()
-    agrees = bears_out(exact) and bears_out(fixed)
-    return Row(conditions, published, exact, fixed, unit, agrees, "" if agrees else excuse)
+def _row(conditions: str, values: Floats, unit: str) -> Row:
+    return Row(conditions, float(values[0]), float(values[1]), unit)
 
 
 def _stability(speech: Floats | None) -> Iterator[Row]:
@@ -178,6 +198,6 @@ def _stability(speech: Floats | None) -> Iterator[Row]:
         residuals = (
             core.residual(scene, each.process_block(scene.inputs)) for each in (exact, fixed)
         )
-        removed = [reduction_db(a[_LONG // 2 :], b[_LONG // 2 :]) for a, b in residuals]
-        yield Row(f"{name}: echo removed, 20 to 40 s", "", removed[0], removed[1])
-        yield Row(f"{name}: rescues", "", exact.rescues, fixed.rescues, unit="", digits=0)
+        erle = [reduction_db(a[_LONG // 2 :], b[_LONG // 2 :]) for a, b in residuals]
+        yield Row(f"{name}: echo removed, 20 to 40 s", erle[0], erle[1])
+        yield Row(f"{name}: rescues", exact.rescues, fixed.rescues, unit="", digits=0)

@@ -6,28 +6,31 @@ import pytest
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level
 from tests import echo
-from tests.data import recording, speech
-
-# SpeexDSP's three figures, from `python -m benchmarks.aec speex`.
-SPEEX = {
-    "9mkQ": (9.6, 10.1, 8.6),
-    "IA1B": (18.0, 22.8, 19.8),
-    "coreml": (13.6, 17.3, 16.4),
-    "yw9v": (5.7, 10.0, 9.2),
-    "room": (19.7, 35.1, 21.9),
-    "changed room": (10.3, 20.4, 15.8),
-}
+from tests.data import data_path, recording, speech
+from tests.speex import ours_and_speex
 
 
-@pytest.mark.parametrize("name", SPEEX)
-def test_it_removes_more_than_speex(name):
-    if "room" in name:
-        signals = echo.in_room(0, before=2 if "changed" in name else None)
-    else:
-        signals = recording(f"echo/{name}")
-    core = echo.tailored(signals, suppress=False)
-    figures = echo.three_figures(lambda far, mic: echo.cancelled(core, far, mic), *signals.T)
-    assert np.all(np.subtract(figures, SPEEX[name]) > (2, 0.5, 1))
+def every_recording():
+    names = sorted(
+        path.name.removesuffix("_mic.wav") for path in data_path("echo").glob("*_mic.wav")
+    )
+    assert set(names) >= {*echo.TUNED_ON, *echo.NOT_TUNED_ON}
+    return {name: recording(f"echo/{name}") for name in names}
+
+
+def mean_lead(cases):
+    return np.mean([np.subtract(*ours_and_speex(signals)) for signals in cases], axis=0)
+
+
+@pytest.mark.slow
+def test_it_removes_more_than_speex_in_the_mean_over_every_recording():
+    assert np.all(mean_lead(every_recording().values()) > (2, 0.5, 1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("before", [None, 2], ids=["room", "changed room"])
+def test_it_removes_more_than_speex_in_a_room(before):
+    assert np.all(mean_lead([echo.in_room(0, before=before)]) > (2, 0.5, 1))
 
 
 @pytest.mark.parametrize(
@@ -41,8 +44,7 @@ def test_no_second_is_louder_than_the_microphone(name):
 
 def test_the_voice_switch_reaches_25_db_on_the_median_recording():
     losses = []
-    for name in echo.SINGLE_TALK:
-        signals = recording(f"echo/{name}")
+    for signals in every_recording().values():
         output, half = echo.cancelled(echo.tailored(signals), *signals.T), len(signals) // 2
         losses.append(reduction_db(signals[half:, 1], output[half:]))
     assert np.median(losses) > 25

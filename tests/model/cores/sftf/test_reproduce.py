@@ -5,8 +5,10 @@ from fxadapt.reproduce.sftf import experiments
 
 def test_the_thesis_is_borne_out_but_for_the_best_speed():
     paper = experiments(None)
-    assert [row.agrees for row in paper.rows if row.published] == [False, True, True, True]
-    assert "1 - 1/(2L)" in paper.rows[0].remark
+    assert [row.verdict for row in paper.rows if row.published] == ["differs", *["trend"] * 3]
+    fast, textbook, shorter = (row.reference for row in paper.rows[:3])
+    assert abs(fast - textbook) < 0.2
+    assert shorter > 5 > fast
 
     held, unheld = (
         next(row.fixed for row in paper.rows if name in row.conditions)
