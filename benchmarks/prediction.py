@@ -5,7 +5,7 @@ from scipy.linalg import solve_toeplitz
 
 import fxadapt
 from fxadapt.cores.fap.prediction import predict
-from fxadapt.parts.projection.reference import FapReference
+from fxadapt.cores.fap.reference import FapReference
 from fxadapt.signals.scenes import FOURTH_ORDER, coloured_noise, room
 from tests.data import speech_in_room
 

@@ -31,9 +31,9 @@ def assert_matches(core, signals, simulator="verilator", **options):
     return result
 
 
-def assert_engine_matches(core, signals):
+def assert_engine_matches(core, signals, verilog=None):
     """Compare through the compiled driver, which is the quick way for long inputs."""
-    model, rtl = core.model(), RtlEngine(core.config)
+    model, rtl = core.model(), RtlEngine(core.config, verilog=verilog)
     np.testing.assert_array_equal(core.run(rtl, signals).output, core.run(model, signals).output)
     assert rtl.flagged == model.flagged
     np.testing.assert_equal(rtl.state(), model.state())

@@ -1,5 +1,7 @@
 """Exported Verilog with a fault put in."""
 
+import re
+
 
 def sabotaged(design, **changes):
     """The design inside a wrapper whose wires may be given other expressions.
@@ -29,3 +31,29 @@ module {design.module}({", ".join(ports)});
   sound sound({", ".join(links)});
 endmodule
 """
+
+
+def with_hostile_rams(verilog):
+    """A RAM that is read where it is being written gives the inverse of the old word.
+
+    Gives the text and the number of read ports so changed.
+    """
+    count = 0
+
+    def module(match):
+        nonlocal count
+        text = match[0]
+        for enable, memory, row in re.findall(
+            r"^    if \((.*)\)\n +(\S+ ?)\[(.*)\] <= ", text, re.M
+        ):
+            text, ports = re.subn(
+                rf"(_\d+_ <= )({re.escape(memory)}\[(.*)\]);",
+                lambda m, enable=enable, row=row: (
+                    f"{m[1]}({enable}) && ({row}) == ({m[3]}) ? ~{m[2]} : {m[2]};"
+                ),
+                text,
+            )
+            count += ports
+        return text
+
+    return re.sub(r"^module .*?^endmodule", module, verilog, flags=re.M | re.S), count

@@ -81,7 +81,6 @@ def cosimulate(
         "fxadapt_cocotb.stream_test",
         job,
         simulator=simulator,
-        all_public=False,
         waves=waves,
         note=note,
         progress=progress,

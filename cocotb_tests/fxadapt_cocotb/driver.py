@@ -16,7 +16,7 @@ from fxadapt.io.tools import Note, quiet
 from fxadapt_cocotb import verilator
 from fxadapt_cocotb.bench import TOP, bench
 from fxadapt_cocotb.probes import Probes
-from fxadapt_rtl.ip.export import export
+from fxadapt_rtl.ip.export import Export, export
 from fxadapt_rtl.ip.ports import pack, tdata_bits, unpack
 
 _HARNESS = verilator.Harness(Path(__file__).with_name("driver.cpp"), link=("-shared",))
@@ -39,13 +39,11 @@ class RtlEngine(FixedEngine[AnyConfig]):
     """
 
     def __init__(self, config: AnyConfig, note: Note = quiet, verilog: str | None = None) -> None:
-        design = export(config)
+        design = self._export(config)
         self._probes = Probes(design, design.core.probes())
         self._patience = design.core.longest_wait
-        sources = {
-            f"{design.module}.v": design.text if verilog is None else verilog,
-            "bench.v": bench(design, self._probes, own_clock=False),
-        }
+        text = design.text if verilog is None else verilog
+        sources = {f"{design.module}.v": text, "bench.v": self._bench(design)}
         self._library = library = ctypes.CDLL(str(verilator.build(sources, TOP, _HARNESS, note)))
         library.create.restype = c_void_p
         library.advance.argtypes = (c_void_p, c_void_p, c_int64)
@@ -53,6 +51,12 @@ class RtlEngine(FixedEngine[AnyConfig]):
         self._simulation = c_void_p(library.create())
         weakref.finalize(self, library.destroy, self._simulation)
         super().__init__(config)
+
+    def _export(self, config: AnyConfig) -> Export:
+        return export(config)
+
+    def _bench(self, design: Export) -> str:
+        return bench(design, self._probes, own_clock=False)
 
     def reset(self) -> None:
         super().reset()
@@ -82,8 +86,9 @@ class RtlEngine(FixedEngine[AnyConfig]):
         return Beats(unpack(outputs, config.outputs), flags)
 
     def state(self) -> dict[str, Codes]:
-        window, rows = ctypes.create_string_buffer(self._probes.window_bytes), []
-        for store, row in self._probes.addresses:
-            self._library.peek(self._simulation, store, row, window, len(window))
-            rows.append(int.from_bytes(window.raw, "little"))
-        return self._probes.decode(rows)
+        return self._probes.decode([self._peek(*address) for address in self._probes.addresses])
+
+    def _peek(self, store: int, row: int) -> int:
+        window = ctypes.create_string_buffer(self._probes.window_bytes)
+        self._library.peek(self._simulation, store, row, window, len(window))
+        return int.from_bytes(window.raw, "little")

@@ -11,12 +11,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import find_libpython
-from cocotb_tools import config as cocotb_config
-
 from fxadapt.errors import ToolError, unknown
 from fxadapt.io.output import atomic_path
-from fxadapt.io.tools import Note, excerpt, quiet, require, run_tool
+from fxadapt.io.tools import Note, excerpt, quiet, require, require_package, run_tool
 from fxadapt_cocotb import mailbox, verilator
 
 SIMULATORS = ("verilator", "icarus")
@@ -31,7 +28,7 @@ def simulate(
     *,
     simulator: str = "verilator",
     defines: Sequence[str] = (),
-    all_public: bool = True,
+    ports_public: bool = False,
     waves: Path | None = None,
     note: Note = quiet,
     progress: Callable[[int], object] = quiet,
@@ -39,8 +36,8 @@ def simulate(
     """Run the cocotb tests in the module named `tests`, and give what they put in the mailbox.
 
     `sources` maps file names to Verilog, whose time unit is 1 ns. The tests get `job` from
-    `mailbox.job()`. Without `all_public`, Verilator shows them only the signals marked public,
-    and runs much faster. A test that fails or does not run raises `ToolError`.
+    `mailbox.job()`. Verilator shows them only the signals marked public, and with `ports_public`
+    those of `top`, and optimises the rest. A test that fails or does not run raises `ToolError`.
     """
     if simulator not in SIMULATORS:
         raise unknown("simulator", simulator, SIMULATORS)
@@ -49,7 +46,10 @@ def simulate(
         if simulator == "icarus":
             command = _icarus(sources, top, defines, folder, waves is not None)
         else:
-            harness = _verilator_harness(all_public, waves is not None)
+            if ports_public:
+                shown = f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n'
+                sources = {"ports.vlt": shown, **sources}
+            harness = _verilator_harness(waves is not None)
             command = [str(verilator.build(sources, top, harness, note, defines))]
             command += ["--trace"] if waves else []
             env["COCOTB_TRUST_INERTIAL_WRITES"] = "1"
@@ -62,11 +62,18 @@ def simulate(
         return post.answer()
 
 
-def _verilator_harness(all_public: bool, trace: bool) -> verilator.Harness:
-    libraries = cocotb_config.libs_dir
+def _cocotb() -> Any:
+    require_package("cocotb", "co-simulation")
+    from cocotb_tools import config
+
+    return config
+
+
+def _verilator_harness(trace: bool) -> verilator.Harness:
+    libraries = _cocotb().libs_dir
     return verilator.Harness(
-        source=cocotb_config.share_dir / "lib" / "verilator" / "verilator.cpp",
-        options=("--vpi", "--timing", *["--public-flat-rw"] * all_public, *["--trace"] * trace),
+        source=_cocotb().share_dir / "lib" / "verilator" / "verilator.cpp",
+        options=("--vpi", "--timing", *["--trace"] * trace),
         library=(
             "verilated_dpi",
             "verilated_vpi",
@@ -100,10 +107,13 @@ def _icarus(
     command += [*(f"-s{each}" for each in tops), *(f"-D{each}" for each in defines), *files]
     run_tool(command, folder, doing="reading the Verilog")
     runner = require("vvp", "it is part of Icarus Verilog")
-    return [runner, "-n", "-m", str(cocotb_config.lib_entry("vpi", "icarus")), "design.vvp"]
+    return [runner, "-n", "-m", str(_cocotb().lib_entry("vpi", "icarus")), "design.vvp"]
 
 
 def _environment(top: str, tests: str) -> dict[str, str]:
+    entry_point = _cocotb().pygpi_entry_point()
+    import find_libpython
+
     python = os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
     if python is None:
         raise ToolError(
@@ -111,7 +121,7 @@ def _environment(top: str, tests: str) -> dict[str, str]:
             "or set LIBPYTHON_LOC to it"
         )
     return {
-        "GPI_USERS": f"{python};{cocotb_config.pygpi_entry_point()}",
+        "GPI_USERS": f"{python};{entry_point}",
         "PYGPI_PYTHON_BIN": sys.executable,
         "PYTHONPATH": os.pathsep.join(os.path.abspath(each) for each in sys.path),
         "COCOTB_TOPLEVEL": top,

@@ -49,7 +49,7 @@ def run(args: Namespace) -> int:
         "FAP, fixed point": core.run(core.model(), scene.inputs),
         "FAP, float": core.run(core.reference(), scene.inputs),
     }
-    removed = {name: core.quality(scene, result) for name, result in results.items()}
+    erle = {name: core.quality(scene, result) for name, result in results.items()}
     left = {name: core.residual(scene, result.output)[1] for name, result in results.items()}
     output = results["FAP, fixed point"].output
     write_files(
@@ -67,9 +67,9 @@ def run(args: Namespace) -> int:
 
     facts = {
         "folder": folder,
-        "echo_removed_db": removed["FAP, fixed point"],
-        "float_echo_removed_db": removed["FAP, float"],
-        "nlms_echo_removed_db": removed["NLMS, fixed point"],
+        "echo_removed_db": erle["FAP, fixed point"],
+        "float_echo_removed_db": erle["FAP, float"],
+        "nlms_echo_removed_db": erle["NLMS, fixed point"],
         "samples": check.samples,
         "mismatches": check.mismatches,
         "cycles_per_sample": check.cycles_per_sample,
@@ -77,7 +77,7 @@ def run(args: Namespace) -> int:
     lines = [
         f"Echo removed over the second half of {len(output) / scene.rate:g} s of speech-like "
         f"sound, with {core.config.taps} taps:",
-        *(f"  {name:<18} {value:5.1f} dB" for name, value in removed.items()),
+        *(f"  {name:<18} {value:5.1f} dB" for name, value in erle.items()),
         *(agreement(check, "verilator") if check.first is None else [check.first.text]),
         f"In {folder}: echo.png, far.wav, mic.wav, out.wav, and verilog/{design.module}.v.",
         "",

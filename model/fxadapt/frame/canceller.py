@@ -18,7 +18,10 @@ _RATE = 16000
 
 
 class Canceller(Core[AnyConfig]):
-    """Inputs `far` and `mic`; the output `error` is the microphone less the estimated echo."""
+    """Inputs `far` and `mic`; the output `error` is the microphone less the estimated echo.
+
+    Its quality is the ERLE, the echo return loss enhancement, which reports call "echo removed".
+    """
 
     quality_name = "echo removed"
 
@@ -35,7 +38,7 @@ class Canceller(Core[AnyConfig]):
         return echo_scene(rng, far, path, _RATE, bits=self.signals["mic"].width)
 
     def residual(self, scene: Scene, output: Floats) -> tuple[Floats, Floats]:
-        """Echo and echo left; without the truth, microphone and output."""
+        """The ERLE's echo and residual echo; without the truth, microphone and output."""
         noise = 0.0 if scene.ideal is None else scene.ideal[:, 0]
         return scene.inputs[:, 1] - noise, output[:, 0] - noise
 

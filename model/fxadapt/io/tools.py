@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+import platform
 import shutil
 import signal
 import subprocess
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 from fxadapt.errors import ToolError
@@ -28,6 +30,16 @@ def require(program: str, cure: str) -> str:
     if path is None:
         raise ToolError(f"{program} was not found on PATH; {cure}")
     return path
+
+
+def require_package(package: str, purpose: str) -> None:
+    """Refuse to go on without a tool that is only installed where it has a wheel."""
+    if find_spec(package.replace("-", "_")) is None:
+        raise ToolError(
+            f"{purpose} needs the Python package {package}, which is not installed. Run "
+            f"`pip install {package}`, or use x86-64 Linux if it has no wheel for this machine "
+            f"({platform.system()} {platform.machine()})"
+        )
 
 
 def run_tool(

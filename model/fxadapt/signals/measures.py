@@ -1,4 +1,4 @@
-"""Power ratios in dB."""
+"""Power ratios in dB, such as the ERLE and the misalignment."""
 
 import numpy as np
 

@@ -8,7 +8,7 @@ import pytest
 import fxadapt
 from fxadapt import CORES
 from fxadapt.frame.vectors import vectors
-from fxadapt_cocotb.ports_only import simulate_ports
+from fxadapt_cocotb.simulators import simulate
 from fxadapt_rtl.boards import design as designs
 from fxadapt_rtl.boards.catalogue import BOARDS, PLL_MODULE
 from fxadapt_rtl.boards.i2s import LINES
@@ -51,7 +51,9 @@ def exchange(core, board, samples, simulator="verilator"):
         "patience": (count + 4) * design.plan.frame_clocks + design.core.core.longest_wait,
     }
     sources = design.sources | {f"{PLL_MODULE}.v": pll}
-    seen = simulate_ports(sources, design.top, "fxadapt_cocotb.i2s_test", job, simulator=simulator)
+    seen = simulate(
+        sources, design.top, "fxadapt_cocotb.i2s_test", job, simulator=simulator, ports_public=True
+    )
 
     outputs, fields = core.model().process_codes(inputs).codes, dict(config.outputs)
     assert len(np.unique(outputs)) > 3

@@ -4,7 +4,7 @@ import numpy as np
 
 from fxadapt.frame.vectors import vectors
 from fxadapt_cocotb.bus import Access, Script
-from fxadapt_cocotb.ports_only import simulate_ports
+from fxadapt_cocotb.simulators import simulate
 from fxadapt_rtl.ip.control.bank import patience
 from fxadapt_rtl.ip.control.registers import RegisterMap
 from fxadapt_rtl.ip.export import export
@@ -58,8 +58,13 @@ class Session:
             patience=2 * patience(design.core),
         )
         sources = {"core.v": edit(design.text)}
-        transcript = simulate_ports(
-            sources, design.module, "fxadapt_cocotb.bus_test", script, simulator=simulator
+        transcript = simulate(
+            sources,
+            design.module,
+            "fxadapt_cocotb.bus_test",
+            script,
+            simulator=simulator,
+            ports_public=True,
         )
         self.model, self.tuned = self.core.model(), {}
         self.counts = dict.fromkeys(["input", "output", *config.flags], 0)

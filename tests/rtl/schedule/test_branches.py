@@ -1,0 +1,52 @@
+"""Model and RTL agree on input that takes every condition and overflow report both ways."""
+
+import pytest
+
+from fxadapt import CORES
+from tests.rtl.schedule.trials import TRIALS
+from tests.rtl.schedule.unreachable import UNREACHABLE, excuse
+from tests.rtl.schedule.watched import WatchedEngine, branches_at_random_settings
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("name", TRIALS)
+def test_every_branch_goes_both_ways_or_cannot(name):
+    branches, seen = branches_at_random_settings(name), set()
+    for label, trial in TRIALS[name].items():
+        engine = WatchedEngine(trial.core.config)
+        branches |= engine.branches()
+        for episode in trial.episodes:
+            assert engine.difference(trial.expected(episode)) is None, (label, episode)
+            seen |= engine.outcomes()
+    unseen = {(branch, way) for branch in branches for way in (False, True)} - seen
+    assert sorted(each for each in unseen if not excuse(name, *each)) == []
+    assert sorted(each for each in seen if excuse(name, *each)) == []
+    for parts in UNREACHABLE.get(name, {}).values():
+        assert [part for part in parts if not any(part in branch for branch, _ in unseen)] == []
+
+
+@pytest.mark.parametrize("name", [name for name in CORES if name not in TRIALS])
+def test_any_other_core_has_no_schedule_or_that_of_fap(name):
+    assert branches_at_random_settings(name, 8) <= branches_at_random_settings("fap")
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "parts"),
+    [
+        ("sftf", "coarse", ("halved constant", "p.constant(LEAST_ALPHA")),
+        ("fap", "ftf, coarse", ("reported overflow", "p.set(b[j]")),
+        ("aec", "calls", ("never condition", "when(~beyond, kept)")),
+        ("aec", "calls", ("always condition", "when(sign_of_being_lost")),
+        ("aec", "calls", ("halved constant", "k.far_step) > p.let(RATIO, held - step)")),
+    ],
+    ids=["least alpha", "report of b", "reach of the drift", "being lost", "far-end hold"],
+)
+def test_a_fault_in_a_stability_guard_fails_the_trials(name, label, parts):
+    trial = TRIALS[name][label]
+    engine = WatchedEngine(trial.core.config, mutable=True)
+    runs = [trial.expected(episode) for episode in trial.episodes]
+    faults = [fault for fault in engine.code.faults if all(part in fault for part in parts)]
+    assert faults
+    assert [f for f in faults if not any(engine.difference(run, f) for run in runs)] == []
+    assert engine.difference(runs[0]) is None

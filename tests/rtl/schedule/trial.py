@@ -1,0 +1,57 @@
+"""Settings and episodes on which a schedule is compared with its model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import fxadapt
+from tests.rtl.schedule.episodes import episode
+
+
+class Expected(NamedTuple):
+    inputs: object
+    outputs: object
+    state: dict
+    overflows: dict
+
+
+# Words that can overflow outside the schedule too, or that model and RTL store unequally often.
+_UNCOUNTED = {
+    "fap": "sample coeff error",
+    "sftf": "coeff predictor gain",
+    "aec": "sample coeff error",
+    "fx-fap": "coeff filtered error",
+    "fsf": "coeff sum fft",
+    "line": "",
+}
+
+
+@dataclass
+class Trial:
+    """`registers` are values that the settings refuse, but that a register can be given."""
+
+    name: str
+    settings: dict
+    episodes: list
+    registers: dict
+
+    @cached_property
+    def core(self):
+        core = fxadapt.load(self.name, **self.settings)
+        controls = core.config.controls
+        controls |= {name: replace(controls[name], value=v) for name, v in self.registers.items()}
+        written = type("Written", (type(core.config),), {"controls": controls})
+        return type(core)(written(**vars(core.config)))
+
+    def expected(self, key):
+        model, inputs = self.core.model(), episode(self.core.config, key)
+        outputs = model.process_codes(inputs)
+        # Equal counts show a missing report even where another raises the same flag.
+        skipped = [*_UNCOUNTED[self.name].split(), *self._unequal]
+        counts = {word: n for word, n in model.saturations.items() if word not in skipped}
+        return Expected(inputs, outputs, model.state(), counts)
+
+    @property
+    def _unequal(self):
+        """A delta too large for the `ftf` solver's F and B counts once in the model, not twice."""
+        return ["energy"] * (self.name == "fap" and self.registers.get("delta", 0) > 32)
