@@ -16,7 +16,7 @@ from scipy.signal import resample_poly
 import fxadapt
 from benchmarks.markdown import heading, row
 from fxadapt.errors import InputError
-from fxadapt.report.plot import save
+from fxadapt.report.plot import image
 from fxadapt.reproduce.sftf import error_growth, noise_scene
 from fxadapt.signals.measures import misalignment_db
 from fxadapt.signals.scenes import at_level, echo_scene, speech_like
@@ -44,7 +44,7 @@ def quality(core, engine, scene):
 
 
 def plot():
-    save(IMAGE, error_growth(500_000))
+    IMAGE.write_bytes(image(IMAGE.suffix, error_growth(500_000)))
 
 
 def noise():

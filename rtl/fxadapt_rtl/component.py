@@ -102,7 +102,7 @@ class CoreComponent(wiring.Component, Generic[AnyConfig]):
     @property
     def cycles_per_sample(self) -> float:
         """Clocks for each input beat when neither stream waits, averaged over a block."""
-        raise NotImplementedError
+        return self.latency + 1
 
     @property
     def latency(self) -> int:

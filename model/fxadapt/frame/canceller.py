@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Self
 
 import numpy as np
 
-from fxadapt.arrays import Floats
+from fxadapt.arrays import Codes, Floats
 from fxadapt.frame.core import Core
 from fxadapt.frame.engine import AnyConfig
 from fxadapt.signals.delay import echo_lag
@@ -26,9 +25,9 @@ class Canceller(Core[AnyConfig]):
     quality_name = "echo removed"
 
     @property
-    @abstractmethod
     def window(self) -> range:
         """The lags, in samples, at which the filter can model an echo."""
+        return range(self.config.tables["coeff"].length)
 
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
         """A speech-like far end at -24 dBFS, a room that fills the window, noise 40 dB down."""
@@ -41,6 +40,9 @@ class Canceller(Core[AnyConfig]):
         """The ERLE's echo and residual echo; without the truth, microphone and output."""
         noise = 0.0 if scene.ideal is None else scene.ideal[:, 0]
         return scene.inputs[:, 1] - noise, output[:, 0] - noise
+
+    def _response(self, state: Mapping[str, Codes]) -> Floats:
+        return np.asarray(state["coeff"] * self.config.tables["coeff"].format.lsb, np.float64)
 
     def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         lag = echo_lag(start.inputs[:, 0], start.inputs[:, 1], int(start.rate))

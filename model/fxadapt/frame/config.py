@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, TypeVar, cast
 
 from fxadapt.errors import InputError, unknown
-from fxadapt.fixed.format import MAX_WIDTH, Format
+from fxadapt.fixed.format import Format
 
 Value = TypeVar("Value")
 
@@ -165,37 +165,6 @@ class CancellerPorts(Config):
     @property
     def outputs(self) -> dict[str, Format]:
         return {"error": self.formats.named()["sample"]}
-
-
-def require_unit_scale(sample: Format) -> None:
-    """Refuse samples whose full scale is not 1."""
-    if sample.integer != 1:
-        raise InputError(f"formats.sample = {sample} must have one integer bit, as S1.15")
-
-
-def require_places(formats: Formats) -> None:
-    """Keep the binary points near enough for any word to be aligned to any other."""
-    for name, form in formats.named().items():
-        if not 0 <= form.frac <= 48 or form.integer < -16:
-            raise InputError(
-                f"formats.{name} = {form} must have 0 to 48 fractional bits, "
-                "and at least -16 integer bits"
-            )
-
-
-def require_step(mu: float, form: Format) -> None:
-    """Refuse a step that would silently become zero."""
-    if mu and not form.code(mu):
-        raise InputError(f"mu = {mu:g} rounds to zero; the least step is {form.lsb:g}")
-
-
-def require_fit(bits: int, words: str) -> None:
-    """Refuse formats whose intermediate result would not be exact in the model's int64."""
-    if bits > MAX_WIDTH:
-        raise InputError(
-            f"{words} make an intermediate result of {bits} bits, and the limit is {MAX_WIDTH}; "
-            "narrow one of them"
-        )
 
 
 def _typed(name: str, value: Any, annotation: str, default: Any) -> Any:

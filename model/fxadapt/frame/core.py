@@ -43,6 +43,8 @@ class Core(ABC, Generic[AnyConfig]):
     adaptive: ClassVar[bool] = True
     # What `quality` measures, in dB, where more is better.
     quality_name: ClassVar[str]
+    reference_type: type[Reference[AnyConfig]]
+    model_type: type[Model[AnyConfig]]
 
     def __init__(self, config: AnyConfig) -> None:
         self.config = config
@@ -51,13 +53,13 @@ class Core(ABC, Generic[AnyConfig]):
         """The same core with other settings, given by dotted keys."""
         return type(self)(changed(self.config, settings))
 
-    @abstractmethod
     def reference(self) -> Reference[AnyConfig]:
         """A new float64 filter."""
+        return self.reference_type(self.config)
 
-    @abstractmethod
     def model(self) -> Model[AnyConfig]:
         """A new bit-accurate filter."""
+        return self.model_type(self.config)
 
     @abstractmethod
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:

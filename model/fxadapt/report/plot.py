@@ -7,14 +7,12 @@ import re
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fxadapt.errors import InputError
-from fxadapt.io.output import atomic_path
 
 KINDS = (".svg", ".png", ".pdf")
 
@@ -141,13 +139,6 @@ def image(kind: str, *plots: Plot | Spans) -> bytes:
     if kind.lower() not in KINDS:
         raise InputError(f"a plot's file name must end in one of {', '.join(KINDS)}, not {kind!r}")
     return _image(plots, kind.lower(), "")
-
-
-def save(path: str | Path, *plots: Plot | Spans) -> None:
-    """Store `image`, whole or not at all."""
-    content = image(Path(path).suffix, *plots)
-    with atomic_path(path) as draft:
-        draft.write_bytes(content)
 
 
 def _legend(axes: Any, keys: Sequence[Any], labels: Sequence[str]) -> None:

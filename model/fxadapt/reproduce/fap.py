@@ -13,21 +13,14 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.fap.reference import FapReference
 from fxadapt.frame.core import Core
 from fxadapt.frame.engine import Engine
+from fxadapt.reproduce.flip import FLIP, TAPS, flipped
 from fxadapt.reproduce.paper import SPEECH_RATE, UNKNOWN, Paper, Plot, Row
 from fxadapt.signals.measures import power_curve_db, reduction_db
-from fxadapt.signals.scenes import (
-    FOURTH_ORDER,
-    Scene,
-    at_level,
-    coloured_noise,
-    echo_scene,
-    room,
-    speech_like,
-)
+from fxadapt.signals.scenes import FOURTH_ORDER, Scene, at_level, echo_scene, room, speech_like
 
 _LEVEL_DB = -24
 _POWER = 10 ** (_LEVEL_DB / 10)
-_TAPS, _FLIP, _DRAWS = 128, 32 * 128, 12
+_DRAWS = 12
 # The thesis gives "about 6" dB for each filter length.
 _SPEED, _ABOUT = 6.0, 1.0
 
@@ -43,9 +36,9 @@ def experiments(speech: Floats | None) -> Paper:
         title="Fast affine projection",
         source="Masashi Tanaka, doctoral thesis on low-complexity adaptive signal processing for "
         "acoustic echo cancellers, University of Tsukuba, 2006, chapters 2 to 4",
-        method=f"Speed: {_TAPS} taps, mu = 1, delta = 0.01 x taps x power, noise 40 dB down, "
-        "the path's sign flipped after 32 "
-        f"filter lengths, {_DRAWS} draws; the slope from one to three lengths after the flip. "
+        method=f"Speed: {TAPS} taps, mu = 1, delta = 0.01 x taps x power, noise 40 dB down, "
+        "the path's sign flipped after "
+        f"{FLIP} filter lengths, {_DRAWS} draws; the slope from one to three lengths after it. "
         f"Speech: {'a synthetic talker' if speech is None else 'your file'} at 8 kHz and -24 dBFS, "
         "1024 taps, mu = 0.5, delta = 0.05 x taps x power, a decaying-noise room replaced at 15 s. "
         "The thesis's own speech and room are not available, so those rows have no "
@@ -55,16 +48,6 @@ def experiments(speech: Floats | None) -> Paper:
     )
 
 
-def _flipped(seed: int, poles: tuple[float, ...]) -> Scene:
-    rng = np.random.default_rng(seed)
-    far = at_level(coloured_noise(rng, _FLIP + 12 * _TAPS, poles), _LEVEL_DB)
-    scene = echo_scene(rng, far, room(rng, _TAPS, decay=100 * _TAPS), SPEECH_RATE)
-    assert scene.ideal is not None
-    scene.inputs[_FLIP:, 1] *= -1
-    scene.ideal[_FLIP:] *= -1
-    return scene
-
-
 def _residual(core: Core[Any], engine: Engine[Any], scene: Scene) -> tuple[Floats, Floats]:
     return core.residual(scene, core.run(engine, scene.inputs).output)
 
@@ -72,14 +55,15 @@ def _residual(core: Core[Any], engine: Engine[Any], scene: Scene) -> tuple[Float
 def _mean_curve(core: Core[Any], scenes: list[Scene], make: Any) -> Floats:
     """Echo removed over the draws, in each quarter of a filter length from the flip on."""
     echo, left = np.array([_residual(core, make(), scene) for scene in scenes]).transpose(1, 2, 0)
-    return power_curve_db(echo[_FLIP:], _TAPS // 4) - power_curve_db(left[_FLIP:], _TAPS // 4)
+    after = slice(FLIP * TAPS, None)
+    return power_curve_db(echo[after], TAPS // 4) - power_curve_db(left[after], TAPS // 4)
 
 
 def _speeds() -> tuple[list[Row], dict[str, tuple[Floats, Floats]]]:
     rows, curves = [], {}
-    base = load("fap", taps=_TAPS, mu=1, delta=1e-2 * _TAPS * _POWER)
+    base = load("fap", taps=TAPS, mu=1, delta=1e-2 * TAPS * _POWER)
     for colour, poles in (("White", (1.0,)), ("Fourth-order", FOURTH_ORDER)):
-        scenes = [_flipped(seed, poles) for seed in range(_DRAWS)]
+        scenes = [flipped(seed, poles, 12, decay=100 * TAPS) for seed in range(_DRAWS)]
         plain = partial(FapReference, base.changed({"delta": 1e-6}).config, exact=True)
         speed = _slope(_mean_curve(base, scenes, plain))
         rows.append(

@@ -15,6 +15,7 @@ from fxadapt.cores.sftf.model import SftfModel
 from fxadapt.cores.sftf.reference import SftfReference
 from fxadapt.cores.sftf.textbook import rls
 from fxadapt.frame.core import Core
+from fxadapt.reproduce.flip import FLIP, TAPS, flipped
 from fxadapt.reproduce.paper import SPEECH_RATE, UNKNOWN, Paper, Plot, Row
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import (
@@ -27,7 +28,7 @@ from fxadapt.signals.scenes import (
     speech_like,
 )
 
-_TAPS, _FLIP, _RUNS = 128, 32, 40
+_RUNS = 40
 _RATE, _LONG = SPEECH_RATE, 40 * SPEECH_RATE
 _WHITE = (1.0,)
 _CONTROL_RUNS, _SPEED_UNIT = 8, "dB per L samples"
@@ -70,8 +71,8 @@ def experiments(speech: Floats | None) -> Paper:
         title="RLS and the stabilised fast transversal filter",
         source="Masashi Tanaka, doctoral thesis on low-complexity adaptive signal processing for "
         "acoustic echo cancellers, University of Tsukuba, 2006, chapter 2",
-        method=f"Tracking: {_TAPS} taps, noise 40 dB down, the path's sign flipped after "
-        f"{_FLIP} filter lengths, the mean of {_RUNS} runs ({_CONTROL_RUNS} of textbook RLS). "
+        method=f"Tracking: {TAPS} taps, noise 40 dB down, the path's sign flipped after "
+        f"{FLIP} filter lengths, the mean of {_RUNS} runs ({_CONTROL_RUNS} of textbook RLS). "
         "The sftf core stands for RLS, which it equals. "
         "Stability: 1024 taps, 40 s at 8 kHz and -24 dBFS, "
         f"lambda = 1 - 1/(3L) unless stated, "
@@ -87,17 +88,12 @@ def _learning_curves(
 ) -> Floats:
     """Echo left in dB for every eighth of a filter length: a row for float and one for fixed,
     or else one for textbook RLS."""
-    config, powers = core.config, np.zeros((2 - textbook, 2 * _FLIP * _TAPS))
+    config, powers = core.config, np.zeros((2 - textbook, 2 * FLIP * TAPS))
     for seed in range(runs):
-        rng = np.random.default_rng(seed)
-        far = at_level(coloured_noise(rng, powers.shape[1], poles), -24)
-        scene = echo_scene(rng, far, room(rng, _TAPS) / 2, _RATE)
-        assert scene.ideal is not None
-        scene.inputs[_FLIP * _TAPS :, 1] *= -1
-        scene.ideal[_FLIP * _TAPS :] *= -1
+        scene = flipped(seed, poles, FLIP, gain=0.5)
         if textbook:
             x, d = scene.inputs.T
-            outputs = [rls(x, d, _TAPS, config.forgetting, config.delta)[0][:, None]]
+            outputs = [rls(x, d, TAPS, config.forgetting, config.delta)[0][:, None]]
         else:
             outputs = [
                 each.process_block(scene.inputs) for each in (core.reference(), core.model())
@@ -105,12 +101,12 @@ def _learning_curves(
         for power, output in zip(powers, outputs, strict=True):
             echo, left = core.residual(scene, output)
             power += left**2 / np.mean(echo**2) / runs
-    return np.asarray(10 * np.log10(powers.reshape(len(powers), -1, _TAPS // 8).mean(axis=2)))
+    return np.asarray(10 * np.log10(powers.reshape(len(powers), -1, TAPS // 8).mean(axis=2)))
 
 
 def _speed(curve: Floats) -> Floats:
     """From two to eight filter lengths after the flip."""
-    return np.asarray(curve[:, 8 * (_FLIP + 2)] - curve[:, 8 * (_FLIP + 8)]) / 6
+    return np.asarray(curve[:, 8 * (FLIP + 2)] - curve[:, 8 * (FLIP + 8)]) / 6
 
 
 def _best_speed(fast: Core[Any]) -> list[Row]:
@@ -141,8 +137,8 @@ def _best_speed(fast: Core[Any]) -> list[Row]:
 
 
 def _tracking() -> tuple[list[Row], Plot]:
-    fast = load("sftf", taps=_TAPS, memory=3, delta=1e-3)
-    nlms = load("fap", taps=_TAPS, order=1, mu=1 / 3, delta=1e-3)
+    fast = load("sftf", taps=TAPS, memory=3, delta=1e-3)
+    nlms = load("fap", taps=TAPS, order=1, mu=1 / 3, delta=1e-3)
     curves = {
         "RLS, white": _learning_curves(fast, _WHITE),
         "RLS, fourth-order": _learning_curves(fast, FOURTH_ORDER),

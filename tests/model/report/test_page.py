@@ -5,7 +5,7 @@ import pytest
 
 from fxadapt import InputError
 from fxadapt.report.page import Bullets, Code, Marked, Section, Table, page
-from fxadapt.report.plot import Plot, Spans, save
+from fxadapt.report.plot import Plot, Spans, image
 
 MARKUP = '_<script src="x">$\\frac$ & {{ 1 }}</script>'
 PLOT = Plot("title", "x", "y", {"a": ([1, 2, 3], [1, np.inf, np.nan])}, markers=True)
@@ -59,14 +59,12 @@ def test_numbers_are_aligned_and_names_are_code():
 
 
 @pytest.mark.parametrize(
-    ("name", "start"), [("a.png", b"\x89PNG"), ("a.SVG", b"<?xml"), ("a.pdf", b"%PDF")]
+    ("kind", "start"), [(".png", b"\x89PNG"), (".SVG", b"<?xml"), (".pdf", b"%PDF")]
 )
-def test_the_extension_picks_the_kind_of_file(tmp_path, name, start):
-    save(tmp_path / name, PLOT, PLOT)
-    assert (tmp_path / name).read_bytes().startswith(start)
+def test_the_extension_picks_the_kind_of_file(kind, start):
+    assert image(kind, PLOT, PLOT).startswith(start)
 
 
-def test_an_unknown_extension_leaves_nothing(tmp_path):
+def test_an_unknown_extension_is_refused():
     with pytest.raises(InputError, match=r"\.svg, \.png, \.pdf"):
-        save(tmp_path / "a.bmp", PLOT)
-    assert not list(tmp_path.iterdir())
+        image(".bmp", PLOT)

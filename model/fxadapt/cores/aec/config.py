@@ -6,18 +6,13 @@ import math
 from dataclasses import dataclass, field
 
 from fxadapt.errors import InputError
-from fxadapt.fixed.format import Format, product_bits
-from fxadapt.frame.config import (
-    SWITCH,
-    CancellerPorts,
-    Control,
-    Formats,
-    Table,
+from fxadapt.fixed.format import Format
+from fxadapt.frame.config import SWITCH, CancellerPorts, Control, Formats, Table, setting, word
+from fxadapt.frame.requirements import (
     require_fit,
+    require_products,
     require_step,
     require_unit_scale,
-    setting,
-    word,
 )
 from fxadapt.parts.projection.config import INVERSE_BITS, MU, step_controls
 
@@ -107,8 +102,9 @@ class AecConfig(CancellerPorts):
         require_fit(f.coeff.width + f.history.width, "formats.coeff and formats.history")
         require_fit(2 * f.history.width + (self.segment - 1).bit_length(), "formats.history, taps")
         require_fit(f.coeff.integer + f.power.frac, "formats.coeff and formats.power")
-        words = self.words | {"sum": self.sum_format}
-        for a, b, result, terms in (
+        require_products(
+            f,
+            self.words | {"sum": self.sum_format},
             ("gain", "history", "coeff", 1),
             ("coeff", "history", "error", self.taps),
             ("gain", "corr", "error", self.order + 1),
@@ -119,10 +115,7 @@ class AecConfig(CancellerPorts):
             ("corr", "ratio", "corr", 1),
             ("power", "ratio", "power", 1),
             ("gain", "ratio", "gain", 1),
-        ):
-            chosen = [name for name in dict.fromkeys((a, b, result)) if name in f.named()]
-            names = " and ".join(f"formats.{name}" for name in chosen)
-            require_fit(product_bits(words[a], words[b], words[result].frac, terms), names)
+        )
 
     @property
     def segment(self) -> int:

@@ -27,11 +27,7 @@ _NOTABLE_PPM = 10
 
 
 class Aec(Canceller[AecConfig]):
-    def reference(self) -> AecReference:
-        return AecReference(self.config)
-
-    def model(self) -> AecModel:
-        return AecModel(self.config)
+    reference_type, model_type = AecReference, AecModel
 
     @property
     def window(self) -> range:

@@ -11,25 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fxadapt.arrays import Codes, zero_codes
+from fxadapt.cores.aec import step_control, tuning
 from fxadapt.cores.aec.arithmetic import FRAC, mean_product, quotient, times
 from fxadapt.cores.aec.config import DRIFT_BITS, NOISE_BITS, RATIO, SEGMENTS, AecConfig
 from fxadapt.cores.aec.front_end import AHEAD, emphasised, follow_drift, interpolated, lateness
 from fxadapt.cores.aec.scalars import first_scalars
-from fxadapt.cores.aec.step_control import (
-    correct_level,
-    learn_profile,
-    next_variance,
-    variance_shown,
-)
-from fxadapt.cores.aec.tuning import (
-    Factors,
-    Levels,
-    factor_codes,
-    farrow,
-    first_peak,
-    first_profile,
-    level_codes,
-)
+from fxadapt.cores.aec.tuning import Factors, Levels
 from fxadapt.cores.aec.voice_switch import switch
 from fxadapt.fixed.arithmetic import multiply, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline, kernel
@@ -39,18 +26,12 @@ from fxadapt.fixed.vector import add_scaled, filtered
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED, Model
 from fxadapt.parts.history import History, push
-from fxadapt.parts.projection.solver import (
-    Projection,
-    adapt,
-    new_projection,
-    pending_echo,
-    push_row,
-)
+from fxadapt.parts.projection import solver
 
 
 class _State(NamedTuple):
     z: Codes
-    projection: Projection
+    projection: solver.Projection
     # The latest errors, their correlations, and the new first row of R, with and without them.
     recent: Codes
     noise: Codes
@@ -86,41 +67,36 @@ class AecModel(Model[AecConfig]):
         config, p = self.config, self.config.order
         self.coeff = zero_codes(config.taps)
         self._far, self._x = History(config.line_length), History(config.taps + p + 1)
-        k, at = factor_codes(config), level_codes(config)
+        k, at = tuning.factor_codes(config), tuning.level_codes(config)
         self._settings = _Settings(
             factors=k,
             levels=at,
-            interpolator=quantise(farrow(), RATIO),
+            interpolator=quantise(tuning.farrow(), RATIO),
             shrink_bits=config.shrink_bits,
             **self.controls,
         )
         self._state = _State(
             z=self.coeff,
-            projection=new_projection(p),
+            projection=solver.new_projection(p),
             recent=zero_codes(p),
             noise=zero_codes(p),
             row=zero_codes(p),
             far_row=zero_codes(p + 1),
             sums=zero_codes(SEGMENTS, p + 1),
-            profile=quantise(np.array(first_profile(config)), RATIO),
+            profile=quantise(np.array(tuning.first_profile(config)), RATIO),
             sizes=zero_codes(SEGMENTS),
             steps=zero_codes(SEGMENTS),
             far_filter=zero_codes(3),
             mic_filter=zero_codes(3),
-            scalars=first_scalars(k, at, config.formats.corr.code(first_peak(config))),
+            scalars=first_scalars(k, at, config.formats.corr.code(tuning.first_peak(config))),
         )
 
     def _step(self, codes: Codes) -> Beats:
-        far, mic, out = (
-            self._far.extend(codes[:, 0]),
-            codes[:, 1].copy(),
-            self._new_beats(len(codes)),
-        )
+        far, mic = self._far.extend(codes[:, 0]), codes[:, 1].copy()
+        history, out = self._x.extend(np.zeros_like(mic)), self._new_beats(len(codes))
         controls: dict[str, Any] = self.controls | {"delay": self._delay()}
         settings = self._settings._replace(**controls)
-        _filter(
-            far, self._x.extend(np.zeros_like(mic)), mic, out, self._state, settings, self.words
-        )
+        _filter(far, history, mic, out, self._state, settings, self.words)
         return out
 
     def _delay(self) -> int:
@@ -186,7 +162,7 @@ def _extend_matrix(e: int, delta: int, s: _State, u: Scalars, k: Factors[int], w
     for lag in range(len(row)):
         row[lag] = saturate(row[lag] + s.far_row[lag], corr)
     row[0] = saturate(row[0] + delta, corr)
-    push_row(s.projection, row, delta, words)
+    solver.push_row(s.projection, row, delta, words)
     return quotient(energy, corr.frac, row[0], corr.frac, words.ratio)
 
 
@@ -210,19 +186,19 @@ def _filter(
             for i in range(len(z)):
                 z[i] -= z[i] >> c.shrink_bits
         settled = _pass(x, s, words)
-        adapt(s.projection, 0 if frozen else c.mu, 1, words)
+        solver.adapt(s.projection, 0 if frozen else c.mu, 1, words)
         _correlate(x, segment, s, words)
-        waiting = pending_echo(s.projection, s.far_row[1:], words)
+        waiting = solver.pending_echo(s.projection, s.far_row[1:], words)
         y = saturate(settled + saturate(waiting, error), error)
         e = saturate(d - y, error)
         share, energy = _extend_matrix(e, c.delta, s, u, k, words), s.far_row[0]
 
-        learn_profile(z, s.sizes, s.profile, frozen, u, k, words)
+        step_control.learn_profile(z, s.sizes, s.profile, frozen, u, k, words)
         for i in range(SEGMENTS):
             s.steps[i] = saturate(times(weights[-1], s.profile[i], gain), gain)
-        f = correct_level(e, y, u, k, at, words)
-        found = variance_shown(f, y, energy, u, k, at, words)
-        variance = next_variance(found, energy, share, u, k, at, words)
+        f = step_control.correct_level(e, y, u, k, at, words)
+        found = step_control.variance_shown(f, y, energy, u, k, at, words)
+        variance = step_control.next_variance(found, energy, share, u, k, at, words)
         late = lateness(f, settled, u, k, at, words)
         u.shrink = not frozen and max(u.boost, u.slow_boost) < k.too_large
         if not frozen:

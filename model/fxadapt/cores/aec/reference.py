@@ -8,29 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fxadapt.arrays import Floats
+from fxadapt.cores.aec import tuning
 from fxadapt.cores.aec.config import DRIFT_BITS, MOST_DRIFT, NODES, NOISE_BITS, SEGMENTS, AecConfig
 from fxadapt.cores.aec.scalars import first_scalars
-from fxadapt.cores.aec.tuning import (
-    Factors,
-    Levels,
-    factors,
-    farrow,
-    first_peak,
-    first_profile,
-    levels,
-)
+from fxadapt.cores.aec.tuning import Factors, Levels
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.records import Scalars
 from fxadapt.frame.engine import Reference
 from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import History, push, slide
-from fxadapt.parts.projection.float_solver import (
-    Projection,
-    adapt,
-    impulse_response,
-    new_projection,
-    push_error,
-)
+from fxadapt.parts.projection import float_solver
 
 _AHEAD = -NODES.start
 
@@ -44,7 +31,7 @@ class _State(NamedTuple):
     # The latest errors and their correlations.
     e: Floats
     c: Floats
-    projection: Projection
+    projection: float_solver.Projection
     # The high-pass filter and pre-emphasis of each input.
     far_filter: Floats
     mic_filter: Floats
@@ -68,9 +55,9 @@ class AecReference(Reference[AecConfig]):
         config, p = self.config, self.config.order
         self._far, self._x = History(config.line_length, float), History(config.taps + p, float)
         self._settings = settings = _Settings(
-            factors=Factors(*map(float, factors(config))),
-            levels=levels(config),
-            interpolator=farrow(),
+            factors=Factors(*map(float, tuning.factors(config))),
+            levels=tuning.levels(config),
+            interpolator=tuning.farrow(),
             shrink=2.0**-config.shrink_bits,
             mu=config.mu,
             delta=config.delta,
@@ -80,15 +67,15 @@ class AecReference(Reference[AecConfig]):
         )
         self._state = _State(
             z=np.zeros(config.taps),
-            w=np.array(first_profile(config)),
+            w=np.array(tuning.first_profile(config)),
             sizes=np.zeros(SEGMENTS),
             sums=np.zeros((SEGMENTS, p)),
             e=np.zeros(p),
             c=np.zeros(p),
-            projection=new_projection(p, 1.0),
+            projection=float_solver.new_projection(p, 1.0),
             far_filter=np.zeros(3),
             mic_filter=np.zeros(3),
-            scalars=first_scalars(settings.factors, settings.levels, first_peak(config)),
+            scalars=first_scalars(settings.factors, settings.levels, tuning.first_peak(config)),
         )
 
     def process_block(self, block: Floats) -> Floats:
@@ -106,9 +93,9 @@ def whole_response(
     config: AecConfig, z: Floats, w: Floats, s: Floats, x: Floats, delay: float
 ) -> Floats:
     """The path from far end to microphone: the delay, then z with the updates that still wait."""
-    h = z + np.repeat(w, config.segment) * impulse_response(np.zeros_like(z), s, x)
+    h = z + np.repeat(w, config.segment) * float_solver.impulse_response(np.zeros_like(z), s, x)
     whole = math.floor(delay)
-    interpolator = (delay - whole) ** np.arange(len(NODES)) @ farrow()
+    interpolator = (delay - whole) ** np.arange(len(NODES)) @ tuning.farrow()
     response = np.pad(np.convolve(h, interpolator), (whole, config.reach))[_AHEAD:]
     return response[: config.delay + config.taps]
 
@@ -148,8 +135,8 @@ def _project(v: _State, k: Factors[float], r: Floats, e: float, mu: float, delta
     u.floor = k.of_peak * u.peak + delta
     slide(p.R, r + noise)
     push(p.deltas, k.white * noise[0] + k.relative * r[0] + u.floor)
-    push_error(p, e)
-    adapt(p, mu, False)
+    float_solver.push_error(p, e)
+    float_solver.adapt(p, mu, False)
     return float(r[0] / (p.R[0, 0] + p.deltas[0]))
 
 

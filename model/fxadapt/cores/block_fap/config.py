@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import product_bits
-from fxadapt.frame.config import Table, require_fit, setting
+from fxadapt.frame.config import Table, setting
+from fxadapt.frame.requirements import require_fit
 from fxadapt.parts.projection.config import ProjectionConfig
 
 BLOCKS = tuple(2**n for n in range(2, 10))

@@ -15,15 +15,7 @@ from fxadapt.parts.projection.float_solver import impulse_response
 
 
 class BlockFap(Canceller[BlockFapConfig]):
-    def reference(self) -> BlockFapReference:
-        return BlockFapReference(self.config)
-
-    def model(self) -> BlockFapModel:
-        return BlockFapModel(self.config)
-
-    @property
-    def window(self) -> range:
-        return range(self.config.taps)
+    reference_type, model_type = BlockFapReference, BlockFapModel
 
     def _response(self, state: Mapping[str, Codes]) -> Floats:
         z, s, x = (self.config.words[name].frac for name in ("coeff", "gain", "sample"))

@@ -67,11 +67,8 @@ class BlockFapModel(ProjectionModel[BlockFapConfig]):
     def _step(self, codes: Codes) -> Beats:
         codes = np.concatenate([self._waiting, codes])
         codes, self._waiting = np.split(codes, [self.config.outputs_after(len(codes))])
-        far, mic, out = (
-            self._far.extend(codes[:, 0]),
-            codes[:, 1].copy(),
-            self._new_beats(len(codes)),
-        )
+        far, mic = self._far.extend(codes[:, 0]), codes[:, 1].copy()
+        out = self._new_beats(len(codes))
         _filter(far, mic, out, self._blocks, self._copies, self._settings, self.words)
         return out
 
@@ -121,13 +118,8 @@ def _filter(
     settings: Settings,
     words: Words,
 ) -> None:
-    fap, now, finals, N1, N2 = (
-        blocks.fap,
-        blocks.now,
-        blocks.finals,
-        blocks.filter_block,
-        blocks.update_block,
-    )
+    fap, now, finals = blocks.fap, blocks.now, blocks.finals
+    N1, N2 = blocks.filter_block, blocks.update_block
     z, weights = fap.z, fap.projection.weights
     for start in range(0, len(mic), N1):
         low, high = _echoes(

@@ -17,15 +17,7 @@ from fxadapt.signals.scenes import Scene
 
 
 class Fap(Canceller[FapConfig]):
-    def reference(self) -> FapReference:
-        return FapReference(self.config)
-
-    def model(self) -> FapModel:
-        return FapModel(self.config)
-
-    @property
-    def window(self) -> range:
-        return range(self.config.taps)
+    reference_type, model_type = FapReference, FapModel
 
     def prediction(self, scene: Scene) -> tuple[Floats, Floats]:
         return expected_powers(self.config, scene)

@@ -15,11 +15,8 @@ from fxadapt.parts.projection.model import ProjectionModel, Settings, State, pro
 
 class FapModel(ProjectionModel[FapConfig]):
     def _step(self, codes: Codes) -> Beats:
-        far, mic, out = (
-            self._far.extend(codes[:, 0]),
-            codes[:, 1].copy(),
-            self._new_beats(len(codes)),
-        )
+        far, mic = self._far.extend(codes[:, 0]), codes[:, 1].copy()
+        out = self._new_beats(len(codes))
         _filter(far, mic, out, self._state, self._copies, self._settings, self.words)
         return out
 

@@ -7,16 +7,8 @@ from dataclasses import dataclass, field, replace
 
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
-from fxadapt.frame.config import (
-    CancellerPorts,
-    Control,
-    Formats,
-    Table,
-    require_fit,
-    require_unit_scale,
-    setting,
-    word,
-)
+from fxadapt.frame.config import CancellerPorts, Control, Formats, Table, setting, word
+from fxadapt.frame.requirements import require_fit, require_unit_scale
 from fxadapt.parts.fft.config import check_places, check_transform
 
 # Fractional bits of a band's reciprocal power. It only sizes a step, so the table alone will do.

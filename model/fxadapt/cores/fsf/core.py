@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Self
 
 import numpy as np
 from numpy.fft import irfft, rfft
 
-from fxadapt.arrays import Codes, Floats
+from fxadapt.arrays import Floats
 from fxadapt.cores.fsf.config import FsfConfig
 from fxadapt.cores.fsf.model import FsfModel
 from fxadapt.cores.fsf.reference import FsfReference
@@ -22,15 +22,7 @@ _SCENE_BLOCKS = 100
 
 
 class Fsf(Canceller[FsfConfig]):
-    def reference(self) -> FsfReference:
-        return FsfReference(self.config)
-
-    def model(self) -> FsfModel:
-        return FsfModel(self.config)
-
-    @property
-    def window(self) -> range:
-        return range(self.config.bands)
+    reference_type, model_type = FsfReference, FsfModel
 
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
         """A measurement: white noise at -18 dBFS, a room that fills the window, noise 60 dB down.
@@ -68,9 +60,6 @@ class Fsf(Canceller[FsfConfig]):
     def result_length(self, samples: int) -> int:
         """A last part block is left out: silence added to it would falsify the estimate."""
         return self.config.outputs_after(samples)
-
-    def _response(self, state: Mapping[str, Codes]) -> Floats:
-        return np.asarray(state["coeff"] * self.config.formats.coeff.lsb, np.float64)
 
     def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         core, notes = super().tailor(start, given)

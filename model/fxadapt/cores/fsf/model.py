@@ -7,12 +7,7 @@ import numpy as np
 from fxadapt.arrays import Codes, zero_codes
 from fxadapt.cores.fsf.bands import Settings, State, adapt_bands, faded, multiply_spectra
 from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
-from fxadapt.fixed.arithmetic import (
-    multiply,
-    rounded,
-    rounder,
-    saturate,
-)
+from fxadapt.fixed.arithmetic import multiply, rounded, rounder, saturate
 from fxadapt.fixed.compile import kernel
 from fxadapt.fixed.reciprocal import bit_length
 from fxadapt.fixed.records import Words, count_overflows, scalars

@@ -9,7 +9,8 @@ import numpy as np
 from fxadapt.arrays import Codes, Floats
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
-from fxadapt.frame.config import Config, Formats, require_fit, require_unit_scale, setting, word
+from fxadapt.frame.config import Config, Formats, setting, word
+from fxadapt.frame.requirements import require_fit, require_unit_scale
 from fxadapt.parts.fft.config import check_places, check_transform
 
 _MOST_BLOCKS = 16

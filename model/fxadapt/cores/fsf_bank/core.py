@@ -24,12 +24,7 @@ _RATE = 16000
 class FsfBank(Core[FsfBankConfig]):
     adaptive = False
     quality_name = "signal to error"
-
-    def reference(self) -> FsfBankReference:
-        return FsfBankReference(self.config)
-
-    def model(self) -> FsfBankModel:
-        return FsfBankModel(self.config)
+    reference_type, model_type = FsfBankReference, FsfBankModel
 
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
         """Speech-like sound at -20 dBFS over white noise at -30 dBFS, or else its subbands."""
@@ -37,16 +32,13 @@ class FsfBank(Core[FsfBankConfig]):
         length = samples or max(2 * _RATE, 8 * config.bands)
         whole = length + -length % config.bands
         sound = at_level(speech_like(rng, whole, _RATE), -20)
-        signal = as_pcm(sound + at_level(rng.standard_normal(whole), -30), self._sample_bits)
+        noise = at_level(rng.standard_normal(whole), -30)
+        signal = as_pcm(sound + noise, config.formats.sample.width)
         if not config.analyses:
             band = config.formats.band
             words = FsfBankReference(replace(config, mode="analysis")).process(signal)
             signal = np.asarray(quantise(words, band) * band.lsb, np.float64)
         return Scene(signal[:length, None], _RATE)
-
-    @property
-    def _sample_bits(self) -> int:
-        return self.config.formats.sample.width
 
     def residual(self, scene: Scene, output: Floats) -> tuple[Floats, Floats]:
         """The exact result and the error, which never counts as less than a sample's rounding.

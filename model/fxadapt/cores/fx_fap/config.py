@@ -12,17 +12,12 @@ from fxadapt.cores.fx_fap.acoustics import synthetic_paths
 from fxadapt.errors import InputError
 from fxadapt.fixed.convert import quantise
 from fxadapt.fixed.format import Format, product_bits
-from fxadapt.frame.config import (
-    Config,
-    Control,
-    Formats,
-    Table,
+from fxadapt.frame.config import Config, Control, Formats, Table, setting, word
+from fxadapt.frame.requirements import (
     require_fit,
     require_places,
     require_step,
     require_unit_scale,
-    setting,
-    word,
 )
 from fxadapt.parts.projection.config import INVERSE_BITS, MU, step_controls
 

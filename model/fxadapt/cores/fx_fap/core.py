@@ -31,12 +31,7 @@ class FxFap(Core[FxFapConfig]):
     silent loudspeakers. It gives what they hear with the controller at work."""
 
     quality_name = "noise removed"
-
-    def reference(self) -> FxFapReference:
-        return FxFapReference(self.config)
-
-    def model(self) -> FxFapModel:
-        return FxFapModel(self.config)
+    reference_type, model_type = FxFapReference, FxFapModel
 
     def plant(self) -> RoomPlant:
         return RoomPlant(self.config)

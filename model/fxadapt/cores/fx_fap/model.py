@@ -12,14 +12,7 @@ import numpy as np
 from fxadapt.arrays import Codes, Floats, zero_codes
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.plant import Room, hear
-from fxadapt.fixed.arithmetic import (
-    requantise,
-    rescale,
-    round_wide,
-    rounded,
-    rounder,
-    saturate,
-)
+from fxadapt.fixed.arithmetic import requantise, rescale, round_wide, rounded, rounder, saturate
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.convert import to_codes
 from fxadapt.fixed.records import Scalars, Word, Words, count_overflows, scalars
@@ -28,13 +21,7 @@ from fxadapt.fixed.wide import wide_add
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED, Model
 from fxadapt.parts.history import push
-from fxadapt.parts.projection.solver import (
-    Projection,
-    adapt,
-    new_projection,
-    pending_echo,
-    push_diagonal,
-)
+from fxadapt.parts.projection import solver
 
 CLIPPED = 2
 
@@ -49,7 +36,7 @@ class _State(NamedTuple):
     sums: Codes
     cross: Codes
     row: Codes
-    projection: Projection
+    projection: solver.Projection
     # u'h of the sample before, and whether a loudspeaker `clipped` then.
     predicted: Codes
     last: Scalars
@@ -78,7 +65,7 @@ class FxFapModel(Model[FxFapConfig]):
             sums=zero_codes(N, Np + N),
             cross=zero_codes(M, Np + N),
             row=zero_codes(Np),
-            projection=new_projection(Np),
+            projection=solver.new_projection(Np),
             predicted=zero_codes(N),
             last=scalars("clipped"),
         )
@@ -103,13 +90,8 @@ class FxFapModel(Model[FxFapConfig]):
 
     def state(self) -> dict[str, Codes]:
         s = self._state
-        vectors = {
-            "coeff": s.z,
-            "paths": self.paths,
-            "weights": s.projection.weights,
-            "filtered": s.u,
-        }
-        return {name: vector.flatten() for name, vector in vectors.items()}
+        held = {"coeff": s.z, "paths": self.paths, "weights": s.projection.weights, "filtered": s.u}
+        return {name: vector.flatten() for name, vector in held.items()}
 
     def health(self) -> dict[str, float]:
         """The largest coefficient, as a share of its word's range."""
@@ -171,7 +153,7 @@ def _correlate(s: _State, words: Words, delta: int) -> None:
         for b in range(n, size):
             entry = rescale(s.sums[n, b], 2 * words.filtered.frac, corr)
             matrix[n, b] = matrix[b, n] = saturate(entry + delta * (b == n), corr)
-        push_diagonal(s.projection, matrix[n, n], delta, words)
+        solver.push_diagonal(s.projection, matrix[n, n], delta, words)
 
 
 @inline
@@ -179,7 +161,7 @@ def _corrected(value: int, sums: Codes, frac: int, s: _State, words: Words) -> i
     """A sum over z, with that over the updates that have yet to reach z."""
     for i in range(len(s.row)):
         s.row[i] = requantise(sums[len(s.u) + i], frac, words.corr)
-    return saturate(value + pending_echo(s.projection, s.row, words), words.error)
+    return saturate(value + solver.pending_echo(s.projection, s.row, words), words.error)
 
 
 @kernel
@@ -201,13 +183,12 @@ def _answer(beat: Codes, speakers: Codes, s: _State, settings: _Settings, words:
         if settings.modified:
             e += _dot(settings.paths[n], path, s.y, sample, error) - s.predicted[n]
         push(s.projection.errors, saturate(e, error))
-    adapt(s.projection, settings.mu, N, words)
+    solver.adapt(s.projection, settings.mu, N, words)
     _correlate(s, words, settings.delta)
 
     for n in range(N if settings.modified else 0):
         total = _dot(z, coeff, u[n], filtered, error)
-        total = _corrected(total, s.sums[n], 2 * filtered.frac, s, words)
-        s.predicted[n] = total
+        s.predicted[n] = _corrected(total, s.sums[n], 2 * filtered.frac, s, words)
     clips = sample.overflows
     for m in range(M):
         total = _dot(z[m * J : (m + 1) * J], coeff, x, sample, error)

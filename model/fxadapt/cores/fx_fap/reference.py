@@ -13,13 +13,7 @@ from fxadapt.fixed.compile import kernel
 from fxadapt.frame.engine import Reference
 from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import push
-from fxadapt.parts.projection.float_solver import (
-    Projection,
-    adapt,
-    impulse_response,
-    new_projection,
-    push_error,
-)
+from fxadapt.parts.projection import float_solver
 
 
 class _State(NamedTuple):
@@ -31,7 +25,7 @@ class _State(NamedTuple):
     u: Floats
     z: Floats
     r: Floats
-    projection: Projection
+    projection: float_solver.Projection
     # What the modified structure adds to the next errors: c * y - u'h.
     offset: Floats
     mu: float
@@ -51,7 +45,7 @@ class FxFapReference(Reference[FxFapConfig]):
             u=np.zeros((N, J * M, L + config.order)),
             z=np.zeros((J * M, L)),
             r=np.zeros((M, Np - N)),
-            projection=new_projection(Np, config.delta),
+            projection=float_solver.new_projection(Np, config.delta),
             offset=np.zeros(N),
             mu=config.mu,
             leak=2.0**-config.leak_bits if config.leak_bits and config.mu else 0.0,
@@ -81,7 +75,7 @@ def control_filters(z: Floats, s: Floats, u: Floats) -> Floats:
     h = z.copy()
     for n, histories in enumerate(u):
         for index, history in enumerate(histories):
-            h[index] = impulse_response(h[index], s[n :: len(u)], history)
+            h[index] = float_solver.impulse_response(h[index], s[n :: len(u)], history)
     return h.T if len(h) > 1 else h[0]
 
 
@@ -90,8 +84,8 @@ def _adapt(state: _State, e: Floats) -> None:
     """Steps 4 to 6 for the sample before, whose errors have just come."""
     s, z, N = state.projection.s, state.z, len(e)
     for n in range(N - 1, -1, -1):
-        push_error(state.projection, e[n] + state.offset[n])
-    adapt(state.projection, state.mu, False)
+        float_solver.push_error(state.projection, e[n] + state.offset[n])
+    float_solver.adapt(state.projection, state.mu, False)
 
     clipped = False
     for y in state.y:
@@ -106,15 +100,8 @@ def _adapt(state: _State, e: Floats) -> None:
 @kernel
 def _control(state: _State, references: Floats, speakers: Floats) -> None:
     """Steps 1 to 3."""
-    c, x, u, z, r, R, s = (
-        state.c,
-        state.x,
-        state.u,
-        state.z,
-        state.r,
-        state.projection.R,
-        state.projection.s,
-    )
+    c, x, u, z, r = state.c, state.x, state.u, state.z, state.r
+    R, s = state.projection.R, state.projection.s
     J, M, N, L = len(x), len(speakers), len(u), z.shape[1]
     for j in range(J):
         push(x[j], references[j])

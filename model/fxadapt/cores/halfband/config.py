@@ -11,7 +11,8 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.halfband.filters import analysis_filters
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
-from fxadapt.frame.config import Formats, require_fit, setting, word
+from fxadapt.frame.config import Formats, setting, word
+from fxadapt.frame.requirements import require_fit
 from fxadapt.parts.banks.config import MODES, BankConfig, integer_bits
 
 MOST_TAPS = 256

@@ -18,12 +18,7 @@ from fxadapt.signals.scenes import Scene
 
 class Halfband(Bank[HalfbandConfig]):
     quality_name = "stopband attenuation"
-
-    def reference(self) -> HalfbandReference:
-        return HalfbandReference(self.config)
-
-    def model(self) -> HalfbandModel:
-        return HalfbandModel(self.config)
+    reference_type, model_type = HalfbandReference, HalfbandModel
 
     def quality(self, scene: Scene, result: Result) -> float:
         """That of the worse band, or the output's signal to error if that is lower.

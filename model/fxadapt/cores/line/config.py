@@ -7,17 +7,8 @@ from dataclasses import dataclass, field, replace
 
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
-from fxadapt.frame.config import (
-    SWITCH,
-    Config,
-    Control,
-    Formats,
-    Table,
-    require_fit,
-    require_step,
-    setting,
-    word,
-)
+from fxadapt.frame.config import SWITCH, Config, Control, Formats, Table, setting, word
+from fxadapt.frame.requirements import require_fit, require_products, require_step
 
 MOST_SECTIONS = 8
 USUAL_RATE = 16000.0
@@ -144,24 +135,20 @@ class LineConfig(Config):
             if form.frac < 3:
                 raise InputError(f"formats.{name} = {form} must have at least 3 fractional bits")
         quiet = self.scratch
-        require_fit(
-            product_bits(f.error, f.error, quiet["divisor"].frac), "formats.error and formats.power"
+        require_products(
+            f,
+            {"gain": quiet["gain"]},
+            ("state", "state", "power", 2),
+            ("state", "coeff", "error", 2),
+            ("state", "gain", "coeff", 1),
+            ("coeff", "pole", "pole", 2),
         )
-        require_fit(
-            product_bits(f.state, f.state, f.power.frac, 2), "formats.state and formats.power"
-        )
-        require_fit(
-            product_bits(f.state, f.coeff, f.error.frac, 2),
-            "formats.state, formats.coeff and formats.error",
-        )
-        require_fit(
-            product_bits(f.state, quiet["gain"], f.coeff.frac), "formats.state and formats.coeff"
-        )
+        square = product_bits(f.error, f.error, quiet["divisor"].frac)
+        require_fit(square, "formats.error and formats.power")
         require_fit(
             f.error.integer + quiet["gain"].frac + quiet["divisor"].frac,
             "formats.error, formats.coeff and formats.power",
         )
-        require_fit(product_bits(f.coeff, f.pole, f.pole.frac, 2), "formats.coeff and formats.pole")
 
     def _check_poles(self, angles: tuple[float, ...]) -> None:
         """1 - |a| + r^2 is least at the clamp, and must exceed what rounding can take from it."""

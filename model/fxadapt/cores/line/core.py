@@ -22,12 +22,7 @@ _REACH = 0.002
 
 class Line(Core[LineConfig]):
     quality_name = "interference removed"
-
-    def reference(self) -> LineReference:
-        return LineReference(self.config)
-
-    def model(self) -> LineModel:
-        return LineModel(self.config)
+    reference_type, model_type = LineReference, LineModel
 
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
         """White noise at -40 dBFS, and a wavering tone at -27 dBFS near each section's start."""

@@ -11,7 +11,8 @@ from fxadapt.cores.qmf import design
 from fxadapt.cores.qmf.design import MOST_BANDS, MOST_EQUALISER_TAPS, MOST_TAPS, PRESETS
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
-from fxadapt.frame.config import Formats, require_fit, setting, word
+from fxadapt.frame.config import Formats, setting, word
+from fxadapt.frame.requirements import require_fit
 from fxadapt.parts.banks.config import MODES, BankConfig
 
 # Coefficient files seldom hold more digits than this.

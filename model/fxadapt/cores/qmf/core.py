@@ -17,11 +17,7 @@ _IMPULSE = 0.75
 
 
 class Qmf(Bank[QmfConfig]):
-    def reference(self) -> QmfReference:
-        return QmfReference(self.config)
-
-    def model(self) -> QmfModel:
-        return QmfModel(self.config)
+    reference_type, model_type = QmfReference, QmfModel
 
     def distortion(self, *, fixed: bool) -> Distortion:
         """Ripple and aliasing of analysis and synthesis together, measured with an impulse at

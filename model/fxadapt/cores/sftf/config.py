@@ -6,18 +6,13 @@ import math
 from dataclasses import dataclass, field, replace
 
 from fxadapt.errors import InputError
-from fxadapt.fixed.format import Format, product_bits
-from fxadapt.frame.config import (
-    SWITCH,
-    CancellerPorts,
-    Control,
-    Formats,
-    Table,
+from fxadapt.fixed.format import Format
+from fxadapt.frame.config import SWITCH, CancellerPorts, Control, Formats, Table, setting, word
+from fxadapt.frame.requirements import (
     require_fit,
     require_places,
+    require_products,
     require_unit_scale,
-    setting,
-    word,
 )
 
 # A rescue follows when 1 / gamma falls below this,
@@ -103,8 +98,9 @@ class SftfConfig(CancellerPorts):
             )
         for name in ("predictor", "gain"):
             require_fit(f.named()[name].width + self.step_bits, f"formats.{name} and step_bits")
-        # The factors of each product, the word that it is rounded to, and how many are summed.
-        for *names, terms in (
+        require_products(
+            f,
+            {},
             ("coeff", "sample", "error", self.taps),
             ("predictor", "sample", "error", self.taps),
             ("gain", "sample", "alpha", self.taps),
@@ -114,10 +110,7 @@ class SftfConfig(CancellerPorts):
             ("error", "error", "energy", 1),
             ("gamma", "error", "error", 1),
             ("energy", "gain", "error", 1),
-        ):
-            a, b, result = (getattr(f, str(name)) for name in names)
-            bits = product_bits(a, b, result.frac, terms)
-            require_fit(bits, " and ".join(f"formats.{name}" for name in dict.fromkeys(names)))
+        )
 
     @property
     def forgetting(self) -> float:

@@ -86,11 +86,8 @@ class SftfModel(Model[SftfConfig]):
             rescue=int(config.rescue),
             freeze=self.controls["freeze"],
         )
-        far, mic, out = (
-            self._far.extend(codes[:, 0]),
-            codes[:, 1].copy(),
-            self._new_beats(len(codes)),
-        )
+        far, mic = self._far.extend(codes[:, 0]), codes[:, 1].copy()
+        out = self._new_beats(len(codes))
         _filter(far, mic, out, self._state, settings, self.words)
         return out
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
-from fxadapt.frame.config import Config, Table, require_unit_scale
+from fxadapt.frame.config import Config, Table
+from fxadapt.frame.requirements import require_unit_scale
 
 MODES = ("rebuild", "analysis", "synthesis")
 

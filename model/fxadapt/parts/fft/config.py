@@ -4,7 +4,7 @@ import math
 
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
-from fxadapt.frame.config import require_fit
+from fxadapt.frame.requirements import require_fit
 
 
 def cosines(size: int, twiddle: Format) -> list[int]:

@@ -8,18 +8,13 @@ from typing import TypeVar
 
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
-from fxadapt.frame.config import (
-    SWITCH,
-    CancellerPorts,
-    Control,
-    Formats,
-    Table,
+from fxadapt.frame.config import SWITCH, CancellerPorts, Control, Formats, Table, setting, word
+from fxadapt.frame.requirements import (
     require_fit,
     require_places,
+    require_products,
     require_step,
     require_unit_scale,
-    setting,
-    word,
 )
 
 SWEEPS = 2
@@ -121,17 +116,16 @@ class ProjectionConfig(CancellerPorts):
         if self.delta < self.energy_format.lsb:
             raise InputError(f"delta = {self.delta:g} is below the last place of formats.energy")
         require_fit(self._conversion_bits, "formats.kalman and formats.predictor")
-        words = self.words
-        for a, b, result in (
-            ("predictor", "sample", "prediction"),
-            ("predictor", "kalman", "kalman"),
-            ("prediction", "kalman", "predictor"),
-            ("prediction", "prediction", "energy"),
-            ("predictor", "error", "error"),
-            ("predictor", "gain", "gain"),
-        ):
-            names = " and ".join(f"formats.{name}" for name in dict.fromkeys((a, b, result)))
-            require_fit(product_bits(words[a], words[b], words[result].frac, terms), names)
+        require_products(
+            f,
+            self.words,
+            ("predictor", "sample", "prediction", terms),
+            ("predictor", "kalman", "kalman", terms),
+            ("prediction", "kalman", "predictor", terms),
+            ("prediction", "prediction", "energy", terms),
+            ("predictor", "error", "error", terms),
+            ("predictor", "gain", "gain", terms),
+        )
 
     @property
     def _conversion_bits(self) -> int:

@@ -13,14 +13,8 @@ from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import divide
 from fxadapt.fixed.records import Words, count_overflows
 from fxadapt.parts.history import push
+from fxadapt.parts.projection import restarts
 from fxadapt.parts.projection.config import ProjectionConfig
-from fxadapt.parts.projection.restarts import (
-    NEITHER,
-    RestartTimer,
-    choose,
-    new_restart_timer,
-    stepped,
-)
 from fxadapt.parts.projection.solver import MU_FRAC, Projection, add_gains
 
 ENTERS, LEAVES = 0, 1
@@ -37,7 +31,7 @@ class Copies(NamedTuple):
     k: Codes
     conversions: Codes
     f: Codes
-    timer: RestartTimer
+    timer: restarts.RestartTimer
 
 
 def new_copies(config: ProjectionConfig) -> Copies:
@@ -51,7 +45,7 @@ def new_copies(config: ProjectionConfig) -> Copies:
         k=zero_codes(2, 2, p),
         conversions=zero_codes(2, 2),
         f=zero_codes(p),
-        timer=new_restart_timer(config),
+        timer=restarts.new_restart_timer(config),
     )
 
 
@@ -139,7 +133,7 @@ def step_copies(state: Copies, x: Codes, taps: int, delta: int, words: Words) ->
                 sample = x[0] if side == ENTERS else x[taps] * (timer.ages[copy] >= taps)
                 sound &= _take(state, copy, side, sample, words)
             sound &= count_overflows(words) == overflows
-            stepped(timer, copy, sound)
+            restarts.stepped(timer, copy, sound)
             all_sound &= sound
     return all_sound
 
@@ -167,8 +161,8 @@ def _solve(state: Copies, copy: int, projection: Projection, words: Words, keep:
 def adapt_with_ftf(p: Projection, state: Copies, mu: int, words: Words) -> None:
     """Solve for the errors, age them, and add the solution to the weights."""
     error, errors, keep = words.error, p.errors, (1 << MU_FRAC) - mu
-    copy = choose(state.timer)
-    if copy != NEITHER:
+    copy = restarts.choose(state.timer)
+    if copy != restarts.NEITHER:
         _solve(state, copy, p, words, keep)
     else:
         nlms = product(errors[0], p.inverses[0], error.frac + words.inverse.frac, words.gain)

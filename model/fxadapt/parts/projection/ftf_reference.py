@@ -9,14 +9,8 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.fixed.compile import kernel
 from fxadapt.parts.history import push
+from fxadapt.parts.projection import restarts
 from fxadapt.parts.projection.config import ProjectionConfig
-from fxadapt.parts.projection.restarts import (
-    NEITHER,
-    RestartTimer,
-    choose,
-    new_restart_timer,
-    stepped,
-)
 
 # The two passes of each sample: for the vector that enters the window and the one that leaves.
 ENTERS, LEAVES = 0, 1
@@ -34,7 +28,7 @@ class Predictors(NamedTuple):
     gamma: Floats
     # The part of g that the next sample reuses.
     f: Floats
-    timer: RestartTimer
+    timer: restarts.RestartTimer
 
 
 def new_predictors(config: ProjectionConfig) -> Predictors:
@@ -48,7 +42,7 @@ def new_predictors(config: ProjectionConfig) -> Predictors:
         k=np.zeros((2, 2, p)),
         gamma=np.zeros((2, 2)),
         f=np.zeros(p),
-        timer=new_restart_timer(config),
+        timer=restarts.new_restart_timer(config),
     )
     # The model restarts both copies in place of solving for the sample before the first.
     predictors.timer.restarts[:], predictors.timer.now["elapsed"] = 0, 1
@@ -110,10 +104,10 @@ def solve(state: Predictors, x: Floats, E: Floats, mu: float, delta: float, r0: 
         else:
             sound = take(state, copy, ENTERS, x[0])
             sound &= take(state, copy, LEAVES, x[L] if timer.ages[copy] >= L else 0.0)
-            stepped(timer, copy, sound)
+            restarts.stepped(timer, copy, sound)
 
-    copy = choose(timer)
-    if copy == NEITHER:
+    copy = restarts.choose(timer)
+    if copy == restarts.NEITHER:
         g[0] = E[0] / (r0 + delta)
         # f is the solution for the older errors, so they must be cleared together.
         for j in range(p):

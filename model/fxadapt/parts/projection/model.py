@@ -11,6 +11,7 @@ from fxadapt.fixed.records import Words
 from fxadapt.fixed.wide import Wide
 from fxadapt.frame.model import Model
 from fxadapt.parts.history import History, push
+from fxadapt.parts.projection import solver
 from fxadapt.parts.projection.config import AnyProjection
 from fxadapt.parts.projection.ftf_model import (
     Copies,
@@ -19,14 +20,6 @@ from fxadapt.parts.projection.ftf_model import (
     predictor_miss,
     step_copies,
 )
-from fxadapt.parts.projection.solver import (
-    Projection,
-    adapt,
-    new_projection,
-    pending_echo,
-    push_diagonal,
-    push_row,
-)
 
 
 class State(NamedTuple):
@@ -34,7 +27,7 @@ class State(NamedTuple):
     # The exact correlations at lags 0 to `order`, and the same rounded, with delta.
     sums: Codes
     row: Codes
-    projection: Projection
+    projection: solver.Projection
 
 
 class Settings(NamedTuple):
@@ -51,7 +44,7 @@ class ProjectionModel(Model[AnyProjection]):
             z=self.coeff,
             sums=zero_codes(lags),
             row=zero_codes(lags),
-            projection=new_projection(config.order),
+            projection=solver.new_projection(config.order),
         )
         # Numba compiles the `ftf` solver only where it is given its state.
         self._copies = new_copies(config) if config.solver == "ftf" else None
@@ -89,12 +82,12 @@ def project(x: Codes, s: State, copies: Copies | None, settings: Settings, words
         entry = rescale(s.sums[lag], 2 * words.sample.frac, corr)
         s.row[lag] = saturate(entry + (0 if lag else delta), corr)
     if copies is None:
-        adapt(p, settings.mu, 1, words)
-        push_row(p, s.row, delta, words)
+        solver.adapt(p, settings.mu, 1, words)
+        solver.push_row(p, s.row, delta, words)
     else:
         sound = step_copies(copies, x[1:], taps, delta, words)
         adapt_with_ftf(p, copies, settings.mu, words)
-        push_diagonal(p, s.row[0], delta, words)
+        solver.push_diagonal(p, s.row[0], delta, words)
     return sound
 
 
@@ -103,6 +96,6 @@ def subtract(echo: Wide, frac: int, mic: int, s: State, words: Words) -> int:
     """The output, given the exact echo of all final weights. Its error is the next to solve for."""
     sample, error = words.sample, words.error
     e = rescale(mic, sample.frac, error) - round_wide(echo, frac - error.frac, error.rounding)
-    e = saturate(e - pending_echo(s.projection, s.row[1:], words), error)
+    e = saturate(e - solver.pending_echo(s.projection, s.row[1:], words), error)
     push(s.projection.errors, e)
     return requantise(e, error.frac, sample)

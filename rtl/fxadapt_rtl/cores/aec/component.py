@@ -36,10 +36,6 @@ class AecComponent(CoreComponent[AecConfig]):
         middle = max(self._taps.cycles, cycles["beside"])
         return self._line.cycles + cycles["before"] + middle + cycles["after"] + _HANDOVERS
 
-    @property
-    def cycles_per_sample(self) -> float:
-        return self.latency + 1
-
     def probes(self) -> dict[str, list[Place]]:
         routines = self._routines
         places = {name: self._sequencer.places(cells) for name, cells in routines.stored.items()}

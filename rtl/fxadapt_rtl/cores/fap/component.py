@@ -34,10 +34,6 @@ class FapComponent(CoreComponent[FapConfig]):
     def latency(self) -> int:
         return 1 + max(self._taps.cycles, self._recursion.cycles) + OUTPUT_STAGES
 
-    @property
-    def cycles_per_sample(self) -> float:
-        return self.latency + 1
-
     def probes(self) -> dict[str, list[Place]]:
         probes = {"coeff": self._taps.places("coeff"), **self._recursion.probes()}
         probes["history"] += self._taps.places("update")

@@ -26,10 +26,6 @@ class FxFapComponent(CoreComponent[FxFapConfig]):
     def latency(self) -> int:
         return self._vectors.cycles + self._sequencer.cycles["sample"] + 1
 
-    @property
-    def cycles_per_sample(self) -> float:
-        return self.latency + 1
-
     def probes(self) -> dict[str, list[Place]]:
         return self._vectors.probes() | {"weights": self._sequencer.places(self._recursion.weights)}
 

@@ -35,10 +35,6 @@ class SftfComponent(CoreComponent[SftfConfig]):
         # A clock to start each part, and one to offer the output.
         return sum(parts) + len(parts) + 1
 
-    @property
-    def cycles_per_sample(self) -> float:
-        return self.latency + 1
-
     def probes(self) -> dict[str, list[Place]]:
         names = {"coeff": "h", "forward": "a", "backward": "b", "gain": "k"}
         energies = self._sequencer.places([self._recursion.F, self._recursion.B])
