@@ -35,7 +35,7 @@ def hardware():
 
 
 def quality():
-    print("Speech in three measured rooms: echo removed in the first 2 s / in the second half")
+    print("Speech in three measured rooms: ERLE in the first 2 s / in the second half")
     scenes, plain = [speech_in_room(index) for index in range(3)], fxadapt.load("fap")
 
     def modelled(name, **settings):

@@ -1,4 +1,4 @@
-"""Echo removed by fap on real speech through measured rooms, for docs/cores/fap.md.
+"""ERLE of fap on real speech through measured rooms, for docs/cores/fap.md.
 
 python -m benchmarks.fap
 """

@@ -58,7 +58,7 @@ def speech():
             cells += [core.quality(scene, result), misalignment_db(scene.response, result.response)]
         return f"`{data.ROOMS[index]}`", bands, *cells
 
-    headings = ("Room", "Bands", "Echo removed", "IRER", "`paper`: echo removed", "`paper`: IRER")
+    headings = ("Room", "Bands", "ERLE", "IRER", "`paper`: ERLE", "`paper`: IRER")
     table(headings, (row(index, bands) for index in range(3) for bands in (1024, 4096)))
 
 

@@ -78,7 +78,7 @@ def main():
     for name, poles in INPUTS.items():
         times = (samples_to_30_db(poles, order, 0.5) for order in ORDERS)
         print(f"  {name}:", ", ".join(f"{a:.0f} / {b:.0f}" for a, b in times))
-    print("Echo removed from speech, second half, dB, predicted / measured, by order")
+    print("ERLE on speech, second half, dB, predicted / measured, by order")
     for talker in range(3):
         scene, cells = speech_in_room(talker), []
         for order in ORDERS:

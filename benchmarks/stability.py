@@ -48,9 +48,7 @@ def plot():
 
 
 def noise():
-    heading(
-        "Filter", "Samples", "Rescues", "Divergences", "Echo removed (dB)", "Largest difference"
-    )
+    heading("Filter", "Samples", "Rescues", "Divergences", "ERLE (dB)", "Largest difference")
     core = fxadapt.load("sftf")
     plain = core.changed({"feedback": False})
     doomed = plain.changed({"rescue": False})
@@ -68,7 +66,7 @@ def noise():
 
 
 def speech():
-    """Echo removed in the second half, with the model's lead over float, and its rescues."""
+    """ERLE in the second half, with the model's lead over float, and its rescues."""
     heading("Filter", *(f"Talker and room {index + 1}" for index in range(3)))
     for memory in (8, 3):
         core, cells = fxadapt.load("sftf", memory=memory), []

@@ -46,16 +46,8 @@ def misses(paper: Paper) -> list[str]:
 
 
 def as_data(papers: Mapping[str, Paper]) -> dict[str, Any]:
-    keys: tuple[str, ...] = (
-        "conditions",
-        "published",
-        "reference",
-        "fixed",
-        "unit",
-        "agrees",
-        "remark",
-    )
-    keys += ("verdict", "tolerance")
+    figures = ("conditions", "published", "reference", "fixed", "unit")
+    keys = (*figures, "agrees", "remark", "verdict", "tolerance")
     return {
         "version": RESULTS_VERSION,
         "tally": tally(*papers.values()),
