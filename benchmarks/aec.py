@@ -49,7 +49,7 @@ def beside_speex():
 
 def voice_switch():
     heading("Input", "Echo loss", "Talker lost", "Quiet talker lost", "Loudest second")
-    for name, signals in (recordings() | rooms()).items():
+    for name, signals in (recordings(names=echo.NOT_TUNED_ON) | recordings() | rooms()).items():
         (far, mic), core, half = signals.T, echo.tailored(signals), len(signals) // 2
         output, linear = (
             echo.cancelled(each, far, mic) for each in (core, core.changed({"suppress": False}))

@@ -9,6 +9,7 @@ from fxadapt.reproduce.paper import Paper, Row
 from fxadapt.signals.scenes import speech_like
 
 
+@pytest.mark.slow
 def test_the_fap_experiments_on_the_users_speech(fxadapt_command, tmp_path):
     talk = speech_like(np.random.default_rng(5), 3 * 22050, 22050) / 16
     soundfile.write(tmp_path / "my talk.flac", talk, 22050)

@@ -130,7 +130,8 @@ def test_a_vector_update_equals_the_scalar_rules(data, form, scale, shift):
 def test_an_inner_product_of_the_most_negative_values_is_exact(width):
     form, count = Format(1, width - 1), 8191
     vector, samples = np.full(count, form.low), np.full(count, -(2**23))
-    assert joined(inner_product(vector, word(form), samples, 24)) == count * 2 ** (width + 22)
+    total = inner_product(vector, word(form), samples, word(Format(1, 23)))
+    assert joined(total) == count * 2 ** (width + 22)
 
 
 @given(codes(64))

@@ -74,6 +74,7 @@ def test_a_run_works_where_no_cache_can_be_written(package):
 
 
 @pytest.mark.parametrize("kind", ["nbi", "nbc"])
+@pytest.mark.slow
 def test_a_damaged_cache_is_replaced(package, kind):
     printed(start(package))
     (path,) = package.parent.rglob(f"*.{kind}")

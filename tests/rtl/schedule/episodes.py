@@ -42,19 +42,22 @@ def _restless(rng, others, longest):
         yield np.column_stack([far, *heard])
 
 
-def _call(length=4000, lag=24, ppm=0, gain=0.5, then=1.0, pause=0, whistle=False, silent=False):
+def _call(length=4000, lag=24, ppm=0, gain=0.5, then=1.0, pause=0, whistle=False, talk=0, fade=1):
     """An echo that lasts long enough to be learnt, on a clock of its own.
 
-    Its last quarter is `then` times as loud, and a pause follows.
+    In its last quarter the far end is `fade` times as loud, the path `then` times, and someone
+    may `talk`. A pause follows.
     """
     time = np.arange(length)
     noise = lfilter(
         [0.05, 0.15, 0.15, 0.05], [1, -0.3], np.random.default_rng(0).normal(size=length)
     )
     far = (-1.0) ** time if whistle else noise
+    late = time >= length * 3 // 4
+    far = np.where(late, fade * far, far)
     echo = np.interp(time * (1 - ppm / 1e6) - lag, time, far) * gain
-    echo[length * 3 // 4 :] *= then
-    return np.pad(np.column_stack([far * (not silent), echo]), ((0, pause), (0, 0)))
+    echo = np.where(late, then * echo + talk * noise[::-1], echo)
+    return np.pad(np.column_stack([far, echo]), ((0, pause), (0, 0)))
 
 
 def episode(config, key):

@@ -131,6 +131,8 @@ _trial(
         1,
         2,
         5,
+        305,
+        *({"length": 3000, "gain": 0.02, "talk": 0.3, "fade": fade} for fade in (1, 0.1, 0.01)),
         {"gain": 0.3, "then": 2.4},
         {"ppm": 1100, "length": 18000},
         {"ppm": -1100, "lag": 70, "length": 22000},

@@ -106,7 +106,8 @@ class AecModel(Model[AecConfig]):
         s = self._state
         held = {"coeff": s.z, "weights": s.projection.weights, "history": self._x.samples}
         held |= {"profile": s.profile, "delay": np.array([self._delay()])}
-        held |= {name: s.scalars[name] for name in ("offset", "drift", "variance", "loss")}
+        names = ("offset", "drift", "variance", "loss", "talk_hold", "far_hold")
+        held |= {name: s.scalars[name] for name in names}
         return {name: vector.flatten() for name, vector in held.items()}
 
     def health(self) -> dict[str, float]:

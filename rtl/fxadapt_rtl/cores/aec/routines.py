@@ -119,7 +119,7 @@ class Routines:
         out, echo = p.state(p.error), p.state(p.error)
         p.set(out, corrected + out * p.k.emphasis)
         p.set(echo, estimate + echo * p.k.emphasis)
-        loss = switch_loss(p, out, echo)
-        applied = p.let(RATIO, when(nonzero(self._control("suppress")), loss))
+        switch = switch_loss(p, out, echo)
+        applied = p.let(RATIO, when(nonzero(self._control("suppress")), switch["loss"]))
         p.set(p.output(self.result, words.sample), p.let(p.error, out - out * applied))
-        self.stored |= {"offset": [offset], "drift": [drift], "loss": [loss]}
+        self.stored |= {n: [c] for n, c in {"offset": offset, "drift": drift, **switch}.items()}

@@ -38,6 +38,7 @@ TABLES = [
 
 @pytest.mark.parametrize("form", ["basic", "robust"])
 @pytest.mark.parametrize(("experiment", "basic", "robust"), TABLES)
+@pytest.mark.slow
 def test_the_tables(experiment, basic, robust, form):
     error, degrees, radius = basic if form == "basic" else robust
     outcome = experiment.changed(form=form).run(fixed=True)

@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 
 from fxadapt.reproduce.sftf import experiments
 
 
+@pytest.mark.slow
 def test_the_thesis_is_borne_out_but_for_the_best_speed():
     paper = experiments(None)
     assert [row.verdict for row in paper.rows if row.published] == ["differs", *["trend"] * 3]
