@@ -1,6 +1,6 @@
 """Put small faults into the schedules, and count those that the tests' trials do not notice.
 
-    python -m benchmarks.schedules faults [CORE]...
+    python -m benchmarks.schedules faults [--longest N] [CORE]...
     python -m benchmarks.schedules search [--seconds S] [CORE]...
 
 A fault is a condition that always or never holds, an overflow that goes unreported or to the wrong
@@ -11,6 +11,7 @@ seconds a trial, and names those to add to tests/rtl/schedule/trials.py.
 
 import argparse
 import itertools
+import sys
 import time
 
 from benchmarks.markdown import heading, row
@@ -42,7 +43,7 @@ def caught(engine, run, faults):
     return {f for f in faults if f in engine.code.faults and branch_of(f) in seen and shows(f)}
 
 
-def judge(name, seconds):
+def judge(name, seconds, longest):
     """All the faults that can act, and those of them that survive."""
     trials = TRIALS[name]
     engines = {label: WatchedEngine(t.core.config, mutable=True) for label, t in trials.items()}
@@ -51,7 +52,9 @@ def judge(name, seconds):
     runs = [(label, t.expected(each)) for label, t in trials.items() for each in t.episodes]
     alive = set(faults)
     for label, run in sorted(runs, key=lambda pair: len(pair[1].inputs)):
-        alive -= caught(engines[label], run, alive)
+        if len(run.inputs) <= longest:
+            alive -= caught(engines[label], run, alive)
+            print(f"{name}: {len(alive)} of {len(faults)} left", file=sys.stderr, flush=True)
     for label, trial in trials.items():
         end = time.monotonic() + seconds
         for seed in itertools.takewhile(
@@ -68,11 +71,12 @@ def main():
     parser.add_argument("task", choices=("faults", "search"))
     parser.add_argument("cores", nargs="*", metavar="CORE", help=", ".join(TRIALS))
     parser.add_argument("--seconds", type=float, default=30)
+    parser.add_argument("--longest", type=int, default=5000, help="samples of an episode to use")
     args = parser.parse_intermixed_args()
     if unknown := set(args.cores) - set(TRIALS):
         parser.error(f"no trials for {', '.join(sorted(unknown))}")
     seconds = args.seconds * (args.task == "search")
-    results = {name: judge(name, seconds) for name in args.cores or TRIALS}
+    results = {name: judge(name, seconds, args.longest) for name in args.cores or TRIALS}
     heading("Schedule", "Faults", "Survivors")
     for name, (faults, alive) in results.items():
         row(f"`{name}`", str(len(faults)), str(len(alive)))

@@ -48,6 +48,7 @@ def test_the_commands_run(page, fxadapt_command, tmp_path):
             assert chosen_config(args).core == args.core
 
 
+@pytest.mark.slow
 @every_page
 def test_the_python_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

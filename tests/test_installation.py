@@ -91,6 +91,7 @@ def without_the_tools(line, folder):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
@@ -105,6 +106,7 @@ def test_models_studies_and_export_need_no_tool(line, tmp_path):
     assert (tmp_path / line.split()[-1]).exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "package"),
     [

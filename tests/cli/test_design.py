@@ -86,6 +86,7 @@ def test_run_line_says_what_it_took_and_where_it_ended(command):
     assert command("run", "line", "hum.wav", "--set", "start_hz=5000", "-o", "no.wav").status == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "complaint"),
     [

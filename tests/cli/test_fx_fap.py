@@ -18,6 +18,7 @@ def room(tmp_path):
     return config, signals
 
 
+@pytest.mark.slow
 def test_run_takes_paths_from_a_file_and_writes_what_the_microphones_hear(fxadapt_command, room):
     words = "--set", "paths=paths.csv", "-o", "out.npy", "--response", "h.npy", "--json"
     facts = fxadapt_command("run", "fx-fap", "signals.npy", *SIZES, *words).json

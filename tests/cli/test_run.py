@@ -147,6 +147,7 @@ def test_a_full_disk_keeps_both_old_files(run):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_leaves_nothing(tmp_path, stop):
     soundfile.write(tmp_path / "pair.wav", np.tile(SCENE.inputs, (50, 1)), 16000)

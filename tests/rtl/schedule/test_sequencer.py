@@ -109,6 +109,7 @@ class RandomProgram:
         return [values.get(c, 0) * 2**c.format.frac for _, c in self.outputs], overflowed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_scheduled_program_means_what_it_says(seed):
     program = RandomProgram(seed)

@@ -161,6 +161,7 @@ def test_the_delay_can_change_between_samples():
 HARD = hard_inputs(LINEAR, 2 * SECOND, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 def test_speech_is_cancelled_again_after_a_hard_input(name):
     model, far = LINEAR.model(), voice(3)

@@ -33,6 +33,7 @@ def test_it_removes_more_than_speex_in_a_room(before):
     assert np.all(mean_lead([echo.in_room(0, before=before)]) > (2, 0.5, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["echo/0BYT", *(f"double-talk/{each}" for each in echo.DOUBLE_TALK)]
 )

@@ -17,6 +17,7 @@ def echo_removed(core, engine, scene):
     return np.array([reduction_db(echo[span], left[span]) for span in spans])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", range(3))
 @pytest.mark.parametrize(
     ("settings", "margin"),
@@ -91,6 +92,7 @@ def converged(trial):
     return model
 
 
+@pytest.mark.slow
 def test_ordinary_quality_comes_back_after_every_hard_input(trial):
     core, scene, fresh, hard = trial
     for name, signals in hard.items():

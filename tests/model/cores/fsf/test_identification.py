@@ -25,6 +25,7 @@ def test_the_reference_is_the_ratio_of_two_sums(settings, plain):
     np.testing.assert_allclose(response, ratio_estimate(*signals.T, 128, **plain), atol=1e-10)
 
 
+@pytest.mark.slow
 def test_paper_mode_reaches_the_published_figure_and_beats_the_circular_filter():
     case = Measurement()
     (_, early), (exact, fixed) = case.irer([100, 1000], mode="paper")
@@ -37,6 +38,7 @@ def test_paper_mode_reaches_the_published_figure_and_beats_the_circular_filter()
         assert circular == pytest.approx(-19, abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", range(len(data.ROOMS)))
 def test_fixed_point_is_within_1_db_of_float_on_measured_rooms(index):
     path = data.measured_room(index, BANDS)

@@ -194,6 +194,7 @@ def test_a_faint_reference_leaves_a_loud_noise_as_it_is(bits):
     assert abs(removed(in_fixed_point, system(1, 2, 1), np.column_stack([faint, loud]))) < 0.01
 
 
+@pytest.mark.slow
 def test_ordinary_quality_comes_back_after_every_hard_input():
     found = soak(fxadapt.load("fx-fap"), 1_000_000)
     assert found.divergences == 0

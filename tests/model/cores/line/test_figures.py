@@ -47,6 +47,7 @@ def test_the_tables(experiment, basic, robust, form):
     np.testing.assert_allclose(outcome.radii, radius, atol=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("starts", [(40, 110), (40, 50), (20, 44, 60, 90, 120, 140, 160, 170)])
 @pytest.mark.parametrize("adapt_radius", [False, True])
 def test_spare_sections_do_no_harm(starts, adapt_radius):

@@ -106,6 +106,7 @@ def test_a_frozen_notch_goes_on_working_and_holds_its_state():
     assert before["active"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["default", "three", "coloured"])
 def test_ordinary_quality_comes_back_after_every_hard_input(kind):
     core = fxadapt.load("line", **KINDS[kind])
@@ -163,6 +164,7 @@ def test_a_start_is_checked_once_the_rate_is_known():
     assert replace(core.config, rate=48000).angles == pytest.approx([2 * np.pi / 4.8])
 
 
+@pytest.mark.slow
 def test_two_sections_do_not_stay_astride_one_line():
     """DC draws both low sections down, and they come back to the lowest line together."""
     core = fxadapt.load("line", **KINDS["three"])

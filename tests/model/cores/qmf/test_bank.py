@@ -44,6 +44,7 @@ def test_the_four_band_example_through_the_fixed_point_model():
     assert equalised.signal_to_error_db == pytest.approx(26.6, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bands", range(2, 33))
 def test_the_default_design_is_flat_and_free_of_aliasing(bands):
     measured = fxadapt.load("qmf", bands=bands).distortion(fixed=True)

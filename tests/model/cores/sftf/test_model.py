@@ -23,6 +23,7 @@ def test_a_shortened_step_is_the_nearest_odd_one_that_fits(value, bits):
     assert miss == 0 or (mantissa % 2 == 1 and miss < 2**exponent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", range(3))
 def test_fixed_point_is_within_2_db_of_float_on_speech_in_measured_rooms(room):
     core, scene = fxadapt.load("sftf"), speech_in_room(room)
@@ -44,6 +45,7 @@ def test_noise_needs_no_rescue_and_loses_under_half_a_db():
     assert 0.5 < fixed.health["gamma"].least <= fixed.health["gamma"].most < 1
 
 
+@pytest.mark.slow
 def test_soak_says_that_the_plain_ftf_diverges_without_rescue(fxadapt_command):
     words = ["soak", "sftf", "--signals", "noise", "--samples", "7e5", "--set", "feedback=false"]
     plain = fxadapt_command(*words, "--set", "rescue=false", "--json")
@@ -54,6 +56,7 @@ def test_soak_says_that_the_plain_ftf_diverges_without_rescue(fxadapt_command):
     assert rescued.json["rescues"] > 0
 
 
+@pytest.mark.slow
 def test_no_divergence_in_a_short_soak_at_the_defaults():
     found = soak(fxadapt.load("sftf"), 2_000_000)
     assert found.divergences == 0
@@ -97,6 +100,7 @@ def test_the_response_is_the_echo_path_and_the_references(trial):
     assert misalignment_db(exact, fixed) < -60
 
 
+@pytest.mark.slow
 def test_ordinary_quality_comes_back_after_every_hard_input(trial):
     core, scene, hard = trial
     fresh = core.quality(scene, core.run(core.model(), scene.inputs))
