@@ -44,7 +44,7 @@ def with_hostile_rams(verilog):
         nonlocal count
         text = match[0]
         for enable, memory, row in re.findall(
-            r"^    if \((.*)\)\n +(\S+ ?)\[(.*)\] <= ", text, re.M
+            r"^    if \((.*)\)\n +([^\s[]+ ?)\[(.*)\] <= ", text, re.M
         ):
             text, ports = re.subn(
                 rf"(_\d+_ <= )({re.escape(memory)}\[(.*)\]);",

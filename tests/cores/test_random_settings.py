@@ -17,10 +17,8 @@ from tests.sabotage import with_hostile_rams
 
 
 def ram_reads(fragment):
-    """Not those that ask for the word being written, which synthesis must then provide."""
     if isinstance(fragment, MemoryInstance):
-        plain = [port for port in fragment._read_ports if not port._transparent_for]
-        return len(plain) * bool(fragment._write_ports)
+        return len(fragment._read_ports) * bool(fragment._write_ports)
     return sum(ram_reads(part) for part, *_ in fragment.subfragments)
 
 

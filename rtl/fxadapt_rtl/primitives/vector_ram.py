@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from amaranth import Const, Elaboratable, Module, Mux, Signal, Value
@@ -36,8 +37,8 @@ class VectorRam(Elaboratable):
     ) -> None:
         self._form, self._length, self._initial = form, length, initial
         self._writable, depth = writable, max(length, 2)
-        self._rom = Memory(shape=shape(form), depth=depth, init=initial)
-        self._memory = ram(shape(form), depth) if writable else self._rom
+        self._rom = partial(Memory, shape=shape(form), depth=depth, init=initial)
+        self._memory = ram(shape(form), depth) if writable else self._rom()
         rows, ports = range(self._memory.depth), range(1 + dual)
         self.addresses = [Signal(rows, name=f"address_{port}") for port in ports]
         self.data = [Signal(shape(form), name=f"data_{port}", reset_less=True) for port in ports]
@@ -92,8 +93,8 @@ class VectorRam(Elaboratable):
         m.d.sync += self.ready.eq(~fill.running)
         first: Value = Const(0)
         if any(self._initial):
-            m.submodules.rom = self._rom
-            source = self._rom.read_port()
+            m.submodules.rom = rom = self._rom()
+            source = rom.read_port()
             m.d.comb += source.addr.eq(fill.row)
             first = source.data
 
