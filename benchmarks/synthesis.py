@@ -3,7 +3,7 @@
     python -m benchmarks.synthesis [--seeds N] [TEXT]...
 
 With TEXT, only the rows whose first two cells contain one of them are made again. All rows take
-about 40 minutes of one processor; unchanged ones come from the build cache.
+most of an hour of one processor; unchanged ones come from the build cache.
 """
 
 import argparse
@@ -31,7 +31,11 @@ ROWS = [
     ("fap", ("ice40-up5k",), 1),
     ("fap", ("xc7",), 1),
     ("fap control=axi-lite", ECP5, 1),
-    *((name, ECP5, 1) for name in fxadapt.CORES if name not in ("fap", "sftf")),
+    *(
+        (name, ECP5, 1 if name in ("fsf-bank", "aec", "line") else 3)
+        for name in fxadapt.CORES
+        if name not in ("fap", "sftf")
+    ),
 ]
 HEADS = ("Core and settings", "Target", "LUTs", "Flip-flops", "DSPs", "Block RAMs")
 HEADS += ("Clocks per sample", "Fmax (MHz)", "By seed", "Highest rate (kHz)")
