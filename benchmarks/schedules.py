@@ -6,7 +6,7 @@
 A fault is a condition that always or never holds, an overflow that goes unreported or to the wrong
 flag, a term of the wrong sign, or a halved constant. It is put into every row of the ROM that one
 place in the source makes. `search` then tries further episodes on the survivors, for so many
-seconds a trial, and names those to add to tests/rtl/schedule/trials.py.
+seconds a trial, and names those to add to tests/cases.
 """
 
 import argparse
@@ -16,8 +16,7 @@ import time
 
 from benchmarks.markdown import heading, row
 from fxadapt import ToolError
-from tests.rtl.schedule.trials import TRIALS
-from tests.rtl.schedule.unreachable import excuse
+from tests.rtl.schedule.trials import TRIALS, excuse
 from tests.rtl.schedule.watched import WatchedEngine
 
 # For a fault in a branch, the way that the branch must go for the fault to act.

@@ -3,19 +3,9 @@
 import numpy as np
 
 import fxadapt
+from tests.cases import CASES
 
-SMALL = {
-    "fap": {"taps": 20, "order": 2, "lanes": 3, "delta": 0.01},
-    "sftf": {"taps": 16},
-    "fsf-bank": {"bands": 4},
-    "fsf": {"bands": 8, "lanes": 1},
-    "aec": {"taps": 32, "order": 2, "max_delay_ms": 1},
-    "block-fap": {"taps": 16, "order": 2, "filter_block": 8, "update_block": 8, "delta": 0.01},
-    "fx-fap": {"taps": 16, "order": 2},
-    "line": {"period": 16, "window": 8},
-    "halfband": {},
-    "qmf": {},
-}
+SMALL = {name: case.SMALL for name, case in CASES.items()}
 
 
 def small(name, **settings):

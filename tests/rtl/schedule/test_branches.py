@@ -3,8 +3,8 @@
 import pytest
 
 from fxadapt import CORES
-from tests.rtl.schedule.trials import TRIALS
-from tests.rtl.schedule.unreachable import UNREACHABLE, excuse
+from tests.cases import CASES
+from tests.rtl.schedule.trials import TRIALS, excuse
 from tests.rtl.schedule.watched import WatchedEngine, branches_at_random_settings
 
 pytestmark = pytest.mark.slow
@@ -22,7 +22,7 @@ def test_every_branch_goes_both_ways_or_cannot(name):
     unseen = {(branch, way) for branch in branches for way in (False, True)} - seen
     assert sorted(each for each in unseen if not excuse(name, *each)) == []
     assert sorted(each for each in seen if excuse(name, *each)) == []
-    for parts in UNREACHABLE.get(name, {}).values():
+    for parts in CASES[name].UNREACHABLE.values():
         assert [part for part in parts if not any(part in branch for branch, _ in unseen)] == []
 
 

@@ -1,0 +1,101 @@
+from tests.cases.shared import BOTH, EXACT, Sketch
+
+SMALL = {"taps": 32, "order": 2, "max_delay_ms": 1}
+CHOICES = {
+    "rate": (8000, 16000, 44100),
+    "taps": range(32, 100, 8),
+    "order": range(1, 5),
+    "lanes": (1, 2, 4, 8),
+    "delay": range(9),
+    "max_delay_ms": (1, 3),
+    "mu": (0.1, 0.5, 1.0),
+    **dict.fromkeys(("track_drift", "suppress"), (True, *BOTH)),
+}
+
+TRIAL_SIZE = "rate=8000 taps=32 order=2 delay=5 max_delay_ms=2 lanes=8"
+UNCOUNTED = "sample coeff error"
+TRIALS = [
+    Sketch(
+        "calls",
+        "taps=64 delay=14 mu=0.1",
+        "coeff=S6.25 corr=S21.32 power=S6.46",
+        [
+            1,
+            2,
+            5,
+            305,
+            *({"length": 3000, "gain": 0.02, "talk": 0.3, "fade": fade} for fade in (1, 0.1, 0.01)),
+            {"gain": 0.3, "then": 2.4},
+            {"ppm": 1100, "length": 18000},
+            {"ppm": -1100, "lag": 70, "length": 22000},
+            {"length": 36000, "pause": 13000},
+            {"length": 8, "pause": 80000},
+        ],
+        delta=2**-32,
+    ),
+    Sketch(
+        "narrow",
+        "mu=1",
+        "history=S1.12 coeff=S4.17 error=S1.15 gain=S1.20 corr=S21.28 power=S2.24",
+        [1, 2, 0, 6, 4],
+    ),
+    Sketch(
+        "switches off",
+        "order=3 suppress=false track_drift=false",
+        "history=S10.8 coeff=S12.12 error=S4.14 gain=S10.14 corr=S21.18 power=S2.34 "
+        "error.overflow=wrap",
+        [16, 10, {"whistle": True, "gain": 1, "then": -1}],
+        mu=1.99,
+    ),
+    Sketch(
+        "large taps",
+        "mu=1 delta=1e-07",
+        "power=S12.12 power.rounding=floor coeff=S14.18 error=S8.20 gain=S14.18",
+        [7, 8, {"whistle": True, "gain": 1, "then": -1}],
+    ),
+]
+UNREACHABLE = {
+    EXACT: ("p.set(cell, cell + entering[0]",),
+    "R stays below 2**19, as does the noise's share of it, and corr holds 2**20.": (
+        "dot(sums, self._steps.profile)",
+        "far + near",
+        "delta + sums[0]",
+        "self._floor + noise[0]",
+        "energy + self._floor",
+        "p.mean(self._energy",
+    ),
+    "It lies between values that fitted and that have one sign.": (
+        "self._after() > p.let(p.error, out - out * applied)",
+        "self._peak - self._peak * k.peak_decay",
+        "p.mean(size",
+        "p.towards(self.variance, least, rate)",
+        "when(~negative(lack), lack)) * k.medium",
+        "envelope * leak",
+        "envelope - envelope * k.envelope_decay",
+        "fit - ignored",
+    ),
+    "A boost, a weight, a rate, a hold, a leak or a loss stays within 2 of zero.": (
+        "p.mean(boost",
+        "p.towards(weight",
+        "k.learning - share * k.relenting",
+        "held - step",
+        "leak + leak * change",
+        "p.towards(loss",
+    ),
+    "It is 0 or 1.": ("self._taps.shrink",),
+    "The variance grows so only while it is tiny.": ("variance + growth",),
+    "The high-pass filter's band output is smaller than its input, which has fitted.": (
+        "band + high[0] * p.k.corner",
+    ),
+    "Not ruled out, but it needs taps whose mean size stays above 250.": (
+        "p.let(RATIO, best[0])",
+        "self._largest * k.wander",
+    ),
+    "Not ruled out, but it needs the variance at the very top of a short word.": (
+        "self.variance + means[0]",
+    ),
+    "Not ruled out, but it needs an output beyond full scale that lasts.": (
+        "noise + noise * change",
+        "p.mean(error * estimate, k.slow, p.power) > self.set(",
+    ),
+}
