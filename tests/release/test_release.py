@@ -3,11 +3,14 @@
 import json
 import shutil
 import sqlite3
+import tomllib
 from contextlib import closing
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
+import fxadapt
 from tests.release import surface
 
 RELEASES = [path.parent for path in sorted(Path(__file__).parent.glob("*/bits.json"))]
@@ -57,6 +60,18 @@ def test_a_loss_or_a_change_is_noticed_and_an_addition_is_not():
 def test_a_settings_file_gives_the_same_bits(release, name, then):
     file = release / "settings" / f"{name}.toml"
     assert not broken(then, surface.output_bits(name.split(".")[0], file))
+
+
+@recorded("bits")
+def test_a_whole_settings_file_means_the_same_without_its_version(release, name, then):
+    core, file = name.split(".")[0], release / "settings" / f"{name}.toml"
+    stored = tomllib.loads(file.read_text())
+    Path("bare.toml").write_text(file.read_text().replace(f"version = {stored['version']}\n", ""))
+    assert "version" not in tomllib.loads(Path("bare.toml").read_text())
+    config = fxadapt.load(core, file).config
+    assert fxadapt.load(core, "bare.toml").config == config
+    added = [each for each in fields(config) if each.name not in stored]
+    assert [each.name for each in added if each.metadata["version_1"] is None] == []
 
 
 @recorded("exports", slow=lambda name: name != "fap")

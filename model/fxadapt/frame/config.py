@@ -24,16 +24,18 @@ def setting(
     high: float | None = None,
     choices: tuple[str, ...] = (),
     file: bool = False,
+    version_1: Value | None = None,
 ) -> Value:
     """Declare a setting. Its annotation is one of `bool`, `int`, `float`, `str`,
     `tuple[float, ...]` and `tuple[tuple[float, ...], ...]`.
 
     `low` and `high` come together, are inclusive, and apply to each number of a tuple. With
     `file`, the name of a coefficient file may stand for the numbers; it is read at once, a
-    column to a tuple.
+    column to a tuple. `version_1` stands in for the default in a settings file of that version,
+    so that the file keeps its output bits; every setting that those files lack must have it.
     """
     about = {"doc": doc, "low": low, "high": high, "choices": choices, "file": file}
-    return field(default=default, metadata=about)
+    return field(default=default, metadata=about | {"version_1": version_1})
 
 
 def word(

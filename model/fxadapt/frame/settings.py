@@ -17,7 +17,7 @@ from fxadapt.fixed.format import OVERFLOWS, ROUNDINGS, Format
 from fxadapt.frame.config import Config
 from fxadapt.io.text import read_text
 
-FILE_VERSION = 1
+FILE_VERSION = 2
 
 AnyConfig = TypeVar("AnyConfig", bound=Config)
 _RULES = ("rounding", "overflow")
@@ -126,17 +126,28 @@ def read_settings(path: Path, default: Config) -> dict[str, Any]:
         ) from None
     if not stored:
         raise InputError(f"{path} holds no settings; `fxadapt config {core}` prints some to edit")
-    version = stored.pop("version", FILE_VERSION)
-    if str(version) != str(FILE_VERSION):
+    version = stored.pop("version", 1 if _is_whole_version_1(stored, default) else FILE_VERSION)
+    if str(version) not in ("1", str(FILE_VERSION)):
         raise InputError(
-            f"{path} has version = {version!r}, and this fxadapt reads version {FILE_VERSION}"
+            f"{path} has version = {version!r}, and this fxadapt reads 1 to {FILE_VERSION}"
         )
     if (owner := str(stored.pop("core", core)).lower()) != core:
         raise InputError(f"{path} holds settings for the core {owner!r}, not {core!r}")
     for each in fields(default):
         if each.metadata.get("file") and isinstance(stored.get(each.name), str):
             stored[each.name] = path.parent / stored[each.name]
-    return stored
+    return (_version_1_defaults(default) if str(version) == "1" else {}) | stored
+
+
+def _version_1_defaults(config: Config) -> dict[str, Any]:
+    older = {each.name: each.metadata["version_1"] for each in _plain_fields(config)}
+    return {name: value for name, value in older.items() if value is not None}
+
+
+def _is_whole_version_1(stored: Mapping[str, Any], config: Config) -> bool:
+    """Whether it has every setting but those added since, which marks a file without `version`."""
+    missing = {each.name for each in _plain_fields(config)} - set(stored)
+    return missing <= set(_version_1_defaults(config))
 
 
 def _plain_fields(config: Config) -> list[Field[Any]]:

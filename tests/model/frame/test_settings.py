@@ -76,7 +76,7 @@ def test_a_file_as_people_save_it(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("version = 2", "reads version 1"),
+        ("version = 3", "reads 1 to 2"),
         ('core = "sftf"', "for the core 'sftf'"),
         ("mu = 0,5", "line 1.*decimal point"),
         ("# nothing", "holds no settings"),
