@@ -6,7 +6,8 @@ CHOICES: what `tests.random_settings` draws from.
 A core with a schedule of its own also has these.
 
 TRIAL_SIZE, TRIALS: the trials that between them reach all of the schedule.
-    `python -m benchmarks.schedules search CORE` finds further episodes.
+    `python -m benchmarks.schedules search CORE` finds further episodes. One that is a dictionary
+    may `start` from other stored words than a reset leaves.
 UNCOUNTED: words that can overflow outside the schedule too, or that model and RTL store unequally
     often.
 UNREACHABLE: the overflow reports that no trial raises, by a part of their names, under the reason.

@@ -51,7 +51,33 @@ TRIALS = [
         "large taps",
         "mu=1 delta=1e-07",
         "power=S12.12 power.rounding=floor coeff=S14.18 error=S8.20 gain=S14.18",
-        [7, 8, {"whistle": True, "gain": 1, "then": -1}],
+        [
+            7,
+            8,
+            {"whistle": True, "gain": 1, "then": -1},
+            {"length": 8, "pause": 300, "start": {"coeff": 2**29}},
+        ],
+    ),
+    Sketch(
+        "loaded taps",
+        "",
+        "power=S9.30 coeff=S12.12",
+        [{"length": 8, "pause": 2800, "start": {"coeff": 2**22}}],
+    ),
+    Sketch(
+        "whole numbers, frozen",
+        "",
+        "power=S2.34 coeff=S12.12 error=S12.0 gain=S9.14 corr=S21.18",
+        [
+            {
+                "length": 1500,
+                "gain": 8,
+                "pause": 9000,
+                "start": {"coeff": 2**20, "variance": 2**35 - 1, "noise": 2**35 - 1},
+            },
+            {"length": 900, "whistle": True, "gain": 1, "start": {"coeff": [2**20] + [0] * 31}},
+        ],
+        freeze=1,
     ),
 ]
 UNREACHABLE = {
@@ -86,16 +112,5 @@ UNREACHABLE = {
     "The variance grows so only while it is tiny.": ("variance + growth",),
     "The high-pass filter's band output is smaller than its input, which has fitted.": (
         "band + high[0] * p.k.corner",
-    ),
-    "Not ruled out, but it needs taps whose mean size stays above 250.": (
-        "p.let(RATIO, best[0])",
-        "self._largest * k.wander",
-    ),
-    "Not ruled out, but it needs the variance at the very top of a short word.": (
-        "self.variance + means[0]",
-    ),
-    "Not ruled out, but it needs an output beyond full scale that lasts.": (
-        "noise + noise * change",
-        "p.mean(error * estimate, k.slow, p.power) > self.set(",
     ),
 }

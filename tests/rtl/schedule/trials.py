@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 import fxadapt
 from tests.cases import CASES
 from tests.rtl.schedule.episodes import episode
@@ -14,6 +16,8 @@ class Expected(NamedTuple):
     outputs: object
     state: dict
     overflows: dict
+    # The codes of stored vectors before the first sample; one stands for all of a vector.
+    start: dict
 
 
 @dataclass
@@ -34,12 +38,21 @@ class Trial:
         return type(core)(written(**vars(core.config)))
 
     def expected(self, key):
-        model, inputs = self.core.model(), episode(self.core.config, key)
+        model, start = self.core.model(), {}
+        if isinstance(key, dict):
+            key = dict(key)
+            start = key.pop("start", {})
+        for name, code in start.items():
+            if name in model.config.tables:
+                model.load_table(name, np.broadcast_to(code, model.config.tables[name].length))
+            else:
+                model._state.scalars[name] = code
+        inputs = episode(self.core.config, key)
         outputs = model.process_codes(inputs)
         # Equal counts show a missing report even where another raises the same flag.
         skipped = [*CASES[self.name].UNCOUNTED.split(), *self._unequal]
         counts = {word: n for word, n in model.saturations.items() if word not in skipped}
-        return Expected(inputs, outputs, model.state(), counts)
+        return Expected(inputs, outputs, model.state(), counts, start)
 
     @property
     def _unequal(self):

@@ -6,6 +6,7 @@ from functools import cached_property
 from unittest import mock
 
 import numpy as np
+from amaranth.lib.memory import Memory
 
 from fxadapt_cocotb.driver import RtlEngine
 from fxadapt_rtl.component import component
@@ -15,11 +16,12 @@ from tests.random_settings import random_core
 from tests.rtl.schedule import sites
 
 # Numbers for the bench's window, beyond those of any core's stores.
-_READ, _SHIFT_IN, _WRITE_ROW = 60000, 60001, 60002
+_READ, _SHIFT_IN, _WRITE_ROW, _WRITE_STORE = 60000, 60001, 60002, 60003
 # Clocks from the counter's row to its gate's verdict, and to the stage before the first.
 _GATE, _FETCH = 6, 4
 # Reports that are comparisons, and so no overflows to a model.
 _TESTS = ("unsound", "quiet")
+_POKE = "if (peek && peek_store == {}) dut.{}[peek_row] <= word;"
 _MONITOR = """
   // For each row, 32 bits each: its gate was shut, was open; its result fitted, overflowed.
   reg [127:0] counts [0:{rows}];
@@ -37,6 +39,7 @@ _MONITOR = """
     if (peek && peek_store == {read}) peeked <= counts[peek_row >> 2][32 * peek_row[1:0] +: 32];
     if (peek && peek_store == {shift_in}) word <= {{word, peek_row[15:0]}};
     if (peek && peek_store == {write_row}) dut.{rom}[peek_row] <= word;
+    {write_stores}
   end
 endmodule
 """
@@ -73,6 +76,15 @@ class WatchedEngine(RtlEngine):
         self.code, rom = unit._code, design.path(unit.rom)
         scope, used = rom.removesuffix("rom"), {each.report for each in self.code.assignments}
         pulses = [f"dut.{design.path(s)}" for name, s in unit.overflows.items() if name in used]
+        # The schedule's words stand in a memory for each operand.
+        files = list(unit._files.values())
+        self._places = design.core.probes()
+        self._memories = {
+            id(place.store): files if any(place.store is file for file in files) else [place.store]
+            for places in self._places.values()
+            for place in places
+            if isinstance(place.store, Memory)
+        }
         gated = any(term.function in sites.GATES for term in self.code.terms)
         return super()._bench(design).removesuffix("endmodule") + _MONITOR.format(
             rows=len(self.code.rows),
@@ -86,6 +98,11 @@ class WatchedEngine(RtlEngine):
             read=_READ,
             shift_in=_SHIFT_IN,
             write_row=_WRITE_ROW,
+            write_stores="\n".join(
+                _POKE.format(_WRITE_STORE + n, design.path(copy))
+                for n, copies in enumerate(self._memories.values())
+                for copy in copies
+            ),
         )
 
     def outcomes(self):
@@ -129,6 +146,7 @@ class WatchedEngine(RtlEngine):
         self._write(rows)
         try:
             self.reset()
+            self._fill(wanted.start)
             given, cuts = 0, [20, 100, *range(400, len(wanted.inputs), 400)]
             for block in np.split(wanted.inputs, cuts):
                 beats = self.process_codes(block)
@@ -152,10 +170,21 @@ class WatchedEngine(RtlEngine):
     def _write(self, rows):
         layout = self.code.layout if rows else None
         for row, fields in rows.items():
-            word = layout.const(fields).as_bits()
-            for place in reversed(range(0, layout.size, 16)):
-                self._peek(_SHIFT_IN, word >> place & 0xFFFF)
+            self._shift_in(layout.const(fields).as_bits(), layout.size)
             self._peek(_WRITE_ROW, row)
+
+    def _fill(self, vectors):
+        for name, codes in vectors.items():
+            places = self._places[name]
+            for place, code in zip(
+                places, np.broadcast_to(codes, len(places)).tolist(), strict=True
+            ):
+                self._shift_in(code, 64)
+                self._peek(_WRITE_STORE + list(self._memories).index(id(place.store)), place.row)
+
+    def _shift_in(self, word, bits):
+        for place in reversed(range(0, bits, 16)):
+            self._peek(_SHIFT_IN, word >> place & 0xFFFF)
 
 
 def branches_at_random_settings(name, draws=25):

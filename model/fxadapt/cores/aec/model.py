@@ -106,7 +106,7 @@ class AecModel(Model[AecConfig]):
         s = self._state
         held = {"coeff": s.z, "weights": s.projection.weights, "history": self._x.samples}
         held |= {"profile": s.profile, "delay": np.array([self._delay()])}
-        names = ("offset", "drift", "variance", "loss", "talk_hold", "far_hold")
+        names = ("offset", "drift", "variance", "loss", "talk_hold", "far_hold", "noise")
         held |= {name: s.scalars[name] for name in names}
         return {name: vector.flatten() for name, vector in held.items()}
 

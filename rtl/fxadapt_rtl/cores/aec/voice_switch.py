@@ -7,7 +7,7 @@ from fxadapt_rtl.schedule.terms import Cell, Condition, nonzero, select, when
 
 
 def switch_loss(p: AecProgram, out: Cell, echo: Cell) -> dict[str, Cell]:
-    """The share of the output to take away, as `loss`, and the two holds that decide it."""
+    """The share of the output to take away, as `loss`, and the states that decide it."""
     k, power = p.k, p.power
     out_power, calm_power = (p.mean(out * out, rate, power) for rate in (k.fast, k.medium))
     envelope, noise = p.state(power), p.state(power, p.first.first_noise)
@@ -30,7 +30,7 @@ def switch_loss(p: AecProgram, out: Cell, echo: Cell) -> dict[str, Cell]:
     closing, loss = nonzero(p.let(RATIO, when(~nonzero(talk), far))), p.state(RATIO)
     goal = when(closing, p.let(RATIO, p.one - k.closed))
     loss = p.set(loss, p.towards(loss, goal, p.choose(closing, k.closing, k.instant)))
-    return {"loss": loss, "talk_hold": talk, "far_hold": far}
+    return {"loss": loss, "talk_hold": talk, "far_hold": far, "noise": noise}
 
 
 def _hold(p: AecProgram, condition: Condition, step: Cell) -> Cell:
