@@ -7,7 +7,7 @@ import pytest
 
 from fxadapt_cocotb.cosim import cosimulate
 from fxadapt_cocotb.driver import RtlEngine
-from fxadapt_rtl.component import component
+from fxadapt_rtl.component import clearing_cycles, component
 
 
 def need(simulator):
@@ -28,6 +28,9 @@ def assert_matches(core, signals, simulator="verilator", **options):
         assert (0 if result.flagged.get("rescued") else 0.95) <= share <= 1.05
     if result.latency is not None:
         assert result.latency <= hardware.latency
+    if result.longest_stall is not None:
+        assert result.longest_stall <= hardware.longest_stall
+        assert result.clearing <= clearing_cycles(core.config)
     return result
 
 

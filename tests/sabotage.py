@@ -17,7 +17,7 @@ def sabotaged(design, **changes):
     ]
     declared = [f"wire [{p.width - 1}:0] {inner[p.name]};" for p in design.ports if p.name in inner]
     links = [f".{p.name}({inner.get(p.name, p.name)})" for p in design.ports]
-    core = design.text.replace(f"module {design.module}(", "module sound(")
+    core = design.text.replace(f"module {design.module} (", "module sound(")
     return f"""{core}
 module {design.module}({", ".join(ports)});
   {" ".join(declared)}

@@ -52,6 +52,23 @@ def test_the_scoreboard_passes_and_catches_a_wrong_bit(run_example, tmp_path):
     assert (done.returncode, "sample 0: got" in done.stdout) == (1, True)
 
 
+@pytest.mark.slow
+def test_a_cpu_controls_the_core_and_another_step_is_noticed(run_example, tmp_path):
+    for program in ("iverilog", "riscv64-unknown-elf-gcc"):
+        if not shutil.which(program):
+            pytest.skip(f"{program} is not installed")
+    folder = shutil.copytree(EXAMPLES / "riscv", tmp_path / "my system")
+    done = run_example(folder / "run.py")
+    assert "500 outputs and 32 taps equal the model's; the echo is at tap 5" in done.stdout, (
+        done.stderr
+    )
+
+    firmware = folder / "firmware.c"
+    firmware.write_text(firmware.read_text().replace("FRAC_BITS - 3", "FRAC_BITS - 4"))
+    done = run_example(folder / "run.py")
+    assert (done.returncode, "differ from the model's" in done.stderr) == (1, True)
+
+
 def test_every_name_that_the_manual_calls_public_exists():
     rows = re.findall(r"^\| `(fxadapt[\w.]*)` \| (`.*?) \|", PAGE, re.MULTILINE)
     assert len(rows) > 5

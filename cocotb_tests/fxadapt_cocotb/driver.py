@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import weakref
 from ctypes import c_int, c_int64, c_void_p
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +54,8 @@ class RtlEngine(FixedEngine[AnyConfig]):
         super().__init__(config)
 
     def _export(self, config: AnyConfig) -> Export:
-        return export(config)
+        # The engine has no packets, and TLAST would hold a decimator's output back.
+        return export(replace(config, tlast=False))
 
     def _bench(self, design: Export) -> str:
         return bench(design, self._probes, own_clock=False)

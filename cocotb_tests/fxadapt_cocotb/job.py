@@ -17,9 +17,10 @@ class Loop(Protocol):
 
 @dataclass(frozen=True)
 class Stimulus:
-    # Words of s_axis_tdata, and of {m_axis_tuser, m_axis_tdata}.
+    # Words of s_axis_tdata, and of {m_axis_tuser, m_axis_tdata}, under TLAST if there is one.
     inputs: list[int]
     expected: list[int]
+    data_bits: int
     # If there is one, it makes the inputs from the core's own outputs.
     loop: Loop | None
     timed_beats: int
@@ -48,4 +49,4 @@ class Record:
         self.unhindered, self.hindered = Capture(), Capture()
         self.current = self.unhindered
         self.rows: list[int | None] | None = None
-        self.clocks, self.seconds = 0, 0.0
+        self.reset_at, self.clocks, self.seconds = 0, 0, 0.0

@@ -61,7 +61,9 @@ class _Traffic:
 
     async def _source(self, beats: int, loop: Loop | None) -> None:
         for index in range(beats):
-            word = self.job.inputs[index] if loop is None else loop.sense(index)
+            word, bits = self.job.inputs[index], self.job.data_bits
+            if loop is not None:
+                word = word >> bits << bits | loop.sense(index)
             self.answered.clear()
             await send(self.bench, word, self.idle())
             self.run.taken_at.append(clock())
@@ -96,7 +98,7 @@ async def _settle(bench: Any, job: Stimulus) -> None:
 async def _exercise(bench: Any, job: Stimulus, record: Record) -> None:
     await pause(2)
     await reset(bench)
-    bench.patience.value = job.patience
+    record.reset_at, bench.patience.value = clock(), job.patience
     await _Traffic(bench, job, record.unhindered).flow(job.timed_beats, job.timed_outputs)
     if record.unhindered.fault:
         return

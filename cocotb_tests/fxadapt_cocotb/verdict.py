@@ -74,7 +74,8 @@ def _fields(config: Config, word: int | None) -> dict[str, int] | None:
     flags, data = divmod(word, 1 << tdata_bits(config.outputs))
     codes = from_integers([data], config.outputs)[0].tolist()
     values = dict(zip(config.outputs, codes, strict=True))
-    return values | {name: flags >> bit & 1 for bit, name in enumerate(config.flags)}
+    names = (*config.flags, *["tlast"] * config.tlast)
+    return values | {name: flags >> bit & 1 for bit, name in enumerate(names)}
 
 
 def _spelled(fields: Mapping[str, int] | None) -> str:

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from amaranth import Mux, Shape, Signal, Value
-from amaranth.hdl import UnusedElaboratable
+from amaranth import Fragment, Mux, Shape, Signal, Value
+from amaranth.hdl import MemoryInstance, UnusedElaboratable
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -24,6 +24,8 @@ warnings.filterwarnings("ignore", category=UnusedElaboratable, module=".*fxadapt
 
 # Clocks from a table's address to its `read_data`.
 TABLE_LATENCY = 4
+# Clocks that clearing takes beyond one for each row.
+_CLEARING_OVERHEAD = 8
 
 
 def shape(form: Format) -> Shape:
@@ -110,6 +112,16 @@ class CoreComponent(wiring.Component, Generic[AnyConfig]):
         raise NotImplementedError
 
     @property
+    def longest_stall(self) -> int:
+        """The most clocks from taking one beat to taking the next, when neither stream waits."""
+        return self.latency + 1
+
+    @property
+    def burst(self) -> float:
+        """The most clocks by which a run of beats can take longer than at the average pace."""
+        return (self.config.period - 1) * self.cycles_per_sample
+
+    @property
     def longest_wait(self) -> int:
         """More clocks than the core ever spends without a handshake, clearing included.
 
@@ -131,3 +143,14 @@ def component(config: Config) -> CoreComponent[Any]:
     """The hardware for these settings, to place in an Amaranth design."""
     built: CoreComponent[Any] = find("fxadapt_rtl", config.core, "component", "Component")(config)
     return built
+
+
+def clearing_cycles(config: Config) -> int:
+    """The most clocks from a reset to `i.ready`. All RAMs are cleared at once, a row a clock."""
+
+    def rows(fragment: Any) -> int:
+        if isinstance(fragment, MemoryInstance):
+            return int(fragment._data.depth) * bool(fragment._write_ports)
+        return max((rows(part) for part, *_ in fragment.subfragments), default=0)
+
+    return rows(Fragment.get(component(config), None)) + _CLEARING_OVERHEAD

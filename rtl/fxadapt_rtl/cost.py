@@ -18,12 +18,17 @@ from amaranth.hdl import _ir, _nir
 from fxadapt.frame.config import Config
 from fxadapt.study.price import Cost, Pricing
 from fxadapt_rtl.component import component
-from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, Family, find_target
+from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, Family, Target, find_target
 
 # A target without a capacity weighs its blocks as this device does.
 _USUAL = find_target(DEFAULT_TARGET).capacity
 # In Yosys's units, in which a bit of RAM in flip-flops costs 1.
 _MUX_BIT = 1 / 2
+_FAMILIES = {
+    "ecp5-25k": "ECP5: 18 kbit, 18 x 18 bits",
+    "ice40-up5k": "iCE40 UltraPlus: 4 kbit, 16 x 16 bits",
+    "xc7": "Xilinx 7 series: 18 kbit, 25 x 18 bits",
+}
 
 
 @dataclass(frozen=True)
@@ -59,10 +64,23 @@ def cost(config: Config, target: str = DEFAULT_TARGET) -> Cost:
 
 def design_cost(design: Any, target: str = DEFAULT_TARGET) -> Cost:
     """The cost of any Amaranth component."""
-    device = find_target(target)
+    return _cells_cost(_cells(design), find_target(target))
+
+
+def family_costs(design: Any) -> dict[str, Cost]:
+    """The same in each family of devices, under a name that gives the size of its blocks."""
+    cells = _cells(design)
+    return {name: _cells_cost(cells, find_target(target)) for target, name in _FAMILIES.items()}
+
+
+def _cells(design: Any) -> Sequence[Any]:
     ports = [value for _, _, value in design.signature.flatten(design)]
     signals = [each.as_value() if hasattr(each, "as_value") else each for each in ports]
-    cells = _ir.build_netlist(Fragment.get(design, None), signals).cells
+    cells: Sequence[Any] = _ir.build_netlist(Fragment.get(design, None), signals).cells
+    return cells
+
+
+def _cells_cost(cells: Sequence[Any], device: Target) -> Cost:
     reads = Counter(c.memory for c in cells if isinstance(c, _nir.SyncReadPort))
     slow_reads = {c.memory for c in cells if isinstance(c, _nir.AsyncReadPort)}
     written = {c.memory for c in cells if isinstance(c, _nir.SyncWritePort)}

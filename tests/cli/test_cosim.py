@@ -69,7 +69,7 @@ def test_the_demo(fxadapt_command, tmp_path):
     assert facts["echo_removed_db"] == pytest.approx(facts["float_echo_removed_db"], abs=0.2)
     assert facts["echo_removed_db"] > max(30, facts["nlms_echo_removed_db"])
     assert (folder / "echo.png").read_bytes().startswith(b"\x89PNG")
-    assert "module fxadapt_fap(" in (folder / "verilog" / "fxadapt_fap.v").read_text()
+    assert "module fxadapt_fap (" in (folder / "verilog" / "fxadapt_fap.v").read_text()
 
     fxadapt_command("run", "fap", folder / "far.wav", folder / "mic.wav", "-o", "out.wav")
     assert (tmp_path / "out.wav").read_bytes() == (folder / "out.wav").read_bytes()

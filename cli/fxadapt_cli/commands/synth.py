@@ -16,7 +16,7 @@ from fxadapt_cli.console import note, report
 from fxadapt_cli.options import add_core, chosen_config
 from fxadapt_rtl.boards.bitstream import build
 from fxadapt_rtl.boards.catalogue import BOARDS, find_board
-from fxadapt_rtl.boards.design import board_design, slots
+from fxadapt_rtl.boards.design import board_design, cautions, slots
 from fxadapt_rtl.synthesis.flow import Synthesis, synthesize
 from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, RESOURCES, TARGETS
 from fxadapt_rtl.synthesis.timing import Timing
@@ -92,7 +92,7 @@ def _build_board(args: Namespace, config: Config) -> int:
         report(args, facts, [*lines, f"No bitstream: the design misses {clock}.", cure])
         return 1
     lines += [f"The design meets {clock}. An output is played {design.plan.delay} frames later."]
-    lines += [f"  {slot}" for slot in slots(config)]
+    lines += [f"  {slot}" for slot in slots(config)] + cautions(design)
     lines += ["Wrote:", *(f"  {path}" for path in paths)]
     report(args, facts, [*lines, f"To load it: {board.loader} {shlex.quote(str(paths[0]))}"])
     return 0

@@ -1,47 +1,100 @@
 """Export a core as one Verilog-2005 file, with a data sheet, its settings, test vectors and a
-testbench, clock constraints, a FuseSoC core file and, with control=axi-lite, a C header."""
+testbench, clock constraints, files for FuseSoC, Vivado, Platform Designer and VHDL and, with
+control=axi-lite, a C header."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fxadapt import InputError
+from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core
+from fxadapt.frame.flag_search import with_every_flag
 from fxadapt.frame.vectors import built_in_signals, enough_samples, vectors
 from fxadapt.io.output import refuse_overwrite, write_files
 from fxadapt_cli.console import note, report
 from fxadapt_cli.options import add_core, chosen_core
+from fxadapt_rtl.component import component
+from fxadapt_rtl.cost import family_costs
 from fxadapt_rtl.ip.bundle import bundle
 from fxadapt_rtl.ip.export import Export, export
-from fxadapt_rtl.ip.ports import module_name
+from fxadapt_rtl.ip.naming import module_name
+from fxadapt_rtl.ip.pace import own_rate
+from fxadapt_rtl.ip.top import Top
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_core(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    parser.add_argument(
+        "--name", metavar="MODULE", help="of the module and its files (default: fxadapt_CORE)"
+    )
+    parser.add_argument(
+        "--rate",
+        type=float,
+        metavar="HZ",
+        help="input beats a second, from a source that cannot wait; builds in the FIFOs for it",
+    )
+    parser.add_argument("--clock-mhz", type=float, metavar="F", help="the clock, for --rate")
 
 
 def run(args: Namespace) -> int:
-    design, paths = write_core(args, chosen_core(args), args.output)
-    hardware = design.core
+    core = chosen_core(args)
+    design, paths = write_core(args, core, args.output, name=args.name, **_pace(args, core.config))
+    hardware, queues = design.core, design.queues
     facts = {
         "core": args.core,
         "module": design.module,
         "files": paths,
         "cycles_per_sample": hardware.cycles_per_sample,
         "latency": hardware.latency,
+        "longest_stall": hardware.longest_stall,
+        "input_fifo": queues.inputs if queues else 0,
+        "output_fifo": queues.outputs if queues else 0,
     }
-    summary = f"{design.module} takes {hardware.cycles_per_sample:g} clocks per sample. Wrote:"
-    report(args, facts, [summary, *(f"  {path}" for path in paths)])
+    summary = f"{design.module} takes {hardware.cycles_per_sample:g} clocks per sample."
+    if queues is not None:
+        summary += (
+            f" With FIFOs of {queues.inputs} input and {queues.outputs} output beats it keeps up "
+            f"with {queues.pace.rate:g} Hz at {queues.pace.clock_mhz:g} MHz."
+        )
+    report(args, facts, [f"{summary} Wrote:", *(f"  {path}" for path in paths)])
     return 0
 
 
-def write_core(args: Namespace, core: Core[Any], folder: Path) -> tuple[Export, list[Path]]:
-    refuse_overwrite([folder / f"{module_name(core.config)}.v"], [getattr(args, "config", None)])
+def _pace(args: Namespace, config: Config) -> dict[str, Any]:
+    own = own_rate(config)
+    if args.clock_mhz is None:
+        if args.rate is not None:
+            raise InputError("--rate needs --clock-mhz F: the FIFOs follow from both")
+        return {}
+    rate = own if args.rate is None else args.rate
+    if rate is None:
+        raise InputError("--clock-mhz needs --rate HZ: the FIFOs follow from both")
+    if own not in (None, rate):
+        note(
+            args,
+            f"{config.core} is set up for {own:g} Hz, so at {rate:g} Hz its times and frequencies "
+            f"are wrong. To set it up for that rate, add --set rate={rate:g}.",
+        )
+    return {"rate": rate, "clock_mhz": args.clock_mhz}
+
+
+def write_core(
+    args: Namespace, core: Core[Any], folder: Path, **options: Any
+) -> tuple[Export, list[Path]]:
+    """`options` are those of `export`."""
+    config = core.config
+    module = module_name(config, options.get("name"))
+    refuse_overwrite([folder / f"{module}.v"], [getattr(args, "config", None)])
     note(args, "Generating Verilog; the first time, Yosys needs about 20 s to prepare itself.")
-    design = export(core.config)
-    wanted = vectors(core, built_in_signals(core, enough_samples(core)))
-    return design, write_folder(args, folder, bundle(design, wanted.inputs, wanted.outputs))
+    design = export(config, **options)
+    ordinary = vectors(core, built_in_signals(core, enough_samples(core))).inputs
+    inputs = with_every_flag(core, ordinary)
+    costs = family_costs(Top(component(config), design.queues))
+    files = bundle(design, inputs, core.model().process_codes(inputs), costs)
+    return design, write_folder(args, folder, files)
 
 
 def write_folder(args: Namespace, folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:

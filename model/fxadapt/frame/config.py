@@ -106,6 +106,7 @@ class Config:
     control: str = setting(
         "none", "Register bank of the exported Verilog", choices=("none", "axi-lite")
     )
+    tlast: bool = setting(False, "Give the exported Verilog's streams TLAST", version_1=False)
     formats: Formats = field(default_factory=Formats)
 
     def __post_init__(self) -> None:

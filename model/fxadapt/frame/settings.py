@@ -152,7 +152,7 @@ def _is_whole_version_1(stored: Mapping[str, Any], config: Config) -> bool:
 
 def _plain_fields(config: Config) -> list[Field[Any]]:
     own = [each for each in fields(config) if each.name != "formats"]
-    return sorted(own, key=lambda each: each.name == "control")
+    return sorted(own, key=lambda each: each.name in ("control", "tlast"))
 
 
 def _comment(text: str) -> list[str]:

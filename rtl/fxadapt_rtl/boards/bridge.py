@@ -6,7 +6,6 @@ from typing import Any
 
 from amaranth import Cat, ClockDomain, Module, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
 from fxadapt.frame.config import Config
@@ -18,7 +17,7 @@ from fxadapt_rtl.primitives.rounding import resized
 
 
 class Bridge(wiring.Component):
-    """Its stream ports are named as the core's, to which they connect.
+    """Its stream ports are named as the core's, to which they connect. The queues are the core's.
 
     The pins rest until the core has cleared its memories and `running` rises. `fault` rises,
     and stays, if an input was lost or an output was late.
@@ -53,7 +52,9 @@ class Bridge(wiring.Component):
             link.clk.eq(self.clk),
             link.rst.eq(~self.running),
         ]
-        with m.If(self.s_axis_tready):
+        clearing = Signal(range(self._plan.clearing + 1), init=self._plan.clearing)
+        m.d.start += clearing.eq(clearing - 1)
+        with m.If(clearing == 0):
             m.d.start += self.running.eq(1)
         frame = i2s.Frame(m, self._plan.divider)
         m.d.sync += [self.mclk.eq(frame.mclk), self.sclk.eq(frame.sclk), self.lrck.eq(frame.lrck)]
@@ -66,34 +67,19 @@ class Bridge(wiring.Component):
         fields = layout(self._config.inputs)
         words, complete = i2s.receive(m, frame, self.data_in, [f.format.width for f in fields])
         beat = Cat(resized(word, f.padded) for word, f in zip(words, fields, strict=True))
-        m.submodules.inputs = queue = SyncFIFOBuffered(
-            width=len(beat), depth=self._plan.input_queue
-        )
-        m.d.comb += [
-            queue.w_data.eq(beat),
-            queue.w_en.eq(complete),
-            self.s_axis_tdata.eq(queue.r_data),
-            self.s_axis_tvalid.eq(queue.r_rdy),
-            queue.r_en.eq(self.s_axis_tready),
-        ]
-        return complete & ~queue.w_rdy
+        m.d.comb += [self.s_axis_tdata.eq(beat), self.s_axis_tvalid.eq(complete)]
+        return complete & ~self.s_axis_tready
 
     def _play(self, m: Module, frame: i2s.Frame) -> Value:
         plan, fields = self._plan, layout(self._config.outputs)
         beat = Cat(self.m_axis_tdata[f.offset :][: f.format.width] for f in fields)
-        m.submodules.outputs = queue = SyncFIFOBuffered(width=len(beat), depth=plan.output_queue)
         frames_left = Signal(range(max(plan.delay, plan.decimation) + 1), init=plan.delay)
         due = frame.starting & registered(m, frames_left == 0, "is_due", reset=True)
-        m.d.comb += [
-            queue.w_data.eq(beat),
-            queue.w_en.eq(self.m_axis_tvalid),
-            self.m_axis_tready.eq(queue.w_rdy),
-            queue.r_en.eq(due),
-        ]
+        m.d.comb += self.m_axis_tready.eq(due)
         playing = [Signal(f.format.width, name=f"playing_{n}") for n, f in enumerate(fields)]
         with m.If(due):
-            m.d.sync += [Cat(playing).eq(queue.r_data), frames_left.eq(plan.decimation - 1)]
+            m.d.sync += [Cat(playing).eq(beat), frames_left.eq(plan.decimation - 1)]
         with m.Elif(frame.starting):
             m.d.sync += frames_left.eq(frames_left - 1)
         m.d.sync += self.data_out.eq(i2s.transmit(frame, playing))
-        return due & ~queue.r_rdy
+        return due & ~self.m_axis_tvalid

@@ -2,59 +2,91 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from pathlib import Path
 
 from fxadapt import CORES, __version__
 from fxadapt.arrays import Codes
 from fxadapt.frame.engine import Beats
+from fxadapt.frame.framing import last_outputs, ratio
 from fxadapt.frame.settings import as_toml
+from fxadapt.study.price import Cost
 from fxadapt_rtl.ip.control.c_header import c_header
 from fxadapt_rtl.ip.control.registers import RegisterMap
 from fxadapt_rtl.ip.datasheet import datasheet
 from fxadapt_rtl.ip.export import Export
-from fxadapt_rtl.ip.ports import as_integers, output_words, pack, tdata_bits
+from fxadapt_rtl.ip.interfaces import Port, meanings
+from fxadapt_rtl.ip.pace import needed_mhz, own_rate
+from fxadapt_rtl.ip.ports import input_words, output_words, packet_ends, tdata_bits
 from fxadapt_rtl.ip.templates import constraint_file, render
 
 # What the constraint files ask for until the user puts in their own clock.
 _CLOCK_MHZ = 80
+_PACKAGING = Path(__file__).with_name("packaging")
+# What follows the module's name in a file's name, and the template for it.
+_TEMPLATES = {
+    ".xdc": constraint_file("core.xdc.jinja"),
+    ".sdc": constraint_file("core.sdc.jinja"),
+    ".vlt": constraint_file("core.vlt.jinja"),
+    ".core": _PACKAGING / "core.core.jinja",
+    **{
+        f"_{name}": _PACKAGING / f"{name}.jinja"
+        for name in ("tb.v", "launch.sh", "vivado.tcl", "hw.tcl", "pkg.vhd")
+    },
+}
 
 
-def bundle(export: Export, inputs: Codes, expected: Beats) -> dict[str, str | bytes]:
-    """File names with their contents. `inputs` and `expected` become the test vectors."""
-    config, name = export.core.config, export.module
-    sent = as_integers(pack(inputs, config.inputs))
-    beat_bits = tdata_bits(config.outputs) + len(config.flags)
+def bundle(
+    export: Export, inputs: Codes, expected: Beats, costs: Mapping[str, Cost]
+) -> dict[str, str | bytes]:
+    """File names with their contents. `inputs` and `expected` become the test vectors, and
+    `costs` are the blocks that the design takes in each family of devices."""
+    core, config, name = export.core, export.core.config, export.module
+    marks = packet_ends(config, len(inputs))
+    input_bits = tdata_bits(config.inputs) + config.tlast
+    beat_bits = tdata_bits(config.outputs) + len(config.flags) + config.tlast
     facts = {
         "module": name,
         "version": __version__,
         "summary": CORES[config.core],
+        "ports": export.ports,
+        "interfaces": export.interfaces,
+        "meanings": meanings(config),
+        "prot": [Port(f"s_axil_{channel}prot", 3, True) for channel in ("aw", "ar")],
         "has_registers": config.control != "none",
-        "clock_mhz": _CLOCK_MHZ,
-        "cycles_per_sample": export.core.cycles_per_sample,
+        "tlast": config.tlast,
+        "queues": export.queues,
+        "ratio": ratio(config),
+        "clock_mhz": _clock_mhz(export),
+        "cycles_per_sample": core.cycles_per_sample,
+        "inputs": len(inputs),
+        "outputs": len(expected.codes),
+        "input_bits": input_bits,
+        "beat_bits": beat_bits,
+        "patience": export.longest_wait,
+        "aftermath": core.latency + 16,
     }
-    testbench = render(
-        Path(__file__).with_name("testbench.v.jinja"),
-        **facts,
-        ports=export.ports,
-        inputs=len(sent),
-        outputs=len(expected.codes),
-        input_bits=tdata_bits(config.inputs),
-        beat_bits=beat_bits,
-        patience=export.core.longest_wait,
-    )
+    answers = output_words(expected, config, last_outputs(config, marks))
     files: dict[str, str | bytes] = {
         f"{name}.v": export.text,
-        f"{name}.md": datasheet(export),
+        f"{name}.md": datasheet(export, expected, costs),
         f"{name}.toml": as_toml(config),
-        f"{name}_input.hex": _hex(sent, tdata_bits(config.inputs)),
-        f"{name}_expected.hex": _hex(output_words(expected, config.outputs), beat_bits),
-        f"{name}_tb.v": testbench,
+        f"{name}_input.hex": _hex(input_words(inputs, config.inputs, marks), input_bits),
+        f"{name}_expected.hex": _hex(answers, beat_bits),
     }
-    for kind in ("xdc", "sdc", "vlt", "core"):
-        files[f"{name}.{kind}"] = render(constraint_file(f"core.{kind}.jinja"), **facts)
+    files |= {name + ending: render(template, **facts) for ending, template in _TEMPLATES.items()}
     if facts["has_registers"]:
-        files[f"{name}.h"] = c_header(RegisterMap(config))
+        files[f"{name}.h"] = c_header(RegisterMap(config), name)
+        files[f"{name}_prot.v"] = render(_PACKAGING / "prot.v.jinja", **facts)
     return files
+
+
+def _clock_mhz(export: Export) -> float:
+    if export.queues is not None:
+        return export.queues.pace.clock_mhz
+    rate = own_rate(export.core.config)
+    return max(_CLOCK_MHZ, math.ceil(needed_mhz(export.core, rate)) if rate else 0)
 
 
 def _hex(words: list[int], bits: int) -> str:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-import re
+import math
 from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 from amaranth import Fragment, Signal
@@ -13,15 +15,19 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In
 
+from fxadapt.errors import InputError
 from fxadapt.frame.config import Config
 from fxadapt_rtl.component import CoreComponent, component
 from fxadapt_rtl.ip.header import header
-from fxadapt_rtl.ip.ports import module_name
+from fxadapt_rtl.ip.interfaces import Port, meanings
+from fxadapt_rtl.ip.naming import module_name
+from fxadapt_rtl.ip.pace import Pace, Queues, plan_queues
+from fxadapt_rtl.ip.portable import identifier, portable
+from fxadapt_rtl.ip.templates import render
 from fxadapt_rtl.ip.top import Top
 
-_ZERO_FILL = re.compile(
-    r"^  initial begin\n(?:    (\S+) ?\[(\d+)\] = (\d+'[hd]0+);\n)+  end\n", re.MULTILINE
-)
+# The instance of the generated logic inside the top module.
+GENERATED = "generated"
 # What Verilator warns of by default, under names that all of its versions know. The exact
 # waivers, with their reasons, are in constraints/core.vlt.jinja.
 _LINT_OFF = """\
@@ -34,36 +40,81 @@ _LINT_ON = "/* verilator lint_restore */\n"
 
 
 @dataclass(frozen=True)
-class Port:
-    name: str
-    width: int
-    is_input: bool
-
-
-@dataclass(frozen=True)
 class Export:
-    core: CoreComponent[Any]
+    top: Top
     module: str
     text: str
     ports: list[Port]
     _design: Any
+    # The instances between the top module and the generated logic.
+    scope: tuple[str, ...] = (GENERATED,)
+
+    @property
+    def core(self) -> CoreComponent[Any]:
+        return self.top.core
+
+    @property
+    def queues(self) -> Queues | None:
+        return self.top.queues
+
+    @property
+    def interfaces(self) -> dict[str, list[Port]]:
+        return _interfaces(self.ports)
+
+    @property
+    def longest_wait(self) -> int:
+        """The core's, and the time in which it works off a full queue without a handshake."""
+        queued = self.queues.inputs if self.queues else 0
+        return self.core.longest_wait + math.ceil(queued * self.core.cycles_per_sample)
 
     def path(self, store: Memory | Signal) -> str:
         """A memory's or a signal's hierarchical name below the top module."""
         for fragment, info in self._design.fragments.items():
+            names = (*self.scope, *info.name[1:])
             if isinstance(store, Memory):
                 if isinstance(fragment, MemoryInstance) and store in fragment.origins:
-                    return ".".join(map(_identifier, info.name[1:]))
+                    return ".".join(map(identifier, names))
             elif fragment is self._design.signal_lca[store]:
-                return ".".join(map(_identifier, (*info.name[1:], info.signal_names[store])))
+                return ".".join(map(identifier, (*names, info.signal_names[store])))
         raise LookupError(f"{store!r} is not part of the design")
 
 
-def export(config: Config) -> Export:
-    """The same settings always give the same bytes."""
-    top, module = Top(component(config)), module_name(config)
-    text, ports, design = convert(top, module)
-    return Export(top.core, module, header(top.core) + text, ports, design)
+def export(
+    config: Config,
+    *,
+    name: str | None = None,
+    rate: float | None = None,
+    clock_mhz: float | None = None,
+) -> Export:
+    """With `rate` and `clock_mhz` it holds the queues for that pace.
+
+    The same arguments always give the same bytes.
+    """
+    module, core = module_name(config, name), component(config)
+    if rate is not None and clock_mhz is not None:
+        queues = plan_queues(core, Pace(rate, clock_mhz))
+    elif rate is None and clock_mhz is None:
+        queues = None
+    else:
+        raise InputError("the queues follow from the rate and the clock together, so give both")
+    top, inner = Top(core, queues), f"{module}__{GENERATED}"
+    # Under the default name, so that the user's cannot be mistaken for a signal's.
+    default = module_name(config)
+    logic, ports, design = convert(top, default)
+    logic = logic.replace(f"module {default}(", f"module {default}__{GENERATED}(")
+    interfaces = _interfaces(ports)
+    wrapper = render(
+        Path(__file__).with_name("module.v.jinja"),
+        module=module,
+        inner=inner,
+        instance=GENERATED,
+        ports=ports,
+        interfaces=interfaces,
+        buses=[each for each in interfaces if each not in ("clk", "rst")],
+        meanings=meanings(config),
+    )
+    logic = logic.replace(f"{default}__", f"{module}__")
+    return Export(top, module, header(core, module, queues) + wrapper + logic, ports, design)
 
 
 def convert(top: wiring.Component, module: str) -> tuple[str, list[Port], Any]:
@@ -73,37 +124,8 @@ def convert(top: wiring.Component, module: str) -> tuple[str, list[Port], Any]:
     signals = [(port.name, getattr(top, port.name), None) for port in ports]
     design = Fragment.get(top, None).prepare(ports=signals, hierarchy=(module,))
     text, _ = verilog.convert_fragment(design, emit_src=False, strip_internal_attrs=True)
-    return _LINT_OFF + _tidied(text, module) + _LINT_ON, ports, design
+    return _LINT_OFF + portable(text, module) + _LINT_ON, ports, design
 
 
-def _tidied(text: str, module: str) -> str:
-    text = re.sub(r"\A/\* Generated by Yosys.*\*/\n+", "", text)
-    # Several vendors' tools stumble over escaped module names.
-    text = re.sub(rf"\\({module}\.\S+) ", lambda name: re.sub(r"\W", "__", name[1]), text)
-    # A signal without bits is declared, though never used, as if it had two.
-    text = re.sub(r"^  wire \[-1:0\] \S+ ?;\n", "", text, flags=re.MULTILINE)
-    return _ZERO_FILL.sub(_zero_loop, text)
-
-
-def _zero_loop(fill: re.Match[str]) -> str:
-    """A loop in place of a line for each row, which would slow every tool down.
-
-    Yosys takes quadratic time over a procedural loop, and simulators balk at a long generate loop.
-    """
-    name, last, zero = fill.groups()
-    row = re.sub(r"\W", "_", name) + "_fill_row"
-    loop = f"for ({row} = 0; {row} <= {last}; {row} = {row} + 1)"
-    store = f"{_identifier(name)}[{row}] = {zero};"
-    return f"""\
-`ifdef YOSYS
-  genvar {row};
-  generate {loop} begin : {row}s initial {store} end endgenerate
-`else
-  integer {row};
-  initial {loop} {store}
-`endif
-"""
-
-
-def _identifier(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z_]\w*", name) else "\\" + name.removeprefix("\\") + " "
+def _interfaces(ports: list[Port]) -> dict[str, list[Port]]:
+    return {name: list(members) for name, members in groupby(ports, lambda port: port.interface)}

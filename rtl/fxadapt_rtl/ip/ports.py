@@ -1,6 +1,7 @@
-"""The exported module's name, and how a beat's fields lie in AXI4-Stream `tdata`."""
+"""How a beat's fields lie in AXI4-Stream `tdata`."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,10 +24,6 @@ class Field:
     @property
     def padded(self) -> int:
         return -(-self.format.width // 8) * 8
-
-
-def module_name(config: Config) -> str:
-    return "fxadapt_" + config.core.replace("-", "_")
 
 
 def layout(fields: Mapping[str, Format]) -> list[Field]:
@@ -64,10 +61,28 @@ def as_integers(rows: Bytes) -> list[int]:
     return [int.from_bytes(row.tobytes(), "little") for row in rows]
 
 
-def output_words(beats: Beats, fields: Mapping[str, Format]) -> list[int]:
-    """{tuser, tdata} for each output beat."""
-    bits, data = tdata_bits(fields), as_integers(pack(beats.codes, fields))
-    return [flags << bits | word for word, flags in zip(data, beats.flags.tolist(), strict=True)]
+def input_words(
+    codes: Codes, fields: Mapping[str, Format], lasts: Sequence[bool] = ()
+) -> list[int]:
+    """{tlast, tdata} for each input beat; without `lasts`, tdata."""
+    return _topped(as_integers(pack(codes, fields)), tdata_bits(fields), lasts)
+
+
+def output_words(beats: Beats, config: Config, lasts: Sequence[bool] = ()) -> list[int]:
+    """{tlast, tuser, tdata} for each output beat; without `lasts`, {tuser, tdata}."""
+    bits, data = tdata_bits(config.outputs), as_integers(pack(beats.codes, config.outputs))
+    return _topped(_topped(data, bits, beats.flags.tolist()), bits + len(config.flags), lasts)
+
+
+def _topped(words: list[int], bits: int, tops: Sequence[int]) -> list[int]:
+    return [top << bits | word for word, top in zip(words, tops, strict=True)] if tops else words
+
+
+def packet_ends(config: Config, beats: int, *ends: int) -> list[bool]:
+    """TLAST for a test's input beats, if the core has it: on the last, on `ends` and on packets
+    of one beat and more."""
+    marked = {beats - 1, *ends, *(n * (n + 3) // 2 for n in range(math.isqrt(2 * beats) + 1))}
+    return [index in marked for index in range(beats)] if config.tlast else []
 
 
 def from_integers(words: list[int], fields: Mapping[str, Format]) -> Codes:

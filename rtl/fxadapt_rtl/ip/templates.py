@@ -14,7 +14,7 @@ def constraint_file(name: str) -> Path:
     return (shipped if shipped.is_dir() else package.parents[1] / "constraints") / name
 
 
-def render(template: Path, **facts: object) -> str:
+def load(template: Path) -> Template:
     loaded: Template = Template(
         template.read_text(encoding="utf-8"),
         undefined=StrictUndefined,
@@ -22,4 +22,8 @@ def render(template: Path, **facts: object) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    return loaded.render(facts)
+    return loaded
+
+
+def render(template: Path, **facts: object) -> str:
+    return load(template).render(facts)

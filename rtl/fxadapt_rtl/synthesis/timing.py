@@ -9,6 +9,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from fxadapt_rtl.ip.export import GENERATED
 from fxadapt_rtl.synthesis.steps import NETLIST, REPORT, read_json
 
 # Yosys names an unnamed net or cell after a neighbour, adding each cell type and port on the way.
@@ -88,7 +89,7 @@ def _joined(run: list[Step]) -> Step:
 
 
 def _plain(name: str) -> str:
-    return _DERIVED.sub("", name).removeprefix(f"{INSTANCE}.")
+    return _DERIVED.sub("", name).removeprefix(f"{INSTANCE}.").removeprefix(f"{GENERATED}.")
 
 
 class _Names:

@@ -38,6 +38,10 @@ def test_the_pins_are_where_amaranths_board_files_say(name):
     ports = ["oscillator", "button", "led_running", "led_fault", *CONVERTER, *FURTHER]
     pins = [each.ios[0].names[0] for each in resources] + [header[at] for at in converter + further]
 
+    if name == "ulx3s":
+        esp32 = {each.name: each.ios[0].names[0] for each in platform.lookup("esp32").ios}
+        ports, pins = [*ports, *board.held_high], [*pins, esp32["gpio0"], esp32["en"]]
+
     text = constraint_file(board.pins).read_text()
     assert dict(re.findall(pattern, text, re.MULTILINE)) == dict(zip(ports, pins, strict=True))
     assert [each.ios[0].invert for each in resources[1:]] == [board.inverted] * 3

@@ -10,9 +10,10 @@ from fxadapt import CORES
 from fxadapt.frame.vectors import vectors
 from fxadapt_cocotb.simulators import simulate
 from fxadapt_rtl.boards import design as designs
-from fxadapt_rtl.boards.catalogue import BOARDS, PLL_MODULE
+from fxadapt_rtl.boards.catalogue import BOARDS
 from fxadapt_rtl.boards.i2s import LINES
 from fxadapt_rtl.boards.plan import plan
+from fxadapt_rtl.boards.pll import PLL_MODULE
 from tests.cosim import need
 from tests.small import lively_signals, small
 
@@ -39,11 +40,10 @@ def exchange(core, board, samples, simulator="verilator"):
     design = designs.board_design(config, BOARDS[board])
     count = samples + design.plan.delay
     inputs = vectors(core, lively_signals(core, count)).inputs
-    source, clock = design.board.pll_ports
     # No simulator can run a PLL's cell, so the oscillator's pin is given the final clock.
-    pll = f"""module {PLL_MODULE}(input {source}, output {clock}, output reg locked = 0);
-        assign {clock} = {source};
-        always @(posedge {source}) locked <= 1;
+    pll = f"""module {PLL_MODULE}(input oscillator, output clk, output reg locked = 0);
+        assign clk = oscillator;
+        always @(posedge oscillator) locked <= 1;
     endmodule"""
     job = {
         "frames": as_frames(inputs, config.inputs, lambda bits: int(rng.integers(1 << bits))),
@@ -88,7 +88,7 @@ def test_24_bit_samples_under_icarus():
 
 
 def test_a_core_that_cannot_keep_up_lights_the_fault_led(monkeypatch):
-    monkeypatch.setattr(designs, "plan", lambda core, n: replace(plan(core, n), divider=2))
+    monkeypatch.setattr(designs, "plan", lambda *given: replace(plan(*given), divider=2))
     seen, expected, _ = exchange(fxadapt.load("fap", order=1), "ulx3s", 8)
     assert seen["fault"]
     assert seen["heard"] != expected

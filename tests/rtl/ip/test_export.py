@@ -1,4 +1,4 @@
-"""The exported files: lint, repeatability, and the testbench and constraints beside them."""
+"""The exported Verilog: lint, other tools' limits, and repeatability."""
 
 import hashlib
 import os
@@ -9,17 +9,15 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-import yaml
+from pyslang.ast import Compilation
+from pyslang.syntax import SyntaxTree
 
+import fxadapt
 from fxadapt import CORES, ToolError
-from fxadapt.frame.vectors import vectors
 from fxadapt_cocotb.verilator import run_verilator
-from fxadapt_rtl.ip.bundle import bundle
 from fxadapt_rtl.ip.export import export
 from fxadapt_rtl.ip.templates import constraint_file, render
-from tests.cosim import need
-from tests.sabotage import sabotaged
-from tests.small import lively_signals, small
+from tests.small import small
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[3]
@@ -68,6 +66,9 @@ def test_another_process_with_another_hash_seed_exports_the_same_bytes(tmp_path)
     # In the other order, so that nothing can depend on what was exported before.
     code = """
 import hashlib
+import fxadapt
+from pyslang.ast import Compilation
+from pyslang.syntax import SyntaxTree
 from fxadapt import CORES
 from fxadapt_rtl.ip.export import export
 from tests.small import small
@@ -84,40 +85,43 @@ for name in reversed(CORES):
     assert not any(str(ROOT) in exported(name).text for name in CORES)
 
 
-@cache
-def fap_files():
-    core = small("fap", control="axi-lite")
-    wanted = vectors(core, lively_signals(core, 20))
-    return bundle(exported("fap"), wanted.inputs, wanted.outputs)
+@pytest.mark.parametrize("name", ["fsf", "aec"])
+def test_no_loop_is_too_long_for_a_vendors_tool(name):
+    text = export(fxadapt.load(name).config).text
+    loops = re.findall(
+        r"for \(\w+ = 0; \w+ < (\d+); .*\) (?:begin .* initial )?(\S+?) ?\[(\d*)", text
+    )
+    assert len(loops) == len(re.findall(r"\b(?:for|while|repeat) ?\(", text))
+    assert max(int(turns) for turns, _, _ in loops) == 1024
+    # Once for Yosys and once for other tools, they cover every row.
+    rows = re.findall(r"no_rw_check.*\n +reg \[.*\[(\d+):0\];", text)
+    assert sum(int(turns) for turns, _, _ in loops) == 2 * sum(int(last) + 1 for last in rows)
 
 
-@pytest.mark.parametrize(
-    ("fault", "verdict"),
-    [
-        ({}, "PASS: 20 outputs"),
-        ({"m_axis_tdata": "data ^ (given == 19)"}, "FAIL: output 19 "),
-        (
-            {"m_axis_tvalid": "valid && given < 2", "ready": "m_axis_tready && given < 2"},
-            "FAIL: the",
-        ),
-    ],
-)
-def test_the_testbench_judges_the_core(tmp_path, fault, verdict):
-    need("icarus")
-    for name, text in fap_files().items():
-        (tmp_path / name).write_text(text)
-    (tmp_path / "fxadapt_fap.v").write_text(sabotaged(exported("fap"), **fault))
-    command = re.search(r"^iverilog .*", fap_files()["fxadapt_fap.md"], re.MULTILINE)[0]
-    run = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True, text=True)
-    assert (verdict in run.stdout, run.returncode == 0) == (True, not fault), run.stdout
+def test_lint_passes_beside_a_file_with_a_timescale_and_no_default_net_type(tmp_path):
+    design = exported("fap")
+    (tmp_path / "core.v").write_text(design.text)
+    (tmp_path / "mine.v").write_text(
+        "`timescale 1ns/1ps\n`default_nettype none\nmodule mine; endmodule\n"
+    )
+    for files in (["core.v", "mine.v"], ["mine.v", "core.v"]):
+        assert "%Warning" not in run_verilator(
+            ["--lint-only", "-Wno-MULTITOP", *files], tmp_path, "linting"
+        )
 
 
-def test_the_fusesoc_file_names_the_files_that_are_written():
-    files = fap_files()
-    described = yaml.safe_load(files["fxadapt_fap.core"])
-    entries = [entry for each in described["filesets"].values() for entry in each["files"]]
-    named = {re.search(r"fxadapt_[\w.]+", name)[0] for entry in entries for name in entry}
-    assert named == set(files) - {f"fxadapt_fap.{kind}" for kind in ("md", "toml", "core")}
-    for kind in ("xdc", "sdc"):
-        commands = [line for line in files[f"fxadapt_fap.{kind}"].splitlines() if line[0] != "#"]
-        assert commands == ["create_clock -name clk -period 12.500 [get_ports clk]"]
+@pytest.mark.parametrize("name", CORES)
+def test_the_top_module_is_plain_and_slang_reads_it_all(name):
+    design = exported(name)
+    compilation = Compilation()
+    compilation.addSyntaxTree(SyntaxTree.fromText(design.text))
+    assert [str(each.code) for each in compilation.getAllDiagnostics() if each.isError()] == []
+    (top,) = compilation.getRoot().topInstances
+    ports = {port.name: port.type.bitWidth for port in top.body.portList}
+    assert list(ports.items()) == [(port.name, port.width) for port in design.ports]
+    assert list(ports)[:3] == ["clk", "rst", "s_axis_tdata"]
+    for port in ports:
+        assert re.search(
+            rf"X_INTERFACE_INFO.*\n(.*PARAMETER.*\n)? +(in|out)put +wire .*{port},? +// \S",
+            design.text,
+        )

@@ -65,6 +65,10 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
         return 1 + self._taps.cycles[0] / block + samples / period
 
     @property
+    def longest_stall(self) -> int:
+        return self.latency + self._taps.cycles[1]
+
+    @property
     def longest_wait(self) -> int:
         return super().longest_wait + self._taps.cycles[1]
 

@@ -52,6 +52,14 @@ class FsfComponent(CoreComponent[FsfConfig]):
         return self._sample_cycles + self._block_cycles / self.config.bands
 
     @property
+    def longest_stall(self) -> int:
+        return self._sample_cycles + self._block_cycles
+
+    @property
+    def burst(self) -> float:
+        return self._block_cycles
+
+    @property
     def longest_wait(self) -> int:
         return super().longest_wait + self._block_cycles
 

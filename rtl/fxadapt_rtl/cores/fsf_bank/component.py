@@ -57,6 +57,10 @@ class FsfBankComponent(CoreComponent[FsfBankConfig]):
         return self._load_cycles + self._transform_cycles + self._give_cycles
 
     @property
+    def longest_stall(self) -> int:
+        return self.latency + (self.config.bands - 1) * self._give_cycles
+
+    @property
     def cycles_per_sample(self) -> float:
         return self._load_cycles + self._give_cycles + self._transform_cycles / self.config.bands
 

@@ -27,7 +27,8 @@ class RegisterBank(wiring.Component):
     """Drives the controls and tables of `core`, and watches its streams.
 
     Whoever joins the two must keep input from the core while `hold` is high, and reset the core,
-    but not the bank, while `clear` is. An access that could disturb a sample raises `hold` and
+    but not the bank, while `clear` is, and say whether an output that this would lose is waiting.
+    An access that could disturb a sample raises `hold` and
     waits for `idle`. If that does not come because nobody takes the output, the access fails, so
     the bus never hangs.
     """
@@ -38,7 +39,7 @@ class RegisterBank(wiring.Component):
         self._wide = [each for each in self._map.registers.values() if each.wide]
         self._halves = Halves(self._map.address_bits) if self._wide else None
         bus = bus_signature(self._map.address_bits)
-        super().__init__({"bus": In(bus), "hold": Out(1), "clear": Out(1)})
+        super().__init__({"bus": In(bus), "hold": Out(1), "clear": Out(1), "output_waiting": In(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m, core, registers = Module(), self._core, self._map.registers
@@ -62,7 +63,7 @@ class RegisterBank(wiring.Component):
             "identity": Const(registers["identity"].reset, BUS_BITS),
             "layout": Const(registers["layout"].reset, BUS_BITS),
             "pause": pause,
-            "status": registered(m, Cat(core.idle, core.o.valid), "status"),
+            "status": registered(m, Cat(core.idle, self.output_waiting), "status"),
             **self._counters(m, registered(m, commanded & asked["clear_counters"], "zero")),
             **self._controls(m),
             **self._tables(m),
@@ -74,7 +75,9 @@ class RegisterBank(wiring.Component):
         tuning = slave.writing & self._any_chosen(self._map.of_kind("control"))
         waits = clearing | pausing | tuning | self._any_chosen(self._map.of_kind("table"))
         # A reset must lose no output, not even one that is still on its way through a queue.
-        empty = delay_line(m, self.hold & core.i.ready & ~core.o.valid, _QUEUE_LATENCY, "empty")
+        empty = delay_line(
+            m, self.hold & core.i.ready & ~self.output_waiting, _QUEUE_LATENCY, "empty"
+        )
         quiet = self.hold & core.idle & (~clearing | Cat(empty).all())
         accessing = self._sequence(m, registered(m, waits, "waits"), quiet)
         m.d.sync += self.hold.eq(accessing | pause)

@@ -6,11 +6,9 @@ import textwrap
 
 from fxadapt import __version__
 from fxadapt_rtl.ip.control.registers import COMMANDS, STATUS, Register, RegisterMap
-from fxadapt_rtl.ip.ports import module_name
 
 
-def c_header(registers: RegisterMap) -> str:
-    module = module_name(registers.config)
+def c_header(registers: RegisterMap, module: str) -> str:
     macro = module.upper()
     lines = [
         *_comment(

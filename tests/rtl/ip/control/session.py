@@ -90,7 +90,7 @@ class Session:
         self.counts["output"] += len(beats.codes)
         for bit, flag in enumerate(config.flags):
             self.counts[flag] += int(np.sum(beats.flags >> bit & 1))
-        return output_words(beats, config.outputs) if len(beats.codes) else []
+        return output_words(beats, config) if len(beats.codes) else []
 
     def _value(self, register, index):
         if register.kind == "table":

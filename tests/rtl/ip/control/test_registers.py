@@ -9,6 +9,7 @@ from fxadapt import CORES
 from fxadapt_rtl.ip.control.c_header import c_header
 from fxadapt_rtl.ip.control.registers import RegisterMap
 from fxadapt_rtl.ip.datasheet import register_table
+from fxadapt_rtl.ip.naming import module_name
 
 
 def registers(name="fap", **settings):
@@ -59,7 +60,7 @@ def test_the_checksum_follows_the_map_and_not_the_values():
 
 @pytest.mark.slow
 def test_all_headers_compile_together_as_c_and_as_cpp(tmp_path):
-    code = "".join(c_header(registers(name)) for name in CORES)
+    code = "".join(c_header(bank, module_name(bank.config)) for bank in map(registers, CORES))
     compile_c(tmp_path, code, "-std=c99", "-fsyntax-only")
     compile_c(tmp_path, code, "-xc++", "-fsyntax-only")
 
@@ -80,6 +81,10 @@ int main(void) {
     printf(" %d", fxadapt_fap_matches(bus));
 }
 """
-    compile_c(tmp_path, c_header(bank) + main, f"-DLAYOUT={bank.registers['layout'].reset}u")
+    compile_c(
+        tmp_path,
+        c_header(bank, "fxadapt_fap") + main,
+        f"-DLAYOUT={bank.registers['layout'].reset}u",
+    )
     printed = subprocess.run([tmp_path / "a.out"], capture_output=True, text=True, check=True)
     assert printed.stdout == f"100=80000 1018=5 101c=fffffff8 {5 - 2**35} 0 1"

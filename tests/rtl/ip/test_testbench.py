@@ -1,0 +1,134 @@
+"""The exported testbench and its vectors."""
+
+import os
+import re
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fxadapt
+from fxadapt import CORES
+from fxadapt.frame.flag_search import with_every_flag
+from fxadapt.frame.framing import block
+from fxadapt.frame.vectors import built_in_signals, enough_samples, vectors
+from fxadapt_cocotb.verilator import run_verilator
+from fxadapt_rtl.ip.export import export
+from tests.cosim import need
+from tests.rtl.ip.exported import played, shell, write
+from tests.sabotage import sabotaged
+from tests.small import lively_signals, small
+
+pytestmark = pytest.mark.slow
+CORE = small("fap", control="axi-lite")
+FAULTS = [
+    ({"m_axis_tdata": "data ^ (given == 19)"}, "FAIL: output 19 "),
+    ({"m_axis_tvalid": "valid && given < 2", "ready": "m_axis_tready && given < 2"}, "hung"),
+    ({"m_axis_tvalid": "valid || given == 20"}, "more than 20 outputs"),
+    ({"m_axis_tvalid": "given ? valid : 1'bx"}, "unknown"),
+]
+
+
+@cache
+def design():
+    return export(CORE.config)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    need("icarus")
+    write(tmp_path, CORE, design(), lively_signals(CORE, 20))
+    return tmp_path
+
+
+def fusesoc(folder, target):
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    env |= dict.fromkeys(
+        ("XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME"), str(folder / "xdg")
+    )
+    command = re.search(r"`(fusesoc .*?)`", (folder / "fxadapt_fap.md").read_text())[1]
+    return shell(command.replace("--target sim", f"--target {target}"), folder, env=env)
+
+
+@pytest.mark.parametrize(("fault", "verdict"), [({}, "PASS: 20 outputs"), *FAULTS])
+def test_the_testbench_judges_the_core(folder, fault, verdict):
+    (folder / "fxadapt_fap.v").write_text(sabotaged(design(), **fault))
+    command = re.search(r"^iverilog .*", (folder / "fxadapt_fap.md").read_text(), re.MULTILINE)[0]
+    for run in (command, "vvp -n tb", "vvp -N tb"):
+        passed, printed = shell(run, folder, input="")
+        assert (verdict in printed, passed) == (True, not fault), printed
+
+
+def test_fusesoc_simulates_and_fails_on_one_wrong_vector(folder):
+    passed, printed = fusesoc(folder, "sim")
+    assert (passed, "PASS: 20" in printed, "deprecated" in printed) == (True, True, False), printed
+    lines = (folder / "fxadapt_fap_expected.hex").read_text().split()
+    lines[7] = f"{int(lines[7], 16) ^ 1:05x}"
+    (folder / "fxadapt_fap_expected.hex").write_text("\n".join(lines))
+    passed, printed = fusesoc(folder, "sim")
+    assert (passed, "FAIL: output 7" in printed) == (False, True), printed
+
+
+def test_fusesoc_lints_and_fails_on_lost_bits(folder):
+    passed, printed = fusesoc(folder, "lint")
+    assert (passed, "Verilator" in printed, "deprecated" in printed) == (True, True, False), printed
+    cut = design().text.replace("endmodule", "wire [3:0] cut = s_axis_tdata;\nendmodule", 1)
+    (folder / "fxadapt_fap.v").write_text(cut)
+    passed, printed = fusesoc(folder, "lint")
+    assert (passed, "WIDTHTRUNC" in printed) == (False, True), printed
+
+
+def test_missing_vectors_fail_and_verilator_takes_the_testbench(folder):
+    files = ["fxadapt_fap_tb.v", "fxadapt_fap.v"]
+    assert "%Warning" not in run_verilator(["--lint-only", "--timing", *files], folder, "linting")
+    (folder / "fxadapt_fap_input.hex").write_text("0\n")
+    passed, printed = played(folder, "fxadapt_fap")
+    assert (passed, "cut short" in printed) == (False, True)
+
+
+def test_the_whole_default_vectors_notice_a_flag_that_is_tied_off(fxadapt_command, tmp_path):
+    need("icarus")
+    assert (
+        fxadapt_command("verilog", "fap", "--set", "taps=16", "--set", "order=1", "-o", ".").status
+        == 0
+    )
+    tied = sabotaged(export(fxadapt.load("fap", taps=16, order=1).config), m_axis_tuser="0")
+    (tmp_path / "fxadapt_fap.v").write_text(tied)
+    passed, printed = played(tmp_path, "fxadapt_fap", standard=2005)
+    assert (passed, "FAIL: output 200" in printed) == (False, True), printed
+
+
+# With these settings the core has no way to raise the flag.
+CANNOT = {
+    ("fsf", ""): {"stopped"},
+    ("fsf", "mode=paper bands=64"): {"rescued"},
+    ("fsf-bank", ""): {"saturated"},
+    ("halfband", ""): {"saturated"},
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        *((name, "") for name in CORES),
+        ("fap", "solver=ftf"),
+        ("block-fap", "solver=ftf"),
+        ("fsf", "mode=paper bands=64"),
+        ("fsf-bank", "mode=synthesis"),
+        ("halfband", "mode=decimate"),
+        ("halfband", "mode=synthesis"),
+        ("qmf", "mode=synthesis"),
+    ],
+)
+def test_the_vectors_raise_every_flag(name, settings):
+    core = fxadapt.load(name, **dict(pair.split("=") for pair in settings.split()))
+    ordinary = vectors(core, built_in_signals(core, enough_samples(core))).inputs
+    inputs, model = with_every_flag(core, ordinary), core.model()
+    model.process_codes(inputs)
+    assert {flag for flag, n in model.flagged.items() if not n} == CANNOT.get(
+        (name, settings), set()
+    )
+    np.testing.assert_array_equal(inputs[: len(ordinary)], ordinary)
+    assert len(inputs) % block(core.config) == 0
