@@ -16,23 +16,14 @@ from benchmarks.markdown import heading, row
 from fxadapt.frame.flag_search import with_every_flag
 from fxadapt.frame.vectors import built_in_signals, enough_samples, vectors
 from fxadapt.io.output import write_files
-from fxadapt.io.tools import quiet, run_tool
-from fxadapt_cocotb import verilator
+from fxadapt.io.tools import run_tool
 from fxadapt_rtl.component import clearing_cycles, component
 from fxadapt_rtl.export import export
 from fxadapt_rtl.ip.bundle import bundle
+from tests.rtl.ip.exported import verilated
 from tests.rtl.synthesis.vendors import FAMILIES, blocks
 
 RATE = 48000
-_MAIN = """#include "Vtop.h"
-int main(int count, char **words) {
-    VerilatedContext context;
-    context.threads(1);
-    context.commandArgs(count, words);
-    Vtop top{&context};
-    for (top.eval(); !context.gotFinish(); top.eval()) context.time(top.nextTimeSlot());
-}
-"""
 
 
 def vendors():
@@ -72,10 +63,8 @@ def pace():
         files = bundle(design, inputs, core.model().process_codes(inputs), {})
         with tempfile.TemporaryDirectory() as scratch:
             folder, top = Path(scratch), f"{design.module}_tb"
-            write_files(folder, files | {"main.cpp": _MAIN})
-            harness = verilator.Harness(folder / "main.cpp", ("--timing",), ("verilated_timing",))
-            sources = {file: files[file] for file in (f"{design.module}.v", f"{top}.v")}
-            program = verilator.build(sources, top, harness, quiet)
+            write_files(folder, files)
+            program = verilated(folder, top, [f"{design.module}.v", f"{top}.v"])
             if "PASS" not in run_tool([program, "+paced"], folder, doing="simulating"):
                 raise SystemExit(f"{name} did not pass")
         sizes = (

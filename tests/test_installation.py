@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 SHIPPED = {
     "model/fxadapt": "fxadapt",
     "rtl/fxadapt_rtl": "fxadapt_rtl",
+    "c_model/fxadapt_c": "fxadapt_c",
     "cocotb_tests/fxadapt_cocotb": "fxadapt_cocotb",
     "cli/fxadapt_cli": "fxadapt_cli",
     "constraints": "fxadapt_rtl/constraints",

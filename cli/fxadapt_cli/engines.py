@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 
 
 def chosen_engine(args: Namespace, core: Core[Any]) -> Engine[Any]:
+    if args.engine == "c":
+        from fxadapt_c.engine import CEngine
+
+        return CEngine(core, note=lambda text: note(args, text))
     if args.engine != "rtl":
         return core.reference() if args.engine == "float" else core.model()
     from fxadapt_cocotb.driver import RtlEngine

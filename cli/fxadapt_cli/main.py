@@ -16,6 +16,7 @@ COMMANDS = {
     "config": "print a core's settings as commented TOML",
     "run": "filter signal files",
     "verilog": "export Verilog with its data sheet, test vectors and constraints",
+    "c": "write portable C that gives the same bits",
     "cosim": "compare the Verilog with the model in cocotb",
     "soak": "look for divergence over a long run",
     "study": "sweep word lengths or other settings, and write a report",

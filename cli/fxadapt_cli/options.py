@@ -27,6 +27,14 @@ def add_core(parser: ArgumentParser) -> None:
     )
 
 
+def add_name(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--name",
+        metavar="MODULE",
+        help="of the module, its symbols and its files (default: fxadapt_CORE)",
+    )
+
+
 def count(text: str) -> int:
     """A positive whole number, which may be written as 1e6 or 1_000_000."""
     try:

@@ -29,9 +29,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--engine",
-        choices=("model", "float", "rtl"),
+        choices=("model", "float", "rtl", "c"),
         default="model",
-        help="the bit-accurate model (default), the float reference, or the Verilog in Verilator",
+        help="the bit-accurate model (default), the float reference, the Verilog, or the C",
     )
     parser.add_argument(
         "--response", type=Path, metavar="FILE", help="also write the impulse response learnt"

@@ -17,7 +17,7 @@ from fxadapt_cli.options import add_core, chosen_core, count
 if TYPE_CHECKING:
     from fxadapt.study.soak_checks import Divergence, SoakReport
 
-_DEFAULT_SAMPLES = {"model": 10**7, "rtl": 10**5}
+_DEFAULT_SAMPLES = {"model": 10**7, "rtl": 10**5, "c": 10**7}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--engine",
         choices=tuple(_DEFAULT_SAMPLES),
         default="model",
-        help="the bit-accurate model (default), or the Verilog in Verilator checked against it",
+        help="the bit-accurate model (default), or the Verilog or the C checked against it",
     )
     parser.add_argument(
         "--signals",
@@ -88,7 +88,7 @@ def _lines(found: SoakReport, core: str, quality_name: str) -> Iterator[str]:
         rows[name] = f"{span.least:.4g} to {span.most:.4g}, last {span.last:.4g}"
     if found.mismatches is not None:
         first = f", the first at sample {found.first_mismatch:,}" if found.mismatches else ""
-        rows["mismatches"] = f"{found.mismatches:,} between RTL and model{first}"
+        rows["mismatches"] = f"{found.mismatches:,} between the engine and the model{first}"
     width = max(map(len, rows)) + 2
     yield from (f"{name:<{width}}{text}" for name, text in rows.items())
     if found.unrecovered:

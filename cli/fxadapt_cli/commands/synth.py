@@ -11,8 +11,8 @@ from typing import Any
 from fxadapt import InputError
 from fxadapt.frame.config import Config
 from fxadapt.io.output import refuse_overwrite
-from fxadapt_cli.commands.verilog import write_folder
 from fxadapt_cli.console import note, report
+from fxadapt_cli.folders import write_folder
 from fxadapt_cli.options import add_core, chosen_config
 from fxadapt_rtl.boards.bitstream import build
 from fxadapt_rtl.boards.catalogue import BOARDS, find_board

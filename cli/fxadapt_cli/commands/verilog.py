@@ -3,7 +3,6 @@ testbench, clock constraints, files for FuseSoC, Vivado, Platform Designer and V
 control=axi-lite, a C header."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,10 @@ from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core
 from fxadapt.frame.flag_search import with_every_flag
 from fxadapt.frame.vectors import built_in_signals, enough_samples, vectors
-from fxadapt.io.output import refuse_overwrite, write_files
+from fxadapt.io.output import refuse_overwrite
 from fxadapt_cli.console import note, report
-from fxadapt_cli.options import add_core, chosen_core
+from fxadapt_cli.folders import write_folder
+from fxadapt_cli.options import add_core, add_name, chosen_core
 from fxadapt_rtl.component import component
 from fxadapt_rtl.cost import family_costs
 from fxadapt_rtl.ip.bundle import bundle
@@ -27,9 +27,7 @@ from fxadapt_rtl.ip.top import Top
 def add_arguments(parser: ArgumentParser) -> None:
     add_core(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-    parser.add_argument(
-        "--name", metavar="MODULE", help="of the module and its files (default: fxadapt_CORE)"
-    )
+    add_name(parser)
     parser.add_argument(
         "--rate",
         type=float,
@@ -95,15 +93,3 @@ def write_core(
     costs = family_costs(Top(component(config), design.queues))
     files = bundle(design, inputs, core.model().process_codes(inputs), costs)
     return design, write_folder(args, folder, files)
-
-
-def write_folder(args: Namespace, folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:
-    # Exporting again from the settings that an export left behind must not replace them.
-    given = getattr(args, "config", None)
-    files = {n: text for n, text in files.items() if not (given and _same(folder / n, given))}
-    write_files(folder, files)
-    return [folder / name for name in files]
-
-
-def _same(path: Path, other: Path) -> bool:
-    return path.exists() and path.samefile(other)

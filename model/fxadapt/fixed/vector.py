@@ -40,6 +40,15 @@ def saturate_all(vector: Codes, word: Word) -> None:
 
 
 @inline
+def convert(codes: Codes, frac: int, result: Codes, word: Word) -> None:
+    """Round and limit codes with `frac` fractional bits to `word`, into the start of `result`."""
+    how, gained = rounder(max(frac - word.frac, 0), word.rounding), max(word.frac - frac, 0)
+    for i in range(len(codes)):
+        result[i] = rounded(codes[i], how) << gained
+    saturate_all(result[: len(codes)], word)
+
+
+@inline
 def _settle(vector: Codes, word: Word, least: int, most: int) -> None:
     """Limit a vector whose extremes are known. That is rarely needed."""
     if least < word.low or most > word.high:

@@ -45,7 +45,7 @@ def soak(
 
     `signals` is `all` for ordinary and hard passages in turn, `ordinary` to leave the hard ones
     out, or `noise` for unbroken fourth-order noise. A `recording` is looped in place of the
-    built-in scene. `engine` is a new one, by default the model; simulated RTL is compared with
+    built-in scene. `engine` is a new one, by default the model; RTL or C is compared with
     the model as it runs. `stop_early` ends the run at the first divergence.
     """
     require_adaptive(core)

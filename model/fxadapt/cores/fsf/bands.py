@@ -26,6 +26,11 @@ class State(NamedTuple):
     power: Codes
     # What the last block added to `far_sum`.
     change: Codes
+    # Room for the transforms of one block, and of two.
+    far_work: Codes
+    mic_work: Codes
+    long_taps: Codes
+    long_change: Codes
     # Samples `filled` into the block and for which the far end has been `quiet`, its `level`, the
     # guard's `excess`, the flags `raised` for the next beat, and the overflows `counted` in them.
     now: Scalars

@@ -11,10 +11,10 @@ from fxadapt.fixed.arithmetic import multiply, rounded, rounder, saturate
 from fxadapt.fixed.compile import kernel
 from fxadapt.fixed.reciprocal import bit_length
 from fxadapt.fixed.records import Words, count_overflows, scalars
-from fxadapt.fixed.vector import filtered
+from fxadapt.fixed.vector import convert, filtered
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import RESCUED, SATURATED, Model
-from fxadapt.parts.fft.model import HALVE, KEEP, FftTables, converted, fft_tables, forward, inverse
+from fxadapt.parts.fft.model import HALVE, KEEP, FftTables, fft_tables, forward, inverse
 from fxadapt.parts.history import History
 
 STOPPED, BYPASSED = 4, 8
@@ -32,6 +32,10 @@ class FsfModel(Model[FsfConfig]):
             gain=zero_codes(bands),
             power=zero_codes(bands // 2 + 1),
             change=zero_codes(bands),
+            far_work=zero_codes(bands),
+            mic_work=zero_codes(bands),
+            long_taps=zero_codes(2 * bands),
+            long_change=zero_codes(2 * bands),
             now=scalars("filled quiet level excess raised counted", quiet=bands),
         )
         self._short, self._long = fft_tables(bands, twiddle), fft_tables(2 * bands, twiddle)
@@ -73,22 +77,19 @@ class FsfModel(Model[FsfConfig]):
 
 
 @kernel
-def _padded(codes: Codes, frac: int, words: Words) -> Codes:
-    longer = np.zeros(2 * len(codes), np.int64)
-    for i in range(len(codes)):
-        longer[i] = codes[i]
-    return converted(longer, frac, words.fft)
-
-
-@kernel
 def _add_tail(mic: Codes, state: State, long: FftTables, words: Words) -> None:
     """Add the part of `coeff * change` that falls into the next block."""
-    taps = forward(_padded(state.coeff, words.coeff.frac, words), long, KEEP, words.fft)
-    change = forward(_padded(state.change, words.sum.frac, words), long, HALVE, words.fft)
+    taps, change, bands = state.long_taps, state.long_change, len(mic)
+    convert(state.coeff, words.coeff.frac, taps, words.fft)
+    convert(state.change, words.sum.frac, change, words.fft)
+    for i in range(bands, 2 * bands):
+        taps[i] = change[i] = 0
+    forward(taps, long, KEEP, words.fft)
+    forward(change, long, HALVE, words.fft)
     multiply_spectra(taps, change, words)
-    whole = inverse(taps, long, KEEP, words.fft)
-    for i in range(len(mic)):
-        mic[i] = saturate(mic[i] + whole[len(mic) + i], words.fft)
+    inverse(taps, long, KEEP, words.fft)
+    for i in range(bands):
+        mic[i] = saturate(mic[i] + taps[bands + i], words.fft)
 
 
 @kernel
@@ -107,26 +108,27 @@ def _measure(state: State, settings: Settings, words: Words) -> int:
 @kernel
 def _update(state: State, settings: Settings, words: Words) -> int:
     """Make a new estimate from the sums. Gives the flags that this raises."""
-    harm, short = 0, settings.short
-    far = converted(state.far_sum, words.sum.frac, words.fft)
-    mic = converted(state.mic_sum, words.sum.frac, words.fft)
+    harm, short, far, mic = 0, settings.short, state.far_work, state.mic_work
+    convert(state.far_sum, words.sum.frac, far, words.fft)
+    convert(state.mic_sum, words.sum.frac, mic, words.fft)
     if settings.tracking:
         _add_tail(mic, state, settings.long, words)
         harm = _measure(state, settings, words)
-    far, mic = forward(far, short, HALVE, words.fft), forward(mic, short, HALVE, words.fft)
+    forward(far, short, HALVE, words.fft)
+    forward(mic, short, HALVE, words.fft)
 
     overflows = words.power.overflows
     harm = adapt_bands(far, mic, harm, state, settings, words)
-    gains = converted(state.gain, words.gain.frac, words.fft)
+    gains = state.far_work
+    convert(state.gain, words.gain.frac, gains, words.fft)
     if not settings.tracking and words.power.overflows != overflows:
         return STOPPED
     if harm > 0:
         state.gain[:] = 0
         state.coeff[:] = 0
         return RESCUED
-    taps = converted(inverse(gains, short, HALVE, words.fft), words.fft.frac, words.coeff)
-    for i in range(len(taps)):
-        state.coeff[i] = taps[i]
+    inverse(gains, short, HALVE, words.fft)
+    convert(gains, words.fft.frac, state.coeff, words.coeff)
     return 0
 
 

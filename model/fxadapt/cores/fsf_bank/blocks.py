@@ -1,4 +1,4 @@
-"""What the bank's reference and its model share: cutting a stream into blocks, and their order."""
+"""Cutting a stream into blocks for the reference, and the order of a block's words."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Blocks:
 
 
 class Polyphase:
-    """A short filter at each place of a block, across the blocks. Exact on integers."""
+    """A short filter at each place of a block, across the blocks."""
 
     def __init__(self, taps: NDArray[Any] | None) -> None:
         self._taps = taps

@@ -2,81 +2,128 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fxadapt.arrays import Codes, Floats
-from fxadapt.cores.fsf_bank.blocks import Blocks, Polyphase, port_order
+from fxadapt.arrays import Codes, Floats, zero_codes
+from fxadapt.cores.fsf_bank.blocks import port_order
 from fxadapt.cores.fsf_bank.config import FsfBankConfig
 from fxadapt.fixed.arithmetic import requantise
-from fxadapt.fixed.compile import kernel
-from fxadapt.fixed.records import Word, Words, count_overflows
+from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.records import Scalars, Word, Words, count_overflows, scalars
+from fxadapt.fixed.vector import convert
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED, Model
-from fxadapt.parts.fft.model import HALVE, KEEP, FftTables, converted, fft_tables, forward, inverse
+from fxadapt.parts.fft.model import HALVE, KEEP, FftTables, fft_tables, forward, inverse
+
+
+class _Polyphase(NamedTuple):
+    """A short filter at each place of a block. Row l is for the block l before the newest."""
+
+    taps: Codes
+    blocks: Codes
+    # Of the exact sums.
+    frac: int
+
+
+class _State(NamedTuple):
+    first: _Polyphase
+    last: _Polyphase
+    work: Codes
+    # The samples `filled` into the block.
+    now: Scalars
+
+
+class _Settings(NamedTuple):
+    analyses: bool
+    synthesises: bool
+    # For each word on the port, its place in the transform.
+    order: Codes
+    fft: FftTables
 
 
 class FsfBankModel(Model[FsfBankConfig]):
     def reset(self) -> None:
         super().reset()
-        config = self.config
-        self._blocks, self._order = Blocks(config.bands, np.int64), port_order(config.bands)
-        self._tables = fft_tables(config.bands, config.formats.twiddle)
-        self._first, self._first_frac = self._polyphase(
-            config.analysis_taps if config.analyses else None
+        config, f = self.config, self.config.formats
+        (given,) = config.inputs.values()
+        self._state = _State(
+            first=self._polyphase(config.analysis_taps if config.analyses else None, given.frac),
+            last=self._polyphase(config.synthesis_taps if config.synthesises else None, f.fft.frac),
+            work=zero_codes(config.bands),
+            now=scalars("filled"),
         )
-        self._last, self._last_frac = self._polyphase(
-            config.synthesis_taps if config.synthesises else None
-        )
+        order, tables = port_order(config.bands), fft_tables(config.bands, f.twiddle)
+        self._settings = _Settings(config.analyses, config.synthesises, order, tables)
 
-    def _polyphase(self, taps: Floats | None) -> tuple[Polyphase, int]:
-        """The filter, and the fractional bits that it adds."""
-        if taps is None:
-            return Polyphase(None), 0
-        return Polyphase(self.config.tap_codes(taps)), self.config.formats.coeff.frac
+    def _polyphase(self, taps: Floats | None, frac: int) -> _Polyphase:
+        config = self.config
+        codes = np.ones((1, config.bands), np.int64) if taps is None else config.tap_codes(taps)
+        frac += 0 if taps is None else config.formats.coeff.frac
+        return _Polyphase(np.ascontiguousarray(codes), zero_codes(*codes.shape), frac)
 
     def _step(self, codes: Codes) -> Beats:
         config = self.config
-        rows = self._first.filter(self._blocks.take(codes[:, 0]))
-        frac = next(iter(config.inputs.values())).frac + self._first_frac
-        loaded = rows[:, ::-1] if config.analyses else rows[:, np.argsort(self._order)]
-        work, flags = np.array(loaded, order="C"), np.zeros(rows.shape, np.int64)
-        _transform(work, flags, frac, config.analyses, config.synthesises, self._tables, self.words)
-        rows = self._last.filter(work[:, ::-1] if config.synthesises else work[:, self._order])
-        output, raised = rows.flatten(), flags.ravel()
-        frac = config.formats.fft.frac + self._last_frac
-        _deliver(output, raised, frac, self.words["sample" if config.synthesises else "band"])
-        return Beats(output[:, None], raised)
+        out = self._new_beats(config.outputs_after(int(self._state.now["filled"]) + len(codes)))
+        result = self.words["sample" if config.synthesises else "band"]
+        _filter(codes, out, self._state, self._settings, self.words, result)
+        return out
 
     def state(self) -> dict[str, Codes]:
         return {}
 
 
+@inline
+def _weighed(polyphase: _Polyphase, place: int) -> int:
+    """The filter's exact output at one place, whose samples then age by a block."""
+    taps, blocks, total = polyphase.taps, polyphase.blocks, 0
+    for age in range(len(taps)):
+        total += taps[age, place] * blocks[age, place]
+    for age in range(len(taps) - 1, 0, -1):
+        blocks[age, place] = blocks[age - 1, place]
+    return total
+
+
+@inline
+def _transform(s: _State, settings: _Settings, words: Words) -> None:
+    """The newest sample of a block is the transform's first."""
+    work, newest = s.work, len(s.work) - 1
+    for place in range(len(work)):
+        work[newest - place if settings.analyses else settings.order[place]] = _weighed(
+            s.first, place
+        )
+    convert(work, s.first.frac, work, words.fft)
+    if settings.analyses:
+        forward(work, settings.fft, HALVE, words.fft)
+    if settings.synthesises:
+        inverse(work, settings.fft, KEEP, words.fft)
+    for place in range(len(work)):
+        s.last.blocks[0, place] = work[
+            newest - place if settings.synthesises else settings.order[place]
+        ]
+
+
 @kernel
-def _transform(
-    work: Codes,
-    flags: Codes,
-    frac: int,
-    analyses: bool,
-    synthesises: bool,
-    tables: FftTables,
-    words: Words,
+def _filter(
+    codes: Codes, out: Beats, s: _State, settings: _Settings, words: Words, result: Word
 ) -> None:
-    """An overflow on the way is flagged on the block's first output."""
-    for row in range(len(work)):
-        overflows = count_overflows(words)
-        block = converted(work[row], frac, words.fft)
-        if analyses:
-            block = forward(block, tables, HALVE, words.fft)
-        if synthesises:
-            block = inverse(block, tables, KEEP, words.fft)
-        for i in range(len(block)):
-            work[row, i] = block[i]
-        flags[row, 0] = SATURATED * (count_overflows(words) != overflows)
-
-
-@kernel
-def _deliver(output: Codes, flags: Codes, frac: int, word: Word) -> None:
-    for i in range(len(output)):
-        overflows = word.overflows
-        output[i] = requantise(output[i], frac, word)
-        flags[i] |= SATURATED * (word.overflows != overflows)
+    """An overflow in the transform is flagged on the block's first output."""
+    bands, given, filled = len(s.work), 0, s.now.filled
+    for k in range(len(codes)):
+        s.first.blocks[0, filled] = codes[k, 0]
+        filled = (filled + 1) & (bands - 1)
+        if filled == 0:
+            overflows = count_overflows(words)
+            _transform(s, settings, words)
+            raised = count_overflows(words) != overflows
+            for place in range(bands):
+                before = result.overflows
+                out.codes[given + place, 0] = requantise(
+                    _weighed(s.last, place), s.last.frac, result
+                )
+                out.flags[given + place] = SATURATED * (
+                    result.overflows != before or (raised and place == 0)
+                )
+            given += bands
+    s.now.filled = filled

@@ -85,30 +85,26 @@ def _hartley(work: Codes, tables: FftTables, halve: int, word: Word) -> None:
         half *= 2
 
 
+@inline
+def _reverse(work: Codes, tables: FftTables) -> None:
+    """Between natural and bit-reversed order."""
+    for i in range(len(work)):
+        j = tables.reversal[i]
+        if i < j:
+            work[i], work[j] = work[j], work[i]
+
+
 @kernel
-def forward(signal: Codes, tables: FftTables, halve: int, word: Word) -> Codes:
-    """The spectrum. It and `signal` belong to `word`; `halve` is `HALVE` or `KEEP`."""
-    work = signal[tables.reversal]
+def forward(work: Codes, tables: FftTables, halve: int, word: Word) -> None:
+    """From a signal to its spectrum, in place and in `word`. `halve` is `HALVE` or `KEEP`."""
+    _reverse(work, tables)
     _hartley(work, tables, halve, word)
     _fold(work, 1, word)
-    return work
 
 
 @kernel
-def inverse(spectrum: Codes, tables: FftTables, halve: int, word: Word) -> Codes:
-    """The signal. `spectrum` is overwritten."""
-    _fold(spectrum, 0, word)
-    work = spectrum[tables.reversal]
+def inverse(work: Codes, tables: FftTables, halve: int, word: Word) -> None:
+    """From a spectrum to its signal."""
+    _fold(work, 0, word)
+    _reverse(work, tables)
     _hartley(work, tables, halve, word)
-    return work
-
-
-@kernel
-def converted(codes: Codes, frac: int, word: Word) -> Codes:
-    """Codes with `frac` fractional bits, rounded and limited to `word`."""
-    result = np.empty_like(codes)
-    how, gained = rounder(max(frac - word.frac, 0), word.rounding), max(word.frac - frac, 0)
-    for i in range(len(codes)):
-        result[i] = rounded(codes[i], how) << gained
-    saturate_all(result, word)
-    return result

@@ -12,6 +12,11 @@ from fxadapt.signals.measures import reduction_db
 from tests import oracle
 
 
+def transformed(transform, codes, *how):
+    transform(work := np.array(codes), *how)
+    return work
+
+
 def numpy_spectrum(signal):
     bands = np.fft.rfft(signal)
     return np.concatenate([bands.real, -bands.imag[-2:0:-1]])
@@ -54,8 +59,8 @@ def test_every_bit_follows_the_definition(data, size, word, frac, halve):
     how = fft_tables(size, twiddle), halve, make_word(word)
     spectrum = exact_fold(exact_hartley(codes, halve, word, twiddle), 1, word)
     signal = exact_hartley(exact_fold(codes, 0, word), halve, word, twiddle)
-    assert forward(np.array(codes), *how).tolist() == spectrum
-    assert inverse(np.array(codes), *how).tolist() == signal
+    assert transformed(forward, codes, *how).tolist() == spectrum
+    assert transformed(inverse, codes, *how).tolist() == signal
 
 
 @pytest.mark.parametrize("size", [64, 4096])
@@ -63,7 +68,7 @@ def test_every_bit_follows_the_definition(data, size, word, frac, halve):
 def test_the_error_against_numpy_is_under_one_least_bit(size, bits):
     word = Format(2, bits - 2)
     codes = np.random.default_rng(0).integers(-(2**word.frac), 2**word.frac, size)
-    got = forward(codes, fft_tables(size, Format(2, 28)), 1, make_word(word))
+    got = transformed(forward, codes, fft_tables(size, Format(2, 28)), 1, make_word(word))
     assert np.sqrt(np.mean((got - numpy_spectrum(codes) / size) ** 2)) < 1
 
 
@@ -71,7 +76,8 @@ def test_the_error_against_numpy_is_under_one_least_bit(size, bits):
 def test_either_direction_may_carry_the_scale(halve):
     tables, word = fft_tables(256, Format(2, 22)), make_word(Format(10, 26))
     codes = np.random.default_rng(1).integers(-(2**26), 2**26, 256)
-    back = inverse(forward(codes, tables, halve, word), tables, 1 - halve, word)
+    back = transformed(forward, codes, tables, halve, word)
+    inverse(back, tables, 1 - halve, word)
     assert reduction_db(codes * 1.0, back - codes * 1.0) > 120
 
 
@@ -81,5 +87,6 @@ def test_one_spare_integer_bit_rules_out_overflow():
     for k in range(size // 2 + 1):
         for phase in (0, np.pi / 4, np.pi / 2, np.pi):
             square = np.where(np.cos(k * angles + phase) > 0, 2**20 - 1, -(2**20))
-            inverse(forward(square, tables, 1, word), tables, 0, word)
+            forward(square, tables, 1, word)
+            inverse(square, tables, 0, word)
     assert word["overflows"] == 0
