@@ -49,6 +49,11 @@ def read_coefficients(path: str | Path) -> Floats:
             f"in {path}, {source.doubtful_heading} may be a heading or a mistyped coefficient; "
             "correct it, or put # in front of it"
         )
+    if source.hole:
+        raise InputError(
+            f"{path}, line {source.hole}, is empty, so a coefficient may be missing; "
+            "write its value, or remove the line"
+        )
     if source.ramp == 1 and source.length > 2:
         source = source.without_column(0)
     if source.length * source.channels > MAX_COEFFICIENTS:
@@ -113,5 +118,9 @@ def _upright(source: Source) -> Source:
     if source.length == 0 or not _lies_flat(source.length, source.channels):
         return source
     columns = np.concatenate(list(source.blocks())).T
-    known = {"doubtful_heading": source.doubtful_heading, "notes": source.notes}
+    known = {
+        "doubtful_heading": source.doubtful_heading,
+        "hole": source.hole,
+        "notes": source.notes,
+    }
     return mapped(source.path, lambda: columns, **known)

@@ -41,6 +41,8 @@ class Source:
     ramp: float | None = None
     # A line of text that was skipped as a heading, though it may be a mistyped first row.
     doubtful_heading: str | None = None
+    # The first empty line within a single column, which may be an emptied cell.
+    hole: int | None = None
     notes: tuple[str, ...] = ()
 
     def blocks(self) -> Iterator[Floats]:

@@ -9,7 +9,7 @@ import unicodedata
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +35,16 @@ _STARTS_DATA = re.compile(rf"""[\s,;|"']*({_STAMP}|{_NUMBER}|{_HOLE})["']?(\s*$|
 _TITLE = re.compile(r"[\d.]+ +[^\W\d_]{2}[^,;\t]*([,;\t]\D*)?")
 # pandas heads unnamed columns with their numbers, and its index with nothing.
 _NUMBERED = re.compile(r"[,;\t]0([,;\t]1([,;\t]\d+)*)?")
+# A number with a reservation, which no heading is.
+_HEDGED = re.compile(
+    rf"(?i:about|around|approx\w*|roughly|nearly|almost|circa|ca|etwa|environ|[~\u2248<>=]+)"
+    rf"\.? *({_NUMBER})"
+)
+# A word and a number may be either, unless the word is a usual one for a column.
+_LABELLED = re.compile(
+    r"(?!(?i:ch|chan|channel|kanal|col|column|in|input|out|output|mic|microphone|signal|lead|band|"
+    r"filter|path|speaker|reference|error|track|trace|unnamed:) )[^\d]+ [-+]?\d+"
+)
 _UNIT = re.compile(r"[(\[].*|.?[sV]?|Volts?|dB\w*|[Ss]ec\w*|FS")
 _AXIS = re.compile(
     r"(?P<time>t|times?|timestamp|zeit|temps|sec|seconds?|s)"
@@ -64,15 +74,18 @@ def open_table(path: Path) -> Source:
     skip = preamble[-1][0] if preamble else 0
     try:
         dialect = _dialect(path, preamble, _data(path, skip))
+        _refuse_lost_row(path, preamble, dialect)
         first = next(_data(path, skip))
         columns = _columns(dialect.cells(first[1]))
-        notes: list[str] = []
-        rows = _rows(path, dialect, _data(path, skip), columns, notes)
+        gaps: list[int] = []
+        rows = _rows(path, dialect, _data(path, skip), columns, gaps)
         view = _spooled(rows, len(columns))
         names, doubt = _names(preamble, dialect, columns), _doubtful_heading(preamble, dialect)
     except csv.Error as error:
         raise InputError(f"{path} is not valid CSV: {error}") from None
-    source = mapped(path, view, names=names, doubtful_heading=doubt, notes=tuple(notes))
+    told = f"Lines without a number among those of {path} are skipped ({sum(gaps)} in all)."
+    known = {"doubtful_heading": doubt, "hole": _first_hole(path, skip) if gaps else None}
+    source = mapped(path, view, names=names, notes=(told,) * len(gaps), **known)
     return _without_axis(source) if source.channels > 1 and source.length > 1 else source
 
 
@@ -144,11 +157,40 @@ def _dialect(path: Path, preamble: list[Line], data: Iterable[Line]) -> _Dialect
     )
 
 
+def _refuse_lost_row(path: Path, preamble: list[Line], dialect: _Dialect) -> None:
+    """What was skipped just above the numbers may clearly be a damaged row of them."""
+    for number, line in preamble[-1:]:
+        if hedged := next(filter(_HEDGED.fullmatch, dialect.cells(line)), None):
+            raise InputError(
+                f"{path}, line {number}: {hedged[:40]!r} is not a number; write plain numbers such "
+                "as -0.25, or put # in front of the line"
+            )
+        if _NUMBERED.fullmatch(line):
+            index = (dialect.cells(row)[0] for _, row in islice(_data(path, number), MAX_PREAMBLE))
+            if not all(re.fullmatch(rf"\d+|{_STAMP}", cell) for cell in index):
+                raise _empty_cell(path, number, line)
+
+
+def _empty_cell(path: Path, number: int, line: str) -> InputError:
+    return InputError(
+        f"{path}, line {number}: {line[:40]!r} has a cell without a number; every row needs one in "
+        "each column"
+    )
+
+
+def _first_hole(path: Path, skip: int) -> int | None:
+    """The first empty line among the numbers."""
+    filled = (number for number, _ in _lines(path) if number > skip)
+    return next((before + 1 for before, after in pairwise(filled) if after > before + 1), None)
+
+
 def _doubtful_heading(preamble: list[Line], dialect: _Dialect) -> str | None:
     """A mistyped first row cannot be told from a title or an instrument's last setting."""
     if not preamble or _COMMENT.match(line := preamble[-1][1]) or _NUMBERED.fullmatch(line):
         return None
-    numeric = re.search(r"\.\d|\d,\d", line) or any(map(_is_number, dialect.cells(line)))
+    cells = dialect.cells(line)
+    labelled = len(cells) == 1 and _LABELLED.fullmatch(line)
+    numeric = labelled or re.search(r"\.\d|\d,\d", line) or any(map(_is_number, cells))
     return f"line {preamble[-1][0]}, {line[:40]!r}," if numeric else None
 
 
@@ -163,14 +205,21 @@ def _columns(cells: list[str]) -> list[int]:
 
 
 def _rows(
-    path: Path, dialect: _Dialect, data: Iterable[Line], columns: list[int], notes: list[str]
+    path: Path, dialect: _Dialect, data: Iterable[Line], columns: list[int], gaps: list[int]
 ) -> Iterator[list[float]]:
     first = number = count = 0
+    first_line = ""
     points = commas = False
-    for count, (number, line) in enumerate(data, 1):  # noqa: B007 (used after the loop)
-        first, cells = first or number, dialect.cells(line)
+    for count, (number, line) in enumerate(data, 1):
+        first, first_line, cells = first or number, first_line or line, dialect.cells(line)
         if len(cells) != len(columns) or columns[0]:
             found = _columns(cells)
+            if (
+                count == 2
+                and set(found) > set(columns)
+                and len(dialect.cells(first_line)) > found[-1]
+            ):
+                raise _empty_cell(path, first, first_line)
             if found != columns:
                 raise InputError(
                     f"{path}, line {number}: {line[:40]!r} does not have its numbers in the same "
@@ -194,8 +243,8 @@ def _rows(
             )
         yield row
     # In a single column a missing value looks like a blank line. Double spacing is no such sign.
-    if len(columns) == 1 and 0 < (gaps := number - first + 1 - count) < count - 1:
-        notes.append(f"Lines without a number among those of {path} are skipped ({gaps} in all).")
+    if len(columns) == 1 and 0 < (skipped := number - first + 1 - count) < count - 1:
+        gaps.append(skipped)
 
 
 def _names(preamble: list[Line], dialect: _Dialect, columns: list[int]) -> tuple[str, ...]:

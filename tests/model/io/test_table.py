@@ -77,8 +77,13 @@ def test_a_heading_settles_what_a_comma_means(saved):
         ("#N/A\n0.2\n", "line 1: '#N/A' is not a number"),
         ("0.1\n#DIV/0!\n", "line 2: '#DIV/0!' is not a number"),
         ("0.1,n/a\n0.2,0.3\n", "line 1: 'n/a' is not a number"),
-        ("0.1,oops\n0.2,0.3\n", "line 2: .* same columns as line 1"),
-        ("0.1,\n0.2,0.3\n", "line 2: .* same columns as line 1"),
+        ("0.1,oops\n0.2,0.3\n", "line 1: '0.1,oops' has a cell without a number"),
+        ("0.1,\n0.2,0.3\n", "line 1: '0.1,' has a cell without a number"),
+        ("a,b\n,0.1\n0.2,0.3\n", "line 2: ',0.1' has a cell without a number"),
+        ("0.1,0.2\n0.3,\n", "line 2: '' is not a number"),
+        ("etwas 0\n0.5\n", "line 1, 'etwas 0', may be a heading"),
+        ("0.1\n\n0.5\n0.25\n", "line 2, is empty"),
+        ('h\n0.1\n0.2\n# half\n0.3\n0.4\n""\n0.5\n', "line 7, is empty"),
         ("0.1,0.2\n0.3", "line 2: .* same columns as line 1"),
         ("0.1;0.2\n1,234;0.5\n", "both decimal points and decimal commas"),
         ("0.1\nNaN\n", "NaN at sample 1"),
@@ -93,9 +98,31 @@ def test_doubt_and_damage_are_named(saved, text, cause):
 
 
 @pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        *(
+            (f"{cell}\n0.5\n0.25\n", "line 1: .* is not a number")
+            for cell in ("about 0", "~1", "<0.1")
+        ),
+        ("x;y\nCa. 0,1;0,2\n0,3;0,4\n", "line 2: 'Ca. 0,1' is not a number"),
+        (",0\n0.5,0.25\n0.1,0.2\n", "line 1: ',0' has a cell without a number"),
+        (";0;1\n0;0,5;0,25\n-0,5;0;0\n", "line 1: ';0;1' has a cell without a number"),
+    ],
+)
+def test_a_damaged_first_row_is_refused_in_a_signal_too(saved, text, cause):
+    with pytest.raises(InputError, match=cause):
+        open_signal(saved(text))
+
+
+@pytest.mark.parametrize("heading", ["Channel 1", "CH 2", "h", "Filter 0"])
+def test_a_numbered_heading_is_still_one(saved, heading):
+    assert read_coefficients(saved(f"{heading}\n0\n0.5\n# middle\n-0.125\n\n")).tolist() == SINGLE
+
+
+@pytest.mark.parametrize(
     ("text", "told"),
     [
-        ("x,y\nca. 0.1,0.2\n0.3,0.4\n", "line 2, .* skipped as a heading"),
+        ("x,y\nO.1,0.2\n0.3,0.4\n", "line 2, .* skipped as a heading"),
         ("0.1\n\n0.3\n0.4\n", "without a number"),
         ("time,x\n0,0\n1,0\n2,0\n9,0\n", "not evenly spaced"),
     ],
