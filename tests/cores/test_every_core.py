@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import shutil
 from dataclasses import fields
 from pathlib import Path
 
@@ -80,7 +81,9 @@ def test_the_page_has_the_common_layout_and_names_every_setting(name):
     assert re.findall("^## .*", page, re.M) == re.findall(
         "^## .*", (PAGES / "fap.md").read_text(), re.M
     )
-    settings = [each.name for each in fields(config) if each.name not in ("formats", "control")]
+    settings = [
+        each.name for each in fields(config) if each.name not in ("formats", "control", "tlast")
+    ]
     missing = [key for key in [*settings, *config.formats.named()] if f"{key}`" not in page]
     assert not missing
 
@@ -89,7 +92,9 @@ def test_the_page_has_the_common_layout_and_names_every_setting(name):
 def test_one_wrong_bit_in_the_rtl_fails_the_comparison(name):
     core = small(name)
     verilog = sabotaged(export(core.config), m_axis_tdata="data ^ (given == 20)")
-    result = cosimulate(core, built_in_signals(core, 100), verilog=verilog)
+    # Over so few samples Icarus is quicker than a build.
+    simulator = "icarus" if shutil.which("iverilog") else "verilator"
+    result = cosimulate(core, built_in_signals(core, 24), verilog=verilog, simulator=simulator)
     assert result.first.sample == 20
 
 

@@ -39,6 +39,15 @@ def test_no_ram_is_read_while_the_same_row_is_written(name):
     assert_engine_matches(core, trying_signals(core, 100, 2), verilog)
 
 
+@pytest.mark.slow
+def test_the_comparison_of_engines_fails_on_one_wrong_bit():
+    core = random_core("halfband", 2)
+    text, port = export(core.config).text, ".s_axis_tdata(s_axis_tdata"
+    verilog = text.replace(port, f"{port} ^ (s_axis_tdata[3:0] == 5)", 1)
+    with pytest.raises(AssertionError, match="Mismatched elements"):
+        assert_engine_matches(core, trying_signals(core, 100, 2), verilog)
+
+
 def test_a_hostile_ram_inverts_only_what_is_read_during_its_write(tmp_path):
     need("icarus")
 
