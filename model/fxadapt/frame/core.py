@@ -11,7 +11,7 @@ import numpy as np
 
 from fxadapt.arrays import Codes, Floats
 from fxadapt.fixed.format import Format
-from fxadapt.frame.engine import AnyConfig, Engine, FixedEngine, Reference
+from fxadapt.frame.engine import AnyConfig, Engine, FixedEngine, Reference, checked_block
 from fxadapt.frame.model import Model
 from fxadapt.frame.settings import changed
 from fxadapt.signals.measures import reduction_db
@@ -116,7 +116,7 @@ class Core(ABC, Generic[AnyConfig]):
 
     def run(self, engine: Engine[AnyConfig], signals: Floats) -> Result:
         """Take a new engine through signals that are held in memory."""
-        process = self.connect(engine)
+        process, signals = self.connect(engine), checked_block(self.signals, signals)
         # The response is read first, as a filter adapts on the false silence that flushes it.
         output, response = process(signals), self.response(engine)
         if padding := self.padding(len(signals)):

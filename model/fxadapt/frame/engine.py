@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -107,6 +108,18 @@ class FixedEngine(Engine[AnyConfig]):
     def process_block(self, block: Floats) -> Floats:
         beats = self.process_codes(to_codes(block, self.config.inputs))
         return to_floats(beats.codes, self.config.outputs)
+
+
+def checked_block(names: Collection[str], block: Any) -> Floats:
+    """A caller's array as float64 with a column for each name, or the reason why it is none."""
+    values = np.asarray(block)
+    if values.ndim == 1 and len(names) == 1:
+        values = values[:, None]
+    if values.ndim != 2 or values.shape[1] != len(names):
+        raise InputError(
+            f"the signals need a column each for {', '.join(names)}; their shape is {values.shape}"
+        )
+    return np.column_stack([_column(*each) for each in zip(names, values.T, strict=True)])
 
 
 def _column(name: str, signal: Any) -> Floats:

@@ -72,3 +72,19 @@ def test_a_canceller_says_what_it_suspects(lag, suspicion):
     far = CORE.scene(20_000).inputs[:, 0]
     _, notes = CORE.tailor(Scene(np.column_stack([far, np.roll(far, lag)]), 16000), ())
     assert [suspicion in note for note in notes] == [True] * bool(suspicion)
+
+
+@pytest.mark.parametrize("name", fxadapt.CORES)
+@pytest.mark.parametrize("kind", ["model", "reference"])
+def test_a_whole_run_refuses_what_is_no_signal(name, kind):
+    core = fxadapt.load(name)
+    engine, good = getattr(core, kind)(), np.zeros((4, len(core.signals)))
+    for bad, cause in (
+        (good + 0.1j, "real numbers"),
+        (good.astype(str), "real numbers"),
+        (good + np.nan, "NaN"),
+        (np.hstack([good, good]), "a column each"),
+        (good[None], "a column each"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            core.run(engine, bad)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, TypeVar
 
 from amaranth import Cat, Module, Signal, Value, signed
@@ -54,7 +55,8 @@ class BankComponent(CoreComponent[AnyBank]):
     @property
     def cycles_per_sample(self) -> float:
         cycles = self._beat_cycles()
-        return round(sum(cycles) / len(cycles), 2)
+        # Rounded up, as a FIFO that is sized for a mean that is too low would fill.
+        return math.ceil(100 * sum(cycles) / len(cycles)) / 100
 
     def probes(self) -> dict[str, list[Place]]:
         return {"coeff": self._coeff.places()}
