@@ -10,6 +10,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+COMPILING = "Compiling the model. Later runs will find it in the cache."
+
 
 def report(args: Namespace, facts: Mapping[str, Any], lines: Iterable[str]) -> None:
     """Print a command's result: `facts` with `--json`, else `lines`."""
@@ -27,7 +29,10 @@ def progress(
     args: Namespace, label: str, total: int | None, unit: str = "samples"
 ) -> Iterator[Callable[[int], object]]:
     """A function to call with each further amount done. The bar shows once work proves long."""
+    from fxadapt_cli.compiling import watching_compiler
+
     live = sys.stderr.isatty()
+    delay = 1 if live else 10
     with tqdm(
         desc=label,
         total=total,
@@ -35,10 +40,20 @@ def progress(
         unit_scale=unit == "samples" and (total is None or total >= 10_000),
         disable=args.json,
         leave=not live,
-        delay=1 if live else 10,
+        delay=delay,
         mininterval=0.2 if live else 10,
     ) as bar:
-        yield bar.update
+
+        def announce() -> None:
+            # `note` would draw the bar before its time.
+            if bar.n:
+                bar.clear()
+            if not args.json:
+                print(COMPILING, file=sys.stderr)
+
+        # Timed with the work, the compiler would make the bar promise hours.
+        with watching_compiler(delay, announce, bar.unpause):
+            yield bar.update
 
 
 def plain_data(value: Any) -> Any:
