@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 # How much of the files a core sees before the run: 33 s at 16 kHz.
 _START = 1 << 19
+# The most of that for all channels together, where each is filtered by itself.
+_ALL_STARTS = 1 << 24
 _OPTIONS = ("rate", "channels", "full_scale", "raw", "raw_channels")
 
 
@@ -58,6 +61,26 @@ def chosen_recording(
 
     Notes are shown, and kept in `Recording.notes`.
     """
+    (core,), recording = _tailored(args, core, samples, per_channel=False)
+    return core, recording
+
+
+def chosen_channels(args: Namespace, core: Core[Any]) -> tuple[list[Core[Any]], Recording | None]:
+    """As `chosen_recording`, but a core that works channel by channel is tailored to each."""
+    return _tailored(args, core, None, per_channel=core.per_channel)
+
+
+def by_channel(texts: Mapping[int, Iterable[str]]) -> list[str]:
+    """Each channel's sentences under its number, unless there is only one channel."""
+    label = "Channel {}: " if len(texts) > 1 else ""
+    return [label.format(channel) + text for channel, own in texts.items() for text in own]
+
+
+def _tailored(
+    args: Namespace, core: Core[Any], samples: int | None, *, per_channel: bool
+) -> tuple[list[Core[Any]], Recording | None]:
+    import numpy as np
+
     from fxadapt.io.recording import Recording
     from fxadapt.signals.scenes import Scene
 
@@ -66,16 +89,18 @@ def chosen_recording(
         if options:
             flag = next(iter(options)).replace("_", "-")
             raise InputError(f"--{flag} describes INPUT files, and none is given")
-        return core, None
+        return [core], None
     options["default_rate"] = lambda: core.scene(256).rate
-    recording = Recording(args.inputs, core.signals, **options)
-    start = _START * 2 // max(2, len(core.signals))
+    recording = Recording(args.inputs, core.signals, per_channel=per_channel, **options)
+    count = len(recording.signals) // len(core.signals)
+    start = min(_START * 2 // max(2, len(core.signals)), _ALL_STARTS // count)
     recording.notes += recording.check(samples and max(samples, start))
-    core, found = core.tailor(Scene(recording.read(start), recording.rate), given_settings(args))
-    recording.notes += found
+    starts, given = np.hsplit(recording.read(start), count), given_settings(args)
+    cores, found = zip(*(core.tailor(Scene(s, recording.rate), given) for s in starts), strict=True)
+    recording.notes += by_channel(dict(zip(recording.channels, found, strict=False)))
     for text in recording.notes:
         note(args, text)
-    return core, recording
+    return list(cores), recording
 
 
 def files_read(args: Namespace, core: Core[Any]) -> list[Path]:

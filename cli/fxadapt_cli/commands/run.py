@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 from fxadapt import InputError
 from fxadapt_cli.console import note, progress, report
 from fxadapt_cli.engines import chosen_engine, counted
-from fxadapt_cli.inputs import add_inputs, chosen_recording, files_read
+from fxadapt_cli.inputs import add_inputs, by_channel, chosen_channels, files_read
 from fxadapt_cli.options import add_core, chosen_core
 
 if TYPE_CHECKING:
     from fxadapt.arrays import Floats
-    from fxadapt.frame.core import Core
     from fxadapt.frame.engine import Engine
+    from fxadapt.frame.stream import Channel
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -39,6 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from fxadapt.frame.stream import Channel
     from fxadapt.io.output import atomic_paths, refuse_overwrite
     from fxadapt.io.writer import kind_of
 
@@ -48,30 +49,35 @@ def run(args: Namespace) -> int:
     kinds = [kind_of(path) for path in outputs]
     if args.response and core.response(core.model()) is None:
         raise InputError(f"{args.core} learns no impulse response; leave --response out")
-    core, recording = chosen_recording(args, core)
+    cores, recording = chosen_channels(args, core)
+    core = cores[0]
     if recording is None:
         scene = core.scene()
         blocks: Iterable[Floats] = [scene.inputs]
-        length, rate, notes = len(scene.inputs), scene.rate, []
+        length, rate, notes, numbers = len(scene.inputs), scene.rate, [], [1]
     else:
         blocks, length, rate = recording.blocks(), recording.length, recording.rate
-        notes = recording.notes
+        notes, numbers = recording.notes, recording.channels[: len(cores)]
     if kinds[0] == ".wav" and core.result_rate(rate) % 1:
         notes.append(f"WAV holds whole rates only; the true one is {core.result_rate(rate):g} Hz.")
         note(args, notes[-1])
 
     with atomic_paths(*outputs) as drafts:
-        engine = chosen_engine(args, core)
-        facts = _filter(args, core, engine, blocks, length, rate, drafts)
-    facts |= _counts(engine) | {"notes": notes, "remarks": core.remarks(engine)}
+        engines = [chosen_engine(args, each) for each in cores]
+        with progress(args, args.core, len(cores) * (length + core.padding(length))) as advance:
+            channels = {
+                number: Channel(each, engine, rate, length, advance)
+                for number, each, engine in zip(numbers, cores, engines, strict=True)
+            }
+            facts = _filter(args, channels, blocks, length, rate, drafts)
+    facts |= _counts(engines) | {"notes": notes} | _findings(channels)
     report(args, facts, _lines(facts))
     return 0 if facts["finite"] else 1
 
 
 def _filter(
     args: Namespace,
-    core: Core[Any],
-    engine: Engine[Any],
+    channels: dict[int, Channel],
     blocks: Iterable[Floats],
     length: int,
     rate: float,
@@ -79,26 +85,25 @@ def _filter(
 ) -> dict[str, Any]:
     import numpy as np
 
-    from fxadapt.frame.stream import Levels, Stream
+    from fxadapt.frame.stream import mean_db, side_by_side
     from fxadapt.io.writer import signal_writer, write_signal
 
+    first = next(iter(channels.values()))
+    core = first.core
     columns = {
-        name: None if args.engine == "float" else form for name, form in core.results.items()
+        f"{name}{number}" if len(channels) > 1 else name: None if args.engine == "float" else form
+        for number in channels
+        for name, form in core.results.items()
     }
-    rows, levels, finite = core.result_length(length), Levels(core, rate), True
-    with (
-        signal_writer(args.output, columns, rows, core.result_rate(rate), drafts[0]) as write,
-        progress(args, args.core, length + core.padding(length)) as advance,
-    ):
-        stream = Stream(core, engine, advance)
-        for signals, results in stream.whole(blocks, length):
+    rows, finite = core.result_length(length), True
+    with signal_writer(args.output, columns, rows, core.result_rate(rate), drafts[0]) as write:
+        for results in side_by_side(list(channels.values()), blocks):
             write(results)
             finite &= bool(np.isfinite(results).all())
-            if core.adaptive:
-                levels.add(signals, results)
-    if args.response and stream.response is not None:
-        write_signal(args.response, stream.response, rate, drafts[1])
-    before, after = levels.mean_db() if core.adaptive else (math.nan, math.nan)
+    if args.response and first.response is not None:
+        write_signal(args.response, first.response, rate, drafts[1])
+    levels = [each.levels for each in channels.values()]
+    before, after = mean_db(levels) if core.adaptive else (math.nan, math.nan)
     return {
         "core": args.core,
         "engine": args.engine,
@@ -114,15 +119,31 @@ def _filter(
     }
 
 
-def _counts(engine: Engine[Any]) -> dict[str, Any]:
+def _counts(engines: list[Engine[Any]]) -> dict[str, Any]:
     """Only the model sees each word; the Verilog shows its flags."""
     from fxadapt.frame.engine import FixedEngine
     from fxadapt.frame.model import Model
 
+    def total(counts: list[dict[str, int]]) -> dict[str, int] | None:
+        return {
+            name: sum(each.get(name, 0) for each in counts) for one in counts for name in one
+        } or None
+
     return {
-        "flags": engine.flagged if isinstance(engine, FixedEngine) else None,
-        "saturations": engine.saturations if isinstance(engine, Model) else None,
+        "flags": total([each.flagged for each in engines if isinstance(each, FixedEngine)]),
+        "saturations": total([each.saturations for each in engines if isinstance(each, Model)]),
     }
+
+
+def _findings(channels: dict[int, Channel]) -> dict[str, Any]:
+    remarks = {number: each.core.remarks(each.engine) for number, each in channels.items()}
+    effects = []
+    for number, each in channels.items():
+        if each.audit:
+            figures, sentences = each.audit.findings(each.engine)
+            effects.append({"channel": number} | figures)
+            remarks[number] += sentences
+    return {"remarks": by_channel(remarks), "effects": effects}
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:

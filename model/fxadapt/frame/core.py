@@ -28,6 +28,16 @@ class Plant(Protocol):
         """Take the output beat that the core answered with."""
 
 
+class Audit(Protocol):
+    """Measures what a run does to a user's signal, in constant memory."""
+
+    def add(self, signals: Floats, results: Floats) -> None:
+        """Take the next rows that went in, and those that came out meanwhile."""
+
+    def findings(self, engine: Engine[Any]) -> tuple[dict[str, Any], list[str]]:
+        """Figures as plain data, and sentences for the user."""
+
+
 @dataclass(frozen=True)
 class Result:
     """What a whole run gave."""
@@ -41,6 +51,8 @@ class Core(ABC, Generic[AnyConfig]):
 
     # Whether the core learns from its input, so that a soak run means something.
     adaptive: ClassVar[bool] = True
+    # Whether `run` takes any number of channels through this core of one signal, each by itself.
+    per_channel: ClassVar[bool] = False
     # What `quality` measures, in dB, where more is better.
     quality_name: ClassVar[str]
     reference_type: type[Reference[AnyConfig]]
@@ -139,6 +151,10 @@ class Core(ABC, Generic[AnyConfig]):
         keys, and sentences for the user on what it took or suspects.
         """
         return self, []
+
+    def audit(self, length: int) -> Audit | None:
+        """A new audit of a run over so many rows, if the core has one."""
+        return None
 
     def remarks(self, engine: Engine[AnyConfig]) -> list[str]:
         """Sentences for the user on where a run ended."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,9 +29,6 @@ class Stream:
         progress: Callable[[int], object] | None = None,
     ) -> None:
         self._core, self._process, self._progress = core, core.connect(engine), progress
-        self._engine = engine
-        # What `whole` had learnt at the end of its signal. The silence after it would spoil that.
-        self.response: Floats | None = None
         # A float result may depend on the split in its last bit, so its steps must not vary.
         self._exact = isinstance(engine, FixedEngine)
         self._step = _FIRST_STEP if self._exact else _FLOAT_STEP
@@ -48,18 +45,6 @@ class Stream:
             if self._progress is not None:
                 self._progress(len(part))
         return np.concatenate(parts)
-
-    def whole(self, blocks: Iterable[Floats], length: int) -> Iterator[tuple[Floats, Floats]]:
-        """Each block of a signal of `length` rows with its results; then the silence that brings
-        out the last of them."""
-        owed = self._core.result_length(length)
-        for block in blocks:
-            results = self.process(block)[:owed]
-            owed -= len(results)
-            yield block, results
-        self.response = self._core.response(self._engine)
-        silence = np.zeros((self._core.padding(length), len(self._core.signals)))
-        yield silence, self.process(silence)[:owed]
 
 
 class Levels:
@@ -89,8 +74,54 @@ class Levels:
         """The rows whose results have not come yet."""
         return len(self._waiting)
 
-    def mean_db(self) -> tuple[float, float]:
-        """Before and after, with full-scale DC at 0 dB and silence at minus infinity."""
-        with np.errstate(divide="ignore"):
-            before, after = 10 * np.log10(self._energy / max(self._count, 1))
-        return float(before), float(after)
+    @property
+    def mean(self) -> Floats:
+        """Before and after."""
+        return self._energy / max(self._count, 1)
+
+
+def mean_db(levels: Sequence[Levels]) -> tuple[float, float]:
+    """Before and after, with full-scale DC at 0 dB and silence at minus infinity."""
+    with np.errstate(divide="ignore"):
+        before, after = 10 * np.log10(np.mean([each.mean for each in levels], axis=0))
+    return float(before), float(after)
+
+
+class Channel:
+    """A whole run of an engine over `length` rows, and what is measured of it."""
+
+    def __init__(
+        self,
+        core: Core[Any],
+        engine: Engine[Any],
+        rate: float,
+        length: int,
+        progress: Callable[[int], object] | None = None,
+    ) -> None:
+        self.core, self.engine, self._stream = core, engine, Stream(core, engine, progress)
+        self._padding, self._owed = core.padding(length), core.result_length(length)
+        self.levels, self.audit = Levels(core, rate), core.audit(length)
+        # What was learnt by the end of the signal. The silence after it would spoil that.
+        self.response: Floats | None = None
+
+    def process(self, signals: Floats) -> Floats:
+        results = self._stream.process(signals)[: self._owed]
+        self._owed -= len(results)
+        if self.core.adaptive:
+            self.levels.add(signals, results)
+        if self.audit:
+            self.audit.add(signals, results)
+        return results
+
+    def finish(self) -> Floats:
+        """The last results, which silence brings out."""
+        self.response = self.core.response(self.engine)
+        return self.process(np.zeros((self._padding, len(self.core.signals))))
+
+
+def side_by_side(channels: Sequence[Channel], blocks: Iterable[Floats]) -> Iterator[Floats]:
+    """Share out the columns of each block among the channels, and join their results."""
+    for block in blocks:
+        parts = zip(channels, np.hsplit(block, len(channels)), strict=True)
+        yield np.hstack([channel.process(part) for channel, part in parts])
+    yield np.hstack([channel.finish() for channel in channels])

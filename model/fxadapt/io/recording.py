@@ -25,6 +25,8 @@ class Recording:
     The last signal, a canceller's microphone, sets the length. `channels` picks columns, counted
     from 1 through all the files. `full_scale` is the stored value that stands for 1 in files
     other than integer audio. `notes` tells the user of all that was assumed or adjusted.
+
+    With `per_channel` there is one signal, and a column of it for each channel.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class Recording:
         full_scale: float | None = None,
         raw: str | None = None,
         raw_channels: int = 1,
+        per_channel: bool = False,
     ) -> None:
         if full_scale is not None and not 1e-30 <= full_scale <= 1e30:
             raise InputError(f"the full scale must be a positive number, not {full_scale:g}")
@@ -49,7 +52,11 @@ class Recording:
             for source in self._sources
             if source.doubtful_heading
         ]
-        self._columns = self._choose_columns(channels)
+        self._columns = self._choose_columns(channels, per_channel=per_channel)
+        # Each column's channel, as `channels` counts them.
+        self.channels = list(channels or range(1, len(self._columns) + 1))
+        if len(self._columns) > len(self.signals):
+            self._repeat_signal()
         self._scales = [self._scale(source, full_scale) for source in self._sources]
         self.rate = self._choose_rate(rate, default_rate)
         leader = self._sources[self._columns[-1][0]]
@@ -115,13 +122,28 @@ class Recording:
                 notes.append(f"The fixed-point core rounds {path} to {form} ({form.width} bits).")
         return list(dict.fromkeys(notes))
 
-    def _choose_columns(self, channels: Sequence[int] | None) -> list[tuple[int, int]]:
+    def _repeat_signal(self) -> None:
+        ((name, form),) = self.signals.items()
+        self.signals = {f"{name} {channel}": form for channel in self.channels}
+        if len(self.signals) < len(self.channels):
+            raise InputError("--channels names a channel twice")
+        first, *others = (self._sources[index] for index, _ in self._columns)
+        if other := next((each for each in others if each.length != first.length), None):
+            raise InputError(
+                f"{first.path} has {first.length} samples and {other.path} has {other.length}; "
+                "channels of one output must be equally long, so run each file by itself"
+            )
+
+    def _choose_columns(
+        self, channels: Sequence[int] | None, *, per_channel: bool
+    ) -> list[tuple[int, int]]:
         """For each signal, its file and its channel in that file."""
         wanted = list(self.signals)
         spare = sum(source.channels for source in self._sources) - len(wanted)
-        if channels is None and spare == sum(source.ramp is not None for source in self._sources):
+        ramps = sum(source.ramp is not None for source in self._sources)
+        if channels is None and (spare == ramps or per_channel):
             for index, source in enumerate(self._sources):
-                if source.ramp is not None:
+                if source.ramp is not None and (spare == ramps or source.channels > 1):
                     self._sources[index] = source.without_column(0)
                     self.notes.append(f"The first column of {source.path} is taken to be time.")
         columns = [
@@ -131,7 +153,7 @@ class Recording:
         ]
         takes = f"the core takes {len(wanted)} ({', '.join(wanted)})"
         if channels is not None:
-            if len(channels) != len(wanted):
+            if len(channels) != len(wanted) and not per_channel:
                 raise InputError(f"--channels names {len(channels)} channels, and {takes}")
             if not all(1 <= channel <= len(columns) for channel in channels):
                 raise InputError(
@@ -141,7 +163,7 @@ class Recording:
         names = self._sources[0].names if len(self._sources) == 1 else ()
         if all(names.count(name) == 1 for name in wanted):
             return [(0, names.index(name)) for name in wanted]
-        if len(columns) != len(wanted):
+        if len(columns) != len(wanted) and not (per_channel and columns):
             has = " and ".join(
                 f"{source.path} has {source.channels} channel{'s' * (source.channels > 1)}"
                 for source in self._sources

@@ -75,9 +75,10 @@ class Experiment:
         return Outcome(float(np.mean(errors)), degrees, radii, first[:, 0], first[:, 1])
 
 
-_ANGLE = LineConfig(rate=_RATE, start_hz=(40.0,), radius=0.96, adapt_radius=False)
-_RADIUS = LineConfig(rate=_RATE, start_hz=(45.0,), adapt_angle=False, period=1250)
-_BOTH = LineConfig(rate=_RATE, start_hz=(30.0,), radius=0.9, period=3000, window=2000)
+_PAPER = LineConfig(rate=_RATE, method="hunt")
+_ANGLE = replace(_PAPER, start_hz=(40.0,), radius=0.96, adapt_radius=False)
+_RADIUS = replace(_PAPER, start_hz=(45.0,), adapt_angle=False, period=1250)
+_BOTH = replace(_PAPER, start_hz=(30.0,), radius=0.9, period=3000, window=2000)
 TABLE_1 = Experiment(_ANGLE)
 TABLE_2_RUN_1 = Experiment(_RADIUS, updates=400)
 TABLE_2_RUN_2 = Experiment(
@@ -86,7 +87,7 @@ TABLE_2_RUN_2 = Experiment(
 TABLE_3 = Experiment(_BOTH)
 TWO_LINES = Experiment(replace(_ANGLE, start_hz=(30.0, 110.0)), degrees=(45, 95))
 TWO_LINES_BOTH = Experiment(replace(_BOTH, start_hz=(30.0, 110.0)), degrees=(45, 95))
-HUM = Experiment(LineConfig(rate=_RATE, start_hz=(2.25,)), (2.25,), sharpness=1, updates=80)
+HUM = Experiment(replace(_PAPER, start_hz=(2.25,)), (2.25,), sharpness=1, updates=80)
 
 
 def _rows(name: str, experiment: Experiment, best: tuple[float, float] | None) -> list[Row]:

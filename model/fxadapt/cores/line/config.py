@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
+from fxadapt.cores.line.tracking.plan import MOST_HARMONICS, Plan, make_plan
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
 from fxadapt.frame.config import SWITCH, Config, Control, Formats, Table, setting, word
@@ -12,6 +13,9 @@ from fxadapt.frame.requirements import require_fit, require_products, require_st
 
 MOST_SECTIONS = 8
 USUAL_RATE = 16000.0
+
+# The settings that only hunting sections have.
+_HUNTING = "form background radius adapt_angle adapt_radius mu period window patience"
 
 # A section has three filters. In a white background the second and third try other radii; in a
 # coloured one they are a band-pass and the filter that learns behind it.
@@ -29,7 +33,8 @@ POWER_BITS = 10
 # The basic form scales its resonators by this; the robust form by 1 - r.
 BASIC_SCALE = 1 / 64
 
-# So many zero inputs in a row clear the resonators, which leaves no room for a limit cycle.
+# So many zero inputs in a row clear the resonators, which leaves no room for a limit cycle. They
+# start a tracker again.
 SILENCE = 256
 
 # A section that has a line gives it up after this many windows without it.
@@ -55,26 +60,51 @@ class LineFormats(Formats):
     sample: Format = word("S1.15", "Input and output", high=24, port=True)
     state: Format = word("S9.26", "Resonator states u, times 1 - r", low=12, high=44)
     coeff: Format = word("S12.23", "Coefficients c and d, divided by 1 - r", low=12, high=44)
-    pole: Format = word("S2.30", "cos t, a and b", low=12, high=40)
+    pole: Format = word("S2.30", "cos t, a and b; a tracker's phasors", low=12, high=40)
     error: Format = word("S3.20", "Section outputs y and errors e", low=8, high=30)
     power: Format = word("S6.42", "Power P of the scaled states", low=16, high=52)
+    weight: Format = word("S2.29", "A tracker's amplitude of each harmonic", low=10, high=35)
 
 
 @dataclass(frozen=True, kw_only=True)
 class LineConfig(Config):
     core = "line"
 
+    mains_hz: float = setting(
+        0.0,
+        "Fundamental of hum, to be tracked with its harmonics; 0 is none, unless `run` finds it",
+        low=0,
+        high=1e10,
+        version_1=0.0,
+    )
+    harmonics: int = setting(
+        MOST_HARMONICS,
+        "The most harmonics of mains_hz, the fundamental included; they end at half the rate",
+        low=1,
+        high=MOST_HARMONICS,
+        version_1=MOST_HARMONICS,
+    )
+    folded: bool = setting(
+        False, "Whether harmonics go on beyond half the rate, as aliases", version_1=False
+    )
     start_hz: tuple[float, ...] = setting(
         (),
-        "Starting frequency of each of 1 to 8 sections. If empty, `run` takes them from the "
-        "spectrum; without files there is one, at a sixteenth of the rate",
+        "Frequencies of up to 8 single lines. With no frequency at all, `run` takes them from "
+        "the files; without files one section hunts from a sixteenth of the rate",
         low=0,
         high=1e10,
     )
     rate: float = setting(
         0.0, "Sample rate in Hz; 0 is that of the files, or else 16000", low=0, high=1e10
     )
-    form: str = setting("robust", "Form of the algorithm", choices=("robust", "basic"))
+    method: str = setting(
+        "auto",
+        "Trackers stay within 2% of their frequencies; the paper's sections hunt. Auto tracks, "
+        "unless there is no frequency, or no mains_hz and a change to a setting of the sections",
+        choices=("auto", "track", "hunt"),
+        version_1="hunt",
+    )
+    form: str = setting("robust", "Form of the sections' algorithm", choices=("robust", "basic"))
     background: str = setting(
         "auto",
         "The wanted signal. White lets a section hunt far and set its radius; coloured, as for "
@@ -87,7 +117,9 @@ class LineConfig(Config):
     )
     adapt_angle: bool = setting(True, "Whether the pole angles follow the lines")
     adapt_radius: bool = setting(True, "Whether the radii are controlled, in a white background")
-    mu: float = setting(0.001, "Step size of c and d", low=0, high=0.2)
+    mu: float = setting(
+        0.001, "Step size of c and d; at 0 a tracker learns nothing", low=0, high=0.2
+    )
     delta: float = setting(
         1e-10, "Floor of the step's divisor, with full scale at 1", low=1e-15, high=0.25
     )
@@ -113,9 +145,13 @@ class LineConfig(Config):
         if self.coloured and not self.robust:
             raise InputError("background = coloured needs form = robust")
         require_step(self.mu, MU)
+        if self.mains_hz and self.method == "hunt":
+            raise InputError("mains_hz is tracked and cannot hunt; set method=auto")
         self._check_words()
+        if self.tracks:
+            self._check_tracker()
         # Without a rate, the files have yet to say what the frequencies mean.
-        if self.rate or not self.start_hz:
+        elif self.rate or not self.start_hz:
             self._check_poles(self.angles)
 
     def _check_words(self) -> None:
@@ -127,6 +163,7 @@ class LineConfig(Config):
             ("pole", 2, 2),
             ("error", 1, 8),
             ("power", -8, 16),
+            ("weight", 1, 3),
         ):
             form = getattr(f, name)
             if not least <= form.integer <= most:
@@ -160,6 +197,38 @@ class LineConfig(Config):
                 f"it needs {bits} fractional bits"
             )
 
+    def _check_tracker(self) -> None:
+        f = self.formats
+        if f.weight.frac < 8:
+            raise InputError(f"formats.weight = {f.weight} must have at least 8 fractional bits")
+        if self.rate:
+            _ = self.plan
+
+    @property
+    def plan(self) -> Plan:
+        """What a tracker follows. Without `rate`, its frequencies are checked only here."""
+        frequencies = self.mains_hz, self.harmonics, self.start_hz
+        plan = make_plan(self.sample_rate, *frequencies, folded=self.folded)
+        # A phasor's length is put right once a block, and drifts by a last place a sample.
+        if (bits := plan.block.bit_length() + 12) > self.formats.pole.frac:
+            raise InputError(
+                f"formats.pole = {self.formats.pole} cannot hold a phasor steady for "
+                f"{plan.block} samples; it needs {bits} fractional bits"
+            )
+        return plan
+
+    @property
+    def hunting_settings(self) -> list[str]:
+        """The settings of the hunting sections that are not at their defaults."""
+        changed = [each.name for each in fields(self) if getattr(self, each.name) != each.default]
+        return [name for name in _HUNTING.split() if name in changed]
+
+    @property
+    def tracks(self) -> bool:
+        if self.method != "auto":
+            return self.method == "track"
+        return bool(self.mains_hz or (self.start_hz and not self.hunting_settings))
+
     @property
     def robust(self) -> bool:
         return self.form == "robust"
@@ -182,7 +251,8 @@ class LineConfig(Config):
 
     @property
     def sections(self) -> int:
-        return len(self.start_hz) or 1
+        """Hunting sections, or oscillators."""
+        return len(self.start_hz) + bool(self.mains_hz) if self.tracks else len(self.start_hz) or 1
 
     @property
     def angles(self) -> tuple[float, ...]:
@@ -247,9 +317,23 @@ class LineConfig(Config):
         }
 
     @property
+    def tracker_scratch(self) -> dict[str, Format]:
+        """A tracker's sums over a window, and its errors and steps."""
+        f = self.formats
+        return {
+            "window": Format(f.error.integer + 2, f.weight.frac + 8),
+            "miss": Format(3, f.weight.frac),
+        }
+
+    @property
     def floor(self) -> float:
         """`delta`, but never less than the divisor's last place."""
         return max(self.delta, self.scratch["divisor"].lsb)
+
+    @property
+    def words(self) -> dict[str, Format]:
+        unused = ("state", "coeff", "power") if self.tracks else ("weight",)
+        return {name: form for name, form in self.formats.named().items() if name not in unused}
 
     @property
     def inputs(self) -> dict[str, Format]:
@@ -276,6 +360,7 @@ class LineConfig(Config):
                 ("radius", RADIUS, "Each section's pole radius, in thousandths"),
                 ("active", SWITCH, "1 for a section that is subtracted, 0 for a muted one"),
             )
+            if self.sections
         }
 
 

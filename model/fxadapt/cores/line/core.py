@@ -3,36 +3,57 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.cores.line.config import FEWEST_STEPS, STEP, LineConfig
+from fxadapt.cores.line.audit import LineAudit
+from fxadapt.cores.line.config import STEP, LineConfig
 from fxadapt.cores.line.model import LineModel
 from fxadapt.cores.line.reference import LineReference
-from fxadapt.cores.line.spectrum import Spectrum, examine
-from fxadapt.frame.core import Core
-from fxadapt.frame.engine import Engine, FixedEngine
+from fxadapt.cores.line.tailoring import take_settings
+from fxadapt.cores.line.tracking.model import TrackerModel
+from fxadapt.cores.line.tracking.plan import OFFSET, RATIO
+from fxadapt.cores.line.tracking.reference import TrackerReference
+from fxadapt.frame.config import SWITCH
+from fxadapt.frame.core import Audit, Core
+from fxadapt.frame.engine import Engine, FixedEngine, Reference
+from fxadapt.frame.model import Model
 from fxadapt.signals.scenes import Scene, as_pcm, at_level
-
-# In a coloured background a section finds a line this near, as a fraction of the rate.
-_REACH = 0.002
 
 
 class Line(Core[LineConfig]):
     quality_name = "interference removed"
+    per_channel = True
     reference_type, model_type = LineReference, LineModel
 
+    def reference(self) -> Reference[LineConfig]:
+        return TrackerReference(self.config) if self.config.tracks else super().reference()
+
+    def model(self) -> Model[LineConfig]:
+        return TrackerModel(self.config) if self.config.tracks else super().model()
+
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
-        """White noise at -40 dBFS, and a wavering tone at -27 dBFS near each section's start."""
+        """White noise at -40 dBFS, and a wavering tone at -27 dBFS near each given frequency.
+
+        The mains also has its odd harmonics, which fall with their order.
+        """
         rng, config = np.random.default_rng(seed), self.config
-        time = np.arange(samples or max(64_000, 8 * config.period))
+        long_enough = 200 * config.plan.block if config.tracks else 8 * config.period
+        time = np.arange(samples or max(64_000, long_enough))
         wanted, tones = at_level(rng.standard_normal(len(time)), -40), np.zeros(len(time))
-        for angle, steps in zip(config.angles, config.start_steps, strict=True):
-            detuned = angle + min(steps * STEP / 2, angle / 50) * np.sign(np.pi / 2 - angle)
-            waver = 0.3 * np.sin(time / rng.uniform(3000, 6000))
-            tones += np.sin(detuned * time + waver + rng.uniform(0, 2 * np.pi)) / 16
+        if config.tracks:
+            blocks = time / config.plan.block
+            for comb in config.plan.combs:
+                waver = 0.01 * blocks + 0.3 * np.sin(blocks / rng.uniform(30, 60))
+                phase = comb.angle * time + waver + rng.uniform(0, 2 * np.pi)
+                tones += sum(np.sin(order * phase) / order for order in comb.orders[::2]) / 16
+        else:
+            for angle, steps in zip(config.angles, config.start_steps, strict=True):
+                detuned = angle + min(steps * STEP / 2, angle / 50) * np.sign(np.pi / 2 - angle)
+                waver = 0.3 * np.sin(time / rng.uniform(3000, 6000))
+                tones += np.sin(detuned * time + waver + rng.uniform(0, 2 * np.pi)) / 16
         heard = as_pcm(wanted + tones, config.formats.sample.width)
         return Scene(heard[:, None], config.sample_rate, (heard - tones)[:, None])
 
@@ -42,39 +63,24 @@ class Line(Core[LineConfig]):
         return scene.inputs[:, 0] - wanted, output[:, 0] - wanted
 
     def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
-        config, notes = self.config, []
-        rate = config.rate or start.rate
+        rate = self.config.rate or start.rate
+        taken, notes = take_settings(self.config, start.inputs[:, 0], rate)
         if rate != start.rate:
-            notes.append(f"Frequencies go by rate = {rate:g}, but the input has {start.rate:g} Hz.")
-        taken: dict[str, Any] = {"rate": rate}
-        spectrum = examine(start.inputs[:, 0])
-        if not config.start_hz:
-            taken["start_hz"] = sorted(float(f"{rate * line:.5g}") for line in spectrum.lines)
-            listed = ",".join(f"{hertz:g}" for hertz in taken["start_hz"])
-            notes.append(
-                f"Took start_hz={listed} from the spectrum."
-                if listed
-                else f"No steady line stands out in the spectrum; one section starts at "
-                f"{rate / 16:g} Hz. If you know of a line, give start_hz."
-            )
-        undecided = config.background == "auto" and config.robust
-        if undecided and spectrum.coloured and not self._must_hunt(spectrum, rate):
-            taken["background"], radius = "coloured", ""
-            if config.radius == LineConfig().radius:
-                taken["radius"] = 1 - FEWEST_STEPS * STEP
-                radius = f" and radius={taken['radius']:g}"
-            notes.append(f"Took background=coloured{radius}, as the spectrum is far from flat.")
-        return self.changed(taken), notes
+            mismatch = f"Frequencies go by rate = {rate:g}, but the input has {start.rate:g} Hz."
+            notes.insert(0, mismatch)
+        return self.changed(taken | {"rate": rate}), notes
 
-    def _must_hunt(self, spectrum: Spectrum, rate: float) -> bool:
-        """Whether lines are nearly all of the signal, and one lies far from every given start."""
-        starts = np.array(self.config.start_hz) / rate
-        if not len(starts) or sum(spectrum.shares) < 0.8:
-            return False
-        return any(np.abs(starts - line).min() > _REACH for line in spectrum.lines[: len(starts)])
+    def audit(self, length: int) -> Audit:
+        return LineAudit(self.config, length, lambda engine: self.poles(engine)[0])
 
     def poles(self, engine: Engine[LineConfig]) -> tuple[Floats, Floats, Floats]:
-        """Each section's frequency in Hz, its radius, and 1 if it is active or 0 if muted."""
+        """Each section's frequency in Hz, its radius, and 1 if it is active or 0 if muted.
+
+        A tracker has an entry for the mains and then one for each line, with the radius of a
+        notch as wide as the fundamental's.
+        """
+        if self.config.tracks:
+            return self._tracked(engine)[:3]
         if isinstance(engine, LineReference):
             cosine, radius, active = engine.poles()
         else:
@@ -84,10 +90,41 @@ class Line(Core[LineConfig]):
             cosine, radius = cosine * self.config.formats.pole.lsb, 1 - STEP * steps
         return np.arccos(cosine) * self.config.sample_rate / (2 * np.pi), radius, active
 
+    def _tracked(self, engine: Engine[LineConfig]) -> tuple[Floats, Floats, Floats, Floats]:
+        """`poles`, and for each harmonic 1 if it is present."""
+        plan = self.config.plan
+        if isinstance(engine, TrackerReference):
+            offsets, bandwidths, present = engine.tracked()
+        else:
+            assert isinstance(engine, FixedEngine)
+            state, units = engine.state(), {"offset": OFFSET, "bandwidth": RATIO, "present": SWITCH}
+            offsets, bandwidths, present = (
+                np.array(state.get(name, ()), np.float64) * form.lsb for name, form in units.items()
+            )
+        homes = np.array([comb.hertz for comb in plan.combs])
+        counts = np.array([len(comb.orders) for comb in plan.combs], int)
+        firsts = np.cumsum(counts) - counts
+        hertz = homes + offsets / plan.block * self.config.sample_rate / (2 * np.pi)
+        return (
+            hertz,
+            1 - bandwidths[firsts] / plan.block,
+            np.maximum.reduceat(present, firsts),
+            present,
+        )
+
     def remarks(self, engine: Engine[LineConfig]) -> list[str]:
-        sections = zip(*self.poles(engine), strict=True)
-        return [
-            f"Section {number} ended at {hertz:.2f} Hz with radius {radius:.3f}"
+        config, sections = self.config, list(zip(*self.poles(engine), strict=True))
+        remarks = []
+        if config.mains_hz:
+            present = self._tracked(engine)[3][: len(config.plan.combs[0].orders)]
+            orders = ", ".join(str(order + 1) for order in np.flatnonzero(present))
+            hertz = sections.pop(0)[0]
+            remarks.append(
+                f"The mains ended at {hertz:.2f} Hz. Harmonics present then: {orders or 'none'}."
+            )
+        return remarks + [
+            f"Section {number} ended at {hertz:.2f} Hz"
+            + ("" if config.tracks else f" with radius {radius:.3f}")
             + ("." if active else ", muted: it has no line.")
             for number, (hertz, radius, active) in enumerate(sections, 1)
         ]

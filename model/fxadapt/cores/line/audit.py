@@ -1,0 +1,136 @@
+"""What a run did to each line and to the rest of the signal, from its input and output alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.cores.line.config import LineConfig
+from fxadapt.cores.line.mains import NOMINAL_HZ
+from fxadapt.cores.line.tracking.plan import fold
+from fxadapt.frame.engine import Engine
+
+_SEGMENT_SECONDS, _LONGEST_SEGMENT = 4.0, 1 << 18
+# In steps of a hertz, or of four bins if that is more: how far from its frequencies a line is
+# sought, where its floor is taken, and where the rest of the signal begins.
+_LINE, _FLOOR, _REST = 0.5, (1.0, 5.0), 2.0
+# A line is reported if it stood this far above its floor, and counts as lowered by the second.
+_STANDS_DB, _LOWERED_DB = 6.0, 3.0
+# These are worth a warning: a line that is left, and a change in the rest.
+_LEFT_DB, _HARM_DB = 12.0, -20.0
+
+
+class Line(NamedTuple):
+    hertz: float
+    before_db: float
+    after_db: float
+
+    @property
+    def reduction_db(self) -> float:
+        return self.before_db - self.after_db
+
+
+class LineAudit:
+    """Welch spectra of input, output and their difference, in constant memory.
+
+    `frequencies` gives where an engine's sections or oscillators are.
+    """
+
+    def __init__(
+        self,
+        config: LineConfig,
+        length: int,
+        frequencies: Callable[[Engine[LineConfig]], Floats],
+    ) -> None:
+        self._config, self._frequencies, rate = config, frequencies, config.sample_rate
+        size = max(min(round(_SEGMENT_SECONDS * rate), _LONGEST_SEGMENT, length), 2)
+        self._window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
+        self._hertz = np.fft.rfftfreq(size, 1 / rate)
+        self._step = max(1.0, 4 * rate / size)
+        self._waiting, self._power = np.empty((2, 0)), np.zeros((3, len(self._hertz)))
+        self._changed = False
+
+    def add(self, signals: Floats, results: Floats) -> None:
+        # A fixed-point engine rounds its input, which is none of the filter's doing.
+        self._changed |= bool(
+            np.any(abs(results - signals) > 0.75 * self._config.formats.sample.lsb)
+        )
+        size = len(self._window)
+        waiting = np.hstack([self._waiting, np.hstack([signals, results]).T])
+        while waiting.shape[1] >= size:
+            segment = waiting[:, :size] - waiting[:, :size].mean(axis=1, keepdims=True)
+            before, after = np.fft.rfft(segment * self._window)
+            self._power += np.abs([before, after, after - before]) ** 2
+            waiting = waiting[:, size // 2 :]
+        self._waiting = waiting
+
+    def findings(self, engine: Engine[LineConfig]) -> tuple[dict[str, Any], list[str]]:
+        distances = [self._distance(*span) for span in self._spans(engine)]
+        rest = self._hertz > 0.5
+        for distance in distances:
+            rest &= distance > _REST
+        before, _, change = self._power[:, rest].sum(axis=1)
+        harm = _db(change, before) if self._changed else -math.inf
+        found = {line.hertz: line for line in map(self._line, distances) if line}
+        lines = [line for _, line in sorted(found.items()) if line.before_db >= _STANDS_DB]
+        facts = [line._asdict() | {"reduction_db": line.reduction_db} for line in lines]
+        return {"lines": facts, "rest_changed_db": harm}, list(self._sentences(lines, harm))
+
+    def _spans(self, engine: Engine[LineConfig]) -> Iterator[tuple[float, float]]:
+        """For each line, two frequencies between which it has been."""
+        config, ends = self._config, self._frequencies(engine)
+        if not config.tracks:
+            yield from ((end, end) for end in ends)
+            return
+        for comb, end in zip(config.plan.combs, ends, strict=True):
+            for order in comb.orders:
+                yield (
+                    fold(order * comb.hertz, config.sample_rate),
+                    fold(order * end, config.sample_rate),
+                )
+
+    def _distance(self, one: float, other: float) -> Floats:
+        beyond = np.abs(self._hertz - (one + other) / 2) - abs(one - other) / 2
+        return beyond / self._step
+
+    def _line(self, distance: Floats) -> Line | None:
+        own, around = distance <= _LINE, (distance > _FLOOR[0]) & (distance < _FLOOR[1])
+        before, after, _ = self._power
+        if not (own.any() and around.any() and (floor := float(np.median(before[around]))) > 0):
+            return None
+        hertz = float(self._hertz[own][before[own].argmax()])
+        return Line(hertz, _db(before[own].max(), floor), _db(after[own].max(), floor))
+
+    def _sentences(self, lines: list[Line], harm: float) -> Iterator[str]:
+        config = self._config
+        lowered = [line for line in lines if line.reduction_db >= _LOWERED_DB]
+        if lowered:
+            each = (f"{line.hertz:.5g} Hz by {line.reduction_db:.0f} dB" for line in lowered)
+            yield f"Lowered {', '.join(each)}."
+        elif config.sections:
+            yield "No line that stands out was lowered. If there is one, check its frequency."
+        yield (
+            f"The rest of the signal changed by {harm:.0f} dB."
+            if self._changed
+            else "The output is the same as the input."
+        )
+        if harm > _HARM_DB:
+            cure = "" if config.tracks else " Set method=track, which keeps to the lines."
+            yield f"Warning: that is much, and may be harm to the wanted signal.{cure}"
+        if left := [f"{line.hertz:.5g}" for line in lines if line.after_db >= _LEFT_DB]:
+            cure = "If it moves fast, try method=hunt." if config.tracks else "Try method=track."
+            yield f"A peak of {_LEFT_DB:g} dB or more is left at {', '.join(left)} Hz. {cure}"
+        for nominal in () if config.mains_hz else NOMINAL_HZ:
+            hum = self._line(self._distance(nominal, nominal))
+            if hum and hum.after_db >= _LEFT_DB:
+                stands = f"{nominal:g} Hz stands {hum.after_db:.0f} dB above the output around it"
+                yield f"{stands}. If that is hum, set mains_hz={nominal:g}."
+
+
+def _db(power: float, other: float) -> float:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(10 * np.log10(np.float64(power) / other))

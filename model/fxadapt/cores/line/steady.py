@@ -1,0 +1,92 @@
+"""Telling steady lines from the peaks that a heartbeat, a voice or music leave in a spectrum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+
+# A frame lasts a second, but at high rates only so many samples.
+_LONGEST_FRAME = 65536
+FEWEST_FRAMES, _MOST_FRAMES = 3, 60
+_FLOOR_BINS = 49
+# A peak stands this far above the floor, and no further below the strongest.
+_PEAK_DB, _SPUR_DB = 12.0, 60.0
+# The body's own rhythms lie below this many bins.
+_LOWEST_BIN = 15
+# In nine frames of ten a line is at most this far below its usual level.
+_FADE_DB = 3.0
+# Its neighbourhood, in bins and as a share of its frequency, holds nothing nearly as strong.
+_NEAR_BINS, _NEAR_SHARE, _RIVAL_DB = 8, 0.015, 10.0
+# A line may waver by a bin and by this share of its frequency.
+_WAVER = 0.001
+_SERIES = 3
+
+
+@dataclass(frozen=True)
+class Peak:
+    hertz: float
+    above_db: float
+    # Why it may be part of the wanted signal; empty for a steady line.
+    doubt: str = ""
+
+
+def frame_length(rate: float) -> int:
+    return min(max(round(rate), 64), _LONGEST_FRAME)
+
+
+def find_peaks(signal: Floats, rate: float) -> list[Peak]:
+    """The narrow peaks of the spectrum, strongest first."""
+    from scipy import ndimage
+    from scipy import signal as dsp
+
+    length = frame_length(rate)
+    signal = signal[: _MOST_FRAMES * length]
+    if len(signal) < FEWEST_FRAMES * length or not np.ptp(signal):
+        return []
+    power = dsp.spectrogram(signal, window="hann", nperseg=length, noverlap=length // 2)[2]
+    levels = 10 * np.log10(power + power.mean() * 1e-14 + 1e-300)
+    usual = np.median(levels, axis=1)
+    floor = ndimage.median_filter(usual, _FLOOR_BINS, mode="mirror")
+    height = np.maximum(floor + _PEAK_DB, usual.max() - _SPUR_DB)
+    bins = dsp.find_peaks(usual, height, distance=3, prominence=_PEAK_DB, wlen=_FLOOR_BINS)[0]
+    peaks = []
+    for at in sorted(bins, key=lambda at: -usual[at]):
+        before, top, after = usual[at - 1 : at + 2]
+        offset = np.clip((before - after) / min(before - 2 * top + after, -1e-9) / 2, -0.5, 0.5)
+        hertz = float(f"{(at + offset) * rate / length:.6g}")
+        peaks.append(Peak(round(hertz, 1), float(top - floor[at]), _doubt(levels, usual, at)))
+    return peaks
+
+
+def _doubt(levels: Floats, usual: Floats, at: int) -> str:
+    if at < _LOWEST_BIN:
+        return "is as low as a heartbeat"
+    own = 1 + round(_WAVER * at)
+    apart = np.abs(np.arange(len(usual)) - at)
+    level = levels[apart <= own].max(axis=0)
+    if np.quantile(level, 0.1) < np.median(level) - _FADE_DB:
+        return "comes and goes"
+    around = (apart > own + 1) & (apart <= max(_NEAR_BINS, _NEAR_SHARE * at))
+    if usual[around].max() > usual[at] - _RIVAL_DB:
+        return "wavers, or has close neighbours"
+    return ""
+
+
+def without_notes(peaks: list[Peak]) -> list[Peak]:
+    """Doubt the lines of a harmonic series: a held note has one as well as a machine."""
+    for root in sorted(peak.hertz for peak in peaks if peak.hertz >= _LOWEST_BIN):
+        series = [
+            peak
+            for peak in peaks
+            if abs(peak.hertz - root * (order := round(peak.hertz / root))) <= 0.2 * order
+        ]
+        if len(series) >= _SERIES:
+            doubt = f"may be part of a note (if it is hum, set mains_hz={root:g})"
+            peaks = [
+                replace(peak, doubt=doubt) if peak in series and not peak.doubt else peak
+                for peak in peaks
+            ]
+    return peaks

@@ -1,0 +1,176 @@
+"""Which harmonics are tracked, and the constants that reference, model and RTL share.
+
+Times are counted in blocks, which last two cycles of the mains at any sample rate. A bandwidth is
+the share of its memory that an estimate gives up in a block.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+from fxadapt.errors import InputError
+from fxadapt.fixed.format import Format
+
+Number = TypeVar("Number")
+
+MOST_HARMONICS = 32
+LONGEST_BLOCK = 65536
+# A block is two cycles of the lowest line, but never less than two cycles of this.
+BLOCK_HZ = 60.0
+# An oscillator stays within this share of the frequency that it was given.
+REACH = 0.02
+# Lines nearer than this, folded or not, cannot be told apart within a few blocks.
+CROWDED_HZ = 5.0
+
+# The noise of a measurement counts as at least 2**-this of the harmonic's power.
+DEPTH_BITS = 16
+# The noise floor, and the peak that an error may be put down to, move by 2**-this a block.
+FLOOR_BITS = 3
+# The uncertainty counts 2**-this more in a gain's divisor, which keeps the gain below 1.
+HEADROOM_BITS = 4
+# A harmonic's weight is expected to vary by 2**-this of its power, however steady it has been.
+VARIATION_BITS = 15
+# Without any harmonic, an oscillator goes 2**-this of the way home in a block.
+HOMING_BITS = 6
+# For so many blocks after a start, the noise floor is the latest measurement.
+YOUTH = 4
+RECIPROCAL_BITS = 16
+# The variance of a weight, and half the inverse variance of a phase, before anything is known.
+FIRST_VARIANCE, LEAST_INFORMATION = 1 / 16, 8.0
+
+# Derived words. Where they saturate, that is part of the algorithm.
+RATIO = Format(7, 24)
+VARIANCE = Format(3, 51)
+QUOTIENT = Format(20, 14)
+INFORMATION = Format(35, 14)
+# Radians a block, and the most that a phase is corrected at once.
+OFFSET, TURN = Format(10, 24), Format(-1, 30)
+# The log likelihood ratio of a harmonic: what one block may add or take, and the running sum.
+VOTE, EVIDENCE = Format(3, 14), Format(5, 14, signed=False)
+RAMP = Format(2, 32)
+
+
+class Tuning(NamedTuple, Generic[Number]):
+    """Plain numbers, or their codes in `RATIO`."""
+
+    # The noise of a block is so much of its change since the last, and of its error.
+    of_change: Number
+    of_error: Number
+    # A weight's momentum fades, and carries the weight on, by these shares of the bandwidth.
+    fade: Number
+    carry: Number
+    # A bandwidth grows by `widen` while the momentum's power exceeds so many variances.
+    restless: Number
+    phase_restless: Number
+    widen: Number
+    # Otherwise it shrinks by `narrow` times itself, and by `settle`.
+    narrow: Number
+    settle: Number
+    first: Number
+    narrowest: Number
+    widest: Number
+    widest_crowded: Number
+    phase_first: Number
+    phase_narrowest: Number
+    phase_widest: Number
+    # The share of a phase correction, for each unit of bandwidth, that goes into the frequency.
+    pull: Number
+    # The evidence at which a harmonic is taken to be present, and that at which it is given up.
+    present: Number
+    absent: Number
+
+
+TUNING = Tuning(
+    of_change=0.375,
+    of_error=0.375,
+    fade=0.4375,
+    carry=0.375,
+    restless=1.375,
+    phase_restless=1.75,
+    widen=0.17,
+    narrow=0.17,
+    settle=0.004,
+    first=0.05,
+    narrowest=0.004,
+    widest=0.35,
+    widest_crowded=0.025,
+    phase_first=0.17,
+    phase_narrowest=0.05,
+    phase_widest=0.26,
+    pull=0.17,
+    present=9.0,
+    absent=2.0,
+)
+
+
+@dataclass(frozen=True)
+class Comb:
+    """An oscillator and its harmonics. A line of `start_hz` has only the first."""
+
+    hertz: float
+    # Radians a sample at home, and how many radians a block it may differ from that.
+    angle: float
+    reach: float
+    # For each harmonic, whether another line is so near that it must stay narrow and not steer.
+    crowded: tuple[bool, ...]
+
+    @property
+    def orders(self) -> range:
+        return range(1, len(self.crowded) + 1)
+
+
+@dataclass(frozen=True)
+class Plan:
+    block: int
+    combs: tuple[Comb, ...]
+
+
+def fold(hertz: float, rate: float) -> float:
+    """Where a frequency appears once it is sampled."""
+    return abs(hertz - rate * round(hertz / rate))
+
+
+def harmonics_within(mains_hz: float, rate: float, *, folded: bool) -> int:
+    """How many reach to the Nyquist frequency or, folded, back down to the second."""
+    most = rate / mains_hz - 1.5 if folded else 0
+    return min(int(max(most, 1.005 * rate / 2 / mains_hz)), MOST_HARMONICS)
+
+
+def lowest_hz(rate: float) -> float:
+    return 2 * rate / LONGEST_BLOCK
+
+
+def make_plan(
+    rate: float, mains_hz: float, harmonics: int, start_hz: tuple[float, ...], *, folded: bool
+) -> Plan:
+    given = [("mains_hz", mains_hz)] * bool(mains_hz) + [("start_hz", each) for each in start_hz]
+    low, high = lowest_hz(rate), (rate - lowest_hz(rate)) / 2
+    for name, hertz in given:
+        if not low <= hertz <= high:
+            raise InputError(
+                f"{name} = {hertz:g} is outside {low:.4g} to {high:.6g}, "
+                f"the range at a rate of {rate:g} Hz"
+            )
+    counts = [(hertz, 1) for hertz in start_hz]
+    if mains_hz:
+        counts.insert(
+            0, (mains_hz, min(harmonics, harmonics_within(mains_hz, rate, folded=folded)))
+        )
+    slowest = min([BLOCK_HZ, *(hertz for hertz, _ in counts)])
+    block = min(max(round(2 * rate / slowest), 4), LONGEST_BLOCK)
+    lines = [hertz * order for hertz, count in counts for order in range(1, count + 1)]
+    # A real line has an image at minus its frequency.
+    images = [sign * line for line in lines for sign in (1, -1)]
+
+    def crowded(line: float) -> bool:
+        return sum(fold(line - other, rate) < CROWDED_HZ * slowest / 50 for other in images) > 1
+
+    combs = []
+    for hertz, count in counts:
+        angle = 2 * math.pi * hertz / rate
+        reach = min(REACH * angle * block, OFFSET.high * OFFSET.lsb / 2)
+        near = (order > 1 and crowded(order * hertz) for order in range(1, count + 1))
+        combs.append(Comb(hertz, angle, reach, tuple(near)))
+    return Plan(block, tuple(combs))
