@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.line.tracking.plan import fold, harmonics_within
@@ -14,7 +14,9 @@ NOMINAL_HZ = (50.0, 60.0)
 SHORTEST_SECONDS = 1.6
 # The mains is looked for in one stretch after another, each cut into segments.
 _STRETCH_SECONDS, _SEGMENT_SECONDS, _FEWEST_SEGMENTS = 60.0, 4.0, 4
-_BINS = 1024
+_BINS = 2048
+# A band is shaped like a Hann window, so noise is this much above its mean at the centre.
+_CENTRE_GAIN = 8 / 3
 # Some multiple of the mains lies near any high note, so only the low harmonics count.
 _ORDERS = 9
 # Weak hum must be within this share of a nominal frequency; a plain fundamental within the second.
@@ -23,8 +25,8 @@ _GRID, _GENERATOR = 0.005, 0.015
 _CAP = 12.0
 # Log likelihood ratios: what a harmonic may reach by chance, and what all must add beyond that.
 _CHANCE, _SURE = 3.0, 11.0
-# A plain line has this share of a segment's power within 12 Hz.
-_PLAIN = 0.3
+# A plain line has this share of a segment's power in its band.
+_PLAIN = 0.4
 # The harmonics of a heartbeat have equals within this range of distances, in Hz.
 _NEIGHBOURS = (0.7, 5.0)
 
@@ -36,6 +38,12 @@ class Mains:
     folded: int = 0
 
 
+class _Candidate(NamedTuple):
+    # A recording may have both kinds of mains, and the stronger is taken.
+    power: float
+    hertz: float
+
+
 class _Steadiness:
     """Fine spectra around some frequencies, a row for each segment, in which noise is near 1.
 
@@ -43,24 +51,34 @@ class _Steadiness:
     """
 
     def __init__(self, signal: Floats, rate: float, mains: float, orders: range) -> None:
-        hop = round(2 * rate / mains)
-        angles = 2 * np.pi * mains / rate * np.array(orders)
-        time = np.arange(2 * hop)
-        taper = np.sin(np.pi * (time + 0.5) / len(time)) ** 2
-        frames = sliding_window_view(signal - signal.mean(), len(time))[::hop]
-        waves = taper[:, None] * np.exp(-1j * np.outer(time, angles))
-        z = frames @ waves.real + 1j * (frames @ waves.imag)
-        z *= np.exp(-1j * hop * np.outer(np.arange(len(z)), angles))
-        power = np.abs(z) ** 2
-        z /= power + np.quantile(power, 0.3, axis=0) + 1e-6 * power.mean(axis=0) + 1e-300
+        from scipy.fft import rfft
+        from scipy.signal.windows import hann, tukey
 
-        self.length = min(round(_SEGMENT_SECONDS * rate / hop), len(z) // _FEWEST_SEGMENTS)
-        z = z[: len(z) // self.length * self.length].T.reshape(len(orders), -1, self.length)
-        # Frames overlap by half, which makes noise a third stronger near the centre.
-        noise = 4 / 3 * np.sum(np.abs(z) ** 2, axis=2, keepdims=True) + 1e-300
+        # Each band is cut out of the whole spectrum, so that no tone beside it can alias into it.
+        whole = rfft((signal - signal.mean()) * tukey(len(signal), 0.1 * rate / len(signal)))
+        step, count = rate / len(signal), 2 * round(mains * len(signal) / rate / 2)
+        centres = mains * np.array(orders)[:, None]
+        bins = (np.round(centres / step).astype(int) + np.arange(count) - count // 2) % len(signal)
+        mirrored = bins >= len(whole)
+        bands = whole[np.where(mirrored, len(signal) - bins, bins)]
+        bands = np.where(mirrored, bands.conj(), bands) * hann(count, sym=False)
+        z = np.fft.ifft(np.fft.ifftshift(bands, axes=1)) * count / len(signal)
+        z *= np.exp(
+            2j * np.pi * (np.round(centres / step) - centres / step) * np.arange(count) / count
+        )
+        power = np.abs(z) ** 2
+        quiet = np.quantile(power, 0.3, axis=1)
+        z /= power + (quiet + 1e-6 * power.mean(axis=1) + 1e-300)[:, None]
+
+        length = min(round(_SEGMENT_SECONDS * mains), count // _FEWEST_SEGMENTS)
+        z = z[:, : count // length * length].reshape(len(orders), -1, length)
+        noise = _CENTRE_GAIN * np.sum(np.abs(z) ** 2, axis=2, keepdims=True) + 1e-300
         self.spectra = np.fft.fftshift(np.abs(np.fft.fft(z, _BINS)) ** 2 / noise, axes=2)
-        self.offsets = np.fft.fftshift(np.fft.fftfreq(_BINS, hop / rate))
-        self.resolution = rate / hop / self.length
+        self.offsets = np.fft.fftshift(np.fft.fftfreq(_BINS, 1 / (count * step)))
+        self.resolution = count * step / length
+        # What a line alone would reach, and the power of each row's strongest line.
+        self.most = length / _CENTRE_GAIN
+        self.power = quiet * self.spectra.max(axis=2).mean(axis=1) / self.most
 
     def evidence(self, row: int) -> Floats:
         """At each offset, the log likelihood ratio of a line that is there throughout."""
@@ -75,38 +93,38 @@ def recognise(signal: Floats, rate: float) -> Mains | None:
         part = signal[start : start + stretch]
         if len(part) < SHORTEST_SECONDS * rate or not np.ptp(part):
             continue
-        found = [_candidate(part, rate, each) for each in NOMINAL_HZ if rate > 2.05 * each]
-        score, hertz = max(found, default=(0.0, 0.0))
-        if score >= _SURE:
+        found = [_candidate(part, rate, each) for each in NOMINAL_HZ if rate > 2.08 * each]
+        if any(found):
+            hertz = max(filter(None, found)).hertz
             return Mains(round(hertz, 2), _folded(part, rate, hertz))
     return None
 
 
-def _candidate(signal: Floats, rate: float, nominal: float) -> tuple[float, float]:
-    """The evidence for mains near a nominal frequency, and its own frequency."""
+def _candidate(signal: Floats, rate: float, nominal: float) -> _Candidate | None:
+    """The mains near a nominal frequency, if there is no doubt of it."""
     orders = range(1, min(_ORDERS, int(0.49 * rate / nominal)) + 1)
     seen = _Steadiness(signal, rate, nominal, orders)
     shifts = nominal * np.linspace(-_GRID, _GRID, 101)
-    score, height = np.zeros((2, len(shifts)))
+    scores, height = np.zeros((len(orders), len(shifts))), np.zeros(len(shifts))
     near, far = max(_NEIGHBOURS[0], 2 * seen.resolution), _NEIGHBOURS[1] + seen.resolution
     for row, order in enumerate(orders):
         evidence, apart = seen.evidence(row), np.abs(seen.offsets - order * shifts[:, None])
         rival = np.where((apart > near) & (apart < far), evidence, _CHANCE).max(axis=1)
-        score += np.maximum(np.interp(order * shifts, seen.offsets, evidence) - rival, 0)
+        scores[row] = np.maximum(np.interp(order * shifts, seen.offsets, evidence) - rival, 0)
         height += np.interp(order * shifts, seen.offsets, seen.spectra[row].mean(axis=0))
+    score = scores.sum(axis=0)
     best = np.argmax(np.where(score >= score.max() / 2, height, 0))
-    weak = float(score.max()), nominal + float(shifts[best])
-    plain = _plain(seen, nominal)
-    if plain is None or (weak[0] >= _SURE and abs(plain - weak[1]) < seen.resolution):
-        return weak
-    return weak[0] + _SURE, plain
+    hertz, plain = nominal + float(shifts[best]), _plain(seen, nominal)
+    if score.max() >= _SURE and (plain is None or abs(plain - hertz) < seen.resolution):
+        return _Candidate(float(seen.power[scores[:, best] > 0].sum()), hertz)
+    return None if plain is None else _Candidate(float(seen.power[0]), plain)
 
 
 def _plain(seen: _Steadiness, nominal: float) -> float | None:
     """Where a fundamental begins that needs no averaging, though it may wander or come and go."""
     spectra = seen.spectra[0]
     peaks = seen.offsets[spectra.argmax(axis=1)]
-    clear = spectra.max(axis=1) > max(_PLAIN * seen.length, _CAP / 2)
+    clear = spectra.max(axis=1) > max(_PLAIN * seen.most, _CAP / 2)
     clear &= np.abs(peaks) <= _GENERATOR * nominal
     return nominal + float(np.median(peaks[clear][:3])) if clear.sum() >= 3 else None
 

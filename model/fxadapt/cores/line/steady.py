@@ -18,6 +18,8 @@ _PEAK_DB, _SPUR_DB = 12.0, 60.0
 _LOWEST_BIN = 15
 # In nine frames of ten a line is at most this far below its usual level.
 _FADE_DB = 3.0
+# A peak that stands this far out must also hold in shorter frames, which repeated notes do not.
+_BRIEF_DB, _BRIEF = 24.0, 8
 # Its neighbourhood, in bins and as a share of its frequency, holds nothing nearly as strong.
 _NEAR_BINS, _NEAR_SHARE, _RIVAL_DB = 8, 0.015, 10.0
 # A line may waver by a bin and by this share of its frequency.
@@ -28,7 +30,6 @@ _SERIES = 3
 @dataclass(frozen=True)
 class Peak:
     hertz: float
-    above_db: float
     # Why it may be part of the wanted signal; empty for a steady line.
     doubt: str = ""
 
@@ -46,19 +47,38 @@ def find_peaks(signal: Floats, rate: float) -> list[Peak]:
     signal = signal[: _MOST_FRAMES * length]
     if len(signal) < FEWEST_FRAMES * length or not np.ptp(signal):
         return []
-    power = dsp.spectrogram(signal, window="hann", nperseg=length, noverlap=length // 2)[2]
-    levels = 10 * np.log10(power + power.mean() * 1e-14 + 1e-300)
+    levels, brief = _levels(signal, length), _levels(signal, length // _BRIEF)
     usual = np.median(levels, axis=1)
     floor = ndimage.median_filter(usual, _FLOOR_BINS, mode="mirror")
     height = np.maximum(floor + _PEAK_DB, usual.max() - _SPUR_DB)
     bins = dsp.find_peaks(usual, height, distance=3, prominence=_PEAK_DB, wlen=_FLOOR_BINS)[0]
     peaks = []
-    for at in sorted(bins, key=lambda at: -usual[at]):
+    # A tracker keeps clear of half the rate.
+    for at in sorted(bins[bins < len(usual) - 3], key=lambda at: -usual[at]):
         before, top, after = usual[at - 1 : at + 2]
         offset = np.clip((before - after) / min(before - 2 * top + after, -1e-9) / 2, -0.5, 0.5)
-        hertz = float(f"{(at + offset) * rate / length:.6g}")
-        peaks.append(Peak(round(hertz, 1), float(top - floor[at]), _doubt(levels, usual, at)))
+        hertz = float(at + offset) * rate / length
+        doubt, above = _doubt(levels, usual, at), float(top - floor[at])
+        if (
+            not doubt
+            and above > _BRIEF_DB
+            and _fades(brief[min(round(at / _BRIEF), len(brief) - 1)])
+        ):
+            doubt = "comes and goes"
+        peaks.append(Peak(round(hertz, 1), doubt))
     return peaks
+
+
+def _levels(signal: Floats, length: int) -> Floats:
+    from scipy.signal import spectrogram
+
+    power = spectrogram(signal, window="hann", nperseg=length, noverlap=length // 2)[2]
+    levels: Floats = 10 * np.log10(power + power.mean() * 1e-14 + 1e-300)
+    return levels
+
+
+def _fades(level: Floats) -> bool:
+    return bool(np.quantile(level, 0.1) < np.median(level) - _FADE_DB)
 
 
 def _doubt(levels: Floats, usual: Floats, at: int) -> str:
@@ -66,8 +86,7 @@ def _doubt(levels: Floats, usual: Floats, at: int) -> str:
         return "is as low as a heartbeat"
     own = 1 + round(_WAVER * at)
     apart = np.abs(np.arange(len(usual)) - at)
-    level = levels[apart <= own].max(axis=0)
-    if np.quantile(level, 0.1) < np.median(level) - _FADE_DB:
+    if _fades(levels[apart <= own].max(axis=0)):
         return "comes and goes"
     around = (apart > own + 1) & (apart <= max(_NEAR_BINS, _NEAR_SHARE * at))
     if usual[around].max() > usual[at] - _RIVAL_DB:

@@ -128,9 +128,10 @@ class Harmonic:
         self._v = v = Complex(*(let(miss, total + unused.scaled(-1)) for total, unused in halves))
         moved = Complex(let(miss, v.re - self._left.re), let(miss, v.im - self._left.im))
         change = let(VARIANCE, moved.dot(moved))
-        faded = let(VARIANCE, self._peak - self._peak.scaled(-plan.FLOOR_BITS))
+        faded = let(VARIANCE, self._peak - self._peak.scaled(-plan.PEAK_BITS))
         p.set(self._peak, s.larger(change, faded))
-        error = s.smaller(let(VARIANCE, v.dot(v)), self._peak)
+        power = let(VARIANCE, v.dot(v))
+        error = s.smaller(power, self._peak)
         noise = let(VARIANCE, change * s.tuning.of_change + error * s.tuning.of_error)
 
         rise = s.smaller(noise, let(VARIANCE, self.floor.scaled(1) + delta))
@@ -139,9 +140,12 @@ class Harmonic:
         self._strength = strength = let(VARIANCE, self.w.dot(self.w))
         total = s.larger(self.floor, let(VARIANCE, noise.scaled(-1))) + delta + self.P
         total += strength.scaled(-plan.DEPTH_BITS) + self.P.scaled(-plan.HEADROOM_BITS)
-        self._inverse = reciprocal(p, let(VARIANCE, total), plan.RECIPROCAL_BITS)
+        T = let(VARIANCE, total)
+        self._inverse = reciprocal(p, T, plan.RECIPROCAL_BITS)
+        large = negative(let(VARIANCE, T.scaled(plan.SURPRISE_BITS) - power))
+        self._surprised = let(COUNT, when(large, let(COUNT, s.one - self.present)))
         vote = self._over_total(plan.VOTE, let(VARIANCE, strength + self.w.dot(v.scaled(1))))
-        p.set(self.evidence, self.evidence + vote, None)
+        p.set(self.evidence, self.evidence + vote - self.evidence.scaled(-plan.LEAK_BITS), None)
 
     def _over_total(self, form: Format, value: Cell) -> Cell:
         return self._s.let(form, divide(self._s.p, value, self._inverse))
@@ -158,7 +162,8 @@ class Harmonic:
     def learn(self, turn: Cell) -> None:
         s, p, let, miss, tuning = self._s, self._s.p, self._s.let, self._miss, self._s.tuning
         gain, own = self._over_total(RATIO, self.P), let(OFFSET, turn * self.order)
-        fade, carry = let(RATIO, self.b * tuning.fade), let(RATIO, self.b * tuning.carry)
+        fade = let(RATIO, self.b * tuning.fade)
+        carry = None if self.crowded else let(RATIO, self.b * tuning.carry)
         turned = let(miss, -(self.w.im * own)), let(miss, self.w.re * own)
         bar = select(nonzero(self.present), tuning.absent, tuning.present)
         present = ~negative(let(RATIO, self.evidence - bar))
@@ -170,7 +175,7 @@ class Harmonic:
             late = let(miss, self._unused[part] - turned[part] - step)
             p.set(self._sum[part], self._sum_next[part] + late.scaled(-1), None)
             p.set(momentum, momentum + step - momentum * fade, None)
-            p.set(w, w + step + momentum * carry)
+            p.set(w, w + step + momentum * carry if carry else w + step)
             p.set(self.used[part], when(present, w))
         s.clear(*self._sum_next)
 
@@ -178,7 +183,7 @@ class Harmonic:
         unrest = self._momentum.dot(self._momentum) + self._strength.scaled(-plan.VARIATION_BITS)
         moves = negative(let(VARIANCE, left * tuning.restless - unrest))
         strong = negative(let(VARIANCE, left.scaled(1) - self._strength))
-        widens = nonzero(let(COUNT, when(moves, let(COUNT, when(strong, s.one)))))
+        widens = nonzero(let(COUNT, self._surprised + when(moves, let(COUNT, when(strong, s.one)))))
         widest = tuning.widest_crowded if self.crowded else tuning.widest
         b, growth = s.resized(self.b, widens, tuning.narrowest, widest)
         p.set(self.b, b)

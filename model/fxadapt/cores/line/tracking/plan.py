@@ -26,8 +26,12 @@ CROWDED_HZ = 5.0
 
 # The noise of a measurement counts as at least 2**-this of the harmonic's power.
 DEPTH_BITS = 16
-# The noise floor, and the peak that an error may be put down to, move by 2**-this a block.
-FLOOR_BITS = 3
+# The noise floor, the peak that an error may be put down to, and the evidence move by 2**-this a
+# block. Without its leak, evidence that a voice once gave would stand for ever.
+FLOOR_BITS, PEAK_BITS, LEAK_BITS = 2, 3, 7
+# An absent harmonic widens if its error has 2**this times the expected power. Narrow, it would
+# never notice hum that sets in off its frequency.
+SURPRISE_BITS = 2
 # The uncertainty counts 2**-this more in a gain's divisor, which keeps the gain below 1.
 HEADROOM_BITS = 4
 # A harmonic's weight is expected to vary by 2**-this of its power, however steady it has been.
@@ -89,13 +93,13 @@ TUNING = Tuning(
     carry=0.375,
     restless=1.375,
     phase_restless=1.75,
-    widen=0.17,
-    narrow=0.17,
+    widen=0.16,
+    narrow=0.1,
     settle=0.004,
     first=0.05,
     narrowest=0.004,
     widest=0.35,
-    widest_crowded=0.025,
+    widest_crowded=0.04,
     phase_first=0.17,
     phase_narrowest=0.05,
     phase_widest=0.26,
@@ -113,7 +117,8 @@ class Comb:
     # Radians a sample at home, and how many radians a block it may differ from that.
     angle: float
     reach: float
-    # For each harmonic, whether another line is so near that it must stay narrow and not steer.
+    # For each harmonic, whether another line is so near that it must stay narrow, and neither
+    # steer nor be carried on by its momentum.
     crowded: tuple[bool, ...]
 
     @property
@@ -138,15 +143,14 @@ def harmonics_within(mains_hz: float, rate: float, *, folded: bool) -> int:
     return min(int(max(most, 1.005 * rate / 2 / mains_hz)), MOST_HARMONICS)
 
 
-def lowest_hz(rate: float) -> float:
-    return 2 * rate / LONGEST_BLOCK
-
-
 def make_plan(
     rate: float, mains_hz: float, harmonics: int, start_hz: tuple[float, ...], *, folded: bool
 ) -> Plan:
     given = [("mains_hz", mains_hz)] * bool(mains_hz) + [("start_hz", each) for each in start_hz]
-    low, high = lowest_hz(rate), (rate - lowest_hz(rate)) / 2
+    slowest = max(min([BLOCK_HZ, *(hertz for _, hertz in given)]), low := 2 * rate / LONGEST_BLOCK)
+    block = max(round(2 * rate / slowest), 4)
+    # Nearer to half the rate, a line could not be told from its own image.
+    high = rate / 2 - rate / block / 25
     for name, hertz in given:
         if not low <= hertz <= high:
             raise InputError(
@@ -158,8 +162,6 @@ def make_plan(
         counts.insert(
             0, (mains_hz, min(harmonics, harmonics_within(mains_hz, rate, folded=folded)))
         )
-    slowest = min([BLOCK_HZ, *(hertz for hertz, _ in counts)])
-    block = min(max(round(2 * rate / slowest), 4), LONGEST_BLOCK)
     lines = [hertz * order for hertz, count in counts for order in range(1, count + 1)]
     # A real line has an image at minus its frequency.
     images = [sign * line for line in lines for sign in (1, -1)]

@@ -22,7 +22,8 @@ def _record(complex_names: str, real_names: str) -> np.dtype[Any]:
 COMB = _record("home step z", "reach offset J b momentum first count")
 # `used` is w while the harmonic is present, and `sum` and `sum_next` are two windows' sums.
 HARMONIC = _record(
-    "z w used sum sum_next v left momentum", "P T b floor peak evidence present crowded strength"
+    "z w used sum sum_next v left momentum",
+    "P T b floor peak evidence present crowded strength surprised",
 )
 
 

@@ -15,7 +15,10 @@ from fxadapt.cores.line.tracking.plan import (
     FLOOR_BITS,
     HEADROOM_BITS,
     HOMING_BITS,
+    LEAK_BITS,
     LEAST_INFORMATION,
+    PEAK_BITS,
+    SURPRISE_BITS,
     TUNING,
     TURN,
     VARIATION_BITS,
@@ -96,13 +99,14 @@ def _weigh(h: Any, young: bool, delta: float) -> None:
         h.v_next -= h.w / 2
     # An error that stays the same from block to block is no noise, unless it has only just begun.
     change = _power(h.v - h.left)
-    h.peak = max(change, h.peak - h.peak / 2**FLOOR_BITS)
+    h.peak = max(change, h.peak - h.peak / 2**PEAK_BITS)
     noise = TUNING.of_change * change + TUNING.of_error * min(_power(h.v), h.peak)
     h.floor += (min(noise, 2 * h.floor + delta) - h.floor) / 2**FLOOR_BITS
     if young:
         h.floor = noise
     h.T = max(h.floor, noise / 2) + delta + _power(h.w) / 2**DEPTH_BITS
     h.T += h.P + h.P / 2**HEADROOM_BITS
+    h.evidence -= h.evidence / 2**LEAK_BITS
     saved = (_power(h.v + h.w) - _power(h.v)) / h.T
     h.evidence = min(max(h.evidence + min(max(saved, -_MOST_VOTE), _MOST_VOTE), 0), _MOST_EVIDENCE)
 
@@ -143,17 +147,18 @@ def _steer(c: Any, harmonics: Any) -> float:
 @inline
 def _learn(h: Any, turn: float) -> None:
     """Move a weight by what is left of its error once its phasor has turned."""
+    surprised = not h.present and _power(h.v) > h.T * 2**SURPRISE_BITS
     turned, gain = 1j * turn * h.w, h.P / h.T
     step = gain * (h.v - turned)
     h.left, h.v, h.v_next = h.v - turned - step, h.v_next - (turned + step) / 2, 0j
     h.momentum += step - TUNING.fade * h.b * h.momentum
     strength = _power(h.w)
-    h.w += step + TUNING.carry * h.b * h.momentum
+    h.w += step + (0 if h.crowded else TUNING.carry * h.b * h.momentum)
     h.P -= gain * h.P
     h.present = h.evidence >= (TUNING.absent if h.present else TUNING.present)
 
     moves = _power(h.momentum) + strength / 2**VARIATION_BITS > TUNING.restless * h.P
-    widens = moves and strength > 2 * h.P
+    widens = surprised or (moves and strength > 2 * h.P)
     b, widest = _resized(h.b, widens), TUNING.widest_crowded if h.crowded else TUNING.widest
     h.P += h.P * (h.b + (TUNING.widen if widens and b < widest else 0))
     h.b = min(max(b, TUNING.narrowest), widest)

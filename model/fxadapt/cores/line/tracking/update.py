@@ -9,7 +9,10 @@ from fxadapt.cores.line.tracking.plan import (
     FLOOR_BITS,
     HEADROOM_BITS,
     HOMING_BITS,
+    LEAK_BITS,
+    PEAK_BITS,
     RECIPROCAL_BITS,
+    SURPRISE_BITS,
     VARIATION_BITS,
 )
 from fxadapt.cores.line.tracking.records import IM, RE, Rules, State
@@ -71,8 +74,9 @@ def _weigh(h: Any, young: bool, delta: int, scratch: Words, rules: Rules) -> Non
         h.v[part] = saturate(rescale(h.sum[part], scratch.window.frac, miss) + unused, miss)
     moved = saturate(h.v[RE] - h.left[RE], miss), saturate(h.v[IM] - h.left[IM], miss)
     change = saturate(_dot(moved, moved, squared, variance), variance)
-    h.peak = max(change, h.peak - rescale(h.peak, frac + FLOOR_BITS, variance))
-    error = min(saturate(_dot(h.v, h.v, squared, variance), variance), h.peak)
+    h.peak = max(change, h.peak - rescale(h.peak, frac + PEAK_BITS, variance))
+    power = saturate(_dot(h.v, h.v, squared, variance), variance)
+    error = min(power, h.peak)
     weights, scaled = (tuning.of_change, tuning.of_error), frac + scratch.ratio.frac
     noise = saturate(_dot((change, error), weights, scaled, variance), variance)
 
@@ -84,7 +88,9 @@ def _weigh(h: Any, young: bool, delta: int, scratch: Words, rules: Rules) -> Non
     total = max(h.floor, rescale(noise, frac + 1, variance)) + least + h.P
     total += rescale(h.strength, frac + DEPTH_BITS, variance)
     h.T = saturate(total + rescale(h.P, frac + HEADROOM_BITS, variance), variance)
+    h.surprised = not h.present and power > h.T << SURPRISE_BITS
 
+    h.evidence -= rescale(h.evidence, scratch.evidence.frac + LEAK_BITS, scratch.evidence)
     saved = saturate(h.strength + _dot(h.w, h.v, squared - 1, variance), variance)
     h.evidence = saturate(h.evidence + _over(saved, h.T, frac, scratch.vote), scratch.evidence)
 
@@ -144,7 +150,7 @@ def _learn(h: Any, turn: int, weight: Word, scratch: Words, rules: Rules) -> Non
     miss, variance, ratio, tuning = scratch.miss, scratch.variance, scratch.ratio, rules.tuning
     gain, window = _over(h.P, h.T, variance.frac, ratio), scratch.window
     fade = multiply(h.b, tuning.fade, 2 * ratio.frac, ratio)
-    carry = multiply(h.b, tuning.carry, 2 * ratio.frac, ratio)
+    carry = 0 if h.crowded else multiply(h.b, tuning.carry, 2 * ratio.frac, ratio)
     turned = times(h.w, (0, turn), miss.frac + scratch.offset.frac, miss)
     bar = tuning.absent if h.present else tuning.present
     h.present = rescale(h.evidence, scratch.evidence.frac, ratio) >= bar
@@ -168,7 +174,7 @@ def _learn(h: Any, turn: int, weight: Word, scratch: Words, rules: Rules) -> Non
     unrest += rescale(h.strength, variance.frac + VARIATION_BITS, variance)
     widens = unrest > multiply(left, tuning.restless, frac, variance) and h.strength > 2 * left
     limits = tuning.narrowest, tuning.widest_crowded if h.crowded else tuning.widest
-    h.b, growth = _resized(h.b, widens, limits, ratio, rules)
+    h.b, growth = _resized(h.b, widens or h.surprised > 0, limits, ratio, rules)
     # The last place that is added lets a variance grow again from nothing.
     h.P = saturate(left + multiply(left, growth, frac, variance) + 1, variance)
 
