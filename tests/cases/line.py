@@ -2,7 +2,12 @@ from tests.cases.shared import BOTH, Sketch
 
 SMALL = {"period": 16, "window": 8}
 CHOICES = {
-    "start_hz": ([1000], [300, 5000], [3000, 400, 1500]),
+    "start_hz": ([1000], [300, 5000], [3000, 400, 1500], [], [52], [170, 23]),
+    "method": ("hunt", "track"),
+    "mains_hz": (0, 50, 60),
+    "harmonics": (1, 3, 4),
+    "folded": BOTH,
+    "rate": (0, 360, 500),
     "form": ("robust", "robust", "basic"),
     "background": ("white", "coloured"),
     "radius": (0.6, 0.95, 0.99),

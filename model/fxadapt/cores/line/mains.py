@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.line.tracking.plan import fold, harmonics_within
@@ -44,6 +45,23 @@ class _Candidate(NamedTuple):
     hertz: float
 
 
+def _bands(signal: Floats, rate: float, mains: float, orders: range) -> NDArray[np.complex128]:
+    """The complex envelope around each harmonic, with about one sample a cycle of the mains.
+
+    Bands are cut out of the whole spectrum, so that no strong tone nearby can alias into one.
+    """
+    from scipy.signal.windows import hann, tukey
+
+    length = len(signal)
+    whole = np.fft.fft((signal - signal.mean()) * tukey(length, 0.1 * rate / length))
+    count = 2 * round(mains * length / rate / 2)
+    centres, steps = mains * length / rate * np.array(orders)[:, None], np.arange(count)
+    nearest = np.round(centres).astype(int)
+    bands = whole[(nearest + steps - count // 2) % length] * hann(count, sym=False)
+    envelopes = np.fft.ifft(np.fft.ifftshift(bands, axes=1)) * count / length
+    return np.asarray(envelopes * np.exp(2j * np.pi * (nearest - centres) * steps / count))
+
+
 class _Steadiness:
     """Fine spectra around some frequencies, a row for each segment, in which noise is near 1.
 
@@ -51,31 +69,18 @@ class _Steadiness:
     """
 
     def __init__(self, signal: Floats, rate: float, mains: float, orders: range) -> None:
-        from scipy.fft import rfft
-        from scipy.signal.windows import hann, tukey
-
-        # Each band is cut out of the whole spectrum, so that no tone beside it can alias into it.
-        whole = rfft((signal - signal.mean()) * tukey(len(signal), 0.1 * rate / len(signal)))
-        step, count = rate / len(signal), 2 * round(mains * len(signal) / rate / 2)
-        centres = mains * np.array(orders)[:, None]
-        bins = (np.round(centres / step).astype(int) + np.arange(count) - count // 2) % len(signal)
-        mirrored = bins >= len(whole)
-        bands = whole[np.where(mirrored, len(signal) - bins, bins)]
-        bands = np.where(mirrored, bands.conj(), bands) * hann(count, sym=False)
-        z = np.fft.ifft(np.fft.ifftshift(bands, axes=1)) * count / len(signal)
-        z *= np.exp(
-            2j * np.pi * (np.round(centres / step) - centres / step) * np.arange(count) / count
-        )
+        z = _bands(signal, rate, mains, orders)
         power = np.abs(z) ** 2
         quiet = np.quantile(power, 0.3, axis=1)
         z /= power + (quiet + 1e-6 * power.mean(axis=1) + 1e-300)[:, None]
 
-        length = min(round(_SEGMENT_SECONDS * mains), count // _FEWEST_SEGMENTS)
-        z = z[:, : count // length * length].reshape(len(orders), -1, length)
+        length = min(round(_SEGMENT_SECONDS * mains), z.shape[1] // _FEWEST_SEGMENTS)
+        band_rate = z.shape[1] * rate / len(signal)
+        z = z[:, : z.shape[1] // length * length].reshape(len(orders), -1, length)
         noise = _CENTRE_GAIN * np.sum(np.abs(z) ** 2, axis=2, keepdims=True) + 1e-300
         self.spectra = np.fft.fftshift(np.abs(np.fft.fft(z, _BINS)) ** 2 / noise, axes=2)
-        self.offsets = np.fft.fftshift(np.fft.fftfreq(_BINS, 1 / (count * step)))
-        self.resolution = count * step / length
+        self.offsets = np.fft.fftshift(np.fft.fftfreq(_BINS, 1 / band_rate))
+        self.resolution = band_rate / length
         # What a line alone would reach, and the power of each row's strongest line.
         self.most = length / _CENTRE_GAIN
         self.power = quiet * self.spectra.max(axis=2).mean(axis=1) / self.most

@@ -59,11 +59,8 @@ def find_peaks(signal: Floats, rate: float) -> list[Peak]:
         offset = np.clip((before - after) / min(before - 2 * top + after, -1e-9) / 2, -0.5, 0.5)
         hertz = float(at + offset) * rate / length
         doubt, above = _doubt(levels, usual, at), float(top - floor[at])
-        if (
-            not doubt
-            and above > _BRIEF_DB
-            and _fades(brief[min(round(at / _BRIEF), len(brief) - 1)])
-        ):
+        briefly = brief[min(round(at / _BRIEF), len(brief) - 1)]
+        if not doubt and above > _BRIEF_DB and _fades(briefly):
             doubt = "comes and goes"
         peaks.append(Peak(round(hertz, 1), doubt))
     return peaks

@@ -138,7 +138,7 @@ class Harmonic:
         toward = rise.scaled(-plan.FLOOR_BITS) - self.floor.scaled(-plan.FLOOR_BITS)
         p.set(self.floor, select(young, noise, let(VARIANCE, self.floor + toward)))
         self._strength = strength = let(VARIANCE, self.w.dot(self.w))
-        total = s.larger(self.floor, let(VARIANCE, noise.scaled(-1))) + delta + self.P
+        total = s.larger(self.floor, let(VARIANCE, noise - self.floor)) + delta + self.P
         total += strength.scaled(-plan.DEPTH_BITS) + self.P.scaled(-plan.HEADROOM_BITS)
         T = let(VARIANCE, total)
         self._inverse = reciprocal(p, T, plan.RECIPROCAL_BITS)
@@ -182,7 +182,7 @@ class Harmonic:
         left = let(VARIANCE, self.P - self.P * gain)
         unrest = self._momentum.dot(self._momentum) + self._strength.scaled(-plan.VARIATION_BITS)
         moves = negative(let(VARIANCE, left * tuning.restless - unrest))
-        strong = negative(let(VARIANCE, left.scaled(1) - self._strength))
+        strong = negative(let(VARIANCE, left - self._strength))
         widens = nonzero(let(COUNT, self._surprised + when(moves, let(COUNT, when(strong, s.one)))))
         widest = tuning.widest_crowded if self.crowded else tuning.widest
         b, growth = s.resized(self.b, widens, tuning.narrowest, widest)

@@ -1,7 +1,8 @@
 """Hum in real signals, and the measures of its removal, for tests and benchmarks alike.
 
 The tracker's constants were tuned without a third of the recordings. `aside` picks that third:
-every third lead of the twelve, the last talker, and the last third of the long ECG and mains.
+every third lead of the twelve, and the last third of the long ECG and of the mains. Among the
+voices it is the callers.
 """
 
 from functools import cache
@@ -13,10 +14,18 @@ from scipy.signal import filtfilt, iirnotch, lfilter, periodogram, resample_poly
 
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level
-from tests.data import data_path, read, speech
+from tests.data import TALKERS, data_path, read
 from tests.model.cores.line.helpers import above_floor_db, as_run
 
 NOTCH_WIDTHS = (0.03, 0.06, 0.12, 0.25, 0.5, 1, 1.5, 2, 3, 4, 8)
+_BOOKS = [f"speech/librispeech_{name}" for name in TALKERS]
+# The first and the last of the readers have 60 Hz hum of their own.
+VOICES = {
+    "readers": _BOOKS[:2],
+    "clean reader": _BOOKS[1:2],
+    "low reader": _BOOKS[2:],
+    "callers": ["near-talk/DLhj_mic", "near-talk/0e9a_mic"],
+}
 
 
 class Case(NamedTuple):
@@ -58,9 +67,9 @@ def ecg(rate, aside):
 
 
 @cache
-def talk(rate, aside, seconds=20):
-    talkers = [at_level(speech(index), -26) for index in ((2,) if aside else (0, 1))]
-    return resample_poly(np.resize(np.concatenate(talkers), seconds * 16000), rate, 16000)
+def talk(rate, voices, seconds=20):
+    talkers = np.concatenate([at_level(read(f"{name}.wav"), -26) for name in VOICES[voices]])
+    return resample_poly(np.resize(talkers, seconds * 16000), rate, 16000)
 
 
 def wander(rate, mains, hertz, aside):
@@ -76,8 +85,8 @@ def swell(rate, mains, depth, aside):
     return Case(wanted, hum, rate, (mains,))
 
 
-def buzz(rate, mains, harmonics, aside):
-    wanted, orders = talk(rate, aside), range(1, harmonics + 1)
+def buzz(rate, mains, harmonics, voices):
+    wanted, orders = talk(rate, voices), range(1, harmonics + 1)
     t = np.arange(len(wanted)) / rate
     hum = sum(0.03 / k**0.5 * np.sin(2 * np.pi * mains * k * t + k) for k in orders)
     return Case(wanted, hum, rate, tuple(mains * k for k in orders))

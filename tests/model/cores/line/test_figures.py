@@ -61,7 +61,7 @@ def test_a_spare_section_does_harm_unless_it_is_muted():
     assert spare.run(fixed=True).mse_db > -8
 
 
-@pytest.mark.parametrize("start", [{}, {"start_hz": "50"}, {"start_hz": "60"}])
+@pytest.mark.parametrize("start", [{}, {"start_hz": "50"}, {"start_hz": "60", "method": "hunt"}])
 @pytest.mark.parametrize("noise", [0, 0.2])
 @pytest.mark.parametrize("rate", [8000, 48000])
 def test_hum_is_removed(rate, noise, start):
@@ -86,24 +86,26 @@ def test_mains_leaves_an_ecg_and_the_ecg_stays(start):
     assert reduction_db(ecg, output - ecg) > 30
 
 
-def test_hum_and_a_whistle_are_found_in_speech_and_the_speech_stays():
+@pytest.mark.parametrize("method", ["auto", "hunt"])
+def test_hum_and_a_whistle_are_found_in_speech_and_the_speech_stays(method):
     talker = at_level(speech_like(np.random.default_rng(0), 96000), -24)
     turns = 2 * np.pi * np.arange(len(talker)) / 16000
     lines = 0.1 * np.sin(50.2 * turns) + 0.05 * np.sin(2717 * turns)
-    core, output = as_run(as_pcm(talker + lines), 16000)
-    assert core.config.background == "coloured"
-    np.testing.assert_allclose(core.config.start_hz, [50.2, 2717], atol=0.3)
+    core, output = as_run(as_pcm(talker + lines), 16000, method=method)
+    found = [core.config.mains_hz] * core.config.tracks + list(core.config.start_hz)
+    np.testing.assert_allclose(found, [50.2, 2717], atol=0.3)
+    assert core.config.coloured == (method == "hunt")
     assert reduction_db(talker[48000:], (output - talker)[48000:]) > 18
 
 
 def test_a_far_start_is_left_free_to_hunt():
     lines, wanted = replace(paper.TABLE_1, snr_db=30, updates=40).signals(0)
-    core, output = as_run(as_pcm(lines + wanted), 360, start_hz="100")
+    core, output = as_run(as_pcm(lines + wanted), 360, start_hz="100", method="hunt")
     assert not core.config.coloured
     assert reduction_db(lines[-20000:], (output - wanted)[-20000:]) > 15
 
 
 @pytest.mark.parametrize("signal", [np.zeros(5000), np.ones(5000) / 2, np.eye(1, 5000)[0], [0.1]])
 def test_a_signal_without_lines_gets_the_usual_section(signal):
-    core, output = as_run(np.array(signal), 360)
+    core, output = as_run(np.array(signal), 360, method="hunt")
     assert (core.config.start_hz, core.config.rate, len(output)) == ((), 360, len(signal))

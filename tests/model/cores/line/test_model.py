@@ -17,7 +17,7 @@ from fxadapt.study.soak import soak
 
 KINDS = {
     "default": {},
-    "three": {"start_hz": [50, 150, 3000]},
+    "three": {"start_hz": [50, 150, 3000], "method": "hunt"},
     "coloured": {"start_hz": [50, 150, 3000], "background": "coloured", "radius": 0.998},
     "basic": {"start_hz": [2000], "form": "basic"},
 }
@@ -56,7 +56,7 @@ def test_the_model_follows_the_reference(kind):
 def test_rounded_poles_are_inside_the_unit_circle_at_every_radius(start, frac, rounding):
     """The denominator is monotonic in cos t, so the two clamps are the worst of all angles."""
     words = {"pole": f"S2.{frac}", "rounding": rounding}
-    config = fxadapt.load("line", start_hz=[start], rate=16000, formats=words).config
+    config = fxadapt.load("line", start_hz=[start], rate=16000, method="hunt", formats=words).config
     rules, model = records.rules_of(config), fxadapt.load("line", formats=words).model()
     section, filters = np.zeros(1, records.SECTION)[0], np.zeros(3, records.FILTER)
     for section["steps"] in range(2, 501):
@@ -129,7 +129,7 @@ def test_ordinary_quality_comes_back_after_every_hard_input(kind):
 
 
 def test_a_line_that_starts_late_is_taken_up():
-    core = fxadapt.load("line", start_hz=[50], rate=8000)
+    core = fxadapt.load("line", start_hz=[50], rate=8000, method="hunt")
     scene, model = core.scene(16000), core.model()
     noise = core.scene(300_000, seed=1).ideal
     assert reduction_db(noise, model.process_block(noise) - noise) > 25
@@ -143,7 +143,7 @@ def test_a_line_that_starts_late_is_taken_up():
     [
         ({"start_hz": list(range(100, 1000, 100))}, "limit is 8"),
         ({"start_hz": [50, 50]}, "repeats"),
-        ({"start_hz": [4000], "rate": 8000}, "outside 3.333 to 3996.67"),
+        ({"start_hz": [4000], "rate": 8000, "method": "hunt"}, "outside 3.333 to 3996.67"),
         ({"window": 3000}, "longer than period"),
         ({"form": "basic", "background": "coloured"}, "needs form = robust"),
         ({"formats": {"pole": "S2.15"}}, "formats.pole = S2.15 could round a pole"),
@@ -158,7 +158,7 @@ def test_what_cannot_be_carried_is_refused(change, complaint):
 
 
 def test_a_start_is_checked_once_the_rate_is_known():
-    core = fxadapt.load("line", start_hz=[10000])
+    core = fxadapt.load("line", start_hz=[10000], method="hunt")
     with pytest.raises(InputError, match="at a rate of 16000"):
         core.model()
     assert replace(core.config, rate=48000).angles == pytest.approx([2 * np.pi / 4.8])

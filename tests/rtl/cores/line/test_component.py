@@ -31,7 +31,7 @@ def test_hard_inputs_between_ordinary_ones(kind):
 
 
 def test_the_default_finds_its_line_and_keeps_its_timing():
-    core = fxadapt.load("line", start_hz=[50], rate=8000)
+    core = fxadapt.load("line", start_hz=[50], rate=8000, method="hunt")
     scene = core.scene(40000)
     model = assert_engine_matches(core, scene.inputs)
     assert core.poles(model)[0] == pytest.approx([51], abs=0.5)

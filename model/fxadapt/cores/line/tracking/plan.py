@@ -35,7 +35,7 @@ SURPRISE_BITS = 2
 # The uncertainty counts 2**-this more in a gain's divisor, which keeps the gain below 1.
 HEADROOM_BITS = 4
 # A harmonic's weight is expected to vary by 2**-this of its power, however steady it has been.
-VARIATION_BITS = 15
+VARIATION_BITS = 14
 # Without any harmonic, an oscillator goes 2**-this of the way home in a block.
 HOMING_BITS = 6
 # For so many blocks after a start, the noise floor is the latest measurement.
@@ -99,7 +99,7 @@ TUNING = Tuning(
     first=0.05,
     narrowest=0.004,
     widest=0.35,
-    widest_crowded=0.04,
+    widest_crowded=0.06,
     phase_first=0.17,
     phase_narrowest=0.05,
     phase_widest=0.26,

@@ -104,7 +104,8 @@ def _weigh(h: Any, young: bool, delta: float) -> None:
     h.floor += (min(noise, 2 * h.floor + delta) - h.floor) / 2**FLOOR_BITS
     if young:
         h.floor = noise
-    h.T = max(h.floor, noise / 2) + delta + _power(h.w) / 2**DEPTH_BITS
+    # Ordinary blocks all count alike, and loud ones for less.
+    h.T = max(h.floor, noise - h.floor) + delta + _power(h.w) / 2**DEPTH_BITS
     h.T += h.P + h.P / 2**HEADROOM_BITS
     h.evidence -= h.evidence / 2**LEAK_BITS
     saved = (_power(h.v + h.w) - _power(h.v)) / h.T
@@ -158,7 +159,7 @@ def _learn(h: Any, turn: float) -> None:
     h.present = h.evidence >= (TUNING.absent if h.present else TUNING.present)
 
     moves = _power(h.momentum) + strength / 2**VARIATION_BITS > TUNING.restless * h.P
-    widens = surprised or (moves and strength > 2 * h.P)
+    widens = surprised or (moves and strength > h.P)
     b, widest = _resized(h.b, widens), TUNING.widest_crowded if h.crowded else TUNING.widest
     h.P += h.P * (h.b + (TUNING.widen if widens and b < widest else 0))
     h.b = min(max(b, TUNING.narrowest), widest)

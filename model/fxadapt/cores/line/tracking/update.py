@@ -85,7 +85,7 @@ def _weigh(h: Any, young: bool, delta: int, scratch: Words, rules: Rules) -> Non
     floor = saturate(h.floor + rise - rescale(h.floor, frac + FLOOR_BITS, variance), variance)
     h.floor = noise if young else floor
     h.strength = saturate(_dot(h.w, h.w, squared, variance), variance)
-    total = max(h.floor, rescale(noise, frac + 1, variance)) + least + h.P
+    total = max(h.floor, noise - h.floor) + least + h.P
     total += rescale(h.strength, frac + DEPTH_BITS, variance)
     h.T = saturate(total + rescale(h.P, frac + HEADROOM_BITS, variance), variance)
     h.surprised = not h.present and power > h.T << SURPRISE_BITS
@@ -172,7 +172,7 @@ def _learn(h: Any, turn: int, weight: Word, scratch: Words, rules: Rules) -> Non
     left = h.P - multiply(h.P, gain, frac, variance)
     unrest = _dot(h.momentum, h.momentum, 2 * miss.frac, variance)
     unrest += rescale(h.strength, variance.frac + VARIATION_BITS, variance)
-    widens = unrest > multiply(left, tuning.restless, frac, variance) and h.strength > 2 * left
+    widens = unrest > multiply(left, tuning.restless, frac, variance) and h.strength > left
     limits = tuning.narrowest, tuning.widest_crowded if h.crowded else tuning.widest
     h.b, growth = _resized(h.b, widens or h.surprised > 0, limits, ratio, rules)
     # The last place that is added lets a variance grow again from nothing.
