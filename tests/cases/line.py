@@ -35,6 +35,12 @@ TRIALS = [
     ),
     Sketch("basic", "mu=0.2 radius=0.505 start_hz=900,7900 form=basic", "error=S2.13", [5, 1]),
     Sketch("narrow", "mu=0.2 radius=0.997 start_hz=900 form=basic", "", [0, 24]),
+    Sketch(
+        "tracker",
+        "mains_hz=50 rate=250 folded=true start_hz=31",
+        "error=S1.13 weight=S1.12 pole=S2.18 overflow=wrap",
+        list(range(30)),
+    ),
 ]
 UNREACHABLE = {
     "A radius, a cosine and what follows from them lie within 2, which `pole` holds.": (

@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import welch
 
 import fxadapt
 from fxadapt.signals.measures import misalignment_db, reduction_db
-from fxadapt.signals.scenes import Scene
+from fxadapt.signals.scenes import Scene, as_pcm
 
 SMALL = ("--set", "taps=32", "--set", "order=2", "--set", "delta=0.01")
 CORE = fxadapt.load("fap", taps=32, order=2, delta=0.01)
@@ -179,3 +180,77 @@ def test_ten_times_the_length_takes_no_more_memory(run):
         return most
 
     assert peak(8) > 0.9 * peak(80)
+
+
+@pytest.fixture
+def leads(fxadapt_command):
+    """Three channels of noise: with 50 Hz hum, with none, and with 60 Hz hum."""
+    time = np.arange(20_000)[:, None] / 500
+    hum = np.sin(2 * np.pi * np.array([50.02, 0, 59.9]) * time) / 10
+    signals = as_pcm(hum + 0.003 * np.random.default_rng(0).standard_normal(hum.shape))
+    soundfile.write("leads.wav", signals, 500)
+    return signals
+
+
+def test_each_channel_is_filtered_as_if_it_were_alone(fxadapt_command, leads):
+    facts = fxadapt_command("run", "line", "leads.wav", "-o", "all.wav", "--json").json
+    output = soundfile.read("all.wav")[0]
+    for column in range(3):
+        fxadapt_command("run", "line", "leads.wav", "--channels", column + 1, "-o", "one.wav")
+        assert np.array_equal(output[:, column], soundfile.read("one.wav")[0])
+    assert np.array_equal(output[:, 1], leads[:, 1])
+    assert facts["channels"] == ["output1", "output2", "output3"]
+    assert facts["reduction_db"] == pytest.approx(reduction_db(leads, output))
+    assert "Channel 2: The output is the same as the input." in facts["remarks"]
+
+    picked = fxadapt_command("run", "line", "leads.wav", "--channels", "3,1", "-o", "two.npy")
+    assert np.array_equal(np.load("two.npy"), output[:, [2, 0]])
+    assert "Channel 3: Recognised the mains. Took mains_hz=59.9." in picked.err
+    assert "Channel 1: Lowered 50 Hz by " in picked.out
+
+
+def test_the_report_of_each_line_and_of_the_rest_is_true(fxadapt_command, leads):
+    ran = fxadapt_command("run", "line", "leads.wav", "-o", "out.npy", "--json")
+    first, second, _ = ran.json["effects"]
+    signal, output = leads[:, 0], np.load("out.npy")[:, 0]
+    hertz, (before, after, change) = welch([signal, output, output - signal], 500, nperseg=2000)
+    own, rest = np.abs(hertz - 50) <= 0.5, (np.abs((hertz + 25) % 50 - 25) > 2) | (hertz < 25)
+    (line,) = first["lines"]
+    assert line["hertz"] == 50
+    assert line["reduction_db"] == pytest.approx(
+        10 * np.log10(before[own].max() / after[own].max()), abs=0.5
+    )
+    assert line["reduction_db"] > 40
+    assert first["rest_changed_db"] == pytest.approx(
+        10 * np.log10(change[rest].sum() / before[rest].sum()), abs=0.5
+    )
+    assert second == {"channel": 2, "lines": [], "rest_changed_db": None}
+
+
+@pytest.mark.usefixtures("leads")
+def test_a_run_that_misses_or_harms_says_so(fxadapt_command):
+    def said(*settings):
+        words = [word for each in settings for word in ("--set", each)]
+        return fxadapt_command(
+            "run", "line", "leads.wav", "--channels", 1, "-o", "o.npy", *words
+        ).out
+
+    assert "No line that stands out was lowered" in said("start_hz=60")
+    assert "If that is hum, set mains_hz=50" in said("start_hz=60")
+    assert "Warning" in said("start_hz=50", "method=hunt", "radius=0.9", "adapt_radius=false")
+
+
+def test_channels_may_be_columns_beside_time_but_not_of_unequal_length(fxadapt_command, leads):
+    table = np.column_stack([np.arange(2000) / 500, leads[:2000]])
+    np.savetxt("leads.csv", table, delimiter=",")
+    ran = fxadapt_command("run", "line", "leads.csv", "--rate", 500, "-o", "out.npy")
+    assert "taken to be time" in ran.err
+    assert np.load("out.npy").shape == (2000, 3)
+    soundfile.write("short.wav", leads[:100, 0], 500)
+    for words, cause in [
+        (["leads.wav", "short.wav"], "equally long"),
+        (["leads.wav", "--channels", "2,2"], "twice"),
+    ]:
+        refused = fxadapt_command("run", "line", *words, "-o", "no.wav")
+        assert (refused.status, Path("no.wav").exists()) == (2, False)
+        assert cause in refused.err

@@ -63,8 +63,7 @@ def _lines(config: LineConfig, signal: Floats, rate: float) -> Taken:
         notes.append(f"Recognised the mains. Took mains_hz={hum.hertz:g}{more}.")
         orders = range(1, max(hum.folded, harmonics_within(hum.hertz, rate, folded=False)) + 1)
         peaks = _others(peaks, [order * hum.hertz for order in orders], rate)
-    else:
-        peaks = steady.without_notes(peaks)
+    peaks = steady.without_notes(peaks)
     if lines := [peak.hertz for peak in peaks if not peak.doubt][:MOST_SECTIONS]:
         taken["start_hz"] = sorted(lines)
         notes.append(f"Took start_hz={_listed(sorted(lines))}, for steady lines in the spectrum.")

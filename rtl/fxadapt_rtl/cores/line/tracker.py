@@ -95,7 +95,7 @@ class Steps:
 class Harmonic:
     def __init__(self, steps: Steps, config: LineConfig, order: int, crowded: bool) -> None:
         self._s, p = steps, steps.p
-        self.order, self.crowded = p.constant(order, COUNT), crowded
+        self.order, self.crowded, self._first = p.constant(order, COUNT), crowded, order == 1
         self._miss, window = (config.tracker_scratch[name] for name in ("miss", "window"))
         # `used` is w while the harmonic is present, and else zero.
         self.w, self.used = (steps.pair(config.formats.weight) for _ in range(2))
@@ -103,6 +103,7 @@ class Harmonic:
         self._left, self._momentum = steps.pair(self._miss), steps.pair(self._miss)
         self.P, self.floor, self._peak = (p.state(VARIANCE) for _ in range(3))
         self.b, self.evidence, self.present = map(p.state, (RATIO, plan.EVIDENCE, COUNT))
+        self.standing = p.state(plan.STANDING)
 
     def start(self) -> None:
         s = self._s
@@ -110,6 +111,7 @@ class Harmonic:
         s.clear(self.floor, self._peak, self.evidence, self.present)
         s.p.set(self.P, s.p.constant(plan.FIRST_VARIANCE, VARIANCE))
         s.p.set(self.b, s.tuning.first)
+        s.p.set(self.standing, s.p.constant(plan.STANDING.high, plan.STANDING))
 
     def correlate(self, z: Complex, fall: Cell, rise: Cell) -> None:
         for total, share in ((self._sum, fall), (self._sum_next, rise)):
@@ -144,30 +146,49 @@ class Harmonic:
         self._inverse = reciprocal(p, T, plan.RECIPROCAL_BITS)
         large = negative(let(VARIANCE, T.scaled(plan.SURPRISE_BITS) - power))
         self._surprised = let(COUNT, when(large, let(COUNT, s.one - self.present)))
-        vote = self._over_total(plan.VOTE, let(VARIANCE, strength + self.w.dot(v.scaled(1))))
-        p.set(self.evidence, self.evidence + vote - self.evidence.scaled(-plan.LEAK_BITS), None)
+
+        saved = let(VARIANCE, strength + self.w.dot(v.scaled(1)))
+        toll = when(~nonzero(self.present), self.P.scaled(-plan.TOLL_BITS))
+        vote = self._over_total(plan.VOTE, let(VARIANCE, saved - toll))
+        evidence = let(plan.EVIDENCE, self.evidence + vote - self.evidence.scaled(-plan.LEAK_BITS))
+        gone = negative(let(VARIANCE, power + saved + change - strength.scaled(-plan.GONE_BITS)))
+        p.set(self.evidence, when(~gone, evidence))
+
+    def _admit(self, heard: Condition) -> Condition:
+        """Decide whether the harmonic is present."""
+        s, p, let, tuning = self._s, self._s.p, self._s.let, self._s.tuning
+        lacking = negative(let(RATIO, self.evidence - tuning.absent))
+        p.set(self.standing, self.standing + s.one - when(lacking, s.one.scaled(1)), None)
+        served = ~negative(let(COUNT, self.standing - p.constant(plan.PROBATION, COUNT)))
+        bar = select(nonzero(self.present), tuning.absent, tuning.present)
+        proven = ~negative(let(RATIO, self.evidence - bar))
+        allowed = let(COUNT, when(served, s.one))
+        if self.crowded:
+            allowed = let(COUNT, when(heard, allowed))
+        return nonzero(p.set(self.present, when(proven, allowed)))
 
     def _over_total(self, form: Format, value: Cell) -> Cell:
         return self._s.let(form, divide(self._s.p, value, self._inverse))
 
-    def advice(self) -> tuple[Expression, Expression, Expression]:
-        """Its terms in the oscillator's information, phase error and drift; none if absent."""
+    def advice(self) -> tuple[Expression, Expression, Expression, Expression]:
+        """Its order, or 0 if it has no say; its terms in information, phase error and drift."""
         let = self._s.let
         k = let(COUNT, self.present * self.order)
+        if not self._first:
+            junior = negative(let(COUNT, self.standing - self._s.p.constant(plan.SENIORITY, COUNT)))
+            k = let(COUNT, when(~junior, k))
         error = self._over_total(QUOTIENT, let(VARIANCE, self.w.cross(self._v)))
         turning = self._over_total(QUOTIENT, let(VARIANCE, self.w.cross(self._momentum)))
         known = self._over_total(QUOTIENT, self._strength) * let(COUNT, k * k)
-        return known, error * k, turning * let(RATIO, k * self.b)
+        return k, known, error * k, turning * let(RATIO, k * self.b)
 
-    def learn(self, turn: Cell) -> None:
+    def learn(self, turn: Cell, heard: Condition) -> None:
         s, p, let, miss, tuning = self._s, self._s.p, self._s.let, self._miss, self._s.tuning
         gain, own = self._over_total(RATIO, self.P), let(OFFSET, turn * self.order)
         fade = let(RATIO, self.b * tuning.fade)
         carry = None if self.crowded else let(RATIO, self.b * tuning.carry)
         turned = let(miss, -(self.w.im * own)), let(miss, self.w.re * own)
-        bar = select(nonzero(self.present), tuning.absent, tuning.present)
-        present = ~negative(let(RATIO, self.evidence - bar))
-        p.set(self.present, when(present, s.one))
+        present = self._admit(heard)
         for part, (w, momentum) in enumerate(zip(self.w, self._momentum, strict=True)):
             rest = let(miss, self._v[part] - turned[part])
             step = let(miss, rest * gain)
@@ -232,9 +253,9 @@ class Oscillator:
         s = self._s
         for harmonic in self.harmonics:
             harmonic.weigh(young, delta)
-        turn = self._steer([each for each in self.harmonics if not each.crowded])
+        turn, heard = self._steer([each for each in self.harmonics if not each.crowded])
         for harmonic in self.harmonics:
-            harmonic.learn(turn)
+            harmonic.learn(turn, heard)
         # One unsigned bit saturates at any count.
         s.p.set(self._active, reduce(add, (each.present for each in self.harmonics)), None)
         self._show_radius()
@@ -250,11 +271,11 @@ class Oscillator:
         for cell, part in zip(self.z, z, strict=True):
             p.set(cell, part * gain)
 
-    def _steer(self, guides: list[Harmonic]) -> Cell:
+    def _steer(self, guides: list[Harmonic]) -> tuple[Cell, Condition]:
         s, p, let, tuning = self._s, self._s.p, self._s.let, self._s.tuning
         terms = zip(*(each.advice() for each in guides), strict=True)
-        gained, error, drift = (reduce(add, each) for each in terms)
-        heard = nonzero(let(COUNT, reduce(add, (each.present for each in guides))))
+        orders, gained, error, drift = (reduce(add, each) for each in terms)
+        heard = nonzero(let(COUNT, orders))
         known = let(INFORMATION, self.J + gained)
         inverse = reciprocal(p, known, plan.RECIPROCAL_BITS)
         turn = let(TURN, divide(p, let(INFORMATION, error), inverse))
@@ -269,7 +290,7 @@ class Oscillator:
         b, loss = s.resized(self._b, negative(calm), tuning.phase_narrowest, tuning.phase_widest)
         p.set(self._b, select(heard, b, tuning.phase_first))
         p.set(self.J, s.larger(let(INFORMATION, known - known * loss), self._least))
-        return turn
+        return turn, heard
 
     def _tune(self, offset: Cell, heard: Condition) -> None:
         s, p, reach = self._s, self._s.p, self._comb.reach
@@ -336,6 +357,7 @@ class Tracker:
             "bandwidth": [each.b for each in harmonics],
             "floor": [each.floor for each in harmonics],
             "evidence": [each.evidence for each in harmonics],
+            "standing": [each.standing for each in harmonics],
             "present": [each.present for each in harmonics],
             "ramp": [self._ramp],
         }

@@ -2,7 +2,7 @@
 
 The tracker's constants were tuned without a third of the recordings. `aside` picks that third:
 every third lead of the twelve, and the last third of the long ECG and of the mains. Among the
-voices it is the callers.
+voices it is the other callers.
 """
 
 from functools import cache
@@ -25,7 +25,16 @@ VOICES = {
     "clean reader": _BOOKS[1:2],
     "low reader": _BOOKS[2:],
     "callers": ["near-talk/DLhj_mic", "near-talk/0e9a_mic"],
+    "far callers": ["echo/5Glx_far", "echo/IA1B_far", "echo/yw9v_far"],
+    "other callers": [f"double-talk/{name}_far" for name in ("DMTg", "QG4P", "QtLE")],
 }
+# Removing a reader's own hum would count as harm.
+WITHOUT_THAT_MAINS = [
+    (voices, mains)
+    for voices in VOICES
+    for mains in (50, 60)
+    if mains == 50 or voices not in ("readers", "low reader")
+]
 
 
 class Case(NamedTuple):

@@ -47,13 +47,10 @@ def test_real_mains_in_an_ecg_beats_the_best_notch(dbfs, mains, aside):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("voices", "mains"),
-    [("readers", 50), ("low reader", 50), ("clean reader", 60), ("callers", 50), ("callers", 60)],
-)
+@pytest.mark.parametrize(("voices", "mains"), hum.WITHOUT_THAT_MAINS)
 @pytest.mark.parametrize("dbfs", [-20, -30, -40, -50])
 def test_real_mains_in_speech_beats_the_best_notch(dbfs, voices, mains):
-    case = hum.real_mains(hum.talk(8000, voices, 30), 8000, mains, dbfs, voices == "callers")
+    case = hum.real_mains(hum.talk(8000, voices, 30), 8000, mains, dbfs, voices == "other callers")
     assert case.by_line() > case.by_best_notches() + 3
 
 
@@ -92,7 +89,9 @@ def test_aliases_of_the_mains_go_too():
 @pytest.mark.parametrize("settings", [{}, {"mains_hz": 50}, {"mains_hz": 60}])
 def test_signals_without_hum_come_through(settings):
     signals = [(hum.ecg(rate, aside), rate) for rate in (250, 1000) for aside in (False, True)]
-    signals += [(hum.talk(4000, voices), 4000) for voices in ("clean reader", "callers")]
+    signals += [
+        (hum.talk(4000, voices), 4000) for voices in ("clean reader", "callers", "far callers")
+    ]
     for signal, rate in signals:
         heard = as_pcm(signal)
         change = as_run(heard, rate, **settings)[1] - heard

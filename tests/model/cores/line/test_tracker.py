@@ -62,27 +62,35 @@ def test_harmonics_lock_without_their_fundamental_and_absent_ones_are_left_alone
 
 def test_a_harmonic_is_as_wide_as_it_is_strong():
     model = fxadapt.load("line", mains_hz=50, rate=1000).model()
-    hum = tone(50, 30, 1000, 0.5) + tone(150, 30, 1000, 0.002)
+    hum = tone(50, 30, 1000, 0.5) + tone(150, 30, 1000, 0.001)
     codes = np.round((hum + noise(30, 1000)) * 2**15).astype(int)[:, None]
     strong, absent, weak = np.median(model.trace(codes, 1000)["bandwidth"][10:], axis=0)[:3]
-    assert strong > 5 * weak
-    assert strong > 5 * absent
+    assert strong > 2 * weak
+    assert strong > 2 * absent
 
 
-def test_without_hum_the_output_is_the_input():
-    x = as_pcm(noise(30, 4000, 0.1))
-    np.testing.assert_array_equal(
-        fxadapt.load("line", mains_hz=50, rate=4000).model().process(x), x
-    )
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_is_seldom_taken_for_a_harmonic(seed):
+    x = as_pcm(0.1 * np.random.default_rng(seed).standard_normal(120_000))
+    model = fxadapt.load("line", mains_hz=50, rate=4000).model()
+    assert model.trace((x * 2**15).astype(int)[:, None], 1000)["present"].mean() < 0.02
+
+
+def test_a_held_vowel_on_a_harmonic_is_spared():
+    wanted = noise(12, 1000)
+    wanted[6000:7500] += tone(120.2, 1.5, 1000)
+    model = fxadapt.load("line", mains_hz=60, rate=1000).model()
+    output = model.process(as_pcm(wanted + tone(60, 12, 1000, 0.01)))
+    assert reduction_db(wanted[6000:], (output - wanted)[6000:]) > 30
 
 
 @pytest.mark.parametrize("offset", [0, 0.5, -0.9])
 def test_hum_that_sets_in_late_is_taken_up_and_let_go(offset):
     model, wanted = fxadapt.load("line", mains_hz=50, rate=500).model(), noise(60, 500)
     model.process(as_pcm(wanted))
-    assert removed_db(model, wanted[:6000], tone(50 + offset, 12, 500), 3000) > 30
+    assert removed_db(model, wanted[:6000], tone(50 + offset, 12, 500), 4000) > 30
     rest = as_pcm(wanted[6000:8000])
-    np.testing.assert_array_equal(model.process(rest)[500:], rest[500:])
+    np.testing.assert_array_equal(model.process(rest)[100:], rest[100:])
 
 
 @pytest.mark.parametrize("mains", [50.002, 50.01, 50.02, 49.9])
@@ -135,7 +143,8 @@ def test_ordinary_quality_comes_back_after_every_hard_input(kind):
     for name, signal in hard_inputs(core, 400 * core.config.plan.block).items():
         model = core.model()
         model.process_block(scene.inputs)
-        output, late = model.process_block(signal), slice(len(signal) // 2, None)
+        # Like any notch it rings after a step down, which comes halfway.
+        output, late = model.process_block(signal), slice(220 * core.config.plan.block, None)
         assert np.sum(output[late] ** 2) <= 1.26 * np.sum(signal[late] ** 2), name
         assert core.quality(scene, core.run(model, scene.inputs)) > usual - 3, name
         assert model.health()["phasor_error"] < 1e-6

@@ -59,6 +59,7 @@ class TrackerModel(Model[LineConfig]):
             "bandwidth": harmonics["b"],
             "floor": harmonics["floor"],
             "evidence": harmonics["evidence"],
+            "standing": harmonics["standing"],
             "present": harmonics["present"],
         }
         stored = {name: each.flatten() for name, each in vectors.items() if len(each)}
@@ -99,7 +100,7 @@ def _start(state: State, rules: Rules, words: Words) -> None:
             h.w[part] = h.used[part] = h.left[part] = h.momentum[part] = 0
             h.sum[part] = h.sum_next[part] = 0
         h.floor = h.peak = h.evidence = h.present = 0
-        h.P, h.b = rules.first_variance, rules.tuning.first
+        h.P, h.b, h.standing = rules.first_variance, rules.tuning.first, state.scratch.standing.high
 
 
 @inline

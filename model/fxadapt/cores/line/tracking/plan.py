@@ -41,6 +41,14 @@ HOMING_BITS = 6
 # For so many blocks after a start, the noise floor is the latest measurement.
 YOUTH = 4
 RECIPROCAL_BITS = 16
+# Windows overlap, so noise alone gives some evidence: an absent harmonic pays 2**-this of its gain.
+TOLL_BITS = 2
+# Hum has stopped if the signal and its change have less than 2**-this of the weight's power.
+GONE_BITS = 6
+# The blocks of evidence that a newcomer needs, which a held vowel does not last.
+PROBATION = 64
+# Those that a harmonic above the first needs to steer, as a false one would mislead all others.
+SENIORITY = 112
 # The variance of a weight, and half the inverse variance of a phase, before anything is known.
 FIRST_VARIANCE, LEAST_INFORMATION = 1 / 16, 8.0
 
@@ -53,6 +61,8 @@ INFORMATION = Format(35, 14)
 OFFSET, TURN = Format(10, 24), Format(-1, 30)
 # The log likelihood ratio of a harmonic: what one block may add or take, and the running sum.
 VOTE, EVIDENCE = Format(3, 14), Format(5, 14, signed=False)
+# Blocks with evidence less those without. It is full at a start, so hum is taken up at once.
+STANDING = Format(7, 0, signed=False)
 RAMP = Format(2, 32)
 
 
@@ -117,8 +127,8 @@ class Comb:
     # Radians a sample at home, and how many radians a block it may differ from that.
     angle: float
     reach: float
-    # For each harmonic, whether another line is so near that it must stay narrow, and neither
-    # steer nor be carried on by its momentum.
+    # For each harmonic, whether another line is so near that it must stay narrow, without
+    # momentum, and rely on the others for its phase.
     crowded: tuple[bool, ...]
 
     @property

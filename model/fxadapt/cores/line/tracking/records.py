@@ -23,7 +23,7 @@ COMB = _record("home step z", "reach offset J b momentum first count")
 # `used` is w while the harmonic is present, and `sum` and `sum_next` are two windows' sums.
 HARMONIC = _record(
     "z w used sum sum_next v left momentum",
-    "P T b floor peak evidence present crowded strength surprised",
+    "P T b floor peak evidence standing present crowded strength surprised",
 )
 
 
@@ -61,5 +61,5 @@ def rules_of(c: LineConfig) -> Rules:
 
 
 def scratch_of(c: LineConfig) -> Words:
-    names = "ratio variance quotient information offset turn vote evidence ramp"
+    names = "ratio variance quotient information offset turn vote evidence standing ramp"
     return make_words({n: getattr(plan, n.upper()) for n in names.split()} | c.tracker_scratch)

@@ -13,12 +13,17 @@ from fxadapt.cores.line.tracking.plan import (
     EVIDENCE,
     FIRST_VARIANCE,
     FLOOR_BITS,
+    GONE_BITS,
     HEADROOM_BITS,
     HOMING_BITS,
     LEAK_BITS,
     LEAST_INFORMATION,
     PEAK_BITS,
+    PROBATION,
+    SENIORITY,
+    STANDING,
     SURPRISE_BITS,
+    TOLL_BITS,
     TUNING,
     TURN,
     VARIATION_BITS,
@@ -32,6 +37,7 @@ from fxadapt.frame.engine import Reference
 _MOST_TURN, _MOST_VOTE, _MOST_EVIDENCE = (
     2.0 ** (f.integer - f.signed) for f in (TURN, VOTE, EVIDENCE)
 )
+_MOST_STANDING = STANDING.high
 _COMB = np.dtype(
     [(name, float) for name in ("angle", "reach", "phase", "offset", "J", "b", "momentum")]
     + [(name, int) for name in ("first", "count")]
@@ -39,7 +45,7 @@ _COMB = np.dtype(
 _HARMONIC = np.dtype(
     [(name, complex) for name in ("z", "w", "v", "v_next", "left", "momentum")]
     + [(name, float) for name in ("P", "T", "b", "floor", "peak", "evidence")]
-    + [(name, int) for name in ("present", "crowded")]
+    + [(name, int) for name in ("present", "standing", "crowded")]
 )
 
 
@@ -83,7 +89,7 @@ def _start(combs: Any, harmonics: Any, now: Scalars) -> None:
     for h in harmonics:
         h.w = h.v = h.v_next = h.left = h.momentum = 0j
         h.floor = h.peak = h.evidence = 0.0
-        h.P, h.b, h.present = FIRST_VARIANCE, TUNING.first, 0
+        h.P, h.b, h.present, h.standing = FIRST_VARIANCE, TUNING.first, 0, _MOST_STANDING
 
 
 @inline
@@ -108,8 +114,11 @@ def _weigh(h: Any, young: bool, delta: float) -> None:
     h.T = max(h.floor, noise - h.floor) + delta + _power(h.w) / 2**DEPTH_BITS
     h.T += h.P + h.P / 2**HEADROOM_BITS
     h.evidence -= h.evidence / 2**LEAK_BITS
-    saved = (_power(h.v + h.w) - _power(h.v)) / h.T
+    toll = 0 if h.present else h.P / 2**TOLL_BITS
+    saved = (_power(h.v + h.w) - _power(h.v) - toll) / h.T
     h.evidence = min(max(h.evidence + min(max(saved, -_MOST_VOTE), _MOST_VOTE), 0), _MOST_EVIDENCE)
+    if _power(h.v + h.w) + change < _power(h.w) / 2**GONE_BITS:
+        h.evidence = 0.0
 
 
 @inline
@@ -118,13 +127,16 @@ def _resized(b: float, widens: bool) -> float:
 
 
 @inline
-def _steer(c: Any, harmonics: Any) -> float:
-    """Move the oscillator by what all its harmonics say of the phase. Returns the correction."""
+def _steer(c: Any, harmonics: Any) -> tuple[float, bool]:
+    """Move the oscillator by what all its harmonics say of the phase.
+
+    Returns the correction, and whether any harmonic had a say.
+    """
     error = drift = 0.0
     heard = False
     for k in range(1, c.count + 1):
         h = harmonics[c.first + k - 1]
-        if h.present and not h.crowded:
+        if h.present and not h.crowded and (k == 1 or h.standing >= SENIORITY):
             heard = True
             c.J += k**2 * _power(h.w) / h.T
             error += k * (h.w.conjugate() * h.v).imag / h.T
@@ -142,11 +154,11 @@ def _steer(c: Any, harmonics: Any) -> float:
     c.J *= 1 - c.b - (TUNING.widen if widens and b < TUNING.phase_widest else 0)
     c.J = max(c.J, LEAST_INFORMATION)
     c.b = min(max(b, TUNING.phase_narrowest), TUNING.phase_widest) if heard else TUNING.phase_first
-    return float(turn)
+    return float(turn), heard
 
 
 @inline
-def _learn(h: Any, turn: float) -> None:
+def _learn(h: Any, turn: float, heard: bool) -> None:
     """Move a weight by what is left of its error once its phasor has turned."""
     surprised = not h.present and _power(h.v) > h.T * 2**SURPRISE_BITS
     turned, gain = 1j * turn * h.w, h.P / h.T
@@ -156,7 +168,11 @@ def _learn(h: Any, turn: float) -> None:
     strength = _power(h.w)
     h.w += step + (0 if h.crowded else TUNING.carry * h.b * h.momentum)
     h.P -= gain * h.P
-    h.present = h.evidence >= (TUNING.absent if h.present else TUNING.present)
+    h.standing = min(
+        max(h.standing + (1 if h.evidence >= TUNING.absent else -1), 0), _MOST_STANDING
+    )
+    bar = TUNING.absent if h.present else TUNING.present
+    h.present = h.evidence >= bar and h.standing >= PROBATION and (heard or not h.crowded)
 
     moves = _power(h.momentum) + strength / 2**VARIATION_BITS > TUNING.restless * h.P
     widens = surprised or (moves and strength > h.P)
@@ -183,17 +199,17 @@ def _filter(x: Floats, combs: Any, harmonics: Any, now: Scalars, rules: _Rules) 
         # A triangular window over two blocks: its rise belongs to the next measurement.
         rise = (now.phase + 0.5) / rules.block
         for h in harmonics:
-            heard = 2 / rules.block * e[n] * h.z.conjugate()
-            h.v += (1 - rise) * heard
-            h.v_next += rise * heard
+            share = 2 / rules.block * e[n] * h.z.conjugate()
+            h.v += (1 - rise) * share
+            h.v_next += rise * share
         now.phase = (now.phase + 1) % rules.block
         if now.phase or not rules.learns:
             continue
         for h in harmonics:
             _weigh(h, now.youth > 0, rules.delta)
         for c in combs:
-            turn = _steer(c, harmonics)
+            turn, heard = _steer(c, harmonics)
             for k in range(1, c.count + 1):
-                _learn(harmonics[c.first + k - 1], k * turn)
+                _learn(harmonics[c.first + k - 1], k * turn, heard)
         now.youth = max(now.youth - 1, 0)
     return e

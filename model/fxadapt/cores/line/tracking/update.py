@@ -7,12 +7,16 @@ from typing import Any
 from fxadapt.cores.line.tracking.plan import (
     DEPTH_BITS,
     FLOOR_BITS,
+    GONE_BITS,
     HEADROOM_BITS,
     HOMING_BITS,
     LEAK_BITS,
     PEAK_BITS,
+    PROBATION,
     RECIPROCAL_BITS,
+    SENIORITY,
     SURPRISE_BITS,
+    TOLL_BITS,
     VARIATION_BITS,
 )
 from fxadapt.cores.line.tracking.records import IM, RE, Rules, State
@@ -92,7 +96,10 @@ def _weigh(h: Any, young: bool, delta: int, scratch: Words, rules: Rules) -> Non
 
     h.evidence -= rescale(h.evidence, scratch.evidence.frac + LEAK_BITS, scratch.evidence)
     saved = saturate(h.strength + _dot(h.w, h.v, squared - 1, variance), variance)
-    h.evidence = saturate(h.evidence + _over(saved, h.T, frac, scratch.vote), scratch.evidence)
+    toll = 0 if h.present else rescale(h.P, frac + TOLL_BITS, variance)
+    vote = _over(saturate(saved - toll, variance), h.T, frac, scratch.vote)
+    gone = power + saved + change < rescale(h.strength, frac + GONE_BITS, variance)
+    h.evidence = 0 if gone else saturate(h.evidence + vote, scratch.evidence)
 
 
 @kernel
@@ -105,15 +112,18 @@ def _resized(b: int, widens: bool, limits: Pair, ratio: Word, rules: Rules) -> P
 
 
 @kernel
-def _steer(c: Any, harmonics: Any, pole: Word, scratch: Words, rules: Rules) -> int:
-    """Move the oscillator by what all its harmonics say of the phase. Returns the correction."""
+def _steer(c: Any, harmonics: Any, pole: Word, scratch: Words, rules: Rules) -> tuple[int, bool]:
+    """Move the oscillator by what all its harmonics say of the phase.
+
+    Returns the correction, and whether any harmonic had a say.
+    """
     variance, quotient, information = scratch.variance, scratch.quotient, scratch.information
     ratio, offset, tuning = scratch.ratio, scratch.offset, rules.tuning
     squared, frac = 2 * scratch.miss.frac, variance.frac
     known, error, drift, heard = c.J, 0, 0, False
     for k in range(1, c.count + 1):
         h = harmonics[c.first + k - 1]
-        if h.present and not h.crowded:
+        if h.present and not h.crowded and (k == 1 or h.standing >= SENIORITY):
             heard = True
             known += k * k * _over(h.strength, h.T, frac, quotient)
             error += k * _over(_cross(h.w, h.v, squared, variance), h.T, frac, quotient)
@@ -141,11 +151,11 @@ def _steer(c: Any, harmonics: Any, pole: Word, scratch: Words, rules: Rules) -> 
     b, loss = _resized(c.b, unrest > tuning.phase_restless, limits, ratio, rules)
     known -= multiply(known, loss, information.frac + ratio.frac, information)
     c.J, c.b = max(known, rules.least_information), b if heard else tuning.phase_first
-    return turn
+    return turn, heard
 
 
 @kernel
-def _learn(h: Any, turn: int, weight: Word, scratch: Words, rules: Rules) -> None:
+def _learn(h: Any, turn: int, heard: bool, weight: Word, scratch: Words, rules: Rules) -> None:
     """Move a weight by what is left of its error once its phasor has turned."""
     miss, variance, ratio, tuning = scratch.miss, scratch.variance, scratch.ratio, rules.tuning
     gain, window = _over(h.P, h.T, variance.frac, ratio), scratch.window
@@ -153,7 +163,9 @@ def _learn(h: Any, turn: int, weight: Word, scratch: Words, rules: Rules) -> Non
     carry = 0 if h.crowded else multiply(h.b, tuning.carry, 2 * ratio.frac, ratio)
     turned = times(h.w, (0, turn), miss.frac + scratch.offset.frac, miss)
     bar = tuning.absent if h.present else tuning.present
-    h.present = rescale(h.evidence, scratch.evidence.frac, ratio) >= bar
+    evidence = rescale(h.evidence, scratch.evidence.frac, ratio)
+    h.standing = saturate(h.standing + (1 if evidence >= tuning.absent else -1), scratch.standing)
+    h.present = evidence >= bar and h.standing >= PROBATION and (heard or not h.crowded)
     frac = miss.frac + ratio.frac
     for part in range(2):
         rest = saturate(h.v[part] - turned[part], miss)
@@ -185,8 +197,8 @@ def update(state: State, delta: int, words: Words, rules: Rules) -> None:
     for h in harmonics:
         _weigh(h, now.youth > 0, delta, scratch, rules)
     for c in state.combs:
-        turn = _steer(c, harmonics, words.pole, scratch, rules)
+        turn, heard = _steer(c, harmonics, words.pole, scratch, rules)
         for k in range(1, c.count + 1):
             own = rescale(k * turn, scratch.turn.frac, scratch.offset)
-            _learn(harmonics[c.first + k - 1], own, words.weight, scratch, rules)
+            _learn(harmonics[c.first + k - 1], own, heard, words.weight, scratch, rules)
     now.youth = max(now.youth - 1, 0)
