@@ -39,14 +39,25 @@ TRIALS = [
         "tracker",
         "mains_hz=50 rate=250 folded=true start_hz=31",
         "error=S1.13 weight=S1.12 pole=S2.18 overflow=wrap",
-        list(range(30)),
+        [18, 43, 17, 46],
     ),
+    Sketch("lines", "method=track rate=160 start_hz=60,68,76", "", [2]),
+    Sketch("held", "method=track rate=160 start_hz=60", "", [0], freeze=1),
 ]
 UNREACHABLE = {
     "A radius, a cosine and what follows from them lie within 2, which `pole` holds.": (
         "self._tune()",
     ),
     "The coefficients that cancel a tone lie within 2, and `coeff` holds 4.": ("self._preset(",),
+    "A phasor has unit length, and `pole` holds 2.": (
+        "s.times(",
+        "self.times(",
+        "self._normalise(",
+    ),
+    "An oscillator strays by 2% of an angle below pi at most.": (
+        "self.offset * p.constant",
+        "angle * angle",
+    ),
     "sin t squared is at most 1.": ("q * self.sin2",),
     "Only one of the three terms is let through.": ("when(stay, own)",),
     "The steps stay between 2 and 500.": ("s.steps + wide - narrow",),

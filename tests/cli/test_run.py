@@ -205,7 +205,7 @@ def test_each_channel_is_filtered_as_if_it_were_alone(fxadapt_command, leads):
 
     picked = fxadapt_command("run", "line", "leads.wav", "--channels", "3,1", "-o", "two.npy")
     assert np.array_equal(np.load("two.npy"), output[:, [2, 0]])
-    assert "Channel 3: Recognised the mains. Took mains_hz=59.9." in picked.err
+    assert "Channel 3: Recognised the mains. Took mains_hz=59.9" in picked.err
     assert "Channel 1: Lowered 50 Hz by " in picked.out
 
 
@@ -213,7 +213,9 @@ def test_the_report_of_each_line_and_of_the_rest_is_true(fxadapt_command, leads)
     ran = fxadapt_command("run", "line", "leads.wav", "-o", "out.npy", "--json")
     first, second, _ = ran.json["effects"]
     signal, output = leads[:, 0], np.load("out.npy")[:, 0]
-    hertz, (before, after, change) = welch([signal, output, output - signal], 500, nperseg=2000)
+    hertz, (before, after, change) = welch(
+        np.array([signal, output, output - signal]), 500, nperseg=2000
+    )
     own, rest = np.abs(hertz - 50) <= 0.5, (np.abs((hertz + 25) % 50 - 25) > 2) | (hertz < 25)
     (line,) = first["lines"]
     assert line["hertz"] == 50

@@ -38,9 +38,16 @@ class LineComponent(CoreComponent[LineConfig]):
     def latency(self) -> int:
         cycles = self._sequencer.cycles
         if self.config.tracks:
-            return 2 + max(cycles["start"], cycles["sample"] + self._ending)
+            return 2 + cycles["sample"] + max(cycles["start"], self._ending)
         # The window is longer than one sample, so it never opens at an update.
-        return 2 + cycles["hush"] + cycles["sample"] + max(cycles["open"], cycles["update"])
+        rare = max(cycles["start"] + cycles["open"], cycles["hush"] + cycles["update"])
+        return 2 + cycles["sample"] + rare
+
+    @property
+    def burst(self) -> float:
+        if self.config.tracks:
+            return self._ending + self._sequencer.cycles["start"]
+        return super().burst
 
     @property
     def cycles_per_sample(self) -> float:
@@ -75,7 +82,10 @@ class LineComponent(CoreComponent[LineConfig]):
                 m.d.sync += [answering.eq(0), self.o.valid.eq(1)]
             with m.Else():
                 m.d.comb += waiting.eq(1)
-        m.d.comb += [self.idle.eq(waiting), self.i.ready.eq(waiting & ~self.o.valid)]
+        # Once the RAM is clear, the first sample may come in while `start` still runs.
+        fresh = Signal(init=1)
+        free = (waiting | fresh & ~due["start"]) & ~self.o.valid
+        m.d.comb += [self.idle.eq(waiting), self.i.ready.eq(free)]
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += self.o.valid.eq(0)
 
@@ -86,6 +96,7 @@ class LineComponent(CoreComponent[LineConfig]):
                 zeros.eq(Mux(silent, zeros + (zeros != SILENCE), 0)),
                 self._x.eq(self.i.payload.input),
                 answering.eq(1),
+                fresh.eq(0),
                 self.flags.eq(0),
             ]
         choose = self._choose_for_tracker if config.tracks else self._choose_for_hunter
