@@ -11,7 +11,7 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.cores.line.config import LineConfig
 from fxadapt.cores.line.mains import NOMINAL_HZ
-from fxadapt.cores.line.tracking.plan import fold
+from fxadapt.cores.line.plan import fold
 from fxadapt.frame.engine import Engine
 
 _SEGMENT_SECONDS, _LONGEST_SEGMENT = 4.0, 1 << 18

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, fields, replace
 
-from fxadapt.cores.line.tracking.plan import MOST_HARMONICS, Plan, make_plan
+from fxadapt.cores.line.plan import MOST_HARMONICS, Plan, make_plan
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
 from fxadapt.frame.config import SWITCH, Config, Control, Formats, Table, setting, word

@@ -11,10 +11,10 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.line.audit import LineAudit
 from fxadapt.cores.line.config import STEP, LineConfig
 from fxadapt.cores.line.model import LineModel
+from fxadapt.cores.line.plan import OFFSET, RATIO
 from fxadapt.cores.line.reference import LineReference
 from fxadapt.cores.line.tailoring import take_settings
 from fxadapt.cores.line.tracking.model import TrackerModel
-from fxadapt.cores.line.tracking.plan import OFFSET, RATIO
 from fxadapt.cores.line.tracking.reference import TrackerReference
 from fxadapt.frame.config import SWITCH
 from fxadapt.frame.core import Audit, Core

@@ -15,8 +15,8 @@ from fxadapt.cores.line.config import (
     STEP,
     LineConfig,
 )
+from fxadapt.cores.line.plan import MOST_HARMONICS, fold, harmonics_within
 from fxadapt.cores.line.spectrum import Spectrum, examine
-from fxadapt.cores.line.tracking.plan import MOST_HARMONICS, fold, harmonics_within
 
 Taken = tuple[dict[str, Any], list[str]]
 

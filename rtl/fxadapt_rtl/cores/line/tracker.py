@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from amaranth import Signal
 
+from fxadapt.cores.line import plan
 from fxadapt.cores.line.config import COUNT, RADIUS, STEP, LineConfig
-from fxadapt.cores.line.tracking import plan
-from fxadapt.cores.line.tracking.plan import (
+from fxadapt.cores.line.plan import (
     INFORMATION,
     OFFSET,
     QUOTIENT,

@@ -8,7 +8,7 @@ import numpy as np
 
 from fxadapt.arrays import Codes
 from fxadapt.cores.line.config import SILENCE, STEP, LineConfig
-from fxadapt.cores.line.tracking.plan import OFFSET, RATIO, YOUTH
+from fxadapt.cores.line.plan import OFFSET, RATIO, YOUTH
 from fxadapt.cores.line.tracking.records import (
     COMB,
     HARMONIC,

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fxadapt.cores.line import plan
 from fxadapt.cores.line.config import LineConfig
-from fxadapt.cores.line.tracking import plan
-from fxadapt.cores.line.tracking.plan import Tuning
+from fxadapt.cores.line.plan import Tuning
 from fxadapt.fixed.records import Scalars, Words, make_words
 
 RE, IM = 0, 1

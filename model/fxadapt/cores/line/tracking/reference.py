@@ -8,7 +8,7 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.line.config import SILENCE, LineConfig
-from fxadapt.cores.line.tracking.plan import (
+from fxadapt.cores.line.plan import (
     DEPTH_BITS,
     EVIDENCE,
     FIRST_VARIANCE,

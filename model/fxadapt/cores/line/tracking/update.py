@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from fxadapt.cores.line.tracking.plan import (
+from fxadapt.cores.line.plan import (
     DEPTH_BITS,
     FLOOR_BITS,
     GONE_BITS,

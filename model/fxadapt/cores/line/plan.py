@@ -1,4 +1,4 @@
-"""Which harmonics are tracked, and the constants that reference, model and RTL share.
+"""Which harmonics a tracker follows, and the constants that its reference, model and RTL share.
 
 Times are counted in blocks, which last two cycles of the mains at any sample rate. A bandwidth is
 the share of its memory that an estimate gives up in a block.
