@@ -43,6 +43,7 @@ TRIALS = [
     ),
     Sketch("lines", "method=track rate=160 start_hz=60,68,76", "", [446, 587, 410]),
     Sketch("held", "method=track rate=160 start_hz=60", "", [0], freeze=1),
+    Sketch("steering", "mains_hz=50 rate=250", "", [2, 5]),
 ]
 UNREACHABLE = {
     "A radius, a cosine and what follows from them lie within 2, which `pole` holds.": (
