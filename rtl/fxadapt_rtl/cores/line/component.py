@@ -45,9 +45,10 @@ class LineComponent(CoreComponent[LineConfig]):
 
     @property
     def burst(self) -> float:
+        cycles = self._sequencer.cycles
         if self.config.tracks:
-            return self._ending + self._sequencer.cycles["start"]
-        return super().burst
+            return self._ending + cycles["start"]
+        return sum(cycles[name] for name in ("start", "open", "hush", "update"))
 
     @property
     def cycles_per_sample(self) -> float:
