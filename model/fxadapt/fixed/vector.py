@@ -80,3 +80,15 @@ def filtered(taps: Codes, word: Word, samples: Codes, sample: Word, result: Word
     """An FIR filter's exact output, rounded once to the last place of `result`."""
     total = inner_product(taps, word, samples, sample)
     return round_wide(total, word.frac + sample.frac - result.frac, result.rounding)
+
+
+@inline
+def filtered_rows(
+    taps: Codes, first: int, stride: int, word: Word, samples: Codes, sample: Word, result: Word
+) -> int:
+    """`filtered` for the sum of several filters: row `first + i * stride` of `taps` takes row i
+    of `samples`."""
+    total = (0, 0)
+    for i in range(len(samples)):
+        total = wide_add(total, inner_product(taps[first + i * stride], word, samples[i], sample))
+    return round_wide(total, word.frac + sample.frac - result.frac, result.rounding)

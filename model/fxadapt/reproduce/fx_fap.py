@@ -34,7 +34,9 @@ def experiments(speech: Floats | None) -> Paper:
     rows, plots = [], []
     for speakers, microphones in ((2, 1), (6, 2)):
         name, curves = f"1-{speakers}-{microphones}", {}
-        config = FxFapConfig(speakers=speakers, microphones=microphones, delta=0.001 * speakers)
+        config = FxFapConfig(
+            speakers=speakers, microphones=microphones, delta=0.001 * speakers, cut_out=False
+        )
         rooms = [draw(config, seed, _SAMPLES) for seed in range(_DRAWS)]
         for structure in _STEPS:
             for order in _PUBLISHED:

@@ -3,35 +3,42 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats
+from fxadapt.cores.fx_fap import tuning
 from fxadapt.cores.fx_fap.acoustics import synthetic_paths
 from fxadapt.errors import InputError
 from fxadapt.fixed.convert import quantise
-from fxadapt.fixed.format import Format, product_bits
+from fxadapt.fixed.format import Format
 from fxadapt.frame.config import Config, Control, Formats, Table, setting, word
 from fxadapt.frame.requirements import (
     require_fit,
     require_places,
+    require_products,
     require_step,
     require_unit_scale,
 )
+from fxadapt.parts.dc_blocker.config import offset_setting
 from fxadapt.parts.projection.config import INVERSE_BITS, MU, step_controls
 
 MAX_PATH_TAPS = 2048
 # These two bound the sequencer's program, whose loops are unrolled.
 MAX_EQUATIONS = 64
 MAX_FILTERED = 64
+LEAST_WINDOW = 16
+LEAST_PROBE = 2.0**-10
+
+Columns = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class FxFapFormats(Formats):
     sample: Format = word("S1.15", "Microphones and loudspeakers", high=24, port=True)
     coeff: Format = word("S4.20", "Coefficients z")
-    path: Format = word("S2.16", "Secondary paths c", high=24)
+    path: Format = word("S2.16", "Secondary paths c and feedback paths f", high=24)
     filtered: Format = word("S2.16", "Filtered references u", high=24)
     error: Format = word("S4.24", "Errors E, the solver's residuals, and sums over the taps")
     gain: Format = word("S8.24", "Solution g and the weights s that wait to reach z")
@@ -59,6 +66,13 @@ class FxFapConfig(Config):
         "Regularisation, with full scale at 1; about 0.01 x J x M x taps x the power of u",
         low=1e-12,
         high=4096,
+    )
+    step: str = setting(
+        "fixed",
+        "With auto, the regularisation grows from delta as the filters settle, and falls back "
+        "when the room changes; mu should then be about 0.125",
+        choices=("fixed", "auto"),
+        version_1="fixed",
     )
     structure: str = setting(
         "modified",
@@ -89,6 +103,79 @@ class FxFapConfig(Config):
         high=128,
         file=True,
     )
+    feedback_paths: tuple[tuple[float, ...], ...] = setting(
+        (),
+        "Paths back to the references as the controller knows them, or their file: M x J "
+        "columns, with the sign and timing of paths. Empty for none",
+        low=-128,
+        high=128,
+        file=True,
+        version_1=(),
+    )
+    feedback_taps: int = setting(
+        0,
+        "Cut or pad feedback_paths to this length; 0 keeps their own, or measures as many as the "
+        "secondary paths have",
+        low=0,
+        high=MAX_PATH_TAPS,
+        version_1=0,
+    )
+    plant_feedback: tuple[tuple[float, ...], ...] = setting(
+        (),
+        "Feedback paths of the simulated room, laid out as feedback_paths. Empty for the same",
+        low=-128,
+        high=128,
+        file=True,
+        version_1=(),
+    )
+    neutralise: bool = setting(
+        True,
+        "Take the loudspeakers' sound out of the references, if its paths are given or measured",
+        version_1=False,
+    )
+    measure: str = setting(
+        "never",
+        "When the core plays noise and measures its paths; at-reset also obeys the command",
+        choices=("never", "on-command", "at-reset"),
+        version_1="never",
+    )
+    measure_samples: int = setting(
+        0,
+        f"Length of a measurement; 0 for {tuning.SAMPLES_PER_TAP} x M x the paths' taps, "
+        "or twice that with feedback paths",
+        low=0,
+        high=1 << 25,
+        version_1=0,
+    )
+    probe: float = setting(
+        0.03,
+        "Rms level of that noise in each loudspeaker, with full scale at 1",
+        low=LEAST_PROBE,
+        high=0.5,
+        version_1=0.03,
+    )
+    probe_pole: float = setting(
+        0.9,
+        "Pole of the low-pass filter that gives it the colour of the noise to cancel; 0 for white",
+        low=0,
+        high=0.99,
+        version_1=0.9,
+    )
+    cut_out: bool = setting(
+        True, "Fade the loudspeakers out when they make things louder", version_1=False
+    )
+    window: int = setting(
+        0,
+        "Samples over which step control and cut-out take a level: a power of two, about 30 ms "
+        "and no shorter than the paths. 0 takes it from the filters and the paths",
+        low=0,
+        high=8192,
+        version_1=0,
+    )
+    offset_bits: int = offset_setting()
+    status_flags: bool = setting(
+        False, "Add the flags measuring, muted and cut_out to the output", version_1=False
+    )
     formats: FxFapFormats = field(default_factory=FxFapFormats)
 
     def check(self) -> None:
@@ -96,6 +183,7 @@ class FxFapConfig(Config):
         self._check_paths()
         f = self.formats
         require_unit_scale(f.sample)
+        self._check_supervision()
         if f.corr.integer < (least := self._product_integer):
             raise InputError(
                 f"formats.corr = {f.corr} needs {least} integer bits to hold the square of "
@@ -123,44 +211,71 @@ class FxFapConfig(Config):
             )
 
     def _check_paths(self) -> None:
-        for name, columns in (("paths", self.paths), ("plant_paths", self.plant_paths)):
-            if columns and len(columns) != self.speakers * self.microphones:
+        for name, sensors in (
+            ("paths", "microphones"),
+            ("plant_paths", "microphones"),
+            ("feedback_paths", "references"),
+            ("plant_feedback", "references"),
+        ):
+            columns, count = getattr(self, name), getattr(self, sensors)
+            if columns and len(columns) != self.speakers * count:
                 raise InputError(
                     f"{name} has {len(columns)} column(s), but speakers = {self.speakers} and "
-                    f"microphones = {self.microphones} need {self.speakers * self.microphones}"
+                    f"{sensors} = {count} need {self.speakers * count}"
                 )
             if not all(columns):
                 raise InputError(f"{name} holds a path without taps")
-        if self.path_length > MAX_PATH_TAPS:
+        for name, length, cure in (
+            ("paths", self.path_length, "path_taps"),
+            ("feedback_paths", self.feedback_length, "feedback_taps"),
+        ):
+            if length > MAX_PATH_TAPS:
+                raise InputError(
+                    f"{name} has {length} taps, and the limit is {MAX_PATH_TAPS}; "
+                    f"set {cure} to use their start"
+                )
+        self._hold_paths()
+
+    def _hold_paths(self) -> None:
+        """The default word of the paths grows to hold them; any other must."""
+        form = self.formats.path
+        peak = max(np.abs(each).max(initial=0) for each in (self.known_paths, self.known_feedback))
+        if peak <= (form.high + 1) * form.lsb:
+            return
+        wider = replace(form, integer=math.ceil(math.log2(peak)) + 1)
+        if str(form) != str(FxFapFormats.path):
             raise InputError(
-                f"paths has {self.path_length} taps, and the limit is {MAX_PATH_TAPS}; "
-                "set path_taps to use their start"
+                f"the paths reach {peak:g}, beyond formats.path = {form}; "
+                f"give it {wider.integer} integer bits"
             )
-        form, peak = self.formats.path, float(np.abs(self.known_paths).max())
-        if peak > (form.high + 1) * form.lsb:
+        object.__setattr__(self, "formats", replace(self.formats, path=wider))
+
+    def _check_supervision(self) -> None:
+        if self.window and (self.window < LEAST_WINDOW or self.window.bit_count() > 1):
             raise InputError(
-                f"paths reach {peak:g}, beyond formats.path = {form}; give it more integer bits"
+                f"window = {self.window} must be 0, or a power of two from {LEAST_WINDOW} on"
+            )
+        if self.measures and self.probe * self.probe_shape[1] < 2 * self.formats.sample.lsb:
+            raise InputError(
+                f"probe = {self.probe:g} is too faint for formats.sample = {self.formats.sample}"
             )
 
     def _check_products(self) -> None:
-        words = self.words
+        f, words = self.formats, self.words
         bits = self._product_integer + self.window_bits + 2 * self._finest_signal
         require_fit(bits, "formats.filtered, formats.sample and the number of coefficients")
         # Factors, result, and how many products are summed.
-        for a, b, result, terms in (
+        sums = (
             ("gain", "filtered", "coeff", 1),
             ("path", "sample", "filtered", self.path_length),
-            ("path", "sample", "error", self.speakers * self.path_length),
+            ("path", "sample", "error", self.speakers * self.longest_path),
             ("coeff", "sample", "error", self.coefficients),
             ("coeff", "filtered", "error", self.coefficients),
             ("gain", "corr", "error", 4 * self.equations),
             ("error", "inverse", "gain", 1),
-        ):
-            names = ", ".join("delta" if n == "inverse" else f"formats.{n}" for n in (a, b))
-            require_fit(
-                product_bits(words[a], words[b], words[result].frac, terms),
-                f"{names} and formats.{result}",
-            )
+        )
+        require_products(f, words, *sums)
+        for a, b, _, _ in sums:
             if b in ("sample", "filtered"):
                 require_fit(words[a].width + words[b].width, f"formats.{a} and formats.{b}")
 
@@ -183,30 +298,123 @@ class FxFapConfig(Config):
         return self.structure == "modified"
 
     @property
+    def measures(self) -> bool:
+        return self.measure != "never"
+
+    @property
+    def automatic(self) -> bool:
+        return self.step == "auto"
+
+    @property
+    def watches(self) -> bool:
+        """Whether the core follows the signals' levels."""
+        return self.automatic or self.cut_out
+
+    @property
+    def senses(self) -> bool:
+        """Whether there is work to do on the inputs before the references can be filtered."""
+        return bool(self.measures or self.feedback_length or self.offset_bits)
+
+    @property
+    def rebuilds(self) -> bool:
+        """Whether the core works out c * y."""
+        return self.modified or self.watches or self.senses
+
+    @property
     def path_length(self) -> int:
-        return self.path_taps or self._stacked(self.paths).shape[2]
+        return self.path_taps or self._secondary(self.paths).shape[2]
+
+    @property
+    def feedback_length(self) -> int:
+        """0 if nothing is neutralised."""
+        given = max(map(len, self.feedback_paths), default=0)
+        return self.neutralise * (self.feedback_taps or given or self.measures * self.path_length)
+
+    @property
+    def longest_path(self) -> int:
+        return max(self.path_length, self.feedback_length)
 
     @property
     def known_paths(self) -> Floats:
         """`[loudspeaker, microphone, tap]`, as the controller has them."""
-        whole, length = self._stacked(self.paths), self.path_length
-        return np.pad(whole, ((0, 0), (0, 0), (0, length)))[:, :, :length].copy()
+        return _with_length(self._secondary(self.paths), self.path_length)
+
+    @property
+    def known_feedback(self) -> Floats:
+        """`[loudspeaker, reference, tap]`, as the controller has them."""
+        return _with_length(self._feedback(self.feedback_paths), self.feedback_length)
 
     @property
     def path_codes(self) -> Codes:
-        return quantise(self.known_paths, self.formats.path)
+        return quantise(self.known_paths, self.path_format)
+
+    @property
+    def feedback_codes(self) -> Codes:
+        return quantise(self.known_feedback, self.path_format)
 
     @property
     def true_paths(self) -> Floats:
-        """The same for the simulated room, never cut."""
-        return self._stacked(self.plant_paths or self.paths)
+        """`known_paths` for the simulated room, never cut."""
+        return self._secondary(self.plant_paths or self.paths)
 
-    def _stacked(self, columns: tuple[tuple[float, ...], ...]) -> Floats:
+    @property
+    def true_feedback(self) -> Floats:
+        return self._feedback(self.plant_feedback or self.feedback_paths)
+
+    def _secondary(self, columns: Columns) -> Floats:
         if not columns:
             return synthetic_paths(self.speakers, self.microphones)
-        length = max(map(len, columns))
-        rows = [np.pad(column, (0, length - len(column))) for column in columns]
-        return np.reshape(rows, (self.speakers, self.microphones, length))
+        return _stacked(columns, self.speakers)
+
+    def _feedback(self, columns: Columns) -> Floats:
+        return _stacked(columns or ((0.0,),) * self.filters, self.speakers)
+
+    @property
+    def measure_length(self) -> int:
+        """Samples in which the paths are updated. `longest_path` more come first, to fill y."""
+        each = tuning.SAMPLES_PER_TAP * (2 if self.feedback_length else 1)
+        return self.measure_samples or each * self.speakers * self.longest_path
+
+    @property
+    def probe_shape(self) -> tuple[float, float]:
+        """The pole, and the level of the white noise for a probe of level 1."""
+        form = tuning.PROBE_SHAPE
+        pole = form.code(self.probe_pole) * form.lsb
+        return pole, form.code(math.sqrt(1 - pole**2)) * form.lsb
+
+    @property
+    def level_bits(self) -> int:
+        """The window is 2 to this power."""
+        usual = max(min(self.taps, 512), self.longest_path, 64)
+        return ((self.window or usual) - 1).bit_length()
+
+    @property
+    def taps_bits(self) -> int:
+        return (self.taps - 1).bit_length()
+
+    @property
+    def path_format(self) -> Format:
+        """`formats.path`, with what a measurement needs."""
+        form = self.formats.path
+        if not self.measures:
+            return form
+        integer, frac = form.integer + tuning.PATH_HEADROOM, form.frac + tuning.PATH_GUARD
+        return replace(form, integer=integer, frac=frac)
+
+    @property
+    def probe_format(self) -> Format:
+        return Format(0, self.formats.sample.frac, signed=False)
+
+    @property
+    def added_format(self) -> Format:
+        """What step control adds to delta. It leaves room for R."""
+        corr = self.corr_format
+        return Format(corr.integer - 2, corr.frac, signed=False, rounding="floor")
+
+    @property
+    def delta_format(self) -> Format:
+        """Their sum."""
+        return replace(self.corr_format, rounding="floor", overflow="saturate")
 
     @property
     def _product_integer(self) -> int:
@@ -240,7 +448,8 @@ class FxFapConfig(Config):
 
     @property
     def words(self) -> dict[str, Format]:
-        return self.formats.named() | {"corr": self.corr_format, "inverse": self.inverse_format}
+        derived = {"corr": self.corr_format, "inverse": self.inverse_format}
+        return self.formats.named() | derived | {"path": self.path_format}
 
     @property
     def inputs(self) -> dict[str, Format]:
@@ -257,19 +466,40 @@ class FxFapConfig(Config):
 
     @property
     def flags(self) -> tuple[str, ...]:
-        return ("saturated", "clipped")
+        return ("saturated", "clipped") + ("measuring", "muted", "cut_out") * self.status_flags
 
     @property
     def controls(self) -> dict[str, Control]:
         freeze = "1 stops adaptation and leak; the filters go on"
-        return step_controls(self.mu, self.delta, self.corr_format, freeze_doc=freeze)
+        controls = step_controls(self.mu, self.delta, self.corr_format, freeze_doc=freeze)
+        if self.measures:
+            command = "Each change of this number starts a measurement of the paths"
+            controls["measure"] = Control(tuning.REQUEST, 0, command)
+            controls["probe"] = Control(self.probe_format, self.probe, "Level of its noise")
+        return controls
 
     @property
     def tables(self) -> dict[str, Table]:
-        f, taps = self.formats, self.speakers * self.microphones * self.path_length
-        return {
+        path, taps = self.path_format, self.speakers * self.microphones * self.path_length
+        tables = {
             "coeff": Table(
-                f.coeff, self.coefficients, "Coefficients by loudspeaker, reference, tap"
+                self.formats.coeff, self.coefficients, "Coefficients by loudspeaker, reference, tap"
             ),
-            "paths": Table(f.path, taps, "Secondary paths by loudspeaker, microphone, tap"),
+            "paths": Table(path, taps, "Secondary paths by loudspeaker, microphone, tap"),
         }
+        if taps := self.filters * self.feedback_length:
+            tables["feedback"] = Table(path, taps, "Feedback paths by loudspeaker, reference, tap")
+        if self.cut_out or self.measures:
+            doc = "Samples left to measure; 1 while muted; pauses so far; cut-outs so far"
+            tables["report"] = Table(tuning.COUNT, len(tuning.REPORT), doc, writable=False)
+        return tables
+
+
+def _stacked(columns: Columns, speakers: int) -> Floats:
+    length = max(map(len, columns))
+    rows = [np.pad(column, (0, length - len(column))) for column in columns]
+    return np.reshape(rows, (speakers, -1, length))
+
+
+def _with_length(paths: Floats, length: int) -> Floats:
+    return np.pad(paths, ((0, 0), (0, 0), (0, length)))[:, :, :length].copy()

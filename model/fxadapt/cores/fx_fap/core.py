@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,18 +13,19 @@ from fxadapt.arrays import Codes, Floats
 from fxadapt.cores.fx_fap.acoustics import NOISE_POLES, RATE, at_microphones
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.model import FxFapModel
+from fxadapt.cores.fx_fap.outcome import Tally, remarks
 from fxadapt.cores.fx_fap.plant import RoomPlant, new_room
 from fxadapt.cores.fx_fap.reference import FxFapReference, control_filters
+from fxadapt.cores.fx_fap.tailoring import tailored
 from fxadapt.fixed.convert import to_codes
 from fxadapt.fixed.format import Format
 from fxadapt.frame.core import Core
 from fxadapt.frame.engine import Engine, FixedEngine
-from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.scenes import Scene, as_pcm, coloured_noise, room
 
 _LEVEL = 10 ** (-24 / 20)
-# The printed structure diverges from about twice this step with the synthetic paths.
-_PRINTED_MU = 0.1
+# What each engine has done to the noise. It cannot know that itself, as it hears only the errors.
+_TALLIES: WeakKeyDictionary[Engine[FxFapConfig], Tally] = WeakKeyDictionary()
 
 
 class FxFap(Core[FxFapConfig]):
@@ -47,6 +49,17 @@ class FxFap(Core[FxFapConfig]):
         return self.config.numbered("error", self.config.microphones)
 
     def connect(self, engine: Engine[FxFapConfig]) -> Callable[[Floats], Floats]:
+        loop = self._loop(engine)
+        _TALLIES[engine] = tally = Tally(self.config)
+
+        def process(signals: Floats) -> Floats:
+            heard = loop(signals)
+            tally.add(signals[:, self.config.references :], heard)
+            return heard
+
+        return process
+
+    def _loop(self, engine: Engine[FxFapConfig]) -> Callable[[Floats], Floats]:
         if isinstance(engine, FxFapReference):
             return partial(engine.process_loop, new_room(self.config, rounds=False))
         plant = self.plant()
@@ -69,7 +82,11 @@ class FxFap(Core[FxFapConfig]):
         """Resonant references at -24 dBFS. The noises are ones that the loudspeakers can cancel,
         whatever the paths, but for a hiss 40 dB down."""
         config, rng = self.config, np.random.default_rng(seed)
-        count, bits = samples or max(16 * RATE, 100 * config.taps), config.formats.sample.width
+        learning = max(16 * RATE, 100 * config.taps)
+        if config.measure == "at-reset":
+            # The second half, by which a run is judged, must come after the measurement.
+            learning += 2 * config.measure_length
+        count, bits = samples or learning, config.formats.sample.width
         sources = [coloured_noise(rng, count, NOISE_POLES) for _ in range(config.references)]
         references = as_pcm(_LEVEL * np.column_stack(sources), bits)
         filters = np.array([room(rng, config.taps) for _ in range(config.filters)])
@@ -89,23 +106,9 @@ class FxFap(Core[FxFapConfig]):
         return control_filters(z, np.ldexp(state["weights"], -formats.gain.frac), older)
 
     def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
-        notes = []
-        if not self.config.paths:
-            notes.append("The secondary paths are synthetic; give your own with --set paths=FILE.")
-        reference, noise = start.inputs[:, [0, self.config.references]].T
-        lag = echo_lag(reference, noise, int(start.rate))
-        if lag is not None and lag < 0:
-            notes.append(
-                f"The noise comes {-lag} samples before the reference, so only its tones can be "
-                "cancelled: are the files swapped?"
-            )
-        return self, notes
+        config, notes = tailored(self.config, start, given)
+        return type(self)(config), notes
 
     def remarks(self, engine: Engine[FxFapConfig]) -> list[str]:
-        clipped = engine.flagged["clipped"] if isinstance(engine, FixedEngine) else 0
-        if not clipped:
-            return []
-        cure = "Check the paths, their sign and their delay, or raise delta."
-        if not self.config.modified and self.config.mu > _PRINTED_MU:
-            cure = f"The printed structure is seldom stable with mu above {_PRINTED_MU}."
-        return [f"A loudspeaker clipped in {clipped:,} samples. {cure}"]
+        tally = _TALLIES.get(engine)
+        return list(remarks(self.config, engine, tally.removed_db if tally else np.nan))

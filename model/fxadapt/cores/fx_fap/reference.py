@@ -7,10 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fxadapt.arrays import Floats
+from fxadapt.cores.fx_fap import float_supervisor as supervisor
 from fxadapt.cores.fx_fap.config import FxFapConfig
-from fxadapt.cores.fx_fap.plant import Room, hear
+from fxadapt.cores.fx_fap.plan import Plan, new_plan
+from fxadapt.cores.fx_fap.plant import Room, hear, sense
+from fxadapt.cores.fx_fap.probe import next_signs
+from fxadapt.cores.fx_fap.tuning import REPORT
 from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.records import Scalars
 from fxadapt.frame.engine import Reference
+from fxadapt.parts.dc_blocker.reference import Blocker, block, new_blocker
 from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import push
 from fxadapt.parts.projection import float_solver
@@ -20,37 +26,68 @@ class _State(NamedTuple):
     """Histories are newest first. `u` is `[n, filter, age]`, and `r` is `[m, equation]`."""
 
     c: Floats
+    f: Floats
     x: Floats
     y: Floats
     u: Floats
     z: Floats
     r: Floats
     projection: float_solver.Projection
-    # What the modified structure adds to the next errors: c * y - u'h.
-    offset: Floats
+    # The references and errors as the controller uses them; c * y; u'h of the sample before.
+    sensed: Floats
+    played: Floats
+    predicted: Floats
+    # The probe's white noise, and the rebuilt signals of the sample before.
+    v: Floats
+    rebuilt: Floats
+    blocker: Blocker
+    watch: Scalars
+    plan: Plan
     mu: float
+    delta: float
     leak: float
-    modified: bool
+    level: float
+    pole: float
 
 
 class FxFapReference(Reference[FxFapConfig]):
     def reset(self) -> None:
         config = self.config
         J, M, N, L = config.references, config.speakers, config.microphones, config.taps
-        Lc, Np = config.path_length, config.equations
+        Lc, Np, plan = config.path_length, config.equations, new_plan(config)
         self._state = _State(
             c=config.known_paths,
+            f=config.known_feedback,
             x=np.zeros((J, max(Lc, L + 1))),
-            y=np.zeros((M, Lc)),
+            y=np.zeros((M, config.longest_path)),
             u=np.zeros((N, J * M, L + config.order)),
             z=np.zeros((J * M, L)),
             r=np.zeros((M, Np - N)),
             projection=float_solver.new_projection(Np, config.delta),
-            offset=np.zeros(N),
+            sensed=np.zeros(J + N),
+            played=np.zeros(N),
+            predicted=np.zeros(N),
+            v=np.zeros((M, config.longest_path)),
+            rebuilt=np.zeros(J + N),
+            blocker=new_blocker(J + N, config.offset_bits),
+            watch=supervisor.new_watch(plan, config.measure == "at-reset"),
+            plan=plan,
             mu=config.mu,
+            delta=config.delta,
             leak=2.0**-config.leak_bits if config.leak_bits and config.mu else 0.0,
-            modified=config.modified,
+            level=config.probe * config.probe_shape[1],
+            pole=config.probe_shape[0],
         )
+
+    @property
+    def paths(self) -> Floats:
+        """The secondary paths in use, as given or as measured."""
+        return self._state.c
+
+    @property
+    def report(self) -> list[int]:
+        """What the table `report` holds."""
+        return [int(self._state.watch[name]) for name in REPORT]
 
     def process_block(self, block: Floats) -> Floats:
         speakers = np.empty((len(block), self.config.speakers))
@@ -80,29 +117,59 @@ def control_filters(z: Floats, s: Floats, u: Floats) -> Floats:
 
 
 @kernel
+def _sense(state: _State, beat: Floats) -> None:
+    """Take the loudspeakers out of the references, and the offsets out of all inputs."""
+    sensed, y, J = state.sensed, state.y, len(state.x)
+    for i in range(len(beat)):
+        sensed[i] = beat[i]
+    state.played[:] = 0
+    for m in range(len(y)):
+        for j in range(J):
+            sensed[j] += inner(state.f[m, j], y[m])
+        for n in range(len(state.played)):
+            state.played[n] += inner(state.c[m, n], y[m])
+    block(state.blocker, sensed)
+
+
+@kernel
+def _identify(state: _State, step: float) -> None:
+    """LMS for all the paths. What the loudspeakers leave in the rebuilt signals is the error.
+
+    It goes through the inverse of the probe's filter, so that LMS sees white noise.
+    """
+    J = len(state.x)
+    if state.watch.measuring > state.plan.measure_length:
+        state.c[:], state.f[:] = 0, 0
+    for i in range(len(state.sensed)):
+        rebuilt = state.sensed[i] + (state.played[i - J] if i >= J else 0.0)
+        error, state.rebuilt[i] = rebuilt - state.pole * state.rebuilt[i], rebuilt
+        for m in range(len(state.v)):
+            add_scaled(state.c[m, i - J] if i >= J else state.f[m, i], -step * error, state.v[m])
+
+
+@kernel
 def _adapt(state: _State, e: Floats) -> None:
     """Steps 4 to 6 for the sample before, whose errors have just come."""
-    s, z, N = state.projection.s, state.z, len(e)
+    s, z, N, watch = state.projection.s, state.z, len(e), state.watch
     for n in range(N - 1, -1, -1):
-        float_solver.push_error(state.projection, e[n] + state.offset[n])
-    float_solver.adapt(state.projection, state.mu, False)
+        offset = state.played[n] - state.predicted[n] if state.plan.modified else 0.0
+        float_solver.push_error(state.projection, e[n] + offset)
+    float_solver.adapt(state.projection, state.mu if watch.adapts else 0.0, False)
 
-    clipped = False
-    for y in state.y:
-        clipped |= abs(y[0]) == 1
     for index in range(len(z)):
-        if clipped:
+        if watch.forgets and state.mu:
+            z[index] = 0
+        elif watch.clipped:
             add_scaled(z[index], -state.leak, z[index])
         for n in range(N):
             add_scaled(z[index], s[len(s) - N + n], state.u[n, index, len(s) // N - 1 :])
 
 
 @kernel
-def _control(state: _State, references: Floats, speakers: Floats) -> None:
-    """Steps 1 to 3."""
-    c, x, u, z, r = state.c, state.x, state.u, state.z, state.r
-    R, s = state.projection.R, state.projection.s
-    J, M, N, L = len(x), len(speakers), len(u), z.shape[1]
+def _correlate(state: _State, references: Floats) -> None:
+    """Steps 1 and 2."""
+    c, x, u, r, R = state.c, state.x, state.u, state.r, state.projection.R
+    J, M, N, L = len(x), len(c), len(u), state.z.shape[1]
     for j in range(J):
         push(x[j], references[j])
         for m in range(M):
@@ -123,35 +190,61 @@ def _control(state: _State, references: Floats, speakers: Floats) -> None:
         for n in range(N if i else 0):
             R[b, n] = R[n, b]
 
-    for m in range(M):
-        y = inner(r[m], s)
+    energy = np.trace(R[:N, :N])
+    added = supervisor.regularise(state.watch, state.plan, energy) if state.plan.automatic else 0.0
+    for _ in range(N):
+        push(state.projection.deltas, state.delta + added)
+
+
+@kernel
+def _drive(state: _State, speakers: Floats) -> None:
+    """Step 3, and u'h for the modified structure."""
+    x, u, z, watch = state.x, state.u, state.z, state.watch
+    R, s, J, N = state.projection.R, state.projection.s, len(x), len(u)
+    watch.clipped, watch.signs = 0, next_signs(int(watch.signs))
+    for m in range(len(speakers)):
+        y = inner(state.r[m], s)
         for j in range(J):
             y += inner(z[m * J + j], x[j])
-        speakers[m] = min(max(y, -1.0), 1.0)
+        watch.clipped = watch.clipped or abs(y) >= 1
+        speakers[m] = min(max(y, -1.0), 1.0) * watch.fade
+        if watch.measuring:
+            push(state.v[m], -state.level if int(watch.signs) >> m & 1 else state.level)
+            speakers[m] = min(max(state.v[m, 0] + state.pole * state.y[m, 0], -1.0), 1.0)
         push(state.y[m], speakers[m])
 
-    for n in range(N if state.modified else 0):
-        state.offset[n] = -inner(R[n, N:], s)
-        for f in range(J * M):
-            state.offset[n] -= inner(z[f], u[n, f])
-        for m in range(M):
-            state.offset[n] += inner(c[m, n], state.y[m])
+    for n in range(N if state.plan.modified else 0):
+        state.predicted[n] = inner(R[n, N:], s)
+        for f in range(len(z)):
+            state.predicted[n] += inner(z[f], u[n, f])
+
+
+@kernel
+def _answer(state: _State, beat: Floats, speakers: Floats) -> None:
+    watch, plan, J = state.watch, state.plan, len(state.x)
+    _sense(state, beat)
+    step = supervisor.path_step(watch, plan, state.level)
+    references, errors = state.sensed[:J], state.sensed[J:]
+    supervisor.supervise(watch, plan, references, errors, state.played)
+    _adapt(state, errors)
+    _correlate(state, references)
+    if watch.measuring:
+        _identify(state, step)
+    _drive(state, speakers)
 
 
 @kernel
 def _open_loop(state: _State, beats: Floats, speakers: Floats) -> None:
-    J = len(state.x)
     for k in range(len(beats)):
-        _adapt(state, beats[k, J:])
-        _control(state, beats[k, :J], speakers[k])
+        _answer(state, beats[k], speakers[k])
 
 
 @kernel
 def _closed_loop(state: _State, room: Room, signals: Floats, heard: Floats) -> None:
-    J, speakers = len(state.x), np.empty(len(state.y))
+    J, beat, speakers = len(state.x), np.empty(signals.shape[1]), np.empty(len(state.y))
     for k in range(len(signals)):
-        _adapt(state, room.errors)
-        _control(state, signals[k, :J], speakers)
+        sense(room, signals[k, :J], beat)
+        _answer(state, beat, speakers)
         hear(room, speakers, signals[k, J:])
         for n in range(len(room.errors)):
             heard[k, n] = room.errors[n]

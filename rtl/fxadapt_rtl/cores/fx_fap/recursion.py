@@ -7,31 +7,43 @@ from itertools import product
 from amaranth import Signal
 
 from fxadapt.cores.fx_fap.config import FxFapConfig
+from fxadapt.cores.fx_fap.tuning import FLAG
 from fxadapt.parts.projection.config import MU
 from fxadapt_rtl.component import shape
+from fxadapt_rtl.cores.fx_fap.cut_out import CutOut
+from fxadapt_rtl.cores.fx_fap.levels import Levels
+from fxadapt_rtl.cores.fx_fap.measurement import Measurement
+from fxadapt_rtl.cores.fx_fap.step_control import StepControl
 from fxadapt_rtl.cores.fx_fap.vectors import VectorUnit
+from fxadapt_rtl.parts.dc_blocker import without_offsets
 from fxadapt_rtl.parts.projection.solver import add_gains, invert, solve
 from fxadapt_rtl.schedule.program import Program
-from fxadapt_rtl.schedule.terms import Cell, Expression, dot
+from fxadapt_rtl.schedule.terms import Cell, Expression, dot, nonzero, select, when
 
 
 class Recursion:
-    """The routine "sample" solves for the sample before, then makes this one's outputs.
+    """The routine "sample" solves for the sample before, then makes this one's outputs. If the
+    core `senses`, the routine "sense" comes first and makes the references that are filtered.
 
-    It reads the registers of `vectors`, and `references`, `errors`, `mu` and `delta`. It gives
-    `speakers`, and the `steps` for the next update. A loudspeaker's overflow is reported as
-    "clipped".
+    They read the registers of `vectors`, and `inputs`, `mu`, `delta` and `clipped`, the flag of the
+    sample before. They give `references`, `speakers`, and the `steps` and `forgets` for the next
+    update. A loudspeaker's overflow is reported as "clipped".
     """
 
     def __init__(self, config: FxFapConfig, vectors: VectorUnit) -> None:
         self._config, self._vectors, self._words = config, vectors, config.words
         self.program = p = Program()
-        N, order, words = config.microphones, config.order, self._words
-        self.references = self._signals("reference", "sample", config.references)
-        self.errors = self._signals("error", "sample", N)
+        J, N, order, words = config.references, config.microphones, config.order, self._words
+        self.inputs = self._signals("input", "sample", J + N)
+        self.references = self._signals("x", "sample", J) if config.senses else self.inputs[:J]
         self.speakers = self._signals("speaker", "sample", config.speakers)
         self.steps = self._signals("step", "gain", N)
         self.mu, self.delta = Signal(shape(MU)), Signal(shape(words["corr"]))
+        self.clipped, self.forgets = Signal(name="was_clipped"), Signal(name="forgets")
+        self._sensed = [self._input(each, "sample") for each in self.inputs]
+        self._played = [self._input(each, "error") for each in vectors.played]
+        self.measurement = Measurement(p, config) if config.measures else None
+        self.cut_out = CutOut(p, config) if config.cut_out else None
 
         # Entry [n, other, lag] is u_n times the older u_other, for this sample and those before.
         self._diagonals = {
@@ -49,9 +61,18 @@ class Recursion:
             [[p.line(words["filtered"], order + 1) for _ in row] for row in vectors.u]
             for _ in range(2)
         )
+        if config.senses:
+            with p.routine("sense"):
+                self._sense()
         with p.routine("sample", advance=True):
-            self._adapt()
-            self._correlate()
+            levels = Levels(p, config, self._sensed, self._played) if config.watches else None
+            mu, forgets = self._supervise(levels)
+            self._adapt(mu)
+            delta = self._input(self.delta, "corr")
+            step = StepControl(p, config, levels) if levels and config.automatic else None
+            energies = self._correlate(step.regularisation(delta) if step else delta)
+            if step:
+                step.gather(energies, forgets)
             self._predict()
             self._drive()
 
@@ -70,14 +91,39 @@ class Recursion:
         (i, n), (j, other) = (divmod(each, self._config.microphones) for each in sorted((a, b)))
         return self._diagonals[n, other, j - i][1 + i]
 
-    def _adapt(self) -> None:
+    def _sense(self) -> None:
+        """Take the loudspeakers out of the references, and the offsets out of all inputs."""
+        p, sample, inputs = self.program, self._words["sample"], self._sensed
+        for j, register in enumerate(self._vectors.returned):
+            inputs[j] = p.let(sample, inputs[j] + self._input(register, "error"))
+        sensed = [p.output(each, sample) for each in self.references]
+        sensed += [p.state(sample) for _ in self._played]
+        values = without_offsets(p, inputs, self._config.offset_bits)
+        self._sensed = [p.set(cell, value) for cell, value in zip(sensed, values, strict=True)]
+        if self.measurement:
+            self.measurement.learn(self._sensed, self._played)
+
+    def _supervise(self, levels: Levels | None) -> tuple[Cell, Cell | None]:
+        """The step in force, and whether z is to be forgotten."""
+        p, mu = self.program, self.program.input(self.mu, MU)
+        measuring = self.measurement.measuring if self.measurement else None
+        forgets: Expression
+        if self.cut_out and levels:
+            held, forgets = self.cut_out.watch(levels, p.input(self.clipped, FLAG), measuring)
+        elif measuring:
+            held, forgets = nonzero(measuring), measuring
+        else:
+            return mu, None
+        return p.let(MU, when(~held, mu), None), p.set(p.output(self.forgets, FLAG), forgets, None)
+
+    def _adapt(self, mu: Cell) -> None:
         p, config, words = self.program, self._config, self._words
-        N, mu = config.microphones, p.input(self.mu, MU)
+        N = config.microphones
         errors = self._by_equation([p.line(words["error"], config.order) for _ in range(N)])
         for n in range(N):
-            error: Expression = self._input(self.errors[n], "sample")
+            error: Expression = self._sensed[config.references + n]
             if config.modified:
-                error += self._input(self._vectors.played[n], "error") - self._predicted[n]
+                error += self._played[n] - self._predicted[n]
             p.set(errors[n], error)
         add_gains(p, self.weights, solve(p, self, errors, mu, words["gain"], N), mu, N)
         for step, weight in zip(self.steps, self.weights[-N:], strict=True):
@@ -94,22 +140,25 @@ class Recursion:
         )
         return self.program.set(exact, exact + dot(enters, next(older)) - dot(leaves, next(older)))
 
-    def _correlate(self) -> None:
-        p, vectors = self.program, self._vectors
+    def _correlate(self, regularisation: Cell) -> list[Cell]:
+        """Gives each u_n'u_n."""
+        p, vectors, energies = self.program, self._vectors, []
         for lines, registers in (
             (self._entering, vectors.u_entering),
             (self._leaving, vectors.u_leaving),
         ):
             for n, index in product(range(len(lines)), range(self._config.filters)):
                 p.set(lines[n][index][0], self._input(registers[n][index], "filtered"))
-        delta = p.set(self._deltas[0], self._input(self.delta, "corr"))
+        delta = p.set(self._deltas[0], regularisation)
         for (n, other, lag), diagonal in self._diagonals.items():
             newest = ([line[0] for line in lines[n]] for lines in (self._entering, self._leaving))
             exact = self._slide(next(newest), next(newest), other, lag)
             if n == other and not lag:
                 invert(p, self._inverses[n][0], p.set(diagonal[0], delta + exact))
+                energies.append(exact)
             else:
                 p.set(diagonal[0], exact)
+        return energies
 
     @property
     def _waiting(self) -> list[tuple[int, int]]:
@@ -125,9 +174,10 @@ class Recursion:
 
     def _drive(self) -> None:
         p, words, J = self.program, self._words, self._config.references
+        leaving = [self._input(each, "sample") for each in self._vectors.x_leaving]
         enters, leaves = (
-            [p.let(words["sample"], self._input(each, "sample")) for each in signals]
-            for signals in (self.references, self._vectors.x_leaving)
+            [p.let(words["sample"], each) for each in cells]
+            for cells in (self._sensed[:J], leaving)
         )
         for m, (speaker, register) in enumerate(
             zip(self.speakers, self._vectors.drives, strict=True)
@@ -135,4 +185,16 @@ class Recursion:
             sums = [self._slide(enters, leaves, n, lag, m * J) for lag, n in self._waiting]
             row = [p.let(words["corr"], exact) for exact in sums]
             total = p.let(words["error"], self._input(register, "error") + dot(row, self.weights))
-            p.set(p.output(speaker, words["sample"]), total, "clipped")
+            self._play(m, p.output(speaker, words["sample"]), total)
+
+    def _play(self, m: int, speaker: Cell, total: Cell) -> None:
+        p = self.program
+        if not self.cut_out and not self.measurement:
+            p.set(speaker, total, "clipped")
+            return
+        y = p.let(speaker.format, total, "clipped")
+        sound: Expression = y * self.cut_out.fade if self.cut_out else y
+        if self.measurement:
+            probe, control = self.measurement.play(m, speaker), p.let(y.format, sound, None)
+            sound = select(nonzero(self.measurement.measuring), probe, control)
+        p.set(speaker, sound, None)

@@ -1,0 +1,117 @@
+"""What a user is told when a run has ended."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.cores.fx_fap.config import FxFapConfig
+from fxadapt.cores.fx_fap.reference import FxFapReference
+from fxadapt.cores.fx_fap.tailoring import AUTO_MU
+from fxadapt.cores.fx_fap.tuning import REPORT
+from fxadapt.frame.engine import Engine, FixedEngine
+
+# The printed structure diverges from about twice this step with the synthetic paths.
+_PRINTED_MU = 0.1
+_WORTHWHILE_DB = 1.0
+_GOOD_PATHS_DB = -20.0
+
+
+class Tally:
+    """The noises and the errors over the later part of a run, without their offsets."""
+
+    def __init__(self, config: FxFapConfig) -> None:
+        self._skip = (config.measure_length + config.longest_path) * (config.measure == "at-reset")
+        # For the stretch before this one and for this one, which is as long as all before it:
+        # sums and sums of squares, of noises and of errors.
+        self._sums = np.zeros((2, 2, 2, config.microphones))
+        self._counts, self._total = [0, 0], 0
+
+    def add(self, noises: Floats, errors: Floats) -> None:
+        both = np.array([noises, errors])[:, self._skip :]
+        self._skip = max(self._skip - len(noises), 0)
+        while both.shape[1]:
+            if not (room := max(self._total - 2 * self._counts[1], 0)):
+                self._sums[0], self._sums[1], self._counts = self._sums[1], 0, [self._counts[1], 0]
+                room = max(self._total, 1)
+            part, both = both[:, :room], both[:, room:]
+            self._sums[1] += [part.sum(axis=1), np.square(part).sum(axis=1)]
+            self._counts[1] += part.shape[1]
+            self._total += part.shape[1]
+
+    @property
+    def removed_db(self) -> float:
+        """NaN if there has been no noise."""
+        sums, squares = self._sums.sum(axis=0)
+        before, after = np.sum(squares - sums**2 / max(sum(self._counts), 1), axis=1)
+        return float(10 * np.log10(before / max(after, 1e-30))) if before > 1e-12 else np.nan
+
+
+def remarks(config: FxFapConfig, engine: Engine[FxFapConfig], removed_db: float) -> Iterator[str]:
+    if isinstance(engine, FixedEngine):
+        state, clipped = engine.state(), engine.flagged["clipped"]
+        counts = list(state.get("report", ()))
+        paths: Floats = np.ldexp(state["paths"], -config.path_format.frac)
+    else:
+        assert isinstance(engine, FxFapReference)
+        counts, paths, clipped = engine.report, engine.paths, 0
+    report = dict.fromkeys(REPORT, 0) | dict(zip(REPORT, counts, strict=False))
+    if left := report["measuring"]:
+        yield (
+            f"The run ended {left:,} samples before the measurement did, so nothing was "
+            "cancelled. Give longer files, or lower measure_samples."
+        )
+        return
+    if config.measure == "at-reset":
+        yield _accuracy(config, paths.reshape(config.known_paths.shape))
+    faults = []
+    if report["cut_outs"]:
+        faults.append(
+            f"The controller made the noise louder and cut out {report['cut_outs']} time(s)."
+        )
+    elif report["pauses"]:
+        yield f"The cut-out paused the loudspeakers {report['pauses']} time(s), and found no fault."
+    if clipped:
+        faults.append(f"A loudspeaker clipped in {clipped:,} samples.")
+    if removed_db < -0.5:
+        faults.append(f"In the end the noise was {-removed_db:.1f} dB louder than without control.")
+    elif removed_db < _WORTHWHILE_DB:
+        faults.append("In the end next to no noise was removed.")
+    if faults:
+        yield " ".join([*faults, *_cures(config, bool(clipped))])
+
+
+def _accuracy(config: FxFapConfig, measured: Floats) -> str:
+    true = config.true_paths
+    if not true.any():
+        return "The loudspeakers do not reach the error microphones, so no path was found."
+    length = max(true.shape[2], measured.shape[2])
+    a, b = (
+        np.pad(each, ((0, 0), (0, 0), (0, length - each.shape[2]))) for each in (true, measured)
+    )
+    miss = 10 * np.log10(max(np.sum((a - b) ** 2) / np.sum(a**2), 1e-12))
+    cure = " Raise probe, measure_samples or path_taps." if miss > _GOOD_PATHS_DB else ""
+    return f"The error of the measured secondary paths is {miss:.1f} dB.{cure}"
+
+
+def _cures(config: FxFapConfig, clipped: bool) -> Iterator[str]:
+    if not config.mu:
+        yield "With mu = 0 nothing is learnt."
+        return
+    if not config.modified and config.mu > _PRINTED_MU:
+        yield f"The printed structure is seldom stable with mu above {_PRINTED_MU}."
+        return
+    if config.true_feedback.any() and not config.feedback_length:
+        yield "The loudspeakers reach the references: give feedback_paths, with neutralise=true."
+    if config.measure != "at-reset":
+        yield "Check the paths, their sign and their delay, or measure them with measure=at-reset."
+    if not config.automatic:
+        yield f"Try step=auto with mu={AUTO_MU[config.structure]}, or a smaller mu."
+    if config.taps < 2 * config.path_length and config.taps < 2048:
+        yield f"Try longer filters: taps={min(4 * config.path_length, 2048)}."
+    if clipped:
+        yield "The loudspeakers may be too weak for this noise."
+    else:
+        yield "The references must carry the noise, and early enough for the loudspeakers."

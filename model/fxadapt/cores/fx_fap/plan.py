@@ -1,0 +1,42 @@
+"""The whole numbers of a config, as the kernels of reference and model take them."""
+
+from typing import NamedTuple
+
+from fxadapt.cores.fx_fap.config import FxFapConfig
+from fxadapt.cores.fx_fap.tuning import Times, times
+
+
+class Plan(NamedTuple):
+    modified: bool
+    rebuilds: bool
+    watches: bool
+    automatic: bool
+    cut_out: bool
+    level_bits: int
+    taps_bits: int
+    window_bits: int
+    times: Times
+    measures: bool
+    # A measurement's samples: those that update the paths, and all.
+    measure_length: int
+    measure_total: int
+    # The taps of all the paths to one microphone.
+    unknowns: int
+
+
+def new_plan(config: FxFapConfig) -> Plan:
+    return Plan(
+        modified=config.modified,
+        rebuilds=config.rebuilds,
+        watches=config.watches,
+        automatic=config.automatic,
+        cut_out=config.cut_out,
+        level_bits=config.level_bits,
+        taps_bits=config.taps_bits,
+        window_bits=config.window_bits,
+        times=times(1 << config.level_bits),
+        measures=config.measures,
+        measure_length=config.measure_length,
+        measure_total=config.measure_length + config.longest_path,
+        unknowns=config.speakers * config.longest_path,
+    )

@@ -1,0 +1,1 @@
+"""Takes the offset out of sampled signals."""
