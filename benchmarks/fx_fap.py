@@ -1,7 +1,6 @@
 """The figures of docs/cores/fx-fap.md: `python -m benchmarks.fx_fap [PART...]`."""
 
 import sys
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -14,14 +13,25 @@ from fxadapt.cores.fx_fap.trials import (
     as_setting,
     draw,
     in_fixed_point,
-    in_float,
-    learning_curve,
-    lms,
 )
 from fxadapt.signals.measures import reduction_db
 from fxadapt_rtl.component import component
-from tests.data import read
+from tests.noise_control import ALL, FEEDBACK_GAIN, WRONG, feedback, measuring, rig
 
+_TUNED = (((0,), (0,)), ((1,), (2,)), (ALL, ALL))
+# The constants were chosen on the first, and no other was looked at before they were fixed.
+RIGS = {
+    "tuned": [(noise, *ends) for noise in ("aircraft", "traffic") for ends in _TUNED],
+    "set aside": [
+        *(
+            (noise, *ends)
+            for noise in ("cleaner", "machine")
+            for ends in (((2,), (0,)), (ALL, ALL))
+        ),
+        ("aircraft", (3,), (1,)),
+        ("traffic", (3,), (3,)),
+    ],
+}
 SYSTEMS = {"1-2-1": (2, 1), "1-6-2": (6, 2)}
 # Each with a step that suits it.
 STRUCTURES = (("modified", 0.5), ("modified", 0.1), ("printed", 0.05))
@@ -30,7 +40,11 @@ STRUCTURES = (("modified", 0.5), ("modified", 0.1), ("printed", 0.05))
 def system(name, **settings):
     speakers, microphones = SYSTEMS[name]
     return FxFapConfig(
-        speakers=speakers, microphones=microphones, delta=0.001 * speakers, **settings
+        speakers=speakers,
+        microphones=microphones,
+        delta=0.001 * speakers,
+        cut_out=False,
+        **settings,
     )
 
 
@@ -40,24 +54,67 @@ def removed(controller, config, signals):
     return reduction_db(signals[half:, 1:], controller(config, signals)[half:])
 
 
-def noises():
+def _rows(rigs):
+    for kind, each in rigs.items():
+        for noise, speakers, microphones in each:
+            ends = ("".join(str(n + 1) for n in side) for side in (speakers, microphones))
+            yield f"  {kind:10}{noise:9}{' to '.join(ends):13}", (noise, speakers, microphones)
+
+
+def depth():
+    print("dB removed in the second half: core, NLMS at its best step, Wiener limit. Then seconds")
+    print("to within 3 dB of that NLMS: core, NLMS. With the core's taps, then NLMS with 512")
+    for label, key in _rows(RIGS):
+        each = rig(*key)
+        errors, model = each.run()
+        print(f"{label}{model.config.taps:5}{each.depth(errors):6.1f}", end="")
+        for taps in (model.config.taps, 512):
+            nlms, limit = each.best_nlms(taps), each.depth(each.wiener(taps))
+            times = (each.seconds_to(e, each.depth(nlms) - 3) for e in (errors, nlms))
+            print(f" |{each.depth(nlms):5.1f}{limit:5.1f}", *(f"{t:.2f}" for t in times), end="")
+        print(f" | pauses and cut-outs {model.report[2:]}", flush=True)
+
+
+def cut_out():
     print(
-        "Recorded noise at 1 kHz in five rooms: dB removed in the second second / the second half"
+        "Wrong paths: dB louder in the worst second, with the cut-out and without; clipped samples"
     )
-    for noise in ("cleaner", "harmonics"):
-        source = read(f"noise/{noise}.wav", 1000)[:8000]
-        for name in SYSTEMS:
-            rooms = [draw(system(name), seed, len(source), source) for seed in range(5)]
-            baselines = [(f"LMS {mu}", lms(mu), 1) for mu in (0.05, 0.1, 0.2, 0.3)]
-            for label, controller, order in (
-                *baselines,
-                ("order 1", in_float, 1),
-                ("order 4", in_float, 4),
-                ("order 4, fixed", in_fixed_point, 4),
-            ):
-                curve = learning_curve(controller, [(replace(c, order=order), s) for c, s in rooms])
-                early, late = curve[1000:1800].mean(), curve[len(curve) // 2 :].mean()
-                print(f"  {noise:10}{name:7}{label:16}{early:6.1f} /{late:5.1f}")
+    for label, key in _rows(RIGS):
+        each, cells = rig(*key), []
+        for name, spoil in WRONG.items():
+            wrong = {"paths": as_setting(spoil(each.paths))}
+            errors, model = each.run(**wrong)
+            cells.append(f"{name} {each.loudest_db(errors):.1f} ({model.flagged['clipped']})")
+            if len(key[1]) == 1:
+                cells[-1] += f" / {each.loudest_db(each.run(**wrong, cut_out=False)[0]):.1f}"
+        print(label + "; ".join(cells), flush=True)
+
+
+def measurement():
+    print("Measured paths: their error in dB; dB removed with them, and with the true ones")
+    for label, key in _rows(RIGS):
+        print(label, *(f"{figure:6.1f}" for figure in measuring(*key)), flush=True)
+
+
+def howl():
+    print("Feedback: dB removed without any; with it and no defence; given its paths. Then with")
+    print("measured paths: their error, dB removed with them, and with the true ones")
+    for label, key in _rows(RIGS):
+        if len(key[1]) == 1 and key[2] != (3,):
+            each, paths = rig(*key), feedback(key[1], FEEDBACK_GAIN)
+            trials = ({}, {"plant_feedback": paths, "cut_out": False}, {"feedback_paths": paths})
+            figures = [each.depth(each.run(**given)[0]) for given in trials]
+            figures += measuring(*key, plant_feedback=paths)
+            print(label, *(f"{figure:6.1f}" for figure in figures), flush=True)
+
+
+def offset():
+    print("dB lost to an offset of 0.01 on all microphones, with the blocker and without")
+    for label, key in _rows(RIGS):
+        each = rig(*key)
+        plain, shifted = each.depth(each.run()[0]), each.with_offset(0.01)
+        lost = (plain - each.depth(shifted.run(**given)[0]) for given in ({}, {"offset_bits": 0}))
+        print(label, *(f"{figure:6.1f}" for figure in lost), flush=True)
 
 
 def turned(paths, degrees):
@@ -124,22 +181,18 @@ def overload():
 
 
 def speed():
-    print("J-M-N, taps, path taps: clocks a sample; closed-loop model, samples a CPU second")
-    for sizes in ((1, 1, 1, 60), (1, 2, 1, 60), (1, 6, 2, 60), (2, 6, 2, 60), (1, 2, 2, 256)):
-        names = "references", "speakers", "microphones", "taps"
-        config = FxFapConfig(**dict(zip(names, sizes, strict=True)), path_taps=sizes[-1])
-        signals = FxFap(config).scene(50_000).inputs
-        in_fixed_point(config, signals[:10])
-        began = time.process_time()
-        in_fixed_point(config, signals)
-        rate = len(signals) / (time.process_time() - began)
-        clocks = [
-            component(replace(config, structure=s)).cycles_per_sample for s, _ in STRUCTURES[1:]
-        ]
-        print(f"  {sizes}: modified {clocks[0]}, printed {clocks[1]}; {rate:,.0f}")
+    print("J-M-N, taps, path taps: clocks a sample as `printed` and `modified` alone, by default,")
+    print("and with everything")
+    for sizes in ((1, 2, 1, 60, 60), (1, 6, 2, 60, 60), (1, 1, 1, 512, 256), (1, 4, 4, 512, 256)):
+        names = "references", "speakers", "microphones", "taps", "path_taps"
+        config = FxFapConfig(**dict(zip(names, sizes, strict=True)))
+        everything = {"step": "auto", "measure": "at-reset", "offset_bits": 12}
+        changes = {"structure": "printed", "cut_out": False}, {"cut_out": False}, {}, everything
+        print(f"  {sizes}:", *(component(replace(config, **c)).cycles_per_sample for c in changes))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (noises, tolerance, overload, speed)}
+    every = depth, cut_out, measurement, howl, offset, tolerance, overload, speed
+    parts = {part.__name__: part for part in every}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

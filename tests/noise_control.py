@@ -22,6 +22,12 @@ NOISES = {
     "cleaner": "noise/cleaner.wav",
     "machine": "noise/harmonics.wav",
 }
+WRONG = {
+    "sign": np.negative,
+    "late": lambda paths: np.roll(paths, 1, axis=2),
+    "early": lambda paths: np.roll(paths, -1, axis=2),
+}
+FEEDBACK_GAIN = 0.3
 NLMS_STEPS = (0.0025, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32)
 
 
@@ -46,10 +52,11 @@ class Rig:
     def noises(self):
         return self.signals[:, 1:]
 
-    def repeated(self, seconds):
-        return replace(
-            self, signals=np.resize(self.signals, (seconds * RATE, self.signals.shape[1]))
-        )
+    def after(self, samples):
+        return replace(self, signals=self.signals[samples:])
+
+    def with_offset(self, offset):
+        return replace(self, signals=self.signals + offset)
 
     def core(self, **given):
         """As `run` makes it from the paths and these settings."""
@@ -115,14 +122,32 @@ class Rig:
         )
 
 
-def rig(noise, speakers=(0,), microphones=(0,), level_db=-24, seconds=10):
-    """A recorded noise at that level at the microphones, which add a hiss 40 dB down."""
+def rig(noise, speakers=(0,), microphones=(0,), level_db=-24, seconds=None):
+    """A recorded noise at that level at the microphones, which add a hiss 40 dB down.
+
+    It is the first 10 s of the recording, repeated or cut if `seconds` is given.
+    """
     primary, secondary = measured_paths()
-    x = read(NOISES[noise], RATE)[: seconds * RATE, None]
+    x = read(NOISES[noise], RATE)[: 10 * RATE, None]
+    x = np.resize(x, (round(seconds * RATE), 1)) if seconds else x
     d = at_microphones(x, primary[None, list(microphones)])
     hiss = 0.01 * d.std() * np.random.default_rng(0).standard_normal(d.shape)
     signals = as_pcm(np.hstack([x, d + hiss]) * 10 ** (level_db / 20) / d.std())
     return Rig(signals, np.ascontiguousarray(secondary[list(speakers)][:, list(microphones)]))
+
+
+def measuring(noise, speakers, microphones, **given):
+    """The error of the measured paths in dB, and the noise removed 5 to 10 s after the measurement:
+    with them, and by a core that starts at the same time with the true ones."""
+    told = given | {"measure": "at-reset"}
+    config = rig(noise, speakers, microphones).core(**told).config
+    samples = config.measure_length + config.longest_path
+    whole = rig(noise, speakers, microphones, seconds=samples / RATE + 10)
+    (errors, model), rest = whole.run(**told), whole.after(samples)
+    found = model.read_table("paths").reshape(whole.paths.shape) * model.config.path_format.lsb
+    truth = {"feedback_paths": given.get("plant_feedback", ())}
+    miss = -reduction_db(whole.paths, found - whole.paths)
+    return miss, whole.depth(errors), rest.depth(rest.run(**truth)[0])
 
 
 def feedback(speakers, gain):

@@ -1,9 +1,9 @@
 """The safety cut-out in integers."""
 
 from fxadapt.cores.fx_fap import tuning
-from fxadapt.cores.fx_fap.levels import quotient, towards
+from fxadapt.cores.fx_fap.levels import quotient, times_power, towards
 from fxadapt.cores.fx_fap.plan import Plan
-from fxadapt.fixed.arithmetic import product, requantise, saturate
+from fxadapt.fixed.arithmetic import saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.records import Scalars, Word, Words, scalars
 
@@ -36,10 +36,9 @@ def _excess(so_far: int, errors: int, noises: int, bits: int, word: Word) -> int
 @inline
 def _alarm(g: Scalars, levels: Scalars, clipped: int, plan: Plan, quiet: Words) -> bool:
     mean, bits = quiet.mean_power, plan.level_bits - tuning.ALLOWANCE_BITS
-    references = requantise(levels.references, mean.frac, quiet.power)
-    expected = product(g.ratio, references, quiet.ratio.frac + quiet.power.frac, mean)
+    expected = times_power(g.ratio, levels.references, quiet)
     audible = g.timer <= plan.times.probation
-    if audible and levels.played << tuning.BLAME_BITS > levels.errors:
+    if audible and (levels.related or levels.played > expected << tuning.SUSPECT_BITS):
         g.over_rebuilt = _excess(g.over_rebuilt, levels.errors_now, levels.noises_now, bits, mean)
         g.over_expected = _excess(g.over_expected, levels.errors_now, expected, bits, mean)
     else:

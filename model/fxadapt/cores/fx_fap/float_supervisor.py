@@ -10,7 +10,7 @@ from fxadapt.fixed.records import Scalars, scalars
 from fxadapt.parts.float_vector import inner
 
 _NAMES = (
-    "errors noises references played "
+    "errors noises references played related "
     "recent usual evidence "
     "heard_noises heard_references ratio over_rebuilt over_expected clipping "
     "timer condemned fade muted pauses cut_outs "
@@ -61,6 +61,8 @@ def supervise(w: Scalars, plan: Plan, x: Floats, e: Floats, played: Floats) -> N
     w.noises = _towards(w.noises, noises, plan.level_bits)
     w.references = _towards(w.references, references, plan.level_bits)
     w.played = _towards(w.played, anti_noise, plan.level_bits)
+    # Loudspeakers that add a third to the errors correlate with them by more than a half.
+    w.related = (w.noises - w.errors - w.played) ** 2 > w.errors * w.played
     w.adapts, w.forgets = not w.measuring, w.measuring > 0
     if plan.cut_out:
         _sequence(w, plan, _alarm(w, plan, errors, noises))
@@ -75,7 +77,7 @@ def _alarm(w: Scalars, plan: Plan, errors: float, noises: float) -> bool:
     w.over_rebuilt = max(w.over_rebuilt + (errors - margin * noises) / window, 0.0)
     w.over_expected = max(w.over_expected + (errors - margin * expected) / window, 0.0)
     muted = w.timer > plan.times.probation
-    if muted or w.played * (1 << tuning.BLAME_BITS) <= w.errors:
+    if muted or not (w.related or w.played > expected * (1 << tuning.SUSPECT_BITS)):
         w.over_rebuilt = w.over_expected = 0
     w.clipping = _towards(w.clipping, w.clipped, plan.level_bits)
     clips = not muted and w.clipping > 0.5**tuning.CLIP_BITS
@@ -122,7 +124,7 @@ def regularise(w: Scalars, plan: Plan, energy: float) -> float:
     """What is added to delta, given the sum of u_n'u_n over the microphones."""
     share = min(_over(w.errors, w.noises), 1.0)
     w.recent = _towards(w.recent, share, plan.level_bits + tuning.RECENT_BITS)
-    w.usual = _towards(w.usual, share, plan.level_bits + tuning.USUAL_BITS)
+    w.usual = _towards(w.usual, w.recent, plan.level_bits + tuning.USUAL_BITS)
     added = w.recent * w.evidence
     w.evidence = _towards(w.evidence, 0.0, plan.taps_bits + tuning.MEMORY_BITS)
     w.evidence += energy * (1 << tuning.GROWTH_BITS) / (1 << plan.taps_bits)

@@ -3,15 +3,16 @@
 from fxadapt.arrays import Codes
 from fxadapt.cores.fx_fap.plan import Plan
 from fxadapt.cores.fx_fap.tuning import QUOTIENT_BITS
-from fxadapt.fixed.arithmetic import multiply, requantise, rescale, saturate
+from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import divide
 from fxadapt.fixed.records import Scalars, Word, Words, scalars
 
 
 def new_levels() -> Scalars:
-    """Each summed over its channels: this sample's powers, and then their means over a window."""
-    return scalars("errors_now noises_now references_now errors noises references played")
+    """Each summed over its channels: this sample's powers, and then their means over a window.
+    The errors are `related` to c * y if they correlate with it by more than a half."""
+    return scalars("errors_now noises_now references_now errors noises references played related")
 
 
 @inline
@@ -26,6 +27,12 @@ def quotient(a: int, b: int, word: Word, quiet: Words) -> int:
     power, frac = quiet.power, quiet.mean_power.frac
     a, b = requantise(a, frac, power), requantise(b, frac, power)
     return saturate(divide(a, power.frac, b, power.frac, QUOTIENT_BITS, word), word)
+
+
+@inline
+def times_power(ratio: int, mean_power: int, quiet: Words) -> int:
+    power = requantise(mean_power, quiet.mean_power.frac, quiet.power)
+    return product(ratio, power, quiet.ratio.frac + quiet.power.frac, quiet.mean_power)
 
 
 @inline
@@ -59,3 +66,6 @@ def follow(
     levels.errors = towards(levels.errors, errors, plan.level_bits, mean)
     levels.noises = towards(levels.noises, levels.noises_now, plan.level_bits, mean)
     levels.played = towards(levels.played, saturate(anti_noise, mean), plan.level_bits, mean)
+    twice = saturate(abs(levels.noises - levels.errors - levels.played), mean)
+    share = quotient(twice, levels.errors, quiet.ratio, quiet)
+    levels.related = times_power(share, twice, quiet) > levels.played

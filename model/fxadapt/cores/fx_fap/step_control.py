@@ -19,7 +19,7 @@ def regularisation(step: Scalars, levels: Scalars, delta: int, plan: Plan, quiet
     word, bits = quiet.share, plan.level_bits
     share = quotient(levels.errors, levels.noises, word, quiet)
     step.recent = towards(step.recent, share, bits + tuning.RECENT_BITS, word)
-    step.usual = towards(step.usual, share, bits + tuning.USUAL_BITS, word)
+    step.usual = towards(step.usual, step.recent, bits + tuning.USUAL_BITS, word)
     evidence = requantise(step.evidence, quiet.mean_evidence.frac, quiet.evidence)
     frac = word.frac + quiet.evidence.frac - plan.window_bits
     return saturate(delta + product(step.recent, evidence, frac, quiet.added), quiet.delta)

@@ -18,7 +18,7 @@ from fxadapt.parts.dc_blocker.config import MAX_BITS
 from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.scenes import Scene
 
-AUTO_MU = {"modified": 0.125, "printed": 0.03}
+AUTO_MU = {"modified": 0.125, "printed": 0.02}
 _WINDOW_SECONDS, _OFFSET_SECONDS = 0.03, 0.25
 # Of the energy of u in a filter's length.
 _DELTA_SHARE = 1e-3

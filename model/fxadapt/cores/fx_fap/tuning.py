@@ -43,7 +43,7 @@ WORDS = {
 QUOTIENT_BITS = 9
 
 # Each of these stands for 2 to its power. First, two time constants in windows.
-RECENT_BITS, USUAL_BITS = 2, 4
+RECENT_BITS, USUAL_BITS = 2, 5
 # The room has changed when the recent share is this many times the usual one.
 CHANGE_BITS = 2
 # The evidence grows by twice the energy of u in each filter length, and lasts 256 of them.
@@ -51,8 +51,8 @@ GROWTH_BITS, MEMORY_BITS = 1, 8
 # The errors may have one and a half times the power of the noises, and beyond that as much
 # energy as the noises have in half a window.
 MARGIN_BITS, ALLOWANCE_BITS = 1, 1
-# Loudspeakers that are this much quieter than the errors are not their cause.
-BLAME_BITS = 5
+# Loudspeakers with this many times the noises' power are suspect, however the errors look.
+SUSPECT_BITS = 1
 # They may clip in half of the samples.
 CLIP_BITS = 1
 # A fade takes an eighth of a window.

@@ -4,9 +4,9 @@ from amaranth import Signal
 
 from fxadapt.cores.fx_fap import tuning
 from fxadapt.cores.fx_fap.config import FxFapConfig
-from fxadapt.cores.fx_fap.tuning import COUNT, FADE, FLAG, MEAN_POWER, POWER, RATIO
+from fxadapt.cores.fx_fap.tuning import COUNT, FADE, FLAG, MEAN_POWER, RATIO
 from fxadapt_rtl.component import shape
-from fxadapt_rtl.cores.fx_fap.levels import Levels, exceeds, quotient, towards
+from fxadapt_rtl.cores.fx_fap.levels import Levels, exceeds, quotient, times_power, towards
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, nonzero, select, when
 
@@ -40,12 +40,22 @@ class CutOut:
     def _after(self, time: int) -> Condition:
         return exceeds(self._p, self._timer, self._p.constant(time, COUNT))
 
+    def _related(self, levels: Levels) -> Condition:
+        """Whether the errors correlate with c * y by more than a half."""
+        p, apart = self._p, levels.errors + levels.played
+        signed = (levels.noises - apart, apart - levels.noises)
+        above, below = (p.let(MEAN_POWER, each, None) for each in signed)
+        twice = p.let(MEAN_POWER, above + below, None)
+        square = times_power(p, quotient(p, RATIO, twice, levels.errors), twice)
+        return exceeds(p, square, levels.played)
+
     def _alarm(self, levels: Levels, clipped: Cell) -> Cell:
         p, window, one = self._p, self._config.level_bits, self._one
-        expected = p.let(MEAN_POWER, self._ratio * p.let(POWER, levels.references, None), None)
+        expected = times_power(p, self._ratio, levels.references)
         audible = p.let(FLAG, when(~self._after(self._times.probation), one), None)
-        loud_enough = exceeds(p, levels.played.scaled(tuning.BLAME_BITS), levels.errors)
-        to_blame = nonzero(p.let(FLAG, when(loud_enough, audible), None))
+        suspect = exceeds(p, levels.played, expected.scaled(tuning.SUSPECT_BITS))
+        blame = when(self._related(levels), audible) + when(suspect, audible)
+        to_blame = nonzero(p.let(FLAG, blame, None))
 
         def too_loud(now: Cell, mean: Cell) -> Expression:
             excess, bits = p.state(MEAN_POWER), window - tuning.ALLOWANCE_BITS

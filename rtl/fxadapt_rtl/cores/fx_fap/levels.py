@@ -27,6 +27,10 @@ def quotient(p: Program, form: Format, a: Cell, b: Cell) -> Cell:
     return p.let(form, divide(p, p.let(POWER, a, None), by), None)
 
 
+def times_power(p: Program, ratio: Cell, mean_power: Cell) -> Cell:
+    return p.let(MEAN_POWER, ratio * p.let(POWER, mean_power, None), None)
+
+
 class Levels:
     """Each summed over its channels: this sample's powers, and their means over a window."""
 
