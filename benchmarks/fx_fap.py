@@ -19,7 +19,7 @@ from fxadapt_rtl.component import component
 from tests.noise_control import ALL, FEEDBACK_GAIN, WRONG, feedback, measuring, rig
 
 _TUNED = (((0,), (0,)), ((1,), (2,)), (ALL, ALL))
-# The constants were chosen on the first, and no other was looked at before they were fixed.
+# The constants were chosen on the first group alone.
 RIGS = {
     "tuned": [(noise, *ends) for noise in ("aircraft", "traffic") for ends in _TUNED],
     "set aside": [
@@ -76,9 +76,7 @@ def depth():
 
 
 def cut_out():
-    print(
-        "Wrong paths: dB louder in the worst second, with the cut-out and without; clipped samples"
-    )
+    print("Wrong paths: dB louder in the worst second (clipped samples) / without the cut-out")
     for label, key in _rows(RIGS):
         each, cells = rig(*key), []
         for name, spoil in WRONG.items():

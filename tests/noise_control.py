@@ -33,7 +33,7 @@ NLMS_STEPS = (0.0025, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32)
 
 @cache
 def measured_paths():
-    """From the source, `[microphone, tap]`, and the secondary ones, `[speaker, microphone, tap]`."""
+    """The primary paths, `[microphone, tap]`, and the secondary, `[speaker, microphone, tap]`."""
     primary, secondary = (
         np.loadtxt(data_path(f"noise-control/{name}.csv"), delimiter=",").T
         for name in ("primary_1x4", "secondary_4x4")
@@ -139,7 +139,7 @@ def rig(noise, speakers=(0,), microphones=(0,), level_db=-24, seconds=None):
 def measuring(noise, speakers, microphones, **given):
     """The error of the measured paths in dB, and the noise removed 5 to 10 s after the measurement:
     with them, and by a core that starts at the same time with the true ones."""
-    told = given | {"measure": "at-reset"}
+    told = {"measure": "at-reset", "measure_samples": 0} | given
     config = rig(noise, speakers, microphones).core(**told).config
     samples = config.measure_length + config.longest_path
     whole = rig(noise, speakers, microphones, seconds=samples / RATE + 10)

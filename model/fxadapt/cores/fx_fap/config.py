@@ -142,7 +142,7 @@ class FxFapConfig(Config):
     measure_samples: int = setting(
         0,
         f"Length of a measurement; 0 for {tuning.SAMPLES_PER_TAP} x M x the paths' taps, "
-        "or twice that with feedback paths",
+        f"or {tuning.FEEDBACK_TIMES} times that with feedback paths",
         low=0,
         high=1 << 25,
         version_1=0,
@@ -372,8 +372,13 @@ class FxFapConfig(Config):
     @property
     def measure_length(self) -> int:
         """Samples in which the paths are updated. `longest_path` more come first, to fill y."""
-        each = tuning.SAMPLES_PER_TAP * (2 if self.feedback_length else 1)
+        each = tuning.SAMPLES_PER_TAP * (tuning.FEEDBACK_TIMES if self.feedback_length else 1)
         return self.measure_samples or each * self.speakers * self.longest_path
+
+    @property
+    def head_start(self) -> int:
+        """The samples that a measurement counts as done when it begins, to bound its first step."""
+        return tuning.HEAD_START * self.speakers * self.longest_path
 
     @property
     def probe_shape(self) -> tuple[float, float]:

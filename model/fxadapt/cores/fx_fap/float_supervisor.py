@@ -49,7 +49,7 @@ def path_step(w: Scalars, plan: Plan, level: float) -> float:
     w.requested = 0
     if not 0 < w.measuring <= plan.measure_length:
         return 0.0
-    return float(1 / (level**2 * (plan.unknowns + plan.measure_length - w.measuring)))
+    return float(1 / (level**2 * (plan.head_start + plan.measure_length - w.measuring)))
 
 
 @kernel

@@ -51,9 +51,9 @@ def count(s: Survey, request: int, probe: int, plan: Plan) -> None:
 
 @inline
 def _gain(course: Scalars, plan: Plan, sample: Word, quiet: Words) -> int:
-    """1 / the energy of the white noise so far, which starts as that of a path's length."""
+    """1 / the energy of the white noise so far."""
     power = product(course.level, course.level, 2 * sample.frac, quiet.power)
-    samples = max(plan.unknowns + plan.measure_length - course.measuring, 0)
+    samples = max(plan.head_start + plan.measure_length - course.measuring, 0)
     energy = product(power, samples, quiet.power.frac, quiet.probed)
     mantissa, exponent = reciprocal(energy, tuning.QUOTIENT_BITS)
     frac = tuning.QUOTIENT_BITS + exponent - quiet.probed.frac

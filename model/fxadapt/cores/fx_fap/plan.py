@@ -20,8 +20,7 @@ class Plan(NamedTuple):
     # A measurement's samples: those that update the paths, and all.
     measure_length: int
     measure_total: int
-    # The taps of all the paths to one microphone.
-    unknowns: int
+    head_start: int
 
 
 def new_plan(config: FxFapConfig) -> Plan:
@@ -38,5 +37,5 @@ def new_plan(config: FxFapConfig) -> Plan:
         measures=config.measures,
         measure_length=config.measure_length,
         measure_total=config.measure_length + config.longest_path,
-        unknowns=config.speakers * config.longest_path,
+        head_start=config.head_start,
     )

@@ -22,6 +22,8 @@ AUTO_MU = {"modified": 0.125, "printed": 0.02}
 _WINDOW_SECONDS, _OFFSET_SECONDS = 0.03, 0.25
 # Of the energy of u in a filter's length.
 _DELTA_SHARE = 1e-3
+# A core is shown more values than this of long files, so with fewer it has seen them whole.
+_WHOLE = 1_000_000
 
 
 class _Tailor:
@@ -89,6 +91,10 @@ class _Tailor:
         self._take({"probe_pole": round(min(max(colour, 0.0), 0.97), 2)})
         level = math.sqrt(np.mean(d * d) / _probe_power(self.config))
         self._take({"probe": _rounded(min(max(level, 0.002), 0.25))})
+        if self._x.size + d.size < _WHOLE and self.config.measure_length > len(d) // 2:
+            self._take({"measure_samples": max(len(d) // 2, 1)})
+            if "measure_samples" not in self._given:
+                yield "The files are short, so the measurement is too; a longer one does better."
         yield from self._told("Taken for the measurement", config)
 
     def _fit_sizes(self) -> None:

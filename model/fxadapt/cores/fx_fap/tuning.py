@@ -60,9 +60,11 @@ FADE_BITS = 3
 
 # Measured paths get this much more range, and these places for the last, small updates.
 PATH_HEADROOM, PATH_GUARD = 2, 12
-# A measurement's default length, for each tap of a microphone's paths. Feedback paths get twice
-# as long, since their errors go round a loop.
-SAMPLES_PER_TAP = 512
+# A measurement's default length, for each tap of a microphone's paths. Feedback paths take longer,
+# since their errors go round a loop.
+SAMPLES_PER_TAP, FEEDBACK_TIMES = 512, 3
+# Its first step is 1 / this, as a step of NLMS.
+HEAD_START = 4
 PROBE_SEED = 0x9E3779B9
 PROBE_SHIFTS = (13, 17, 5)
 

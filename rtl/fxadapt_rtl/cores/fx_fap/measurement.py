@@ -76,7 +76,7 @@ class Measurement:
         p.set(p.output(self.filling, FLAG), when(filling, one), None)
 
         p.set(level, p.input(self._probe, config.probe_format) * self._white_level, None)
-        last = p.constant(length + config.speakers * config.longest_path, COUNT)
+        last = p.constant(length + config.head_start, COUNT)
         samples = p.let(COUNT, when(nonzero(left), last) - left, None)
         samples = p.let(COUNT, when(~filling, samples), None)
         energy = p.let(tuning.PROBED, p.let(POWER, level * level, None) * samples, None)
