@@ -16,21 +16,19 @@ from fxadapt.cores.fx_fap.trials import (
 )
 from fxadapt.signals.measures import reduction_db
 from fxadapt_rtl.component import component
-from tests.noise_control import ALL, FEEDBACK_GAIN, WRONG, feedback, measuring, rig
+from tests.noise_control import ALL, FEEDBACK_GAIN, NOISES, WRONG, feedback, measuring, rig
 
-_TUNED = (((0,), (0,)), ((1,), (2,)), (ALL, ALL))
-# The constants were chosen on the first group alone.
+# Noise, loudspeakers and microphones. The constants were chosen without the first group.
 RIGS = {
-    "tuned": [(noise, *ends) for noise in ("aircraft", "traffic") for ends in _TUNED],
     "set aside": [
-        *(
-            (noise, *ends)
-            for noise in ("cleaner", "machine")
-            for ends in (((2,), (0,)), (ALL, ALL))
-        ),
-        ("aircraft", (3,), (1,)),
-        ("traffic", (3,), (3,)),
+        ("aircraft", (3,), (3,)),
+        ("traffic", (3,), (0,)),
+        ("cleaner", (3,), (2,)),
+        ("cleaner", (1, 2), (1, 2)),
+        ("machine", (1,), (1,)),
+        ("machine", (2, 3), (0,)),
     ],
+    "tuned": [(noise, each, each) for noise in NOISES for each in ((0,), ALL)],
 }
 SYSTEMS = {"1-2-1": (2, 1), "1-6-2": (6, 2)}
 # Each with a step that suits it.

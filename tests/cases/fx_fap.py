@@ -1,4 +1,4 @@
-from tests.cases.shared import CORRELATION, EXACT, Sketch
+from tests.cases.shared import BOTH, CORRELATION, EXACT, Sketch
 
 SMALL = {"taps": 16, "order": 2}
 CHOICES = {
@@ -9,11 +9,20 @@ CHOICES = {
     "structure": ("modified", "printed"),
     "leak_bits": (0, 2, 6),
     "path_taps": range(12, 30),
+    "step": ("fixed", "auto"),
+    "measure": ("never", "on-command", "at-reset"),
+    "measure_samples": (9, 20),
+    "probe": (0.01, 0.5),
+    "probe_pole": (0, 0.5, 0.99),
+    "feedback_taps": (0, 1, 33),
+    "window": (0, 16),
+    "offset_bits": (0, 1, 5, 16),
+    **dict.fromkeys(("neutralise", "cut_out", "status_flags"), BOTH),
     **dict.fromkeys(("references", "speakers", "microphones"), (1, 2)),
 }
 
-TRIAL_SIZE = "taps=16 order=2 speakers=1 path_taps=16 mu=1.9"
-UNCOUNTED = "coeff filtered error"
+TRIAL_SIZE = "taps=16 order=2 speakers=1 path_taps=16 mu=1.9 cut_out=false"
+UNCOUNTED = "coeff path filtered error"
 TRIALS = [
     Sketch(
         "large delta",
@@ -29,7 +38,18 @@ TRIALS = [
         [1, 17, 24],
         delta=2**-26,
     ),
-    Sketch("printed", "structure=printed", "error=S2.12", [30]),
+    Sketch(
+        "printed",
+        "structure=printed step=auto measure=at-reset measure_samples=20 neutralise=false",
+        "error=S2.12",
+        [30],
+    ),
+    Sketch(
+        "everything",
+        "mu=0.5 cut_out=true window=16 step=auto measure=at-reset measure_samples=40 feedback_taps=3 probe=0.5 offset_bits=4",
+        "",
+        [1, 2, 5, 8],
+    ),
 ]
 UNREACHABLE = {
     EXACT: ("self._slide(",),

@@ -1,10 +1,14 @@
 """The commands around a core that works in a closed loop."""
 
+import re
+
 import numpy as np
 import pytest
 
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.trials import draw, in_fixed_point
+from fxadapt.frame.settings import changed
+from fxadapt.signals.measures import reduction_db
 
 SIZES = "--set", "speakers=3", "--set", "microphones=2", "--rate", 1000
 
@@ -22,8 +26,10 @@ def room(tmp_path):
 def test_run_takes_paths_from_a_file_and_writes_what_the_microphones_hear(fxadapt_command, room):
     words = "--set", "paths=paths.csv", "-o", "out.npy", "--response", "h.npy", "--json"
     facts = fxadapt_command("run", "fx-fap", "signals.npy", *SIZES, *words).json
-    np.testing.assert_array_equal(np.load("out.npy"), in_fixed_point(*room))
-    assert np.load("h.npy").shape == (60, 3)
+    taken = dict(re.findall(r"([\w.]+)=(\S+)[,.](?: |$)", " ".join(facts["notes"])))
+    config, signals = changed(room[0], taken), room[1]
+    np.testing.assert_array_equal(np.load("out.npy"), in_fixed_point(config, signals))
+    assert np.load("h.npy").shape == (64, 3)
     assert facts["channels"] == ["error_1", "error_2"]
     assert facts["reduction_db"] > 10
     assert facts["remarks"] == []
@@ -33,6 +39,18 @@ def test_paths_of_the_wrong_sign_are_pointed_out(fxadapt_command, room):
     words = "--set", "paths=flipped.csv", "--set", "plant_paths=paths.csv", "-o", "out.npy"
     outcome = fxadapt_command("run", "fx-fap", "signals.npy", *SIZES, *words)
     assert "Check the paths, their sign" in outcome.out
+
+
+def test_run_simulates_measurement_and_then_control(fxadapt_command, room):
+    signals = draw(room[0], 4, 40000)[1]
+    np.save("signals.npy", signals)
+    words = "--set", "plant_paths=paths.csv", "--set", "measure=at-reset", "-o", "out.npy"
+    outcome = fxadapt_command("run", "fx-fap", "signals.npy", *SIZES, *words)
+    assert "first measures its paths for 20.1 s" in outcome.err
+    assert re.search(r"measured secondary paths is -2\d", outcome.out)
+    heard = np.load("out.npy")
+    assert reduction_db(signals[:20000, 1:], heard[:20000]) == pytest.approx(-3, abs=0.3)
+    assert reduction_db(signals[-5000:, 1:], heard[-5000:]) > 12
 
 
 def test_swapped_files_and_synthetic_paths_are_pointed_out(fxadapt_command):

@@ -69,8 +69,8 @@ class FxFapConfig(Config):
     )
     step: str = setting(
         "fixed",
-        "With auto, the regularisation grows from delta as the filters settle, and falls back "
-        "when the room changes; mu should then be about 0.125",
+        "With auto, mu is the greatest step and delta the least regularisation, and the core sets "
+        "both as the filters settle; mu should then be about 0.28 / sqrt(order)",
         choices=("fixed", "auto"),
         version_1="fixed",
     )

@@ -11,7 +11,7 @@ from fxadapt.parts.float_vector import inner
 
 _NAMES = (
     "errors noises references played related "
-    "recent usual evidence "
+    "share recent usual evidence "
     "heard_noises heard_references ratio over_rebuilt over_expected clipping "
     "timer condemned fade muted pauses cut_outs "
     "requested measuring signs adapts forgets clipped"
@@ -120,14 +120,23 @@ def _learn_ratio(w: Scalars, plan: Plan, noises: float, references: float) -> No
 
 
 @kernel
+def step_size(w: Scalars, plan: Plan, mu: float) -> float:
+    """What is left uncancelled shakes the filters, which the paths' delay turns into noise. So the
+    larger the errors' share, the smaller the step, unless it will be a while until it is heard."""
+    w.share = min(_over(w.errors, w.noises), 1.0)
+    eager = not plan.automatic or (plan.cut_out and w.timer > plan.times.calming)
+    caution = 0.0 if eager else w.share * (1 - 0.5**tuning.CAUTION_BITS)
+    return float(w.adapts * mu * (1 - caution))
+
+
+@kernel
 def regularise(w: Scalars, plan: Plan, energy: float) -> float:
     """What is added to delta, given the sum of u_n'u_n over the microphones."""
-    share = min(_over(w.errors, w.noises), 1.0)
-    w.recent = _towards(w.recent, share, plan.level_bits + tuning.RECENT_BITS)
+    w.recent = _towards(w.recent, w.share, plan.level_bits + tuning.RECENT_BITS)
     w.usual = _towards(w.usual, w.recent, plan.level_bits + tuning.USUAL_BITS)
     added = w.recent * w.evidence
     w.evidence = _towards(w.evidence, 0.0, plan.taps_bits + tuning.MEMORY_BITS)
-    w.evidence += energy * (1 << tuning.GROWTH_BITS) / (1 << plan.taps_bits)
-    if w.forgets or w.recent > w.usual * (1 << tuning.CHANGE_BITS):
+    w.evidence += w.adapts * energy * (1 << tuning.GROWTH_BITS) / (1 << plan.taps_bits)
+    if w.measuring or w.recent > w.usual * (1 << tuning.CHANGE_BITS):
         w.evidence = 0
     return float(added)

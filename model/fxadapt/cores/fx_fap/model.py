@@ -187,7 +187,11 @@ def _supervise(s: _State, settings: _Settings, words: Words) -> int:
         cut_out.watch(s.guard, s.levels, s.last.clipped, measuring, plan, s.quiet)
         adapts = not (s.guard.resting if plan.modified else s.guard.muted)
         s.last.forgets = measuring or (s.guard.condemned and not s.guard.fade)
-    return settings.mu * adapts
+    mu = settings.mu * adapts
+    if plan.automatic:
+        eager = plan.cut_out and s.guard.timer > plan.times.calming
+        mu = step_control.step_size(s.step, s.levels, mu, eager, s.quiet)
+    return mu
 
 
 @inline
@@ -256,10 +260,10 @@ def _answer(beat: Codes, speakers: Codes, s: _State, settings: _Settings, words:
         push(s.projection.errors, saturate(e, error))
     solver.adapt(s.projection, mu, N, words)
     if plan.automatic:
-        delta = step_control.regularisation(s.step, s.levels, delta, plan, s.quiet)
+        delta = step_control.regularisation(s.step, delta, plan, s.quiet)
     _correlate(s, words, delta)
     if plan.automatic:
-        step_control.gather(s.step, s.sums, 2 * filtered.frac, s.last.forgets, plan, s.quiet)
+        step_control.gather(s.step, s.sums, 2 * filtered.frac, mu, course.measuring, plan, s.quiet)
 
     for n in range(N if plan.modified else 0):
         total = _summed(z, 0, 1, coeff, u[n], filtered, error)

@@ -9,7 +9,7 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.reference import FxFapReference
-from fxadapt.cores.fx_fap.tailoring import AUTO_MU
+from fxadapt.cores.fx_fap.tailoring import automatic_mu
 from fxadapt.cores.fx_fap.tuning import REPORT
 from fxadapt.frame.engine import Engine, FixedEngine
 
@@ -108,7 +108,7 @@ def _cures(config: FxFapConfig, clipped: bool) -> Iterator[str]:
     if config.measure != "at-reset":
         yield "Check the paths, their sign and their delay, or measure them with measure=at-reset."
     if not config.automatic:
-        yield f"Try step=auto with mu={AUTO_MU[config.structure]}, or a smaller mu."
+        yield f"Try step=auto with mu={automatic_mu(config)}, or a smaller mu."
     if config.taps < 2 * config.path_length and config.taps < 2048:
         yield f"Try longer filters: taps={min(4 * config.path_length, 2048)}."
     if clipped:

@@ -154,7 +154,7 @@ def _adapt(state: _State, e: Floats) -> None:
     for n in range(N - 1, -1, -1):
         offset = state.played[n] - state.predicted[n] if state.plan.modified else 0.0
         float_solver.push_error(state.projection, e[n] + offset)
-    float_solver.adapt(state.projection, state.mu if watch.adapts else 0.0, False)
+    float_solver.adapt(state.projection, supervisor.step_size(watch, state.plan, state.mu), False)
 
     for index in range(len(z)):
         if watch.forgets and state.mu:

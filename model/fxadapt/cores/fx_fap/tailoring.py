@@ -18,7 +18,6 @@ from fxadapt.parts.dc_blocker.config import MAX_BITS
 from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.scenes import Scene
 
-AUTO_MU = {"modified": 0.125, "printed": 0.02}
 _WINDOW_SECONDS, _OFFSET_SECONDS = 0.03, 0.25
 # Of the energy of u in a filter's length.
 _DELTA_SHARE = 1e-3
@@ -104,7 +103,7 @@ class _Tailor:
         # A short run cannot teach a long filter.
         learnable = 1 << int(max(len(self._x) // 24, 1)).bit_length() - 1
         self._take({"taps": min(max(min(_power_of_two(wanted), learnable), 64), 2048)})
-        self._take({"order": 8 if config.microphones <= 2 else 4})
+        self._take({"order": max(16 // config.microphones, 4)})
         window = _power_of_two(max(_WINDOW_SECONDS * self._rate, self.config.longest_path, 64))
         if self.config.cut_out and min(window, 8192) != 1 << self.config.level_bits:
             self._take({"window": min(window, 8192)})
@@ -126,7 +125,7 @@ class _Tailor:
         if "mu" not in self._given:
             self._take({"step": "auto"})
         if self.config.automatic:
-            self._take({"mu": AUTO_MU[config.structure]})
+            self._take({"mu": automatic_mu(config)})
         # However faint the references, a few least bits of them must not be amplified.
         floor = (16 * config.formats.sample.lsb) ** 2 * np.mean(np.sum(config.true_paths**2, 2))
         share = _DELTA_SHARE if self.config.automatic else 10 * _DELTA_SHARE
@@ -139,6 +138,11 @@ class _Tailor:
         self._take({"formats.coeff": f"S{bits}.{32 - bits}"})
         bits = min(max(_integer_bits(noise / self.config.delta), 8), 14)
         self._take({"formats.gain": f"S{bits}.{32 - bits}"})
+
+
+def automatic_mu(config: FxFapConfig) -> float:
+    """The `mu` that suits `step = auto`."""
+    return _rounded(0.28 / math.sqrt(config.order)) if config.modified else 0.02
 
 
 def tailored(

@@ -46,6 +46,8 @@ QUOTIENT_BITS = 9
 RECENT_BITS, USUAL_BITS = 2, 5
 # The room has changed when the recent share is this many times the usual one.
 CHANGE_BITS = 2
+# A quarter of mu is left while the errors are as loud as the noises.
+CAUTION_BITS = 2
 # The evidence grows by twice the energy of u in each filter length, and lasts 256 of them.
 GROWTH_BITS, MEMORY_BITS = 1, 8
 # The errors may have one and a half times the power of the noises, and beyond that as much
@@ -78,6 +80,8 @@ class Times(NamedTuple):
     cut_out: int
     pause: int
     listening: int
+    # The last window of listening, in which the filters calm down before they are heard.
+    calming: int
     probation: int
 
 
@@ -86,4 +90,4 @@ def times(window: int) -> Times:
     listening = probation + 2 * window
     # Before the core listens, the fade must end and the room ring out.
     pause = listening + window + (window >> FADE_BITS)
-    return Times(listening + 32 * window, pause, listening, probation)
+    return Times(listening + 32 * window, pause, listening, probation + window, probation)

@@ -37,6 +37,10 @@ class CutOut:
         held = resting if self._config.modified else muted
         return held, forgets + measuring if measuring else forgets
 
+    def eager(self) -> Condition:
+        """Whether it will be a window or more until the filters are heard."""
+        return self._after(self._times.calming)
+
     def _after(self, time: int) -> Condition:
         return exceeds(self._p, self._timer, self._p.constant(time, COUNT))
 

@@ -31,7 +31,7 @@ STEPS = {"modified": 0.5, "printed": 0.05}
 
 
 def system(J, M, N, structure="modified", **changes):
-    sizes = {"references": J, "speakers": M, "microphones": N}
+    sizes = {"references": J, "speakers": M, "microphones": N, "cut_out": False}
     return FxFapConfig(**sizes | {"structure": structure, "mu": STEPS[structure]} | changes)
 
 
@@ -195,11 +195,19 @@ def test_a_faint_reference_leaves_a_loud_noise_as_it_is(bits):
 
 
 @pytest.mark.slow
-def test_ordinary_quality_comes_back_after_every_hard_input():
-    found = soak(fxadapt.load("fx-fap"), 1_000_000)
+@pytest.mark.parametrize(
+    "changes", [{}, {"cut_out": False}, {"step": "auto", "offset_bits": 10}], ids=str
+)
+def test_ordinary_quality_comes_back_after_every_hard_input(changes):
+    found = soak(fxadapt.load("fx-fap", **changes), 1_000_000)
     assert found.divergences == 0
     assert found.hard_passages >= 22
     assert found.flags["clipped"]
+
+
+def test_the_default_word_of_the_paths_grows_to_hold_them():
+    config = fxadapt.load("fx-fap", paths=[[5], [1]]).config
+    assert (str(config.formats.path), config.path_codes.max()) == ("S4.16", 5 << 16)
 
 
 @pytest.mark.parametrize(
@@ -207,7 +215,11 @@ def test_ordinary_quality_comes_back_after_every_hard_input():
     [
         ({"paths": [[0.5]]}, "1 column.*need 2"),
         ({"plant_paths": [[0.5], []]}, "plant_paths holds a path without taps"),
-        ({"paths": [[3], [1]]}, "beyond formats.path"),
+        ({"paths": [[3], [1]], "formats": {"path": "S2.14"}}, "beyond formats.path.*3 integer"),
+        ({"feedback_paths": [[0.5]]}, "feedback_paths has 1 column.*references = 1 need 2"),
+        ({"feedback_paths": [[0.1] * 3000] * 2}, "set feedback_taps"),
+        ({"window": 100}, "a power of two"),
+        ({"measure": "at-reset", "probe": 0.001, "formats": {"sample": "S1.7"}}, "too faint"),
         ({"paths": [[0.1] * 3000] * 2}, "set path_taps"),
         ({"speakers": 1, "taps": 16, "order": 17}, "may be at most 16"),
         ({"references": 8, "speakers": 9}, "the limit is 64"),
