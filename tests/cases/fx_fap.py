@@ -23,6 +23,7 @@ CHOICES = {
 
 TRIAL_SIZE = "taps=16 order=2 speakers=1 path_taps=16 mu=1.9 cut_out=false"
 UNCOUNTED = "coeff path filtered error"
+_MEASURES = "measure=at-reset measure_samples=40 probe=0.5 status_flags=true"
 TRIALS = [
     Sketch(
         "large delta",
@@ -38,15 +39,11 @@ TRIALS = [
         [1, 17, 24],
         delta=2**-26,
     ),
-    Sketch(
-        "printed",
-        "structure=printed step=auto measure=at-reset measure_samples=20 neutralise=false",
-        "error=S2.12",
-        [30],
-    ),
+    Sketch("printed", "structure=printed", "error=S2.12", [30]),
+    Sketch("no cut-out", f"{_MEASURES} step=auto neutralise=false", "", [1]),
     Sketch(
         "everything",
-        "mu=0.5 cut_out=true window=16 step=auto measure=at-reset measure_samples=40 feedback_taps=3 probe=0.5 offset_bits=4",
+        f"{_MEASURES} mu=0.5 step=auto feedback_taps=3 offset_bits=4 cut_out=true window=16",
         "",
         [1, 2, 5, 8],
     ),

@@ -42,14 +42,14 @@ def test_paths_of_the_wrong_sign_are_pointed_out(fxadapt_command, room):
 
 
 def test_run_simulates_measurement_and_then_control(fxadapt_command, room):
-    signals = draw(room[0], 4, 40000)[1]
+    signals = draw(room[0], 4, 120_000)[1]
     np.save("signals.npy", signals)
     words = "--set", "plant_paths=paths.csv", "--set", "measure=at-reset", "-o", "out.npy"
     outcome = fxadapt_command("run", "fx-fap", "signals.npy", *SIZES, *words)
-    assert "first measures its paths for 20.1 s" in outcome.err
+    assert "first measures its paths for 60.1 s" in outcome.err
     assert re.search(r"measured secondary paths is -2\d", outcome.out)
     heard = np.load("out.npy")
-    assert reduction_db(signals[:20000, 1:], heard[:20000]) == pytest.approx(-3, abs=0.3)
+    assert reduction_db(signals[:60000, 1:], heard[:60000]) == pytest.approx(-3, abs=0.3)
     assert reduction_db(signals[-5000:, 1:], heard[-5000:]) > 12
 
 

@@ -38,7 +38,10 @@ def _alarm(g: Scalars, levels: Scalars, clipped: int, plan: Plan, quiet: Words) 
     mean, bits = quiet.mean_power, plan.level_bits - tuning.ALLOWANCE_BITS
     expected = times_power(g.ratio, levels.references, quiet)
     audible = g.timer <= plan.times.probation
-    if audible and (levels.related or levels.played > expected << tuning.SUSPECT_BITS):
+    harmless = saturate(
+        (expected << tuning.SUSPECT_BITS) + (levels.errors >> tuning.FAINT_BITS), mean
+    )
+    if audible and (levels.related or levels.played > harmless):
         g.over_rebuilt = _excess(g.over_rebuilt, levels.errors_now, levels.noises_now, bits, mean)
         g.over_expected = _excess(g.over_expected, levels.errors_now, expected, bits, mean)
     else:

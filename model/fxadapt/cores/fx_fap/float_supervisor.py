@@ -77,7 +77,8 @@ def _alarm(w: Scalars, plan: Plan, errors: float, noises: float) -> bool:
     w.over_rebuilt = max(w.over_rebuilt + (errors - margin * noises) / window, 0.0)
     w.over_expected = max(w.over_expected + (errors - margin * expected) / window, 0.0)
     muted = w.timer > plan.times.probation
-    if muted or not (w.related or w.played > expected * (1 << tuning.SUSPECT_BITS)):
+    suspect = w.played > expected * (1 << tuning.SUSPECT_BITS) + w.errors / (1 << tuning.FAINT_BITS)
+    if muted or not (w.related or suspect):
         w.over_rebuilt = w.over_expected = 0
     w.clipping = _towards(w.clipping, w.clipped, plan.level_bits)
     clips = not muted and w.clipping > 0.5**tuning.CLIP_BITS
@@ -137,6 +138,6 @@ def regularise(w: Scalars, plan: Plan, energy: float) -> float:
     added = w.recent * w.evidence
     w.evidence = _towards(w.evidence, 0.0, plan.taps_bits + tuning.MEMORY_BITS)
     w.evidence += w.adapts * energy * (1 << tuning.GROWTH_BITS) / (1 << plan.taps_bits)
-    if w.measuring or w.recent > w.usual * (1 << tuning.CHANGE_BITS):
+    if w.forgets or w.recent > w.usual * (1 << tuning.CHANGE_BITS):
         w.evidence = 0
     return float(added)

@@ -263,7 +263,7 @@ def _answer(beat: Codes, speakers: Codes, s: _State, settings: _Settings, words:
         delta = step_control.regularisation(s.step, delta, plan, s.quiet)
     _correlate(s, words, delta)
     if plan.automatic:
-        step_control.gather(s.step, s.sums, 2 * filtered.frac, mu, course.measuring, plan, s.quiet)
+        step_control.gather(s.step, s.sums, 2 * filtered.frac, mu, s.last.forgets, plan, s.quiet)
 
     for n in range(N if plan.modified else 0):
         total = _summed(z, 0, 1, coeff, u[n], filtered, error)

@@ -66,6 +66,8 @@ def remarks(config: FxFapConfig, engine: Engine[FxFapConfig], removed_db: float)
         return
     if config.measure == "at-reset":
         yield _accuracy(config, paths.reshape(config.known_paths.shape))
+    if config.true_feedback.any() and not config.feedback_length:
+        yield "The loudspeakers reach the references: give feedback_paths, with neutralise=true."
     faults = []
     if report["cut_outs"]:
         faults.append(
@@ -103,8 +105,6 @@ def _cures(config: FxFapConfig, clipped: bool) -> Iterator[str]:
     if not config.modified and config.mu > _PRINTED_MU:
         yield f"The printed structure is seldom stable with mu above {_PRINTED_MU}."
         return
-    if config.true_feedback.any() and not config.feedback_length:
-        yield "The loudspeakers reach the references: give feedback_paths, with neutralise=true."
     if config.measure != "at-reset":
         yield "Check the paths, their sign and their delay, or measure them with measure=at-reset."
     if not config.automatic:

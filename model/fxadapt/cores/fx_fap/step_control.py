@@ -34,16 +34,13 @@ def regularisation(step: Scalars, delta: int, plan: Plan, quiet: Words) -> int:
 
 @inline
 def gather(
-    step: Scalars, sums: Codes, frac: int, mu: int, measuring: int, plan: Plan, quiet: Words
+    step: Scalars, sums: Codes, frac: int, mu: int, forgets: int, plan: Plan, quiet: Words
 ) -> None:
-    """Add the energies of u, which lead the diagonal of `sums` and have `frac` places.
-
-    A cut-out keeps the evidence, so if too large a step caused it, the next start is gentler.
-    """
+    """Add the energies of u, which lead the diagonal of `sums` and have `frac` places."""
     word = quiet.mean_evidence
     total = step.evidence - (step.evidence >> plan.taps_bits + tuning.MEMORY_BITS)
     frac += plan.window_bits + plan.taps_bits - tuning.GROWTH_BITS
     for n in range(len(sums) if mu else 0):
         total += rescale(sums[n, n], frac, word)
     changed = step.recent > step.usual << tuning.CHANGE_BITS
-    step.evidence = 0 if measuring or changed else saturate(total, word)
+    step.evidence = 0 if forgets or changed else saturate(total, word)

@@ -53,8 +53,9 @@ GROWTH_BITS, MEMORY_BITS = 1, 8
 # The errors may have one and a half times the power of the noises, and beyond that as much
 # energy as the noises have in half a window.
 MARGIN_BITS, ALLOWANCE_BITS = 1, 1
-# Loudspeakers with this many times the noises' power are suspect, however the errors look.
-SUSPECT_BITS = 1
+# Loudspeakers with this many times the noises' power are suspect, however the errors look,
+# unless they are this much fainter than the errors.
+SUSPECT_BITS, FAINT_BITS = 1, 4
 # They may clip in half of the samples.
 CLIP_BITS = 1
 # A fade takes an eighth of a window.

@@ -57,7 +57,8 @@ class CutOut:
         p, window, one = self._p, self._config.level_bits, self._one
         expected = times_power(p, self._ratio, levels.references)
         audible = p.let(FLAG, when(~self._after(self._times.probation), one), None)
-        suspect = exceeds(p, levels.played, expected.scaled(tuning.SUSPECT_BITS))
+        harmless = expected.scaled(tuning.SUSPECT_BITS) + levels.errors.scaled(-tuning.FAINT_BITS)
+        suspect = exceeds(p, levels.played, p.let(MEAN_POWER, harmless, None))
         blame = when(self._related(levels), audible) + when(suspect, audible)
         to_blame = nonzero(p.let(FLAG, blame, None))
 

@@ -66,8 +66,7 @@ class Recursion:
                 self._sense()
         with p.routine("sample", advance=True):
             levels = Levels(p, config, self._sensed, self._played) if config.watches else None
-            measuring = self.measurement.measuring if self.measurement else None
-            mu = self._supervise(levels, measuring)
+            mu, forgets = self._supervise(levels)
             step = StepControl(p, config, levels) if levels and config.automatic else None
             if step:
                 mu = step.step_size(mu, self.cut_out.eager() if self.cut_out else None)
@@ -75,7 +74,7 @@ class Recursion:
             delta = self._input(self.delta, "corr")
             energies = self._correlate(step.regularisation(delta) if step else delta)
             if step:
-                step.gather(energies, mu, measuring)
+                step.gather(energies, mu, forgets)
             self._predict()
             self._drive()
 
@@ -106,18 +105,18 @@ class Recursion:
         if self.measurement:
             self.measurement.learn(self._sensed, self._played)
 
-    def _supervise(self, levels: Levels | None, measuring: Cell | None) -> Cell:
-        """Decide whether z is to be forgotten. Gives the step in force."""
+    def _supervise(self, levels: Levels | None) -> tuple[Cell, Cell | None]:
+        """The step in force, and whether z is to be forgotten."""
         p, mu = self.program, self.program.input(self.mu, MU)
+        measuring = self.measurement.measuring if self.measurement else None
         forgets: Expression
         if self.cut_out and levels:
             held, forgets = self.cut_out.watch(levels, p.input(self.clipped, FLAG), measuring)
         elif measuring:
             held, forgets = nonzero(measuring), measuring
         else:
-            return mu
-        p.set(p.output(self.forgets, FLAG), forgets, None)
-        return p.let(MU, when(~held, mu), None)
+            return mu, None
+        return p.let(MU, when(~held, mu), None), p.set(p.output(self.forgets, FLAG), forgets, None)
 
     def _adapt(self, mu: Cell) -> None:
         p, config, words = self.program, self._config, self._words

@@ -31,14 +31,14 @@ class StepControl:
         added = p.let(config.added_format, self._recent * evidence, None)
         return p.let(config.delta_format, delta + added, None)
 
-    def gather(self, energies: list[Cell], mu: Cell, measuring: Cell | None) -> None:
+    def gather(self, energies: list[Cell], mu: Cell, forgets: Cell | None) -> None:
         p, config, evidence = self._p, self._config, self._evidence
         total = evidence - evidence.scaled(-config.taps_bits - tuning.MEMORY_BITS)
         weight = tuning.GROWTH_BITS - config.taps_bits - config.window_bits
         for energy in energies:
             total += when(nonzero(mu), energy.scaled(weight))
         kept = p.let(MEAN_EVIDENCE, total, None)
-        if measuring:
-            kept = p.let(MEAN_EVIDENCE, when(~nonzero(measuring), kept), None)
+        if forgets:
+            kept = p.let(MEAN_EVIDENCE, when(~nonzero(forgets), kept), None)
         changed = exceeds(p, self._recent, self._usual.scaled(tuning.CHANGE_BITS))
         p.set(evidence, when(~changed, kept), None)

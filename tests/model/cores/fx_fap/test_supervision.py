@@ -115,7 +115,8 @@ def test_loudspeakers_do_not_stay_at_full_scale_even_if_nobody_hears_them():
     model, loud = core.model(), np.random.default_rng(0).choice([-7 << 20, 7 << 20], 120)
     model.load_table("coeff", loud)
     played = model.process(*signals.T)
-    assert 0 < np.mean(np.abs(played) > 0.99) < 0.02
+    assert model.flagged["clipped"] > 3000
+    assert np.mean(np.abs(played) > 0.99) < 0.01
     np.testing.assert_array_equal(model.read_table("coeff"), loud)
 
 
@@ -200,7 +201,7 @@ def test_the_references_hear_the_loudspeakers_a_beat_later():
 @pytest.mark.parametrize("seed", range(3))
 def test_neutralised_feedback_costs_nothing_where_the_bare_core_howls(controller, seed):
     config, signals = room(seed, cut_out=False)
-    loop = replace(config, feedback_paths=as_setting(synthetic_paths(2, 1, 50 + seed)))
+    loop = replace(config, feedback_paths=as_setting(2.5 * synthetic_paths(2, 1, 50 + seed)))
     assert removed(controller, replace(loop, neutralise=False), signals) < 0
     assert removed(controller, loop, signals) > removed(controller, config, signals) - 0.5
 

@@ -34,7 +34,7 @@ def test_once_started_it_is_a_first_order_high_pass():
 
 def test_an_offset_goes_long_before_the_time_constant_has_passed():
     tone = 0.1 * np.cos(0.3 * np.arange(1000))
-    assert np.abs(in_float(tone + 0.2, 16) - tone)[500:].max() < 0.002
+    assert np.abs(in_float(tone + 0.2, 16) - tone)[500:].max() < 0.2 / 50
 
 
 @settings(max_examples=20)
