@@ -40,12 +40,13 @@ TRIALS = [
         delta=2**-26,
     ),
     Sketch("printed", "structure=printed", "error=S2.12", [30]),
+    Sketch("printed, watched", "structure=printed cut_out=true window=16", "", [1, 2]),
     Sketch("no cut-out", f"{_MEASURES} step=auto neutralise=false", "", [1]),
     Sketch(
         "everything",
         f"{_MEASURES} mu=0.5 step=auto feedback_taps=3 offset_bits=4 cut_out=true window=16",
         "",
-        [1, 2, 5, 8],
+        [1, 2, 5, 8, 17, 80, 86],
     ),
 ]
 UNREACHABLE = {

@@ -25,8 +25,9 @@ class StepControl:
     def regularisation(self, delta: Cell) -> Cell:
         """This sample's delta."""
         p, config = self._p, self._config
-        for mean, bits in ((self._recent, tuning.RECENT_BITS), (self._usual, tuning.USUAL_BITS)):
-            p.set(mean, towards(mean, self._share, config.level_bits + bits), None)
+        recent, usual, window = self._recent, self._usual, config.level_bits
+        p.set(recent, towards(recent, self._share, window + tuning.RECENT_BITS), None)
+        p.set(usual, towards(usual, recent, window + tuning.USUAL_BITS), None)
         evidence = p.let(EVIDENCE, self._evidence, None).scaled(config.window_bits)
         added = p.let(config.added_format, self._recent * evidence, None)
         return p.let(config.delta_format, delta + added, None)
