@@ -200,8 +200,10 @@ def test_the_references_hear_the_loudspeakers_a_beat_later():
 @ENGINES
 @pytest.mark.parametrize("seed", range(3))
 def test_neutralised_feedback_costs_nothing_where_the_bare_core_howls(controller, seed):
-    config, signals = room(seed, cut_out=False)
-    loop = replace(config, feedback_paths=as_setting(2.5 * synthetic_paths(2, 1, 50 + seed)))
+    config, signals = room(seed, cut_out=False, delta=1e-4)
+    # Quiet enough for the reference not to clip.
+    signals /= 4
+    loop = replace(config, feedback_paths=as_setting(4 * synthetic_paths(2, 1, 50 + seed)))
     assert removed(controller, replace(loop, neutralise=False), signals) < 0
     assert removed(controller, loop, signals) > removed(controller, config, signals) - 0.5
 

@@ -23,7 +23,12 @@ SMALL = {
         "formats": {"rounding": "floor"},
     },
     "printed": {"references": 2, "microphones": 2, "structure": "printed", "path_taps": 17},
-    "saturating": {"order": 3, "leak_bits": 2, "formats": NARROW | {"rounding": "half-even"}},
+    "saturating": {
+        "order": 3,
+        "cut_out": False,
+        "leak_bits": 2,
+        "formats": NARROW | {"rounding": "half-even"},
+    },
     "wrapping": {
         "microphones": 3,
         "path_taps": 20,
@@ -36,7 +41,7 @@ EVERYTHING = {
     "microphones": 2,
     "taps": 24,
     "order": 2,
-    "mu": 0.125,
+    "mu": 0.5,
     "step": "auto",
     "plant_paths": [[0, 0.5, 0.2], [0.1, -0.2], [0.1], [0, -0.6]],
     "plant_feedback": [[0, 0.1], [0.2], [-0.1], [0, 0, 0.1]],
