@@ -146,11 +146,13 @@ def component(config: Config) -> CoreComponent[Any]:
 
 
 def clearing_cycles(config: Config) -> int:
-    """The most clocks from a reset to `i.ready`. All RAMs are cleared at once, a row a clock."""
+    """The most clocks from a reset to `i.ready`. All RAMs are cleared at once, a row a clock. A
+    part that takes longer than that says how long in `boot_cycles`."""
 
-    def rows(fragment: Any) -> int:
+    def clocks(fragment: Any) -> int:
         if isinstance(fragment, MemoryInstance):
             return int(fragment._data.depth) * bool(fragment._write_ports)
-        return max((rows(part) for part, *_ in fragment.subfragments), default=0)
+        stated = [getattr(origin, "boot_cycles", 0) for origin in fragment.origins or ()]
+        return max([0, *stated, *(clocks(part) for part, *_ in fragment.subfragments)])
 
-    return rows(Fragment.get(component(config), None)) + _CLEARING_OVERHEAD
+    return clocks(Fragment.get(component(config), None)) + _CLEARING_OVERHEAD

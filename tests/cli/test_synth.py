@@ -106,7 +106,7 @@ def test_an_installed_wheel_builds_for_the_ulx3s_among_paths_with_spaces(tmp_pat
         ("--board ulx3s", "needs -o DIR"),
         ("--board ulx3s -o out --no-route", "must be routed"),
         ("--board icebreaker -o out --target ecp5-25k", "comes with ice40-up5k"),
-        ("--board ulx3s -o out --rate nan", "4000 to 192000 Hz"),
+        ("--board ulx3s -o out --rate nan", "4000 to 50000 or"),
         ("--board ulx3s -o out --set control=axi-lite", "no bus master"),
         ("--board icebreaker -o out --rate 96000 --set taps=8192", "more than the icebreaker can"),
         ("--board ulx3s -o file/out", "is a file, not a folder"),

@@ -64,7 +64,7 @@ class TapPass(wiring.Component):
         self._sum_stage = (
             self._write_stage + multiply_latency(shape(coeff), shape(sample)) + tree_latency(lanes)
         )
-        self.cycles = self._lengths[0] + self._sum_stage + 2
+        self.cycles = self.boot_cycles = self._lengths[0] + self._sum_stage + 2
         super().__init__(
             {
                 "start": In(1),

@@ -79,7 +79,7 @@ class VectorPass(wiring.Component):
         self._new = self._old + ADD_STAGES
         self._filtering = max(multiply_latency(each, shape(f.sample)) for each in shapes.values())
         self._end = 2 * self._new + self._filtering + tree_latency(config.lanes) + 1
-        self.cycles = self._settling + _READ + self._depth + self._end + 1
+        self.cycles = self.boot_cycles = self._settling + _READ + self._depth + self._end + 1
 
         def bundle(formats: dict[str, Format]) -> wiring.Signature:
             return wiring.Signature({name: Out(shape(form)) for name, form in formats.items()})
