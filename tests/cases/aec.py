@@ -63,6 +63,7 @@ TRIALS = [
         "",
         "power=S9.30 coeff=S12.12",
         [{"length": 8, "pause": 2800, "start": {"coeff": 2**22}}],
+        freeze=1,
     ),
     Sketch(
         "whole numbers, frozen",

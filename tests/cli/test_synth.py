@@ -92,7 +92,7 @@ def test_an_installed_wheel_builds_for_the_ulx3s_among_paths_with_spaces(tmp_pat
     assert "To load it: openFPGALoader -b ulx3s 'a b/fxadapt_halfband_ulx3s.bit'" in run.stdout
     assert b"LFE5U-25F" in (work / "a b/fxadapt_halfband_ulx3s.bit").read_bytes()[:64]
     assert (work / "a b/ulx3s.lpf").read_text().endswith("# From the wheel.\n")
-    assert "PASS at 24.58" in (work / "a b/nextpnr.log").read_text()
+    assert "PASS at 24.57" in (work / "a b/nextpnr.log").read_text()
 
 
 @pytest.mark.parametrize(

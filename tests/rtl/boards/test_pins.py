@@ -66,7 +66,8 @@ def exchange(core, board, samples, simulator="verilator"):
 
 @pytest.mark.parametrize("name", CORES)
 def test_every_core_plays_its_models_output(name):
-    seen, expected, _ = exchange(small(name), "ulx3s", 48)
+    # `fx-fap` starts by listening in silence.
+    seen, expected, _ = exchange(small(name), "ulx3s", 176 if name == "fx-fap" else 48)
     assert seen["heard"] == expected
     assert (seen["running"], seen["fault"], seen["resting"]) == (True, False, (0, 0))
 
