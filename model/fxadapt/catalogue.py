@@ -16,7 +16,7 @@ CORES = {
     "sftf": "Stabilised fast transversal filter: RLS at a cost linear in the taps",
     "fsf-bank": "Maximally decimated polyphase DFT bank, analysis and synthesis",
     "fsf": "Subband system identification through the frequency-sampling bank",
-    "aec": "Acoustic echo canceller with step control and a voice switch",
+    "aec": "Acoustic echo canceller for whole calls, with a delay search and a suppressor",
     "block-fap": "Block-exact fast affine projection, with fewer multiplications",
     "fx-fap": "Multichannel filtered-x affine projection for active noise control",
     "line": "Adaptive IIR canceller of hum and whistles",

@@ -95,6 +95,13 @@ class Table:
     length: int
     doc: str
     writable: bool = True
+    # A single value. Its address is apart from the vectors', so adding one moves none of them.
+    single: bool = False
+
+    @classmethod
+    def reading(cls, form: Format, doc: str) -> Table:
+        """One value that the core finds for itself."""
+        return cls(form, 1, doc, writable=False, single=True)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,9 +29,12 @@ class Plant(Protocol):
 
 
 class Audit(Protocol):
-    """Measures what a run does to a user's signal, in constant memory."""
+    """Measures what a run does to a user's signal, without keeping it."""
 
-    def add(self, signals: Floats, results: Floats) -> None:
+    # The most rows that it may be given at once.
+    step: int
+
+    def add(self, signals: Floats, results: Floats, engine: Engine[Any]) -> None:
         """Take the next rows that went in, and those that came out meanwhile."""
 
     def findings(self, engine: Engine[Any]) -> tuple[dict[str, Any], list[str]]:

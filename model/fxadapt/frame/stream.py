@@ -100,17 +100,26 @@ class Channel:
     ) -> None:
         self.core, self.engine, self._stream = core, engine, Stream(core, engine, progress)
         self._padding, self._owed = core.padding(length), core.result_length(length)
+        self._taken = 0
         self.levels, self.audit = Levels(core, rate), core.audit(length)
         # What was learnt by the end of the signal. The silence after it would spoil that.
         self.response: Floats | None = None
 
     def process(self, signals: Floats) -> Floats:
+        if not self.audit:
+            return self._process(signals)
+        # An audit's steps are counted from the start, however the blocks fall.
+        step, self._taken = max(self.audit.step, 1), self._taken + len(signals)
+        cuts = range(step - (self._taken - len(signals)) % step, len(signals), step)
+        return np.concatenate([self._process(part) for part in np.split(signals, cuts)])
+
+    def _process(self, signals: Floats) -> Floats:
         results = self._stream.process(signals)[: self._owed]
         self._owed -= len(results)
         if self.core.adaptive:
             self.levels.add(signals, results)
         if self.audit:
-            self.audit.add(signals, results)
+            self.audit.add(signals, results, self.engine)
         return results
 
     def finish(self) -> Floats:

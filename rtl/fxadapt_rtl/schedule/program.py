@@ -67,10 +67,10 @@ class Program:
             self.routines[BOOT].assignments.append(Assignment(cell, None, start.terms, None))
         return cell
 
-    def output(self, signal: Signal, form: Format) -> Cell:
+    def output(self, signal: Signal, form: Format, initial: float = 0) -> Cell:
         """A state that also drives `signal`, which is valid once the sequencer is ready again."""
         assert signal.shape() == shape(form), f"{signal!r} is not a word of {form}"
-        cell = self.state(form)
+        cell = self.state(form, initial)
         cell.store.latch = signal
         return cell
 

@@ -24,6 +24,18 @@ def follow(mean: int, value: int, rate: int, word: Word) -> int:
 
 
 @inline
+def towards(mean: int, value: int, rate: int, word: Word) -> int:
+    """`follow` for two values of one sign, which cannot overflow."""
+    return mean + times(value - mean, rate, word)
+
+
+@inline
+def scaled(power: int, factor: int, word: Word) -> int:
+    """`times` for a power, which stops at the top of its word."""
+    return min(times(power, factor, word), int(word.high))
+
+
+@inline
 def mean_product(mean: int, a: int, b: int, rate: int, error: Word, power: Word) -> int:
     return follow(mean, multiply(a, b, 2 * error.frac, power), rate, power)
 

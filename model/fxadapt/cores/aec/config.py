@@ -22,12 +22,19 @@ SEGMENTS = 8
 NODES = range(-2, 4)
 # Constants and all quantities without a unit.
 RATIO = Format(9, 26)
-# The delay that following the drift has added, in samples.
-OFFSET = Format(13, RATIO.frac)
+# Where the window begins, in samples.
+POSITION = Format(18, RATIO.frac)
+# The signals and the powers of the search and of the suppressor. They are not settings, as no
+# measure of the filter would show that they had been made too short.
+BAND, LEVEL = Format(6, 26), Format(8, 44)
+# The `delay` that asks for the search.
+FIND = -1
 # The drift is kept in units of 2**-DRIFT_BITS samples a sample, up to about 1000 ppm.
 DRIFT_BITS, MOST_DRIFT = 12, 4
 # The noise's share of R stays below 2**NOISE_BITS, so that it never saturates.
 NOISE_BITS = 19
+# A far end counts as wholly new once 2**-NOVELTY_BITS of its power is unforeseen.
+NOVELTY_BITS = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,17 +57,24 @@ class AecConfig(CancellerPorts):
         2048, "Length of the filter, a multiple of 8; 128 ms for files", low=32, high=8192
     )
     delay: int = setting(
-        0, "Samples by which the far end is held back; estimated from files", low=0, high=24000
+        FIND,
+        "Samples by which the far end is held back; -1 finds the echo all through the call",
+        low=FIND,
+        high=48000,
     )
-    max_delay_ms: float = setting(500.0, "The longest delay there is memory for", low=0, high=500)
+    max_delay_ms: float = setting(1000.0, "The longest delay there is memory for", low=0, high=1000)
     order: int = setting(8, "Projection order", low=1, high=16)
     mu: float = setting(0.5, "Step size, before the step control", low=0, high=1)
     delta: float = setting(
         1e-5, "Least regularisation; a far end with less energy is ignored", low=1e-7, high=1
     )
     track_drift: bool = setting(True, "Follow a difference between the two clocks")
-    suppress: bool = setting(True, "Voice switch: attenuate while only the far end talks")
-    suppress_db: float = setting(30.0, "The voice switch's loss", low=0, high=80)
+    suppress: bool = setting(True, "Attenuate the bands in which echo is left")
+    suppress_db: float = setting(40.0, "The most that the suppressor takes away", low=0, high=80)
+    comfort_noise: bool = setting(
+        True, "Put back the room's noise that the suppressor takes away", version_1=False
+    )
+    bands: int = setting(16, "Frequency bands of the suppressor", low=2, high=24, version_1=16)
     lanes: int = setting(1, "Taps that the hardware handles in each clock", low=1, high=8)
     formats: AecFormats = field(default_factory=AecFormats)
 
@@ -115,6 +129,7 @@ class AecConfig(CancellerPorts):
             ("corr", "ratio", "corr", 1),
             ("power", "ratio", "power", 1),
             ("gain", "ratio", "gain", 1),
+            ("history", "ratio", "band", SEGMENTS + 1),
         )
 
     @property
@@ -127,13 +142,18 @@ class AecConfig(CancellerPorts):
 
     @property
     def reach(self) -> int:
-        """How far the drift may carry the delay from its setting, in samples."""
+        """How far the drift may carry the window beyond `max_delay`, in samples."""
         return self.segment
 
     @property
+    def first_delay(self) -> int:
+        """Where the window begins after a reset."""
+        return max(self.delay, 0)
+
+    @property
     def shrink_bits(self) -> int:
-        """Taps that are far too large lose 2**-shrink_bits a sample: 8.7 dB in about 64 ms."""
-        return round(math.log2(0.064 * self.rate))
+        """Taps that are far too large lose 2**-shrink_bits a sample: 8.7 dB in about 256 ms."""
+        return round(math.log2(0.256 * self.rate))
 
     @property
     def line_length(self) -> int:
@@ -154,7 +174,8 @@ class AecConfig(CancellerPorts):
 
     @property
     def words(self) -> dict[str, Format]:
-        return self.formats.named() | {"inverse": self.inverse_format, "ratio": RATIO}
+        fixed = {"inverse": self.inverse_format, "ratio": RATIO, "band": BAND, "level": LEVEL}
+        return self.formats.named() | fixed
 
     @property
     def controls(self) -> dict[str, Control]:
@@ -168,13 +189,22 @@ class AecConfig(CancellerPorts):
             freeze_doc="1 stops all learning; the filter goes on",
         ) | {
             "delay": Control(
-                samples, self.delay, f"Bulk delay in samples; more acts as {self.max_delay}"
+                samples,
+                self.first_delay,
+                f"A new value puts the window there, in samples; more acts as {self.max_delay}",
             ),
             "track_drift": Control(SWITCH, int(self.track_drift), "1 follows clock drift"),
-            "suppress": Control(SWITCH, int(self.suppress), "1 lets the voice switch act"),
+            "suppress": Control(SWITCH, int(self.suppress), "1 lets the suppressor act"),
+            "track_delay": Control(
+                SWITCH, int(self.delay == FIND), "1 moves the window to where the echo is"
+            ),
         }
 
     @property
     def tables(self) -> dict[str, Table]:
         doc = "Coefficients z: the response after the delay, once frozen for order + 1 samples"
-        return {"coeff": Table(self.formats.coeff, self.taps, doc)}
+        samples = Format((self.max_delay + self.reach).bit_length(), 0, signed=False)
+        return {
+            "coeff": Table(self.formats.coeff, self.taps, doc),
+            "delay_found": Table.reading(samples, "Where the window begins now, in samples"),
+        }

@@ -9,21 +9,22 @@ from typing import Self
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats
-from fxadapt.cores.aec.config import NODES, OFFSET, RATIO, SEGMENTS, AecConfig
+from fxadapt.cores.aec.audit import NOTABLE_PPM, AecAudit
+from fxadapt.cores.aec.config import FIND, POSITION, RATIO, SEGMENTS, AecConfig
 from fxadapt.cores.aec.model import AecModel
 from fxadapt.cores.aec.reference import AecReference, whole_response
-from fxadapt.cores.aec.survey import clipped, drift_ppm, first_arrival
+from fxadapt.cores.aec.search.plan import plan
+from fxadapt.cores.aec.survey import clipped, drift_ppm
 from fxadapt.errors import InputError
 from fxadapt.frame.canceller import Canceller
-from fxadapt.frame.core import Result
+from fxadapt.frame.core import Audit, Result
+from fxadapt.frame.engine import Engine, FixedEngine
 from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import Scene
 
-# In seconds: the filter's length for files, how far into it the strongest echo lies at least,
-# and how long before that one an earlier one is sought.
-_TAIL, _LEAD, _EARLY = 0.128, 0.004, 0.02
-_NOTABLE_PPM = 10
+# In seconds: the filter's length for files, and how late an echo is looked for in them.
+_TAIL, _LATEST = 0.128, 2
 
 
 class Aec(Canceller[AecConfig]):
@@ -31,13 +32,14 @@ class Aec(Canceller[AecConfig]):
 
     @property
     def window(self) -> range:
-        return range(self.config.delay, self.config.delay + self.config.taps)
+        """After a reset."""
+        return range(self.config.first_delay, self.config.first_delay + self.config.taps)
 
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
         return replace(super().scene(samples, seed), rate=self.config.rate)
 
     def quality(self, scene: Scene, result: Result) -> float:
-        """The voice switch would hide a poor filter, so a known path must have been learnt too."""
+        """The suppressor would hide a poor filter, so a known path must have been learnt too."""
         from scipy.signal import oaconvolve
 
         heard = super().quality(scene, result)
@@ -53,14 +55,9 @@ class Aec(Canceller[AecConfig]):
     def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         far, mic = start.inputs.T
         core, notes = self._at_rate(start.rate, given)
-        lag = echo_lag(far, mic, int(start.rate))
-        if "delay" not in given:
-            core, note = core._with_delay(start, lag)
-            notes.append(note)
-        if lag is not None and lag not in core.window:
-            notes += Canceller.tailor(core, start, given)[1]
-        elif lag is not None:
-            notes += core._drift_notes(drift_ppm(far, mic, lag, start.rate))
+        lag = echo_lag(far, mic, int(_LATEST * start.rate))
+        if lag is not None:
+            notes += core._lag_notes(start, lag)
         seconds = len(mic) / start.rate
         for name, signal in (("far end", far), ("microphone", mic)):
             if count := clipped(signal):
@@ -84,29 +81,38 @@ class Aec(Canceller[AecConfig]):
         note = f"The files are at {rate:g} Hz: rate = {round(rate)}, taps = {taps}."
         return self.changed({"rate": round(rate), "taps": taps}), [note]
 
-    def _with_delay(self, start: Scene, lag: int | None) -> tuple[Self, str]:
-        config = self.config
-        if lag is None or lag < 0:
-            return self, f"No echo's delay stands out, so delay = {config.delay} stays."
-        far, mic = start.inputs.T
-        reach = min(round(_EARLY * config.rate), config.taps // 4)
-        first = first_arrival(far, mic, lag, reach, config.rate)
-        lead = min(round(_LEAD * config.rate), config.taps // 4)
-        delay = max(min(lag - lead, first - lead // 4, config.max_delay), 0)
-        note = f"The strongest echo is {1000 * lag / config.rate:.1f} ms late"
-        return self.changed({"delay": delay}), f"{note}: delay = {delay} samples."
-
-    def _drift_notes(self, ppm: float | None) -> list[str]:
-        if ppm is None or abs(ppm) < _NOTABLE_PPM:
+    def _lag_notes(self, start: Scene, lag: int) -> list[str]:
+        """Advice alone: the core takes no delay from the files, so it runs as the hardware does."""
+        config, window = self.config, self.window
+        when = f"{abs(lag)} samples ({1000 * abs(lag) / start.rate:.1f} ms)"
+        if lag < 0:
+            return [f"The echo comes {when} before the far end: are the files swapped?"]
+        if config.delay != FIND and lag not in window:
+            return [
+                f"The strongest echo is {when} late, outside the filter's window of {window.start} "
+                f"to {window.stop - 1}, so little can be removed. Set delay={FIND} to find it."
+            ]
+        if config.delay == FIND and lag > config.max_delay + plan(config).span:
+            return [
+                f"The strongest echo is {when} late, beyond max_delay_ms = "
+                f"{config.max_delay_ms:g}, so little can be removed. Delay the far end beforehand"
+                f"{', or raise that' if config.max_delay < config.rate else ''}."
+            ]
+        ppm = (
+            None
+            if config.track_drift
+            else drift_ppm(start.inputs[:, 0], start.inputs[:, 1], lag, start.rate)
+        )
+        if ppm is None or abs(ppm) < NOTABLE_PPM:
             return []
-        if not self.config.track_drift:
-            cure = "set track_drift=true to follow it"
-        elif self.config.delay < -NODES.start:
-            cure = "following it needs a delay"
-        else:
-            cure = "the canceller follows it"
         way = "later" if ppm > 0 else "earlier"
-        return [f"The clocks drift by {abs(ppm):.0f} ppm, so the echo comes ever {way}; {cure}."]
+        return [
+            f"The clocks drift by {abs(ppm):.0f} ppm, so the echo comes ever {way}; "
+            "set track_drift=true to follow it."
+        ]
+
+    def audit(self, length: int) -> Audit:
+        return AecAudit(self.config, _look)
 
     def _response(self, state: Mapping[str, Codes]) -> Floats:
         formats = self.config.formats
@@ -117,5 +123,18 @@ class Aec(Canceller[AecConfig]):
             np.ldexp(state["profile"], -RATIO.frac),
             np.ldexp(state["weights"], -formats.gain.frac),
             np.ldexp(state["history"][1:], -formats.history.frac),
-            float(np.maximum(state["delay"] + state["offset"] * OFFSET.lsb, 0)[0]),
+            _position(state),
         )
+
+
+def _position(state: Mapping[str, Codes]) -> float:
+    return float(state["delay"][0] + state["offset"][0] * POSITION.lsb)
+
+
+def _look(engine: Engine[AecConfig]) -> tuple[float, bool]:
+    """Where any engine's window begins, and whether it knows of an echo."""
+    if isinstance(engine, FixedEngine):
+        state = engine.state()
+        return _position(state), bool(state["echo_hold"][0])
+    assert isinstance(engine, AecReference)
+    return engine.delay, engine.knows_echo

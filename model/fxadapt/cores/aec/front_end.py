@@ -12,16 +12,16 @@ AHEAD = -NODES.start
 
 
 @inline
-def interpolated(far: Codes, delay: int, offset: int, table: Codes, words: Words) -> int:
-    """The far end `delay + offset` samples ago, in the error's word."""
+def interpolated(far: Codes, position: int, table: Codes, words: Words) -> int:
+    """The far end `position` samples ago, in the error's word."""
     error, frac = words.error, words.sample.frac + FRAC
-    first, value = delay + (offset >> FRAC) - AHEAD, 0
+    first, value = (position >> FRAC) - AHEAD, 0
     for n in range(len(table) - 1, -1, -1):
         coefficient = 0
         for i in range(len(table)):
             coefficient += multiply(far[max(first + i, 0)], table[n, i], frac, error)
         value = saturate(
-            saturate(coefficient, error) + times(value, offset & (ONE - 1), error), error
+            saturate(coefficient, error) + times(value, position & (ONE - 1), error), error
         )
     return value
 
@@ -49,11 +49,9 @@ def lateness(f: int, y: int, u: Scalars, k: Factors[int], at: Levels[int], words
 
 
 @inline
-def follow_drift(
-    late: int, delay: int, reach: int, u: Scalars, k: Factors[int], words: Words
-) -> None:
+def follow_drift(late: int, most: int, u: Scalars, k: Factors[int], words: Words) -> None:
+    """Move the window, which begins at most `most` samples ago."""
     ratio = words.ratio
     u.drift = clamp(u.drift + times(late, k.drift_gain, ratio), -MOST_DRIFT * ONE, MOST_DRIFT * ONE)
     moved = rescale(u.drift, FRAC + DRIFT_BITS, ratio) + times(late, k.offset_gain, ratio)
-    offset = max(u.offset + moved, (AHEAD - delay) * ONE)
-    u.offset = offset if abs(offset) <= reach * ONE else 0
+    u.position = clamp(u.position + moved, 0, most * ONE)

@@ -12,12 +12,14 @@ import numpy as np
 
 from fxadapt.arrays import Codes, zero_codes
 from fxadapt.cores.aec import step_control, tuning
-from fxadapt.cores.aec.arithmetic import FRAC, mean_product, quotient, times
+from fxadapt.cores.aec.arithmetic import FRAC, ONE, clamp, mean_product, quotient, times
 from fxadapt.cores.aec.config import DRIFT_BITS, NOISE_BITS, RATIO, SEGMENTS, AecConfig
-from fxadapt.cores.aec.front_end import AHEAD, emphasised, follow_drift, interpolated, lateness
+from fxadapt.cores.aec.front_end import emphasised, follow_drift, interpolated, lateness
 from fxadapt.cores.aec.scalars import first_scalars
+from fxadapt.cores.aec.search import model as search
+from fxadapt.cores.aec.suppressor import model as suppressor
+from fxadapt.cores.aec.suppressor.state import Suppressor
 from fxadapt.cores.aec.tuning import Factors, Levels
-from fxadapt.cores.aec.voice_switch import switch
 from fxadapt.fixed.arithmetic import multiply, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.convert import quantise
@@ -45,6 +47,11 @@ class _State(NamedTuple):
     # The high-pass filter and pre-emphasis of each input.
     far_filter: Codes
     mic_filter: Codes
+    # The weights that foretell the far end from the segments' ends.
+    predictor: Codes
+    delay_found: Codes
+    search: search.Search
+    suppressor: Suppressor
     scalars: Scalars
 
 
@@ -52,6 +59,7 @@ class _Settings(NamedTuple):
     factors: Factors[int]
     levels: Levels[int]
     interpolator: Codes
+    placed_profile: Codes
     shrink_bits: int
     mu: int
     delta: int
@@ -59,19 +67,21 @@ class _Settings(NamedTuple):
     delay: int
     track_drift: int
     suppress: int
+    track_delay: int
 
 
 class AecModel(Model[AecConfig]):
     def reset(self) -> None:
         super().reset()
         config, p = self.config, self.config.order
-        self.coeff = zero_codes(config.taps)
+        self.coeff, self.delay_found = zero_codes(config.taps), np.array([config.first_delay])
         self._far, self._x = History(config.line_length), History(config.taps + p + 1)
         k, at = tuning.factor_codes(config), tuning.level_codes(config)
         self._settings = _Settings(
             factors=k,
             levels=at,
             interpolator=quantise(tuning.farrow(), RATIO),
+            placed_profile=quantise(np.array(tuning.placed_profile(config)), RATIO),
             shrink_bits=config.shrink_bits,
             **self.controls,
         )
@@ -88,26 +98,34 @@ class AecModel(Model[AecConfig]):
             steps=zero_codes(SEGMENTS),
             far_filter=zero_codes(3),
             mic_filter=zero_codes(3),
-            scalars=first_scalars(k, at, config.formats.corr.code(tuning.first_peak(config))),
+            predictor=zero_codes(SEGMENTS),
+            delay_found=self.delay_found,
+            search=search.new_search(config),
+            suppressor=suppressor.fixed_suppressor(config),
+            scalars=first_scalars(
+                peak=config.formats.corr.code(tuning.first_peak(config)),
+                variance=at.first_variance,
+                position=config.first_delay * ONE,
+                last_delay=config.first_delay,
+            ),
         )
 
     def _step(self, codes: Codes) -> Beats:
         far, mic = self._far.extend(codes[:, 0]), codes[:, 1].copy()
         history, out = self._x.extend(np.zeros_like(mic)), self._new_beats(len(codes))
-        controls: dict[str, Any] = self.controls | {"delay": self._delay()}
+        controls: dict[str, Any] = self.controls
         settings = self._settings._replace(**controls)
         _filter(far, history, mic, out, self._state, settings, self.words)
         return out
 
-    def _delay(self) -> int:
-        return min(self.controls["delay"], self.config.max_delay)
-
     def state(self) -> dict[str, Codes]:
-        s = self._state
+        s, bands = self._state, self._state.suppressor.bands
         held = {"coeff": s.z, "weights": s.projection.weights, "history": self._x.samples}
-        held |= {"profile": s.profile, "delay": np.array([self._delay()])}
-        names = ("offset", "drift", "variance", "loss", "talk_hold", "far_hold", "noise")
-        held |= {name: s.scalars[name] for name in names}
+        held |= {"profile": s.profile, "predictor": s.predictor, "strength": s.search.strength}
+        held |= {"delay": s.delay_found, "offset": s.scalars["position"] % ONE}
+        held |= {name: s.scalars[name] for name in ("drift", "variance", "echo_hold")}
+        held |= {name: s.suppressor.scalars[name] for name in ("loss", "talk_hold")}
+        held |= {"losses": bands.loss, "comfort": bands.comfort}
         return {name: vector.flatten() for name, vector in held.items()}
 
     def health(self) -> dict[str, float]:
@@ -151,7 +169,7 @@ def _extend_matrix(e: int, delta: int, s: _State, u: Scalars, k: Factors[int], w
     push(s.projection.errors, e)
     push(s.recent, e)
     for lag in range(len(row)):
-        noise[lag] = mean_product(noise[lag], e, s.recent[lag], k.fast, error, power)
+        noise[lag] = mean_product(noise[lag], e, s.recent[lag], k.noise_rate, error, power)
     divisor = saturate(u.variance + rescale(noise[0], power.frac + NOISE_BITS, power), power)
     for lag in range(len(row)):
         row[lag] = quotient(noise[lag], power.frac, divisor, power.frac, corr)
@@ -167,6 +185,28 @@ def _extend_matrix(e: int, delta: int, s: _State, u: Scalars, k: Factors[int], w
     return quotient(energy, corr.frac, row[0], corr.frac, words.ratio)
 
 
+@inline
+def _move_window(late: int, frozen: int, s: _State, c: _Settings, words: Words) -> None:
+    """Follow the search, the drift and a new `delay`, in that order."""
+    u, k, most = s.scalars, c.factors, s.search.plan.most_delay
+    search.move_taps(s.z, s.search)
+    tracking, converged = bool(c.track_delay) and not frozen, u.converged_hold != 0
+    shift, fresh = search.place_window(u.position >> FRAC, tracking, converged, s.search, words)
+    u.position += shift * ONE
+    if shift:
+        u.converged_hold = ONE
+    if fresh:
+        u.variance = max(u.variance, c.levels.first_variance)
+        for i in range(SEGMENTS):
+            s.profile[i] = c.placed_profile[i]
+    if not c.track_drift:
+        u.drift = 0
+    follow_drift(late if c.track_drift else 0, most + len(s.z) // SEGMENTS, u, k, words)
+    if c.delay != u.last_delay:
+        u.position, u.last_delay, s.search.scalars.placed = min(c.delay, most) * ONE, c.delay, 1
+    s.delay_found[0] = u.position >> FRAC
+
+
 @kernel
 def _filter(
     fars: Codes, xs: Codes, mic: Codes, out: Beats, s: _State, c: _Settings, words: Words
@@ -176,7 +216,7 @@ def _filter(
     for n in range(len(mic)):
         overflows = count_overflows(words)
         far, x = fars[len(mic) - 1 - n :], xs[len(mic) - 1 - n :]
-        delayed = interpolated(far, c.delay, u.offset, c.interpolator, words)
+        delayed = interpolated(far, u.position, c.interpolator, words)
         x[0] = requantise(emphasised(delayed, s.far_filter, k, words), error.frac, words.history)
         d = emphasised(requantise(mic[n], sample.frac, error), s.mic_filter, k, words)
 
@@ -187,6 +227,9 @@ def _filter(
             for i in range(len(z)):
                 z[i] -= z[i] >> c.shrink_bits
         settled = _pass(x, s, words)
+        search.correlate(far[0], mic[n], u.position >> FRAC, s.search, words)
+        suppressor.revise(x[0], u.echo_hold, frozen, s.suppressor, words)
+        new = step_control.novelty(x, segment, s.predictor, u, k, words)
         solver.adapt(s.projection, 0 if frozen else c.mu, 1, words)
         _correlate(x, segment, s, words)
         waiting = solver.pending_echo(s.projection, s.far_row[1:], words)
@@ -199,19 +242,17 @@ def _filter(
             s.steps[i] = saturate(times(weights[-1], s.profile[i], gain), gain)
         f = step_control.correct_level(e, y, u, k, at, words)
         found = step_control.variance_shown(f, y, energy, u, k, at, words)
-        variance = step_control.next_variance(found, energy, share, u, k, at, words)
-        late = lateness(f, settled, u, k, at, words)
+        seen = s.search.scalars.seen
+        lost = seen != 0 and step_control.finds_nothing(energy, u, k, at, words)
+        variance = step_control.next_variance(found, share, new, lost, u, k, words)
+        step_control.weigh_evidence(seen, u, k, words.power)
+        late = times(lateness(f, settled, u, k, at, words), new, words.ratio)
         u.shrink = not frozen and max(u.boost, u.slow_boost) < k.too_large
         if not frozen:
-            u.variance = variance
-        trusted = not frozen and u.slow_ff < u.slow_yy
-        follow_drift(late if trusted else 0, c.delay, segment, u, k, words)
-        if not c.track_drift or c.delay < AHEAD:
-            u.offset = u.drift = 0
+            u.variance = clamp(variance, 1, at.most_variance)
+        _move_window(late if not frozen and u.slow_ff < u.slow_yy else 0, frozen, s, c, words)
 
-        u.out = saturate(f + times(u.out, k.emphasis, error), error)
-        u.echo = saturate(y + times(u.echo, k.emphasis, error), error)
-        switch(u, k, at, words)
-        sent = u.out - times(u.out, u.loss if c.suppress else 0, error)
-        out.codes[n, 0] = requantise(sent, error.frac, sample)
+        change = suppressor.suppression(f, y, s.suppressor, words)
+        u.out = saturate(f + (change if c.suppress else 0) + times(u.out, k.emphasis, error), error)
+        out.codes[n, 0] = requantise(u.out, error.frac, sample)
         out.flags[n] = SATURATED * (count_overflows(words) != overflows)

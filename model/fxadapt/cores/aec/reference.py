@@ -9,8 +9,20 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.aec import tuning
-from fxadapt.cores.aec.config import DRIFT_BITS, MOST_DRIFT, NODES, NOISE_BITS, SEGMENTS, AecConfig
+from fxadapt.cores.aec.config import (
+    DRIFT_BITS,
+    FIND,
+    MOST_DRIFT,
+    NODES,
+    NOISE_BITS,
+    NOVELTY_BITS,
+    SEGMENTS,
+    AecConfig,
+)
 from fxadapt.cores.aec.scalars import first_scalars
+from fxadapt.cores.aec.search import reference as search
+from fxadapt.cores.aec.suppressor.reference import float_suppressor, suppression
+from fxadapt.cores.aec.suppressor.state import Suppressor
 from fxadapt.cores.aec.tuning import Factors, Levels
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.records import Scalars
@@ -35,6 +47,10 @@ class _State(NamedTuple):
     # The high-pass filter and pre-emphasis of each input.
     far_filter: Floats
     mic_filter: Floats
+    # The weights that foretell the far end from the segments' ends.
+    a: Floats
+    search: search.Search
+    suppressor: Suppressor
     scalars: Scalars
 
 
@@ -42,10 +58,11 @@ class _Settings(NamedTuple):
     factors: Factors[float]
     levels: Levels[float]
     interpolator: Floats
+    placed_profile: Floats
     shrink: float
     mu: float
     delta: float
-    delay: int
+    track_delay: bool
     track_drift: bool
     suppress: bool
 
@@ -58,11 +75,12 @@ class AecReference(Reference[AecConfig]):
             factors=Factors(*map(float, tuning.factors(config))),
             levels=tuning.levels(config),
             interpolator=tuning.farrow(),
+            placed_profile=np.array(tuning.placed_profile(config)),
             shrink=2.0**-config.shrink_bits,
             mu=config.mu,
             delta=config.delta,
-            delay=config.delay,
-            track_drift=config.track_drift and config.delay >= _AHEAD,
+            track_delay=config.delay == FIND,
+            track_drift=config.track_drift,
             suppress=config.suppress,
         )
         self._state = _State(
@@ -75,7 +93,14 @@ class AecReference(Reference[AecConfig]):
             projection=float_solver.new_projection(p, 1.0),
             far_filter=np.zeros(3),
             mic_filter=np.zeros(3),
-            scalars=first_scalars(settings.factors, settings.levels, tuning.first_peak(config)),
+            a=np.zeros(SEGMENTS),
+            search=search.new_search(config),
+            suppressor=float_suppressor(config),
+            scalars=first_scalars(
+                peak=tuning.first_peak(config),
+                variance=settings.levels.first_variance,
+                position=config.first_delay,
+            ),
         )
 
     def process_block(self, block: Floats) -> Floats:
@@ -83,9 +108,17 @@ class AecReference(Reference[AecConfig]):
         x = self._x.extend(np.zeros(len(d)))
         return _filter(far, x, d, self._state, self._settings)[:, None]
 
+    @property
+    def delay(self) -> float:
+        """Where the window begins now, in samples."""
+        return float(self._state.scalars["position"])
+
+    @property
+    def knows_echo(self) -> bool:
+        return bool(self._state.scalars["echo_hold"])
+
     def response(self) -> Floats:
-        v = self._state
-        delay = self.config.delay + float(v.scalars["offset"])
+        v, delay = self._state, self.delay
         return whole_response(self.config, v.z, v.w, v.projection.s[:-1], self._x.samples, delay)
 
 
@@ -96,8 +129,8 @@ def whole_response(
     h = z + np.repeat(w, config.segment) * float_solver.impulse_response(np.zeros_like(z), s, x)
     whole = math.floor(delay)
     interpolator = (delay - whole) ** np.arange(len(NODES)) @ tuning.farrow()
-    response = np.pad(np.convolve(h, interpolator), (whole, config.reach))[_AHEAD:]
-    return response[: config.delay + config.taps]
+    length = max(whole, config.first_delay) + config.taps
+    return np.pad(np.convolve(h, interpolator), (whole, length))[_AHEAD:][:length]
 
 
 @inline
@@ -129,7 +162,7 @@ def _project(v: _State, k: Factors[float], r: Floats, e: float, mu: float, delta
     u, p = v.scalars, v.projection
     push(v.e, e)
     for j in range(len(r)):
-        v.c[j] += k.fast * (e * v.e[j] - v.c[j])
+        v.c[j] += k.noise_rate * (e * v.e[j] - v.c[j])
     noise = v.c / (u.variance + v.c[0] / 2.0**NOISE_BITS)
     u.peak = min(max(r[0], u.peak * (1 - k.peak_decay)), k.most_peak)
     u.floor = k.of_peak * u.peak + delta
@@ -166,68 +199,75 @@ def _correct_level(e: float, y: float, u: Scalars, k: Factors[float], at: Levels
     return f
 
 
+@kernel
+def _novelty(x: Floats, a: Floats, u: Scalars, k: Factors[float]) -> float:
+    """0 for a far end that follows from the rest of the window, as tones do, and 1 for speech.
+
+    `x` is the far end as it enters each segment, and as it leaves the last.
+    """
+    miss, energy = x[0], SEGMENTS * u.far_power + 2.0**-44
+    for i in range(SEGMENTS):
+        miss, energy = miss - a[i] * x[i + 1], energy + x[i + 1] ** 2
+    for i in range(SEGMENTS):
+        a[i] += k.predictor_step * miss * x[i + 1] / energy
+    u.far_power += k.slow * (x[0] ** 2 - u.far_power)
+    u.unforeseen_power += k.slow * (miss**2 - u.unforeseen_power)
+    return float(min(2**NOVELTY_BITS * u.unforeseen_power / (u.far_power + 2.0**-60), 1))
+
+
 @inline
 def _next_variance(
-    f: float, y: float, r: float, share: float, u: Scalars, k: Factors[float], at: Levels[float]
+    r: float, share: float, new: float, seen: bool, u: Scalars, k: Factors[float], at: Levels[float]
 ) -> float:
-    u.slow_fy += k.slow * (f * y - u.slow_fy)
-    u.slow_yy += k.slow * (y * y - u.slow_yy)
-    u.slow_ff += k.slow * (f * f - u.slow_ff)
-    u.slow_r += k.slow * (r - u.slow_r)
-    # What has been learnt lowers the variance, as in a Kalman filter.
-    v = u.variance
-    v -= share * (k.learning - k.relenting * share) * (v - k.wander * u.largest**2)
+    # What has been learnt lowers the variance, as in a Kalman filter, and sooner without an echo.
+    v, rate = u.variance, new * share * (k.learning - k.relenting * share)
+    v -= rate * (1 if u.echo_hold else k.haste) * (v - k.wander * u.largest**2)
     # An error that follows the estimate more than by chance is echo: the path has changed.
-    explained = u.slow_fy**2 / (u.slow_yy + at.tiny) - k.chance * u.slow_ff - at.tiny
-    v += k.medium * max(k.jump * explained / (u.slow_r + u.floor) - v, 0)
-    # A filter that has found nothing must keep looking.
+    if u.echo_hold:
+        explained = u.slow_fy**2 / (u.slow_yy + at.tiny) - k.chance * u.slow_ff - at.tiny
+        v += k.medium * max(k.jump * explained / (u.slow_r + u.floor) - v, 0)
+    # A filter that lacks the echo that the search sees must keep looking.
     empty = u.slow_yy < k.lost_echo * u.slow_ff and u.variance < at.lost_variance
-    if empty and share < k.lost_share and k.lost_level * u.peak < r:
+    if seen and empty and k.lost_level * u.peak < r:
         v += k.medium * v
     return float(min(v + 2.0**-60, at.most_variance))
 
 
 @inline
-def _follow_drift(
-    f: float, y: float, delay: int, reach: int, u: Scalars, k: Factors[float], at: Levels[float]
-) -> None:
-    """A second-order loop on the part of the error that looks like the estimate's slope."""
-    slope = u.older_y - y
-    u.slope_power += k.fast * (slope * slope - u.slope_power)
-    late = u.old_f * slope / (u.slope_power + k.distrust * u.fast_ff + at.tiny)
-    # A filter that removes next to nothing cannot tell the time.
-    late *= u.slow_ff < u.slow_yy
-    u.older_y, u.old_y, u.old_f = u.old_y, y, f
-    u.drift = min(max(u.drift + k.drift_gain * late, -MOST_DRIFT), MOST_DRIFT)
-    u.offset = max(u.offset + u.drift / 2**DRIFT_BITS + k.offset_gain * late, _AHEAD - delay)
-    if abs(u.offset) > reach:
-        u.offset = 0
+def _weigh_evidence(seen: bool, u: Scalars, k: Factors[float]) -> None:
+    shown = seen or u.slow_ff < k.found * u.slow_yy
+    u.echo_hold = 1 if shown else max(u.echo_hold - k.hold_step, 0)
+    deep = u.slow_ff < k.converged * u.slow_yy
+    u.converged_hold = 1 if deep else max(u.converged_hold - k.hold_step, 0)
 
 
 @inline
-def _switch(out: float, echo: float, u: Scalars, k: Factors[float], at: Levels[float]) -> float:
-    """The voice switch's gain."""
-    u.out_power += k.fast * (out * out - u.out_power)
-    u.calm_power += k.medium * (out * out - u.calm_power)
-    u.echo_power += k.fast * (echo * echo - u.echo_power)
-    u.envelope = max(u.echo_power, u.envelope * (1 - k.envelope_decay))
-    u.noise *= 1 + (k.noise_rise if u.noise < u.calm_power else k.noise_fall)
-    u.noise = max(u.noise, at.least_noise)
+def _lateness(f: float, y: float, u: Scalars, k: Factors[float], at: Levels[float]) -> float:
+    """The part of the error that looks like the estimate's slope."""
+    slope = u.older_y - y
+    u.slope_power += k.fast * (slope * slope - u.slope_power)
+    late = u.old_f * slope / (u.slope_power + k.distrust * u.fast_ff + at.tiny)
+    u.older_y, u.old_y, u.old_f = u.old_y, y, f
+    # A filter that removes next to nothing cannot tell the time.
+    return float(late * (u.slow_ff < u.slow_yy))
 
-    allowed = u.leak * u.envelope
-    talk = allowed + k.noise_margin * u.noise < u.out_power
-    heard = k.heard_margin * u.noise < u.envelope
-    u.talk_hold = 1 if talk else max(u.talk_hold - k.talk_step, 0)
-    u.far_hold = 1 if heard else max(u.far_hold - k.far_step, 0)
-    if heard:
-        rise = k.leak_rise_in_talk if u.talk_hold else k.leak_rise
-        u.leak *= 1 + (rise if k.leak_share * allowed + u.noise < u.out_power else k.leak_fall)
-        u.leak = min(max(u.leak, k.least_leak), k.most_leak)
-    if u.far_hold and not u.talk_hold:
-        u.loss += k.closing * (1 - k.closed - u.loss)
-    else:
-        u.loss -= k.instant * u.loss
-    return float(1 - u.loss)
+
+@kernel
+def _move_window(late: float, learning: bool, v: _State, c: _Settings) -> None:
+    """To where the search finds the echo, and by a second-order loop with the drift."""
+    u, k, tracking = v.scalars, c.factors, c.track_delay and learning
+    shift, fresh = search.place_window(
+        v.z, int(u.position), tracking, u.converged_hold > 0, v.search
+    )
+    if shift:
+        u.converged_hold = 1
+    if fresh:
+        u.variance = max(u.variance, c.levels.first_variance)
+        for i in range(SEGMENTS):
+            v.w[i] = c.placed_profile[i]
+    u.drift = min(max(u.drift + k.drift_gain * late, -MOST_DRIFT), MOST_DRIFT)
+    moved = u.position + shift + u.drift / 2**DRIFT_BITS + k.offset_gain * late
+    u.position = min(max(moved, 0), v.search.plan.most_delay + len(v.z) // SEGMENTS)
 
 
 @kernel
@@ -236,7 +276,7 @@ def _filter(fars: Floats, xs: Floats, d: Floats, v: _State, c: _Settings) -> Flo
     p, B = len(s), len(v.z) // SEGMENTS
     for n in range(len(d)):
         far, x = fars[len(d) - 1 - n :], xs[len(d) - 1 - n :]
-        x[0] = _emphasised(_interpolated(far, c.delay + u.offset, c.interpolator), v.far_filter, k)
+        x[0] = _emphasised(_interpolated(far, u.position, c.interpolator), v.far_filter, k)
         r = np.zeros(p)
         for i in range(SEGMENTS):
             for j in range(p):
@@ -258,14 +298,20 @@ def _filter(fars: Floats, xs: Floats, d: Floats, v: _State, c: _Settings) -> Flo
         f = _correct_level(e, y, u, k, at)
         if learning and max(u.boost, u.slow_boost) < k.too_large:
             add_scaled(v.z, -c.shrink, v.z)
-        variance = _next_variance(f, y, r[0], share, u, k, at)
-        if learning:
-            u.variance = variance
-        # The waiting updates carry the latest errors, which would bias the loop.
-        if c.track_drift:
-            _follow_drift(f, settled, c.delay, B, u, k, at)
+        change = suppression(f, y, x[0], u.echo_hold > 0, learning, v.suppressor)
+        u.out = f + change * c.suppress + k.emphasis * u.out
+        output[n] = min(max(u.out, -1.0), 1.0)
 
-        u.out, u.echo = f + k.emphasis * u.out, y + k.emphasis * u.echo
-        gain = _switch(u.out, u.echo, u, k, at)
-        output[n] = min(max(u.out * gain if c.suppress else u.out, -1.0), 1.0)
+        u.slow_fy += k.slow * (f * y - u.slow_fy)
+        u.slow_yy += k.slow * (y * y - u.slow_yy)
+        u.slow_ff += k.slow * (f * f - u.slow_ff)
+        u.slow_r += k.slow * (r[0] - u.slow_r)
+        new, seen = _novelty(x[::B], v.a, u, k), v.search.scalars.seen > 0
+        if learning:
+            u.variance = _next_variance(r[0], share, new, seen, u, k, at)
+        _weigh_evidence(seen, u, k)
+        # The waiting updates carry the latest errors, which would bias the drift.
+        late = new * _lateness(f, settled, u, k, at) * (c.track_drift and learning)
+        search.correlate(far[0], d[n], int(u.position), v.search)
+        _move_window(late, learning, v, c)
     return output

@@ -1,12 +1,21 @@
 """In integers: what decides the step of each tap, and the correction of the estimate's level."""
 
 from fxadapt.arrays import Codes
-from fxadapt.cores.aec.arithmetic import FRAC, ONE, clamp, follow, mean_product, quotient, times
-from fxadapt.cores.aec.config import SEGMENTS
+from fxadapt.cores.aec.arithmetic import (
+    FRAC,
+    ONE,
+    clamp,
+    follow,
+    mean_product,
+    quotient,
+    times,
+    towards,
+)
+from fxadapt.cores.aec.config import NOVELTY_BITS, SEGMENTS
 from fxadapt.cores.aec.tuning import Factors, Levels
-from fxadapt.fixed.arithmetic import product, requantise, rescale, saturate
+from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline
-from fxadapt.fixed.records import Scalars, Words
+from fxadapt.fixed.records import Scalars, Word, Words
 
 
 @inline
@@ -63,22 +72,62 @@ def variance_shown(
 
 
 @inline
-def next_variance(
-    found: int, energy: int, share: int, u: Scalars, k: Factors[int], at: Levels[int], words: Words
+def novelty(
+    x: Codes, segment: int, weights: Codes, u: Scalars, k: Factors[int], words: Words
 ) -> int:
-    """The variance after a sample of whose error `share` was taken for echo."""
+    """0 for a far end that follows from the rest of the window, as tones do, and 1 for speech."""
+    band, level, ratio, frac = words.band, words.level, words.ratio, words.history.frac
+    miss, energy = rescale(x[0], frac, band), u.far_power * SEGMENTS + 1
+    for i in range(SEGMENTS):
+        earlier = x[(i + 1) * segment]
+        miss -= multiply(earlier, weights[i], frac + FRAC, band)
+        energy += multiply(earlier, earlier, 2 * frac, level)
+    miss = clamp(miss, band.low, band.high)
+    step = times(miss, k.predictor_step, band)
+    step = quotient(step, band.frac, min(energy, level.high), level.frac, ratio)
+    for i in range(SEGMENTS):
+        change = multiply(x[(i + 1) * segment], step, frac + FRAC, ratio)
+        weights[i] = clamp(weights[i] + change, ratio.low, ratio.high)
+    square = min(multiply(x[0], x[0], 2 * frac, level), level.high)
+    u.far_power = towards(u.far_power, square, k.slow, level)
+    square = min(multiply(miss, miss, 2 * band.frac, level), level.high)
+    u.unforeseen_power = towards(u.unforeseen_power, square, k.slow, level)
+    share = quotient(u.unforeseen_power, level.frac - NOVELTY_BITS, u.far_power, level.frac, ratio)
+    return min(share, ONE)
+
+
+@inline
+def weigh_evidence(seen: int, u: Scalars, k: Factors[int], power: Word) -> None:
+    """An echo is known while the search sees one or the filter removes one, and a while after."""
+    shown = seen or u.slow_ff < times(u.slow_yy, k.found, power)
+    u.echo_hold = ONE if shown else max(u.echo_hold - k.hold_step, 0)
+    deep = u.slow_ff < times(u.slow_yy, k.converged, power)
+    u.converged_hold = ONE if deep else max(u.converged_hold - k.hold_step, 0)
+
+
+@inline
+def next_variance(
+    found: int, share: int, new: int, lost: bool, u: Scalars, k: Factors[int], words: Words
+) -> int:
+    """The variance after a sample of whose error `share` was taken for echo; not yet limited."""
     power, ratio = words.power, words.ratio
     rate = saturate(times(share, k.learning - times(share, k.relenting, ratio), ratio), ratio)
+    rate = saturate(times(rate, new if u.echo_hold else times(new, k.haste, ratio), ratio), ratio)
     least = product(times(u.largest, k.wander, ratio), u.largest, 2 * FRAC, power)
     variance = follow(u.variance, least, rate, power)
-    variance = saturate(variance + times(max(found - variance, 0), k.medium, power), power)
-    lost = (
-        u.slow_yy < times(u.slow_ff, k.lost_echo, power)
-        and u.variance < at.lost_variance
-        and share < k.lost_share
-        and times(u.peak, k.lost_level, words.corr) < energy
-    )
+    if u.echo_hold:
+        variance = saturate(variance + times(max(found - variance, 0), k.medium, power), power)
     if lost:
         # One last place more, as the product alone may round to nothing.
         variance = saturate(variance + times(variance, k.medium, power) + 1, power)
-    return clamp(variance, 1, at.most_variance)
+    return variance
+
+
+@inline
+def finds_nothing(energy: int, u: Scalars, k: Factors[int], at: Levels[int], words: Words) -> bool:
+    """Whether the far end is loud, and the filter neither has an echo nor looks for one."""
+    return bool(
+        u.slow_yy < times(u.slow_ff, k.lost_echo, words.power)
+        and u.variance < at.lost_variance
+        and times(u.peak, k.lost_level, words.corr) < energy
+    )

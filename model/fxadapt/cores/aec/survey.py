@@ -1,4 +1,4 @@
-"""What a pair of recordings shows before the canceller runs: delay, drift and clipping."""
+"""What a pair of recordings shows before the canceller runs: drift and clipping."""
 
 from __future__ import annotations
 
@@ -8,9 +8,6 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 
-# An arrival counts if it has this share of the strongest one's amplitude, and stands this far
-# above the correlation's noise.
-_ARRIVAL, _ABOVE_NOISE = 0.08, 6
 # The blocks that are compared, in seconds, and how many half blocks apart.
 _BLOCK, _APART = 0.5, 8
 _OVERSAMPLING = 32
@@ -29,18 +26,6 @@ def _whitened_blocks(far: Floats, mic: Floats, lag: int, rate: float) -> Any:
     x, d = (np.fft.rfft(each * np.hanning(size)) for each in blocks)
     cross = d * np.conj(x)
     return cross / (np.abs(cross) + 1e-20)
-
-
-def first_arrival(far: Floats, mic: Floats, lag: int, reach: int, rate: float) -> int:
-    """The earliest echo within `reach` before the strongest, which is at `lag`.
-
-    A reflection can be stronger than the direct sound, which the filter must not miss.
-    """
-    strength = np.abs(np.fft.irfft(_whitened_blocks(far, mic, lag, rate).sum(axis=0)))
-    noise = np.sqrt(np.mean(strength[len(strength) * 3 // 4 : len(strength) * 7 // 8] ** 2))
-    before = strength[-np.arange(min(reach, lag) + 1)]
-    early = np.flatnonzero(before > max(_ARRIVAL * strength.max(), _ABOVE_NOISE * noise))
-    return lag - int(early.max(initial=0))
 
 
 def drift_ppm(far: Floats, mic: Floats, lag: int, rate: float) -> float | None:

@@ -11,7 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.cores.aec.config import DRIFT_BITS, NODES, RATIO, SEGMENTS, AecConfig
+from fxadapt.cores.aec.config import DRIFT_BITS, FIND, NODES, RATIO, SEGMENTS, AecConfig
 
 Number = TypeVar("Number")
 
@@ -29,6 +29,7 @@ class Factors(NamedTuple, Generic[Number]):
     # Rates of the means.
     instant: Number
     fast: Number
+    noise_rate: Number
     medium: Number
     slow: Number
     size_rate: Number
@@ -41,15 +42,20 @@ class Factors(NamedTuple, Generic[Number]):
     peak_decay: Number
     # The step control.
     learning: Number
+    haste: Number
     relenting: Number
     wander: Number
     chance: Number
     jump: Number
-    lost_share: Number
     lost_level: Number
     lost_echo: Number
     least_weight: Number
     least_size: Number
+    predictor_step: Number
+    # What the filter must remove to show an echo, and to count as converged, and for how long.
+    found: Number
+    converged: Number
+    hold_step: Number
     # The level correction.
     dead_zone: Number
     stretch: Number
@@ -59,22 +65,6 @@ class Factors(NamedTuple, Generic[Number]):
     distrust: Number
     offset_gain: Number
     drift_gain: Number
-    # The voice switch.
-    envelope_decay: Number
-    noise_rise: Number
-    noise_fall: Number
-    noise_margin: Number
-    heard_margin: Number
-    leak_share: Number
-    leak_rise: Number
-    leak_rise_in_talk: Number
-    leak_fall: Number
-    least_leak: Number
-    most_leak: Number
-    talk_step: Number
-    far_step: Number
-    closing: Number
-    closed: Number
 
 
 class Levels(NamedTuple, Generic[Number]):
@@ -86,8 +76,6 @@ class Levels(NamedTuple, Generic[Number]):
     first_variance: Number
     most_variance: Number
     lost_variance: Number
-    first_noise: Number
-    least_noise: Number
 
 
 def factors(config: AecConfig) -> Factors[float]:
@@ -103,49 +91,39 @@ def factors(config: AecConfig) -> Factors[float]:
         emphasis=0.9 ** (16000 / config.rate),
         instant=per(1),
         fast=per(8),
+        noise_rate=per(12),
         medium=per(16),
-        slow=per(64),
+        slow=per(96),
         # One tap of a segment is seen in each sample, and the mean must span them all.
         size_rate=min(per(64), 1 / (4 * config.segment)),
-        profile_rate=per(1000),
+        profile_rate=per(400),
         white=1 / 32,
         relative=1 / 512,
-        of_peak=0.003,
+        of_peak=0.03,
         most_peak=4 * first_peak(config),
         peak_decay=per(1000),
         learning=0.4 / config.taps,
+        haste=2.5,
         relenting=0.25 / config.taps,
         wander=0.004,
         chance=1 / 16,
-        jump=4,
-        lost_share=1 / 32,
+        jump=3,
         lost_level=1 / 16,
         lost_echo=1 / 64,
         least_weight=min(0.001 * config.rate / config.taps, 0.1),
         least_size=1e-6,
+        predictor_step=per(4),
+        found=1 / 8,
+        converged=1 / 100,
+        hold_step=per(2000),
         dead_zone=0.02,
         # Makes up for the dead zone, so that a silent microphone gives a boost of exactly -1.
         stretch=1.04,
         most_boost=1,
-        too_large=-0.5,
+        too_large=-0.7,
         distrust=32,
         offset_gain=2 * per(32),
         drift_gain=2 * per(32) * per(625) * 2**DRIFT_BITS,
-        envelope_decay=per(100),
-        noise_rise=per(1000),
-        noise_fall=-per(16),
-        noise_margin=6,
-        heard_margin=4,
-        leak_share=1 / 16,
-        leak_rise=per(125),
-        leak_rise_in_talk=per(2000),
-        leak_fall=-per(750),
-        least_leak=0.002,
-        most_leak=0.5,
-        talk_step=per(200),
-        far_step=per(1500),
-        closing=per(10),
-        closed=10 ** (-config.suppress_db / 20),
     )
 
 
@@ -156,14 +134,21 @@ def levels(config: AecConfig) -> Levels[float]:
         first_variance=1.5 / config.taps,
         most_variance=min(4096 / config.taps, 16),
         lost_variance=0.01 / config.taps,
-        first_noise=1e-4,
-        least_noise=2.0**-28,
     )
 
 
 def first_profile(config: AecConfig) -> list[float]:
-    """The segments' first weights, which fall as a living room's echo does: by 0.56 in 16 ms."""
-    return [0.56 ** (index * config.segment / (0.016 * config.rate)) for index in range(SEGMENTS)]
+    """The segments' first weights. They fall slowly while the echo may be anywhere."""
+    return _falling(config, 0.75) if config.delay == FIND else placed_profile(config)
+
+
+def placed_profile(config: AecConfig) -> list[float]:
+    """Their weights once the window begins at the echo: they fall as a living room's echo does."""
+    return _falling(config, 0.5)
+
+
+def _falling(config: AecConfig, in_16_ms: float) -> list[float]:
+    return [in_16_ms ** (i * config.segment / (0.016 * config.rate)) for i in range(SEGMENTS)]
 
 
 def first_peak(config: AecConfig) -> float:

@@ -8,6 +8,7 @@ from fxadapt.cores.fx_fap.plan import Plan
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.records import Scalars, scalars
 from fxadapt.parts.float_vector import inner
+from fxadapt.parts.signs.config import SEED
 
 _NAMES = (
     "errors noises references played related "
@@ -27,7 +28,7 @@ def new_watch(plan: Plan, at_reset: bool) -> Scalars:
         timer=plan.times.listening,
         fade=not plan.cut_out,
         requested=at_reset,
-        signs=tuning.PROBE_SEED,
+        signs=SEED,
     )
 
 

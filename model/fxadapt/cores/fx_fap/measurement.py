@@ -7,13 +7,14 @@ from fxadapt.cores.fx_fap import tuning
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.levels import as_heard
 from fxadapt.cores.fx_fap.plan import Plan
-from fxadapt.cores.fx_fap.probe import next_signs
 from fxadapt.fixed.arithmetic import HALF_UP, multiply, product, requantise, round_shift, saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import reciprocal
 from fxadapt.fixed.records import Scalars, Word, Words, scalars
 from fxadapt.fixed.vector import add_scaled
 from fxadapt.parts.history import push
+from fxadapt.parts.signs.config import SEED
+from fxadapt.parts.signs.model import next_signs
 
 _SHAPE_FRAC = tuning.PROBE_SHAPE.frac
 
@@ -34,7 +35,7 @@ def new_survey(config: FxFapConfig) -> Survey:
     return Survey(
         whites=zero_codes(config.speakers, config.longest_path),
         rebuilt=zero_codes(len(config.inputs)),
-        course=scalars("seen measuring signs level", seen=seen, signs=tuning.PROBE_SEED),
+        course=scalars("seen measuring signs level", seen=seen, signs=SEED),
         pole=pole,
         white_level=white_level,
     )

@@ -11,7 +11,6 @@ from fxadapt.cores.fx_fap import float_supervisor as supervisor
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.plan import Plan, new_plan
 from fxadapt.cores.fx_fap.plant import Room, hear, sense
-from fxadapt.cores.fx_fap.probe import next_signs
 from fxadapt.cores.fx_fap.tuning import REPORT
 from fxadapt.fixed.compile import kernel
 from fxadapt.fixed.records import Scalars
@@ -20,6 +19,7 @@ from fxadapt.parts.dc_blocker.reference import Blocker, block, new_blocker
 from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import push
 from fxadapt.parts.projection import float_solver
+from fxadapt.parts.signs.model import next_signs
 
 
 class _State(NamedTuple):

@@ -68,8 +68,6 @@ PATH_HEADROOM, PATH_GUARD = 2, 12
 SAMPLES_PER_TAP, FEEDBACK_TIMES = 512, 3
 # Its first step is 1 / this, as a step of NLMS.
 HEAD_START = 4
-PROBE_SEED = 0x9E3779B9
-PROBE_SHIFTS = (13, 17, 5)
 
 # The entries of the table `report`.
 REPORT = ("measuring", "muted", "pauses", "cut_outs")

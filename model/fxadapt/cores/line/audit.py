@@ -52,9 +52,9 @@ class LineAudit:
         self._hertz = np.fft.rfftfreq(size, 1 / rate)
         self._step = max(1.0, 4 * rate / size)
         self._waiting, self._power = np.empty((2, 0)), np.zeros((3, len(self._hertz)))
-        self._changed = False
+        self._changed, self.step = False, length
 
-    def add(self, signals: Floats, results: Floats) -> None:
+    def add(self, signals: Floats, results: Floats, engine: Engine[LineConfig]) -> None:
         # A fixed-point engine rounds its input, which is none of the filter's doing.
         self._changed |= bool(
             np.any(abs(results - signals) > 0.75 * self._config.formats.sample.lsb)

@@ -8,7 +8,7 @@ from fxadapt.fixed.format import Format
 from fxadapt.parts.projection.config import INVERSE_BITS
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import divide, reciprocal
-from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, negative, select
+from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, negative, select, when
 
 
 class AecProgram(Program):
@@ -46,6 +46,27 @@ class AecProgram(Program):
     def towards(self, mean: Cell, value: Expression, rate: Cell) -> Expression:
         """A mean after it has moved towards `value`."""
         return mean + self.let(mean.format, value - mean) * rate
+
+    def settle(self, mean: Cell, value: Cell, rate: Cell, before: Cell | None = None) -> Cell:
+        """Move a mean, or else its value `before`, towards a value of its own sign."""
+        before = before or mean
+        return self.set(mean, before + self.held(mean.format, value - before) * rate, None)
+
+    def only(self, value: Cell, *conditions: Condition) -> Cell:
+        """The value if all the conditions hold, else 0."""
+        for condition in conditions:
+            value = self.let(value.format, when(condition, value))
+        return value
+
+    def positive(self, value: Cell) -> Cell:
+        return self.only(value, ~negative(value))
+
+    def size(self, value: Cell, form: Format) -> Cell:
+        return self.held(form, when(~negative(value), value) - when(negative(value), value))
+
+    def hold(self, held: Cell, condition: Condition, step: Cell) -> Cell:
+        """1 while the condition holds, after which it runs down to 0."""
+        return self.choose(condition, self.one, self.positive(self.held(RATIO, held - step)))
 
     def mean(self, value: Expression, rate: Cell, form: Format) -> Cell:
         """A new state that follows `value`, as it stands once it has moved."""

@@ -1,17 +1,20 @@
-"""The echo canceller: a delay line, a pass over the taps, and one sequencer for all the rest."""
+"""The echo canceller: a delay line, passes over the taps and the lags, and one sequencer."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Signal
 from amaranth.lib import wiring
 
-from fxadapt.cores.aec.config import NODES, OFFSET, AecConfig
+from fxadapt.cores.aec.config import NODES, POSITION, AecConfig
+from fxadapt.cores.aec.search.plan import plan
 from fxadapt_rtl.component import CoreComponent, Place, shape
 from fxadapt_rtl.cores.aec.bulk_delay import BulkDelay
+from fxadapt_rtl.cores.aec.correlator import Correlator
 from fxadapt_rtl.cores.aec.routines import Routines
 from fxadapt_rtl.cores.aec.segmented_pass import SegmentedPass
+from fxadapt_rtl.cores.aec.tap_mover import TapMover
 from fxadapt_rtl.primitives.pipeline import registered
 from fxadapt_rtl.primitives.rounding import round_shift, saturate
 from fxadapt_rtl.schedule.sequencer import Sequencer
@@ -27,37 +30,50 @@ class AecComponent(CoreComponent[AecConfig]):
         super().__init__(config)
         self._line = BulkDelay(config.line_length, shape(config.formats.sample), len(NODES))
         self._taps = SegmentedPass(config)
-        self._routines = Routines(config, self.controls, self._line, self._taps)
+        sizes = plan(config)
+        self._correlator = Correlator(sizes)
+        self._mover = TapMover(config.tables["coeff"], sizes.moves)
+        self._routines = Routines(config, self.controls, self._line, self._taps, self._correlator)
         self._sequencer = Sequencer(self._routines.program)
 
     @property
     def latency(self) -> int:
         cycles = self._sequencer.cycles
-        middle = max(self._taps.cycles, cycles["beside"])
-        return self._line.cycles + cycles["before"] + middle + cycles["after"] + _HANDOVERS
+        middle = max(self._taps.cycles, self._correlator.cycles, cycles["beside"])
+        end = max(self._mover.cycles, cycles["after"])
+        return self._line.cycles + cycles["before"] + middle + end + _HANDOVERS
 
     def probes(self) -> dict[str, list[Place]]:
-        routines = self._routines
+        routines, point = self._routines, POSITION.frac
         places = {name: self._sequencer.places(cells) for name, cells in routines.stored.items()}
         places["history"] += self._taps.places("update")
-        delay = Place(routines.delay, 0, len(routines.delay), signed=False)
-        return places | {"coeff": self._taps.places("coeff"), "delay": [delay]}
+        return places | {
+            "coeff": self._taps.places("coeff"),
+            "strength": self._correlator.places(),
+            "delay": [Place(routines.position, 0, POSITION.integer, offset=point)],
+            "offset": [Place(routines.position, 0, point, signed=False)],
+        }
 
     def elaborate(self, platform: Any) -> Module:
         m, routines, words = Module(), self._routines, self.config.formats
         m.submodules.line = line = self._line
         m.submodules.taps = taps = self._taps
+        m.submodules.correlator = correlator = self._correlator
+        m.submodules.mover = mover = self._mover
         m.submodules.sequencer = sequencer = self._sequencer
-        wiring.connect(m, wiring.flipped(self.tables.coeff), taps.table)
+        wiring.connect(m, wiring.flipped(self.tables.coeff), mover.user)
+        wiring.connect(m, mover.table, taps.table)
+        routines.suppressor.advance(m, line.start)
 
-        controls, most = self.controls, self.config.max_delay
-        m.d.sync += [
-            routines.delay.eq(Mux(controls.delay > most, most, controls.delay)),
-            # With less delay, the interpolator would need samples that have not come yet.
-            routines.tracking.eq(controls.track_drift & (routines.delay >= -NODES.start)),
+        whole = routines.position.shift_right(POSITION.frac)
+        m.d.comb += [
+            line.age.eq(registered(m, whole + NODES.start, "first_age")),
+            self.tables.delay_found.read_data.eq(whole),
+            correlator.window.eq(whole),
+            correlator.advance.eq(line.start),
+            mover.restart.eq(correlator.opens),
+            mover.shift.eq(routines.shift),
         ]
-        whole = registered(m, routines.offset.shift_right(OFFSET.frac) + NODES.start, "whole")
-        m.d.comb += line.age.eq(routines.delay + whole)
 
         shift = words.coeff.frac + words.history.frac - words.error.frac
         rounded = registered(m, round_shift(taps.total, shift, words.error.rounding), "rounded")
@@ -66,9 +82,11 @@ class AecComponent(CoreComponent[AecConfig]):
         for name, start in starts.items():
             m.d.comb += sequencer.start[name].eq(start)
         m.d.sync += [start.eq(0) for start in (line.start, *starts.values())]
-        ready = sequencer.ready & taps.ready
+        ready = sequencer.ready & taps.ready & correlator.ready & mover.ready
         m.d.comb += [
             taps.start.eq(starts["beside"]),
+            correlator.start.eq(starts["beside"]),
+            mover.start.eq(starts["after"]),
             self.i.ready.eq(self.idle & ~self.o.valid),
             self.o.payload.error.eq(routines.result),
         ]

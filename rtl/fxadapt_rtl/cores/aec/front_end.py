@@ -3,10 +3,10 @@
 from functools import reduce
 from operator import add
 
-from fxadapt.cores.aec.config import DRIFT_BITS, MOST_DRIFT, NODES, OFFSET, RATIO
+from fxadapt.cores.aec.config import DRIFT_BITS, MOST_DRIFT, POSITION, RATIO
 from fxadapt.cores.aec.tuning import farrow
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
-from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, negative, when
+from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, when
 
 
 def interpolate(p: AecProgram, window: list[Cell], fraction: Cell) -> Cell:
@@ -42,18 +42,10 @@ def lateness(p: AecProgram, error: Cell, estimate: Cell, error_power: Cell) -> C
     return p.quotient(p.let(p.power, errors[1] * slope), spread)
 
 
-def follow_drift(p: AecProgram, offset: Cell, late: Cell, delay: Cell, on: Condition) -> Cell:
-    """Move `offset`. Gives the drift."""
-    drift = p.state(RATIO)
+def follow_drift(p: AecProgram, position: Cell, drift: Cell, late: Cell, on: Condition) -> Cell:
+    """Revise `drift`, and give the position that follows."""
+    late, config = p.only(late, on), p.config
     least, most = (p.constant(sign * MOST_DRIFT, RATIO) for sign in (-1, 1))
-    new_drift = p.clamp(p.held(RATIO, drift + late * p.k.drift_gain), least, most)
-    p.set(drift, when(on, new_drift))
-
-    moved = p.held(OFFSET, offset + new_drift.scaled(-DRIFT_BITS) + late * p.k.offset_gain)
-    room = p.held(OFFSET, moved + delay + p.constant(NODES.start, OFFSET))
-    causal = p.held(OFFSET, moved - when(negative(room), room))
-    reach, kept = p.constant(p.config.reach, OFFSET), causal
-    for beyond in (p.less(reach, causal, OFFSET), negative(p.held(OFFSET, causal + reach)), ~on):
-        kept = p.let(OFFSET, when(~beyond, kept))
-    p.set(offset, kept)
-    return drift
+    p.set(drift, when(on, p.clamp(p.held(RATIO, drift + late * p.k.drift_gain), least, most)))
+    moved = p.held(POSITION, position + drift.scaled(-DRIFT_BITS) + late * p.k.offset_gain)
+    return p.smaller(p.positive(moved), p.constant(config.max_delay + config.reach, POSITION))

@@ -7,38 +7,46 @@ from typing import Any
 
 from amaranth import Signal
 
-from fxadapt.cores.aec.config import OFFSET, RATIO, SEGMENTS, AecConfig
+from fxadapt.cores.aec.config import POSITION, RATIO, SEGMENTS, AecConfig
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import SWITCH
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
 from fxadapt_rtl.cores.aec.bulk_delay import BulkDelay
+from fxadapt_rtl.cores.aec.correlator import SAMPLES, Correlator
 from fxadapt_rtl.cores.aec.front_end import emphasise, follow_drift, interpolate, lateness
+from fxadapt_rtl.cores.aec.search import Search
 from fxadapt_rtl.cores.aec.segmented_pass import SegmentedPass
 from fxadapt_rtl.cores.aec.step_control import StepControl, correct_level
-from fxadapt_rtl.cores.aec.voice_switch import switch_loss
+from fxadapt_rtl.cores.aec.suppressor import Suppressor
 from fxadapt_rtl.parts.projection.solver import SlidingMatrix, add_gains, solve
-from fxadapt_rtl.schedule.terms import Cell, dot, nonzero, when
+from fxadapt_rtl.schedule.terms import Cell, Condition, dot, nonzero, select, when
 
 
 class Routines:
-    """Writes `program`, whose inputs and outputs are the two units' ports and these signals.
+    """Writes `program`, whose inputs and outputs are the units' ports and these signals.
 
-    Inputs: `mic`; `settled`, the pass's echo estimate; `delay` and `tracking`, which are
-    controls as they take effect. Outputs: `offset` and `result`.
+    Inputs: `mic`, and `settled`, the pass's echo estimate. Outputs: `position`, `shift`, by which
+    the window has just been moved, and `result`.
     """
 
     def __init__(
-        self, config: AecConfig, controls: Any, line: BulkDelay, taps: SegmentedPass
+        self,
+        config: AecConfig,
+        controls: Any,
+        line: BulkDelay,
+        taps: SegmentedPass,
+        unit: Correlator,
     ) -> None:
         self.program = p = AecProgram(config)
         self._controls, self._taps, words = controls, taps, config.formats
         self.mic, self.result = (Signal(shape(words.sample), name=n) for n in ("mic", "result"))
         self.settled = Signal(shape(words.error), name="settled")
-        self.offset = Signal(shape(OFFSET), name="offset")
-        self.delay, self.tracking = (
-            Signal(shape(config.controls[name].format), name=f"{name}_in_effect")
-            for name in ("delay", "track_drift")
+        self.position = Signal(shape(POSITION), name="position")
+        self.shift = Signal(shape(SAMPLES), name="shift")
+        self._position, self._drift = (
+            p.output(self.position, POSITION, config.first_delay),
+            p.state(RATIO),
         )
 
         # The far end as it enters each segment, and as it leaves the last.
@@ -49,13 +57,20 @@ class Routines:
         self._far_row = [p.state(words.corr) for _ in range(config.order + 1)]
         self._heard, self._waiting, self._error = (p.state(words.error) for _ in range(3))
         self._frozen = p.state(RATIO)
-        self._steps = StepControl(p)
+        self._steps, self._search, self.suppressor = StepControl(p), Search(p, unit), Suppressor(p)
         # The cells that the model's state also has.
         self.stored = {
             "weights": self._weights,
             "history": self._borders[0],
             "profile": self._steps.profile,
+            "predictor": self._steps.predictor,
+            "drift": [self._drift],
             "variance": [self._steps.variance],
+            "echo_hold": [self._steps.echo_hold],
+            "loss": [self.suppressor.loss],
+            "talk_hold": [self.suppressor.talk_hold],
+            "losses": self.suppressor.losses,
+            "comfort": self.suppressor.comfort,
         }
         with p.routine("before", advance=True):
             self._before(line)
@@ -64,19 +79,21 @@ class Routines:
         with p.routine("after"):
             self._after()
 
-    def _control(self, name: str, signal: Signal | None = None) -> Cell:
-        source = getattr(self._controls, name) if signal is None else signal
+    def _control(self, name: str) -> Cell:
+        source = getattr(self._controls, name)
         return self.program.input(source, self.program.config.controls[name].format)
 
     def _before(self, line: BulkDelay) -> None:
         p, words, taps = self.program, self.program.config.formats, self._taps
         window = [p.input(sample, words.sample) for sample in line.window]
-        fraction = p.input(self.offset[: OFFSET.frac], Format(0, OFFSET.frac, signed=False))
+        fraction = p.input(self.position[: POSITION.frac], Format(0, POSITION.frac, signed=False))
         far = p.let(p.error, emphasise(p, interpolate(p, window, fraction)))
         p.set(p.output(taps.filter_in, words.history), p.set(self._borders[0][0], far))
         for border, end in zip(self._borders[1:], taps.ends, strict=True):
             p.set(border[0], p.input(end, words.history))
-        p.set(self._heard, emphasise(p, p.let(p.error, p.input(self.mic, words.sample))))
+        mic = p.input(self.mic, words.sample)
+        self._search.listen(p.input(line.sample, words.sample), mic)
+        p.set(self._heard, emphasise(p, p.let(p.error, mic)))
         muted = p.less(p.mean(self._heard * self._heard, p.k.instant, p.power), p.at.muted, p.power)
         p.set(self._frozen, self._control("freeze") + when(muted, p.one))
 
@@ -96,6 +113,10 @@ class Routines:
         # The echo of the updates that have not reached the taps yet.
         p.set(self._waiting, dot(self._far_row[1:], weights))
 
+        far, *earlier = (border[0] for border in self._borders)
+        self._steps.foretell(far, earlier)
+        self.suppressor.revise(far, nonzero(self._steps.echo_hold), nonzero(self._frozen))
+
     def _after(self) -> None:
         p, words, steps = self.program, self.program.config.formats, self._steps
         frozen, settled = nonzero(self._frozen), p.input(self.settled, p.error)
@@ -109,17 +130,37 @@ class Routines:
         corrected, power, too_large = correct_level(p, error, estimate)
         shrink = when(~frozen, p.let(RATIO, when(too_large, p.one)))
         p.set(p.output(self._taps.shrink, SWITCH), shrink)
-        removing = steps.revise(corrected, estimate, frozen)
-        late = p.let(RATIO, when(removing, lateness(p, corrected, settled, power)))
-        late = p.let(RATIO, when(~frozen, late))
-        offset, delay = p.output(self.offset, OFFSET), self._control("delay", self.delay)
-        tracking = nonzero(self._control("track_drift", self.tracking))
-        drift = follow_drift(p, offset, late, delay, tracking)
+        removing = steps.revise(corrected, estimate, nonzero(self._search.seen), frozen)
+        late = p.held(RATIO, lateness(p, corrected, settled, power) * steps.novelty)
+        self._move_window(p.only(late, removing, ~frozen), frozen)
 
-        out, echo = p.state(p.error), p.state(p.error)
-        p.set(out, corrected + out * p.k.emphasis)
-        p.set(echo, estimate + echo * p.k.emphasis)
-        switch = switch_loss(p, out, echo)
-        applied = p.let(RATIO, when(nonzero(self._control("suppress")), switch["loss"]))
-        p.set(p.output(self.result, words.sample), p.let(p.error, out - out * applied))
-        self.stored |= {n: [c] for n, c in {"offset": offset, "drift": drift, **switch}.items()}
+        change = p.only(
+            self.suppressor.change(corrected, estimate), nonzero(self._control("suppress"))
+        )
+        out = p.state(p.error)
+        p.set(
+            p.output(self.result, words.sample), p.set(out, corrected + change + out * p.k.emphasis)
+        )
+
+    def _move_window(self, late: Cell, frozen: Condition) -> None:
+        """Follow the search, the drift and a new `delay`, in that order."""
+        p, config, search = self.program, self.program.config, self._search
+        start, allowed = (
+            p.held(SAMPLES, self._position),
+            p.only(self._control("track_delay"), ~frozen),
+        )
+        shift, fresh = search.move(start, allowed, nonzero(self._steps.converged_hold))
+        p.set(p.output(self.shift, SAMPLES), shift)
+        self._steps.start_again(nonzero(shift), fresh)
+        moved, drifting = (
+            p.held(POSITION, self._position + shift),
+            nonzero(self._control("track_drift")),
+        )
+        moved = follow_drift(p, moved, self._drift, late, drifting)
+
+        delay, last = p.let(SAMPLES, self._control("delay")), p.state(SAMPLES, config.first_delay)
+        written = nonzero(p.held(SAMPLES, delay - last))
+        p.set(last, delay)
+        p.set(search.placed, select(written, p.one, search.placed))
+        asked = p.smaller(delay, p.constant(config.max_delay, SAMPLES))
+        p.set(self._position, select(written, asked, moved))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from fxadapt.cores.aec.config import NOISE_BITS, RATIO
-from fxadapt.cores.aec.tuning import first_peak, first_profile
+from fxadapt.cores.aec.config import BAND, LEVEL, NOISE_BITS, NOVELTY_BITS, RATIO, SEGMENTS
+from fxadapt.cores.aec.tuning import first_peak, first_profile, placed_profile
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
 from fxadapt_rtl.parts.projection.solver import SlidingMatrix
-from fxadapt_rtl.schedule.terms import Cell, Condition, negative, select, when
+from fxadapt_rtl.schedule.terms import Cell, Condition, dot, negative, nonzero, select, when
 
 
 class StepControl:
@@ -16,14 +16,31 @@ class StepControl:
         self._p = p
         self.profile = [p.state(RATIO, weight) for weight in first_profile(p.config)]
         self.variance = p.state(p.power, p.first.first_variance)
+        # Not zero while an echo is known, and while the filter removes nearly all of it.
+        self.echo_hold, self.converged_hold = p.state(RATIO), p.state(RATIO)
+        self.predictor = [p.state(RATIO) for _ in range(SEGMENTS)]
+        self.novelty = p.state(RATIO)
         self._peak = p.state(p.corr, first_peak(p.config))
+
+    def foretell(self, far: Cell, earlier: list[Cell]) -> None:
+        """Set `novelty`: 0 for a far end that follows from the segments' ends, 1 for speech."""
+        p, k, power, unforeseen = self._p, self._p.k, self._p.state(LEVEL), self._p.state(LEVEL)
+        miss = p.held(BAND, far - dot(earlier, self.predictor))
+        least = power.scaled(SEGMENTS.bit_length() - 1) + p.constant(LEVEL.lsb, LEVEL)
+        energy = p.held(LEVEL, least + dot(earlier, earlier))
+        step = p.quotient(p.held(BAND, miss * k.predictor_step), energy)
+        for weight, sample in zip(self.predictor, earlier, strict=True):
+            p.set(weight, weight + sample * step, None)
+        p.settle(power, p.held(LEVEL, far * far), k.slow)
+        p.settle(unforeseen, p.held(LEVEL, miss * miss), k.slow)
+        p.set(self.novelty, p.smaller(p.quotient(unforeseen.scaled(NOVELTY_BITS), power), p.one))
 
     def extend(self, matrix: SlidingMatrix, far_row: list[Cell], error: Cell, delta: Cell) -> None:
         """Give R its new first row, with the error's correlations over the variance as noise."""
         p, k, energy = self._p, self._p.k, far_row[0]
         recent = p.line(p.error, p.config.order)
         p.set(recent[0], error)
-        means = [p.mean(error * earlier, k.fast, p.power) for earlier in recent]
+        means = [p.mean(error * earlier, k.noise_rate, p.power) for earlier in recent]
         divisor = p.let(p.power, self.variance + means[0].scaled(-NOISE_BITS))
         noise = p.quotients(means, divisor, p.corr)
 
@@ -41,8 +58,7 @@ class StepControl:
         """Move each segment's weight towards the size of its taps."""
         p, k, sizes = self._p, self._p.k, []
         for tap in seen:
-            size = p.held(p.power, when(~negative(tap), tap) - when(negative(tap), tap))
-            sizes.append(p.mean(size, k.size_rate, p.power))
+            sizes.append(p.mean(p.size(tap, p.power), k.size_rate, p.power))
         best = sizes
         while len(best) > 1:
             best = [p.larger(a, b) for a, b in zip(best[::2], best[1::2], strict=True)]
@@ -52,7 +68,7 @@ class StepControl:
         for weight, share in zip(self.profile, p.quotients(sizes, best[0], RATIO), strict=True):
             p.set(weight, p.towards(weight, share + k.least_weight, rate))
 
-    def revise(self, error: Cell, estimate: Cell, frozen: Condition) -> Condition:
+    def revise(self, error: Cell, estimate: Cell, seen: Condition, frozen: Condition) -> Condition:
         """Lower the variance by what was learnt, and raise it if the path is not the filter's.
 
         Gives whether the filter removes more than it leaves.
@@ -68,23 +84,41 @@ class StepControl:
         shown = p.quotient(explained, p.let(p.corr, energy + self._floor), p.power)
 
         rate = p.let(RATIO, share * p.held(RATIO, k.learning - share * k.relenting))
+        known = nonzero(self.echo_hold)
+        pace = p.choose(known, self.novelty, p.held(RATIO, self.novelty * k.haste))
+        rate = p.let(RATIO, rate * pace)
         least = p.let(p.power, p.let(RATIO, self._largest * k.wander) * self._largest)
         variance = p.let(p.power, p.towards(self.variance, least, rate))
-        lack = p.held(p.power, shown - variance)
-        variance = p.let(p.power, variance + p.let(p.power, when(~negative(lack), lack)) * k.medium)
+        lack = p.only(p.positive(p.held(p.power, shown - variance)), known)
+        variance = p.let(p.power, variance + lack * k.medium)
 
         one_place = p.constant(p.power.lsb, p.power)
         growth = p.held(p.power, variance * k.medium + one_place)
         for sign_of_being_lost in (
             p.less(estimate_power, error_power * k.lost_echo, p.power),
             p.less(self.variance, at.lost_variance, p.power),
-            p.less(share, k.lost_share, RATIO),
+            seen,
             p.less(self._peak * k.lost_level, self._energy, p.corr),
         ):
             growth = p.let(p.power, when(sign_of_being_lost, growth))
         variance = p.clamp(p.let(p.power, variance + growth), one_place, at.most_variance)
         p.set(self.variance, select(frozen, self.variance, variance))
+
+        found, deep = (
+            p.less(error_power, estimate_power * s, p.power) for s in (k.found, k.converged)
+        )
+        evidence = nonzero(p.choose(seen, p.one, p.only(p.one, found)))
+        p.set(self.echo_hold, p.hold(self.echo_hold, evidence, k.hold_step))
+        p.set(self.converged_hold, p.hold(self.converged_hold, deep, k.hold_step))
         return p.less(error_power, estimate_power, p.power)
+
+    def start_again(self, moved: Condition, fresh: Condition) -> None:
+        """After the window has moved, and if that was to an echo that it lacked."""
+        p = self._p
+        p.set(self.converged_hold, select(moved, p.one, self.converged_hold))
+        p.set(self.variance, p.larger(self.variance, p.only(p.at.first_variance, fresh)))
+        for weight, placed in zip(self.profile, placed_profile(p.config), strict=True):
+            p.set(weight, select(fresh, p.constant(placed, RATIO), weight))
 
 
 def correct_level(p: AecProgram, error: Cell, estimate: Cell) -> tuple[Cell, Cell, Condition]:

@@ -8,8 +8,10 @@ from fxadapt.cores.fx_fap import tuning
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.tuning import COUNT, FLAG, HEARD, PATH_STEP, POWER, PROBE_SHAPE
 from fxadapt.fixed.format import Format
+from fxadapt.parts.signs.config import SEED
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.fx_fap.levels import exceeds
+from fxadapt_rtl.parts.signs import next_signs
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import reciprocal
 from fxadapt_rtl.schedule.terms import Cell, nonzero, select, when
@@ -24,7 +26,7 @@ class Measurement:
     def __init__(self, p: Program, config: FxFapConfig) -> None:
         self._p, self._config = p, config
         self._sample = Format(1, config.formats.sample.frac)
-        self._signs = Signal(32, init=tuning.PROBE_SEED, name="signs")
+        self._signs = Signal(32, init=SEED, name="signs")
         self._probe = Signal(shape(config.probe_format), name="probe")
         self._starts, self.filling = Signal(name="starts"), Signal(name="filling")
         self.status = {"measuring": Signal(shape(COUNT), name="measuring")}
@@ -41,11 +43,8 @@ class Measurement:
         """In the clock in which a beat is taken."""
         seen = Signal.like(controls.measure, name="request_seen")
         due = Signal(init=self._config.measure == "at-reset", name="measurement_due")
-        signs, (first, second, third) = self._signs, tuning.PROBE_SHIFTS
-        signs ^= signs.shift_left(first)[:32]
-        signs ^= signs.shift_right(second)
         m.d.sync += [
-            self._signs.eq(signs ^ signs.shift_left(third)),
+            self._signs.eq(next_signs(self._signs)),
             self._starts.eq(due | (seen != controls.measure)),
             seen.eq(controls.measure),
             due.eq(0),

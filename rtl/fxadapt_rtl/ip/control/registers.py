@@ -17,7 +17,7 @@ BUS_BITS = 32
 COMMANDS = ("clear", "clear_counters")
 STATUS = ("idle", "output_waiting")
 
-_COUNTERS, _CONTROLS, _TABLES = 0x20, 0x100, 0x1000
+_COUNTERS, _CONTROLS, _READINGS, _TABLES = 0x20, 0x100, 0x800, 0x1000
 _WORD = Format(BUS_BITS, 0, signed=False)
 
 Kind = Literal["common", "counter", "control", "table"]
@@ -86,11 +86,11 @@ class RegisterMap:
             Register(name, "control", _CONTROLS + 8 * index, c.format, c.doc, True, c.code)
             for index, (name, c) in enumerate(self.config.controls.items())
         ]
-        free = _TABLES
+        free = {True: _READINGS, False: _TABLES}
         for name, t in self.config.tables.items():
             table = Register(name, "table", 0, t.format, t.doc, t.writable, length=t.length)
-            placed.append(replace(table, offset=-(-free // table.span) * table.span))
-            free = placed[-1].offset + table.span
+            placed.append(replace(table, offset=-(-free[t.single] // table.span) * table.span))
+            free[t.single] = placed[-1].offset + table.span
         return placed
 
 

@@ -1,0 +1,159 @@
+"""What happened in a call: where the window went, and how much was removed."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.cores.aec.config import FIND, AecConfig
+from fxadapt.frame.engine import Engine
+
+NOTABLE_PPM = 10
+_LOOKS_A_SECOND = 4
+# The core's own high-pass filter must earn nothing.
+_RUMBLE_HZ = 120
+# The far end speaks while its power is above this, and above this share of its loud moments'.
+_FAINT, _PAUSE = 1e-7, 0.01
+# Between two looks, drift cannot move the window by this many seconds.
+_MOVE = 0.0005
+_MOST_SPANS, _MOST_LISTED = 60, 5
+# These are worth a warning.
+_LITTLE_DB, _LOUDER_DB = 3.0, 1.0
+
+
+class Looks(NamedTuple):
+    """An entry for each look at the core: the rows since the last, their energies, its state."""
+
+    rows: Floats
+    far: Floats
+    mic: Floats
+    out: Floats
+    delay: Floats
+    knows_echo: Floats
+
+
+class AecAudit:
+    """`look` gives where an engine's window begins, and whether it knows of an echo."""
+
+    def __init__(
+        self, config: AecConfig, look: Callable[[Engine[AecConfig]], tuple[float, bool]]
+    ) -> None:
+        from scipy.signal import butter
+
+        self._config, self._look, self.step = config, look, config.rate // _LOOKS_A_SECOND
+        self._filter = butter(4, _RUMBLE_HZ, "high", fs=config.rate, output="sos")
+        self._state, self._looks = np.zeros((len(self._filter), 2, 3)), array("d")
+
+    def add(self, signals: Floats, results: Floats, engine: Engine[AecConfig]) -> None:
+        from scipy.signal import sosfilt
+
+        if len(results):
+            rows = np.hstack([signals, results])
+            rows, self._state = sosfilt(self._filter, rows, axis=0, zi=self._state)
+            self._looks.extend([len(rows), *np.sum(rows**2, axis=0), *self._look(engine)])
+
+    def findings(self, engine: Engine[AecConfig]) -> tuple[dict[str, Any], list[str]]:
+        looks, rate = Looks(*np.reshape(self._looks, (-1, len(Looks._fields))).T), self._config.rate
+        ends, echoing = np.cumsum(looks.rows) / rate, self._far_end_speaks(looks)
+        steps = np.diff(looks.delay, prepend=self._config.first_delay)
+        moved = np.abs(steps) > _MOVE * rate
+        spans = np.array_split(
+            np.arange(len(ends)), min(math.ceil(ends[-1]), _MOST_SPANS, len(ends))
+        )
+        drifting = ~moved & (np.cumsum(looks.knows_echo) > 0)
+        facts = {
+            "echo_found": bool(looks.knows_echo.any()),
+            "erle_db": _removed_db(looks, echoing),
+            "delay_samples": int(looks.delay[-1]),
+            "drift_ppm": 1e6 * steps[drifting].sum() / max(looks.rows[drifting].sum(), 1),
+            "moves": [
+                {"seconds": ends[n], "delay_samples": int(looks.delay[n])}
+                for n in np.flatnonzero(moved)
+            ],
+            "loudest_second_db": _loudest_second_db(looks),
+            "course": [
+                {
+                    "seconds": ends[span[-1]],
+                    "delay_samples": int(looks.delay[span[-1]]),
+                    "erle_db": _removed_db(looks, span[echoing[span]]),
+                }
+                for span in spans
+            ],
+        }
+        if not echoing.any():
+            return facts, ["The far end is silent, so there is no echo to remove."]
+        return facts, [*self._on_delay(facts, looks), *self._on_echo(facts)]
+
+    def _far_end_speaks(self, looks: Looks) -> Any:
+        """For each look, whether the window then held speech."""
+        power = looks.far / looks.rows
+        speaks = power > max(_FAINT, _PAUSE * np.quantile(power, 0.99))
+        earlier = np.arange(len(power)) - np.rint(looks.delay / self.step).astype(int)
+        return speaks[np.maximum(earlier, 0)] & (earlier >= 0)
+
+    def _on_delay(self, facts: dict[str, Any], looks: Looks) -> Iterator[str]:
+        config, moves = self._config, facts["moves"]
+
+        def delay(samples: int) -> str:
+            return f"{samples} samples ({1000 * samples / config.rate:.1f} ms)"
+
+        if not facts["echo_found"]:
+            return
+        listed = [f"{delay(each['delay_samples'])} by {each['seconds']:.2f} s" for each in moves]
+        if len(listed) > _MOST_LISTED:
+            listed[_MOST_LISTED - 1 : -1] = [f"{len(listed) - _MOST_LISTED} more"]
+        course = f"moved to {', '.join(listed)}, and " if listed else ""
+        yield f"Delay: {course}ended at {delay(facts['delay_samples'])}."
+        if abs(facts["drift_ppm"]) >= NOTABLE_PPM and config.track_drift:
+            way = "later" if facts["drift_ppm"] > 0 else "earlier"
+            yield f"The window followed a drift of {abs(facts['drift_ppm']):.0f} ppm, ever {way}."
+        if looks.delay[-1] >= config.max_delay + config.reach:
+            yield "Warning: the drift has carried the echo beyond max_delay_ms."
+
+    def _on_echo(self, facts: dict[str, Any]) -> Iterator[str]:
+        config, removed = self._config, facts["erle_db"]
+        if not facts["echo_found"]:
+            yield (
+                "No echo of the far end was found. If there is one, check the order of the files, "
+                "and that it is less than max_delay_ms late."
+            )
+        elif removed is not None:
+            yield (
+                f"ERLE: {removed:.1f} dB while the far end spoke, "
+                f"{'with' if config.suppress else 'without'} the suppressor. "
+                "A local talker and the room's noise count as echo that was left."
+            )
+            if removed < _LITTLE_DB:
+                cures = [f"delay={FIND}"] * (config.delay != FIND)
+                cures += [
+                    f"{key}=true" for key in ("track_drift", "suppress") if not getattr(config, key)
+                ]
+                yield (
+                    "That is little. If echo is left, rather than talk or noise, try "
+                    f"{' or '.join([*cures, 'more taps'])}, and keep the microphone from clipping."
+                )
+        if (facts["loudest_second_db"] or 0) > _LOUDER_DB:
+            yield (
+                f"Warning: one second is {facts['loudest_second_db']:.1f} dB louder than the "
+                "microphone. Try a smaller mu, or longer words if some saturate."
+            )
+
+
+def _removed_db(looks: Looks, chosen: Any) -> float | None:
+    mic, out = looks.mic[chosen].sum(), looks.out[chosen].sum()
+    return 10 * math.log10(mic / out) if mic > 0 and out > 0 else None
+
+
+def _loudest_second_db(looks: Looks) -> float | None:
+    """Of the output over the microphone, where the microphone is not muted."""
+    rows, mic, out = (
+        np.convolve(each, np.ones(_LOOKS_A_SECOND), "valid")
+        for each in (looks.rows, looks.mic, looks.out)
+    )
+    heard = (mic > rows * 2.0**-32) & (out > 0)
+    return 10 * math.log10((out[heard] / mic[heard]).max()) if heard.any() else None

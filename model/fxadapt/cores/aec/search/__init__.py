@@ -1,0 +1,1 @@
+"""The search for the echo, which keeps the filter's window on it."""

@@ -1,0 +1,96 @@
+"""The search's sizes and constants, as they follow from the settings."""
+
+from __future__ import annotations
+
+import math
+from typing import Generic, NamedTuple, TypeVar
+
+from fxadapt.cores.aec.config import RATIO, AecConfig
+from fxadapt.fixed.format import Format
+
+Number = TypeVar("Number")
+
+_TICK_HZ, _CENTRE_HZ = 4000, 1400
+# The correlations are reviewed, and lose a share of their size, once in so many ticks.
+TICKS = 32
+# That share is 2**-bits: for a memory of 2 s, or of 64 ms while a tone matches at every lag.
+FORGET_BITS, HURRY_BITS = 8, 3
+# A correlation, and what one pair of pulses adds to it. A pulse exceeds 1.5 times the mean that
+# it raises, so at most two ticks in three have one, and the sum stays below 23.
+STRENGTH, PULSE_BITS = Format(6, 12), 4
+PULSE = STRENGTH.lsb * 2**PULSE_BITS
+
+
+class Plan(NamedTuple):
+    """In samples, but for `lags`, which are `stride` apart."""
+
+    stride: int
+    lags: int
+    # How far into the window an arrival is put, and how near its start it may come.
+    lead: int
+    guard: int
+    # The strongest echo belongs in this much of the window.
+    span: int
+    # How long before the strongest echo a weaker one is sought.
+    early: int
+    most_delay: int
+    # Taps that are moved in a sample, so that all have been by the next review.
+    moves: int
+
+
+class SearchFactors(NamedTuple, Generic[Number]):
+    # The band-pass filter, the mean over a tick, and what makes a pulse of it.
+    centre: Number
+    width: Number
+    per_sample: Number
+    size_rate: Number
+    pulse_ratio: Number
+    least_pulse: Number
+    # Chance is the correlations' mean size, and a little more.
+    per_lag: Number
+    least_chance: Number
+    tonal: Number
+    sure: Number
+    margin: Number
+    early_share: Number
+
+
+def plan(config: AecConfig) -> Plan:
+    def samples(milliseconds: float) -> int:
+        return round(milliseconds * config.rate / 1000)
+
+    stride, lead = round(config.rate / _TICK_HZ), min(samples(4), config.taps // 4)
+    # Chance is judged from the lags without an echo, so there must be enough of them.
+    longest = max(config.max_delay + samples(24), config.first_delay + config.taps, samples(128))
+    return Plan(
+        stride=stride,
+        lags=stride * -(-longest // stride**2),
+        lead=lead,
+        guard=lead // 8,
+        span=max(min(samples(25), config.taps // 2), lead + 2 * stride),
+        early=min(samples(20), config.taps // 4),
+        most_delay=config.max_delay,
+        moves=-(-config.taps // (TICKS * stride)),
+    )
+
+
+def search_factors(config: AecConfig) -> SearchFactors[float]:
+    sizes = plan(config)
+    return SearchFactors(
+        centre=2 * math.sin(math.pi * _CENTRE_HZ / config.rate),
+        width=0.9,
+        per_sample=1 / sizes.stride,
+        size_rate=1 / 32,
+        pulse_ratio=1.5,
+        least_pulse=2.5e-5,
+        per_lag=1 / sizes.lags,
+        least_chance=2 * PULSE,
+        tonal=40 * PULSE,
+        sure=9.5,
+        margin=1.5,
+        early_share=0.2,
+    )
+
+
+def search_codes(config: AecConfig) -> SearchFactors[int]:
+    return SearchFactors(*map(RATIO.code, search_factors(config)))

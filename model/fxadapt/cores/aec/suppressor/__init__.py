@@ -1,0 +1,1 @@
+"""The suppressor, which attenuates the bands in which echo is left."""

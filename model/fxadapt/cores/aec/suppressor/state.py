@@ -1,0 +1,69 @@
+"""What the suppressor stores, as floats or as codes."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxadapt.cores.aec.suppressor.tuning import BandFactors
+from fxadapt.fixed.records import Scalars, scalars
+from fxadapt.parts.signs.config import SEED
+
+Vector = NDArray[Any]
+
+
+class Resonators(NamedTuple):
+    """One for each band: its latest output, and its two states."""
+
+    out: Vector
+    first: Vector
+    second: Vector
+
+
+class Bands(NamedTuple):
+    """An entry for each band."""
+
+    # The squares of the error and of the estimate since the band's last visit.
+    error_sum: Vector
+    echo_sum: Vector
+    # The error's power over a short time and a longer one, and the estimate's.
+    quick: Vector
+    calm: Vector
+    echo: Vector
+    # What the error does not fall below: for seconds, and for the last moments.
+    noise: Vector
+    steady: Vector
+    # The echo that is left, as shares of the band's estimate and of the whole echo.
+    leak: Vector
+    spread: Vector
+    loss: Vector
+    # The noise's amplitude, and how much of it is put back.
+    size: Vector
+    comfort: Vector
+
+
+class Suppressor(NamedTuple):
+    k: BandFactors[Any]
+    table: Vector
+    # Two banks in series for each of the error, the estimate and the comfort noise.
+    error_wide: Resonators
+    error_narrow: Resonators
+    echo_wide: Resonators
+    echo_narrow: Resonators
+    noise_wide: Resonators
+    noise_narrow: Resonators
+    bands: Bands
+    scalars: Scalars
+
+
+def new_suppressor(k: BandFactors[Any], table: Vector, first_noise: float) -> Suppressor:
+    def vectors(kind: Any) -> Any:
+        return kind(*(np.zeros_like(table[0]) for _ in kind._fields))
+
+    bands = vectors(Bands)
+    bands.noise[:], bands.leak[:], bands.spread[:] = first_noise, k.first_leak, k.first_spread
+    names = "turn signs error estimate echo whole envelope talk talk_hold losses loss change"
+    banks = (vectors(Resonators) for _ in range(6))
+    return Suppressor(k, table, *banks, bands, scalars(names, table.dtype.type, signs=SEED))

@@ -1,0 +1,144 @@
+"""The suppressor's bands and constants, as they follow from the settings."""
+
+from __future__ import annotations
+
+import math
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.cores.aec.config import BAND, RATIO, AecConfig
+from fxadapt.fixed.format import Format
+
+Number = TypeVar("Number")
+
+# What goes into the banks is held within 8, so that nothing in them can overflow.
+LIMITED = Format(4, BAND.frac)
+# The bands are evenly spaced in log(knee + frequency), and this share of their spacing wide.
+_KNEE_HZ, _WIDTH = 150, 0.75
+_COMFORT = 0.9
+# In `LEVEL`, for the sum of a band's squares between two visits.
+FIRST_NOISE, LEAST_NOISE = 2.0**-8, 2.0**-36
+# The whole echo's power is scaled by 2**-WHOLE_BITS, which gives both leaks one range.
+WHOLE_BITS = 6
+# The comfort noise stays within 2**LOUDER_BITS of a band's power, and moves by 2**-STEP_BITS.
+LOUDER_BITS, STEP_BITS = 2, 3
+
+
+class BandFactors(NamedTuple, Generic[Number]):
+    """A rate is the share of the way that a mean moves in a visit, or else in a sample."""
+
+    tilt: Number
+    per_band: Number
+    # The whole echo's power, which stands for what a loudspeaker or a microphone distorts.
+    far_share: Number
+    whole_rate: Number
+    whole_decay: Number
+    # A band's powers, and its floors.
+    quick: Number
+    calm: Number
+    echo_rate: Number
+    noise_fall: Number
+    noise_near: Number
+    noise_rate: Number
+    noise_rise: Number
+    steady_rise: Number
+    # The leaks.
+    first_leak: Number
+    first_spread: Number
+    least_leak: Number
+    most_leak: Number
+    steady_margin: Number
+    echo_margin: Number
+    whole_margin: Number
+    leak_share: Number
+    spread_share: Number
+    leak_rise: Number
+    leak_rise_in_talk: Number
+    leak_fall: Number
+    # The talker.
+    above_echo: Number
+    above_noise: Number
+    steepness: Number
+    talk_rate: Number
+    talking: Number
+    talk_step: Number
+    # The loss.
+    in_talk: Number
+    alone: Number
+    kept_noise: Number
+    most_loss: Number
+    opening: Number
+    closing: Number
+
+
+def band_factors(config: AecConfig) -> BandFactors[float]:
+    sample = 1000 / config.rate
+    visit = config.bands * sample
+
+    def per(milliseconds: float) -> float:
+        return visit / (visit + milliseconds)
+
+    return BandFactors(
+        tilt=0.8 ** (16000 / config.rate),
+        per_band=1 / config.bands,
+        far_share=0.01,
+        whole_rate=sample / 4,
+        whole_decay=sample / 32,
+        quick=per(10),
+        calm=per(55),
+        echo_rate=per(2),
+        noise_fall=per(32),
+        noise_near=1.5,
+        noise_rate=per(1000),
+        noise_rise=per(3000),
+        steady_rise=per(600),
+        first_leak=1,
+        first_spread=12,
+        least_leak=1e-3,
+        most_leak=64,
+        steady_margin=2.6,
+        echo_margin=45,
+        whole_margin=1 / 300,
+        leak_share=3.5,
+        spread_share=4,
+        leak_rise=per(100),
+        leak_rise_in_talk=per(4500),
+        leak_fall=-per(2000),
+        above_echo=16,
+        above_noise=50,
+        steepness=3,
+        talk_rate=sample / 12,
+        talking=0.03,
+        talk_step=sample / 340,
+        in_talk=0.45,
+        alone=18,
+        kept_noise=0.45,
+        most_loss=1 - 10 ** (-config.suppress_db / 20),
+        opening=per(4),
+        closing=per(16),
+    )
+
+
+def band_codes(config: AecConfig) -> BandFactors[int]:
+    return BandFactors(*map(RATIO.code, band_factors(config)))
+
+
+def resonators(config: AecConfig) -> Floats:
+    """Rows b, a1, a2 of each band's `b (1 - z^-2) / (1 - a1 z^-1 - a2 z^-2)`, then the `b` that
+    turns white noise of unit power into the band's share of the comfort noise."""
+    steps = np.arange(2 * config.bands + 1) / (2 * config.bands)
+    places = _KNEE_HZ * np.expm1(steps * math.log1p(config.rate / 2 / _KNEE_HZ)) / config.rate
+    width = np.tan(np.pi * _WIDTH * np.diff(places[::2]))
+    b, a1, a2 = np.array([width, 2 * np.cos(2 * np.pi * places[1::2]), width - 1]) / (1 + width)
+    delay = np.exp(-1j * np.linspace(0, np.pi, 4097))[:, None]
+    shapes = (1 - delay**2) / (1 - a1 * delay - a2 * delay**2)
+    # The bands then add up to about 1.
+    b /= np.median((b * shapes).real.sum(axis=1))
+    # Powers are measured through two resonators, and the noise is made so too. Between their
+    # centres two neighbours are in opposite phase, and would cancel without the signs.
+    twice, signs = (b * shapes) ** 2, (-1.0) ** np.arange(config.bands)
+    spread = np.mean(np.abs(twice) ** 2, axis=0) * np.median(np.abs(twice @ signs) ** 2)
+    comfort = _COMFORT * config.comfort_noise * signs / np.sqrt(config.bands * spread)
+    return np.array([b, a1, a2, b * comfort])

@@ -1,0 +1,78 @@
+"""The search's pulses and its verdict, as steps of a program."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from amaranth import Signal
+
+from fxadapt.cores.aec.config import BAND, RATIO
+from fxadapt.cores.aec.search.plan import STRENGTH, SearchFactors, plan, search_factors
+from fxadapt.frame.config import SWITCH
+from fxadapt_rtl.cores.aec.arithmetic import AecProgram
+from fxadapt_rtl.cores.aec.correlator import SAMPLES, SIGN, Correlator
+from fxadapt_rtl.schedule.terms import Cell, Condition, negative, nonzero, select, when
+
+
+class Search:
+    """`seen` is not zero while the last review found an echo."""
+
+    def __init__(self, p: AecProgram, correlator: Correlator) -> None:
+        self._p, self._unit, self._plan = p, correlator, plan(p.config)
+        self._k = SearchFactors(*(p.constant(value, RATIO) for value in search_factors(p.config)))
+        self.seen, self.placed = p.state(RATIO), p.state(RATIO)
+
+    def _flag(self, signal: Signal) -> Condition:
+        return nonzero(self._p.input(signal, SWITCH))
+
+    def listen(self, far: Cell, mic: Cell) -> None:
+        tick = self._flag(self._unit.tick)
+        for sample, port in ((far, self._unit.far), (mic, self._unit.mic)):
+            self._p.set(self._p.output(port, SIGN), self._pulse(sample, tick))
+
+    def _pulse(self, sample: Cell, tick: Condition) -> Cell:
+        """The sign of the band-passed signal where it stands out from its last 8 ms, and else 0."""
+        p, k = self._p, self._k
+        low, band, total, usual = (p.state(BAND) for _ in range(4))
+        p.set(low, low + band * k.centre, None)
+        p.set(band, band + p.held(BAND, sample - low - band * k.width) * k.centre, None)
+        mean = p.held(BAND, total + band * k.per_sample)
+        p.set(total, when(~tick, mean))
+        size = p.size(mean, BAND)
+        p.settle(usual, size, p.only(k.size_rate, tick))
+        sign = p.choose(negative(mean), p.constant(-1, SIGN), p.constant(1, SIGN))
+        return p.only(sign, p.less(usual * k.pulse_ratio + k.least_pulse, size, BAND))
+
+    def _judge(self, best: Cell, closes: Condition) -> None:
+        p, k, unit = self._p, self._k, self._unit
+        mean = p.held(RATIO, p.input(unit.total, unit.total_format) * k.per_lag)
+        chance = p.held(RATIO, p.held(RATIO, mean + k.least_chance) * k.sure)
+        level = p.larger(chance, p.held(RATIO, best * k.early_share))
+        for cell, value in (
+            (self.seen, p.only(p.one, p.less(chance, best, RATIO))),
+            (p.output(unit.hurry, SWITCH), p.only(p.one, p.less(k.tonal, mean, RATIO))),
+            (p.output(unit.early_level, replace(STRENGTH, rounding="floor")), level),
+        ):
+            p.set(cell, select(closes, value, cell), None)
+
+    def move(self, start: Cell, allowed: Cell, converged: Condition) -> tuple[Cell, Condition]:
+        """How far the window is to move from `start`, and whether to an echo that it lacked."""
+        p, unit, sizes = self._p, self._unit, self._plan
+        best, inside = (p.input(each, STRENGTH) for each in (unit.best, unit.inside))
+        at, first = (p.input(each, SAMPLES) for each in (unit.at, unit.first))
+        lead, guard, most = (
+            p.constant(each, SAMPLES) for each in (sizes.lead, sizes.guard, sizes.most_delay)
+        )
+        closes = self._flag(unit.closes)
+        self._judge(best, closes)
+        sure = nonzero(p.only(allowed, closes, self._flag(unit.agreed), nonzero(self.seen)))
+
+        weaker = p.only(p.one, p.less(inside * self._k.margin, best, RATIO))
+        outside = nonzero(p.choose(nonzero(self.placed), weaker, p.one))
+        p.set(self.placed, select(sure, p.one, self.placed))
+        first = p.smaller(first, at)
+        cut_off = p.only(p.one, p.less(first - guard, start, SAMPLES), nonzero(start), ~converged)
+        goal = p.held(SAMPLES, p.choose(outside, at, first) - lead)
+        shift = p.held(SAMPLES, p.smaller(p.positive(goal), most) - start)
+        shift = p.only(shift, sure, nonzero(p.choose(outside, p.one, cut_off)))
+        return shift, nonzero(p.only(shift, outside))

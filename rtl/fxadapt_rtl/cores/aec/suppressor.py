@@ -1,0 +1,208 @@
+"""The suppressor, as steps of a program.
+
+A band is visited in each sample. What only its visit needs goes round in a delay line.
+"""
+
+from __future__ import annotations
+
+from functools import reduce
+from operator import add
+
+from amaranth import Module, Signal, Value
+
+from fxadapt.cores.aec.config import BAND, LEVEL, RATIO
+from fxadapt.cores.aec.suppressor import tuning
+from fxadapt.cores.aec.suppressor.tuning import LIMITED, LOUDER_BITS, STEP_BITS, WHOLE_BITS
+from fxadapt.fixed.format import Format
+from fxadapt.frame.config import SWITCH
+from fxadapt.parts.signs.config import SEED
+from fxadapt_rtl.cores.aec.arithmetic import AecProgram
+from fxadapt_rtl.parts.signs import next_signs
+from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, dot, nonzero, select, when
+
+
+class Bank:
+    """A resonator for each band, in the transposed direct form. `feed` gives this sample's
+    outputs, and `turn` must follow before the next."""
+
+    def __init__(self, p: AecProgram, table: list[list[Cell]], row: int = 0) -> None:
+        self._p, self._gains, self._poles = p, table[row], list(zip(*table[1:3], strict=True))
+        self._states = [(p.state(BAND), p.state(BAND)) for _ in self._gains]
+
+    def feed(self, values: list[Cell], into: list[Cell] | None = None) -> list[Cell]:
+        p, inputs = self._p, zip(values, self._gains, self._states, strict=True)
+        sums = [first + value * gain for value, gain, (first, _) in inputs]
+        if into is None:
+            return [p.held(BAND, each) for each in sums]
+        return [p.set(cell, each, None) for cell, each in zip(into, sums, strict=True)]
+
+    def turn(self, values: list[Cell], outputs: list[Cell]) -> None:
+        rows = zip(values, outputs, self._gains, self._poles, self._states, strict=True)
+        for value, out, gain, (a1, a2), (first, second) in rows:
+            self._p.set(first, second + out * a1, None)
+            self._p.set(second, out * a2 - value * gain, None)
+
+    def run(self, values: list[Cell], into: list[Cell] | None = None) -> list[Cell]:
+        outputs = self.feed(values, into)
+        self.turn(values, outputs)
+        return outputs
+
+
+class Suppressor:
+    """`revise` belongs in one routine, and `change` in a later one."""
+
+    def __init__(self, p: AecProgram) -> None:
+        self._p, self._count = p, p.config.bands
+        self._k = tuning.BandFactors(*(p.constant(v, RATIO) for v in tuning.band_factors(p.config)))
+        self._table = [[p.constant(v, RATIO) for v in row] for row in tuning.resonators(p.config)]
+        self._visiting = Signal(self._count, init=1 << self._count - 1, name="visiting")
+        self._signs = Signal(32, init=SEED, name="signs")
+        self._visits = [nonzero(p.input(bit, SWITCH)) for bit in self._visiting]
+
+        self._wide = Bank(p, self._table)
+        self._error, self._estimate = p.state(LIMITED), p.state(LIMITED)
+        self._parts, self._noises, self.comfort = (self._states(BAND) for _ in range(3))
+        self.losses, self.loss, self.talk_hold = self._states(RATIO), p.state(RATIO), p.state(RATIO)
+
+    def advance(self, m: Module, sample: Value) -> None:
+        """The hardware beside the program, which moves on with each `sample`."""
+        with m.If(sample):
+            m.d.sync += self._visiting.eq(self._visiting.rotate_left(1))
+            m.d.sync += self._signs.eq(next_signs(self._signs))
+
+    def _states(self, form: Format) -> list[Cell]:
+        return [self._p.state(form) for _ in range(self._count)]
+
+    def _own(self, form: Format, first: float = 0) -> tuple[Cell, Cell]:
+        """A value of the visited band, and the cell in which it waits for the next visit. One
+        with a `first` value must never return to zero."""
+        p = self._p
+        waiting, *_, old = p.line(form, self._count + 1)
+        if first:
+            old = p.held(form, old + when(~nonzero(old), p.constant(first, form)))
+        return old, waiting
+
+    def _mean(self, value: Cell, rate: Cell) -> Cell:
+        old, new = self._own(LEVEL)
+        return self._p.settle(new, value, rate, old)
+
+    def _squares(self, bands: list[Cell]) -> Cell:
+        """The visited band's sum of squares, which starts again."""
+        p, sums = self._p, self._states(LEVEL)
+        chosen: list[Expression] = [when(*each) for each in zip(self._visits, sums, strict=True)]
+        total = p.held(LEVEL, reduce(add, chosen))
+        for visit, cell, band in zip(self._visits, sums, bands, strict=True):
+            p.set(cell, when(~visit, cell) + band * band, None)
+        return total
+
+    def _measure(self) -> tuple[Cell, Cell]:
+        """Run the banks. Gives the visited band's squares of the error and of the estimate."""
+        p, table, count = self._p, self._table, self._count
+        self._wide.turn([self._error] * count, self._parts)
+        errors = Bank(p, table).run(self._parts)
+        echo = p.state(LIMITED)
+        p.set(echo, self._estimate + echo * self._k.tilt, None)
+        echoes = Bank(p, table).run(Bank(p, table).run([echo] * count))
+        sign = nonzero(p.input(self._signs[0], SWITCH))
+        white = p.choose(sign, p.constant(1, BAND), p.constant(-1, BAND))
+        Bank(p, table).run(Bank(p, table, row=3).run([white] * count), self._noises)
+        return self._squares(errors), self._squares(echoes)
+
+    def _whole_echo(self, far: Cell) -> Cell:
+        p, k, far = self._p, self._k, self._p.held(LIMITED, far)
+        power = p.held(
+            LEVEL, self._estimate * self._estimate + p.held(BAND, far * k.far_share) * far
+        )
+        mean, envelope = p.settle(p.state(LEVEL), power, k.whole_rate), p.state(LEVEL)
+        p.set(envelope, p.larger(mean, p.held(LEVEL, envelope - envelope * k.whole_decay)))
+        return p.held(LEVEL, envelope.scaled(-WHOLE_BITS))
+
+    def _floors(self, calm: Cell, frozen: Condition) -> tuple[Cell, Cell]:
+        """The noise, and what has been steady for the last moments."""
+        p, k = self._p, self._k
+        (old, noise), (was_steady, steady) = self._own(LEVEL, tuning.FIRST_NOISE), self._own(LEVEL)
+        near = p.less(calm, old * k.noise_near, LEVEL)
+        rate = p.choose(p.less(calm, old, LEVEL), k.noise_fall, k.noise_rate)
+        rate = p.only(p.choose(near, rate, k.noise_rise), ~frozen)
+        moved = p.held(LEVEL, old + p.choose(near, p.held(LEVEL, calm - old), old) * rate)
+        p.set(noise, p.larger(moved, p.constant(tuning.LEAST_NOISE, LEVEL)))
+        risen = p.held(LEVEL, was_steady + was_steady * k.steady_rise)
+        return noise, p.set(steady, p.larger(p.smaller(calm, risen), noise))
+
+    def _echo_left(
+        self, calm: Cell, echo: Cell, whole: Cell, floors: tuple[Cell, Cell], frozen: Condition
+    ) -> Cell:
+        """The power that the two leaks foretell. Then they learn from what was found."""
+        p, k, first = self._p, self._k, tuning.band_factors(self._p.config)
+        (noise, steady), rise = (
+            floors,
+            p.choose(nonzero(self.talk_hold), k.leak_rise_in_talk, k.leak_rise),
+        )
+        leaks = self._own(RATIO, first.first_leak), self._own(RATIO, first.first_spread)
+        own, spread = p.held(LEVEL, echo * leaks[0][0]), p.held(LEVEL, whole * leaks[1][0])
+        excess = p.held(LEVEL, calm - steady * k.steady_margin)
+        for (old, new), power, margin, usual in (
+            (leaks[0], echo, k.echo_margin, own * k.leak_share),
+            (leaks[1], whole, k.whole_margin, own + spread * k.spread_share),
+        ):
+            change = p.choose(p.less(usual, excess, LEVEL), rise, k.leak_fall)
+            change = p.only(change, ~frozen, p.less(noise * margin, power, LEVEL))
+            p.set(new, p.clamp(p.held(RATIO, old + old * change), k.least_leak, k.most_leak))
+        return p.held(LEVEL, own + spread)
+
+    def _set_loss(self, left: Cell, power: Cell, noise: Cell) -> Cell:
+        p, k = self._p, self._k
+        echo = p.held(LEVEL, left * p.choose(nonzero(self.talk_hold), k.in_talk, k.alone))
+        wanted = p.held(LEVEL, p.positive(p.held(LEVEL, power - echo)) + noise * k.kept_noise)
+        # A quotient has 8 bits, so it is taken of the smaller share.
+        small = p.less(echo, wanted, LEVEL)
+        share = p.quotient(p.choose(small, echo, wanted), p.held(LEVEL, echo + wanted))
+        goal = p.smaller(p.choose(small, share, p.held(RATIO, p.one - share)), k.most_loss)
+        (old, new), total = self._own(RATIO), p.state(RATIO)
+        rate = p.choose(p.less(goal, old, RATIO), k.opening, k.closing)
+        change = p.held(RATIO, p.held(RATIO, goal - old) * rate)
+        for visit, loss in zip(self._visits, self.losses, strict=True):
+            p.set(loss, loss + when(visit, change), None)
+        p.set(self.loss, p.set(total, total + change, None) * k.per_band, None)
+        return p.set(new, old + change, None)
+
+    def _set_comfort(self, loss: Cell, power: Cell, noise: Cell) -> None:
+        """The noise's amplitude times 1 - gain**2. The amplitude steps towards its power's root."""
+        p, (old, size) = self._p, self._own(BAND)
+        wanted = p.smaller(noise, p.held(LEVEL, power.scaled(LOUDER_BITS)))
+        louder, step = p.less(old * old, wanted, LEVEL), p.held(BAND, old.scaled(-STEP_BITS))
+        up = p.held(BAND, step + p.constant(BAND.lsb, BAND))
+        p.set(size, old + when(louder, up) - when(~louder, step), None)
+        lost = p.held(RATIO, loss * p.held(RATIO, p.constant(2, RATIO) - loss))
+        comfort = p.held(BAND, size * lost)
+        for visit, cell in zip(self._visits, self.comfort, strict=True):
+            p.set(cell, select(visit, comfort, cell))
+
+    def _hear_talker(self, left: Cell, power: Cell, noise: Cell) -> None:
+        p, k = self._p, self._k
+        usual = p.held(LEVEL, left * k.above_echo + noise * k.above_noise)
+        above = p.quotient(p.positive(p.held(LEVEL, power - usual)), usual)
+        shown = p.smaller(p.held(RATIO, above * k.steepness), p.one)
+        talk = p.settle(p.state(RATIO), shown, k.talk_rate)
+        p.set(self.talk_hold, p.hold(self.talk_hold, p.less(k.talking, talk, RATIO), k.talk_step))
+
+    def revise(self, far: Cell, echo_known: Condition, frozen: Condition) -> None:
+        """Measure the sample before, and set one band's loss."""
+        p, k, whole, (errors, echoes) = self._p, self._k, self._whole_echo(far), self._measure()
+        power, calm = self._mean(errors, k.quick), self._mean(errors, k.calm)
+        floors = self._floors(calm, frozen)
+        left = self._echo_left(calm, self._mean(echoes, k.echo_rate), whole, floors, frozen)
+        left, noise = p.only(left, echo_known), floors[0]
+        self._set_comfort(self._set_loss(left, power, noise), power, noise)
+        self._hear_talker(left, power, noise)
+
+    def change(self, error: Cell, estimate: Cell) -> Cell:
+        """What to add to the error."""
+        p, tilt, changes = self._p, self._k.tilt, self._p.line(BAND, 2)
+        p.set(self._estimate, estimate, None)
+        p.set(self._error, error + self._error * tilt, None)
+        parts = self._wide.feed([self._error] * self._count, self._parts)
+        gains = [p.held(RATIO, self.loss - each) for each in self.losses]
+        total = dot([*self._noises, *parts], [*self.comfort, *gains]) - self._error * self.loss
+        p.set(changes[0], total, None)
+        return p.let(p.error, changes[0] - changes[1] * tilt)
