@@ -59,10 +59,13 @@ def _round_shift(value: Operand, shift: Operand, rounding: int) -> Operand:
 
 
 def _multiply(a: Operand, b: Operand, frac: Operand, word: Word) -> Operand:
-    shift, rounding = (
-        integers.subtract(frac, word.format.frac),
-        ROUNDINGS.index(word.format.rounding),
-    )
+    shift = integers.subtract(frac, word.format.frac)
+    return _rounded_product(a, b, shift, ROUNDINGS.index(word.format.rounding))
+
+
+def _rounded_product(
+    a: Operand, b: Operand, shift: Operand, rounding: int = arithmetic.HALF_UP
+) -> Operand:
     ends = [x * y for x in as_int(a).range for y in as_int(b).range]
     if max(map(abs, ends)) <= _ROOM:
         return _round_shift(integers.multiply(a, b), shift, rounding)
@@ -136,6 +139,7 @@ def builtins(program: Program) -> dict[Any, Callable[..., Any]]:
             "round_wide", ANY, as_pair(value), shift, _RULES[rounding]
         ),
         arithmetic.multiply: _multiply,
+        arithmetic.multiply_half_up: _rounded_product,
         arithmetic.saturate: lambda value, word: _saturate(program, value, word),
     }
 

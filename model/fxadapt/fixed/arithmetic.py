@@ -79,6 +79,13 @@ def multiply(a: int, b: int, frac: int, word: Word) -> int:
 
 
 @inline
+def multiply_half_up(a: int, b: int, shift: int) -> int:
+    """`multiply` for a word that is no setting: it drops 1 to 63 bits, in far less code."""
+    high, low = wide_add(wide_product(a, b), (0, 1 << (shift - 1)))
+    return (high << (64 - shift)) | ((low >> shift) & ~(-1 << (64 - shift)))
+
+
+@inline
 def saturate(value: int, word: Word) -> int:
     """Saturate into the word's range, or wrap if that is its rule, and keep its statistics."""
     if word.least <= value <= word.most:

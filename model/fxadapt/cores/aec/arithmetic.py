@@ -1,7 +1,7 @@
 """The few compound operations from which the model's scalar stages are made."""
 
-from fxadapt.cores.aec.config import RATIO
-from fxadapt.fixed.arithmetic import multiply, saturate
+from fxadapt.cores.aec.config import BAND, LEVEL, RATIO
+from fxadapt.fixed.arithmetic import multiply, multiply_half_up, saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import bit_length, divide
 from fxadapt.fixed.records import Word
@@ -9,6 +9,7 @@ from fxadapt.parts.projection.config import INVERSE_BITS
 
 FRAC = RATIO.frac
 ONE = 1 << FRAC
+SQUARE_BITS, MOST_LEVEL = 2 * BAND.frac - LEVEL.frac, LEVEL.high
 
 
 @inline
@@ -24,15 +25,21 @@ def follow(mean: int, value: int, rate: int, word: Word) -> int:
 
 
 @inline
-def towards(mean: int, value: int, rate: int, word: Word) -> int:
-    """`follow` for two values of one sign, which cannot overflow."""
-    return mean + times(value - mean, rate, word)
+def part(value: int, factor: int) -> int:
+    """`times` for the words that are no settings: `ratio`, `band` and `level`."""
+    return multiply_half_up(value, factor, FRAC)
 
 
 @inline
-def scaled(power: int, factor: int, word: Word) -> int:
-    """`times` for a power, which stops at the top of its word."""
-    return min(times(power, factor, word), int(word.high))
+def towards(mean: int, value: int, rate: int) -> int:
+    """`follow` for two values of one sign in such a word, which cannot overflow."""
+    return mean + part(value - mean, rate)
+
+
+@inline
+def level_of(a: int, b: int) -> int:
+    """The product of two values of `band`, which stops at the top of `level`."""
+    return min(multiply_half_up(a, b, SQUARE_BITS), MOST_LEVEL)
 
 
 @inline

@@ -50,8 +50,6 @@ class _State(NamedTuple):
     # The weights that foretell the far end from the segments' ends.
     predictor: Codes
     delay_found: Codes
-    search: search.Search
-    suppressor: Suppressor
     scalars: Scalars
 
 
@@ -85,6 +83,8 @@ class AecModel(Model[AecConfig]):
             shrink_bits=config.shrink_bits,
             **self.controls,
         )
+        self._search = search.new_search(config)
+        self._suppressor = suppressor.fixed_suppressor(config)
         self._state = _State(
             z=self.coeff,
             projection=solver.new_projection(p),
@@ -100,8 +100,6 @@ class AecModel(Model[AecConfig]):
             mic_filter=zero_codes(3),
             predictor=zero_codes(SEGMENTS),
             delay_found=self.delay_found,
-            search=search.new_search(config),
-            suppressor=suppressor.fixed_suppressor(config),
             scalars=first_scalars(
                 peak=config.formats.corr.code(tuning.first_peak(config)),
                 variance=at.first_variance,
@@ -115,16 +113,17 @@ class AecModel(Model[AecConfig]):
         history, out = self._x.extend(np.zeros_like(mic)), self._new_beats(len(codes))
         controls: dict[str, Any] = self.controls
         settings = self._settings._replace(**controls)
-        _filter(far, history, mic, out, self._state, settings, self.words)
+        finder, bands = self._search, self._suppressor
+        _filter(far, history, mic, out, self._state, finder, bands, settings, self.words)
         return out
 
     def state(self) -> dict[str, Codes]:
-        s, bands = self._state, self._state.suppressor.bands
+        s, bands = self._state, self._suppressor.bands
         held = {"coeff": s.z, "weights": s.projection.weights, "history": self._x.samples}
-        held |= {"profile": s.profile, "predictor": s.predictor, "strength": s.search.strength}
+        held |= {"profile": s.profile, "predictor": s.predictor, "strength": self._search.strength}
         held |= {"delay": s.delay_found, "offset": s.scalars["position"] % ONE}
         held |= {name: s.scalars[name] for name in ("drift", "variance", "echo_hold")}
-        held |= {name: s.suppressor.scalars[name] for name in ("loss", "talk_hold")}
+        held |= {name: self._suppressor.scalars[name] for name in ("loss", "talk_hold")}
         held |= {"losses": bands.loss, "comfort": bands.comfort}
         return {name: vector.flatten() for name, vector in held.items()}
 
@@ -186,12 +185,14 @@ def _extend_matrix(e: int, delta: int, s: _State, u: Scalars, k: Factors[int], w
 
 
 @inline
-def _move_window(late: int, frozen: int, s: _State, c: _Settings, words: Words) -> None:
+def _move_window(
+    late: int, frozen: int, s: _State, finder: search.Search, c: _Settings, words: Words
+) -> None:
     """Follow the search, the drift and a new `delay`, in that order."""
-    u, k, most = s.scalars, c.factors, s.search.plan.most_delay
-    search.move_taps(s.z, s.search)
+    u, k, most = s.scalars, c.factors, finder.plan.most_delay
+    search.move_taps(s.z, finder)
     tracking, converged = bool(c.track_delay) and not frozen, u.converged_hold != 0
-    shift, fresh = search.place_window(u.position >> FRAC, tracking, converged, s.search, words)
+    shift, fresh = search.place_window(u.position >> FRAC, tracking, converged, finder)
     u.position += shift * ONE
     if shift:
         u.converged_hold = ONE
@@ -203,13 +204,21 @@ def _move_window(late: int, frozen: int, s: _State, c: _Settings, words: Words) 
         u.drift = 0
     follow_drift(late if c.track_drift else 0, most + len(s.z) // SEGMENTS, u, k, words)
     if c.delay != u.last_delay:
-        u.position, u.last_delay, s.search.scalars.placed = min(c.delay, most) * ONE, c.delay, 1
+        u.position, u.last_delay, finder.scalars.placed = min(c.delay, most) * ONE, c.delay, 1
     s.delay_found[0] = u.position >> FRAC
 
 
 @kernel
 def _filter(
-    fars: Codes, xs: Codes, mic: Codes, out: Beats, s: _State, c: _Settings, words: Words
+    fars: Codes,
+    xs: Codes,
+    mic: Codes,
+    out: Beats,
+    s: _State,
+    finder: search.Search,
+    bands: Suppressor,
+    c: _Settings,
+    words: Words,
 ) -> None:
     sample, error, gain, k, at = words.sample, words.error, words.gain, c.factors, c.levels
     z, u, segment, weights = s.z, s.scalars, len(s.z) // SEGMENTS, s.projection.weights
@@ -227,8 +236,8 @@ def _filter(
             for i in range(len(z)):
                 z[i] -= z[i] >> c.shrink_bits
         settled = _pass(x, s, words)
-        search.correlate(far[0], mic[n], u.position >> FRAC, s.search, words)
-        suppressor.revise(x[0], u.echo_hold, frozen, s.suppressor, words)
+        search.correlate(far[0], mic[n], u.position >> FRAC, finder, words)
+        suppressor.revise(x[0], u.echo_hold, frozen, bands, words)
         new = step_control.novelty(x, segment, s.predictor, u, k, words)
         solver.adapt(s.projection, 0 if frozen else c.mu, 1, words)
         _correlate(x, segment, s, words)
@@ -242,7 +251,7 @@ def _filter(
             s.steps[i] = saturate(times(weights[-1], s.profile[i], gain), gain)
         f = step_control.correct_level(e, y, u, k, at, words)
         found = step_control.variance_shown(f, y, energy, u, k, at, words)
-        seen = s.search.scalars.seen
+        seen = finder.scalars.seen
         lost = seen != 0 and step_control.finds_nothing(energy, u, k, at, words)
         variance = step_control.next_variance(found, share, new, lost, u, k, words)
         step_control.weigh_evidence(seen, u, k, words.power)
@@ -250,9 +259,11 @@ def _filter(
         u.shrink = not frozen and max(u.boost, u.slow_boost) < k.too_large
         if not frozen:
             u.variance = clamp(variance, 1, at.most_variance)
-        _move_window(late if not frozen and u.slow_ff < u.slow_yy else 0, frozen, s, c, words)
+        _move_window(
+            late if not frozen and u.slow_ff < u.slow_yy else 0, frozen, s, finder, c, words
+        )
 
-        change = suppressor.suppression(f, y, s.suppressor, words)
+        change = suppressor.suppression(f, y, bands, words)
         u.out = saturate(f + (change if c.suppress else 0) + times(u.out, k.emphasis, error), error)
         out.codes[n, 0] = requantise(u.out, error.frac, sample)
         out.flags[n] = SATURATED * (count_overflows(words) != overflows)

@@ -49,8 +49,6 @@ class _State(NamedTuple):
     mic_filter: Floats
     # The weights that foretell the far end from the segments' ends.
     a: Floats
-    search: search.Search
-    suppressor: Suppressor
     scalars: Scalars
 
 
@@ -83,6 +81,7 @@ class AecReference(Reference[AecConfig]):
             track_drift=config.track_drift,
             suppress=config.suppress,
         )
+        self._parts = search.new_search(config), float_suppressor(config)
         self._state = _State(
             z=np.zeros(config.taps),
             w=np.array(tuning.first_profile(config)),
@@ -94,8 +93,6 @@ class AecReference(Reference[AecConfig]):
             far_filter=np.zeros(3),
             mic_filter=np.zeros(3),
             a=np.zeros(SEGMENTS),
-            search=search.new_search(config),
-            suppressor=float_suppressor(config),
             scalars=first_scalars(
                 peak=tuning.first_peak(config),
                 variance=settings.levels.first_variance,
@@ -106,7 +103,7 @@ class AecReference(Reference[AecConfig]):
     def process_block(self, block: Floats) -> Floats:
         far, d = self._far.extend(block[:, 0]), np.ascontiguousarray(block[:, 1])
         x = self._x.extend(np.zeros(len(d)))
-        return _filter(far, x, d, self._state, self._settings)[:, None]
+        return _filter(far, x, d, self._state, *self._parts, self._settings)[:, None]
 
     @property
     def delay(self) -> float:
@@ -199,7 +196,7 @@ def _correct_level(e: float, y: float, u: Scalars, k: Factors[float], at: Levels
     return f
 
 
-@kernel
+@inline
 def _novelty(x: Floats, a: Floats, u: Scalars, k: Factors[float]) -> float:
     """0 for a far end that follows from the rest of the window, as tones do, and 1 for speech.
 
@@ -252,13 +249,13 @@ def _lateness(f: float, y: float, u: Scalars, k: Factors[float], at: Levels[floa
     return float(late * (u.slow_ff < u.slow_yy))
 
 
-@kernel
-def _move_window(late: float, learning: bool, v: _State, c: _Settings) -> None:
+@inline
+def _move_window(
+    late: float, learning: bool, v: _State, finder: search.Search, c: _Settings
+) -> None:
     """To where the search finds the echo, and by a second-order loop with the drift."""
     u, k, tracking = v.scalars, c.factors, c.track_delay and learning
-    shift, fresh = search.place_window(
-        v.z, int(u.position), tracking, u.converged_hold > 0, v.search
-    )
+    shift, fresh = search.place_window(v.z, int(u.position), tracking, u.converged_hold > 0, finder)
     if shift:
         u.converged_hold = 1
     if fresh:
@@ -267,11 +264,19 @@ def _move_window(late: float, learning: bool, v: _State, c: _Settings) -> None:
             v.w[i] = c.placed_profile[i]
     u.drift = min(max(u.drift + k.drift_gain * late, -MOST_DRIFT), MOST_DRIFT)
     moved = u.position + shift + u.drift / 2**DRIFT_BITS + k.offset_gain * late
-    u.position = min(max(moved, 0), v.search.plan.most_delay + len(v.z) // SEGMENTS)
+    u.position = min(max(moved, 0), finder.plan.most_delay + len(v.z) // SEGMENTS)
 
 
 @kernel
-def _filter(fars: Floats, xs: Floats, d: Floats, v: _State, c: _Settings) -> Floats:
+def _filter(
+    fars: Floats,
+    xs: Floats,
+    d: Floats,
+    v: _State,
+    finder: search.Search,
+    bands: Suppressor,
+    c: _Settings,
+) -> Floats:
     u, s, k, at, output = v.scalars, v.projection.s, c.factors, c.levels, np.empty(len(d))
     p, B = len(s), len(v.z) // SEGMENTS
     for n in range(len(d)):
@@ -298,7 +303,7 @@ def _filter(fars: Floats, xs: Floats, d: Floats, v: _State, c: _Settings) -> Flo
         f = _correct_level(e, y, u, k, at)
         if learning and max(u.boost, u.slow_boost) < k.too_large:
             add_scaled(v.z, -c.shrink, v.z)
-        change = suppression(f, y, x[0], u.echo_hold > 0, learning, v.suppressor)
+        change = suppression(f, y, x[0], u.echo_hold > 0, learning, bands)
         u.out = f + change * c.suppress + k.emphasis * u.out
         output[n] = min(max(u.out, -1.0), 1.0)
 
@@ -306,12 +311,12 @@ def _filter(fars: Floats, xs: Floats, d: Floats, v: _State, c: _Settings) -> Flo
         u.slow_yy += k.slow * (y * y - u.slow_yy)
         u.slow_ff += k.slow * (f * f - u.slow_ff)
         u.slow_r += k.slow * (r[0] - u.slow_r)
-        new, seen = _novelty(x[::B], v.a, u, k), v.search.scalars.seen > 0
+        new, seen = _novelty(x[::B], v.a, u, k), finder.scalars.seen > 0
         if learning:
             u.variance = _next_variance(r[0], share, new, seen, u, k, at)
         _weigh_evidence(seen, u, k)
         # The waiting updates carry the latest errors, which would bias the drift.
         late = new * _lateness(f, settled, u, k, at) * (c.track_drift and learning)
-        search.correlate(far[0], d[n], int(u.position), v.search)
-        _move_window(late, learning, v, c)
+        search.correlate(far[0], d[n], int(u.position), finder)
+        _move_window(late, learning, v, finder, c)
     return output

@@ -6,7 +6,9 @@ from fxadapt.cores.aec.arithmetic import (
     ONE,
     clamp,
     follow,
+    level_of,
     mean_product,
+    part,
     quotient,
     times,
     towards,
@@ -48,7 +50,7 @@ def correct_level(
     u.fast_ff = mean_product(u.fast_ff, f, f, k.fast, error, power)
     spread = saturate(u.fast_yy + u.fast_ff + at.tiny, power)
     fit = quotient(u.fast_ey, power.frac, spread, power.frac, ratio)
-    fit = times(fit - clamp(fit, -k.dead_zone, k.dead_zone), k.stretch, ratio)
+    fit = part(fit - clamp(fit, -k.dead_zone, k.dead_zone), k.stretch)
     u.boost = clamp(fit, -ONE, k.most_boost)
     u.slow_boost = follow(u.slow_boost, u.boost, k.slow, ratio)
     return f
@@ -83,15 +85,15 @@ def novelty(
         miss -= multiply(earlier, weights[i], frac + FRAC, band)
         energy += multiply(earlier, earlier, 2 * frac, level)
     miss = clamp(miss, band.low, band.high)
-    step = times(miss, k.predictor_step, band)
+    step = part(miss, k.predictor_step)
     step = quotient(step, band.frac, min(energy, level.high), level.frac, ratio)
     for i in range(SEGMENTS):
         change = multiply(x[(i + 1) * segment], step, frac + FRAC, ratio)
         weights[i] = clamp(weights[i] + change, ratio.low, ratio.high)
     square = min(multiply(x[0], x[0], 2 * frac, level), level.high)
-    u.far_power = towards(u.far_power, square, k.slow, level)
-    square = min(multiply(miss, miss, 2 * band.frac, level), level.high)
-    u.unforeseen_power = towards(u.unforeseen_power, square, k.slow, level)
+    u.far_power = towards(u.far_power, square, k.slow)
+    square = level_of(miss, miss)
+    u.unforeseen_power = towards(u.unforeseen_power, square, k.slow)
     share = quotient(u.unforeseen_power, level.frac - NOVELTY_BITS, u.far_power, level.frac, ratio)
     return min(share, ONE)
 
@@ -111,9 +113,9 @@ def next_variance(
 ) -> int:
     """The variance after a sample of whose error `share` was taken for echo; not yet limited."""
     power, ratio = words.power, words.ratio
-    rate = saturate(times(share, k.learning - times(share, k.relenting, ratio), ratio), ratio)
-    rate = saturate(times(rate, new if u.echo_hold else times(new, k.haste, ratio), ratio), ratio)
-    least = product(times(u.largest, k.wander, ratio), u.largest, 2 * FRAC, power)
+    rate = saturate(part(share, k.learning - part(share, k.relenting)), ratio)
+    rate = saturate(part(rate, new if u.echo_hold else part(new, k.haste)), ratio)
+    least = product(part(u.largest, k.wander), u.largest, 2 * FRAC, power)
     variance = follow(u.variance, least, rate, power)
     if u.echo_hold:
         variance = saturate(variance + times(max(found - variance, 0), k.medium, power), power)

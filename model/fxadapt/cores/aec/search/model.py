@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from fxadapt.arrays import Codes, zero_codes
-from fxadapt.cores.aec.arithmetic import FRAC, clamp, times
+from fxadapt.cores.aec.arithmetic import FRAC, clamp, part
 from fxadapt.cores.aec.config import AecConfig
 from fxadapt.cores.aec.search.plan import (
     FORGET_BITS,
@@ -18,7 +18,7 @@ from fxadapt.cores.aec.search.plan import (
     plan,
     search_codes,
 )
-from fxadapt.fixed.arithmetic import multiply, rescale
+from fxadapt.fixed.arithmetic import multiply_half_up, rescale
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.records import Scalars, Words, scalars
 
@@ -57,16 +57,15 @@ def new_search(config: AecConfig) -> Search:
 @inline
 def _pulse(sample: int, state: Codes, tick: bool, k: SearchFactors[int], words: Words) -> int:
     """The sign of the band-passed signal where it stands out from its last 8 ms, and else 0."""
-    word = words.band
-    state[0] += times(state[1], k.centre, word)
-    high = rescale(sample, words.sample.frac, word) - state[0] - times(state[1], k.width, word)
-    state[1] += times(high, k.centre, word)
-    mean = state[2] + times(state[1], k.per_sample, word)
+    state[0] += part(state[1], k.centre)
+    high = rescale(sample, words.sample.frac, words.band) - state[0] - part(state[1], k.width)
+    state[1] += part(high, k.centre)
+    mean = state[2] + part(state[1], k.per_sample)
     state[2] = 0 if tick else mean
     if not tick:
         return 0
-    state[3] += times(abs(mean) - state[3], k.size_rate, word)
-    if abs(mean) <= times(state[3], k.pulse_ratio, word) + rescale(k.least_pulse, FRAC, word):
+    state[3] += part(abs(mean) - state[3], k.size_rate)
+    if abs(mean) <= part(state[3], k.pulse_ratio) + k.least_pulse:
         return 0
     return 1 if mean > 0 else -1
 
@@ -123,22 +122,23 @@ def move_taps(z: Codes, s: Search) -> None:
 
 
 @inline
-def place_window(
-    start: int, tracking: bool, converged: bool, s: Search, words: Words
-) -> tuple[int, int]:
+def place_window(start: int, tracking: bool, converged: bool, s: Search) -> tuple[int, int]:
     """End the sample. Gives how far the window is to move now, and whether that is to an echo
     that it lacked."""
-    u, p, k, ratio, frac = s.scalars, s.plan, s.k, words.ratio, _STRENGTH_FRAC + FRAC
+    u, p, k = s.scalars, s.plan, s.k
     u.turn = u.turn + 1 if u.turn + 1 < TICKS * p.stride else 0
     if u.turn:
         return 0, 0
-    best, mean = u.best << (FRAC - _STRENGTH_FRAC), multiply(u.total, k.per_lag, frac, ratio)
-    chance = times(mean + k.least_chance, k.sure, ratio)
+    best, mean = (
+        u.best << (FRAC - _STRENGTH_FRAC),
+        multiply_half_up(u.total, k.per_lag, _STRENGTH_FRAC),
+    )
+    chance = part(mean + k.least_chance, k.sure)
     u.seen, u.tonal = chance < best, k.tonal < mean
-    level = max(chance, multiply(u.best, k.early_share, frac, ratio))
+    level = max(chance, multiply_half_up(u.best, k.early_share, _STRENGTH_FRAC))
     u.early_level = level >> (FRAC - _STRENGTH_FRAC)
 
-    outside = not u.placed or multiply(u.inside, k.margin, frac, ratio) < best
+    outside = not u.placed or multiply_half_up(u.inside, k.margin, _STRENGTH_FRAC) < best
     first, u.shift = min(u.first, u.at), 0
     if u.seen and u.at == u.last_at and tracking:
         u.placed = 1

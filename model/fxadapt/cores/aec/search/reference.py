@@ -18,7 +18,7 @@ from fxadapt.cores.aec.search.plan import (
     plan,
     search_factors,
 )
-from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.records import Scalars, scalars
 from fxadapt.parts.float_vector import add_scaled
 
@@ -46,7 +46,7 @@ def new_search(config: AecConfig) -> Search:
     )
 
 
-@kernel
+@inline
 def _pulse(value: float, state: Floats, tick: bool, k: SearchFactors[float]) -> float:
     """The sign of the band-passed signal where it stands out from its last 8 ms, and else 0."""
     state[0] += k.centre * state[1]
@@ -89,7 +89,7 @@ def correlate(far: float, mic: float, start: int, s: Search) -> None:
         _review(s, start)
 
 
-@kernel
+@inline
 def place_window(
     z: Floats, start: int, tracking: bool, converged: bool, s: Search
 ) -> tuple[int, bool]:

@@ -6,8 +6,18 @@ All but `suppression` works on the sample before, so that the hardware can do it
 from __future__ import annotations
 
 from fxadapt.arrays import Codes
-from fxadapt.cores.aec.arithmetic import FRAC, ONE, clamp, quotient, scaled, times, towards
-from fxadapt.cores.aec.config import BAND, LEVEL, RATIO, AecConfig
+from fxadapt.cores.aec.arithmetic import (
+    FRAC,
+    MOST_LEVEL,
+    ONE,
+    SQUARE_BITS,
+    clamp,
+    level_of,
+    part,
+    quotient,
+    towards,
+)
+from fxadapt.cores.aec.config import LEVEL, RATIO, AecConfig
 from fxadapt.cores.aec.suppressor import tuning
 from fxadapt.cores.aec.suppressor.state import Bands, Resonators, Suppressor, new_suppressor
 from fxadapt.cores.aec.suppressor.tuning import (
@@ -20,11 +30,10 @@ from fxadapt.cores.aec.suppressor.tuning import (
 from fxadapt.fixed.arithmetic import HALF_UP, multiply, rescale, rounded, rounder, saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.convert import quantise
-from fxadapt.fixed.records import Word, Words
+from fxadapt.fixed.records import Words
 from fxadapt.parts.signs.model import next_signs
 
 _LEAST_NOISE, _LOW, _HIGH = LEVEL.code(tuning.LEAST_NOISE), LIMITED.low, LIMITED.high
-_SQUARE_BITS, _MOST_LEVEL = 2 * BAND.frac - LEVEL.frac, LEVEL.high
 
 
 def fixed_suppressor(config: AecConfig) -> Suppressor:
@@ -33,8 +42,8 @@ def fixed_suppressor(config: AecConfig) -> Suppressor:
 
 
 @inline
-def _part(value: int, factor: int) -> int:
-    """`times` for the banks, whose products fit 62 bits, so that their loops vectorise."""
+def _short_part(value: int, factor: int) -> int:
+    """`part` for the banks, whose products fit 62 bits, so that their loops vectorise."""
     return rounded(value * factor, rounder(FRAC, HALF_UP))
 
 
@@ -42,114 +51,117 @@ def _part(value: int, factor: int) -> int:
 def _resonate(r: Resonators, i: int, given: int, table: Codes) -> int:
     out = given + r.first[i]
     r.out[i] = out
-    r.first[i] = r.second[i] + _part(out, table[1, i])
-    r.second[i] = _part(out, table[2, i]) - given
+    r.first[i] = r.second[i] + _short_part(out, table[1, i])
+    r.second[i] = _short_part(out, table[2, i]) - given
     return int(out)
 
 
 @inline
 def _split(r: Resonators, value: int, gains: Codes, table: Codes) -> None:
     for i in range(len(gains)):
-        _resonate(r, i, _part(value, gains[i]), table)
+        _resonate(r, i, _short_part(value, gains[i]), table)
 
 
 @inline
 def _narrow(r: Resonators, wide: Codes, table: Codes) -> None:
     for i in range(len(wide)):
-        _resonate(r, i, _part(wide[i], table[0, i]), table)
+        _resonate(r, i, _short_part(wide[i], table[0, i]), table)
 
 
 @inline
 def _add_squares(sums: Codes, values: Codes) -> None:
     for i in range(len(sums)):
-        square = rounded(values[i] * values[i], rounder(_SQUARE_BITS, HALF_UP))
-        sums[i] = min(sums[i] + square, _MOST_LEVEL)
+        square = rounded(values[i] * values[i], rounder(SQUARE_BITS, HALF_UP))
+        sums[i] = min(sums[i] + square, MOST_LEVEL)
 
 
 @inline
-def _follow_floors(b: Bands, i: int, frozen: int, k: BandFactors[int], level: Word) -> None:
+def _follow_floors(b: Bands, i: int, frozen: int, k: BandFactors[int]) -> None:
     calm, noise = b.calm[i], b.noise[i]
     if not frozen:
-        if calm < times(noise, k.noise_near, level):
-            noise = towards(noise, calm, k.noise_fall if calm < noise else k.noise_rate, level)
+        if calm < part(noise, k.noise_near):
+            noise = towards(noise, calm, k.noise_fall if calm < noise else k.noise_rate)
         else:
-            noise += times(noise, k.noise_rise, level)
+            noise += part(noise, k.noise_rise)
     b.noise[i] = max(noise, _LEAST_NOISE)
-    risen = b.steady[i] + times(b.steady[i], k.steady_rise, level)
+    risen = b.steady[i] + part(b.steady[i], k.steady_rise)
     b.steady[i] = max(min(calm, risen), b.noise[i])
 
 
 @inline
-def _moved(leak: int, rises: bool, talk: int, k: BandFactors[int], ratio: Word) -> int:
+def _moved(leak: int, rises: bool, talk: int, k: BandFactors[int]) -> int:
     rise = k.leak_rise_in_talk if talk else k.leak_rise
-    leak += times(leak, rise if rises else k.leak_fall, ratio)
+    leak += part(leak, rise if rises else k.leak_fall)
     return clamp(leak, k.least_leak, k.most_leak)
 
 
 @inline
-def _echo_left(s: Suppressor, i: int, frozen: int, words: Words) -> int:
+def _echo_left(s: Suppressor, i: int, frozen: int) -> int:
     """The power that the two leaks foretell. Then they learn from what was found."""
-    b, u, k, level, ratio = s.bands, s.scalars, s.k, words.level, words.ratio
-    whole = rescale(u.envelope, level.frac + WHOLE_BITS, level)
-    own, spread = scaled(b.echo[i], b.leak[i], level), scaled(whole, b.spread[i], level)
-    excess = max(b.calm[i] - times(b.steady[i], k.steady_margin, level), 0)
-    if not frozen and times(b.noise[i], k.echo_margin, level) < b.echo[i]:
-        rises = times(own, k.leak_share, level) < excess
-        b.leak[i] = _moved(b.leak[i], rises, u.talk_hold, k, ratio)
-    if not frozen and times(b.noise[i], k.whole_margin, level) < whole:
-        rises = times(spread, k.spread_share, level) + own < excess
-        b.spread[i] = _moved(b.spread[i], rises, u.talk_hold, k, ratio)
-    return min(own + spread, _MOST_LEVEL)
+    b, u, k = s.bands, s.scalars, s.k
+    whole = rounded(u.envelope, rounder(WHOLE_BITS, HALF_UP))
+    own, spread = (
+        min(part(b.echo[i], b.leak[i]), MOST_LEVEL),
+        min(part(whole, b.spread[i]), MOST_LEVEL),
+    )
+    excess = max(b.calm[i] - part(b.steady[i], k.steady_margin), 0)
+    if not frozen and part(b.noise[i], k.echo_margin) < b.echo[i]:
+        rises = part(own, k.leak_share) < excess
+        b.leak[i] = _moved(b.leak[i], rises, u.talk_hold, k)
+    if not frozen and part(b.noise[i], k.whole_margin) < whole:
+        rises = part(spread, k.spread_share) + own < excess
+        b.spread[i] = _moved(b.spread[i], rises, u.talk_hold, k)
+    return min(own + spread, MOST_LEVEL)
 
 
 @inline
 def _set_loss(s: Suppressor, i: int, left: int, words: Words) -> None:
     b, u, k, level, ratio = s.bands, s.scalars, s.k, words.level, words.ratio
-    echo = scaled(left, k.in_talk if u.talk_hold else k.alone, level)
-    wanted = min(max(b.quick[i] - echo, 0) + times(b.noise[i], k.kept_noise, level), _MOST_LEVEL)
+    echo = min(part(left, k.in_talk if u.talk_hold else k.alone), MOST_LEVEL)
+    wanted = min(max(b.quick[i] - echo, 0) + part(b.noise[i], k.kept_noise), MOST_LEVEL)
     # A quotient has 8 bits, so it is taken of the smaller share.
-    both = min(echo + wanted, _MOST_LEVEL)
+    both = min(echo + wanted, MOST_LEVEL)
     share = quotient(min(echo, wanted), level.frac, both, level.frac, ratio)
     goal, before = min(share if echo < wanted else ONE - share, k.most_loss), b.loss[i]
-    b.loss[i] = towards(before, goal, k.opening if goal < before else k.closing, ratio)
+    b.loss[i] = towards(before, goal, k.opening if goal < before else k.closing)
     u.losses += b.loss[i] - before
-    u.loss = times(u.losses, k.per_band, ratio)
+    u.loss = part(u.losses, k.per_band)
 
 
 @inline
-def _set_comfort(b: Bands, i: int, words: Words) -> None:
+def _set_comfort(b: Bands, i: int) -> None:
     """The noise's amplitude times 1 - gain**2. The amplitude steps towards its power's root."""
-    band, size, loss = words.band, b.size[i], b.loss[i]
-    step = rescale(size, band.frac + STEP_BITS, band)
-    square = multiply(size, size, 2 * band.frac, words.level)
+    size, loss = b.size[i], b.loss[i]
+    step = rounded(size, rounder(STEP_BITS, HALF_UP))
+    square = level_of(size, size)
     louder = square < min(b.noise[i], b.quick[i] << LOUDER_BITS)
     b.size[i] = size + step + 1 if louder else size - step
-    b.comfort[i] = times(b.size[i], times(loss, 2 * ONE - loss, words.ratio), band)
+    b.comfort[i] = part(b.size[i], part(loss, 2 * ONE - loss))
 
 
 @inline
 def _hear_talker(s: Suppressor, i: int, left: int, words: Words) -> None:
     u, k, level, ratio, noise = s.scalars, s.k, words.level, words.ratio, s.bands.noise[i]
-    usual = min(times(left, k.above_echo, level) + times(noise, k.above_noise, level), _MOST_LEVEL)
+    usual = min(part(left, k.above_echo) + part(noise, k.above_noise), MOST_LEVEL)
     shown = 0
     if usual < s.bands.quick[i]:
         above = quotient(s.bands.quick[i] - usual, level.frac, usual, level.frac, ratio)
-        shown = min(times(above, k.steepness, ratio), ONE)
-    u.talk = towards(u.talk, shown, k.talk_rate, ratio)
+        shown = min(part(above, k.steepness), ONE)
+    u.talk = towards(u.talk, shown, k.talk_rate)
     u.talk_hold = ONE if k.talking < u.talk else max(u.talk_hold - k.talk_step, 0)
 
 
 @inline
 def revise(x: int, echo_known: int, frozen: int, s: Suppressor, words: Words) -> None:
     """Measure the sample before, and set one band's loss. `x` is the far end."""
-    b, u, k, table, level, band = s.bands, s.scalars, s.k, s.table, words.level, words.band
-    far = clamp(rescale(x, words.history.frac, band), _LOW, _HIGH)
-    power = multiply(u.estimate, u.estimate, 2 * band.frac, level)
-    power += multiply(times(far, k.far_share, band), far, 2 * band.frac, level)
-    u.whole = towards(u.whole, power, k.whole_rate, level)
-    u.envelope = max(u.whole, u.envelope - times(u.envelope, k.whole_decay, level))
+    b, u, k, table = s.bands, s.scalars, s.k, s.table
+    far = clamp(rescale(x, words.history.frac, words.band), _LOW, _HIGH)
+    power = level_of(u.estimate, u.estimate)
+    power += level_of(part(far, k.far_share), far)
+    u.whole = towards(u.whole, power, k.whole_rate)
+    u.envelope = max(u.whole, u.envelope - part(u.envelope, k.whole_decay))
 
-    u.echo = clamp(u.estimate + times(u.echo, k.tilt, band), _LOW, _HIGH)
+    u.echo = clamp(u.estimate + part(u.echo, k.tilt), _LOW, _HIGH)
     _split(s.echo_wide, u.echo, table[0], table)
     u.signs = next_signs(u.signs)
     _split(s.noise_wide, ONE if u.signs & 1 else -ONE, table[3], table)
@@ -159,18 +171,18 @@ def revise(x: int, echo_known: int, frozen: int, s: Suppressor, words: Words) ->
 
     i = u.turn
     u.turn = i + 1 if i + 1 < len(b.loss) else 0
-    b.quick[i] = towards(b.quick[i], b.error_sum[i], k.quick, level)
-    b.calm[i] = towards(b.calm[i], b.error_sum[i], k.calm, level)
-    b.echo[i] = towards(b.echo[i], b.echo_sum[i], k.echo_rate, level)
+    b.quick[i] = towards(b.quick[i], b.error_sum[i], k.quick)
+    b.calm[i] = towards(b.calm[i], b.error_sum[i], k.calm)
+    b.echo[i] = towards(b.echo[i], b.echo_sum[i], k.echo_rate)
     b.error_sum[i] = b.echo_sum[i] = 0
     _add_squares(b.error_sum, s.error_narrow.out)
     _add_squares(b.echo_sum, s.echo_narrow.out)
 
-    _follow_floors(b, i, frozen, k, level)
-    foretold = _echo_left(s, i, frozen, words)
+    _follow_floors(b, i, frozen, k)
+    foretold = _echo_left(s, i, frozen)
     left = foretold if echo_known else 0
     _set_loss(s, i, left, words)
-    _set_comfort(b, i, words)
+    _set_comfort(b, i)
     _hear_talker(s, i, left, words)
 
 
@@ -179,11 +191,11 @@ def suppression(f: int, y: int, s: Suppressor, words: Words) -> int:
     """What to add to the error `f`, at its last place. `y` is the echo's estimate."""
     b, u, k, band, error = s.bands, s.scalars, s.k, words.band, words.error
     u.estimate = clamp(rescale(y, error.frac, band), _LOW, _HIGH)
-    u.error = clamp(rescale(f, error.frac, band) + times(u.error, k.tilt, band), _LOW, _HIGH)
+    u.error = clamp(rescale(f, error.frac, band) + part(u.error, k.tilt), _LOW, _HIGH)
     _split(s.error_wide, u.error, s.table[0], s.table)
-    change, parts, noises = -_part(u.error, u.loss), s.error_wide.out, s.noise_narrow.out
+    change, parts, noises = -_short_part(u.error, u.loss), s.error_wide.out, s.noise_narrow.out
     for i in range(len(parts)):
-        change += _part(noises[i], b.comfort[i]) + _part(parts[i], u.loss - b.loss[i])
+        change += _short_part(noises[i], b.comfort[i]) + _short_part(parts[i], u.loss - b.loss[i])
     before, u.change = u.change, clamp(change, band.low, band.high)
     frac = band.frac + FRAC
     return saturate(

@@ -13,7 +13,7 @@ from fxadapt.cores.aec.suppressor.tuning import (
     WHOLE_BITS,
     BandFactors,
 )
-from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.compile import inline
 from fxadapt.parts.signs.model import next_signs
 
 
@@ -22,7 +22,7 @@ def float_suppressor(config: AecConfig) -> Suppressor:
     return new_suppressor(k, tuning.resonators(config), tuning.FIRST_NOISE)
 
 
-@kernel
+@inline
 def _resonate(r: Resonators, i: int, scaled: float, table: Floats) -> float:
     r.out[i] = scaled + r.first[i]
     r.first[i] = table[1, i] * r.out[i] + r.second[i]
@@ -30,7 +30,7 @@ def _resonate(r: Resonators, i: int, scaled: float, table: Floats) -> float:
     return float(r.out[i])
 
 
-@kernel
+@inline
 def _follow_floors(b: Bands, i: int, learning: bool, k: BandFactors[float]) -> None:
     calm, noise = b.calm[i], b.noise[i]
     if learning and calm < k.noise_near * noise:
@@ -41,7 +41,7 @@ def _follow_floors(b: Bands, i: int, learning: bool, k: BandFactors[float]) -> N
     b.steady[i] = max(min(calm, b.steady[i] * (1 + k.steady_rise)), noise)
 
 
-@kernel
+@inline
 def _visit(s: Suppressor, i: int, echo_known: bool, learning: bool) -> None:
     b, u, k = s.bands, s.scalars, s.k
     b.quick[i] += k.quick * (b.error_sum[i] - b.quick[i])
@@ -64,8 +64,9 @@ def _visit(s: Suppressor, i: int, echo_known: bool, learning: bool) -> None:
     left = own + spread if echo_known else 0.0
     echo = left * (k.in_talk if u.talk_hold else k.alone)
     goal = min(echo / (max(power, echo) + k.kept_noise * noise), k.most_loss)
-    b.loss[i] += (k.opening if goal < b.loss[i] else k.closing) * (goal - b.loss[i])
-    u.loss = b.loss.mean()
+    change = (k.opening if goal < b.loss[i] else k.closing) * (goal - b.loss[i])
+    b.loss[i] += change
+    u.loss += k.per_band * change
 
     step = b.size[i] / 2**STEP_BITS
     louder = b.size[i] ** 2 < min(noise, power * 2**LOUDER_BITS)
@@ -77,7 +78,7 @@ def _visit(s: Suppressor, i: int, echo_known: bool, learning: bool) -> None:
     u.talk_hold = 1 if u.talk > k.talking else max(u.talk_hold - k.talk_step, 0)
 
 
-@kernel
+@inline
 def suppression(
     f: float, y: float, x: float, echo_known: bool, learning: bool, s: Suppressor
 ) -> float:
