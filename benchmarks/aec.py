@@ -1,6 +1,6 @@
 """The `aec` model beside SpeexDSP's echo canceller, as the tables of docs/cores/aec.md.
 
-Run as `python -m benchmarks.aec [speex] [switch] [lines] [range]`. The first needs the SpeexDSP
+Run as `python -m benchmarks.aec [speex] [calls] [hour] [lines] [range]`. The first needs SpeexDSP's
 library (Debian's libspeexdsp1); all need the recordings that `tests.data` reads.
 """
 
@@ -9,10 +9,10 @@ import sys
 import numpy as np
 
 from benchmarks.markdown import heading, row
-from fxadapt.signals.measures import reduction_db
+from fxadapt.signals.measures import power_curve_db
 from fxadapt.signals.scenes import as_pcm, at_level
-from tests import echo
-from tests.data import ROOMS, recording, speech
+from tests import calls, echo
+from tests.data import ROOMS, data_path, recording
 from tests.speex import RATE, ours_and_speex
 
 
@@ -47,31 +47,40 @@ def beside_speex():
         row(f"**Mean lead, {group}**", *(f"**{v:+.1f}**" for v in np.mean(leads, 0)), "", "", "")
 
 
-def voice_switch():
-    heading("Input", "Echo loss", "Talker lost", "Quiet talker lost", "Loudest second")
-    for name, signals in (recordings(names=echo.NOT_TUNED_ON) | recordings() | rooms()).items():
-        (far, mic), core, half = signals.T, echo.tailored(signals), len(signals) // 2
-        output, linear = (
-            echo.cancelled(each, far, mic) for each in (core, core.changed({"suppress": False}))
+def field_calls():
+    heading("Call", "Figure", "Least")
+    for name, case in calls.CASES.items():
+        row(name, *map(float, case()))
+    loudest = []
+    for folder in ("echo", "double-talk", "near-talk"):
+        for file in sorted(data_path(folder).glob("*_mic.wav")):
+            far, mic = recording(f"{folder}/{file.name.removesuffix('_mic.wav')}").T
+            loudest.append(
+                (echo.loudest_second_db(mic, echo.cancelled(calls.WHOLE, far, mic)), file.name)
+            )
+    print(
+        "\nThe loudest second of any recording, over its microphone: {:+.2f} dB, in {}".format(
+            *max(loudest)
         )
-        lost = [echo.talker_loss_db(core, far, *echo.with_talker(mic, 1, db)) for db in (0, -10)]
-        # An output of all zeros would show an endless loss.
-        loss = reduction_db(mic[half:], np.hypot(output[half:], 2**-15 / np.sqrt(12)))
-        row(f"`{name}`", loss, *lost, echo.loudest_second_db(mic, linear))
-    for name, signals in recordings("double-talk", echo.DOUBLE_TALK).items():
-        linear = echo.cancelled(echo.tailored(signals, suppress=False), *signals.T)
-        row(f"`{name}`", "", "", "", echo.loudest_second_db(signals[:, 1], linear))
+    )
 
-    print("\nA local talker alone, after the far end has spoken, loses in dB:")
-    far, mic = echo.in_room(0).T
-    for index in range(3):
-        voice = as_pcm(at_level(speech(index), -30))
-        output = echo.cancelled(
-            echo.tailored(np.column_stack([far, mic])),
-            np.pad(far, (0, len(voice))),
-            np.concatenate([mic, voice]),
-        )
-        print(f"{reduction_db(voice, output[len(mic) :]):.2f}")
+
+def one_hour(minutes=60):
+    """The clocks are 100 ppm apart, and every five minutes a buffer slips by 10 to 50 ms."""
+    model, rng, delay = calls.LINEAR.model(), np.random.default_rng(0), 9000.0
+    loop, stretch, spans = calls.talk(46), 300 * RATE, []
+    for first in range(0, minutes * 60 * RATE, stretch):
+        # Two seconds more, which the delayed echo still needs.
+        time = np.arange(-2 * RATE, stretch)
+        far = loop[(first + time) % len(loop)] * (first + time >= 0)
+        mic = as_pcm(calls.microphone(far, delay - 1e-4 * time))[2 * RATE :]
+        output = model.process(as_pcm(far[2 * RATE :]), mic)
+        spans.append(np.subtract(*(power_curve_db(s, 5 * RATE) for s in (mic, output))))
+        delay += -1e-4 * stretch + rng.choice([-1, 1]) * rng.uniform(0.01, 0.05) * RATE
+    heading("Minutes", "First 5 s", "Worst 5 s after those", "Median")
+    for index, each in enumerate(spans):
+        row(f"{5 * index} to {5 * index + 5}", each[0], each[1:].min(), float(np.median(each)))
+    print(f"\nSaturations: {sum(model.saturations.values())}")
 
 
 def line_paths():
@@ -101,7 +110,8 @@ def working_range():
 
 TABLES = {
     "speex": beside_speex,
-    "switch": voice_switch,
+    "calls": field_calls,
+    "hour": one_hour,
     "lines": line_paths,
     "range": working_range,
 }

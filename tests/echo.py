@@ -14,6 +14,8 @@ from tests.data import data_path, measured_room, speech
 TUNED_ON = ("0BYT", "5Glx", "9mkQ", "Fi0k", "IA1B", "coreml", "yciM_move", "yw9v")
 NOT_TUNED_ON = ("0c8e", "0fHa", "292b", "xYuP_move")
 DOUBLE_TALK = ("DMTg", "QG4P", "QLaG_move")
+# With the second group, these make the third of all recordings that no constant was chosen on.
+SET_ASIDE = (*NOT_TUNED_ON, "6558", "ZZaP_move", "QtLE", "QtLE_move", "DLhj")
 LINE_PATHS = tuple(f"D{number}" for number in range(2, 10))
 
 

@@ -1,23 +1,24 @@
 from tests.cases.shared import BOTH, EXACT, Sketch
 
-SMALL = {"taps": 32, "order": 2, "max_delay_ms": 1}
+SMALL = {"taps": 32, "order": 2, "max_delay_ms": 1, "bands": 2}
 CHOICES = {
     "rate": (8000, 16000, 44100),
     "taps": range(32, 100, 8),
     "order": range(1, 5),
     "lanes": (1, 2, 4, 8),
-    "delay": range(9),
+    "delay": (-1, -1, -1, 0, 3, 8),
+    "bands": (2, 3, 5),
     "max_delay_ms": (1, 3),
     "mu": (0.1, 0.5, 1.0),
-    **dict.fromkeys(("track_drift", "suppress"), (True, *BOTH)),
+    **dict.fromkeys(("track_drift", "suppress", "comfort_noise"), (True, *BOTH)),
 }
 
-TRIAL_SIZE = "rate=8000 taps=32 order=2 delay=5 max_delay_ms=2 lanes=8"
+TRIAL_SIZE = "rate=8000 taps=32 order=2 delay=5 max_delay_ms=2 lanes=8 bands=2"
 UNCOUNTED = "sample coeff error"
 TRIALS = [
     Sketch(
         "calls",
-        "taps=64 delay=14 mu=0.1",
+        "taps=64 delay=-1 max_delay_ms=10 mu=0.1",
         "coeff=S6.25 corr=S21.32 power=S6.46",
         [
             1,
@@ -26,10 +27,12 @@ TRIALS = [
             305,
             *({"length": 3000, "gain": 0.02, "talk": 0.3, "fade": fade} for fade in (1, 0.1, 0.01)),
             {"gain": 0.3, "then": 2.4},
-            {"ppm": 1100, "length": 18000},
-            {"ppm": -1100, "lag": 70, "length": 22000},
-            {"length": 36000, "pause": 13000},
-            {"length": 8, "pause": 80000},
+            {"ppm": 1100, "lag": 98, "length": 14000},
+            {"ppm": -1100, "lag": 26, "length": 14000},
+            {"lag": 60, "slip": -30, "length": 6000, "talk": 0.001},
+            {"lag": 60, "early": 16, "length": 3000, "start": {"converged_hold": 0}},
+            {"tone": 0.7, "length": 3000},
+            {"length": 8, "pause": 2500},
         ],
         delta=2**-32,
     ),
@@ -46,6 +49,7 @@ TRIALS = [
         "error.overflow=wrap",
         [16, 10, {"whistle": True, "gain": 1, "then": -1}],
         mu=1.99,
+        delay=31,
     ),
     Sketch(
         "large taps",
@@ -74,7 +78,7 @@ TRIALS = [
                 "length": 1500,
                 "gain": 8,
                 "pause": 9000,
-                "start": {"coeff": 2**20, "variance": 2**35 - 1, "noise": 2**35 - 1},
+                "start": {"coeff": 2**20, "variance": 2**35 - 1},
             },
             {"length": 900, "whistle": True, "gain": 1, "start": {"coeff": [2**20] + [0] * 31}},
         ],

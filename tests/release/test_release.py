@@ -17,6 +17,9 @@ RELEASES = [path.parent for path in sorted(Path(__file__).parent.glob("*/bits.js
 # These wait for a tool or for a search.
 SLOW_COMMANDS = ("optimize", "cosim", "synth", "reproduce", "demo", "design")
 
+# Wrong results that have been put right since, with the bits that the file gives now.
+CORRECTED = {("4f59c1d", "aec"): {"codes": "CODES", "flags": "FLAGS"}}
+
 
 def recorded(kind, slow=lambda name: False):
     return pytest.mark.parametrize(
@@ -59,6 +62,7 @@ def test_a_loss_or_a_change_is_noticed_and_an_addition_is_not():
 @recorded("bits", slow=lambda name: name == "block-fap.ftf")
 def test_a_settings_file_gives_the_same_bits(release, name, then):
     file = release / "settings" / f"{name}.toml"
+    then = then | CORRECTED.get((release.name, name), {})
     assert not broken(then, surface.output_bits(name.split(".")[0], file))
 
 

@@ -48,10 +48,12 @@ def one_of(choices: Iterable[tuple[Value, Value]]) -> Value:
     return reduce(or_, gated) if gated else Const(0)
 
 
-def ram(shape: Shape, depth: int) -> Memory:
+def ram(shape: Shape, depth: int, constants: Sequence[int] = ()) -> Memory:
     """A block RAM whose user never needs a row in the clock in which it is written.
 
     Saying so spares the bypass logic that Yosys otherwise wraps around the memory. Simulation
-    returns the old value in that case, but a device may return anything.
+    returns the old value in that case, but a device may return anything. `constants` stand in
+    further rows, which its user must never write.
     """
-    return Memory(shape=shape, depth=depth, init=[], attrs={"no_rw_check": 1})
+    init = [0] * depth + list(constants) if constants else []
+    return Memory(shape=shape, depth=depth + len(constants), init=init, attrs={"no_rw_check": 1})

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from amaranth import Shape, signed
+from amaranth import Const, Shape, signed
 from amaranth.lib import data
 
 from fxadapt.fixed.format import Format
@@ -67,6 +67,9 @@ class Microcode:
 
         self.kinds: dict[Kind | None, int] = {None: 0}
         self.outside: dict[str, dict[Location, int]] = {port: {} for port in PORTS}
+        # The codes in the rows after `depth`, which nothing writes, each with its row.
+        self.constants: dict[int, int] = {}
+        self._constants_in_file = program.constants_in_file
         self.entries: dict[str, int] = {}
         self.rows: list[dict[str, object]] = []
         for name, slots in self.slots.items():
@@ -75,7 +78,7 @@ class Microcode:
 
     @property
     def layout(self) -> data.StructLayout:
-        most = max(self.depth, *map(len, self.outside.values()))
+        most = max(self.depth + len(self.constants), *map(len, self.outside.values()))
         operand = data.StructLayout({"address": range(most), "source": 2})
         target = data.StructLayout({"address": range(self.depth), "source": 1})
         fields = {"kind": range(len(self.kinds)), "target": target}
@@ -109,7 +112,11 @@ class Microcode:
                 continue
             age, outside = slot.ages.get(cell.store), self.outside[port]
             unwritten = age == (ADDEND_DISTANCE if port == "addend" else self._distance + 1)
-            if unwritten or cell.store.source is not None:
+            if self._constants_in_file and isinstance(cell.store.source, Const):
+                free = self.depth + len(self.constants)
+                address = self.constants.setdefault(cell.store.source.value, free)
+                row[port] = {"source": STATE, "address": address}
+            elif unwritten or cell.store.source is not None:
                 index = outside.setdefault(BEING_WRITTEN if unwritten else cell.store, len(outside))
                 row[port] = {"source": OUTSIDE, "address": index}
             elif port != "addend" and age == self._distance:

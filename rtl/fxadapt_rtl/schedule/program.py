@@ -42,6 +42,9 @@ class Program:
     `q = saturate(q - multiply(c, r, frac, word), word)`.
     """
 
+    # A few constants are cheapest in logic. Hundreds belong in spare rows of the register file.
+    constants_in_file = False
+
     def __init__(self) -> None:
         self.routines: dict[str, Routine] = {BOOT: Routine(advance=False)}
         self.line_cells = 0

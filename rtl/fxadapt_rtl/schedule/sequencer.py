@@ -53,7 +53,10 @@ class Sequencer(Elaboratable):
         self.overflows = {name: Signal(name=f"overflow_{name}") for name in reports if name}
         self._pointer = Signal(range(max(code.ring, 2)), name="pointer")
         # A copy of the register file for each operand, so that all are read in one clock.
-        self._files = {port: ram(shape, code.depth) for port, shape in code.port_shapes.items()}
+        self._files = {
+            port: ram(shape, code.depth, [Const(each, shape).value for each in code.constants])
+            for port, shape in code.port_shapes.items()
+        }
 
     def places(self, cells: Iterable[Cell]) -> list[Place]:
         """Where a simulator finds states and delay lines that some routine reads."""

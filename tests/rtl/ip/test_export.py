@@ -93,8 +93,9 @@ def test_no_loop_is_too_long_for_a_vendors_tool(name):
     )
     assert len(loops) == len(re.findall(r"\b(?:for|while|repeat) ?\(", text))
     assert max(int(turns) for turns, _, _ in loops) == 1024
-    # Once for Yosys and once for other tools, they cover every row.
-    rows = re.findall(r"no_rw_check.*\n +reg \[.*\[(\d+):0\];", text)
+    # Once for Yosys and once for other tools, they cover every row of the RAMs without constants.
+    rows = re.findall(r"no_rw_check.*\n +reg \[.*\[(\d+):0\];\n`ifdef YOSYS", text)
+    assert len(rows) >= text.count("no_rw_check") - 3
     assert sum(int(turns) for turns, _, _ in loops) == 2 * sum(int(last) + 1 for last in rows)
 
 

@@ -42,11 +42,26 @@ def _restless(rng, others, longest):
         yield np.column_stack([far, *heard])
 
 
-def _call(length=4000, lag=24, ppm=0, gain=0.5, then=1.0, pause=0, whistle=False, talk=0, fade=1):
+def _call(
+    length=4000,
+    lag=24,
+    ppm=0,
+    gain=0.5,
+    then=1.0,
+    pause=0,
+    whistle=False,
+    talk=0,
+    fade=1,
+    *,
+    slip=0,
+    early=0,
+    tone=0,
+):
     """An echo that lasts long enough to be learnt, on a clock of its own.
 
     In its last quarter the far end is `fade` times as loud, the path `then` times, and someone
-    may `talk`. A pause follows.
+    may `talk`. The echo then comes `slip` samples later. A weaker one comes `early` samples
+    before it. A `tone` of so many radians a sample may be the far end at first. A pause follows.
     """
     time = np.arange(length)
     noise = lfilter(
@@ -54,8 +69,11 @@ def _call(length=4000, lag=24, ppm=0, gain=0.5, then=1.0, pause=0, whistle=False
     )
     far = (-1.0) ** time if whistle else noise
     late = time >= length * 3 // 4
-    far = np.where(late, fade * far, far)
-    echo = np.interp(time * (1 - ppm / 1e6) - lag, time, far) * gain
+    far = np.where(late, fade * far, np.sin(tone * time) / 2 if tone else far)
+    then_heard = time * (1 - ppm / 1e6) - lag - slip * late
+    echo = np.interp(then_heard, time, far) * gain
+    if early:
+        echo += np.interp(then_heard + early, time, far) * gain * 0.7
     echo = np.where(late, then * echo + talk * noise[::-1], echo)
     return np.pad(np.column_stack([far, echo]), ((0, pause), (0, 0)))
 

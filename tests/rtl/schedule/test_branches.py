@@ -36,11 +36,11 @@ def test_any_other_core_has_no_schedule_or_that_of_fap(name):
     [
         ("sftf", "coarse", ("halved constant", "p.constant(LEAST_ALPHA")),
         ("fap", "ftf, coarse", ("reported overflow", "p.set(b[j]")),
-        ("aec", "calls", ("never condition", "when(~beyond, kept)")),
+        ("aec", "calls", ("never condition", "p.set(anchor")),
         ("aec", "calls", ("always condition", "when(sign_of_being_lost")),
-        ("aec", "calls", ("halved constant", "k.far_step) > p.let(RATIO, held - step)")),
+        ("aec", "calls", ("halved constant", "k.talk_step) > ")),
     ],
-    ids=["least alpha", "report of b", "reach of the drift", "being lost", "far-end hold"],
+    ids=["least alpha", "report of b", "anchor", "being lost", "talker's hold"],
 )
 def test_a_fault_in_a_stability_guard_fails_the_trials(name, label, parts):
     trial = TRIALS[name][label]

@@ -64,7 +64,7 @@ class AecConfig(CancellerPorts):
     )
     max_delay_ms: float = setting(1000.0, "The longest delay there is memory for", low=0, high=1000)
     order: int = setting(8, "Projection order", low=1, high=16)
-    mu: float = setting(0.5, "Step size, before the step control", low=0, high=1)
+    mu: float = setting(0.4, "Step size, before the step control", low=0, high=1)
     delta: float = setting(
         1e-5, "Least regularisation; a far end with less energy is ignored", low=1e-7, high=1
     )

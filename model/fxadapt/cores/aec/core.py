@@ -92,7 +92,7 @@ class Aec(Canceller[AecConfig]):
                 f"The strongest echo is {when} late, outside the filter's window of {window.start} "
                 f"to {window.stop - 1}, so little can be removed. Set delay={FIND} to find it."
             ]
-        if config.delay == FIND and lag > config.max_delay + plan(config).span:
+        if config.delay == FIND and lag > config.max_delay + plan(config).early:
             return [
                 f"The strongest echo is {when} late, beyond max_delay_ms = "
                 f"{config.max_delay_ms:g}, so little can be removed. Delay the far end beforehand"

@@ -189,7 +189,7 @@ def _move_window(
     late: int, frozen: int, s: _State, finder: search.Search, c: _Settings, words: Words
 ) -> None:
     """Follow the search, the drift and a new `delay`, in that order."""
-    u, k, most = s.scalars, c.factors, finder.plan.most_delay
+    u, k, at, most = s.scalars, c.factors, c.levels, finder.plan.most_delay
     search.move_taps(s.z, finder)
     tracking, converged = bool(c.track_delay) and not frozen, u.converged_hold != 0
     shift, fresh = search.place_window(u.position >> FRAC, tracking, converged, finder)
@@ -197,14 +197,15 @@ def _move_window(
     if shift:
         u.converged_hold = ONE
     if fresh:
-        u.variance = max(u.variance, c.levels.first_variance)
+        removes = u.slow_ff < times(u.slow_yy, k.found, words.power)
+        u.variance = max(u.variance, at.moved_variance if removes else at.first_variance)
         for i in range(SEGMENTS):
             s.profile[i] = c.placed_profile[i]
     if not c.track_drift:
         u.drift = 0
     follow_drift(late if c.track_drift else 0, most + len(s.z) // SEGMENTS, u, k, words)
     if c.delay != u.last_delay:
-        u.position, u.last_delay, finder.scalars.placed = min(c.delay, most) * ONE, c.delay, 1
+        u.position, u.last_delay = min(c.delay, most) * ONE, c.delay
     s.delay_found[0] = u.position >> FRAC
 
 

@@ -259,7 +259,8 @@ def _move_window(
     if shift:
         u.converged_hold = 1
     if fresh:
-        u.variance = max(u.variance, c.levels.first_variance)
+        removes, at = u.slow_ff < k.found * u.slow_yy, c.levels
+        u.variance = max(u.variance, at.moved_variance if removes else at.first_variance)
         for i in range(SEGMENTS):
             v.w[i] = c.placed_profile[i]
     u.drift = min(max(u.drift + k.drift_gain * late, -MOST_DRIFT), MOST_DRIFT)

@@ -74,6 +74,8 @@ class Levels(NamedTuple, Generic[Number]):
     tiny: Number
     muted: Number
     first_variance: Number
+    # After the echo has moved, if the filter still removes it.
+    moved_variance: Number
     most_variance: Number
     lost_variance: Number
 
@@ -91,9 +93,9 @@ def factors(config: AecConfig) -> Factors[float]:
         emphasis=0.9 ** (16000 / config.rate),
         instant=per(1),
         fast=per(8),
-        noise_rate=per(12),
+        noise_rate=per(20),
         medium=per(16),
-        slow=per(96),
+        slow=per(64),
         # One tap of a segment is seen in each sample, and the mean must span them all.
         size_rate=min(per(64), 1 / (4 * config.segment)),
         profile_rate=per(400),
@@ -102,7 +104,7 @@ def factors(config: AecConfig) -> Factors[float]:
         of_peak=0.03,
         most_peak=4 * first_peak(config),
         peak_decay=per(1000),
-        learning=0.4 / config.taps,
+        learning=0.42 / config.taps,
         haste=2.5,
         relenting=0.25 / config.taps,
         wander=0.004,
@@ -120,7 +122,7 @@ def factors(config: AecConfig) -> Factors[float]:
         # Makes up for the dead zone, so that a silent microphone gives a boost of exactly -1.
         stretch=1.04,
         most_boost=1,
-        too_large=-0.7,
+        too_large=-0.8,
         distrust=32,
         offset_gain=2 * per(32),
         drift_gain=2 * per(32) * per(625) * 2**DRIFT_BITS,
@@ -132,6 +134,7 @@ def levels(config: AecConfig) -> Levels[float]:
         tiny=2.0**-34,
         muted=2.0**-33,
         first_variance=1.5 / config.taps,
+        moved_variance=0.15 / config.taps,
         most_variance=min(4096 / config.taps, 16),
         lost_variance=0.01 / config.taps,
     )

@@ -14,6 +14,8 @@ from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, negative, se
 class AecProgram(Program):
     """A program with the canceller's words, and its constants as `k` and `at`."""
 
+    constants_in_file = True
+
     def __init__(self, config: AecConfig) -> None:
         super().__init__()
         self.config, formats = config, config.formats

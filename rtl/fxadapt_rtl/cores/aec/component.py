@@ -69,7 +69,7 @@ class AecComponent(CoreComponent[AecConfig]):
         m.d.comb += [
             line.age.eq(registered(m, whole + NODES.start, "first_age")),
             self.tables.delay_found.read_data.eq(whole),
-            correlator.window.eq(whole),
+            correlator.expected.eq(registered(m, whole + routines.anchor, "expected")),
             correlator.advance.eq(line.start),
             mover.restart.eq(correlator.opens),
             mover.shift.eq(routines.shift),

@@ -28,8 +28,8 @@ class Correlator(wiring.Component):
     Pulse `start` while `ready` for the sample's share of the lags, which takes `cycles` clocks and
     needs the other inputs held. Once a review has closed, `total` and `best` are the sum and the
     largest of the sizes, `at` is that one's lag, `agreed` says that it was so the time before,
-    `inside` is the largest size in the window's span, and `first` the first lag shortly before the
-    last review's `at` that exceeds `early_level`, or more than any lag.
+    `inside` is the largest size near the lag `expected`, and `first` the first lag shortly before
+    the last review's `at` that exceeds `early_level`, or more than any lag.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -41,7 +41,7 @@ class Correlator(wiring.Component):
             {
                 **dict.fromkeys(("advance", "start", "hurry"), In(1)),
                 **dict.fromkeys(("far", "mic"), In(shape(SIGN))),
-                "window": In(shape(SAMPLES)),
+                "expected": In(shape(SAMPLES)),
                 "early_level": In(shape(STRENGTH)),
                 **dict.fromkeys(("ready", "tick", "opens", "closes", "agreed"), Out(1)),
                 "total": Out(shape(self.total_format)),
@@ -116,10 +116,10 @@ class Correlator(wiring.Component):
     def _review(self, m: Module, size: Value, reviewing: Value, active: list[Value]) -> None:
         """`size` belongs to stage `_SIZE`."""
         plan, lag, last_at = self._plan, Signal(shape(SAMPLES)), Signal(shape(SAMPLES))
-        span_end = registered(m, self.window + plan.span, "span_end")
+        low, high = (registered(m, self.expected + s * plan.slack, "near") for s in (-1, 1))
         early_from = Signal(signed(len(lag) + 1), reset_less=True)
         m.d.sync += [early_from.eq(last_at - plan.early), self.agreed.eq(self.at == last_at)]
-        inside = registered(m, (lag >= self.window) & (lag < span_end), "is_inside")
+        inside = registered(m, (lag >= low) & (lag <= high), "is_inside")
         early, sized = registered(m, lag >= early_from, "is_early"), registered(m, lag, "sized_lag")
         found = Signal()
 

@@ -26,8 +26,9 @@ from fxadapt_rtl.schedule.terms import Cell, Condition, dot, nonzero, select, wh
 class Routines:
     """Writes `program`, whose inputs and outputs are the units' ports and these signals.
 
-    Inputs: `mic`, and `settled`, the pass's echo estimate. Outputs: `position`, `shift`, by which
-    the window has just been moved, and `result`.
+    Inputs: `mic`, and `settled`, the pass's echo estimate. Outputs: the window's `position`,
+    the `shift` by which it has just been moved, `anchor`, how far into it the strongest echo was
+    put, and `result`.
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class Routines:
         self.mic, self.result = (Signal(shape(words.sample), name=n) for n in ("mic", "result"))
         self.settled = Signal(shape(words.error), name="settled")
         self.position = Signal(shape(POSITION), name="position")
-        self.shift = Signal(shape(SAMPLES), name="shift")
+        self.shift, self.anchor = (Signal(shape(SAMPLES), name=n) for n in ("shift", "anchor"))
         self._position, self._drift = (
             p.output(self.position, POSITION, config.first_delay),
             p.state(RATIO),
@@ -149,7 +150,9 @@ class Routines:
             p.held(SAMPLES, self._position),
             p.only(self._control("track_delay"), ~frozen),
         )
-        shift, fresh = search.move(start, allowed, nonzero(self._steps.converged_hold))
+        shift, fresh = search.move(
+            start, p.output(self.anchor, SAMPLES), allowed, nonzero(self._steps.converged_hold)
+        )
         p.set(p.output(self.shift, SAMPLES), shift)
         self._steps.start_again(nonzero(shift), fresh)
         moved, drifting = (
@@ -161,6 +164,5 @@ class Routines:
         delay, last = p.let(SAMPLES, self._control("delay")), p.state(SAMPLES, config.first_delay)
         written = nonzero(p.held(SAMPLES, delay - last))
         p.set(last, delay)
-        p.set(search.placed, select(written, p.one, search.placed))
         asked = p.smaller(delay, p.constant(config.max_delay, SAMPLES))
         p.set(self._position, select(written, asked, moved))

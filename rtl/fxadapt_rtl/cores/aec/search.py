@@ -20,7 +20,7 @@ class Search:
     def __init__(self, p: AecProgram, correlator: Correlator) -> None:
         self._p, self._unit, self._plan = p, correlator, plan(p.config)
         self._k = SearchFactors(*(p.constant(value, RATIO) for value in search_factors(p.config)))
-        self.seen, self.placed = p.state(RATIO), p.state(RATIO)
+        self.seen = p.state(RATIO)
 
     def _flag(self, signal: Signal) -> Condition:
         return nonzero(self._p.input(signal, SWITCH))
@@ -55,8 +55,10 @@ class Search:
         ):
             p.set(cell, select(closes, value, cell), None)
 
-    def move(self, start: Cell, allowed: Cell, converged: Condition) -> tuple[Cell, Condition]:
-        """How far the window is to move from `start`, and whether to an echo that it lacked."""
+    def move(
+        self, start: Cell, anchor: Cell, allowed: Cell, converged: Condition
+    ) -> tuple[Cell, Condition]:
+        """How far the window is to move from `start`, and whether the echo is in a new place."""
         p, unit, sizes = self._p, self._unit, self._plan
         best, inside = (p.input(each, STRENGTH) for each in (unit.best, unit.inside))
         at, first = (p.input(each, SAMPLES) for each in (unit.at, unit.first))
@@ -67,12 +69,10 @@ class Search:
         self._judge(best, closes)
         sure = nonzero(p.only(allowed, closes, self._flag(unit.agreed), nonzero(self.seen)))
 
-        weaker = p.only(p.one, p.less(inside * self._k.margin, best, RATIO))
-        outside = nonzero(p.choose(nonzero(self.placed), weaker, p.one))
-        p.set(self.placed, select(sure, p.one, self.placed))
-        first = p.smaller(first, at)
+        outside = p.only(p.one, p.less(inside * self._k.margin, best, RATIO), sure)
+        first, fresh = p.smaller(first, at), nonzero(outside)
         cut_off = p.only(p.one, p.less(first - guard, start, SAMPLES), nonzero(start), ~converged)
-        goal = p.held(SAMPLES, p.choose(outside, at, first) - lead)
-        shift = p.held(SAMPLES, p.smaller(p.positive(goal), most) - start)
-        shift = p.only(shift, sure, nonzero(p.choose(outside, p.one, cut_off)))
-        return shift, nonzero(p.only(shift, outside))
+        moves = nonzero(p.held(RATIO, outside + when(sure, cut_off)))
+        goal = p.smaller(p.positive(p.held(SAMPLES, p.choose(fresh, at, first) - lead)), most)
+        p.set(anchor, select(moves, p.held(SAMPLES, at - goal), anchor))
+        return p.only(p.held(SAMPLES, goal - start), moves), fresh

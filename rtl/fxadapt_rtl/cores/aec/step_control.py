@@ -104,19 +104,20 @@ class StepControl:
         variance = p.clamp(p.let(p.power, variance + growth), one_place, at.most_variance)
         p.set(self.variance, select(frozen, self.variance, variance))
 
-        found, deep = (
+        self._removes, deep = (
             p.less(error_power, estimate_power * s, p.power) for s in (k.found, k.converged)
         )
-        evidence = nonzero(p.choose(seen, p.one, p.only(p.one, found)))
+        evidence = nonzero(p.choose(seen, p.one, p.only(p.one, self._removes)))
         p.set(self.echo_hold, p.hold(self.echo_hold, evidence, k.hold_step))
         p.set(self.converged_hold, p.hold(self.converged_hold, deep, k.hold_step))
         return p.less(error_power, estimate_power, p.power)
 
     def start_again(self, moved: Condition, fresh: Condition) -> None:
-        """After the window has moved, and if that was to an echo that it lacked."""
+        """After the window has moved, and if the echo is in a new place."""
         p = self._p
         p.set(self.converged_hold, select(moved, p.one, self.converged_hold))
-        p.set(self.variance, p.larger(self.variance, p.only(p.at.first_variance, fresh)))
+        least = p.choose(self._removes, p.at.moved_variance, p.at.first_variance)
+        p.set(self.variance, p.larger(self.variance, p.only(least, fresh)))
         for weight, placed in zip(self.profile, placed_profile(p.config), strict=True):
             p.set(weight, select(fresh, p.constant(placed, RATIO), weight))
 

@@ -91,7 +91,7 @@ class RegisterMap:
             table = Register(name, "table", 0, t.format, t.doc, t.writable, length=t.length)
             placed.append(replace(table, offset=-(-free[t.single] // table.span) * table.span))
             free[t.single] = placed[-1].offset + table.span
-        return placed
+        return sorted(placed, key=lambda each: each.offset)
 
 
 def _common() -> list[Register]:

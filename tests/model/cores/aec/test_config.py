@@ -2,6 +2,7 @@ import pytest
 
 from fxadapt import load
 from fxadapt.errors import InputError
+from fxadapt.frame.settings import as_toml
 
 
 @pytest.mark.parametrize(
@@ -9,7 +10,9 @@ from fxadapt.errors import InputError
     [
         ({"taps": 100}, "multiple of 8"),
         ({"lanes": 3}, "1, 2, 4 or 8"),
-        ({"delay": 8001}, "0 to 8000 samples"),
+        ({"delay": 16001}, "0 to 16000 samples"),
+        ({"delay": -2}, "outside -1 to"),
+        ({"bands": 1}, "outside 2 to"),
         ({"delay": 161, "max_delay_ms": 10}, "0 to 160 samples"),
         ({"mu": 1e-9}, "rounds to zero"),
         ({"formats.sample": "S2.14"}, "one integer bit"),
@@ -25,5 +28,14 @@ def test_what_cannot_be_carried_is_refused_by_name(settings, cause):
 
 
 @pytest.mark.parametrize("rate", [8000, 16000, 44100, 48000])
-def test_the_delay_reaches_half_a_second_at_every_rate(rate):
-    assert load("aec", rate=rate, delay=rate // 2).window.start == rate // 2
+def test_the_delay_reaches_a_second_at_every_rate(rate):
+    assert load("aec", rate=rate, delay=rate).window.start == rate
+
+
+def test_the_printed_settings_leave_the_search_on(tmp_path):
+    (tmp_path / "aec.toml").write_text(as_toml(load("aec").config))
+    assert load("aec", tmp_path / "aec.toml").model().controls["track_delay"] == 1
+
+
+def test_a_delay_that_is_given_turns_the_search_off_even_if_it_is_zero():
+    assert [load("aec", delay=d).model().controls["track_delay"] for d in (0, 480)] == [0, 0]

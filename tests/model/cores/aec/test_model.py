@@ -12,27 +12,9 @@ from fxadapt.cores.aec.config import NODES, RATIO
 from fxadapt.cores.aec.tuning import farrow
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import misalignment_db, power_db, reduction_db
-from fxadapt.signals.scenes import as_pcm, at_level, room, speech_like
+from fxadapt.signals.scenes import as_pcm
 from tests.echo import cancelled, heard, loudest_second_db, removed_db
-
-SECOND = 16000
-LINEAR = load("aec", taps=512, suppress=False)
-
-
-def voice(seconds, seed=0, level_db=-26):
-    return as_pcm(at_level(speech_like(np.random.default_rng(seed), seconds * SECOND), level_db))
-
-
-def path(seed=0):
-    return np.pad(0.5 * room(np.random.default_rng(seed), 400), (20, 0))
-
-
-def hiss(like, level_db=-80):
-    return at_level(np.random.default_rng(9).standard_normal(len(like)), level_db)
-
-
-def removed(far, mic, first, last, core=LINEAR):
-    return removed_db(mic, cancelled(core, far, mic), int(first * SECOND), int(last * SECOND))
+from tests.model.cores.aec.calls import LINEAR, SECOND, WHOLE, hiss, path, removed, tones, voice
 
 
 def test_the_interpolator_is_exact_for_polynomials_up_to_the_fifth_degree():
@@ -58,10 +40,13 @@ def test_with_a_silent_far_end_the_microphone_passes_a_50_hz_high_pass_without_l
     assert abs(output[8000:].mean()) < 1e-3
 
 
-def test_the_model_follows_the_reference():
+@pytest.mark.parametrize(("core", "delay"), [(LINEAR, 20), (WHOLE, 2000)], ids=["linear", "whole"])
+def test_the_model_follows_the_reference(core, delay):
     far = voice(3)
-    mic = as_pcm(heard(far, path()) + hiss(far) + np.pad(voice(1, 1, -36), (2 * SECOND, 0)))
-    fixed, floating = (each.process(far, mic) for each in (LINEAR.model(), LINEAR.reference()))
+    mic = as_pcm(
+        heard(far, path(delay=delay)) + hiss(far) + np.pad(voice(1, 1, -36), (2 * SECOND, 0))
+    )
+    fixed, floating = (each.process(far, mic) for each in (core.model(), core.reference()))
     assert reduction_db(mic, fixed - floating) > 40
     assert removed_db(fixed, floating, SECOND, 2 * SECOND) == pytest.approx(0, abs=0.5)
 
@@ -103,17 +88,18 @@ def test_a_microphone_that_starts_muted_is_learnt_once_connected(noise_db):
     assert removed(far, mic, 7.5, 9) > 20
 
 
-def test_muting_the_microphone_sends_silence_and_keeps_the_filter():
+@pytest.mark.parametrize("core", [LINEAR, WHOLE], ids=["linear", "whole"])
+def test_muting_the_microphone_sends_silence_and_keeps_the_filter(core):
     far = voice(6)
-    mic = heard(far, path())
+    mic = heard(far, path()) + hiss(far, -70)
     mic[3 * SECOND : 5 * SECOND] = 0
-    output = cancelled(LINEAR, far, mic)
+    output = cancelled(core, far, mic)
     assert not output[int(3.2 * SECOND) : 5 * SECOND].any()
     assert removed_db(mic, output, int(5.2 * SECOND), int(5.6 * SECOND)) > 15
 
 
 def test_the_step_goes_to_the_segment_that_holds_the_echo():
-    far, model = voice(4), LINEAR.model()
+    far, model = voice(4), LINEAR.changed({"delay": 0}).model()
     model.process(far, as_pcm(0.5 * np.pad(far, (350, 0))[: len(far)]))
     profile = model.state()["profile"]
     assert profile[350 // 64] > 4 * np.delete(profile, 350 // 64).max()
@@ -130,13 +116,21 @@ def test_drift_is_followed(ppm):
     assert followed > removed(far, mic, 4, 8, core.changed({"track_drift": False})) + 6
 
 
-def test_the_voice_switch_takes_its_loss_from_echo_and_opens_within_milliseconds():
-    far, core = voice(5), load("aec", taps=512, suppress_db=20)
-    near = np.pad(hiss(far[:SECOND], -32), (4 * SECOND, 0))
-    mic = heard(far, path()) + hiss(far, -66) + near
-    linear, switched = cancelled(LINEAR, far, mic), cancelled(core, far, mic)
-    assert removed_db(linear, switched, 3 * SECOND, 4 * SECOND) == pytest.approx(20, abs=1)
-    assert removed_db(linear, switched, 4 * SECOND + 80, 4 * SECOND + 400) < 0.5
+@pytest.mark.parametrize(("far_seed", "near_seed"), [(0, 1), (2, 3)])
+def test_with_a_headset_the_talker_is_left_alone(far_seed, near_seed):
+    far, mic = voice(12, far_seed), voice(12, near_seed, -30)
+    mic = as_pcm(mic + hiss(mic, -70))
+    plain = cancelled(WHOLE, 0 * far, mic)
+    assert removed_db(plain, cancelled(WHOLE, far, mic) - plain, 8 * SECOND) > 25
+
+
+@pytest.mark.parametrize("hertz", [(350, 440), (425,), (1000,)], ids=str)
+def test_a_tone_uses_up_no_variance_and_moves_no_clock(hertz):
+    far, model = as_pcm(tones(5, *hertz)), LINEAR.model()
+    first = model.state()["variance"]
+    model.process(far, as_pcm(heard(far, path()) + hiss(far)))
+    assert model.state()["variance"] > first / 4
+    assert abs(model.health()["drift_ppm"]) < 10
 
 
 def test_freeze_holds_all_that_is_learnt():
@@ -150,8 +144,9 @@ def test_freeze_holds_all_that_is_learnt():
         np.testing.assert_array_equal(model.state()[name], before[name])
 
 
-def test_the_delay_can_change_between_samples():
-    far, model = voice(3), LINEAR.model()
+@pytest.mark.parametrize("delay", [-1, 0])
+def test_the_delay_can_change_between_samples(delay):
+    far, model = voice(3), LINEAR.changed({"delay": delay}).model()
     mic = as_pcm(heard(far, np.pad(path(), (5000, 0))))
     model.process(far[:SECOND], mic[:SECOND])
     model.tune(delay=5000)
@@ -164,7 +159,7 @@ HARD = hard_inputs(LINEAR, 2 * SECOND, 0)
 @pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 def test_speech_is_cancelled_again_after_a_hard_input(name):
-    model, far = LINEAR.model(), voice(3)
+    model, far = WHOLE.model(), voice(3)
     output, mic = model.process_block(HARD[name])[:, 0], HARD[name][:, 1]
     assert power_db(output) < power_db(mic) + 1
     mic = as_pcm(heard(far, path()) + hiss(far))

@@ -5,7 +5,7 @@ import pytest
 
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level
-from tests import echo
+from tests import calls, echo
 from tests.data import data_path, recording, speech
 from tests.speex import ours_and_speex
 
@@ -23,14 +23,17 @@ def mean_lead(cases):
 
 
 @pytest.mark.slow
-def test_it_removes_more_than_speex_in_the_mean_over_every_recording():
-    assert np.all(mean_lead(every_recording().values()) > (2, 0.5, 1))
+def test_it_removes_3_db_more_than_speex_and_is_never_far_behind_in_talk():
+    leads = {name: np.subtract(*ours_and_speex(each)) for name, each in every_recording().items()}
+    assert np.all(np.mean(list(leads.values()), axis=0) > 3)
+    assert np.all(np.mean([leads[name] for name in echo.NOT_TUNED_ON], axis=0) > 3)
+    assert min(talk for *_, talk in leads.values()) > -1
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("before", [None, 2], ids=["room", "changed room"])
 def test_it_removes_more_than_speex_in_a_room(before):
-    assert np.all(mean_lead([echo.in_room(0, before=before)]) > (2, 0.5, 1))
+    assert np.all(mean_lead([echo.in_room(0, before=before)]) > 3)
 
 
 @pytest.mark.slow
@@ -39,34 +42,23 @@ def test_it_removes_more_than_speex_in_a_room(before):
 )
 def test_no_second_is_louder_than_the_microphone(name):
     signals = recording(name)
-    output = echo.cancelled(echo.tailored(signals, suppress=False), *signals.T)
+    output = echo.cancelled(echo.tailored(signals), *signals.T)
     assert echo.loudest_second_db(signals[:, 1], output) < 1
 
 
-_SHORT = pytest.mark.xfail(strict=True, reason="23.9 dB with the recordings not tuned on")
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "names",
-    [echo.TUNED_ON, pytest.param((*echo.TUNED_ON, *echo.NOT_TUNED_ON), marks=_SHORT)],
-    ids=["tuned on", "all"],
-)
-def test_the_voice_switch_reaches_25_db_on_the_median_recording(names):
-    losses = []
-    for name in names:
-        signals = recording(f"echo/{name}")
-        output, half = echo.cancelled(echo.tailored(signals), *signals.T), len(signals) // 2
-        losses.append(reduction_db(signals[half:, 1], output[half:]))
-    assert np.median(losses) > 25
+@pytest.mark.parametrize("name", calls.CASES)
+def test_a_call_from_the_field(name):
+    figure, least = calls.CASES[name]()
+    assert figure >= least
 
 
-def test_the_voice_switch_reaches_50_db_in_a_room_and_spares_the_talker():
+def test_in_a_room_only_the_noise_is_left_and_the_talker_is_spared():
     signals = echo.in_room(1)
     (far, mic), core, half = signals.T, echo.tailored(signals), len(signals) // 2
     alone = as_pcm(at_level(speech(2)[:64000], -30))
     output = echo.cancelled(core, np.pad(far, (0, len(alone))), np.concatenate([mic, alone]))
-    assert reduction_db(mic[half:], output[half : len(mic)]) > 50
+    assert reduction_db(mic[half:], output[half : len(mic)]) == pytest.approx(41, abs=3)
     assert reduction_db(alone, output[len(mic) :]) < 0.5
     assert echo.talker_loss_db(core, far, *echo.with_talker(mic)) < 1
 

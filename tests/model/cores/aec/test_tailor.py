@@ -7,7 +7,6 @@ from fxadapt.cores.aec.survey import clipped, drift_ppm
 from fxadapt.errors import InputError
 from fxadapt.signals.scenes import Scene, at_level, speech_like
 from tests.data import recording
-from tests.echo import heard
 
 
 def talk(seconds=4, rate=16000):
@@ -23,19 +22,9 @@ def late(signal, samples):
     return np.pad(signal, (samples, 0))[: len(signal)]
 
 
-@pytest.mark.parametrize(("lag", "delay"), [(0, 0), (50, 0), (1000, 936), (8000, 7936)])
-def test_the_strongest_echo_is_placed_4_ms_into_the_window(lag, delay):
-    config, notes = tailor(talk(), 0.3 * late(talk(), lag))
-    assert config.delay == delay
-    assert f"delay = {delay}" in notes
-    assert "drift" not in notes
-    assert "clipped" not in notes
-
-
-def test_a_weaker_earlier_echo_stays_in_the_window():
-    path = np.zeros(1201)
-    path[[1000, 1200]] = 0.15, 0.5
-    assert 950 < tailor(talk(), heard(talk(), path))[0].delay < 1000
+@pytest.mark.parametrize("lag", [0, 1000, 16000])
+def test_the_delay_is_left_to_the_core(lag):
+    assert tailor(talk(), 0.3 * late(talk(), lag)) == (load("aec").config, "")
 
 
 def test_a_given_delay_is_kept_and_a_miss_is_reported():
@@ -45,28 +34,26 @@ def test_a_given_delay_is_kept_and_a_miss_is_reported():
 
 
 def test_an_echo_beyond_the_longest_delay_is_reported():
-    config, notes = tailor(talk(), late(talk(), 12000))
-    assert config.delay == 8000
-    assert "outside the filter's window" in notes
+    config, notes = tailor(talk(), late(talk(), 20000))
+    assert config == load("aec").config
+    assert "beyond max_delay_ms = 1000" in notes
 
 
 def test_swapped_files_are_suspected():
-    config, notes = tailor(late(talk(), 500), talk())
-    assert config.delay == 0
-    assert "swapped" in notes
+    assert "swapped" in tailor(late(talk(), 500), talk())[1]
 
 
 @pytest.mark.parametrize("samples", [1, 100, 16000])
 def test_silence_keeps_the_settings(samples):
     config, notes = tailor(np.zeros(samples), np.zeros(samples))
     assert config == load("aec").config
-    assert "No echo" in notes
+    assert not notes
 
 
 def test_the_rate_comes_from_the_files_and_the_tail_stays_128_ms():
     far = talk(2, 48000)
     config, _ = tailor(far, late(far, 4800), 48000)
-    assert (config.rate, config.taps, config.delay) == (48000, 6144, 4800 - 192)
+    assert (config.rate, config.taps) == (48000, 6144)
     assert tailor(far, far, 48000, taps=256)[0].taps == 256
 
 
@@ -88,7 +75,7 @@ def test_drift_is_measured_and_reported(ppm):
 
 
 def test_a_real_device_s_drift_is_found():
-    assert "drift by 126 ppm" in tailor(*recording("echo/9mkQ").T)[1]
+    assert "drift by 126 ppm" in tailor(*recording("echo/9mkQ").T, track_drift=False)[1]
 
 
 def test_clipping_is_found_at_full_scale_and_below():

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.signal import resample
 
 from fxadapt import load
 from fxadapt.signals.hard import hard_inputs
@@ -10,14 +9,14 @@ from tests.cosim import assert_engine_matches, assert_matches
 from tests.data import recording
 from tests.echo import tailored
 
-SMALL = {"rate": 8000, "taps": 64, "order": 2, "delay": 5, "max_delay_ms": 2}
+SMALL = {"rate": 8000, "taps": 64, "order": 2, "delay": 5, "max_delay_ms": 2, "bands": 3}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "simulator", "samples"),
     [
-        ({"taps": 256, "delay": 40}, "verilator", 600),
+        ({"taps": 256}, "verilator", 600),
         ({**SMALL, "taps": 32, "order": 1, "lanes": 8, "max_delay_ms": 1}, "icarus", 40),
     ],
 )
@@ -34,19 +33,13 @@ def test_every_hard_input_matches():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ppm", [-800, 800])
-def test_drift_matches_up_to_both_ends_of_its_reach(ppm):
-    # A slow filter leaves the work to the loop.
-    core = load("aec", **SMALL, lanes=2, mu=0.02)
-    far = as_pcm(resample(np.random.default_rng(0).uniform(-0.3, 0.3, 2500), 15000))
-    mic = np.pad(resample(far, round(len(far) * (1 + ppm / 1e6))), (30, 0))[: len(far)]
-    signals = as_pcm(np.column_stack([far, mic / 2]))
-    offsets = core.model().trace(np.rint(signals * 2**15).astype(int), 50)["offset"] / 2**26
-    # Backwards it stops where the interpolator would need the future; forwards it starts again.
-    if ppm < 0:
-        assert offsets.min() == -3
-    else:
-        assert np.diff(offsets[:, 0]).min() < -7
+def test_the_window_moves_both_ways():
+    core = load("aec", **SMALL | {"delay": -1, "max_delay_ms": 20, "taps": 72}, lanes=4)
+    far = as_pcm(np.random.default_rng(0).normal(0, 0.1, 9000))
+    mic = np.concatenate([np.roll(far, 50)[:1500], np.roll(far, 22)[1500:]]) / 2
+    signals = as_pcm(np.column_stack([far, mic]))
+    delays = core.model().trace(np.rint(signals * 2**15).astype(int), 100)["delay"][:, 0]
+    assert np.diff(delays).min() < -20 < 20 < delays.max()
     assert_engine_matches(core, signals)
 
 
@@ -69,11 +62,11 @@ def test_short_words_match_with_every_rounding_and_overflow():
 @pytest.mark.slow
 def test_a_real_recording_matches_at_full_size():
     signals = recording("echo/9mkQ")
-    assert_engine_matches(tailored(signals), signals[18000:23000])
+    assert_engine_matches(tailored(signals), signals[14000:22000])
 
 
 @pytest.mark.parametrize(
-    ("settings", "megahertz"), [({}, 45), ({"rate": 48000, "taps": 4096, "lanes": 4}, 80)]
+    ("settings", "megahertz"), [({}, 45), ({"rate": 48000, "taps": 6144, "lanes": 8}, 86)]
 )
 def test_the_clock_that_real_time_needs(settings, megahertz):
     config = load("aec", **settings).config

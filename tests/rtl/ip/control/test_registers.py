@@ -88,3 +88,10 @@ int main(void) {
     )
     printed = subprocess.run([tmp_path / "a.out"], capture_output=True, text=True, check=True)
     assert printed.stdout == f"100=80000 1018=5 101c=fffffff8 {5 - 2**35} 0 1"
+
+
+@pytest.mark.parametrize(("taps", "coeff", "bits"), [(512, 0x1000, 13), (2048, 0x2000, 14)])
+def test_a_reading_moves_no_table_and_widens_no_address(taps, coeff, bits):
+    bank = registers("aec", taps=taps)
+    offsets = [bank.registers[name].offset for name in ("delay_found", "coeff")]
+    assert (offsets, bank.address_bits) == ([0x800, coeff], bits)

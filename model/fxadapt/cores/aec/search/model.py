@@ -27,7 +27,7 @@ _FIELDS = {
     "correlation": "turn newest heard",
     "the review under way": "total best at inside first",
     "the last review": "last_at seen tonal early_level",
-    "the window": "placed shift",
+    "the window": "anchor shift",
 }
 
 
@@ -81,7 +81,7 @@ def _review(strength: Codes, first_lag: int, start: int, p: Plan, u: Scalars) ->
         u.total += size
         if size > u.best:
             u.best, u.at = size, lag
-        if start <= lag < start + p.span:
+        if abs(lag - start - u.anchor) <= p.slack:
             u.inside = max(u.inside, size)
         if size > u.early_level and u.last_at - p.early <= lag < u.first:
             u.first = lag
@@ -123,8 +123,8 @@ def move_taps(z: Codes, s: Search) -> None:
 
 @inline
 def place_window(start: int, tracking: bool, converged: bool, s: Search) -> tuple[int, int]:
-    """End the sample. Gives how far the window is to move now, and whether that is to an echo
-    that it lacked."""
+    """End the sample. Gives how far the window is to move now, and whether the strongest echo
+    is in a new place."""
     u, p, k = s.scalars, s.plan, s.k
     u.turn = u.turn + 1 if u.turn + 1 < TICKS * p.stride else 0
     if u.turn:
@@ -138,11 +138,10 @@ def place_window(start: int, tracking: bool, converged: bool, s: Search) -> tupl
     level = max(chance, multiply_half_up(u.best, k.early_share, _STRENGTH_FRAC))
     u.early_level = level >> (FRAC - _STRENGTH_FRAC)
 
-    outside = not u.placed or multiply_half_up(u.inside, k.margin, _STRENGTH_FRAC) < best
-    first, u.shift = min(u.first, u.at), 0
-    if u.seen and u.at == u.last_at and tracking:
-        u.placed = 1
-        if outside or (not converged and max(first - p.guard, 0) < start):
-            u.shift = clamp((u.at if outside else first) - p.lead, 0, p.most_delay) - start
-    u.last_at = u.at
-    return u.shift, int(outside and u.shift != 0)
+    sure, first = tracking and u.seen != 0 and u.at == u.last_at, min(u.first, u.at)
+    outside = sure and multiply_half_up(u.inside, k.margin, _STRENGTH_FRAC) < best
+    u.last_at, u.shift = u.at, 0
+    if outside or (sure and not converged and max(first - p.guard, 0) < start):
+        goal = clamp((u.at if outside else first) - p.lead, 0, p.most_delay)
+        u.shift, u.anchor = goal - start, u.at - goal
+    return u.shift, int(outside)

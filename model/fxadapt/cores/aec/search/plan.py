@@ -29,8 +29,8 @@ class Plan(NamedTuple):
     # How far into the window an arrival is put, and how near its start it may come.
     lead: int
     guard: int
-    # The strongest echo belongs in this much of the window.
-    span: int
+    # The strongest echo has moved once it is this far from where it was put.
+    slack: int
     # How long before the strongest echo a weaker one is sought.
     early: int
     most_delay: int
@@ -59,7 +59,7 @@ def plan(config: AecConfig) -> Plan:
     def samples(milliseconds: float) -> int:
         return round(milliseconds * config.rate / 1000)
 
-    stride, lead = round(config.rate / _TICK_HZ), min(samples(4), config.taps // 4)
+    stride, lead = round(config.rate / _TICK_HZ), min(samples(6.5), config.taps // 4)
     # Chance is judged from the lags without an echo, so there must be enough of them.
     longest = max(config.max_delay + samples(24), config.first_delay + config.taps, samples(128))
     return Plan(
@@ -67,7 +67,7 @@ def plan(config: AecConfig) -> Plan:
         lags=stride * -(-longest // stride**2),
         lead=lead,
         guard=lead // 8,
-        span=max(min(samples(25), config.taps // 2), lead + 2 * stride),
+        slack=samples(1),
         early=min(samples(20), config.taps // 4),
         most_delay=config.max_delay,
         moves=-(-config.taps // (TICKS * stride)),

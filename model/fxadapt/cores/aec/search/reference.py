@@ -35,14 +35,17 @@ class Search(NamedTuple):
 
 
 def new_search(config: AecConfig) -> Search:
-    sizes, names = plan(config), "turn newest at first outside agreed seen tonal early_level shift"
+    sizes, names = (
+        plan(config),
+        "turn newest at first outside agreed seen tonal early_level anchor shift",
+    )
     return Search(
         plan=sizes,
         k=SearchFactors(*map(float, search_factors(config))),
         c=np.zeros(sizes.lags),
         pulses=np.zeros(2 * sizes.lags),
         filters=np.zeros((2, 4)),
-        scalars=scalars(f"{names} placed", np.float64),
+        scalars=scalars(names, np.float64),
     )
 
 
@@ -63,7 +66,7 @@ def _pulse(value: float, state: Floats, tick: bool, k: SearchFactors[float]) -> 
 def _review(s: Search, start: int) -> None:
     u, k, p, size = s.scalars, s.k, s.plan, np.abs(s.c)
     lag, best, at = p.stride * np.arange(p.lags), size.max(), p.stride * size.argmax()
-    inside = (size * (lag >= start) * (lag < start + p.span)).max()
+    inside = (size * (np.abs(lag - start - u.anchor) <= p.slack)).max()
     early = np.flatnonzero((lag >= u.at - p.early) & (size > u.early_level))
     add_scaled(s.c, -(2.0 ** -(HURRY_BITS if u.tonal else FORGET_BITS)), s.c)
 
@@ -94,7 +97,7 @@ def place_window(
     z: Floats, start: int, tracking: bool, converged: bool, s: Search
 ) -> tuple[int, bool]:
     """Move some of the taps after the window. Gives how far the window is to move now, and
-    whether that is to an echo that it lacked."""
+    whether the strongest echo is in a new place."""
     u, p, turn, shift = s.scalars, s.plan, int(s.scalars.turn), int(s.scalars.shift)
     for count in range(turn * p.moves, min((turn + 1) * p.moves, len(z)) if shift else 0):
         i = count if shift > 0 else len(z) - 1 - count
@@ -102,10 +105,10 @@ def place_window(
     u.turn = (turn + 1) % (TICKS * p.stride)
     if u.turn:
         return 0, False
-    outside, shift = bool(u.outside or not u.placed), 0
-    if u.seen and u.agreed and tracking:
-        u.placed = 1
-        if outside or (not converged and max(u.first - p.guard, 0) < start):
-            shift = int(min(max((u.at if outside else u.first) - p.lead, 0), p.most_delay)) - start
-    u.shift = shift
-    return shift, outside and shift != 0
+    cut_off = not converged and max(u.first - p.guard, 0) < start
+    if not (u.seen and u.agreed and tracking and (u.outside or cut_off)):
+        u.shift = 0
+        return 0, False
+    goal = min(max((u.at if u.outside else u.first) - p.lead, 0), p.most_delay)
+    u.shift, u.anchor = goal - start, u.at - goal
+    return int(u.shift), bool(u.outside)

@@ -1,0 +1,35 @@
+"""Synthetic calls, which need no recordings."""
+
+import numpy as np
+
+from fxadapt import load
+from fxadapt.signals.scenes import as_pcm, at_level, room, speech_like
+from tests.echo import cancelled, removed_db
+
+SECOND = 16000
+WHOLE = load("aec", taps=512)
+LINEAR = WHOLE.changed({"suppress": False})
+
+
+def voice(seconds, seed=0, level_db=-26, rate=SECOND):
+    rng = np.random.default_rng(seed)
+    return as_pcm(at_level(speech_like(rng, round(seconds * rate), rate), level_db))
+
+
+def path(seed=0, delay=20):
+    """A short room behind a clear direct sound."""
+    response = 0.3 * room(np.random.default_rng(seed), 380)
+    response[0] = 0.4
+    return np.pad(response, (delay, 0))
+
+
+def hiss(like, level_db=-80):
+    return at_level(np.random.default_rng(9).standard_normal(len(like)), level_db)
+
+
+def tones(seconds, *hertz):
+    return sum(0.1 * np.sin(2 * np.pi * f / SECOND * np.arange(seconds * SECOND)) for f in hertz)
+
+
+def removed(far, mic, first, last, core=LINEAR):
+    return removed_db(mic, cancelled(core, far, mic), int(first * SECOND), int(last * SECOND))
