@@ -30,7 +30,7 @@ TRIALS = [
             {"ppm": 1100, "lag": 98, "length": 14000},
             {"ppm": -1100, "lag": 26, "length": 14000},
             {"lag": 60, "slip": -30, "length": 6000, "talk": 0.001},
-            {"lag": 60, "early": 16, "length": 3000, "start": {"converged_hold": 0}},
+            {"lag": 60, "early": 16, "length": 20000},
             {"tone": 0.7, "length": 3000},
             {"length": 8, "pause": 2500},
         ],

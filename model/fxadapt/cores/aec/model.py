@@ -251,8 +251,8 @@ def _filter(
         for i in range(SEGMENTS):
             s.steps[i] = saturate(times(weights[-1], s.profile[i], gain), gain)
         f = step_control.correct_level(e, y, u, k, at, words)
-        found = step_control.variance_shown(f, y, energy, u, k, at, words)
         seen = finder.scalars.seen
+        found = step_control.variance_shown(f, y, energy, seen, u, k, at, words)
         lost = seen != 0 and step_control.finds_nothing(energy, u, k, at, words)
         variance = step_control.next_variance(found, share, new, lost, u, k, words)
         step_control.weigh_evidence(seen, u, k, words.power)

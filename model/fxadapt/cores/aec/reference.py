@@ -192,7 +192,7 @@ def _correct_level(e: float, y: float, u: Scalars, k: Factors[float], at: Levels
     fit = u.fast_ey / (u.fast_yy + u.fast_ff + at.tiny)
     fit -= min(max(fit, -k.dead_zone), k.dead_zone)
     u.boost = min(max(k.stretch * fit, -1), k.most_boost)
-    u.slow_boost += k.slow * (u.boost - u.slow_boost)
+    u.slow_boost += k.boost_rate * (u.boost - u.slow_boost)
     return f
 
 
@@ -222,6 +222,8 @@ def _next_variance(
     # An error that follows the estimate more than by chance is echo: the path has changed.
     if u.echo_hold:
         explained = u.slow_fy**2 / (u.slow_yy + at.tiny) - k.chance * u.slow_ff - at.tiny
+        # So it has if the level correction must keep on scaling the estimate down.
+        explained += seen * max(k.usual_boost - max(u.boost, u.slow_boost), 0) * u.slow_yy
         v += k.medium * max(k.jump * explained / (u.slow_r + u.floor) - v, 0)
     # A filter that lacks the echo that the search sees must keep looking.
     empty = u.slow_yy < k.lost_echo * u.slow_ff and u.variance < at.lost_variance

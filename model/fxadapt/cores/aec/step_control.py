@@ -52,15 +52,23 @@ def correct_level(
     fit = quotient(u.fast_ey, power.frac, spread, power.frac, ratio)
     fit = part(fit - clamp(fit, -k.dead_zone, k.dead_zone), k.stretch)
     u.boost = clamp(fit, -ONE, k.most_boost)
-    u.slow_boost = follow(u.slow_boost, u.boost, k.slow, ratio)
+    u.slow_boost = follow(u.slow_boost, u.boost, k.boost_rate, ratio)
     return f
 
 
 @inline
 def variance_shown(
-    f: int, y: int, energy: int, u: Scalars, k: Factors[int], at: Levels[int], words: Words
+    f: int,
+    y: int,
+    energy: int,
+    seen: int,
+    u: Scalars,
+    k: Factors[int],
+    at: Levels[int],
+    words: Words,
 ) -> int:
-    """The taps' variance that would account for how far the error follows the estimate."""
+    """The taps' variance that would account for how far the error follows the estimate, and for
+    how far the level correction keeps scaling that down."""
     error, power, corr = words.error, words.power, words.corr
     u.slow_fy = mean_product(u.slow_fy, f, y, k.slow, error, power)
     u.slow_yy = mean_product(u.slow_yy, y, y, k.slow, error, power)
@@ -69,6 +77,8 @@ def variance_shown(
     spread = saturate(u.slow_yy + at.tiny, power)
     fit = quotient(u.slow_fy, power.frac, spread, power.frac, words.ratio)
     explained = times(u.slow_fy, fit, power) - times(u.slow_ff, k.chance, power) - at.tiny
+    if seen:
+        explained += times(u.slow_yy, max(k.usual_boost - max(u.boost, u.slow_boost), 0), power)
     explained = clamp(times(clamp(explained, 0, power.high), k.jump, power), 0, power.high)
     return quotient(explained, power.frac, saturate(u.slow_r + u.floor, corr), corr.frac, power)
 

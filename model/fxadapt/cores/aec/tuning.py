@@ -60,6 +60,8 @@ class Factors(NamedTuple, Generic[Number]):
     dead_zone: Number
     stretch: Number
     most_boost: Number
+    boost_rate: Number
+    usual_boost: Number
     too_large: Number
     # The drift loop.
     distrust: Number
@@ -93,7 +95,7 @@ def factors(config: AecConfig) -> Factors[float]:
         emphasis=0.9 ** (16000 / config.rate),
         instant=per(1),
         fast=per(8),
-        noise_rate=per(20),
+        noise_rate=per(24),
         medium=per(16),
         slow=per(64),
         # One tap of a segment is seen in each sample, and the mean must span them all.
@@ -122,7 +124,9 @@ def factors(config: AecConfig) -> Factors[float]:
         # Makes up for the dead zone, so that a silent microphone gives a boost of exactly -1.
         stretch=1.04,
         most_boost=1,
-        too_large=-0.8,
+        boost_rate=per(450),
+        usual_boost=-1 / 16,
+        too_large=-0.25,
         distrust=32,
         offset_gain=2 * per(32),
         drift_gain=2 * per(32) * per(625) * 2**DRIFT_BITS,

@@ -128,10 +128,10 @@ class Routines:
         for step, weight in zip(self._taps.steps, steps.profile, strict=True):
             p.set(p.output(step, words.gain), self._weights[-1] * weight)
 
-        corrected, power, too_large = correct_level(p, error, estimate)
-        shrink = when(~frozen, p.let(RATIO, when(too_large, p.one)))
+        corrected, power, boost = correct_level(p, error, estimate)
+        shrink = p.only(p.one, p.less(boost, p.k.too_large, RATIO), ~frozen)
         p.set(p.output(self._taps.shrink, SWITCH), shrink)
-        removing = steps.revise(corrected, estimate, nonzero(self._search.seen), frozen)
+        removing = steps.revise(corrected, estimate, boost, nonzero(self._search.seen), frozen)
         late = p.held(RATIO, lateness(p, corrected, settled, power) * steps.novelty)
         self._move_window(p.only(late, removing, ~frozen), frozen)
 

@@ -68,7 +68,9 @@ class StepControl:
         for weight, share in zip(self.profile, p.quotients(sizes, best[0], RATIO), strict=True):
             p.set(weight, p.towards(weight, share + k.least_weight, rate))
 
-    def revise(self, error: Cell, estimate: Cell, seen: Condition, frozen: Condition) -> Condition:
+    def revise(
+        self, error: Cell, estimate: Cell, boost: Cell, seen: Condition, frozen: Condition
+    ) -> Condition:
         """Lower the variance by what was learnt, and raise it if the path is not the filter's.
 
         Gives whether the filter removes more than it leaves.
@@ -79,7 +81,8 @@ class StepControl:
         error_power = p.mean(error * error, k.slow, p.power)
         energy = p.mean(self._energy, k.slow, p.corr)
         fit = p.quotient(both, p.let(p.power, estimate_power + at.tiny))
-        explained = p.held(p.power, both * fit - error_power * k.chance - at.tiny)
+        scaled = estimate_power * p.only(p.positive(p.held(RATIO, k.usual_boost - boost)), seen)
+        explained = p.held(p.power, both * fit + scaled - error_power * k.chance - at.tiny)
         explained = p.held(p.power, p.let(p.power, when(~negative(explained), explained)) * k.jump)
         shown = p.quotient(explained, p.let(p.corr, energy + self._floor), p.power)
 
@@ -122,9 +125,9 @@ class StepControl:
             p.set(weight, select(fresh, p.constant(placed, RATIO), weight))
 
 
-def correct_level(p: AecProgram, error: Cell, estimate: Cell) -> tuple[Cell, Cell, Condition]:
-    """The error once the estimate has been scaled to fit it, that error's power, and whether the
-    estimate has been far too large for some time."""
+def correct_level(p: AecProgram, error: Cell, estimate: Cell) -> tuple[Cell, Cell, Cell]:
+    """The error once the estimate has been scaled to fit it, that error's power, and the boost as
+    far as it has been negative for some time."""
     k, boost = p.k, p.state(RATIO)
     corrected = p.let(p.error, error - estimate * boost)
     both = p.mean(error * estimate, k.fast, p.power)
@@ -134,5 +137,5 @@ def correct_level(p: AecProgram, error: Cell, estimate: Cell) -> tuple[Cell, Cel
     ignored = p.clamp(fit, p.let(RATIO, -k.dead_zone), k.dead_zone)
     fit = p.held(RATIO, p.let(RATIO, fit - ignored) * k.stretch)
     p.set(boost, p.clamp(fit, p.constant(-1, RATIO), k.most_boost))
-    lasting = p.larger(boost, p.mean(boost, k.slow, RATIO))
-    return corrected, power, p.less(lasting, k.too_large, RATIO)
+    lasting = p.larger(boost, p.mean(boost, k.boost_rate, RATIO))
+    return corrected, power, lasting

@@ -16,7 +16,11 @@ def voice(seconds, seed=0, level_db=-26, rate=SECOND):
     return as_pcm(at_level(speech_like(rng, round(seconds * rate), rate), level_db))
 
 
-def path(seed=0, delay=20):
+def path(seed=0):
+    return np.pad(0.5 * room(np.random.default_rng(seed), 400), (20, 0))
+
+
+def late_path(delay, seed=0):
     """A short room behind a clear direct sound."""
     response = 0.3 * room(np.random.default_rng(seed), 380)
     response[0] = 0.4

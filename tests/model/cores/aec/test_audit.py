@@ -6,7 +6,7 @@ import soundfile
 from scipy.ndimage import map_coordinates
 
 from tests.echo import heard
-from tests.model.cores.aec.calls import SECOND, hiss, path, voice
+from tests.model.cores.aec.calls import SECOND, hiss, late_path, voice
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def call(fxadapt_command):
 def test_it_gives_the_delay_over_time_and_the_erle(call, engine):
     far = voice(10)
     mic = np.where(
-        np.arange(len(far)) < 5 * SECOND, *(heard(far, path(delay=d)) for d in (900, 4000))
+        np.arange(len(far)) < 5 * SECOND, *(heard(far, late_path(d)) for d in (900, 4000))
     )
     facts, said = call(far, mic + hiss(far), "--engine", engine, "--set", "suppress=false")
     course = [each["delay_samples"] for each in facts["course"]]
@@ -55,7 +55,7 @@ def test_it_says_when_it_found_no_echo_and_earns_nothing_from_an_offset(call):
 
 def test_it_says_what_to_change_when_it_removed_little(call):
     far = voice(4)
-    said = call(far, heard(far, path(delay=3000)), "--set", "delay=0", "--set", "suppress=false")[1]
+    said = call(far, heard(far, late_path(3000)), "--set", "delay=0", "--set", "suppress=false")[1]
     assert "try delay=-1 or suppress=true" in said
 
 

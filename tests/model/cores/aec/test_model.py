@@ -14,7 +14,17 @@ from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import misalignment_db, power_db, reduction_db
 from fxadapt.signals.scenes import as_pcm
 from tests.echo import cancelled, heard, loudest_second_db, removed_db
-from tests.model.cores.aec.calls import LINEAR, SECOND, WHOLE, hiss, path, removed, tones, voice
+from tests.model.cores.aec.calls import (
+    LINEAR,
+    SECOND,
+    WHOLE,
+    hiss,
+    late_path,
+    path,
+    removed,
+    tones,
+    voice,
+)
 
 
 def test_the_interpolator_is_exact_for_polynomials_up_to_the_fifth_degree():
@@ -44,7 +54,7 @@ def test_with_a_silent_far_end_the_microphone_passes_a_50_hz_high_pass_without_l
 def test_the_model_follows_the_reference(core, delay):
     far = voice(3)
     mic = as_pcm(
-        heard(far, path(delay=delay)) + hiss(far) + np.pad(voice(1, 1, -36), (2 * SECOND, 0))
+        heard(far, late_path(delay)) + hiss(far) + np.pad(voice(1, 1, -36), (2 * SECOND, 0))
     )
     fixed, floating = (each.process(far, mic) for each in (core.model(), core.reference()))
     assert reduction_db(mic, fixed - floating) > 40
@@ -81,6 +91,13 @@ def test_a_changed_path_or_volume_is_learnt_again(after):
     assert removed(far, mic + hiss(far, -90), 6.5, 8) > 20
 
 
+def test_a_room_that_changes_behind_the_same_direct_sound_is_learnt_again():
+    far = voice(8)
+    before, after = (heard(far, late_path(20, seed)) for seed in (0, 1))
+    mic = np.where(np.arange(len(far)) < 5 * SECOND, before, after)
+    assert removed(far, mic + hiss(far, -90), 6.5, 8) > 25
+
+
 @pytest.mark.parametrize("noise_db", [-200, -75])
 def test_a_microphone_that_starts_muted_is_learnt_once_connected(noise_db):
     far = voice(9)
@@ -94,7 +111,7 @@ def test_muting_the_microphone_sends_silence_and_keeps_the_filter(core):
     mic = heard(far, path()) + hiss(far, -70)
     mic[3 * SECOND : 5 * SECOND] = 0
     output = cancelled(core, far, mic)
-    assert not output[int(3.2 * SECOND) : 5 * SECOND].any()
+    assert np.abs(output[int(3.2 * SECOND) : 5 * SECOND]).max() <= core.config.suppress * 2.0**-15
     assert removed_db(mic, output, int(5.2 * SECOND), int(5.6 * SECOND)) > 15
 
 

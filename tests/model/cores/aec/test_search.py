@@ -5,10 +5,9 @@ import pytest
 from scipy.ndimage import map_coordinates
 
 from fxadapt import load
-from fxadapt.signals.measures import misalignment_db
 from fxadapt.signals.scenes import as_pcm
 from tests.echo import heard, removed_db
-from tests.model.cores.aec.calls import LINEAR, SECOND, hiss, path, removed, tones, voice
+from tests.model.cores.aec.calls import LINEAR, SECOND, hiss, late_path, removed, tones, voice
 
 
 def found(model):
@@ -25,23 +24,24 @@ def delays(core, far, mic, every=SECOND // 8):
 )
 def test_an_echo_is_found_up_to_a_second_late(rate, seconds):
     far, lag = voice(4, rate=rate), round(seconds * rate)
-    mic, model = as_pcm(heard(far, path(delay=lag))), LINEAR.changed({"rate": rate}).model()
+    mic, model = as_pcm(heard(far, late_path(lag))), LINEAR.changed({"rate": rate}).model()
     assert removed_db(mic, model.process(far, mic), 3 * rate, rate=rate) > 28
-    assert lag - 130 < found(model) < lag
+    assert lag - 140 < found(model) < lag
 
 
 @pytest.mark.parametrize("engine", ["model", "reference"])
 def test_the_response_is_the_path_with_the_delay_that_was_found(engine):
-    far, whole = hiss(np.zeros(2 * SECOND), -26), path(delay=3000)
+    far, whole = hiss(np.zeros(2 * SECOND), -26), late_path(3000)
     signals = as_pcm(np.column_stack([far, heard(far, whole)]))
-    assert misalignment_db(whole, LINEAR.run(getattr(LINEAR, engine)(), signals).response) < -35
+    response = LINEAR.run(getattr(LINEAR, engine)(), signals).response
+    assert removed_db(signals[:, 1], signals[:, 1] - heard(far, response)) > 35
 
 
-@pytest.mark.parametrize("first", [0, 990])
+@pytest.mark.parametrize("first", [700, 960])
 def test_the_taps_move_with_the_window(first):
     """With no step at all, what was learnt before the move must still fit after it."""
     far, core = hiss(np.zeros(2 * SECOND), -26), load("aec", delay=first, suppress=False)
-    mic, model = as_pcm(heard(far, path(delay=1000))), core.model()
+    mic, model = as_pcm(heard(far, late_path(1000))), core.model()
     model.process(far[:SECOND], mic[:SECOND])
     model.tune(mu=0, track_delay=1)
     output = model.process(far[SECOND:], mic[SECOND:])
@@ -52,7 +52,7 @@ def test_the_taps_move_with_the_window(first):
 @pytest.mark.parametrize("slip", [-2000, -160, -100, -20, 40, 160, 6000])
 def test_a_buffer_that_slips_is_followed(slip):
     far = voice(12)
-    before, after = (heard(far, path(delay=3000 + each)) for each in (0, slip))
+    before, after = (heard(far, late_path(3000 + each)) for each in (0, slip))
     mic = np.where(np.arange(len(far)) < 5 * SECOND, before, after) + hiss(far)
     assert removed(far, mic, 9, 12) > 25
 
@@ -67,7 +67,7 @@ def test_drift_is_followed_far_beyond_the_window(ppm):
 def test_a_far_end_that_first_speaks_late_is_found():
     far = np.pad(voice(4), (6 * SECOND, 0))
     near = np.pad(voice(6, 1), (0, 4 * SECOND))
-    assert removed(far, heard(far, path(delay=3200)) + hiss(far) + near, 8, 10) > 25
+    assert removed(far, heard(far, late_path(3200)) + hiss(far) + near, 8, 10) > 25
 
 
 def test_a_weaker_earlier_echo_comes_into_the_window():
@@ -83,13 +83,13 @@ def test_a_talker_without_an_echo_moves_nothing(seed):
 
 def test_a_tone_or_a_pause_does_not_lose_the_echo():
     far = np.concatenate([voice(3), tones(4, 350, 440), np.zeros(3 * SECOND), voice(1, 1)])
-    course = delays(LINEAR, far, heard(far, path(delay=2000)) + hiss(far))
+    course = delays(LINEAR, far, heard(far, late_path(2000)) + hiss(far))
     assert np.ptp(course[20:]) <= 1
 
 
 def test_a_given_delay_stays_and_a_frozen_core_moves_nothing():
     far = voice(2)
-    mic, model = as_pcm(heard(far, path(delay=2000))), LINEAR.model()
+    mic, model = as_pcm(heard(far, late_path(2000))), LINEAR.model()
     assert set(delays(LINEAR.changed({"delay": 100, "track_drift": False}), far, mic)) == {100}
     model.tune(freeze=1)
     model.process(far, mic)

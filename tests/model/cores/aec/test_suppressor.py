@@ -29,7 +29,9 @@ def test_no_bank_can_overflow(rate, bands):
         for first, most in ((b, 8), (comfort, 1)):
             wide = lfilter([first, 0, -first], [1, -a1, -a2], pulse)
             narrow = lfilter([b, 0, -b], [1, -a1, -a2], wide)
-            assert 2 * most * max(np.abs(wide).sum(), np.abs(narrow).sum()) < 32
+            # A state is no more than an output and a scaled input.
+            gains = np.abs(wide).sum(), np.abs(narrow).sum()
+            assert most * max(gains[0] + abs(first), gains[1] + b * gains[0]) < 32
 
 
 def test_the_echo_of_a_distorting_loudspeaker_goes():
