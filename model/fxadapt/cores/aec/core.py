@@ -39,18 +39,17 @@ class Aec(Canceller[AecConfig]):
         return replace(super().scene(samples, seed), rate=self.config.rate)
 
     def quality(self, scene: Scene, result: Result) -> float:
-        """The suppressor would hide a poor filter, so a known path must have been learnt too."""
+        """The suppressor would hide a poor filter, and comfort noise a good one. So a known path
+        is judged as it was learnt, and the output only by the power that it has above the noise."""
         from scipy.signal import oaconvolve
 
-        heard = super().quality(scene, result)
         if scene.response is None or result.response is None or not self.config.suppress:
-            return heard
-        far = scene.inputs[:, 0]
-        echo, estimate = (
-            oaconvolve(far, path)[len(far) // 2 : len(far)]
-            for path in (scene.response, result.response)
-        )
-        return min(heard, reduction_db(echo, echo - estimate))
+            return super().quality(scene, result)
+        far, late = scene.inputs[:, 0], slice(len(scene.inputs) // 2, len(scene.inputs))
+        echo, estimate = (oaconvolve(far, path)[late] for path in (scene.response, result.response))
+        noise = 0.0 if scene.ideal is None else np.mean(scene.ideal[late] ** 2)
+        left = max(np.mean((echo - estimate) ** 2), np.mean(result.output[late] ** 2) - noise)
+        return reduction_db(echo, np.full(len(echo), np.sqrt(left)))
 
     def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         far, mic = start.inputs.T
