@@ -60,12 +60,14 @@ def run(args: Namespace) -> int:
     from fxadapt.study.optimize import SOAK_SAMPLES, fixed_bits, optimize, uniform
     from fxadapt.study.words import words_in_use
     from fxadapt_rtl.cost import pricing
+    from fxadapt_rtl.synthesis.flow import synthesize
 
     core, price = chosen_core(args), cache(pricing(args.target))
     others = [path for paths in args.confirm for path in paths]
     refuse_overwrite([args.output, args.resume], [*files_read(args, core), *others])
     core, scenes = chosen_scenes(args, core)
     confirm = dict(_recording(args, core, number) for number in range(len(args.confirm)))
+    told = partial(note, args)
     with progress(args, f"optimize {args.core}", None, "runs") as advance:
         found = optimize(
             core,
@@ -75,9 +77,10 @@ def run(args: Namespace) -> int:
             confirm=confirm or None,
             headroom=args.headroom,
             soak_samples=args.soak_samples or SOAK_SAMPLES,
+            synthesis=partial(synthesize, target=args.target, route=False, note=told),
             resume=args.resume,
             progress=advance,
-            note=partial(note, args),
+            note=told,
             **run_options(args),
         )
     configs = (uniform(core).config, core.config, found.core.config)
@@ -97,6 +100,7 @@ def run(args: Namespace) -> int:
         cost = price(config)
         facts[name] = {key: getattr(cost, key) for key in ("stored_bits", "brams", "dsps")}
         facts[name]["formats"] = {word: str(form) for word, form in words_in_use(config).items()}
+    facts["uniform_32"] |= {"loss_db": found.uniform_loss_db, "failure": found.uniform_failure}
     lines = [f"{found.failure} Nothing was written."] if found.failure else list(_lines(facts))
     report(args, facts, [*lines, *(text.replace("`", "") for text in found.notes)])
     return 1 if found.failure else 0
@@ -125,6 +129,10 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     yield from _aligned(rows)
     share, overall = (1 - bits[2] / max(bits[0], 1) for bits in (inner, stored))
     yield f"Saved against 32-bit words: {share:.0%} of the inner words' bits, {overall:.0%} of all."
+    if failure := designs[0]["failure"]:
+        yield f"32-bit words will not do, so the result may cost more: they {failure}."
+    else:
+        yield f"32-bit words meet the limit too, with a loss of {designs[0]['loss_db']:z.2f} dB."
     yield f"The blocks are estimates for {facts['target']}; `fxadapt synth` counts them."
     yield f"Loss against float, at most {facts['max_loss_db']:g} dB:"
     losses = {"the signals searched on": facts["loss_db"], **facts["confirmed_db"]}

@@ -45,12 +45,19 @@ class Bullets:
 
 
 @dataclass(frozen=True)
+class Caution:
+    """A paragraph that stands out."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Code:
     text: str
 
 
 # A string is a paragraph. In paragraphs, bullets and cells, `backticks` mark a name.
-Block = str | Bullets | Code | Table | Plot | Spans
+Block = str | Bullets | Caution | Code | Table | Plot | Spans
 
 
 @dataclass(frozen=True)

@@ -17,13 +17,14 @@ from fxadapt.study.grid import Grid, Settings
 from fxadapt.study.lines import Line, spread, through
 from fxadapt.study.point import Summary, described, learning_curve, mean
 from fxadapt.study.runner import Runner
-from fxadapt.study.trials import Trial
+from fxadapt.study.trials import CLEAN, Trial
 
 Curves = dict[str, tuple[Floats, Floats]]
 
 _MAX_LINES = 4
 _MAX_CURVES = 6
 _MAX_PREDICTIONS = 9
+_REPLAYED = ", replayed at the cleaner floor"
 _YARDSTICKS = ("float", "predicted")
 # A loss that shows plainly in a learning curve.
 _PLAIN_DB = 3.0
@@ -36,13 +37,18 @@ class Charts:
         self, findings: Findings, runner: Runner, trials: Sequence[Trial], grid: Grid
     ) -> None:
         self._findings, self._runner, self._trials, self._grid = findings, runner, trials, grid
+        # Curves of different signals cannot be averaged with those of the recording.
+        self._given = [trial for trial in trials if not trial.floor]
+        self._clean = [trial for trial in trials if trial.floor == CLEAN][:1]
         self._quality = f"{findings.core.quality_name} (dB)"
         self._lines = [line for line in findings.lines if len(line.points) > 1]
         self._words = [line for line in self._lines if line.word]
         self._others = [line for line in self._lines if not line.word][:_MAX_LINES]
 
     def learning(self) -> Iterator[Plot]:
-        yield self._against_float("Settings as given", {})
+        yield self._against_float("Settings as given", {}, self._given)
+        if self._clean:
+            yield self._against_float("Settings as given", {}, self._clean)
         if not self._findings.swept:
             limit = self._findings.limit + _PLAIN_DB
             short = [[p for p in line.points if p.loss_db > limit] for line in self._words]
@@ -60,7 +66,7 @@ class Charts:
             yield self._overlaid(f"Fixed point, by {line.name}", chosen, with_float=is_format)
             if not is_format:
                 for point in (line.points[0], line.points[-1]):
-                    yield self._against_float(point.label, point.settings)
+                    yield self._against_float(point.label, point.settings, self._given)
 
     def losses(self) -> Iterator[Plot]:
         if not self._findings.swept:
@@ -92,25 +98,27 @@ class Charts:
             layers["to spare"] = {n: (whole[n][0], whole[n][0] + bits) for n, bits in spare.items()}
         return Spans("The bits of each word", "bits from the binary point", layers)
 
-    def _against_float(self, title: str, settings: Settings) -> Plot:
-        runs = self._runner.point(settings, self._trials).runs
+    def _against_float(self, title: str, settings: Settings, trials: Sequence[Trial]) -> Plot:
+        runs = self._runner.point(settings, trials).runs
         curves = {
             "fixed point": learning_curve([run.fixed for run in runs]),
             "float": learning_curve([run.reference for run in runs]),
         }
-        if predicted := self._runner.predictions([settings], self._trials)[0]:
+        if predicted := self._runner.predictions([settings], trials)[0]:
             curves["predicted"] = learning_curve(predicted)
-        return self._in_time(title, curves)
+        return self._in_time(title + _REPLAYED * bool(trials[0].floor), curves)
 
     def _overlaid(self, title: str, chosen: Mapping[str, Settings], with_float: bool) -> Plot:
-        points = list(self._runner.points(chosen.values(), self._trials))
+        """Formats are shown on a replay if there is one, as the recording's noise hides them."""
+        trials = self._clean if self._clean and with_float else self._given
+        points = list(self._runner.points(chosen.values(), trials))
         curves = {
             label: learning_curve([run.fixed for run in point.runs])
             for label, point in zip(chosen, points, strict=True)
         }
         if with_float:
             curves["float"] = learning_curve([run.reference for run in points[0].runs])
-        return self._in_time(title, curves)
+        return self._in_time(title + _REPLAYED * bool(trials[0].floor), curves)
 
     def _in_time(self, title: str, curves: Curves) -> Plot:
         # A runaway or a bit-exact stretch would otherwise flatten all the rest.
@@ -155,7 +163,7 @@ class Charts:
         curves = {**plot.curves, "float": (x, [line.points[n].float_db for n in order])}
         some = spread(len(x), _MAX_PREDICTIONS)
         found = self._runner.predictions(
-            [line.points[order[n]].settings for n in some], self._trials
+            [line.points[order[n]].settings for n in some], self._given
         )
         if any(found):
             curves["predicted"] = (x[some], [mean(m.quality_db for m in each) for each in found])

@@ -11,11 +11,21 @@ from typing import Any
 from fxadapt.fixed.format import Format
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_text
+from fxadapt.study.advice import Advice
+from fxadapt.study.grid import is_length
 from fxadapt.study.lines import Line, allowed_loss
-from fxadapt.study.point import Point, Summary
-from fxadapt.study.words import inner_words
+from fxadapt.study.point import Point, Summary, described
+from fxadapt.study.replay import Replays
+from fxadapt.study.trials import CLEAN, FLOORS, OWN
+from fxadapt.study.words import inner_words, words_in_use
 
 MAX_ROWS = 200
+RECORDING = "recording"
+JUDGES = {
+    RECORDING: "the recording",
+    OWN: "the recording's noise floor",
+    CLEAN: "the cleaner floor",
+}
 # A smaller loss is taken to be none.
 NEGLIGIBLE_DB = 0.1
 STALLED = 0.5
@@ -55,6 +65,8 @@ class Findings:
     tally: Tally
     max_loss: float
     swept: bool
+    advice: Advice
+    replays: Replays
 
     @property
     def formats(self) -> dict[str, Format]:
@@ -81,7 +93,42 @@ class Findings:
         word = max(gains, key=gains.__getitem__, default=None)
         return word if word and gains[word] >= NEGLIGIBLE_DB else None
 
+    @property
+    def advised(self) -> dict[str, str] | None:
+        core = self.advice.point.core
+        if core is None or self.advice.failure:
+            return None
+        return {name: str(form) for name, form in words_in_use(core.config).items()}
+
+    @property
+    def limited_by(self) -> dict[str, str]:
+        """For each word, the noisiest signals on which it fails when it is just too short."""
+        found = {}
+        for line in self.lines if self.replays.recordings else ():
+            if line.word and (point := line.too_short(self.limit)):
+                losses = point.losses_db
+                over = [f for f in ("", *FLOORS) if not losses.get(f, 0) <= self.limit]
+                found[line.word] = (over or [max(losses, key=losses.__getitem__)])[0] or RECORDING
+        return found
+
     def answer(self) -> list[str]:
+        return [self.verdict(), *self.replays.warnings(), *self.details()]
+
+    def verdict(self) -> str:
+        advice, within = self.advice, f"within {self.max_loss:g} dB of float"
+        if (advised := self.advised) is None:
+            which = "those given" if self.swept else "the best"
+            return f"No formats that were tried stay {within}: {which} {advice.failure}."
+        words = ", ".join(f"`{name}` {form}" for name, form in advised.items())
+        others = {key: value for key, value in advice.point.settings.items() if not is_length(key)}
+        return (
+            f"Formats to use{', the shortest of this sweep' * self.swept}: {words}"
+            + (f", with `{described(others)}`" if others else "")
+            + f". Together they lose {in_db(advice.loss_db, 2)}"
+            + (f" on the worst of {advice.signals} signals." if advice.signals > 1 else ".")
+        )
+
+    def details(self) -> list[str]:
         parts = (self._as_given, self._limiting, self._words, self._others, self._warnings)
         return [sentence for part in parts for sentence in part()]
 
@@ -104,12 +151,27 @@ class Findings:
             yield f"With the settings as given the filter diverges, {cause}."
         if given.status == "muted":
             yield "With the settings as given the output is mostly zero, so no loss is given."
-        worst = ", on the worst signal" if len(self.base.runs) > 1 else ""
+        worst = ", on the worst signal" if len(self.base.at_floor("").runs) > 1 else ""
         yield (
             f"With the settings as given, {self.core.quality_name} is {in_db(given.quality_db)} in "
             f"fixed point and {in_db(given.float_db)} in float. The loss is "
-            f"{in_db(given.loss_db, 2)}{worst}."
+            f"{in_db(given.losses_db[''], 2)}{worst}."
         )
+        if recordings := self.replays.recordings:
+            noise = {
+                OWN: [each.path.noise_db for each in recordings if each.path],
+                CLEAN: [each.clean_db for each in recordings],
+            }
+            losses = (
+                f"{in_db(given.losses_db[floor], 2)} at {JUDGES[floor]} "
+                f"({' and '.join(dict.fromkeys(f'{n:z.0f}' for n in levels))} dB below the echo)"
+                for floor, levels in noise.items()
+                if levels
+            )
+            yield (
+                "That is microphone over output, in which noise hides a loss. In replays with a "
+                f"known echo, the true loss is {' and '.join(losses)}."
+            )
 
     def _limiting(self) -> Iterator[str]:
         loss, spare = self.base.summary().loss_db, self.spare_bits
@@ -144,10 +206,14 @@ class Findings:
             if roomy := {name: bits for name, bits in spare.items() if bits}:
                 yield (
                     f"Fractional bits to spare, one word at a time and {within}: {_counts(roomy)}. "
-                    "The losses add up; `fxadapt optimize` narrows the words together."
+                    "These cannot all be taken, as the losses add up."
                 )
             if tight := [line.name for line in self.lines if not spare.get(line.name)]:
                 yield f"No bit to spare: {', '.join(f'`{name}`' for name in tight)}."
+        limits = self.limited_by
+        for floor in dict.fromkeys(limits.values()):
+            names = ", ".join(f"`{name}`" for name in limits if limits[name] == floor)
+            yield f"Limited by {JUDGES[floor]}: {names}."
         idle = self.base.idle_bits()
         if unused := {name: idle[name] for name in self.formats if idle.get(name)}:
             yield f"Integer bits that these signals never used: {_counts(unused)}."

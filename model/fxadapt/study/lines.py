@@ -14,7 +14,7 @@ from fxadapt.study.trials import Trial
 from fxadapt.study.words import grown, grown_towards, words_in_use
 
 # Words are narrowed by this many bits at a time, then bit by bit where the limit is crossed.
-_STRIDE = 4
+STRIDE = 4
 _MAX_STRIDES = 12
 # What a word gets more, to see whether it is the one that limits the quality.
 _MORE_FRAC, _MORE_INTEGER = 4, 2
@@ -44,6 +44,11 @@ class Line:
         good = list(itertools.takewhile(lambda index: self.points[index].meets(limit), order))
         return good[-1] if good else None
 
+    def too_short(self, limit: float) -> Summary | None:
+        """The point just below `shortest`, if the core takes a word that short."""
+        failing = [n for n in range(len(self.widths)) if not self.points[n].meets(limit)]
+        return self.points[max(failing, key=self.widths.__getitem__)] if failing else None
+
 
 def allowed_loss(base: Summary, max_loss: float) -> float:
     """Where the given formats already lose too much, a word is charged only for what it adds."""
@@ -70,7 +75,7 @@ def narrowed(runner: Runner, trials: Sequence[Trial], base: Point, max_loss: flo
     for name, form in words.items():
         integer = _MORE_INTEGER if name in given.saturations else 0
         tries = [grown_towards(core, name, integer=integer, frac=_MORE_FRAC)]
-        strides = range(_STRIDE, _STRIDE * (_MAX_STRIDES + 1), _STRIDE)
+        strides = range(STRIDE, STRIDE * (_MAX_STRIDES + 1), STRIDE)
         tries += [grown_towards(core, name, frac=-bits) for bits in strides]
         coarse |= {
             (name, each.config.formats.named()[name].width - form.width): each for each in tries

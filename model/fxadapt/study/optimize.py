@@ -2,49 +2,32 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fxadapt.errors import InputError
+from fxadapt.errors import InputError, ToolError
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_toml
 from fxadapt.io.output import write_text
-from fxadapt.study.point import Point
-from fxadapt.study.price import Cost, Pricing
+from fxadapt.study.confirm import Checks, Note, Optimum, Soak, fault
+from fxadapt.study.point import Point, worst
+from fxadapt.study.price import Pricing, Synthesis
+from fxadapt.study.replay import recover
 from fxadapt.study.runner import Progress, open_runner
-from fxadapt.study.search import Judge, Search, generous, widened
+from fxadapt.study.search import Judge, Search, generous
 from fxadapt.study.soak import soak
 from fxadapt.study.soak_checks import SoakReport
 from fxadapt.study.sweep import check_max_loss, check_outputs, runnable
-from fxadapt.study.trials import MIN_SAMPLES, Scenes, Trial, named, part, trials
+from fxadapt.study.trials import CLEAN, MIN_SAMPLES, OWN, Scenes, Trial, named, part, trials
 from fxadapt.study.words import grown_towards, inner_words, word_bits
 
 SOAK_SAMPLES = 2_000_000
 MAX_HEADROOM = 16
-# Bits that all words get back, one step after another, while a confirmation fails.
-_RETREATS = (1, 2, 4, 8)
 _QUIETER_DB = 12
-
-Note = Callable[[str], object]
-
-
-@dataclass(frozen=True)
-class Optimum:
-    """With a `failure`, `core` is the nearest miss and nothing was written."""
-
-    core: Core[Any]
-    failure: str | None
-    cost: Cost
-    # The worst loss on the signals searched on, and the loss on each of the others.
-    loss_db: float
-    confirmed_db: dict[str, float]
-    soak: SoakReport | None
-    notes: list[str]
+_FAR_SHORTER = 0.75
 
 
 def optimize(
@@ -59,6 +42,7 @@ def optimize(
     samples: int | None = None,
     headroom: int = 2,
     soak_samples: int = SOAK_SAMPLES,
+    synthesis: Synthesis | None = None,
     resume: str | Path | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -70,6 +54,9 @@ def optimize(
 
     They are confirmed on `confirm`; without it, on other seeds or on the last third of `scenes`,
     which the search then does not see. Each word keeps `headroom` integer bits above its peak.
+
+    If uniform 32-bit words meet the limit, the result takes no more DSP blocks than they do, and
+    no more of the LUTs that `synthesis` counts.
     """
     check_max_loss(max_loss)
     if not 0 <= headroom <= MAX_HEADROOM:
@@ -80,23 +67,27 @@ def optimize(
         raise InputError(f"with these settings {core.config.core} has no inner word to shorten")
     searched, others = _split(core, scenes, confirm, seeds, samples)
     check_outputs([Path(path) for path in (file, resume) if path is not None])
+    replays, more = (
+        recover(core, [] if each is None else trials(core, each, 1, samples), samples)
+        for each in (scenes, confirm)
+    )
+    if replays.recordings:
+        # What holds at the cleaner floor nearly always holds at the recording's own.
+        played = replays.trials()
+        searched += [trial for trial in played if trial.floor == CLEAN]
+        others += [trial for trial in played if trial.floor == OWN] + replays.unseen()
+    else:
+        searched += _quieter(core, searched)
+    others += more.trials(other=False)
     store = None if resume is None else Path(resume)
     with open_runner(core, store, jobs, scheduler, progress) as runner:
-        judge, confirmer = Judge(runner, searched, max_loss), Judge(runner, others, max_loss)
-        runnable(judge.point(core))
-        start, search = generous(judge, core), Search(judge, cost, note)
-        assert start.core is not None
-        if not (given := start.summary()).meets(max_loss):
-            failure = f"No formats lose at most {max_loss:g} dB: the best {_fault(start)}."
-            return Optimum(
-                start.core, failure, search.cost(start.core), given.loss_db, {}, None, []
-            )
-        judge.allow_for(start)
-        confirmer.allow_for(runnable(confirmer.point(start.core)))
-        cheapest = search.cheapest(start, headroom)
-        checks = _Checks(judge, confirmer, search, start.core, soak_samples, note)
-        found = checks.first_to_pass(cheapest)
-    if given.float_db < 3 and core.adaptive:
+        judges = Judge(runner, searched, max_loss), Judge(runner, others, max_loss)
+        search = Search(judges[0], cost, note)
+        soaked = _soaking(soak_samples, note)
+        found = _Optimiser(*judges, search, headroom, soaked, synthesis, note).best(core)
+        given = judges[0].point(core).summary()
+    found.notes.extend(replays.warnings() + more.warnings())
+    if given.float_db < 3 and core.adaptive and not (found.failure or replays.recordings):
         found.notes.append(
             f"Float's {core.quality_name} is only {given.float_db:.1f} dB on these signals, so "
             "they ask little of the words. Check the settings, or search on other signals."
@@ -104,6 +95,102 @@ def optimize(
     if file is not None and found.failure is None:
         write_text(file, as_toml(found.core.config))
     return found
+
+
+@dataclass(frozen=True)
+class _Optimiser:
+    judge: Judge
+    confirmer: Judge
+    search: Search
+    headroom: int
+    soak: Soak
+    synthesis: Synthesis | None
+    note: Note
+
+    def best(self, core: Core[Any]) -> Optimum:
+        """The cheapest formats, and none dearer than uniform words that would do."""
+        runnable(self.judge.point(core))
+        start, plain = generous(self.judge, core), uniform(core)
+        assert start.core is not None
+        self.judge.allow_for(start)
+        self.confirmer.allow_for(runnable(self.confirmer.point(start.core)))
+        if (given := start.summary()).meets(self.judge.limit):
+            found = self._from(start)
+        else:
+            failure = f"No formats lose at most {self.judge.limit:g} dB: the best {fault(start)}."
+            cost = self.search.cost(start.core)
+            found = Optimum(start.core, failure, cost, given.loss_db, {}, None, [])
+        self.note("Comparing with 32-bit words.")
+        checks = self._checks(start.core)
+        rival = checks.checked(plain, soaking=False)
+        if not rival.failure and (flaw := found.failure or self._excess(found, plain)):
+            rival = checks.checked(plain)
+            if not rival.failure:
+                found = self._within(rival, flaw)
+        loss = worst([rival.loss_db, *rival.confirmed_db.values()])
+        return replace(found, uniform_failure=rival.failure, uniform_loss_db=loss)
+
+    def _within(self, rival: Optimum, flaw: str) -> Optimum:
+        """Search again from the uniform words, and settle for them if that is no better."""
+        self.note(f"{flaw} Searching again from 32-bit words.")
+        found = self._from(self.judge.point(rival.core))
+        if not (found.failure or self._excess(found, rival.core)):
+            return found
+        kept = "The 32-bit words stand: no shorter ones met the limit in as few DSPs and LUTs."
+        return replace(rival, notes=[*rival.notes, kept])
+
+    def _from(self, start: Point) -> Optimum:
+        assert start.core is not None
+        found = self._checks(start.core).first_to_pass(self.search.cheapest(start, self.headroom))
+        failure = f"No formats could be confirmed: even the longest tried {found.failure}."
+        return replace(found, failure=found.failure and failure)
+
+    def _checks(self, start: Core[Any]) -> Checks:
+        return Checks(self.judge, self.confirmer, self.search, start, self.soak, self.note)
+
+    def _excess(self, found: Optimum, plain: Core[Any]) -> str | None:
+        """What the formats take more of than the uniform words, as a sentence."""
+        own, other = found.cost, self.search.cost(plain)
+        counts = {"DSP blocks": (own.dsps, other.dsps)}
+        unsure = not (own.brams == other.brams and _far_shorter(found.core, plain))
+        if self.synthesis and unsure and own.dsps <= other.dsps:
+            self.note("Counting LUTs.")
+            try:
+                mine, theirs = (self.synthesis(each.config) for each in (found.core, plain))
+                counts = {"DSP blocks": (mine.dsps, theirs.dsps), "LUTs": (mine.luts, theirs.luts)}
+            except ToolError as error:
+                found.notes.append(f"LUTs were not compared with those of 32-bit words: {error}")
+        for name, (used, allowed) in counts.items():
+            if used > allowed:
+                return f"These formats take {used:,} {name}, and 32-bit words {allowed:,}."
+        if own > other:
+            return "These formats cost more than 32-bit words."
+        return None
+
+
+def _soaking(samples: int, note: Note) -> Soak:
+    reports: dict[Any, SoakReport] = {}
+
+    def soaked(core: Core[Any]) -> SoakReport:
+        if core.config not in reports:
+            note(f"Soak run of {samples:,} samples.")
+            reports[core.config] = soak(core, samples)
+        return reports[core.config]
+
+    return soaked
+
+
+def _far_shorter(core: Core[Any], plain: Core[Any]) -> bool:
+    """Whether no word is longer, and the words are equal or a quarter shorter together.
+
+    Logic then shrinks by far more than synthesis varies, unless a memory moves into it.
+    """
+    own, other = (
+        np.array([form.width for form in inner_words(each.config).values()])
+        for each in (core, plain)
+    )
+    shorter = bool(np.all(own <= other) and own.sum() <= _FAR_SHORTER * other.sum())
+    return shorter or core.config == plain.config
 
 
 def uniform(core: Core[Any], bits: int = 32) -> Core[Any]:
@@ -144,7 +231,7 @@ def _split(
         others = trials(core, confirm, 1, samples)
         if {trial.digest for trial in others} & {trial.digest for trial in whole}:
             raise InputError("the signals to confirm on are those to search on; give others")
-        return whole + _quieter(core, scenes, samples), others
+        return whole, others
     if scenes is None:
         return whole, trials(core, None, max(len(whole), 2), samples, first=len(whole))
     firsts, others_by_name = {}, {}
@@ -155,121 +242,19 @@ def _split(
         firsts[f"{name}, first two thirds"] = part(scene, 0, cut)
         others_by_name[f"{name}, last third"] = part(scene, cut, None)
         others_by_name[f"{name}, whole"] = scene
-    searched = trials(core, firsts, seeds, None) + _quieter(core, firsts, None)
-    return searched, trials(core, others_by_name, 1, None)
+    return trials(core, firsts, seeds, None), trials(core, others_by_name, 1, None)
 
 
-def _quieter(core: Core[Any], scenes: Scenes | None, samples: int | None) -> list[Trial]:
+def _quieter(core: Core[Any], searched: list[Trial]) -> list[Trial]:
     """The user's signals at a lower level, since another talker is weaker in some band."""
-    if scenes is None or not core.adaptive:
-        return []
     gain = 10 ** (-_QUIETER_DB / 20)
     softer = {
-        f"{name}, {_QUIETER_DB} dB quieter": replace(
+        f"{trial.name}, {_QUIETER_DB} dB quieter": replace(
             scene,
-            inputs=gain * np.asarray(scene.inputs),
+            inputs=gain * scene.inputs,
             ideal=None if scene.ideal is None else gain * scene.ideal,
         )
-        for name, scene in named(scenes).items()
+        for trial in searched
+        if (scene := trial.scene) and not trial.seed
     }
-    return trials(core, softer, 1, samples)
-
-
-class _Checks:
-    """These only pass or fail formats. What is tried next does not depend on the other signals."""
-
-    def __init__(
-        self,
-        judge: Judge,
-        confirmer: Judge,
-        search: Search,
-        start: Core[Any],
-        soak_samples: int,
-        note: Note,
-    ) -> None:
-        self._judge, self._confirmer, self._search = judge, confirmer, search
-        self._start, self._soak_samples, self._note = start, soak_samples, note
-        self._soaks: dict[Any, SoakReport] = {}
-        # The words that overflowed in a soak run that failed.
-        self._overflowed: set[str] = set()
-
-    def first_to_pass(self, cheapest: list[Core[Any]]) -> Optimum:
-        notes: list[str] = []
-        tried = set()
-        # Each comes up twice, as its own soak run may show which ranges it needs.
-        for core in (self._with_ranges(c) for c in self._candidates(cheapest) for _ in range(2)):
-            if core.config in tried:
-                continue
-            tried.add(core.config)
-            found = self._checked(core)
-            if found.failure is None:
-                return replace(found, notes=notes[:1] + found.notes)
-            self._note(f"These formats {found.failure}; trying longer ones.")
-            notes.append(f"Shorter formats were set aside: they {found.failure}.")
-        failure = f"No formats could be confirmed: even the longest tried {found.failure}."
-        return replace(found, failure=failure)
-
-    def _candidates(self, found: list[Core[Any]]) -> Iterator[Core[Any]]:
-        yield from found
-        cheapest = found[-1]
-        yield self._search.padded(self._search.padded(cheapest, 1), 1, "integer")
-        for bits in _RETREATS:
-            yield self._towards_start(cheapest, bits)
-        yield self._start
-        yield widened(self._start, 1, 4)
-
-    def _towards_start(self, core: Core[Any], bits: int) -> Core[Any]:
-        for name, form in inner_words(core.config).items():
-            full = inner_words(self._start.config)[name]
-            integer = max(min(bits // 2, full.integer - form.integer), 0)
-            frac = max(min(bits, full.frac - form.frac), 0)
-            core = grown_towards(core, name, integer=integer, frac=frac)
-        return core
-
-    def _with_ranges(self, core: Core[Any]) -> Core[Any]:
-        """With the integer bits back in the words that overflowed."""
-        now, full = inner_words(core.config), inner_words(self._start.config)
-        lost = {name: max(full[name].integer - now[name].integer, 0) for name in now}
-        return widened(core, {name: lost[name] for name in now if name in self._overflowed})
-
-    def _checked(self, core: Core[Any]) -> Optimum:
-        self._note("Confirming on other signals.")
-        searched, other = self._judge.point(core), self._confirmer.point(core)
-        losses = {run.signal: run.loss_db for run in other.runs}
-        loss, cost = searched.summary().loss_db, self._search.cost(core)
-        found = Optimum(core, None, cost, loss, losses, None, [])
-        if not self._judge.accepts(searched):
-            return replace(found, failure=_fault(searched, self._judge.limit))
-        if not self._confirmer.accepts(other):
-            return replace(found, failure=f"{_fault(other, self._judge.limit)} on other signals")
-        if not core.adaptive:
-            return found
-        soaked = self._soaked(core)
-        found = replace(found, soak=soaked)
-        if not soaked.divergences:
-            return found
-        if soaked.divergences <= (own := self._soaked(self._start).divergences):
-            text = f"The soak run diverges {own} times with generous words too; see `fxadapt soak`."
-            return replace(found, notes=[text])
-        self._overflowed |= {name for name, count in soaked.saturations.items() if count}
-        return replace(found, failure=f"diverge in a soak run ({soaked.events[0].passage})")
-
-    def _soaked(self, core: Core[Any]) -> SoakReport:
-        if core.config not in self._soaks:
-            self._note(f"Soak run of {self._soak_samples:,} samples.")
-            self._soaks[core.config] = soak(core, self._soak_samples)
-        return self._soaks[core.config]
-
-
-def _fault(point: Point, limit: float = -math.inf) -> str:
-    """What is wrong with some formats, as a plural verb phrase."""
-    summary = point.summary()
-    if summary.refusal:
-        return f"cannot be run ({summary.refusal})"
-    if summary.status == "muted":
-        return "round the output to zero"
-    if summary.status == "diverged" and not summary.float_diverged:
-        return "diverge"
-    if math.isnan(summary.loss_db):
-        return "cannot be compared, as float diverges"
-    return "learn too slowly" if summary.loss_db <= limit else f"lose {summary.loss_db:.3g} dB"
+    return trials(core, softer, 1, None) if softer and core.adaptive else []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ class RunPair:
     signal: str
     fixed: Measure
     reference: Measure
+    # That of its `Trial`.
+    floor: str = ""
 
     @property
     def status(self) -> str:
@@ -68,7 +70,8 @@ class RunPair:
 
 @dataclass(frozen=True)
 class Summary:
-    """A point in a few numbers: qualities are means over its runs, and the rest are the worst."""
+    """A point in a few numbers. Qualities, stalling and bias are those of the given signals; the
+    rest are the worst of all runs, replays included."""
 
     settings: Settings
     status: str
@@ -83,6 +86,8 @@ class Summary:
     stalled: float
     output_bias_lsb: float
     coeff_bias: float
+    # The worst loss at each noise floor, with that of the given signals under "".
+    losses_db: dict[str, float]
 
     @property
     def label(self) -> str:
@@ -102,8 +107,12 @@ class Point:
     runs: Sequence[RunPair] = ()
     refusal: str = ""
 
+    def at_floor(self, floor: str) -> Point:
+        """With the replays at one noise floor alone, or with "" the given signals."""
+        return replace(self, runs=[run for run in self.runs if run.floor == floor])
+
     def summary(self) -> Summary:
-        runs = self.runs
+        runs, given = self.runs, self.at_floor("").runs
         starts = [run.fixed.diverged_at for run in runs if run.fixed.diverged_at is not None]
         shared = [run.reference.diverged_at is not None for run in runs if run.status == "diverged"]
         statuses = {run.status for run in runs} | ({"refused"} if self.refusal else set())
@@ -114,16 +123,20 @@ class Point:
             self.settings,
             next((each for each in ("refused", "diverged", "muted") if each in statuses), "ok"),
             self.refusal,
-            quality_db=mean(run.fixed.quality_db for run in runs),
-            float_db=mean(run.reference.quality_db for run in runs),
+            quality_db=mean(run.fixed.quality_db for run in given),
+            float_db=mean(run.reference.quality_db for run in given),
             loss_db=worst(run.loss_db for run in runs),
             diverged_at=min(starts, default=None),
             float_diverged=bool(shared) and all(shared),
             rescues=sum(run.fixed.rescues for run in runs),
             saturations=dict(saturations),
-            stalled=worst(run.fixed.stalled for run in runs),
-            output_bias_lsb=mean(run.output_bias_lsb for run in runs),
-            coeff_bias=mean(run.coeff_bias for run in runs),
+            stalled=worst(run.fixed.stalled for run in given),
+            output_bias_lsb=mean(run.output_bias_lsb for run in given),
+            coeff_bias=mean(run.coeff_bias for run in given),
+            losses_db={
+                floor: worst(run.loss_db for run in runs if run.floor == floor)
+                for floor in dict.fromkeys(run.floor for run in runs)
+            },
         )
 
     def ranges(self) -> dict[str, tuple[int, int]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 from fxadapt.frame.config import Config
 
@@ -20,4 +21,15 @@ class Cost:
     dsps: int = 0
 
 
+class Cells(Protocol):
+    """What only synthesis can count."""
+
+    @property
+    def luts(self) -> int: ...
+
+    @property
+    def dsps(self) -> int: ...
+
+
 Pricing = Callable[[Config], Cost]
+Synthesis = Callable[[Config], Cells]

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
+import shlex
 from collections.abc import Iterator, Sequence
 
 from fxadapt.frame.settings import as_text, as_toml, differences
-from fxadapt.report.page import Block, Bullets, Code, Marked, Section, Table, page
+from fxadapt.report.page import Block, Bullets, Caution, Code, Marked, Section, Table, page
 from fxadapt.study.charts import Charts
-from fxadapt.study.findings import NEGLIGIBLE_DB, STALLED, Findings
+from fxadapt.study.findings import JUDGES, NEGLIGIBLE_DB, STALLED, Findings
 from fxadapt.study.grid import Grid
 from fxadapt.study.measure import PIECES, WINDOWS
 from fxadapt.study.point import Summary
+from fxadapt.study.replay import Recovered
 from fxadapt.study.runner import Runner
 from fxadapt.study.soak_checks import LOUD_DB
-from fxadapt.study.trials import Trial
-from fxadapt.study.words import inner_words
+from fxadapt.study.trials import FLOORS, Trial
+from fxadapt.study.words import inner_words, words_in_use
 
 _SHORT_TABLE = 16
 _BIASED_LSB = 0.25
@@ -25,7 +27,9 @@ def report(findings: Findings, runner: Runner, trials: Sequence[Trial], grid: Gr
     charts, core = Charts(findings, runner, trials, grid), findings.core
     only_words = all(line.word for line in findings.lines)
     sections: dict[str, list[Block]] = {
-        "The answer": [Bullets(findings.answer()), *_words(findings)],
+        "The answer": list(_answer(findings)),
+        "Word by word": [Bullets(findings.details()), *_words(findings)],
+        "Replays": list(_replays(findings)),
         "Learning curves" if core.adaptive else "Quality in time": [
             f"How far the signal's unwanted part is reduced, in {WINDOWS} steps through the run. "
             "More is better.",
@@ -45,18 +49,48 @@ def report(findings: Findings, runner: Runner, trials: Sequence[Trial], grid: Gr
     }
     changes = [f"`{key}={as_text(value)}`" for key, value in differences(core.config).items()]
     settings = ", ".join(changes) if 0 < sum(map(len, changes)) < 160 else "Settings under Method"
+    given = [trial.name for trial in trials if not trial.floor]
+    replayed = f", and on {len(trials) - len(given)} replays" * (len(trials) > len(given))
     subtitle = (
         f"{settings if changes else 'Default settings'}. {findings.tally.statuses.total():,} "
-        f"points on {trials[0].name if len(trials) == 1 else f'{len(trials)} signals'}."
+        f"points on {given[0] if len(given) == 1 else f'{len(given)} signals'}{replayed}."
     )
-    listed = [Section(title, blocks) for title, blocks in sections.items()]
+    listed = [Section(title, blocks) for title, blocks in sections.items() if blocks]
     return page(f"Quantisation study of {core.config.core}", listed, subtitle)
+
+
+def _answer(findings: Findings) -> Iterator[Block]:
+    yield findings.verdict()
+    yield from map(Caution, findings.replays.warnings())
+    if (advised := findings.advised) is None:
+        return
+    core, limits, rows = findings.advice.point.core, findings.limited_by, []
+    assert core is not None
+    for name, form in advised.items():
+        given = findings.formats[name]
+        row = [_label(findings, name), form, core.config.formats.named()[name].width, given]
+        rows.append(row + [JUDGES.get(limits.get(name, ""), "")] * bool(limits))
+    yield Table(["Word", "Use", "Bits", "Given"] + ["Limited by"] * bool(limits), rows)
+    if changes := differences(core.config, findings.core.config):
+        yield Code(
+            " ".join(f"--set {shlex.quote(f'{k}={as_text(v)}')}" for k, v in changes.items())
+        )
+    if not findings.swept:
+        yield (
+            "These keep a margin for other signals, and leave ports and ranges as given. "
+            "`fxadapt optimize` also trims the ranges, prices the hardware and makes a soak run."
+        )
+
+
+def _label(findings: Findings, word: str) -> str:
+    is_port = word in words_in_use(findings.core.config).keys() - inner_words(findings.core.config)
+    return f"`{word}`" + " (port)" * is_port
 
 
 def _words(findings: Findings) -> Iterator[Block]:
     if findings.swept:
         return
-    rows, idle, inner = [], findings.base.idle_bits(), inner_words(findings.core.config)
+    rows, idle = [], findings.base.idle_bits()
     for line in findings.lines:
         name, index = line.name, line.shortest(findings.limit)
         if index is None:
@@ -64,17 +98,46 @@ def _words(findings: Findings) -> Iterator[Block]:
         else:
             spare = findings.spare_bits[name]
             shortest = [line.values[index], str(spare), _number(line.points[index].loss_db, 2)]
-        label = f"`{name}`" if name in inner else f"`{name}` (port)"
-        rows.append([label, findings.formats[name], *shortest, idle.get(name, "")])
-    header = [
-        "Word",
-        "Given",
-        "Shortest",
-        "Bits to spare",
-        "Loss there (dB)",
-        "Unused integer bits",
-    ]
-    yield Table(header, rows, "Each word is narrowed with the others as given.")
+        rows.append([_label(findings, name), findings.formats[name], *shortest, idle.get(name, "")])
+    header = ["Word", "Given", "Shortest alone", "Bits to spare", "Loss there (dB)"]
+    caption = "Each word is narrowed with the others as given, and with no margin."
+    yield Table([*header, "Unused integer bits"], rows, caption)
+
+
+def _replays(findings: Findings) -> Iterator[Block]:
+    if not findings.replays.recordings:
+        return
+    yield (
+        "A recording has no truth, so its echo path was fitted in float, and its far end and "
+        "generated signals were played through that, with white noise at the recording's own "
+        "floor and at a cleaner one. There the echo is known, and no noise hides a loss."
+    )
+    yield Bullets([_fitted(each) for each in findings.replays.recordings])
+    rows = []
+    for line in findings.lines:
+        if line.word and (point := line.too_short(findings.limit)):
+            losses = (point.losses_db.get(floor) for floor in ("", *FLOORS))
+            cells = ["" if loss is None else _loss(loss, findings.limit) for loss in losses]
+            rows.append([f"`{point.label}`", *cells, JUDGES[findings.limited_by[line.word]]])
+    header = ["Just too short", "Recording (dB)", "Its noise floor (dB)", "Cleaner floor (dB)"]
+    if rows:
+        yield Table([*header, "Limited by"], rows, "The worst loss under each judge.")
+
+
+def _fitted(found: Recovered) -> str:
+    if (path := found.path) is None:
+        return f"{found.name}: no path."
+    return (
+        f"{found.name}: the strongest echo is at lag {found.lag}, the path removes "
+        f"{path.removed_db:.0f} dB, and the noise lies {path.noise_db:z.0f} dB below the echo."
+        + f" The clocks drift by {path.drift_ppm:z.0f} ppm, which the replays leave out."
+        * bool(round(path.drift_ppm))
+        + " The path changes, so that of the steadiest third is taken." * path.moves
+    )
+
+
+def _loss(loss: float, limit: float) -> str | Marked:
+    return _number(loss, 2) if loss <= limit else Marked(_number(loss, 2) or "-", good=False)
 
 
 def _ranges(findings: Findings) -> Table:
@@ -231,7 +294,8 @@ def _method(findings: Findings, trials: Sequence[Trial]) -> Iterator[Block]:
     runs = findings.base.runs
     yield (
         "Each point ran the bit-accurate model, which gives the hardware's bits, and the float64 "
-        "reference, both from reset. Qualities and curves are means over these signals."
+        "reference, both from reset. Qualities and curves are means over the given signals, and a "
+        "loss is the worst on any of these."
     )
     if any(run.reference.port_limited for run in runs):
         yield (

@@ -6,11 +6,13 @@ import csv
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TextIO
 
 from fxadapt.frame.settings import as_text
 from fxadapt.study.grid import value_of
 from fxadapt.study.point import Point, RunPair
+from fxadapt.study.trials import CLEAN, OWN
 
 VERSION = 1
 
@@ -31,6 +33,8 @@ _COLUMNS = (
     "coeff_bias",
     "refusal",
 )
+# Of the point, and the same in each of its rows.
+_REPLAYED = ("true_loss_db", "clean_loss_db", "replay_status")
 
 
 def write_results(
@@ -40,9 +44,9 @@ def write_results(
     keys: Sequence[str],
     points: Iterable[Point],
 ) -> None:
-    """`table` gets a row for each run, with a column for each of `keys`. `tree` gets `about`, then
-    a line for each point."""
-    rows = csv.DictWriter(table, ["point", *keys, *_COLUMNS], extrasaction="ignore")
+    """`table` gets a row for each run on a given signal, with a column for each of `keys`.
+    `tree` gets `about`, then a line for each point."""
+    rows = csv.DictWriter(table, ["point", *keys, *_COLUMNS, *_REPLAYED], extrasaction="ignore")
     rows.writeheader()
     head = json.dumps(_plain({"version": VERSION, **about}), indent=2).removesuffix("\n}")
     tree.write(f'{head},\n  "points": [')
@@ -51,6 +55,7 @@ def write_results(
         tree.write(f"{',' * bool(number)}\n    {json.dumps(_plain(record))}")
         own = {key: value_of(point.core, key) for key in keys} if point.core else {}
         shared = {key: as_text(value) for key, value in (own | point.settings).items()}
+        shared |= _plain({name: record.get(name) for name in _REPLAYED})
         for run in record["runs"] or [{"status": "refused", "refusal": point.refusal}]:
             cells = _plain(run) | {
                 name: _inert(run.get(name, "")) for name in ("signal", "refusal")
@@ -62,10 +67,19 @@ def write_results(
 
 
 def _point(point: Point) -> dict[str, Any]:
-    summary = point.summary()
-    names = ("settings", "status", "refusal", "quality_db", "float_db", "loss_db")
+    """A replay counts in the status, and has its figures apart from those of the given signals."""
+    summary, given = point.summary(), point.at_floor("")
+    names = ("settings", "status", "refusal", "quality_db", "float_db")
     facts = {name: getattr(summary, name) for name in names}
-    return facts | {"runs": [_run(point, run) for run in point.runs]}
+    facts |= {"loss_db": given.summary().loss_db, "runs": [_run(point, run) for run in given.runs]}
+    if replays := [run for run in point.runs if run.floor]:
+        facts |= {
+            "true_loss_db": summary.losses_db.get(OWN),
+            "clean_loss_db": summary.losses_db.get(CLEAN),
+            "replay_status": replace(point, runs=replays).summary().status,
+            "replays": [_run(point, run) | {"floor": run.floor} for run in replays],
+        }
+    return facts
 
 
 def _run(point: Point, run: RunPair) -> dict[str, Any]:

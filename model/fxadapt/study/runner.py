@@ -41,8 +41,9 @@ class Runner:
             if refusal:
                 yield replace(point, refusal=refusal)
             else:
-                names = [trial.name for trial in trials]
-                yield replace(point, runs=list(map(RunPair, names, found[1::2], found[0::2])))
+                pairs = zip(trials, found[1::2], found[0::2], strict=False)
+                runs = [RunPair(t.name, fixed, exact, t.floor) for t, fixed, exact in pairs]
+                yield replace(point, runs=runs)
 
     def point(self, settings: Settings, trials: Sequence[Trial]) -> Point:
         (point,) = self.points([settings], trials)

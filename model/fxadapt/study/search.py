@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import differences
 from fxadapt.signals.scenes import Scene
+from fxadapt.study.lines import STRIDE
 from fxadapt.study.point import Point, mean_db, worst
 from fxadapt.study.price import Cost, Pricing
 from fxadapt.study.runner import Runner
@@ -40,8 +42,9 @@ class Judge:
 
     @property
     def lacks_truth(self) -> bool:
-        given = (trial.scene for trial in self.trials if trial.scene is not None)
-        return self._runner.core.adaptive and any(scene.ideal is None for scene in given)
+        if any(trial.floor for trial in self.trials) or not self._runner.core.adaptive:
+            return False
+        return any(trial.scene and trial.scene.ideal is None for trial in self.trials)
 
     def points(self, cores: Iterable[AnyCore]) -> list[Point]:
         given = self._runner.core.config
@@ -52,15 +55,18 @@ class Judge:
         return self.points([core])[0]
 
     def at_full_scale(self) -> Judge:
-        """With the start of the first signal as loud as the port allows, and with loud noise that
-        only the microphones hear."""
-        core, first = self._runner.core, self.trials[0]
-        scene = part(first.scene or core.scene(first.samples, first.seed), 0, _LOUD_SAMPLES)
+        """With the start of the first signal, and of the last replay, as loud as the port allows;
+        and with loud noise that only the microphones hear."""
+        core, replays = self._runner.core, [trial for trial in self.trials if trial.floor]
         tops = 0.95 * np.array([form.high * form.lsb for form in core.signals.values()])
-        loud = scene.inputs / max(np.abs(scene.inputs / tops).max(), 1e-9)
-        noise = tops * np.random.default_rng(0).uniform(-1, 1, loud.shape)
+        scenes = []
+        for trial in (self.trials[0], *replays[-1:]):
+            scene = part(trial.scene or core.scene(trial.samples, trial.seed), 0, _LOUD_SAMPLES)
+            loud = scene.inputs / max(np.abs(scene.inputs / tops).max(), 1e-9)
+            scenes.append(Scene(loud, scene.rate))
+        noise = tops * np.random.default_rng(0).uniform(-1, 1, scenes[0].inputs.shape)
         noise[:, : -len(core.results)] = 0
-        scenes = [Scene(inputs, scene.rate) for inputs in (loud, noise)]
+        scenes.append(Scene(noise, scenes[0].rate))
         return Judge(self._runner, trials(core, scenes, 1, None), self.limit)
 
     def allow_for(self, generous: Point) -> None:
@@ -114,7 +120,10 @@ class Search:
     def __init__(self, judge: Judge, price: Pricing, note: Callable[[str], object]) -> None:
         self._judge, self._note = judge, note
         self._price = cache(price)
-        self._loud = judge.at_full_scale()
+
+    @cached_property
+    def _loud(self) -> Judge:
+        return self._judge.at_full_scale()
 
     def cost(self, core: AnyCore) -> Cost:
         return self._price(core.config)
@@ -122,31 +131,46 @@ class Search:
     def cheapest(self, start: Point, headroom: int) -> list[AnyCore]:
         """The cheapest formats within the judge's limit first, and those with a margin last."""
         assert start.core is not None
+        judge = self._judge
+        with self._with_margin(start) as bold:
+            margin = judge.limit
+            self._note("Trimming integer bits.")
+            trimmed = self._trimmed(start.core, start, headroom)
+            self._note("Finding each word's own limit.")
+            spare = self._spare(trimmed)
+            self._note("Narrowing the words together.")
+            together = self._descended(self._combined(trimmed, spare), trimmed, spare)
+            # The margin is given up only for a block.
+            judge.limit = bold
+            traded = self._traded(together, _narrowed(trimmed, self._spare(trimmed)))
+            judge.limit = margin
+            if traded is not together:
+                traded = self._descended(traded, trimmed, spare)
+        return [min(each, start.core, key=self.cost) for each in (traded, together)]
+
+    def short(self, start: Point) -> AnyCore:
+        """Fewer fractional bits with the same margin, found in few runs and with no prices."""
+        assert start.core is not None
+        with self._with_margin(start):
+            return self._combined(start.core, self._spare(start.core))
+
+    @contextmanager
+    def _with_margin(self, start: Point) -> Iterator[float]:
+        """Makes the judge stricter for a while. Gives the limit that is not to be passed."""
         judge, whole = self._judge, self._judge.limit
         # Half of what is left of the limit is kept for signals that the search has not seen.
-        # Without the truth it is halved again, as the microphone's noise hides part of any loss.
+        # Without any truth it is halved again, as noise hides part of the loss.
         least = max(start.summary().loss_db, 0)
         bold = (least + whole) / 2 if judge.lacks_truth else whole
-        margin = (least + bold) / 2
-        judge.limit = margin
+        judge.limit = (least + bold) / 2
         # A word so short that it beats float has made another filter, and hides others' losses.
         judge.least_loss = min(0, *(run.loss_db for run in start.runs)) - max(whole, _ALIKE_DB)
         # A filter that is rescued often anyway has some more by chance.
         judge.most_rescues = 1.25 * start.summary().rescues
-        self._note("Trimming integer bits.")
-        trimmed = self._trimmed(start.core, start, headroom)
-        self._note("Finding each word's own limit.")
-        spare = self._spare(trimmed)
-        self._note("Narrowing the words together.")
-        together = self._descended(self._combined(trimmed, spare), trimmed, spare)
-        # That half is given up only for a block.
-        judge.limit = bold
-        traded = self._traded(together, _narrowed(trimmed, self._spare(trimmed)))
-        judge.limit = margin
-        if traded is not together:
-            traded = self._descended(traded, trimmed, spare)
-        judge.limit, judge.least_loss, judge.most_rescues = whole, -math.inf, math.inf
-        return [min(each, start.core, key=self.cost) for each in (traded, together)]
+        try:
+            yield bold
+        finally:
+            judge.limit, judge.least_loss, judge.most_rescues = whole, -math.inf, math.inf
 
     def padded(self, core: AnyCore, most: int, part: str = "frac") -> AnyCore:
         """With up to so many more bits in each word, where they take no further block."""
@@ -200,7 +224,7 @@ class Search:
         for name, form in words.items():
             least = grown_towards(core, name, frac=-form.width).config.formats.named()[name]
             bad[name] = form.frac - least.frac + 1
-        while trying := {n: (good[n] + bad[n]) // 2 for n in words if bad[n] - good[n] > 1}:
+        while trying := {n: _between(good[n], bad[n]) for n in words if bad[n] - good[n] > 1}:
             cores = [grown_towards(core, name, frac=-bits) for name, bits in trying.items()]
             for (name, bits), point in zip(trying.items(), self._judge.points(cores), strict=True):
                 if self._judge.accepts(point):
@@ -249,6 +273,13 @@ class Search:
                 tried = self.padded(pinned, _SLACK)
                 core = tried if self._judge.verdicts([tried])[0] else core
         return core
+
+
+def _between(good: int, bad: int) -> int:
+    """Near the middle, and at a study's strides where it can be, as a study has run those."""
+    middle = (good + bad) // 2
+    stride = STRIDE * round(middle / STRIDE)
+    return stride if good < stride < bad else middle
 
 
 def _alike(point: Point, other: Point) -> bool:

@@ -14,14 +14,18 @@ from fxadapt.errors import InputError
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_dict
 from fxadapt.io.output import atomic_paths, naming, refuse_overwrite
+from fxadapt.study.advice import Advice, advise
+from fxadapt.study.confirm import fault
 from fxadapt.study.findings import Findings, Tally
 from fxadapt.study.grid import Grid, Settings
 from fxadapt.study.lines import narrowed, through
 from fxadapt.study.point import Point
+from fxadapt.study.replay import Replays, recover
 from fxadapt.study.report import report
 from fxadapt.study.results import write_results
 from fxadapt.study.runner import Progress, Runner, open_runner
 from fxadapt.study.trials import Scenes, Trial, trials
+from fxadapt.study.words import words_in_use
 
 FILES = ("report.html", "results.csv", "results.json")
 RESUME = "resume.sqlite"
@@ -40,6 +44,11 @@ class Study:
     # The runs that were not there from an earlier study in the folder.
     runs_computed: int
     files: list[Path]
+    # The words to use, which were run together; None if no formats that were tried will do.
+    formats: dict[str, str] | None
+    # For each word, what fails first as it shrinks: the "recording", or an "own" or "clean" replay.
+    limited_by: dict[str, str]
+    warnings: list[str]
 
 
 def study(
@@ -64,9 +73,11 @@ def study(
     grid, signals = Grid(core, sweep or {}), trials(core, scenes, seeds, samples)
     paths, store = [Path(folder) / name for name in FILES], Path(folder) / RESUME
     check_outputs([*paths, store])
+    replays = recover(core, signals, samples)
+    given, signals = signals, signals + replays.trials()
     with open_runner(core, store, jobs, scheduler, progress) as runner:
         run = _swept if grid.axes else _narrowing
-        findings, changes = run(runner, signals, grid, max_loss)
+        findings, changes = run(runner, signals, replays, grid, max_loss)
         page, answer = report(findings, runner, signals, grid), findings.answer()
         about = {
             "fxadapt": __version__,
@@ -74,11 +85,15 @@ def study(
             "quality": core.quality_name,
             "settings": as_dict(core.config),
             "sweep": grid.axes,
-            "signals": [{"name": t.name, "sha256": t.digest or None} for t in signals],
+            "signals": [{"name": t.name, "sha256": t.digest or None} for t in given],
             "max_loss_db": max_loss,
             "answer": answer,
             "limiting_word": findings.limiting_word,
             "spare_bits": findings.spare_bits,
+            "formats": findings.advised,
+            "limited_by": findings.limited_by,
+            "warnings": replays.warnings(),
+            "recordings": [each.facts() for each in replays.recordings],
         }
         keys = list(grid.axes) or [line.key for line in findings.lines]
         _write(paths, page, about, keys, runner.points(changes, signals))
@@ -92,6 +107,9 @@ def study(
         statuses["refused"],
         runner.computed,
         paths,
+        findings.advised,
+        findings.limited_by,
+        replays.warnings(),
     )
 
 
@@ -115,26 +133,42 @@ def runnable(point: Point) -> Point:
 
 
 def _swept(
-    runner: Runner, signals: Sequence[Trial], grid: Grid, max_loss: float
+    runner: Runner, signals: Sequence[Trial], replays: Replays, grid: Grid, max_loss: float
 ) -> tuple[Findings, Iterable[Settings]]:
     points: Iterator[Point] = runner.points(chain([{}], grid), signals)
     base, tally = runnable(next(points)), Tally()
+    shortest = base
     for point in points:
         tally.add(point.summary())
-    best = tally.best
+        shortest = min(shortest, point, key=lambda each: _length(each, max_loss))
+    best, summary = tally.best, shortest.summary()
     lines = [through(runner, signals, grid, key, best.settings) for key in grid.axes if best]
-    return Findings(runner.core, base, lines, tally, max_loss, swept=True), grid
+    failure = None if summary.meets(max_loss) else fault(shortest)
+    advice = Advice(shortest, summary.loss_db, len(signals), failure)
+    return Findings(runner.core, base, lines, tally, max_loss, True, advice, replays), grid
+
+
+def _length(point: Point, max_loss: float) -> tuple[float, float]:
+    """Orders points by their words' bits, and those that lose too much last."""
+    summary = point.summary()
+    if point.core is None or not summary.meets(max_loss):
+        return math.inf, 0
+    words = words_in_use(point.core.config).values()
+    return sum(form.width for form in words), -summary.quality_db
 
 
 def _narrowing(
-    runner: Runner, signals: Sequence[Trial], _: Grid, max_loss: float
+    runner: Runner, signals: Sequence[Trial], replays: Replays, _: Grid, max_loss: float
 ) -> tuple[Findings, Iterable[Settings]]:
     base, tally = runnable(runner.point({}, signals)), Tally()
     lines = narrowed(runner, signals, base, max_loss)
     points = [base.summary(), *(p for line in lines for p in reversed(line.points) if p.settings)]
+    advice = advise(runner, signals, replays.unseen(), max_loss)
+    if all(point.settings != advice.point.settings for point in points):
+        points.append(advice.point.summary())
     for point in points:
         tally.add(point)
-    findings = Findings(runner.core, base, lines, tally, max_loss, swept=False)
+    findings = Findings(runner.core, base, lines, tally, max_loss, False, advice, replays)
     return findings, [point.settings for point in points]
 
 

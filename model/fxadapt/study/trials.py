@@ -16,6 +16,7 @@ from fxadapt.signals.scenes import Scene
 
 MAX_SEEDS = 1000
 MIN_SAMPLES = 64
+FLOORS = OWN, CLEAN = "own", "clean"
 
 # One scene, several, or several with their names.
 Scenes = Scene | Sequence[Scene] | Mapping[str, Scene]
@@ -31,6 +32,8 @@ class Trial:
     scene: Scene | None = field(default=None, compare=False, repr=False)
     # A hash of all that is in `scene`.
     digest: str = ""
+    # For a replay, the noise floor that it has: one of `FLOORS`.
+    floor: str = ""
 
 
 def trials(

@@ -1,0 +1,45 @@
+"""The formats that a study recommends: all words at once, and run that way."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fxadapt.frame.settings import differences
+from fxadapt.study.confirm import Checks, fault
+from fxadapt.study.point import Point, worst
+from fxadapt.study.runner import Runner
+from fxadapt.study.search import Judge, Search, generous
+from fxadapt.study.trials import Trial
+from fxadapt.study.words import word_bits
+
+
+@dataclass(frozen=True)
+class Advice:
+    """With a `failure`, a plural verb phrase, `point` is the nearest miss."""
+
+    point: Point
+    # The worst on any signal, those of the confirmation included.
+    loss_db: float
+    signals: int
+    failure: str | None = None
+
+
+def advise(
+    runner: Runner, signals: Sequence[Trial], unseen: Sequence[Trial], max_loss: float
+) -> Advice:
+    """Only fractional bits are taken away: a word's range needs the soak run of `optimize`."""
+    judge = Judge(runner, signals, max_loss)
+    confirmer = Judge(runner, unseen or signals, max_loss)
+    start, count = generous(judge, runner.core), len(signals) + len(unseen)
+    assert start.core is not None
+    if not start.summary().meets(max_loss):
+        return Advice(start, start.summary().loss_db, count, fault(start))
+    judge.allow_for(start)
+    confirmer.allow_for(confirmer.point(start.core))
+    search = Search(judge, word_bits, lambda _: None)
+    checks = Checks(judge, confirmer, search, start.core, None, lambda _: None)
+    found = checks.first_to_pass([search.short(start)])
+    changes = differences(found.core.config, runner.core.config)
+    loss = worst([found.loss_db, *found.confirmed_db.values()])
+    return Advice(runner.point(changes, signals), loss, count, found.failure)

@@ -1,0 +1,133 @@
+"""Formats that a search found are confirmed on other signals and in a soak run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fxadapt.frame.core import Core
+from fxadapt.study.point import Point
+from fxadapt.study.price import Cost
+from fxadapt.study.search import Judge, Search, widened
+from fxadapt.study.soak_checks import SoakReport
+from fxadapt.study.words import grown_towards, inner_words
+
+# Bits that all words get back, one step after another, while a confirmation fails.
+_RETREATS = (1, 2, 4, 8)
+
+Note = Callable[[str], object]
+Soak = Callable[[Core[Any]], SoakReport]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """With a `failure`, `core` is the nearest miss and nothing was written."""
+
+    core: Core[Any]
+    failure: str | None
+    cost: Cost
+    # The worst loss on the signals searched on, and the loss on each of the others.
+    loss_db: float
+    confirmed_db: dict[str, float]
+    soak: SoakReport | None
+    notes: list[str]
+    # Why uniform 32-bit words will not do, or None if they meet the limit; and their worst loss.
+    uniform_failure: str | None = None
+    uniform_loss_db: float = math.nan
+
+
+class Checks:
+    """These only pass or fail formats. What is tried next does not depend on the other signals."""
+
+    def __init__(
+        self,
+        judge: Judge,
+        confirmer: Judge,
+        search: Search,
+        start: Core[Any],
+        soak: Soak | None,
+        note: Note,
+    ) -> None:
+        self._judge, self._confirmer, self._search = judge, confirmer, search
+        self._start, self._soak, self._note = start, soak, note
+        # The words that overflowed in a soak run that failed.
+        self._overflowed: set[str] = set()
+
+    def first_to_pass(self, cheapest: list[Core[Any]]) -> Optimum:
+        """Or else the longest formats tried, with their `failure`."""
+        notes: list[str] = []
+        tried = set()
+        # Each comes up twice, as its own soak run may show which ranges it needs.
+        for core in (self._with_ranges(c) for c in self._candidates(cheapest) for _ in range(2)):
+            if core.config in tried:
+                continue
+            tried.add(core.config)
+            self._note("Confirming on other signals.")
+            found = self.checked(core)
+            if found.failure is None:
+                return replace(found, notes=notes[:1] + found.notes)
+            self._note(f"These formats {found.failure}; trying longer ones.")
+            notes.append(f"Shorter formats were set aside: they {found.failure}.")
+        return found
+
+    def _candidates(self, found: list[Core[Any]]) -> Iterator[Core[Any]]:
+        yield from found
+        cheapest = found[-1]
+        yield self._search.padded(self._search.padded(cheapest, 1), 1, "integer")
+        for bits in _RETREATS:
+            yield self._towards_start(cheapest, bits)
+        yield self._start
+        yield widened(self._start, 1, 4)
+
+    def _towards_start(self, core: Core[Any], bits: int) -> Core[Any]:
+        for name, form in inner_words(core.config).items():
+            full = inner_words(self._start.config)[name]
+            integer = max(min(bits // 2, full.integer - form.integer), 0)
+            frac = max(min(bits, full.frac - form.frac), 0)
+            core = grown_towards(core, name, integer=integer, frac=frac)
+        return core
+
+    def _with_ranges(self, core: Core[Any]) -> Core[Any]:
+        """With the integer bits back in the words that overflowed."""
+        now, full = inner_words(core.config), inner_words(self._start.config)
+        lost = {name: max(full[name].integer - now[name].integer, 0) for name in now}
+        return widened(core, {name: lost[name] for name in now if name in self._overflowed})
+
+    def checked(self, core: Core[Any], *, soaking: bool = True) -> Optimum:
+        searched, other = self._judge.point(core), self._confirmer.point(core)
+        losses = {run.signal: run.loss_db for run in other.runs}
+        loss, cost = searched.summary().loss_db, self._search.cost(core)
+        found = Optimum(core, None, cost, loss, losses, None, [])
+        if not self._judge.accepts(searched):
+            return replace(found, failure=fault(searched, self._judge.limit))
+        if not self._confirmer.accepts(other):
+            return replace(found, failure=fault(other, self._judge.limit))
+        if not (soaking and core.adaptive and self._soak):
+            return found
+        soaked = self._soak(core)
+        found = replace(found, soak=soaked)
+        if not soaked.divergences:
+            return found
+        if soaked.divergences <= (own := self._soak(self._start).divergences):
+            text = f"The soak run diverges {own} times with generous words too; see `fxadapt soak`."
+            return replace(found, notes=[text])
+        self._overflowed |= {name for name, count in soaked.saturations.items() if count}
+        return replace(found, failure=f"diverge in a soak run ({soaked.events[0].passage})")
+
+
+def fault(point: Point, limit: float = -math.inf) -> str:
+    """What is wrong with some formats, as a plural verb phrase."""
+    summary = point.summary()
+    if summary.refusal:
+        return f"cannot be run ({summary.refusal})"
+    if summary.status == "muted":
+        return "round the output to zero"
+    if summary.status == "diverged" and not summary.float_diverged:
+        return f"diverge on {next(r.signal for r in point.runs if r.status == 'diverged')}"
+    if math.isnan(summary.loss_db):
+        return "cannot be compared, as float diverges"
+    if summary.loss_db <= limit:
+        return "learn too slowly"
+    return f"lose {summary.loss_db:.3g} dB on {max(point.runs, key=lambda r: r.loss_db).signal}"
