@@ -1,6 +1,7 @@
-"""The figures of docs/optimize.md: `python -m benchmarks.optimize [CORE...]`.
+"""The figures of docs/optimize.md: `python -m benchmarks.optimize [CORE[:FILES[:TAPS]]]...`
 
-Each core is searched on one talker's files, and then checked on four others in other rooms.
+Words are searched on one pair of files, and then judged by the true ERLE on other talkers in
+other rooms. FILES is `talker0`, `talker2` or a device such as `echo/IA1B`.
 """
 
 import json
@@ -8,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +17,19 @@ import soundfile
 
 import fxadapt
 from fxadapt.signals.scenes import Scene, at_level, echo_scene
-from fxadapt.study.optimize import uniform
+from fxadapt.study.optimize import optimize, uniform
 from fxadapt_rtl.cost import cost
 from fxadapt_rtl.synthesis.flow import synthesize
-from tests.data import measured_room, read, speech_in_room
+from tests.data import measured_room, read, recording, speech, speech_in_room
+
+# Talkers with their rooms. The second group had no part in the choice of replays and margins.
+GROUPS = {
+    "tuning": {1: 1, "IA1B": 0, "Fi0k": 1, "0fHa": 0},
+    "set aside": {2: 2, "yw9v": 2, "9mkQ": 2, "0c8e": 2},
+}
+# The far end in dBFS, and the noise in dB below the echo.
+CONDITIONS = ((-24, 40), (-36, 40), (-24, 50))
+RECORDINGS = ("talker0", "echo/IA1B", "echo/Fi0k", "talker2", "echo/9mkQ", "echo/yw9v")
 
 
 def command(folder, *words):
@@ -26,40 +37,57 @@ def command(folder, *words):
     return json.loads(subprocess.run(words, cwd=folder, stdout=subprocess.PIPE).stdout)
 
 
-def losses(given, core, scene):
-    """Against the true echo, and as a user without the truth would measure it."""
-    results = [given.run(engine, scene.inputs) for engine in (given.reference(), core.model())]
-    judged = (scene, Scene(scene.inputs, scene.rate))
-    return [given.quality(each, results[0]) - given.quality(each, results[1]) for each in judged]
+def true_losses(given, core, group, level, noise_db):
+    for number, (talker, room) in enumerate(GROUPS[group].items()):
+        far = speech(talker) if isinstance(talker, int) else read(f"echo/{talker}_far.wav")
+        far, path = at_level(far[:240_000], level), 0.5 * measured_room(room, len(given.window))
+        scene = echo_scene(np.random.default_rng(number), far, path, 16000, noise_db)
+        results = (given.run(engine, scene.inputs) for engine in (given.reference(), core.model()))
+        exact, fixed = (given.quality(scene, result) for result in results)
+        yield exact - fixed
 
 
-def other_speech():
-    yield from ((f"talker {n}", speech_in_room(n)) for n in (1, 2))
-    for n, device in enumerate(("IA1B", "9mkQ"), 1):
-        far, path = at_level(read(f"echo/{device}_far.wav"), -24), 0.5 * measured_room(n, 1024)
-        yield f"talker {device}", echo_scene(np.random.default_rng(n), far, path, 16000)
+def show_losses(given, core):
+    for group in os.environ.get("GROUPS_SHOWN", ",".join(GROUPS)).split(","):
+        cells = [
+            f"{level}/{noise}: "
+            + " ".join(f"{loss:z.2f}" for loss in true_losses(given, core, group, level, noise))
+            for level, noise in CONDITIONS
+        ]
+        print(f"  true loss, {group}:", "; ".join(cells), flush=True)
 
 
-def show(name, folder):
-    began = os.times().children_user
-    found = command(folder, "optimize", name, "far.wav", "mic.wav", "-o", "small.toml")
+def search(name, files, taps=256):
+    """For the fewest bits, which needs no hardware tool."""
+    core = fxadapt.load(name, **{"bands" if name == "fsf" else "taps": int(taps)})
+    talker = files.removeprefix("talker")
+    inputs = speech_in_room(int(talker), int(taps)).inputs if talker != files else recording(files)
+    began = time.process_time()
+    found = optimize(core, scenes={files: Scene(inputs, 16000)}, jobs=1)
+    print(f"{name} on {files}: {time.process_time() - began:.0f} CPU-s", found.failure, found.notes)
+    print("  formats:", {word: str(form) for word, form in found.core.config.words.items()})
+    print(f"  32-bit words lose {found.uniform_loss_db:.2f} dB:", found.uniform_failure)
+    if not found.failure:
+        show_losses(core, found.core)
+
+
+def hardware(name, folder):
+    """The command itself, at the default settings."""
+    for label, signal in zip(("far.wav", "mic.wav"), speech_in_room(0).inputs.T, strict=True):
+        soundfile.write(folder / label, signal, 16000, "PCM_16")
+    began, files = os.times().children_user, ("far.wav", "mic.wav")
+    found = command(folder, "optimize", name, *files, "--jobs", "1", "-o", "small.toml")
     print(f"{name}: {os.times().children_user - began:.0f} CPU-s", found["failure"], found["notes"])
     if found["failure"]:
         return
     print("  formats:", found["result"]["formats"])
     print("  searched:", found["loss_db"], "confirmed:", found["confirmed_db"], found["soak"])
+    print("  32-bit words:", found["uniform_32"])
     given, small = fxadapt.load(name), fxadapt.load(name, folder / "small.toml")
-    for talker, scene in other_speech():
-        true, heard = losses(given, small, scene)
-        print(f"  {talker} loses {heard:.2f} dB, and {true:.2f} dB against the true echo")
+    show_losses(given, small)
     before, after = (found[design]["stored_bits"] for design in ("uniform_32", "result"))
     inner = (before - after) / (before - found["fixed_bits"])
     print(f"  saved {inner:.0%} of the inner words' bits, {1 - after / before:.0%} of all")
-    samples = ["--samples", str(3 * getattr(small.config, "bands", 1000))]
-    checked = command(
-        folder, "cosim", name, "far.wav", "mic.wav", "--config", "small.toml", *samples
-    )
-    print(f"  cosim: {checked['mismatches']} mismatches in {checked['samples']} samples")
     for label, core in (("32-bit", uniform(given)), ("result", small)):
         guess, real = cost(core.config), synthesize(core.config, route=False)
         print(
@@ -68,15 +96,19 @@ def show(name, folder):
             f"{real.dsps} DSPs (estimate {guess.dsps})",
             flush=True,
         )
+    samples = ["--samples", str(3 * getattr(small.config, "bands", 1000))]
+    checked = command(folder, "cosim", name, *files, "--config", "small.toml", *samples)
+    print(f"  cosim: {checked['mismatches']} mismatches in {checked['samples']} samples")
 
 
 def main():
-    scene = speech_in_room(0)
-    with tempfile.TemporaryDirectory() as folder:
-        for name, signal in zip(("far.wav", "mic.wav"), scene.inputs.T, strict=True):
-            soundfile.write(Path(folder, name), signal, 16000, "PCM_16")
-        for name in sys.argv[1:] or ("fap", "sftf", "fsf"):
-            show(name, Path(folder))
+    every = [f"{name}:{files}" for name in ("fap", "sftf") for files in RECORDINGS]
+    for task in sys.argv[1:] or ["fap", "sftf", "fsf", *every]:
+        if ":" in task:
+            search(*task.split(":"))
+        else:
+            with tempfile.TemporaryDirectory() as folder:
+                hardware(task, Path(folder))
 
 
 if __name__ == "__main__":

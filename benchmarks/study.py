@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import fxadapt
-from fxadapt.signals.scenes import Scene, echo_scene, room
+from fxadapt.signals.scenes import echo_scene, room
 from fxadapt.study.sweep import study
 
 POWER, FRAC = 0.01, 15
@@ -51,7 +51,7 @@ def cpu_seconds():
 def speed():
     """On an idle machine, the wall time is the workers' share plus at most the parent's time."""
     core, cores = fxadapt.load("fap"), len(os.sched_getaffinity(0))
-    scene = Scene(core.scene(160_000).inputs, 16000)
+    scene = core.scene(160_000)
     times = []
     for _ in range(6):
         began = time.process_time()

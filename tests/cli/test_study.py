@@ -38,6 +38,8 @@ def test_optimize_then_cosim(command, fxadapt_command):
     assert facts["confirmed_db"]["far1.wav and mic1.wav"] <= 0.5
     assert facts["result"]["stored_bits"] < facts["given"]["stored_bits"]
     assert facts["result"]["dsps"] < facts["given"]["dsps"]
+    assert facts["uniform_32"]["failure"] is None
+    assert facts["result"]["dsps"] <= facts["uniform_32"]["dsps"]
     checked = fxadapt_command("cosim", "fap", "--config", "small.toml", "--samples", 200, "--json")
     assert (checked.status, checked.json["mismatches"]) == (0, 0)
 

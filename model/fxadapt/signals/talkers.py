@@ -1,4 +1,4 @@
-"""Synthetic talkers who ask as much of a word as recorded ones do."""
+"""Far ends that ask as much of a filter's words as recorded speech does."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from numpy.random import Generator
 from fxadapt.arrays import Floats
 from fxadapt.signals.scenes import at_level, speech_like
 
-# Shares of half the sampling rate: where a codec's band ends, and where a dull voice falls off.
-_EDGE, _CORNER = 0.85, 0.06
+# Shares of half the sampling rate: a codec's band, and where a dull voice falls off.
+_BAND, _CORNER = (0.01, 0.85), 0.06
 _PAUSE_DB = -50
 
 
@@ -29,4 +29,15 @@ def dull_talker(rng: Generator, samples: int, rate: float) -> Floats:
         start += length + int(rng.uniform(0.15, 0.35) * length)
     voice = at_level(sosfilt(butter(1, _CORNER, output="sos"), gains * voice), 0)
     voice += 10 ** (_PAUSE_DB / 20) * rng.standard_normal(samples)
-    return at_level(np.asarray(sosfilt(butter(8, _EDGE, output="sos"), voice)), 0)
+    codec = np.vstack(
+        [butter(2, _BAND[0], "high", output="sos"), butter(8, _BAND[1], output="sos")]
+    )
+    return at_level(np.asarray(sosfilt(codec, voice)), 0)
+
+
+def dull_noise(rng: Generator, samples: int) -> Floats:
+    """Steady noise with the long-term slope of speech, at unit power."""
+    from scipy.signal import butter, sosfilt
+
+    slope = butter(1, _CORNER, output="sos")
+    return at_level(np.asarray(sosfilt(slope, rng.standard_normal(samples))), 0)

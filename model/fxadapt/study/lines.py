@@ -71,17 +71,19 @@ def narrowed(runner: Runner, trials: Sequence[Trial], base: Point, max_loss: flo
             if not point.refusal:
                 found[name][bits] = point.summary()
 
-    coarse: dict[tuple[str, int], Any] = {}
-    for name, form in words.items():
-        integer = _MORE_INTEGER if name in given.saturations else 0
-        tries = [grown_towards(core, name, integer=integer, frac=_MORE_FRAC)]
-        strides = range(STRIDE, STRIDE * (_MAX_STRIDES + 1), STRIDE)
-        tries += [grown_towards(core, name, frac=-bits) for bits in strides]
-        coarse |= {
-            (name, each.config.formats.named()[name].width - form.width): each for each in tries
-        }
-        coarse.pop((name, 0), None)
-    run(coarse)
+    # Replays are dear, so with them a word is left alone once it has failed twice.
+    replayed = any(trial.floor for trial in trials)
+    steps = [_MORE_FRAC, *range(-STRIDE, -STRIDE * (_MAX_STRIDES + 1), -STRIDE)]
+    for batch in [[bits] for bits in steps] if replayed else [steps]:
+        coarse: dict[tuple[str, int], Any] = {}
+        for name, form in words.items():
+            failures = sum(bits < 0 and not p.meets(limit) for bits, p in found[name].items())
+            for bits in batch if failures < 2 else ():
+                integer = _MORE_INTEGER * (bits > 0 and name in given.saturations)
+                each = grown_towards(core, name, integer=integer, frac=bits)
+                coarse[name, each.config.formats.named()[name].width - form.width] = each
+            coarse.pop((name, 0), None)
+        run(coarse)
 
     fine: dict[tuple[str, int], Any] = {}
     for name, points in found.items():

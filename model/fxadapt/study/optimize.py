@@ -21,12 +21,12 @@ from fxadapt.study.search import Judge, Search, generous
 from fxadapt.study.soak import soak
 from fxadapt.study.soak_checks import SoakReport
 from fxadapt.study.sweep import check_max_loss, check_outputs, runnable
-from fxadapt.study.trials import CLEAN, MIN_SAMPLES, OWN, Scenes, Trial, named, part, trials
+from fxadapt.study.trials import CLEAN, MIN_SAMPLES, Scenes, Trial, named, part, trials
 from fxadapt.study.words import grown_towards, inner_words, word_bits
 
 SOAK_SAMPLES = 2_000_000
 MAX_HEADROOM = 16
-_QUIETER_DB = 12
+_QUIETER_DB, _NOISY_DB = 12, 30
 _FAR_SHORTER = 0.75
 
 
@@ -72,10 +72,11 @@ def optimize(
         for each in (scenes, confirm)
     )
     if replays.recordings:
-        # What holds at the cleaner floor nearly always holds at the recording's own.
-        played = replays.trials()
-        searched += [trial for trial in played if trial.floor == CLEAN]
-        others += [trial for trial in played if trial.floor == OWN] + replays.unseen()
+        # A quiet floor asks nothing that the cleaner one does not, but loud noise needs range.
+        noisy = any(each.path and each.path.noise_db < _NOISY_DB for each in replays.recordings)
+        for trial in replays.trials():
+            (searched if noisy or trial.floor == CLEAN else others).append(trial)
+        others += replays.unseen()
     else:
         searched += _quieter(core, searched)
     others += more.trials(other=False)

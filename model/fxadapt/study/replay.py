@@ -20,15 +20,14 @@ from fxadapt.frame.core import Core
 from fxadapt.signals.echo_path import EchoPath, active_samples, busiest, fit_path
 from fxadapt.signals.measures import power_db
 from fxadapt.signals.scenes import Scene, at_level, echo_scene, room
-from fxadapt.signals.talkers import dull_talker
+from fxadapt.signals.talkers import dull_noise, dull_talker
 from fxadapt.study.trials import CLEAN, OWN, Trial, trials
 
 # The cleaner floor lies this far below the recording's, and within these limits below the echo.
 _CLEANER_DB, _CLEAN_DB = 10, (50, 60)
-# The other talker is this much quieter than the far end, and within these limits in dBFS.
+# The quiet signal is this much weaker than the far end, and within these limits in dBFS.
 _QUIETER_DB, _QUIET_DBFS = 12, (-45, -36)
-# The far end's level in the other room, and that room's gain.
-_USUAL_DBFS, _ROOM_GAIN = -24, 0.5
+_TALKER_DBFS, _LOUD_DBFS, _ROOM_GAIN = -24, -18, 0.5
 # Below this a far end is no more than a converter's noise.
 _SILENT_DBFS = -70
 # A replay is long enough for the filter to settle, within these limits.
@@ -52,6 +51,11 @@ class Recovered:
         """How far below the echo the cleaner floor lies."""
         own = round(self.path.noise_db) if self.path else 0
         return max(float(np.clip(own + _CLEANER_DB, *_CLEAN_DB)), own)
+
+    @property
+    def far_db(self) -> float:
+        far = self.scene.inputs[:, 0]
+        return power_db(far - far.mean())
 
     @property
     def active_seconds(self) -> float:
@@ -103,6 +107,16 @@ class Recovered:
 
 
 @dataclass(frozen=True)
+class _Play:
+    """Without a `path` it goes through a generated room. Only speech is played at both floors."""
+
+    name: str
+    far: Floats
+    path: Floats | None
+    is_speech: bool = False
+
+
+@dataclass(frozen=True)
 class Replays:
     """The recordings among some trials, and what is played through their paths."""
 
@@ -118,15 +132,17 @@ class Replays:
         made: list[Trial] = []
         for number, each in enumerate(self.recordings):
             rng = np.random.default_rng([seed, number])
-            for talker, far, path in self._pairs(rng, each, seed, own=own, other=other):
+            plays = [*self._own(each)] if own else []
+            plays += self._others(rng, each, f" {seed + 1}" * bool(seed)) if other else []
+            for play in plays:
                 floors = {CLEAN: each.clean_db}
-                if path is not None and each.path is not None:
+                if play.path is not None and each.path is not None and play.is_speech:
                     floors = {OWN: each.path.noise_db} | floors
-                where = "a generated room" if path is None else f"the path of {each.name}"
-                taps = _ROOM_GAIN * _room(rng, len(each.window)) if path is None else path
+                where = "a generated room" if play.path is None else f"the path of {each.name}"
+                path = _room(rng, len(each.window)) if play.path is None else play.path
                 for floor, below in floors.items():
-                    name = f"{talker} through {where}, noise {below:z.0f} dB down"
-                    scene = self._played(rng, each, far, taps, below)
+                    name = f"{play.name} through {where}, noise {below:z.0f} dB down"
+                    scene = self._played(rng, each, play.far, path, below)
                     (trial,) = trials(self.core, {name: scene}, 1, None)
                     made.append(replace(trial, floor=floor))
         return made
@@ -135,27 +151,32 @@ class Replays:
         """Further generated signals at the cleaner floor, to confirm on."""
         return [trial for trial in self.trials(1, own=False) if trial.floor == CLEAN]
 
-    def _pairs(
-        self, rng: Generator, each: Recovered, seed: int, *, own: bool, other: bool
-    ) -> Iterator[tuple[str, Floats, Floats | None]]:
-        """A name, a far end, and the fitted path or None for a generated one."""
-        far, rate = each.scene.inputs[:, 0], each.scene.rate
-        length = max(_SAMPLES_A_TAP * len(each.window), min(len(far), _SAMPLES[0]))
-        length = min(length, _SAMPLES[1], self.samples or length)
-        path = each.path.taps if each.path else None
-        level = power_db(far - far.mean())
-        if own and level > _SILENT_DBFS:
-            whose = "your far end" if path is not None else f"the far end of {each.name}"
-            yield whose, np.resize(far[busiest(far, length)], length), path
-        if not other:
-            return
-        count = f" {seed + 1}" if seed else ""
-        quiet = float(np.clip(round(level) - _QUIETER_DB, *_QUIET_DBFS))
-        talker = at_level(dull_talker(rng, length, rate), quiet)
-        yield f"dull talker{count} at {quiet:.0f} dBFS", talker, _tamed(path, far, talker)
+    def _length(self, each: Recovered, share: int = 1) -> int:
+        least = min(len(each.scene.inputs), _SAMPLES[0])
+        length = max(min(_SAMPLES_A_TAP * len(each.window), _SAMPLES[1]) // share, least)
+        return min(length, self.samples or length)
+
+    def _own(self, each: Recovered) -> Iterator[_Play]:
+        if each.far_db > _SILENT_DBFS:
+            far, length = each.scene.inputs[:, 0], self._length(each)
+            far = np.resize(far[busiest(far, length)], length)
+            if each.path is None:
+                yield _Play(f"the far end of {each.name}", far, None, is_speech=True)
+            else:
+                yield _Play("your far end", far, each.path.taps, is_speech=True)
+
+    def _others(self, rng: Generator, each: Recovered, count: str) -> Iterator[_Play]:
+        """Speech strains a filter's stability. Noise lets it settle soon, and then shows the last
+        bits: of errors and coefficients if it is quiet, and of gains if it is loud and dull."""
+        rate, length, short = each.scene.rate, self._length(each), self._length(each, 2)
+        talker = at_level(dull_talker(rng, length, rate), _TALKER_DBFS)
+        yield _Play(f"generated talker{count}", talker, _tamed(each, talker), is_speech=True)
+        level = float(np.clip(round(each.far_db) - _QUIETER_DB, *_QUIET_DBFS))
+        quiet = at_level(rng.standard_normal(short), level)
+        yield _Play(f"white noise{count} at {level:.0f} dBFS", quiet, _tamed(each, quiet))
         if each is self.recordings[0]:
-            usual = self.core.scene(length, seed).inputs[:, 0]
-            yield f"built-in far end{count}", usual, None
+            loud = at_level(dull_noise(rng, short), _LOUD_DBFS)
+            yield _Play(f"dull noise{count} at {_LOUD_DBFS} dBFS", loud, None)
 
     def _played(
         self, rng: Generator, each: Recovered, far: Floats, path: Floats, noise_db: float
@@ -187,14 +208,18 @@ def _room(rng: Generator, taps: int) -> Floats:
     """Half its energy comes by the direct way, so that one coefficient is large."""
     path = room(rng, taps)
     path[taps // 32] = 1
-    return np.asarray(path / np.linalg.norm(path))
+    return np.asarray(_ROOM_GAIN * path / np.linalg.norm(path))
 
 
-def _tamed(path: Floats | None, far: Floats, talker: Floats) -> Floats | None:
-    """Where the far end was weak, distortion is fitted as gain. No talker gets over 6 dB of it."""
+def _tamed(found: Recovered, signal: Floats) -> Floats | None:
+    """The path for another signal, which meets at most 6 dB more gain than the far end did.
+
+    Where the far end is weak, the loudspeaker's distortion is fitted as a great gain.
+    """
     from scipy.signal import oaconvolve
 
-    if path is None:
+    if found.path is None:
         return None
-    own, other = (power_db(oaconvolve(x, path)) - power_db(x) for x in (far - far.mean(), talker))
+    path, far = found.path.taps, found.scene.inputs[:, 0]
+    own, other = (power_db(oaconvolve(x, path)) - power_db(x) for x in (far - far.mean(), signal))
     return np.asarray(path * 10 ** (min(own + 6 - other, 0) / 20))

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -92,17 +93,65 @@ def test_a_limit_that_nothing_meets_is_reported_and_writes_nothing(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def noisy_copy(clean):
+    noise = 0.003 * np.random.default_rng(0).standard_normal((len(clean.inputs), 1))
+    return Scene(clean.inputs + [0, 1] * noise, 16000, clean.ideal + noise)
+
+
 def test_a_failed_confirmation_brings_bits_back():
     clean = CORE.scene(8000, 5)
-    noise = 0.003 * np.random.default_rng(0).standard_normal((8000, 1))
-    noisy = Scene(clean.inputs + [0, 1] * noise, 16000)
-    easy = optimize(CORE, scenes=noisy, **SMALL)
+    easy = optimize(CORE, scenes=noisy_copy(clean), **SMALL)
     assert list(easy.confirmed_db) == ["the given signals, last third", "the given signals, whole"]
     assert loss(easy.core, clean) > 0.5
-    both = optimize(CORE, scenes=noisy, confirm=clean, **SMALL)
+    both = optimize(CORE, scenes=noisy_copy(clean), confirm=clean, **SMALL)
     assert loss(both.core, clean) <= 0.5
     assert "set aside" in both.notes[0]
     assert bits(easy.core) < bits(both.core) < bits(CORE)
+
+
+def test_noise_in_the_files_does_not_hide_the_loss():
+    files = Scene(noisy_copy(CORE.scene(8000, 5)).inputs, 16000)
+    found = optimize(CORE, scenes=files, **SMALL)
+    assert max(loss(found.core, CORE.scene(16000, seed)) for seed in (5, 6, 7)) <= 0.5
+    assert bits(found.core) < 0.75 * bits(uniform(CORE))
+    assert any(note.startswith("Too short to tell") for note in found.notes)
+
+
+def test_no_more_dsps_are_taken_than_by_32_bit_words():
+    def price(config):
+        """A short gain saves a block RAM and costs a multiplier."""
+        short = config.formats.gain.width < 32
+        return Cost(1.0 - short, word_bits(config).stored_bits, brams=2 - short, dsps=4 + short)
+
+    found = optimize(CORE, cost=price, **SMALL)
+    assert (found.failure, found.uniform_failure, found.cost.dsps) == (None, None, 4)
+    assert found.soak.divergences == 0
+    assert "The 32-bit words stand" in found.notes[-1]
+
+
+@pytest.mark.parametrize("luts", [999, 1001])
+def test_no_more_luts_are_taken_than_by_32_bit_words(found, luts):
+    plain = uniform(CORE).config
+
+    def price(config):
+        """A memory that leaves block RAM may need more LUTs."""
+        return replace(word_bits(config), brams=int(config == plain))
+
+    def cells(config):
+        return SimpleNamespace(luts=1000 if config == plain else luts, dsps=0)
+
+    result = optimize(CORE, cost=price, synthesis=cells, **SMALL).core.config
+    assert result == (plain if luts > 1000 else found.core.config)
+
+
+def test_32_bit_words_that_lose_too_much_are_no_bound():
+    def price(config):
+        return replace(word_bits(config), dsps=int(config.formats.coeff.integer < 20))
+
+    found = optimize(CORE.changed({"formats.coeff": "S20.16"}), cost=price, **SMALL)
+    assert (found.failure, found.cost.dsps) == (None, 1)
+    assert found.uniform_loss_db > 0.5
+    assert found.uniform_failure.startswith("lose ")
 
 
 def test_a_word_that_overflows_in_a_failed_soak_gets_its_range_back(monkeypatch, found):

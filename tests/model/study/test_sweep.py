@@ -55,6 +55,8 @@ def test_narrowing_finds_the_last_bit_that_each_word_can_spare(tmp_path):
     assert found.limiting_word is None
     assert list(found.spare_bits) == ["sample", "coeff", "error", "gain", "corr"]
     scene = CORE.scene(6000)
+    assert found.answer[0].startswith("Formats to use")
+    assert loss(CORE.changed({"formats": found.formats}), scene) <= 0.25
     for name in ("coeff", "gain"):
         form = CORE.config.formats.named()[name]
         frac = form.frac - found.spare_bits[name]
@@ -175,8 +177,9 @@ def test_other_settings_inputs_or_code_reuse_nothing(tmp_path, no_plots, monkeyp
     other[-1, 1] += 2**-15
     assert computed(CORE.changed({"mu": 0.4})) == every
     assert computed(samples=6001) == every
-    assert computed(scenes=FILES_ONLY) == every
-    assert computed(scenes=Scene(other, 16000)) == every
+    truth = CORE.scene(6000).ideal
+    assert computed(scenes=Scene(FILES_ONLY.inputs, 16000, truth)) == every
+    assert computed(scenes=Scene(other, 16000, truth)) == every
     for module in ("measure", "workers"):
         monkeypatch.setattr(f"fxadapt.study.{module}.fingerprint", lambda: "newer")
     assert computed() == every

@@ -1,0 +1,119 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+import fxadapt
+from fxadapt.signals.scenes import Scene, at_level, echo_scene, room, speech_like
+from fxadapt.study.replay import recover
+from fxadapt.study.sweep import study
+from fxadapt.study.trials import trials
+from tests.data import recording, speech_in_room
+
+CORE = fxadapt.load("fap", taps=32, order=2, delta=0.005)
+
+
+def files(noise_db=30, samples=8000, delay=0, gain=0.5, rate=1000):
+    rng = np.random.default_rng(0)
+    far, path = at_level(speech_like(rng, samples), -24), np.pad(gain * room(rng, 32), (delay, 0))
+    return Scene(echo_scene(rng, far, path, rate, noise_db).inputs, rate)
+
+
+def replays(scene, core=CORE):
+    return recover(core, trials(core, scene, 1, None), None)
+
+
+def true_loss(given, formats, scene):
+    engines = (given.reference(), given.changed({"formats": formats}).model())
+    exact, fixed = (given.quality(scene, given.run(each, scene.inputs)) for each in engines)
+    return exact - fixed
+
+
+@pytest.fixture(autouse=True)
+def _no_plots(monkeypatch):
+    monkeypatch.setattr("fxadapt.report.page.svg", lambda plot, salt: "<svg></svg>")
+
+
+@pytest.mark.parametrize("noise_db", [25, 45])
+def test_replays_have_the_recordings_floor_and_a_cleaner_one(noise_db):
+    found = replays(files(noise_db))
+    own, played = found.recordings[0].path.noise_db, found.trials()
+    assert own == pytest.approx(noise_db, abs=1.5)
+    assert [trial.floor for trial in played] == ["own", "clean"] * 2 + ["clean"] * 2
+    for trial, wanted in zip(played, [own, max(round(own) + 10, 50)] * 2, strict=False):
+        noise = trial.scene.ideal[:, 0]
+        echo = trial.scene.inputs[:, 1] - noise
+        added, rounding = np.mean(echo**2) * 10 ** (-wanted / 10), 2.0**-30 / 12
+        assert np.mean(noise**2) == pytest.approx(added + rounding, rel=0.1)
+        assert f"noise {wanted:.0f} dB down" in trial.name
+
+
+def test_a_loud_echo_is_replayed_without_clipping():
+    assert all(np.abs(t.scene.inputs).max() < 0.99 for t in replays(files(gain=3)).trials())
+
+
+def test_only_a_cancellers_signals_without_a_truth_are_replayed():
+    line = fxadapt.load("line")
+    assert not replays(Scene(line.scene(500).inputs, 1000), line).trials()
+    assert not replays(CORE.scene(8000)).trials()
+    assert not replays(None).trials()
+
+
+@pytest.mark.parametrize(
+    ("scene", "warning"),
+    [
+        (files(), None),
+        (files(rate=16000), "Too short to tell"),
+        (files(noise_db=10), "Too noisy to tell"),
+        (files(noise_db=-40, gain=0.001), "No echo path"),
+        (files(delay=500), "The replays move the path"),
+    ],
+)
+def test_a_recording_that_cannot_tell_is_warned_of(scene, warning):
+    found = replays(scene)
+    assert [warning in text for text in found.warnings()] == [True] * bool(warning)
+    assert len(found.trials()) >= 4
+
+
+def test_a_noisy_recording_gives_formats_that_hold_on_clean_signals(tmp_path):
+    found = study(CORE, tmp_path, scenes=files(noise_db=10), jobs=1)
+    assert found.answer[0].startswith("Formats to use: `sample` S1.15, `coeff` S3.")
+    assert found.answer[1:2] == found.warnings
+    assert found.formats["error"] != "S4.24"
+    assert max(true_loss(CORE, found.formats, CORE.scene(16000, n)) for n in (7, 8)) <= 0.5
+    assert found.limited_by["coeff"] == "clean"
+    page = (tmp_path / "report.html").read_text()
+    assert page.index("Formats to use") < page.index("Too noisy") < page.index("Limited by")
+    together = json.loads((tmp_path / "results.json").read_text())["points"][-1]
+    assert together["settings"]["formats.error"] == found.formats["error"]
+    assert len(together["settings"]) > 1
+    assert together["clean_loss_db"] <= 0.5
+
+
+def test_a_sweep_shows_the_loss_that_noise_hides(tmp_path):
+    sweep = {"formats.coeff.frac": [12, 20, 21]}
+    found = study(CORE, tmp_path, sweep, scenes=files(noise_db=10), jobs=1)
+    with (tmp_path / "results.csv").open() as file:
+        short, _, _ = csv.DictReader(file)
+    assert float(short["loss_db"]) < 0.1
+    assert float(short["clean_loss_db"]) > 3
+    assert (found.formats["coeff"], found.spare_bits) == ("S3.20", {"coeff": 1})
+
+
+def test_a_sweep_without_good_formats_recommends_none(tmp_path):
+    core = CORE.changed({"formats.coeff": "S3.8"})
+    found = study(core, tmp_path, {"formats.coeff.frac": [9]}, scenes=files(), jobs=1)
+    assert found.formats is None
+    assert found.answer[0].startswith("No formats that were tried stay within 0.5 dB")
+
+
+@pytest.mark.slow
+def test_a_real_device_does_not_make_sftf_look_easy(tmp_path):
+    """Microphone over output sees no loss here with 8-bit samples, or with 6 bits of gamma."""
+    core = fxadapt.load("sftf", taps=32)
+    scene = Scene(recording("echo/Fi0k")[16000:48000], 16000)
+    sweep = {"formats.sample.width": [8, 16], "formats.gamma.width": [6, 24]}
+    found = study(core, tmp_path, sweep, scenes=scene, jobs=1)
+    assert (found.formats["sample"], found.formats["gamma"]) == ("S1.15", "U1.23")
+    assert true_loss(core, found.formats, speech_in_room(1, 32)) <= 1
