@@ -10,13 +10,14 @@ from fxadapt.signals.scenes import at_level, speech_like
 
 # Shares of half the sampling rate: a codec's band, and where a dull voice falls off.
 _BAND, _CORNER = (0.01, 0.85), 0.06
-_PAUSE_DB = -50
+# The rumble of the talker's own room, and where it falls off.
+_RUMBLE_DB, _RUMBLE_CORNER = -25, 0.02
 
 
 def dull_talker(rng: Generator, samples: int, rate: float) -> Floats:
     """Sentences of a deep voice through a codec, at unit power.
 
-    Its steep spectrum, empty top band and near-silent pauses are what strain a fast filter.
+    Its steep spectrum, empty top band and pauses with only a rumble strain a fast filter.
     """
     from scipy.signal import butter, sosfilt
 
@@ -28,7 +29,8 @@ def dull_talker(rng: Generator, samples: int, rate: float) -> Floats:
         gains[start : start + length] = 10 ** (rng.uniform(-6, 0) / 20)
         start += length + int(rng.uniform(0.15, 0.35) * length)
     voice = at_level(sosfilt(butter(1, _CORNER, output="sos"), gains * voice), 0)
-    voice += 10 ** (_PAUSE_DB / 20) * rng.standard_normal(samples)
+    rumble = sosfilt(butter(2, _RUMBLE_CORNER, output="sos"), rng.standard_normal(samples))
+    voice += at_level(rumble, _RUMBLE_DB)
     codec = np.vstack(
         [butter(2, _BAND[0], "high", output="sos"), butter(8, _BAND[1], output="sos")]
     )

@@ -21,7 +21,7 @@ class Advice:
     point: Point
     # The worst on any signal, those of the confirmation included.
     loss_db: float
-    signals: int
+    signals: Sequence[Trial]
     failure: str | None = None
 
 
@@ -31,10 +31,10 @@ def advise(
     """Only fractional bits are taken away: a word's range needs the soak run of `optimize`."""
     judge = Judge(runner, signals, max_loss)
     confirmer = Judge(runner, unseen or signals, max_loss)
-    start, count = generous(judge, runner.core), len(signals) + len(unseen)
+    start, every = generous(judge, runner.core), [*signals, *unseen]
     assert start.core is not None
     if not start.summary().meets(max_loss):
-        return Advice(start, start.summary().loss_db, count, fault(start))
+        return Advice(start, start.loss_db, every, fault(start))
     judge.allow_for(start)
     confirmer.allow_for(confirmer.point(start.core))
     search = Search(judge, word_bits, lambda _: None)
@@ -42,4 +42,4 @@ def advise(
     found = checks.first_to_pass([search.short(start)])
     changes = differences(found.core.config, runner.core.config)
     loss = worst([found.loss_db, *found.confirmed_db.values()])
-    return Advice(runner.point(changes, signals), loss, count, found.failure)
+    return Advice(runner.point(changes, signals), loss, every, found.failure)

@@ -10,7 +10,7 @@ from typing import Any
 from fxadapt.frame.core import Core
 from fxadapt.study.point import Point
 from fxadapt.study.price import Cost
-from fxadapt.study.search import Judge, Search, widened
+from fxadapt.study.search import Judge, Search, longest, widened
 from fxadapt.study.soak_checks import SoakReport
 from fxadapt.study.words import grown_towards, inner_words
 
@@ -80,6 +80,8 @@ class Checks:
             yield self._towards_start(cheapest, bits)
         yield self._start
         yield widened(self._start, 1, 4)
+        if self._confirmer.has_replays:
+            yield longest(self._start)
 
     def _towards_start(self, core: Core[Any], bits: int) -> Core[Any]:
         for name, form in inner_words(core.config).items():
@@ -98,7 +100,7 @@ class Checks:
     def checked(self, core: Core[Any], *, soaking: bool = True) -> Optimum:
         searched, other = self._judge.point(core), self._confirmer.point(core)
         losses = {run.signal: run.loss_db for run in other.runs}
-        loss, cost = searched.summary().loss_db, self._search.cost(core)
+        loss, cost = searched.loss_db, self._search.cost(core)
         found = Optimum(core, None, cost, loss, losses, None, [])
         if not self._judge.accepts(searched):
             return replace(found, failure=fault(searched, self._judge.limit))
@@ -130,4 +132,5 @@ def fault(point: Point, limit: float = -math.inf) -> str:
         return "cannot be compared, as float diverges"
     if summary.loss_db <= limit:
         return "learn too slowly"
-    return f"lose {summary.loss_db:.3g} dB on {max(point.runs, key=lambda r: r.loss_db).signal}"
+    run = max(point.runs, key=lambda each: each.charged_db)
+    return f"lose {run.loss_db:.3g} dB on {run.signal}"

@@ -16,6 +16,7 @@ from fxadapt.study.grid import is_length
 from fxadapt.study.lines import Line, allowed_loss
 from fxadapt.study.point import Point, Summary, described
 from fxadapt.study.replay import Replays
+from fxadapt.study.search import allowance_notes
 from fxadapt.study.trials import CLEAN, FLOORS, OWN
 from fxadapt.study.words import inner_words, words_in_use
 
@@ -111,8 +112,12 @@ class Findings:
                 found[line.word] = (over or [max(losses, key=losses.__getitem__)])[0] or RECORDING
         return found
 
+    @property
+    def warnings(self) -> list[str]:
+        return self.replays.warnings() + allowance_notes(self.advice.signals, self.max_loss)
+
     def answer(self) -> list[str]:
-        return [self.verdict(), *self.replays.warnings(), *self.details()]
+        return [self.verdict(), *self.warnings, *self.details()]
 
     def verdict(self) -> str:
         advice, within = self.advice, f"within {self.max_loss:g} dB of float"
@@ -125,11 +130,11 @@ class Findings:
             f"Formats to use{', the shortest of this sweep' * self.swept}: {words}"
             + (f", with `{described(others)}`" if others else "")
             + f". Together they lose {in_db(advice.loss_db, 2)}"
-            + (f" on the worst of {advice.signals} signals." if advice.signals > 1 else ".")
+            + (f" on the worst of {count} signals." if (count := len(advice.signals)) > 1 else ".")
         )
 
     def details(self) -> list[str]:
-        parts = (self._as_given, self._limiting, self._words, self._others, self._warnings)
+        parts = (self._as_given, self._limiting, self._words, self._others, self._troubles)
         return [sentence for part in parts for sentence in part()]
 
     def _gains(self) -> dict[str, float]:
@@ -163,7 +168,7 @@ class Findings:
                 CLEAN: [each.clean_db for each in recordings],
             }
             losses = (
-                f"{in_db(given.losses_db[floor], 2)} at {JUDGES[floor]} "
+                f"{in_db(self.base.at_floor(floor).loss_db, 2)} at {JUDGES[floor]} "
                 f"({' and '.join(dict.fromkeys(f'{n:z.0f}' for n in levels))} dB below the echo)"
                 for floor, levels in noise.items()
                 if levels
@@ -235,7 +240,7 @@ class Findings:
         if len(self.lines) > 1 and self.swept and self.tally.best:
             yield f"The best point, from which each key is varied, is `{self.tally.best.label}`."
 
-    def _warnings(self) -> Iterator[str]:
+    def _troubles(self) -> Iterator[str]:
         given, statuses = self.base.summary(), self.tally.statuses
         if given.saturations:
             yield f"With the settings as given, values overflow in {_counts(given.saturations)}."

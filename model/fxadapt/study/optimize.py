@@ -17,7 +17,7 @@ from fxadapt.study.point import Point, worst
 from fxadapt.study.price import Pricing, Synthesis
 from fxadapt.study.replay import recover
 from fxadapt.study.runner import Progress, open_runner
-from fxadapt.study.search import Judge, Search, generous
+from fxadapt.study.search import Judge, Search, allowance_notes, generous, with_allowances
 from fxadapt.study.soak import soak
 from fxadapt.study.soak_checks import SoakReport
 from fxadapt.study.sweep import check_max_loss, check_outputs, runnable
@@ -82,12 +82,14 @@ def optimize(
     others += more.trials(other=False)
     store = None if resume is None else Path(resume)
     with open_runner(core, store, jobs, scheduler, progress) as runner:
+        searched, others = (with_allowances(runner, each, max_loss) for each in (searched, others))
         judges = Judge(runner, searched, max_loss), Judge(runner, others, max_loss)
         search = Search(judges[0], cost, note)
         soaked = _soaking(soak_samples, note)
         found = _Optimiser(*judges, search, headroom, soaked, synthesis, note).best(core)
         given = judges[0].point(core).summary()
     found.notes.extend(replays.warnings() + more.warnings())
+    found.notes.extend(allowance_notes(searched + others, max_loss))
     if given.float_db < 3 and core.adaptive and not (found.failure or replays.recordings):
         found.notes.append(
             f"Float's {core.quality_name} is only {given.float_db:.1f} dB on these signals, so "
@@ -115,12 +117,12 @@ class _Optimiser:
         assert start.core is not None
         self.judge.allow_for(start)
         self.confirmer.allow_for(runnable(self.confirmer.point(start.core)))
-        if (given := start.summary()).meets(self.judge.limit):
+        if start.summary().meets(self.judge.limit):
             found = self._from(start)
         else:
             failure = f"No formats lose at most {self.judge.limit:g} dB: the best {fault(start)}."
             cost = self.search.cost(start.core)
-            found = Optimum(start.core, failure, cost, given.loss_db, {}, None, [])
+            found = Optimum(start.core, failure, cost, start.loss_db, {}, None, [])
         self.note("Comparing with 32-bit words.")
         checks = self._checks(start.core)
         rival = checks.checked(plain, soaking=False)

@@ -26,8 +26,9 @@ class RunPair:
     signal: str
     fixed: Measure
     reference: Measure
-    # That of its `Trial`.
+    # Those of its `Trial`.
     floor: str = ""
+    allowance_db: float = 0.0
 
     @property
     def status(self) -> str:
@@ -42,6 +43,10 @@ class RunPair:
     def loss_db(self) -> float:
         loss = self.reference.quality_db - self.fixed.quality_db
         return math.nan if self.status == "muted" else loss
+
+    @property
+    def charged_db(self) -> float:
+        return self.loss_db - self.allowance_db
 
     @property
     def overall_loss_db(self) -> float:
@@ -71,7 +76,7 @@ class RunPair:
 @dataclass(frozen=True)
 class Summary:
     """A point in a few numbers. Qualities, stalling and bias are those of the given signals; the
-    rest are the worst of all runs, replays included."""
+    rest are the worst of all runs, replays included. Losses are less any allowance."""
 
     settings: Settings
     status: str
@@ -111,6 +116,11 @@ class Point:
         """With the replays at one noise floor alone, or with "" the given signals."""
         return replace(self, runs=[run for run in self.runs if run.floor == floor])
 
+    @property
+    def loss_db(self) -> float:
+        """The worst, with no allowance."""
+        return worst(run.loss_db for run in self.runs)
+
     def summary(self) -> Summary:
         runs, given = self.runs, self.at_floor("").runs
         starts = [run.fixed.diverged_at for run in runs if run.fixed.diverged_at is not None]
@@ -125,7 +135,7 @@ class Point:
             self.refusal,
             quality_db=mean(run.fixed.quality_db for run in given),
             float_db=mean(run.reference.quality_db for run in given),
-            loss_db=worst(run.loss_db for run in runs),
+            loss_db=worst(run.charged_db for run in runs),
             diverged_at=min(starts, default=None),
             float_diverged=bool(shared) and all(shared),
             rescues=sum(run.fixed.rescues for run in runs),
@@ -134,7 +144,7 @@ class Point:
             output_bias_lsb=mean(run.output_bias_lsb for run in given),
             coeff_bias=mean(run.coeff_bias for run in given),
             losses_db={
-                floor: worst(run.loss_db for run in runs if run.floor == floor)
+                floor: worst(run.charged_db for run in runs if run.floor == floor)
                 for floor in dict.fromkeys(run.floor for run in runs)
             },
         )

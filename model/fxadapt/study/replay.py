@@ -25,7 +25,7 @@ from fxadapt.study.trials import CLEAN, OWN, Trial, trials
 
 # The cleaner floor lies this far below the recording's, and within these limits below the echo.
 _CLEANER_DB, _CLEAN_DB = 10, (50, 60)
-# The quiet signal is this much weaker than the far end, and within these limits in dBFS.
+# The quiet signals are this much weaker than the far end, and within these limits in dBFS.
 _QUIETER_DB, _QUIET_DBFS = 12, (-45, -36)
 _TALKER_DBFS, _LOUD_DBFS, _ROOM_GAIN = -24, -18, 0.5
 # Below this a far end is no more than a converter's noise.
@@ -133,7 +133,7 @@ class Replays:
         for number, each in enumerate(self.recordings):
             rng = np.random.default_rng([seed, number])
             plays = [*self._own(each)] if own else []
-            plays += self._others(rng, each, f" {seed + 1}" * bool(seed)) if other else []
+            plays += self._others(rng, each, seed) if other else []
             for play in plays:
                 floors = {CLEAN: each.clean_db}
                 if play.path is not None and each.path is not None and play.is_speech:
@@ -165,13 +165,15 @@ class Replays:
             else:
                 yield _Play("your far end", far, each.path.taps, is_speech=True)
 
-    def _others(self, rng: Generator, each: Recovered, count: str) -> Iterator[_Play]:
+    def _others(self, rng: Generator, each: Recovered, seed: int) -> Iterator[_Play]:
         """Speech strains a filter's stability. Noise lets it settle soon, and then shows the last
         bits: of errors and coefficients if it is quiet, and of gains if it is loud and dull."""
         rate, length, short = each.scene.rate, self._length(each), self._length(each, 2)
-        talker = at_level(dull_talker(rng, length, rate), _TALKER_DBFS)
-        yield _Play(f"generated talker{count}", talker, _tamed(each, talker), is_speech=True)
         level = float(np.clip(round(each.far_db) - _QUIETER_DB, *_QUIET_DBFS))
+        count, voice = (f" {seed + 1}", _TALKER_DBFS) if seed else ("", level)
+        talker = at_level(dull_talker(rng, length, rate), voice)
+        name = f"generated talker{count} at {voice:.0f} dBFS"
+        yield _Play(name, talker, _tamed(each, talker), is_speech=True)
         quiet = at_level(rng.standard_normal(short), level)
         yield _Play(f"white noise{count} at {level:.0f} dBFS", quiet, _tamed(each, quiet))
         if each is self.recordings[0]:

@@ -61,7 +61,7 @@ def report(findings: Findings, runner: Runner, trials: Sequence[Trial], grid: Gr
 
 def _answer(findings: Findings) -> Iterator[Block]:
     yield findings.verdict()
-    yield from map(Caution, findings.replays.warnings())
+    yield from map(Caution, findings.warnings)
     if (advised := findings.advised) is None:
         return
     core, limits, rows = findings.advice.point.core, findings.limited_by, []

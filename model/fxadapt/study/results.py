@@ -71,13 +71,16 @@ def _point(point: Point) -> dict[str, Any]:
     summary, given = point.summary(), point.at_floor("")
     names = ("settings", "status", "refusal", "quality_db", "float_db")
     facts = {name: getattr(summary, name) for name in names}
-    facts |= {"loss_db": given.summary().loss_db, "runs": [_run(point, run) for run in given.runs]}
+    facts |= {"loss_db": given.loss_db, "runs": [_run(point, run) for run in given.runs]}
     if replays := [run for run in point.runs if run.floor]:
         facts |= {
-            "true_loss_db": summary.losses_db.get(OWN),
-            "clean_loss_db": summary.losses_db.get(CLEAN),
+            "true_loss_db": point.at_floor(OWN).loss_db,
+            "clean_loss_db": point.at_floor(CLEAN).loss_db,
             "replay_status": replace(point, runs=replays).summary().status,
-            "replays": [_run(point, run) | {"floor": run.floor} for run in replays],
+            "replays": [
+                _run(point, run) | {"floor": run.floor, "allowance_db": run.allowance_db}
+                for run in replays
+            ],
         }
     return facts
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -28,6 +29,8 @@ _GROWTH, _GROWTHS = 4, 4
 _SLACK = 3
 # Bits kept in a word that fails by instability, whose onset varies widely with the signal.
 _GUARD = 6
+# The same for a word whose loss leaps on a replay.
+_CLIFF_DB, _CLIFF_GUARD = 2.0, 2
 _LOUD_SAMPLES, _ALIKE_DB = 1 << 15, 0.1
 
 
@@ -41,8 +44,12 @@ class Judge:
         self.least_loss, self.most_rescues = -math.inf, math.inf
 
     @property
+    def has_replays(self) -> bool:
+        return any(trial.floor for trial in self.trials)
+
+    @property
     def lacks_truth(self) -> bool:
-        if any(trial.floor for trial in self.trials) or not self._runner.core.adaptive:
+        if self.has_replays or not self._runner.core.adaptive:
             return False
         return any(trial.scene and trial.scene.ideal is None for trial in self.trials)
 
@@ -97,6 +104,36 @@ def widened(core: AnyCore, integer: Mapping[str, int] | int = 0, frac: int = 0) 
         more = integer if isinstance(integer, int) else integer.get(name, 0)
         core = grown_towards(core, name, integer=more, frac=frac)
     return core
+
+
+def longest(core: AnyCore) -> AnyCore:
+    """In steps, as words that share a product also share a limit."""
+    for step in range(_GROWTHS):
+        core = widened(core, 2 * (step == 0), _GROWTH)
+    return core
+
+
+def with_allowances(runner: Runner, signals: Sequence[Trial], limit: float) -> list[Trial]:
+    """The user did not choose the replays, so a loss on one that no word length cures must not
+    rule out all formats. There a word is charged for what it adds."""
+
+    def losses(core: AnyCore, replays: Sequence[Trial]) -> dict[Trial, float]:
+        runs = Judge(runner, replays, limit).point(core).runs if replays else ()
+        pairs = zip(replays, runs, strict=False)
+        return {trial: run.loss_db for trial, run in pairs if run.loss_db > limit / 2}
+
+    given = losses(runner.core, [trial for trial in signals if trial.floor])
+    least = losses(longest(runner.core), list(given)) if given else {}
+    return [replace(t, allowance_db=min(given[t], least[t])) if t in least else t for t in signals]
+
+
+def allowance_notes(signals: Sequence[Trial], limit: float) -> list[str]:
+    return [
+        f"Even the longest words lose {trial.allowance_db:.2f} dB on {trial.name}. There the "
+        f"limit of {limit:g} dB is on what shorter ones add."
+        for trial in signals
+        if trial.allowance_db
+    ]
 
 
 def generous(judge: Judge, core: AnyCore) -> Point:
@@ -220,7 +257,7 @@ class Search:
     def _spare(self, core: AnyCore) -> dict[str, int]:
         """The fractional bits that each word can lose on its own, by bisection."""
         words = inner_words(core.config)
-        good, bad, brittle = dict.fromkeys(words, 0), {}, dict.fromkeys(words, False)
+        good, bad, guard = dict.fromkeys(words, 0), {}, dict.fromkeys(words, 0)
         for name, form in words.items():
             least = grown_towards(core, name, frac=-form.width).config.formats.named()[name]
             bad[name] = form.frac - least.frac + 1
@@ -230,8 +267,16 @@ class Search:
                 if self._judge.accepts(point):
                     good[name] = bits
                 else:
-                    bad[name], brittle[name] = bits, self._judge.is_unstable(point)
-        return {name: max(bits - _GUARD * brittle[name], 0) for name, bits in good.items()}
+                    bad[name], guard[name] = bits, self._guard(point)
+        return {name: max(bits - guard[name], 0) for name, bits in good.items()}
+
+    def _guard(self, failed: Point) -> int:
+        """Rounding noise grows fourfold with each bit less. A steeper loss is a cliff."""
+        judge = self._judge
+        if judge.is_unstable(failed):
+            return _GUARD
+        steep = failed.summary().loss_db > 4 * judge.limit + _CLIFF_DB
+        return _CLIFF_GUARD if steep and judge.has_replays else 0
 
     def _combined(self, core: AnyCore, spare: Mapping[str, int]) -> AnyCore:
         """The losses add up, so all words get a bit back until the sum is within the limit."""

@@ -24,6 +24,7 @@ from fxadapt.study.replay import Replays, recover
 from fxadapt.study.report import report
 from fxadapt.study.results import write_results
 from fxadapt.study.runner import Progress, Runner, open_runner
+from fxadapt.study.search import with_allowances
 from fxadapt.study.trials import Scenes, Trial, trials
 from fxadapt.study.words import words_in_use
 
@@ -76,6 +77,7 @@ def study(
     replays = recover(core, signals, samples)
     given, signals = signals, signals + replays.trials()
     with open_runner(core, store, jobs, scheduler, progress) as runner:
+        signals = with_allowances(runner, signals, max_loss)
         run = _swept if grid.axes else _narrowing
         findings, changes = run(runner, signals, replays, grid, max_loss)
         page, answer = report(findings, runner, signals, grid), findings.answer()
@@ -92,7 +94,7 @@ def study(
             "spare_bits": findings.spare_bits,
             "formats": findings.advised,
             "limited_by": findings.limited_by,
-            "warnings": replays.warnings(),
+            "warnings": findings.warnings,
             "recordings": [each.facts() for each in replays.recordings],
         }
         keys = list(grid.axes) or [line.key for line in findings.lines]
@@ -109,7 +111,7 @@ def study(
         paths,
         findings.advised,
         findings.limited_by,
-        replays.warnings(),
+        findings.warnings,
     )
 
 
@@ -144,7 +146,7 @@ def _swept(
     best, summary = tally.best, shortest.summary()
     lines = [through(runner, signals, grid, key, best.settings) for key in grid.axes if best]
     failure = None if summary.meets(max_loss) else fault(shortest)
-    advice = Advice(shortest, summary.loss_db, len(signals), failure)
+    advice = Advice(shortest, shortest.loss_db, signals, failure)
     return Findings(runner.core, base, lines, tally, max_loss, True, advice, replays), grid
 
 
@@ -163,7 +165,7 @@ def _narrowing(
     base, tally = runnable(runner.point({}, signals)), Tally()
     lines = narrowed(runner, signals, base, max_loss)
     points = [base.summary(), *(p for line in lines for p in reversed(line.points) if p.settings)]
-    advice = advise(runner, signals, replays.unseen(), max_loss)
+    advice = advise(runner, signals, with_allowances(runner, replays.unseen(), max_loss), max_loss)
     if all(point.settings != advice.point.settings for point in points):
         points.append(advice.point.summary())
     for point in points:

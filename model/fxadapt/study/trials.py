@@ -34,6 +34,8 @@ class Trial:
     digest: str = ""
     # For a replay, the noise floor that it has: one of `FLOORS`.
     floor: str = ""
+    # What even the longest words lose here, which shorter ones are not charged for.
+    allowance_db: float = 0.0
 
 
 def trials(

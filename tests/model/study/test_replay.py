@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import fxadapt
+from fxadapt.cores.fap.core import Fap
+from fxadapt.frame.model import Model
 from fxadapt.signals.scenes import Scene, at_level, echo_scene, room, speech_like
 from fxadapt.study.replay import recover
 from fxadapt.study.sweep import study
@@ -117,3 +119,20 @@ def test_a_real_device_does_not_make_sftf_look_easy(tmp_path):
     found = study(core, tmp_path, sweep, scenes=scene, jobs=1)
     assert (found.formats["sample"], found.formats["gamma"]) == ("S1.15", "U1.23")
     assert true_loss(core, found.formats, speech_in_room(1, 32)) <= 1
+
+
+class Hissing(Fap):
+    """In fixed point it adds a faint whistle, whatever its words."""
+
+    def connect(self, engine):
+        size = 1e-4 * isinstance(engine, Model)
+        return lambda x: engine.process_block(x) + size * np.cos(np.arange(len(x)))[:, None]
+
+
+def test_a_loss_that_no_word_cures_is_told_and_not_charged(tmp_path):
+    sweep = {"formats.coeff.frac": [10, 21]}
+    found = study(Hissing(CORE.config), tmp_path, sweep, scenes=files(noise_db=22), jobs=1)
+    assert found.formats["coeff"] == "S3.21"
+    assert found.spare_bits == {"coeff": 0}
+    assert found.warnings[0].startswith("Even the longest words lose")
+    assert json.loads((tmp_path / "results.json").read_text())["points"][1]["clean_loss_db"] > 3
