@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fxadapt.arrays import Floats
 from fxadapt.signals.delay import echo_lag
@@ -82,11 +83,11 @@ def busiest(signal: Floats, samples: int) -> slice:
     return slice(start, start + samples)
 
 
-def active_samples(far: Floats) -> int:
-    """How long the far end is not in a pause."""
+def activity(far: Floats) -> NDArray[np.bool_]:
+    """For each sample, whether the far end is not in a pause."""
     size = min(_BLOCK, len(far))
     powers = _powers(far - far.mean(), size)
-    return size * int(np.count_nonzero(powers > _ACTIVE * powers.mean()))
+    return np.pad(np.repeat(powers > _ACTIVE * powers.mean(), size), (0, len(far) % size), "edge")
 
 
 class _Fit:

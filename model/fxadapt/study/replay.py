@@ -17,7 +17,7 @@ from fxadapt.arrays import Floats
 from fxadapt.fixed.convert import to_codes
 from fxadapt.frame.canceller import Canceller
 from fxadapt.frame.core import Core
-from fxadapt.signals.echo_path import EchoPath, active_samples, busiest, fit_path
+from fxadapt.signals.echo_path import EchoPath, activity, busiest, fit_path
 from fxadapt.signals.measures import power_db
 from fxadapt.signals.scenes import Scene, at_level, echo_scene, room
 from fxadapt.signals.talkers import dull_noise, dull_talker
@@ -59,7 +59,7 @@ class Recovered:
 
     @property
     def active_seconds(self) -> float:
-        return active_samples(self.scene.inputs[:, 0]) / self.scene.rate
+        return float(activity(self.scene.inputs[:, 0]).sum()) / self.scene.rate
 
     @property
     def lag(self) -> int | None:
@@ -159,6 +159,9 @@ class Replays:
     def _own(self, each: Recovered) -> Iterator[_Play]:
         if each.far_db > _SILENT_DBFS:
             far, length = each.scene.inputs[:, 0], self._length(each)
+            # Quality is taken over the second half, which must not be the silence after a call.
+            active = activity(far)
+            far = far[active.argmax() : len(far) - active[::-1].argmax()]
             far = np.resize(far[busiest(far, length)], length)
             if each.path is None:
                 yield _Play(f"the far end of {each.name}", far, None, is_speech=True)

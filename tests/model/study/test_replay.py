@@ -51,6 +51,12 @@ def test_replays_have_the_recordings_floor_and_a_cleaner_one(noise_db):
         assert f"noise {wanted:.0f} dB down" in trial.name
 
 
+def test_silence_at_the_end_of_a_recording_is_not_replayed():
+    scene = Scene(np.pad(files().inputs, ((0, 9000), (0, 0))), 1000)
+    far = replays(scene).trials()[0].scene.inputs[:, 0]
+    assert np.std(far[len(far) // 2 :]) > 0.5 * np.std(far)
+
+
 def test_a_loud_echo_is_replayed_without_clipping():
     assert all(np.abs(t.scene.inputs).max() < 0.99 for t in replays(files(gain=3)).trials())
 
@@ -121,17 +127,17 @@ def test_a_real_device_does_not_make_sftf_look_easy(tmp_path):
     assert true_loss(core, found.formats, speech_in_room(1, 32)) <= 1
 
 
-class Hissing(Fap):
-    """In fixed point it adds a faint whistle, whatever its words."""
+class Leaking(Fap):
+    """In fixed point it leaks some of the far end, whatever its words."""
 
     def connect(self, engine):
-        size = 1e-4 * isinstance(engine, Model)
-        return lambda x: engine.process_block(x) + size * np.cos(np.arange(len(x)))[:, None]
+        size = 2e-3 * isinstance(engine, Model)
+        return lambda x: engine.process_block(x) + size * x[:, :1]
 
 
 def test_a_loss_that_no_word_cures_is_told_and_not_charged(tmp_path):
     sweep = {"formats.coeff.frac": [10, 21]}
-    found = study(Hissing(CORE.config), tmp_path, sweep, scenes=files(noise_db=22), jobs=1)
+    found = study(Leaking(CORE.config), tmp_path, sweep, scenes=files(noise_db=22), jobs=1)
     assert found.formats["coeff"] == "S3.21"
     assert found.spare_bits == {"coeff": 0}
     assert found.warnings[0].startswith("Even the longest words lose")
