@@ -20,6 +20,7 @@ from fxadapt.fixed.vector import add_scaled
 from fxadapt.fixed.wide import Wide, wide_add, wide_left, wide_product
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import RESCUED, SATURATED
+from fxadapt.parts.dc_blocker.model import block_pair
 from fxadapt.parts.history import History, push
 from fxadapt.parts.projection.ftf_model import Copies
 from fxadapt.parts.projection.model import ProjectionModel, Settings, State, project, subtract
@@ -122,6 +123,8 @@ def _filter(
     N1, N2 = blocks.filter_block, blocks.update_block
     z, weights = fap.z, fap.projection.weights
     for start in range(0, len(mic), N1):
+        for k in range(start, start + N1):
+            block_pair(fap.blocker, far[len(mic) - 1 - k :], mic[k:], fap.pair, words.sample)
         low, high = _echoes(
             far[len(mic) - start - N1 :], z, N1, blocks.filter_levels, blocks.in_two_parts
         )

@@ -9,6 +9,7 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.cores.block_fap.config import BlockFapConfig
 from fxadapt.fixed.compile import kernel
+from fxadapt.parts.dc_blocker.reference import without_offsets
 from fxadapt.parts.history import History, push
 from fxadapt.parts.projection.float_solver import impulse_response
 from fxadapt.parts.projection.ftf_reference import Predictors
@@ -34,14 +35,16 @@ class BlockFapReference(ProjectionReference[BlockFapConfig]):
     def process_block(self, block: Floats) -> Floats:
         config, z = self.config, self._state.z
         L, p, N1, N2 = config.taps, config.order, config.filter_block, config.update_block
-        block = np.concatenate([self._waiting, block])
+        block = np.concatenate([self._waiting, without_offsets(self._blocker, block)])
         block, self._waiting = np.split(block, [config.outputs_after(len(block))])
-        far, e, run = self._far.extend(block[:, 0]), block[:, 1].copy(), min(N1, N2)
+        far, d = self._far.extend(block[:, 0]), block[:, 1].copy()
+        e, run = np.empty(len(d)), min(N1, N2)
         for k in range(0, len(e), run):
             x, late = far[len(e) - k - run :], self._late
             if late.used % N1 == 0:
-                e[k : k + N1] -= filter_by_fft(far[len(e) - k - N1 :], z, N1)[::-1]
-            _correct(x, e[k : k + run], late, self._state, self.predictors, self._settings)
+                e[k : k + N1] = filter_by_fft(far[len(e) - k - N1 :], z, N1)[::-1]
+            part = slice(k, k + run)
+            _correct(x, d[part], e[part], late, self._state, self.predictors, self._settings)
             self._late = late._replace(used=(late.used + run) % config.period)
             if self._late.used % N2 == 0:
                 z += update_by_fft(x[p - 1 :], late.s[:N2], L)
@@ -74,19 +77,20 @@ def _spectra(x: Floats, taps: int, size: int) -> np.typing.NDArray[np.complex128
 @kernel
 def _correct(
     far: Floats,
+    d: Floats,
     e: Floats,
     late: _Late,
     state: State,
     predictors: Predictors | None,
     settings: Settings,
 ) -> None:
-    """Turn `e` from the microphone less the held x'z into the error."""
+    """Turn `e` from the held x'z into the error."""
     L, p = len(state.z), len(state.r)
     for k in range(len(e)):
         x = far[len(e) - 1 - k :]
         for j in range(len(late.r)):
             late.r[j] += x[0] * x[p + j] - x[L] * x[L + p + j]
         for j in range(late.used + k):
-            e[k] -= late.r[j] * late.s[j]
-        e[k] = project(x, e[k], state, predictors, settings)
+            e[k] += late.r[j] * late.s[j]
+        e[k] = project(x, d[k], e[k], state, predictors, settings)
         push(late.s, state.projection.s[-1])

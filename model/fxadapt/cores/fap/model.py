@@ -9,6 +9,7 @@ from fxadapt.fixed.records import Words, count_overflows
 from fxadapt.fixed.vector import add_scaled, inner_product
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import RESCUED, SATURATED
+from fxadapt.parts.dc_blocker.model import block_pair
 from fxadapt.parts.projection.ftf_model import Copies
 from fxadapt.parts.projection.model import ProjectionModel, Settings, State, project, subtract
 
@@ -34,6 +35,7 @@ def _filter(
     sample, coeff, weights = words.sample, words.coeff, s.projection.weights
     for k in range(len(mic)):
         overflows, x = count_overflows(words), far[len(mic) - 1 - k :]
+        block_pair(s.blocker, x, mic[k:], s.pair, sample)
         add_scaled(s.z, weights[-1], x[len(weights) + 1 :], words.gain.frac + sample.frac, coeff)
         sound = project(x, s, copies, settings, words)
         echo = inner_product(s.z, coeff, x, sample)

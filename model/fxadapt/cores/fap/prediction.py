@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 from fxadapt.arrays import Floats
 from fxadapt.cores.fap.config import FapConfig
 from fxadapt.errors import InputError
-from fxadapt.parts.projection.config import SWEEPS
+from fxadapt.parts.projection.config import POWER_SHIFT, START_POWER, START_TIME, SWEEPS
+from fxadapt.parts.regulariser.config import FIRST_CAUTION, LEAST_SETTLED, NOISE_SHIFT, PEAK
 from fxadapt.signals.scenes import Scene
 
 __all__ = ["Prediction", "predict"]
@@ -28,6 +29,8 @@ _POINTS_A_SEGMENT = 9
 # The errors E ring for several times the order when the solver is inexact.
 _RINGING = 32
 _TINY = 1e-30
+# The square of the regulariser's envelope of Gaussian noise, over its power.
+_CREST = 4.5
 
 Spectrum = NDArray[np.complex128]
 
@@ -73,13 +76,16 @@ def predict(
     energies = np.ones(taps) if response is None else np.pad(path**2, (0, taps - len(path)))
     deviation, curves = start, np.empty((3, len(x)))
     total_decay, total_intake, total_passed = np.zeros((3, len(start)))
-    total_floor = 0.0
+    total_floor = peak = 0.0
     count = min(max(len(x) // (2 * taps), 1), _MAX_SEGMENTS)
     for segment in np.array_split(np.arange(len(x)), count):
         length, power = len(segment), float(noise[segment].mean())
         r = _correlations(x[segment], taps, size)
         spectrum = np.maximum(2 * rfft(r).real - r[0], 0) / taps
-        to_error, to_weight = _transfers(config, r, exact)
+        peak = max(r[0], peak * math.exp(-length / 2**PEAK))
+        error = power + float(mean @ (spectrum * deviation))
+        delta = config.delta or _own_delta(config, segment.mean(), r[0], peak, error)
+        to_error, to_weight = _transfers(config, r, delta, exact)
         intake = taps * spectrum * np.abs(to_weight) ** 2
         decay = np.maximum(spectrum * (2 * to_weight.real - intake), _TINY)
         passed = np.abs(to_error) ** 2 * spectrum
@@ -90,7 +96,7 @@ def predict(
         gone = -np.expm1(-decay * times[:, None])
         course = deviation * (1 - gone)
         if segment[0] == 0:
-            course *= _head_start(config, energies, r[0], decay, times)
+            course *= _head_start(taps, energies, delta / (r[0] + _TINY), decay, times)
         course += power * intake * gone / decay
         curves[0, segment] = mean @ (spectrum * start)
         for row, values in ((1, floor + (course * passed) @ mean), (2, course @ mean)):
@@ -141,13 +147,27 @@ def _correlations(x: Floats, taps: int, size: int) -> Floats:
     return np.pad(tapered, (0, size - taps))
 
 
-def _transfers(config: FapConfig, r: Floats, exact: bool) -> tuple[Spectrum, Spectrum]:
+def _own_delta(config: FapConfig, time: float, energy: float, peak: float, error: float) -> float:
+    """What the regulariser sets if its caution rises undisturbed, given the error's power."""
+    caution = FIRST_CAUTION * math.exp(min(time / 2**config.settling, -math.log(FIRST_CAUTION)))
+    delta = config.least_delta + energy / 2**POWER_SHIFT + (caution**2 + LEAST_SETTLED) * peak / 2
+    if config.solver == "ftf":
+        return float(delta)
+    noise = 2**NOISE_SHIFT * caution * _CREST * error
+    return float(
+        delta + (noise + START_POWER * math.exp(-time / 2**START_TIME)) * 2**config.window_bits
+    )
+
+
+def _transfers(
+    config: FapConfig, r: Floats, delta: float, exact: bool
+) -> tuple[Spectrum, Spectrum]:
     """From the error that frozen coefficients would give, to the error that comes out, and to the
     whole weight with which a regressor is added."""
     p, mu, size = config.order, config.mu, len(r)
     index, identity = np.arange(p), np.eye(p)
     R = r[np.abs(index[:, None] - index)]
-    A = R + config.delta * identity
+    A = R + delta * identity
     if exact or config.solver == "ftf":
         solver = np.linalg.inv(A)
     else:
@@ -171,18 +191,16 @@ def _transfers(config: FapConfig, r: Floats, exact: bool) -> tuple[Spectrum, Spe
     return to_error, to_error * final / delay ** (p - 1)
 
 
-def _head_start(
-    config: FapConfig, energies: Floats, r0: float, decay: Floats, times: Floats
-) -> Floats:
+def _head_start(taps: int, energies: Floats, share: float, decay: Floats, times: Floats) -> Floats:
     """What is gained, for each time and frequency, while the history fills.
 
-    R is still small then and the steps are large, which helps the first taps most.
+    R is still small then and the steps are large, which helps the first taps most. `share` is
+    delta over the energy that R reaches.
     """
-    taps = config.taps
     firsts = np.unique(np.r_[0, np.geomspace(1, taps - 1, 24).astype(int)])
     shares = np.add.reduceat(energies + _TINY, firsts)
     places = (firsts + np.r_[firsts[1:], taps]) / 2
-    offset = config.delta * taps / (r0 + _TINY) + 1
+    offset = share * taps + 1
     filled = np.minimum(times, taps)[:, None]
     # A tap adapts from the sample that reaches it, with a step that falls as 1 / time.
     exposure = (taps + offset) * np.log1p(np.maximum(filled - places, 0) / (places + offset))

@@ -7,6 +7,7 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.cores.fap.config import FapConfig
 from fxadapt.fixed.compile import kernel
+from fxadapt.parts.dc_blocker.reference import without_offsets
 from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.projection.float_solver import impulse_response
 from fxadapt.parts.projection.ftf_reference import Predictors
@@ -15,6 +16,7 @@ from fxadapt.parts.projection.reference import ProjectionReference, Settings, St
 
 class FapReference(ProjectionReference[FapConfig]):
     def process_block(self, block: Floats) -> Floats:
+        block = without_offsets(self._blocker, block)
         far, d = self._far.extend(block[:, 0]), np.ascontiguousarray(block[:, 1])
         return _filter(far, d, self._state, self.predictors, self._settings)[:, None]
 
@@ -29,6 +31,6 @@ def _filter(
     z, s, e = state.z, state.projection.s, np.empty(len(d))
     for k in range(len(d)):
         x = far[len(d) - 1 - k :]
-        e[k] = project(x, d[k] - inner(z, x), state, predictors, settings)
+        e[k] = project(x, d[k], inner(z, x), state, predictors, settings)
         add_scaled(z, s[-1], x[len(s) - 1 :])
     return e

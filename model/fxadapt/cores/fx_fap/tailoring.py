@@ -14,11 +14,12 @@ from fxadapt.cores.fx_fap.acoustics import at_microphones
 from fxadapt.cores.fx_fap.config import MAX_PATH_TAPS, FxFapConfig
 from fxadapt.errors import InputError
 from fxadapt.frame.settings import as_text, changed, differences
-from fxadapt.parts.dc_blocker.config import MAX_BITS
+from fxadapt.parts.dc_blocker.config import bits_for
 from fxadapt.signals.delay import echo_lag
+from fxadapt.signals.offset import offsets
 from fxadapt.signals.scenes import Scene
 
-_WINDOW_SECONDS, _OFFSET_SECONDS = 0.03, 0.25
+_WINDOW_SECONDS = 0.03
 # Of the energy of u in a filter's length.
 _DELTA_SHARE = 1e-3
 # A core is shown more values than this of long files, so with fewer it has seen them whole.
@@ -28,7 +29,7 @@ _WHOLE = 1_000_000
 class _Tailor:
     def __init__(self, config: FxFapConfig, start: Scene, given: Collection[str]) -> None:
         self.config, self._given, self._rate = config, given, start.rate
-        self._offsets = _offsets(start.inputs, config.formats.sample.lsb)
+        self._offsets = offsets(start.inputs, config.formats.sample.lsb)
         self._x, self._d = np.hsplit(start.inputs - start.inputs.mean(axis=0), [config.references])
         self._lag = echo_lag(self._x[:, 0], self._d[:, 0], int(start.rate))
 
@@ -67,8 +68,7 @@ class _Tailor:
     def _fit_offsets(self) -> Iterator[str]:
         if offset := float(np.abs(self._offsets).max()):
             before, found = self.config, f"The files have an offset of up to {offset:.2g}"
-            bits = round(math.log2(_OFFSET_SECONDS * self._rate))
-            self._take({"offset_bits": min(max(bits, 8), MAX_BITS)})
+            self._take({"offset_bits": bits_for(self._rate)})
             yield from self._told(f"{found}, which the core ignores with", before)
             if not self.config.offset_bits:
                 yield f"{found}, which disturbs the filters; set offset_bits to remove it."
@@ -151,14 +151,6 @@ def tailored(
     tailor = _Tailor(config, start, given)
     notes = list(tailor.notes())
     return tailor.config, notes
-
-
-def _offsets(signals: Floats, lsb: float) -> Floats:
-    """Each column's mean where that is neither chance nor negligible, and else zero."""
-    parts = np.array([part.mean(axis=0) for part in np.array_split(signals, min(len(signals), 16))])
-    least = np.maximum(np.maximum(1.5 * parts.std(axis=0), 0.003 * signals.std(axis=0)), lsb)
-    means = parts.mean(axis=0)
-    return np.where(np.abs(means) > least, means, 0.0)
 
 
 def _probe_power(config: FxFapConfig) -> float:

@@ -7,13 +7,15 @@ from dataclasses import dataclass, field, replace
 
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
-from fxadapt.frame.config import SWITCH, CancellerPorts, Control, Formats, Table, setting, word
+from fxadapt.frame.config import SWITCH, Control, Formats, Table, setting, word
 from fxadapt.frame.requirements import (
     require_fit,
     require_places,
     require_products,
     require_unit_scale,
 )
+from fxadapt.parts.dc_blocker.config import BlockerPorts, offset_setting
+from fxadapt.parts.regulariser.config import delta_doc, delta_setting, settling_time
 
 # A rescue follows when 1 / gamma falls below this,
 LEAST_ALPHA = 1 - 2**-6
@@ -25,6 +27,13 @@ FLOOR_SHIFT = 5
 RESTART_SHIFT = 3
 # and the coefficients are held while S is below delta / 2**QUIET_SHIFT.
 QUIET_SHIFT = 8
+# With delta = 0, an impulse renews the regularisation. Once settled it brings, for each tap,
+# 2**SIZE_SHIFT times the error's squared size, but at most 2**-PEAK_SHIFT of the far end's peak.
+SIZE_SHIFT, PEAK_SHIFT = 13, 2
+# For each tap: the least that an impulse brings, and what stands for delta at a start.
+LEAST_POWER, START_POWER = 2**-24, 2**-17
+# An error counts in full until the noise is 2**WEIGHT_SHIFT times the far end's power.
+WEIGHT_SHIFT = 5
 # Fractional bits of the reciprocals: the most that two Newton steps give.
 INVERSE_BITS = 31
 # Both 1 - lambda and lambda**taps.
@@ -44,18 +53,15 @@ class SftfFormats(Formats):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SftfConfig(CancellerPorts):
+class SftfConfig(BlockerPorts):
     core = "sftf"
 
     taps: int = setting(1024, "Length of the filter", low=16, high=2048)
     memory: float = setting(
         8.0, "1 / (1 - lambda) in filter lengths; keep it at 3 or more", low=1, high=256
     )
-    delta: float = setting(
-        0.1,
-        "Regularisation at the start and after a rescue, with full scale at 1",
-        low=1e-9,
-        high=4096,
+    delta: float = delta_setting(
+        "that at the start and after a rescue, with full scale at 1", version_1=0.1
     )
     feedback: bool = setting(True, "Feed the rounding error back; false is the plain FTF")
     rescue: bool = setting(True, "Restart the predictors when they go wrong")
@@ -68,6 +74,7 @@ class SftfConfig(CancellerPorts):
     lanes: int = setting(
         1, "Taps that the hardware handles in each clock: 1, 2, 4 or 8", low=1, high=8
     )
+    offset_bits: int = offset_setting()
     formats: SftfFormats = field(default_factory=SftfFormats)
 
     def check(self) -> None:
@@ -79,9 +86,11 @@ class SftfConfig(CancellerPorts):
         for name, form in (("alpha", f.alpha), ("gamma", f.gamma)):
             if form.high * form.lsb < 1:
                 raise InputError(f"formats.{name} = {form} needs an integer bit more to hold 1")
-        if self.delta > f.energy.high * f.energy.lsb:
-            raise InputError(f"delta = {self.delta:g} is too large for formats.energy = {f.energy}")
-        floor = self.delta / 2**QUIET_SHIFT
+        if self.start_delta > f.energy.high * f.energy.lsb:
+            raise InputError(
+                f"delta = {self.start_delta:g} is too large for formats.energy = {f.energy}"
+            )
+        floor = self.least_delta / 2**QUIET_SHIFT
         if floor < f.energy.lsb:
             raise InputError(
                 f"delta = {self.delta:g} puts the least energy below the last place of "
@@ -91,16 +100,14 @@ class SftfConfig(CancellerPorts):
         self._check_products()
 
     def _check_products(self) -> None:
-        f = self.formats
-        for name in ("coeff", "predictor", "gain"):
-            require_fit(
-                f.named()[name].width + f.sample.width, f"formats.{name} and formats.sample"
-            )
+        f, seen = self.formats, self.seen_format
+        for name, form in (("coeff", f.sample), ("predictor", seen), ("gain", seen)):
+            require_fit(f.named()[name].width + form.width, f"formats.{name} and formats.sample")
         for name in ("predictor", "gain"):
             require_fit(f.named()[name].width + self.step_bits, f"formats.{name} and step_bits")
         require_products(
             f,
-            {},
+            {"sample": seen},
             ("coeff", "sample", "error", self.taps),
             ("predictor", "sample", "error", self.taps),
             ("gain", "sample", "alpha", self.taps),
@@ -111,6 +118,45 @@ class SftfConfig(CancellerPorts):
             ("gamma", "error", "error", 1),
             ("energy", "gain", "error", 1),
         )
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the core has the regulariser. It acts while the control `delta` is 0."""
+        return self.delta == 0
+
+    @property
+    def window_bits(self) -> int:
+        return (self.taps - 1).bit_length()
+
+    @property
+    def least_delta(self) -> float:
+        """What stands for delta in the tests for a rescue and for a quiet far end."""
+        least = max(LEAST_POWER * 2**self.window_bits, self.formats.energy.lsb * 2**QUIET_SHIFT)
+        return self.delta or float(least)
+
+    @property
+    def start_delta(self) -> float:
+        """What stands for delta at a start. The first sample's gain is that sample over this."""
+        return self.delta or max(START_POWER * 2.0 ** max(self.window_bits, 10), self.least_delta)
+
+    @property
+    def settling(self) -> int:
+        return settling_time(2 * self.memory * self.taps)
+
+    @property
+    def impulse_period(self) -> int:
+        """One memory, unless h would then be held for over a quarter of the time."""
+        return round(max(self.memory, 4) * self.taps)
+
+    @property
+    def impulse_format(self) -> Format:
+        """An impulse is a power of two, and at most 2."""
+        return Format(2, self.formats.sample.frac, signed=False, rounding="floor")
+
+    @property
+    def seen_format(self) -> Format:
+        """The far end as the predictors see it, with any impulse."""
+        return Format(3, self.formats.sample.frac) if self.automatic else self.formats.sample
 
     @property
     def forgetting(self) -> float:
@@ -139,7 +185,7 @@ class SftfConfig(CancellerPorts):
     @property
     def controls(self) -> dict[str, Control]:
         return {
-            "delta": Control(self.formats.energy, self.delta, "Regularisation; keep it above zero"),
+            "delta": Control(self.formats.energy, self.delta, delta_doc(self.automatic)),
             "freeze": Control(SWITCH, 0, "1 stops the coefficients; filter and predictors go on"),
         }
 

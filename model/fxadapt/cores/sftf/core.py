@@ -5,8 +5,8 @@ from __future__ import annotations
 from fxadapt.cores.sftf.config import SftfConfig
 from fxadapt.cores.sftf.model import SftfModel
 from fxadapt.cores.sftf.reference import SftfReference
-from fxadapt.frame.canceller import Canceller
+from fxadapt.parts.dc_blocker.core import BlockingCanceller
 
 
-class Sftf(Canceller[SftfConfig]):
+class Sftf(BlockingCanceller[SftfConfig]):
     reference_type, model_type = SftfReference, SftfModel

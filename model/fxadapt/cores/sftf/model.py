@@ -10,27 +10,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fxadapt.arrays import Codes
+from fxadapt.arrays import Codes, zero_codes
 from fxadapt.cores.sftf.config import (
     DECAY,
     DRIFT_SHIFT,
     FLOOR_SHIFT,
     INVERSE_BITS,
     LEAST_ALPHA,
+    LEAST_POWER,
+    PEAK_SHIFT,
     QUIET_SHIFT,
     RESTART_SHIFT,
+    SIZE_SHIFT,
+    WEIGHT_SHIFT,
     SftfConfig,
 )
-from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
+from fxadapt.fixed.arithmetic import (
+    FLOOR,
+    multiply,
+    product,
+    requantise,
+    rescale,
+    round_shift,
+    round_wide,
+    saturate,
+)
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import bit_length, divide
 from fxadapt.fixed.records import Scalars, Word, Words, count_overflows, scalars
-from fxadapt.fixed.vector import add_scaled, filtered
+from fxadapt.fixed.vector import add_scaled, filtered, inner_product
+from fxadapt.fixed.wide import wide_add, wide_product
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import RESCUED, SATURATED, Model
+from fxadapt.parts.dc_blocker.model import Blocker, block_pair, new_blocker
 from fxadapt.parts.history import History
+from fxadapt.parts.regulariser.config import CAUTION, POWER
+from fxadapt.parts.regulariser.model import (
+    AMPLITUDE_FRAC,
+    POWER_FRAC,
+    WEIGHT_FRAC,
+    new_levels,
+    observe,
+    once_settled,
+    weight,
+)
 
-_DECAY_FRAC = DECAY.frac
+_DECAY_FRAC, _LEAST_POWER = DECAY.frac, POWER.code(LEAST_POWER)
 
 
 class _State(NamedTuple):
@@ -43,12 +68,22 @@ class _State(NamedTuple):
     K: Codes
     # Besides F, B, gamma, xi and S: `predicted` is a'u for the next sample, but for that sample
     # itself; b and h are still due `b_step` and `h_step`; `age` counts the samples since the
-    # predictors started, and `rescued` says whether a rescue started them.
+    # predictors started, and `rescued` says whether a rescue started them. The predictors see
+    # `impulse` added to the sample that is `elapsed` old; a start counts as one that has just left.
     scalars: Scalars
+    levels: Scalars
+    blocker: Blocker
+    pair: Codes
 
 
 class _Settings(NamedTuple):
     delta: int
+    automatic: bool
+    least_delta: int
+    start_delta: int
+    settling: int
+    impulse_period: int
+    window_bits: int
     leak: int
     head_start: int
     least_alpha: int
@@ -70,13 +105,24 @@ class SftfModel(Model[SftfConfig]):
             b=_aligned(taps),
             k=_aligned(taps),
             K=_aligned(taps + 1),
-            scalars=scalars("F B gamma xi S predicted b_step h_step age rescued", gamma=one),
+            scalars=scalars(
+                "F B gamma xi S predicted b_step h_step age rescued impulse elapsed", gamma=one
+            ),
+            levels=new_levels(),
+            blocker=new_blocker(2, self.config.offset_bits),
+            pair=zero_codes(2),
         )
 
     def _step(self, codes: Codes) -> Beats:
         config = self.config
         settings = _Settings(
             delta=self.controls["delta"],
+            automatic=config.automatic,
+            least_delta=config.formats.energy.code(config.least_delta),
+            start_delta=config.formats.energy.code(config.start_delta),
+            settling=config.settling,
+            impulse_period=config.impulse_period,
+            window_bits=config.window_bits,
             leak=DECAY.code(config.leak),
             head_start=DECAY.code(config.head_start),
             least_alpha=config.formats.alpha.code(LEAST_ALPHA),
@@ -98,12 +144,16 @@ class SftfModel(Model[SftfConfig]):
         return {name: vector.copy() for name, vector in vectors.items()}
 
     def health(self) -> dict[str, float]:
-        """The size of xi, which would be 0 without rounding, and gamma, which belongs in (0, 1]."""
+        """The size of xi, which would be 0 without rounding, and gamma, which belongs in (0, 1].
+        With `delta` = 0, `caution` is the regulariser's."""
         now, formats = self._state.scalars, self.config.formats
-        return {
+        health = {
             "backward_difference": abs(int(now["xi"])) * formats.error.lsb,
             "gamma": int(now["gamma"]) * formats.gamma.lsb,
         }
+        if self.config.automatic:
+            health["caution"] = int(self._state.levels["caution"]) * CAUTION.lsb
+        return health
 
 
 def _aligned(length: int) -> Codes:
@@ -133,11 +183,51 @@ def _decayed(value: int, energy: Word, settings: _Settings) -> int:
 
 
 @inline
+def _sets_itself(settings: _Settings) -> bool:
+    return settings.automatic and settings.delta == 0
+
+
+@inline
+def _least_delta(settings: _Settings) -> int:
+    return settings.least_delta if _sets_itself(settings) else settings.delta
+
+
+@inline
+def _renewal(levels: Scalars) -> int:
+    """The regularisation for each tap that the next impulse is to bring."""
+    noise = levels.size * levels.size >> (2 * AMPLITUDE_FRAC - POWER_FRAC - SIZE_SHIFT)
+    return once_settled(levels, min(noise, levels.peak >> PEAK_SHIFT)) + _LEAST_POWER
+
+
+@inline
+def _advance_impulse(v: _State, s: Scalars, words: Words, settings: _Settings) -> None:
+    """Move the impulse on by a tap, or make the next: a power of two near the renewal's root."""
+    s.elapsed = (s.elapsed + 1) * (s.elapsed + 1 < settings.impulse_period)
+    if s.elapsed == 0:
+        places = (POWER_FRAC + 3 - settings.window_bits - bit_length(_renewal(v.levels))) >> 1
+        s.impulse = (2 << words.sample.frac >> max(places, 0)) * (settings.delta == 0)
+
+
+@inline
+def _predicted(vector: Codes, word: Word, x: Codes, s: Scalars, sample: Word, result: Word) -> int:
+    """A vector's product with the far end as the predictors see it."""
+    total = inner_product(vector[: s.age], word, x, sample)
+    if s.impulse and s.elapsed < len(vector):
+        total = wide_add(total, wide_product(vector[s.elapsed], s.impulse))
+    return round_wide(total, word.frac + sample.frac - result.frac, result.rounding)
+
+
+@inline
 def _restart(v: _State, s: Scalars, words: Words, settings: _Settings) -> None:
     energy = words.energy
     for i in range(len(v.a)):
         v.a[i] = v.b[i] = v.k[i] = 0
-    s.B = saturate(settings.delta + rescale(s.S, energy.frac + RESTART_SHIFT, energy), energy)
+    delta = settings.delta
+    if _sets_itself(settings):
+        renewal = rescale(_renewal(v.levels), POWER_FRAC - settings.window_bits, energy)
+        delta = min(settings.start_delta + renewal, energy.high)
+    s.impulse, s.elapsed = 0, len(v.a)
+    s.B = saturate(delta + rescale(s.S, energy.frac + RESTART_SHIFT, energy), energy)
     s.F = multiply(s.B, settings.head_start, energy.frac + _DECAY_FRAC, energy)
     s.gamma, s.predicted = 1 << words.gamma.frac, 0
 
@@ -147,7 +237,8 @@ def _forward(x: Codes, v: _State, s: Scalars, words: Words, settings: _Settings)
     """Update a, F and k. Gives the last entry of K."""
     predictor, gain, error, energy = words.predictor, words.gain, words.error, words.energy
     L, bits = len(v.a), settings.step_bits
-    ea = saturate(rescale(x[0], words.sample.frac, error) + s.predicted, error)
+    newest = x[0] + s.impulse * (s.elapsed == 0)
+    ea = saturate(rescale(newest, words.sample.frac, error) + s.predicted, error)
     F = _decayed(s.F, energy, settings)
     first = saturate(divide(ea, error.frac, F, energy.frac, INVERSE_BITS, gain), gain)
     last = saturate(
@@ -169,7 +260,7 @@ def _forward(x: Codes, v: _State, s: Scalars, words: Words, settings: _Settings)
     for i in range(L):
         k[i] = K[i]
     _update(k, -last, v.b, gain.frac + predictor.frac, gain, bits)
-    s.predicted = filtered(v.a[: s.age], predictor, x, words.sample, error)
+    s.predicted = _predicted(v.a, predictor, x, s, words.sample, error)
     return last
 
 
@@ -180,15 +271,16 @@ def _backward(
     """Find gamma, B and the step of b. Gives whether the recursion is still sound."""
     sample, error, energy, gamma = words.sample, words.error, words.energy, words.gamma
     L, alpha_word = len(v.b), words.alpha
-    alpha = (1 << alpha_word.frac) + filtered(v.k[: s.age], words.gain, x, sample, alpha_word)
+    alpha = (1 << alpha_word.frac) + _predicted(v.k, words.gain, x, s, sample, alpha_word)
     alpha = saturate(alpha, alpha_word)
     inverse = divide(1 << INVERSE_BITS, INVERSE_BITS, alpha, alpha_word.frac, INVERSE_BITS, gamma)
     s.gamma = saturate(inverse, gamma)
 
     B = _decayed(s.B, energy, settings)
     eb = product(B, last, energy.frac + words.gain.frac, error)
-    eb_filtered = filtered(v.b[: s.age], words.predictor, x, sample, error)
-    s.xi = xi = saturate(eb_filtered + rescale(x[L] * (s.age > L), sample.frac, error) - eb, error)
+    eb_filtered = _predicted(v.b, words.predictor, x, s, sample, error)
+    oldest = x[L] * (s.age > L) + s.impulse * (s.elapsed == L)
+    s.xi = xi = saturate(eb_filtered + rescale(oldest, sample.frac, error) - eb, error)
     e1 = e2 = eb
     if settings.feedback:
         e1 = saturate(eb + xi + rescale(xi, error.frac + 1, error), error)
@@ -200,7 +292,7 @@ def _backward(
         alpha >= settings.least_alpha
         and rescale(B, energy.frac + DRIFT_SHIFT, energy)
         >= multiply(xi, xi, 2 * error.frac, energy)
-        and rescale(settings.delta, energy.frac + FLOOR_SHIFT, energy) <= s.F
+        and rescale(_least_delta(settings), energy.frac + FLOOR_SHIFT, energy) <= s.F
     )
 
 
@@ -209,8 +301,25 @@ def _is_held(x: Codes, L: int, s: Scalars, words: Words, settings: _Settings) ->
     """Bring S up to date, and say whether h is to miss this sample's update."""
     energy, frac = words.energy, 2 * words.sample.frac
     s.S += multiply(x[0], x[0], frac, energy) - multiply(x[L], x[L], frac, energy)
-    quiet = rescale(settings.delta, energy.frac + QUIET_SHIFT, energy) > s.S
+    quiet = rescale(_least_delta(settings), energy.frac + QUIET_SHIFT, energy) > s.S
     return bool(settings.hold and (quiet if s.age > L else s.rescued != 0))
+
+
+@inline
+def _weighted(
+    e: int, far: int, mic: int, output: int, v: _State, words: Words, settings: _Settings
+) -> int:
+    """Observe the sample. Gives the part of its error that h is to learn from."""
+    s = v.scalars
+    power = round_shift(s.S, words.energy.frac + settings.window_bits - POWER_FRAC, FLOOR)
+    observe(v.levels, far, mic, output, words.sample, power, settings.settling)
+    # While the impulse is among the taps, k is not the gain of x.
+    if s.impulse and s.elapsed < len(v.h):
+        return 0
+    if settings.delta:
+        return e
+    share = weight(v.levels, WEIGHT_SHIFT)
+    return multiply(e, share, words.error.frac + WEIGHT_FRAC, words.error)
 
 
 @kernel
@@ -221,22 +330,28 @@ def _filter(
     step_frac, bits = error.frac + words.gain.frac, settings.step_bits
     for n in range(len(mic)):
         x, at_start = far[len(mic) - 1 - n :], count_overflows(words)
+        block_pair(v.blocker, x, mic[n:], v.pair, sample)
         if s.age == 0:
             _restart(v, s, words, settings)
         s.age = min(s.age + 1, len(v.h) + 1)
+        if settings.automatic:
+            _advance_impulse(v, s, words, settings)
 
         _update(v.h, s.h_step, v.k, step_frac, coeff, bits)
         echo = filtered(v.h, coeff, x, sample, error)
         e = saturate(rescale(mic[n], sample.frac, error) - echo, error)
-        out.codes[n, 0] = requantise(e, error.frac, sample)
+        out.codes[n, 0] = output = requantise(e, error.frac, sample)
 
         # From here on, a word that overflows has broken the recursion.
         harmless = count_overflows(words)
         _update(v.b, -s.b_step, v.k, step_frac, words.predictor, bits)
         last = _forward(x, v, s, words, settings)
         sound = _backward(x, last, v, s, words, settings)
+        held = _is_held(x, len(v.h), s, words, settings)
+        if settings.automatic:
+            e = _weighted(e, x[0], mic[n], output, v, words, settings)
         s.h_step = product(s.gamma, e, words.gamma.frac + error.frac, error)
-        if _is_held(x, len(v.h), s, words, settings) or settings.freeze:
+        if held or settings.freeze:
             s.h_step = 0
 
         overflows = count_overflows(words)

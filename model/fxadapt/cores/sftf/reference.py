@@ -11,15 +11,21 @@ from fxadapt.cores.sftf.config import (
     DRIFT_SHIFT,
     FLOOR_SHIFT,
     LEAST_ALPHA,
+    LEAST_POWER,
+    PEAK_SHIFT,
     QUIET_SHIFT,
     RESTART_SHIFT,
+    SIZE_SHIFT,
+    WEIGHT_SHIFT,
     SftfConfig,
 )
 from fxadapt.fixed.compile import kernel
 from fxadapt.fixed.records import Scalars, scalars
 from fxadapt.frame.engine import Reference
+from fxadapt.parts.dc_blocker.reference import new_blocker, without_offsets
 from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import History
+from fxadapt.parts.regulariser.reference import new_levels, observe, weight
 
 
 class _State(NamedTuple):
@@ -30,12 +36,19 @@ class _State(NamedTuple):
     b: Floats
     k: Floats
     # F, B, gamma, xi, S, the `age` of the predictors in samples, and the count of `rescues`.
+    # `elapsed` counts the samples since the last impulse; a start counts as one that has just left.
     scalars: Scalars
+    levels: Scalars
 
 
 class _Settings(NamedTuple):
     forgetting: float
-    delta: float
+    automatic: bool
+    least_delta: float
+    start_delta: float
+    settling: int
+    impulse_period: int
+    window_bits: int
     feedback: bool
     rescue: bool
     hold: bool
@@ -44,19 +57,22 @@ class _Settings(NamedTuple):
 class SftfReference(Reference[SftfConfig]):
     def reset(self) -> None:
         L = self.config.taps
-        self._far = History(L, float)
+        self._far, self._seen = History(L, float), History(L, float)
+        self._blocker = new_blocker(2, self.config.offset_bits)
         self._settings = _Settings(*(getattr(self.config, name) for name in _Settings._fields))
         self._state = _State(
             h=np.zeros(L),
             a=np.zeros(L + 1),
             b=np.zeros(L + 1),
             k=np.zeros(L + 1),
-            scalars=scalars("F B gamma xi S age rescues", float, gamma=1),
+            scalars=scalars("F B gamma xi S age rescues elapsed", float, gamma=1),
+            levels=new_levels(),
         )
 
     def process_block(self, block: Floats) -> Floats:
-        far, d = self._far.extend(block[:, 0]), np.ascontiguousarray(block[:, 1])
-        return _filter(far, d, self._state, self._settings)[:, None]
+        x, d = without_offsets(self._blocker, block).T
+        far, seen = self._far.extend(x), self._seen.extend(x)
+        return _filter(far, seen, np.ascontiguousarray(d), self._state, self._settings)[:, None]
 
     def response(self) -> Floats:
         return self._state.h.copy()
@@ -72,20 +88,33 @@ class SftfReference(Reference[SftfConfig]):
 
 
 @kernel
-def _filter(far: Floats, d: Floats, state: _State, settings: _Settings) -> Floats:
+def _renewal(levels: Scalars, settings: _Settings) -> float:
+    """The regularisation that the next impulse is to bring."""
+    power = min(2**SIZE_SHIFT * levels.size**2, levels.peak / 2**PEAK_SHIFT)
+    return float((levels.settled * power + LEAST_POWER) * (1 << settings.window_bits))
+
+
+@kernel
+def _filter(far: Floats, seen: Floats, d: Floats, state: _State, settings: _Settings) -> Floats:
     h, a, b, k, s = state.h, state.a, state.b, state.k, state.scalars
-    lam, delta = settings.forgetting, settings.delta
+    lam, delta = settings.forgetting, settings.least_delta
     L, e, shifted = len(h), np.empty(len(d)), np.zeros(len(k))
     for n in range(len(d)):
         if s.age == 0:
             for i in range(L + 1):
                 a[i], b[i], k[i] = i == 0, i == L, 0.0
-            s.B = delta + s.S / 2**RESTART_SHIFT
-            s.F, s.gamma = s.B * lam**L, 1.0
+            s.B = settings.start_delta + s.S / 2**RESTART_SHIFT
+            if settings.automatic:
+                s.B += _renewal(state.levels, settings)
+            s.F, s.gamma, s.elapsed = s.B * lam**L, 1.0, L
         s.age = min(s.age + 1, L + 1)
         x = far[len(d) - 1 - n :]
         # The predictors read what came before their start as zero.
-        u = x[: int(s.age)]
+        u = seen[len(d) - 1 - n :][: int(s.age)]
+        s.elapsed += 1
+        if settings.automatic and s.elapsed == settings.impulse_period:
+            octave = np.floor((np.log2(_renewal(state.levels, settings)) + 1) / 2)
+            u[0], s.elapsed = u[0] + min(2.0**octave, 2.0), 0
 
         ea, eb_filtered = inner(u, a), inner(u, b)
         for i in range(L):
@@ -115,8 +144,14 @@ def _filter(far: Floats, d: Floats, state: _State, settings: _Settings) -> Float
         e[n] = d[n] - inner(h, x)
         s.S += x[0] ** 2 - x[L] ** 2
         wary = delta / 2**QUIET_SHIFT > s.S if s.age > L else s.rescues > 0
+        share = 1.0
+        if settings.automatic:
+            power = max(s.S, 0.0) / (1 << settings.window_bits)
+            observe(state.levels, x[0], d[n], e[n], power, settings.settling)
+            # While the impulse is among the taps, k is not the gain of x.
+            share = weight(state.levels, WEIGHT_SHIFT) * (s.elapsed >= L)
         if settings.rescue and not sound:
             s.age, s.rescues = 0, s.rescues + 1
         elif not (settings.hold and wary):
-            add_scaled(h, s.gamma * e[n], k)
+            add_scaled(h, s.gamma * share * e[n], k)
     return e

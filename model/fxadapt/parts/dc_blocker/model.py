@@ -31,3 +31,12 @@ def block(blocker: Blocker, samples: Codes, sample: Word) -> None:
             means[i] += round_shift((samples[i] << guard) - means[i], places, HALF_UP)
             offset = rescale(means[i], sample.frac + guard, sample)
             samples[i] = saturate(samples[i] - offset, sample)
+
+
+@inline
+def block_pair(blocker: Blocker, far: Codes, mic: Codes, pair: Codes, sample: Word) -> None:
+    """`block` for the first entries of a canceller's two inputs. `pair` is room to work in."""
+    if blocker.bits:
+        pair[0], pair[1] = far[0], mic[0]
+        block(blocker, pair, sample)
+        far[0], mic[0] = pair[0], pair[1]

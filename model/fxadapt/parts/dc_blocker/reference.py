@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats, zero_codes
-from fxadapt.fixed.compile import inline
+from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import bit_length
 
 
@@ -28,3 +28,17 @@ def block(blocker: Blocker, samples: Floats) -> None:
         for i in range(len(samples)):
             blocker.means[i] += weight * (samples[i] - blocker.means[i])
             samples[i] -= blocker.means[i]
+
+
+def without_offsets(blocker: Blocker, signals: Floats) -> Floats:
+    """The next rows of all channels, less their offsets."""
+    if blocker.bits:
+        signals = np.array(signals, order="C")
+        _block_rows(blocker, signals)
+    return signals
+
+
+@kernel
+def _block_rows(blocker: Blocker, rows: Floats) -> None:
+    for k in range(len(rows)):
+        block(blocker, rows[k])

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
-from fxadapt.frame.config import SWITCH, CancellerPorts, Control, Formats, Table, setting, word
+from fxadapt.frame.config import SWITCH, Control, Formats, Table, setting, word
 from fxadapt.frame.requirements import (
     require_fit,
     require_places,
@@ -16,11 +16,24 @@ from fxadapt.frame.requirements import (
     require_step,
     require_unit_scale,
 )
+from fxadapt.parts.dc_blocker.config import BlockerPorts, offset_setting
+from fxadapt.parts.regulariser.config import delta_doc, delta_setting, settling_time
 
 SWEEPS = 2
 # Fractional bits of the diagonal's reciprocal. The second sweep makes up for so few.
 INVERSE_BITS = 9
 MU = Format(1, 20, signed=False)
+# With delta = 0, delta is 2**-POWER_SHIFT of the far end's energy, and half its peak once settled.
+POWER_SHIFT = 6
+# `gauss-seidel` adds the noise, which lags, so an error counts up to 2**LIMIT_SHIFT envelopes.
+LIMIT_SHIFT = 2
+# It is slow to unlearn what the quiet before the first word teaches, so it also starts with this
+# for each tap, which fades in 2**START_TIME samples.
+START_POWER, START_TIME = 2**-15, 12
+# `ftf` weighs the error instead, and adds 2**-REACH_SHIFT of the inputs' envelope to bound k.
+WEIGHT_SHIFT, REACH_SHIFT = 2, 4
+# The least delta for each tap, which `inverse_format` has room for.
+_LEAST_POWER = 2**-21
 _FTF_WORDS = ("predictor", "kalman", "prediction", "energy")
 
 
@@ -57,21 +70,19 @@ class ProjectionFormats(Formats):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ProjectionConfig(CancellerPorts):
+class ProjectionConfig(BlockerPorts):
     """What `fap` shares with its block form."""
 
     taps: int = setting(1024, "Length of the filter", low=16, high=8192)
     order: int = setting(8, "Projection order; 1 is NLMS", low=1, high=64)
     mu: float = setting(0.5, "Step size", low=0, high=1.999)
-    delta: float = setting(
-        0.8,
-        "Regularisation, with full scale at 1; 0.01 to 0.2 x taps x the far end's power",
-        low=1e-12,
-        high=4096,
+    delta: float = delta_setting(
+        "fixed, with full scale at 1: 0.01 to 0.2 x taps x the far end's power", version_1=0.8
     )
     solver: str = setting(
         "gauss-seidel", "Solver of the projection", choices=("gauss-seidel", "ftf")
     )
+    offset_bits: int = offset_setting()
     formats: ProjectionFormats = field(default_factory=ProjectionFormats)
 
     def check(self) -> None:
@@ -83,12 +94,14 @@ class ProjectionConfig(CancellerPorts):
         if self.delta > self.taps / 2:
             raise InputError(f"delta = {self.delta:g} is more than half of taps = {self.taps}")
         corr = self.corr_format
-        if self.delta < corr.lsb:
+        if 0 < self.delta < corr.lsb:
             more = math.ceil(math.log2(corr.lsb / self.delta))
             raise InputError(
                 f"delta = {self.delta:g} is below the last place of formats.corr ({corr.lsb:.3g}); "
                 f"raise it, or give formats.corr at least {words.corr.frac + more} fractional bits"
             )
+        if self.least_delta > 2**self.window_bits / 2:
+            raise InputError("formats.corr or formats.energy has too few fractional bits for delta")
         self._check_products()
         if self.solver == "ftf":
             self._check_ftf()
@@ -113,7 +126,7 @@ class ProjectionConfig(CancellerPorts):
                 raise InputError(f"formats.{name} = {form} needs at least 2 integer bits")
         if f.predictor.frac < INVERSE_BITS:
             raise InputError(f"formats.predictor needs at least {INVERSE_BITS} fractional bits")
-        if self.delta < self.energy_format.lsb:
+        if 0 < self.delta < self.energy_format.lsb:
             raise InputError(f"delta = {self.delta:g} is below the last place of formats.energy")
         require_fit(self._conversion_bits, "formats.kalman and formats.predictor")
         require_products(
@@ -126,6 +139,22 @@ class ProjectionConfig(CancellerPorts):
             ("predictor", "error", "error", terms),
             ("predictor", "gain", "gain", terms),
         )
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the core has the regulariser. It acts while the control `delta` is 0."""
+        return self.delta == 0
+
+    @property
+    def least_delta(self) -> float:
+        if not self.automatic:
+            return self.delta
+        places = [self.corr_format.lsb, self.energy_format.lsb * (self.solver == "ftf")]
+        return float(max(_LEAST_POWER * 2**self.window_bits, *places))
+
+    @property
+    def settling(self) -> int:
+        return settling_time(8 * self.taps)
 
     @property
     def _conversion_bits(self) -> int:
@@ -174,7 +203,7 @@ class ProjectionConfig(CancellerPorts):
         It fills the multiplier's 32 bits anyway, for a register that lowers delta later.
         """
         frac = self.window_bits + INVERSE_BITS
-        integer = max(math.ceil(-math.log2(self.delta)) + 2, 31 - frac)
+        integer = max(math.ceil(-math.log2(self.delta or 1)) + 2, 31 - frac)
         return Format(min(integer, 62 - frac), frac, signed=False, rounding="floor")
 
     @property
@@ -192,7 +221,9 @@ class ProjectionConfig(CancellerPorts):
 
     @property
     def controls(self) -> dict[str, Control]:
-        return step_controls(self.mu, self.delta, self.corr_format)
+        return step_controls(
+            self.mu, self.delta, self.corr_format, delta_doc=delta_doc(self.automatic)
+        )
 
     @property
     def tables(self) -> dict[str, Table]:

@@ -31,6 +31,8 @@ class Copies(NamedTuple):
     k: Codes
     conversions: Codes
     f: Codes
+    # The delta with which each copy started.
+    deltas: Codes
     timer: restarts.RestartTimer
 
 
@@ -45,19 +47,18 @@ def new_copies(config: ProjectionConfig) -> Copies:
         k=zero_codes(2, 2, p),
         conversions=zero_codes(2, 2),
         f=zero_codes(p),
+        deltas=zero_codes(2),
         timer=restarts.new_restart_timer(config),
     )
 
 
-def predictor_miss(
-    config: ProjectionConfig, copies: Copies, x: Codes, delta: int
-) -> dict[str, float]:
+def predictor_miss(config: ProjectionConfig, copies: Copies, x: Codes) -> dict[str, float]:
     """How far (R + delta I) a is from [F, 0 ..], relative to the diagonal, with gamma."""
     copy, words = copies.timer.now["active"], config.words
     if copies.timer.ages[copy] < config.warm_up or copies.timer.restarts[copy]:
         return {}
     X = sliding_window_view(x * words["sample"].lsb, config.taps)[: config.order]
-    matrix = X @ X.T + delta * words["corr"].lsb * np.eye(config.order)
+    matrix = X @ X.T + copies.deltas[copy] * words["corr"].lsb * np.eye(config.order)
     miss = matrix @ (copies.a[copy] * words["predictor"].lsb)
     miss[0] -= copies.F[copy] * words["energy"].lsb
     return {
@@ -74,7 +75,7 @@ def _restart(state: Copies, copy: int, words: Words, delta: int) -> None:
         for side in range(2):
             state.u[copy, side, j] = state.k[copy, side, j] = 0
             state.conversions[copy, side] = one
-    energy = words.energy
+    energy, state.deltas[copy] = words.energy, delta
     state.F[copy] = state.B[copy] = requantise(delta, words.corr.frac, energy)
 
 

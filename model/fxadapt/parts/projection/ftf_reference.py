@@ -47,7 +47,7 @@ def new_predictors(config: ProjectionConfig) -> Predictors:
     # The model restarts both copies in place of solving for the sample before the first.
     predictors.timer.restarts[:], predictors.timer.now["elapsed"] = 0, 1
     for copy in range(2):
-        restart(predictors, copy, config.delta)
+        restart(predictors, copy, config.least_delta)
     return predictors
 
 

@@ -5,20 +5,40 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from fxadapt.arrays import Codes, zero_codes
-from fxadapt.fixed.arithmetic import requantise, rescale, round_wide, saturate
+from fxadapt.fixed.arithmetic import FLOOR, requantise, rescale, round_shift, round_wide, saturate
 from fxadapt.fixed.compile import inline
-from fxadapt.fixed.records import Words
-from fxadapt.fixed.wide import Wide
+from fxadapt.fixed.records import Scalars, Words, scalars
+from fxadapt.fixed.wide import Wide, wide_product
 from fxadapt.frame.model import Model
+from fxadapt.parts.dc_blocker.model import Blocker, new_blocker
 from fxadapt.parts.history import History, push
 from fxadapt.parts.projection import solver
-from fxadapt.parts.projection.config import AnyProjection
+from fxadapt.parts.projection.config import (
+    LIMIT_SHIFT,
+    POWER_SHIFT,
+    REACH_SHIFT,
+    START_POWER,
+    START_TIME,
+    WEIGHT_SHIFT,
+    AnyProjection,
+)
 from fxadapt.parts.projection.ftf_model import (
     Copies,
     adapt_with_ftf,
     new_copies,
     predictor_miss,
     step_copies,
+)
+from fxadapt.parts.regulariser.config import CAUTION, POWER
+from fxadapt.parts.regulariser.model import (
+    AMPLITUDE_FRAC,
+    MOST_POWER,
+    POWER_FRAC,
+    WEIGHT_FRAC,
+    new_levels,
+    observe,
+    once_settled,
+    weight,
 )
 
 
@@ -28,11 +48,20 @@ class State(NamedTuple):
     sums: Codes
     row: Codes
     projection: solver.Projection
+    levels: Scalars
+    # The `mic` and the `output` of the sample before, and what is left of `START_POWER`.
+    last: Scalars
+    blocker: Blocker
+    pair: Codes
 
 
 class Settings(NamedTuple):
     mu: int
     delta: int
+    automatic: bool
+    least_delta: int
+    settling: int
+    window_bits: int
 
 
 class ProjectionModel(Model[AnyProjection]):
@@ -45,13 +74,25 @@ class ProjectionModel(Model[AnyProjection]):
             sums=zero_codes(lags),
             row=zero_codes(lags),
             projection=solver.new_projection(config.order),
+            levels=new_levels(),
+            last=scalars("mic output start", start=POWER.code(START_POWER)),
+            blocker=new_blocker(2, config.offset_bits),
+            pair=zero_codes(2),
         )
         # Numba compiles the `ftf` solver only where it is given its state.
         self._copies = new_copies(config) if config.solver == "ftf" else None
 
     @property
     def _settings(self) -> Settings:
-        return Settings(mu=self._mu, delta=self.controls["delta"])
+        config = self.config
+        return Settings(
+            mu=self._mu,
+            delta=self.controls["delta"],
+            automatic=config.automatic,
+            least_delta=config.corr_format.code(config.least_delta),
+            settling=config.settling,
+            window_bits=config.window_bits,
+        )
 
     def state(self) -> dict[str, Codes]:
         weights = self._state.projection.weights
@@ -65,18 +106,47 @@ class ProjectionModel(Model[AnyProjection]):
 
         With the `ftf` solver, `predictor_miss` is how far the forward predictor in use is from
         its normal equations, and `gamma` is that of the sample that last entered the window.
+        With `delta` = 0, `caution` is the regulariser's.
         """
         health = {"coeff_peak": self._peak("coeff")}
+        if self.config.automatic:
+            health["caution"] = int(self._state.levels["caution"]) * CAUTION.lsb
         if self._copies:
-            x = self._far.samples[1:]
-            health |= predictor_miss(self.config, self._copies, x, self.controls["delta"])
+            health |= predictor_miss(self.config, self._copies, self._far.samples[1:])
         return health
+
+
+@inline
+def _regularise(x: Codes, s: State, copies: Copies | None, settings: Settings, words: Words) -> int:
+    """Observe the sample before, and temper its error. Gives the delta of this sample."""
+    levels, errors, sample, bits = s.levels, s.projection.errors, words.sample, settings.window_bits
+    envelope = levels.envelope
+    power = round_shift(s.sums[0], 2 * sample.frac + bits - POWER_FRAC, FLOOR)
+    observe(levels, x[1], s.last.mic, s.last.output, sample, power, settings.settling)
+    if copies is None:
+        s.last.start = max(s.last.start - (s.last.start >> START_TIME) - 1, 0)
+    if settings.delta:
+        return settings.delta
+    if copies is None:
+        limit = round_shift(envelope, AMPLITUDE_FRAC - LIMIT_SHIFT - words.error.frac, FLOOR)
+        errors[0], noise = min(max(errors[0], -limit), limit), levels.noise + s.last.start
+    else:
+        weighted = wide_product(errors[0], weight(levels, WEIGHT_SHIFT))
+        errors[0] = round_wide(weighted, WEIGHT_FRAC, words.error.rounding)
+        noise = round_shift(levels.reach, AMPLITUDE_FRAC + REACH_SHIFT + bits - POWER_FRAC, FLOOR)
+    power = (levels.power >> POWER_SHIFT) + (once_settled(levels, levels.peak) >> 1) + noise
+    # A quarter of full scale at most, which corr has room for beside R and the least delta.
+    return settings.least_delta + rescale(
+        min(power, MOST_POWER >> 2), POWER_FRAC - bits, words.corr
+    )
 
 
 @inline
 def project(x: Codes, s: State, copies: Copies | None, settings: Settings, words: Words) -> bool:
     """Solve for the sample before, and correlate this one. Whether no rescue was needed."""
     p, taps, corr, delta, sound = s.projection, len(s.z), words.corr, settings.delta, True
+    if settings.automatic:
+        delta = _regularise(x, s, copies, settings, words)
     for lag in range(len(s.row)):
         s.sums[lag] += x[0] * x[lag] - x[taps] * x[taps + lag]
         entry = rescale(s.sums[lag], 2 * words.sample.frac, corr)
@@ -98,4 +168,6 @@ def subtract(echo: Wide, frac: int, mic: int, s: State, words: Words) -> int:
     e = rescale(mic, sample.frac, error) - round_wide(echo, frac - error.frac, error.rounding)
     e = saturate(e - solver.pending_echo(s.projection, s.row[1:], words), error)
     push(s.projection.errors, e)
-    return requantise(e, error.frac, sample)
+    output = requantise(e, error.frac, sample)
+    s.last.mic, s.last.output = mic, output
+    return output

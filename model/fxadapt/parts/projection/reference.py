@@ -11,24 +11,43 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.records import Scalars
 from fxadapt.frame.engine import Reference
+from fxadapt.parts.dc_blocker.reference import new_blocker
 from fxadapt.parts.float_vector import add_scaled, inner
-from fxadapt.parts.history import History, slide
+from fxadapt.parts.history import History, push, slide
 from fxadapt.parts.projection import ftf_reference
-from fxadapt.parts.projection.config import AnyProjection
+from fxadapt.parts.projection.config import (
+    LIMIT_SHIFT,
+    POWER_SHIFT,
+    REACH_SHIFT,
+    START_POWER,
+    START_TIME,
+    WEIGHT_SHIFT,
+    AnyProjection,
+)
 from fxadapt.parts.projection.float_solver import Projection, adapt, new_projection, push_error
 from fxadapt.parts.projection.ftf_reference import Predictors, new_predictors
+from fxadapt.parts.regulariser.reference import new_levels, observe, weight
 
 
 class State(NamedTuple):
     z: Floats
     r: Floats
     projection: Projection
+    levels: Scalars
+    # What is left of `START_POWER`.
+    start: Floats
 
 
 class Settings(NamedTuple):
     mu: float
+    # With `automatic`, the least.
     delta: float
+    automatic: bool
+    settling: int
+    # The taps, rounded up to a power of two.
+    window: int
     exact: bool
 
 
@@ -36,7 +55,14 @@ class ProjectionReference(Reference[AnyProjection]):
     """With `exact`, the projection is solved outright, which makes this textbook AP."""
 
     def __init__(self, config: AnyProjection, *, exact: bool = False) -> None:
-        self._settings = Settings(mu=config.mu, delta=config.delta, exact=exact)
+        self._settings = Settings(
+            mu=config.mu,
+            delta=config.least_delta,
+            automatic=config.automatic,
+            settling=config.settling,
+            window=2**config.window_bits,
+            exact=exact,
+        )
         super().__init__(config)
 
     def reset(self) -> None:
@@ -46,25 +72,51 @@ class ProjectionReference(Reference[AnyProjection]):
             new_predictors(c) if c.solver == "ftf" and not self._settings.exact else None
         )
         self._state = State(
-            z=np.zeros(c.taps), r=np.zeros(c.order), projection=new_projection(c.order, c.delta)
+            z=np.zeros(c.taps),
+            r=np.zeros(c.order),
+            projection=new_projection(c.order, c.least_delta),
+            levels=new_levels(),
+            start=np.array([START_POWER]),
         )
+        self._blocker = new_blocker(2, c.offset_bits)
+
+
+@kernel
+def _delta(levels: Scalars, settings: Settings, noise: float) -> float:
+    if not settings.automatic:
+        return settings.delta
+    power = levels.power / 2**POWER_SHIFT + levels.settled * levels.peak / 2 + noise
+    return float(settings.delta + settings.window * min(power, 0.25))
 
 
 @kernel
 def project(
-    x: Floats, d: float, state: State, predictors: Predictors | None, settings: Settings
+    x: Floats,
+    d: float,
+    echo: float,
+    state: State,
+    predictors: Predictors | None,
+    settings: Settings,
 ) -> float:
-    """All of a sample that is `order` long. `d` is the microphone less x'z. Gives the error."""
-    L, r, p, mu = len(state.z), state.r, state.projection, settings.mu
+    """All of a sample that is `order` long, given the microphone and x'z. Gives the error."""
+    L, r, p, mu, levels = len(state.z), state.r, state.projection, settings.mu, state.levels
     for j in range(len(r)):
         r[j] += x[0] * x[j] - x[L] * x[L + j]
-    e = d - inner(r[1:], p.s)
-    push_error(p, e)
+    e = d - echo - inner(r[1:], p.s)
+    state.start[0] *= 1 - 0.5**START_TIME
+    delta = _delta(levels, settings, levels.noise + state.start[0])
+    limit = 2**LIMIT_SHIFT * levels.envelope
+    if settings.automatic:
+        observe(levels, x[0], d, e, max(r[0], 0.0) / settings.window, settings.settling)
     if predictors is None:
+        push_error(p, min(max(e, -limit), limit) if settings.automatic else e)
         slide(p.R, r)
+        push(p.deltas, delta)
         adapt(p, mu, settings.exact)
     else:
-        g = ftf_reference.solve(predictors, x, p.E, mu, settings.delta, r[0])
+        push_error(p, e * weight(levels, WEIGHT_SHIFT) if settings.automatic else e)
+        delta = _delta(levels, settings, levels.reach / 2**REACH_SHIFT / settings.window)
+        g = ftf_reference.solve(predictors, x, p.E, mu, delta, r[0])
         add_scaled(p.E, -mu, p.E)
         add_scaled(p.s, mu, g)
     return e

@@ -1,0 +1,45 @@
+"""What the regulariser's reference, model and RTL share. docs/regularisation.md has the reasons.
+
+Times are the base-2 logarithms of time constants in samples, and shares are powers of two as well.
+Powers are per tap: a regularisation divided by the taps, rounded up to a power of two.
+"""
+
+from fxadapt.fixed.format import Format
+from fxadapt.frame.config import setting
+
+# Of the error's envelope; of the averages and the inputs' envelope; of the far end's peak power.
+FAST, SLOW, PEAK = 6, 9, 15
+# The caution falls, and at its quickest rises, in this time.
+QUICK = 5
+LEAST_CAUTION, FIRST_CAUTION = 2**-11, 2**-7
+# `settled` is the squared caution and this, which keeps some regularisation through a pause.
+LEAST_SETTLED = 2**-9
+# An error follows the echo estimate by more than chance if they match by over 2**-CHANCE_SHIFT.
+CHANCE_SHIFT = 2
+# At full caution, the noise allowed for is 2**NOISE_SHIFT times the squared envelope.
+NOISE_SHIFT = 3
+# The caution falls no further once that is under 2**-NEED_SHIFT of the far end's power.
+NEED_SHIFT = 1
+# Fractional bits of the reciprocal behind a weight.
+INVERSE_BITS = 9
+
+# No value can leave AMPLITUDE, and the others are meant to stop at 1, so none reports an overflow.
+AMPLITUDE = Format(4, 27, rounding="floor")
+POWER = CAUTION = Format(0, 31, signed=False, rounding="floor")
+WEIGHT = Format(0, 16, signed=False, rounding="floor")
+
+
+def delta_setting(meaning: str, version_1: float) -> float:
+    """Declare `delta` in a core's config."""
+    doc = f"Regularisation. 0 sets itself from the signals; any other is {meaning}"
+    return setting(0.0, doc, low=0, high=4096, version_1=version_1)
+
+
+def delta_doc(automatic: bool) -> str:
+    """What the register `delta` does. Only a core made with delta = 0 has the regulariser."""
+    return "Regularisation; " + ("0 sets itself" if automatic else "keep it above zero")
+
+
+def settling_time(samples: float) -> int:
+    """The time in which the caution rises, for a filter that needs so many samples to learn."""
+    return min(max((round(samples) - 1).bit_length(), 13), 19)
