@@ -18,6 +18,7 @@ import soundfile
 import fxadapt
 from fxadapt.signals.scenes import Scene, at_level, echo_scene
 from fxadapt.study.optimize import optimize, uniform
+from fxadapt.study.words import inner_words
 from fxadapt_rtl.cost import cost
 from fxadapt_rtl.synthesis.flow import synthesize
 from tests.data import measured_room, read, recording, speech, speech_in_room
@@ -65,7 +66,7 @@ def search(name, files, taps=256):
     began = time.process_time()
     found = optimize(core, scenes={files: Scene(inputs, 16000)}, jobs=1)
     print(f"{name} on {files}: {time.process_time() - began:.0f} CPU-s", found.failure, found.notes)
-    print("  formats:", {word: str(form) for word, form in found.core.config.words.items()})
+    print("  formats:", {word: str(form) for word, form in inner_words(found.core.config).items()})
     print(f"  32-bit words lose {found.uniform_loss_db:.2f} dB:", found.uniform_failure)
     if not found.failure:
         show_losses(core, found.core)

@@ -24,14 +24,16 @@ from fxadapt.signals.talkers import dull_noise, dull_talker
 from fxadapt.study.trials import CLEAN, OWN, Trial, trials
 
 # The cleaner floor lies this far below the recording's, and within these limits below the echo.
-_CLEANER_DB, _CLEAN_DB = 10, (50, 60)
+_CLEANER_DB, _CLEAN_DB = 10, (55, 65)
 # The quiet signals are this much weaker than the far end, and within these limits in dBFS.
 _QUIETER_DB, _QUIET_DBFS = 12, (-45, -36)
-_TALKER_DBFS, _LOUD_DBFS, _ROOM_GAIN = -24, -18, 0.5
+_TALKER_DBFS, _LOUD_DBFS = -24, -18
+# The gain that generated signals meet: exactly in a generated room, at most in a fitted path.
+_GAIN = 0.5
 # Below this a far end is no more than a converter's noise.
 _SILENT_DBFS = -70
 # A replay is long enough for the filter to settle, within these limits.
-_SAMPLES_A_TAP, _SAMPLES = 160, (1 << 15, 1 << 18)
+_SAMPLES_A_TAP, _SAMPLES = 160, (1 << 16, 1 << 18)
 _PEAK = 0.95
 # What a recording needs if it is to tell anything.
 _ENOUGH_SECONDS, _ENOUGH_A_TAP, _ENOUGH_DB, _FITS_DB = 3, 32, 20, 15
@@ -213,18 +215,14 @@ def _room(rng: Generator, taps: int) -> Floats:
     """Half its energy comes by the direct way, so that one coefficient is large."""
     path = room(rng, taps)
     path[taps // 32] = 1
-    return np.asarray(_ROOM_GAIN * path / np.linalg.norm(path))
+    return np.asarray(_GAIN * path / np.linalg.norm(path))
 
 
 def _tamed(found: Recovered, signal: Floats) -> Floats | None:
-    """The path for another signal, which meets at most 6 dB more gain than the far end did.
-
-    Where the far end is weak, the loudspeaker's distortion is fitted as a great gain.
-    """
+    """The fitted path, weakened if need be: a loud echo asks little of the last bits."""
     from scipy.signal import oaconvolve
 
     if found.path is None:
         return None
-    path, far = found.path.taps, found.scene.inputs[:, 0]
-    own, other = (power_db(oaconvolve(x, path)) - power_db(x) for x in (far - far.mean(), signal))
-    return np.asarray(path * 10 ** (min(own + 6 - other, 0) / 20))
+    gain = 10 ** ((power_db(oaconvolve(signal, found.path.taps)) - power_db(signal)) / 20)
+    return np.asarray(found.path.taps * min(_GAIN / gain, 1))
