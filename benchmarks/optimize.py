@@ -10,13 +10,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
 import fxadapt
-from fxadapt.signals.scenes import Scene, at_level, echo_scene
+from fxadapt.signals.scenes import Scene, as_pcm, at_level, echo_scene
 from fxadapt.study.optimize import optimize, uniform
 from fxadapt.study.words import inner_words
 from fxadapt_rtl.cost import cost
@@ -43,9 +44,10 @@ def true_losses(given, core, group, level, noise_db):
         far = speech(talker) if isinstance(talker, int) else read(f"echo/{talker}_far.wav")
         far, path = at_level(far[:240_000], level), 0.5 * measured_room(room, len(given.window))
         scene = echo_scene(np.random.default_rng(number), far, path, 16000, noise_db)
-        results = (given.run(engine, scene.inputs) for engine in (given.reference(), core.model()))
-        exact, fixed = (given.quality(scene, result) for result in results)
-        yield exact - fixed
+        exact, fixed = (given.run(each, scene.inputs) for each in (given.reference(), core.model()))
+        # No inner word can take away the output port's own rounding.
+        exact = replace(exact, output=as_pcm(exact.output))
+        yield given.quality(scene, exact) - given.quality(scene, fixed)
 
 
 def show_losses(given, core):

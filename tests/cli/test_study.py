@@ -16,7 +16,7 @@ def command(fxadapt_command):
         far, mic = fxadapt.load("fap", taps=32).scene(8000, seed).inputs.T
         soundfile.write(f"far{seed}.wav", far, 16000, "PCM_16")
         soundfile.write(f"mic{seed}.wav", mic, 16000, "PCM_16")
-    return lambda name, *words: fxadapt_command(name, "fap", *SETTINGS, *words)
+    return lambda name, *words: fxadapt_command(name, "fap", *SETTINGS, "--samples", 8000, *words)
 
 
 def test_study_of_files(command):

@@ -18,7 +18,7 @@ from fxadapt.fixed.convert import to_codes
 from fxadapt.frame.canceller import Canceller
 from fxadapt.frame.core import Core
 from fxadapt.signals.echo_path import EchoPath, activity, busiest, fit_path
-from fxadapt.signals.measures import power_db
+from fxadapt.signals.measures import power_db, reduction_db
 from fxadapt.signals.scenes import Scene, at_level, echo_scene, room
 from fxadapt.signals.talkers import dull_noise, dull_talker
 from fxadapt.study.trials import CLEAN, OWN, Trial, trials
@@ -28,7 +28,7 @@ _CLEANER_DB, _CLEAN_DB = 10, (55, 65)
 # The quiet signals are this much weaker than the far end, and within these limits in dBFS.
 _QUIETER_DB, _QUIET_DBFS = 12, (-45, -36)
 _TALKER_DBFS, _LOUD_DBFS = -24, -18
-# The gain that generated signals meet: exactly in a generated room, at most in a fitted path.
+# The most gain that a generated signal meets, and the usual one in a generated room.
 _GAIN = 0.5
 # Below this a far end is no more than a converter's noise.
 _SILENT_DBFS = -70
@@ -141,7 +141,7 @@ class Replays:
                 if play.path is not None and each.path is not None and play.is_speech:
                     floors = {OWN: each.path.noise_db} | floors
                 where = "a generated room" if play.path is None else f"the path of {each.name}"
-                path = _room(rng, len(each.window)) if play.path is None else play.path
+                path = _room(rng, len(each.window), play.far) if play.path is None else play.path
                 for floor, below in floors.items():
                     name = f"{play.name} through {where}, noise {below:z.0f} dB down"
                     scene = self._played(rng, each, play.far, path, below)
@@ -154,8 +154,7 @@ class Replays:
         return [trial for trial in self.trials(1, own=False) if trial.floor == CLEAN]
 
     def _length(self, each: Recovered, share: int = 1) -> int:
-        least = min(len(each.scene.inputs), _SAMPLES[0])
-        length = max(min(_SAMPLES_A_TAP * len(each.window), _SAMPLES[1]) // share, least)
+        length = max(min(_SAMPLES_A_TAP * len(each.window), _SAMPLES[1]) // share, _SAMPLES[0])
         return min(length, self.samples or length)
 
     def _own(self, each: Recovered) -> Iterator[_Play]:
@@ -211,18 +210,22 @@ def recover(core: Core[Any], given: Sequence[Trial], samples: int | None) -> Rep
     return Replays(core, found, samples)
 
 
-def _room(rng: Generator, taps: int) -> Floats:
+def _room(rng: Generator, taps: int, signal: Floats) -> Floats:
     """Half its energy comes by the direct way, so that one coefficient is large."""
     path = room(rng, taps)
     path[taps // 32] = 1
-    return np.asarray(_GAIN * path / np.linalg.norm(path))
+    # A dull signal meets little of a path, whose gain there is chance.
+    return np.asarray(path * min(_GAIN / _gain(path, signal), 1 / np.linalg.norm(path)))
 
 
 def _tamed(found: Recovered, signal: Floats) -> Floats | None:
     """The fitted path, weakened if need be: a loud echo asks little of the last bits."""
-    from scipy.signal import oaconvolve
-
     if found.path is None:
         return None
-    gain = 10 ** ((power_db(oaconvolve(signal, found.path.taps)) - power_db(signal)) / 20)
-    return np.asarray(found.path.taps * min(_GAIN / gain, 1))
+    return found.path.taps * min(_GAIN / _gain(found.path.taps, signal), 1)
+
+
+def _gain(path: Floats, signal: Floats) -> float:
+    from scipy.signal import oaconvolve
+
+    return float(10 ** (reduction_db(oaconvolve(signal, path), signal) / 20))

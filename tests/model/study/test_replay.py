@@ -14,6 +14,7 @@ from fxadapt.study.trials import trials
 from tests.data import recording, speech_in_room
 
 CORE = fxadapt.load("fap", taps=32, order=2, delta=0.005)
+SMALL = {"samples": 8000, "jobs": 1}
 
 
 def files(noise_db=30, samples=8000, delay=0, gain=0.5, rate=1000):
@@ -23,7 +24,7 @@ def files(noise_db=30, samples=8000, delay=0, gain=0.5, rate=1000):
 
 
 def replays(scene, core=CORE):
-    return recover(core, trials(core, scene, 1, None), None)
+    return recover(core, trials(core, scene, 1, None), 17000)
 
 
 def true_loss(given, formats, scene):
@@ -85,7 +86,7 @@ def test_a_recording_that_cannot_tell_is_warned_of(scene, warning):
 
 
 def test_a_noisy_recording_gives_formats_that_hold_on_clean_signals(tmp_path):
-    found = study(CORE, tmp_path, scenes=files(noise_db=10), jobs=1)
+    found = study(CORE, tmp_path, scenes=files(noise_db=10), **SMALL)
     assert found.answer[0].startswith("Formats to use: `sample` S1.15, `coeff` S3.")
     assert found.answer[1:2] == found.warnings
     assert found.formats["error"] != "S4.24"
@@ -101,7 +102,7 @@ def test_a_noisy_recording_gives_formats_that_hold_on_clean_signals(tmp_path):
 
 def test_a_sweep_shows_the_loss_that_noise_hides(tmp_path):
     sweep = {"formats.coeff.frac": [12, 20, 21]}
-    found = study(CORE, tmp_path, sweep, scenes=files(noise_db=10), jobs=1)
+    found = study(CORE, tmp_path, sweep, scenes=files(noise_db=10), **SMALL)
     with (tmp_path / "results.csv").open() as file:
         short, _, _ = csv.DictReader(file)
     assert float(short["loss_db"]) < 0.1
@@ -111,7 +112,7 @@ def test_a_sweep_shows_the_loss_that_noise_hides(tmp_path):
 
 def test_a_sweep_without_good_formats_recommends_none(tmp_path):
     core = CORE.changed({"formats.coeff": "S3.8"})
-    found = study(core, tmp_path, {"formats.coeff.frac": [9]}, scenes=files(), jobs=1)
+    found = study(core, tmp_path, {"formats.coeff.frac": [9]}, scenes=files(), **SMALL)
     assert found.formats is None
     assert found.answer[0].startswith("No formats that were tried stay within 0.5 dB")
 
@@ -122,7 +123,7 @@ def test_a_real_device_does_not_make_sftf_look_easy(tmp_path):
     core = fxadapt.load("sftf", taps=32)
     scene = Scene(recording("echo/Fi0k")[16000:48000], 16000)
     sweep = {"formats.sample.width": [8, 16], "formats.gamma.width": [6, 24]}
-    found = study(core, tmp_path, sweep, scenes=scene, jobs=1)
+    found = study(core, tmp_path, sweep, scenes=scene, samples=32000, jobs=1)
     assert (found.formats["sample"], found.formats["gamma"]) == ("S1.15", "U1.23")
     assert true_loss(core, found.formats, speech_in_room(1, 32)) <= 1
 
@@ -137,7 +138,7 @@ class Leaking(Fap):
 
 def test_a_loss_that_no_word_cures_is_told_and_not_charged(tmp_path):
     sweep = {"formats.coeff.frac": [10, 21]}
-    found = study(Leaking(CORE.config), tmp_path, sweep, scenes=files(noise_db=22), jobs=1)
+    found = study(Leaking(CORE.config), tmp_path, sweep, scenes=files(noise_db=22), **SMALL)
     assert found.formats["coeff"] == "S3.21"
     assert found.spare_bits == {"coeff": 0}
     assert found.warnings[0].startswith("Even the longest words lose")

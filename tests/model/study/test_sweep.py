@@ -144,7 +144,9 @@ def test_a_ports_range_covers_the_input():
 
 def test_local_processes_give_the_same_files(tmp_path):
     for jobs in (1, 2):
-        study(CORE, tmp_path / str(jobs), WIDTHS, scenes=FILES_ONLY, seeds=2, jobs=jobs)
+        study(
+            CORE, tmp_path / str(jobs), WIDTHS, scenes=FILES_ONLY, seeds=2, samples=6000, jobs=jobs
+        )
     assert contents(tmp_path / "1") == contents(tmp_path / "2")
     first, second = results(tmp_path / "1")["points"][0]["runs"]
     assert first["quality_db"] != second["quality_db"]
@@ -229,7 +231,7 @@ def test_memory_does_not_grow_with_the_points():
 
 
 def test_a_signals_name_stays_text(tmp_path, no_plots):
-    study(CORE, tmp_path, {"order": [1]}, scenes={'=1+1,"<b>': FILES_ONLY}, jobs=1)
+    study(CORE, tmp_path, {"order": [1]}, scenes={'=1+1,"<b>': FILES_ONLY}, **SMALL)
     assert "<b>" not in (tmp_path / "report.html").read_text()
     with (tmp_path / "results.csv").open() as file:
         assert next(csv.DictReader(file))["signal"] == "'=1+1,\"<b>"
@@ -255,5 +257,5 @@ def test_bad_options_are_named(tmp_path, options, message):
 
 
 def test_silence_can_be_studied(tmp_path):
-    found = study(CORE, tmp_path, WIDTHS, scenes=Scene(np.zeros((500, 2)), 8000), jobs=1)
+    found = study(CORE, tmp_path, WIDTHS, scenes=Scene(np.zeros((500, 2)), 8000), **SMALL)
     assert (found.points, found.diverged) == (4, 0)
