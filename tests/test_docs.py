@@ -37,6 +37,9 @@ def test_the_commands_run(page, fxadapt_command, tmp_path):
     for name, signal in (("far", far), ("mic", mic), ("in", mic)):
         soundfile.write(tmp_path / f"{name}.wav", signal, 16000)
     for words, redirected in commands(page, "sh"):
+        if words[0] in ("study", "optimize") and "far.wav" in words:
+            # Replays would otherwise be many times as long as these files.
+            words += ["--samples", "16000"]
         done = fxadapt_command(*words)
         assert done.status == 0, f"{shlex.join(words)}\n{done.out}{done.err}"
         if redirected:
