@@ -31,6 +31,9 @@ class SignalTaker(Protocol):
 UNSTEADY = frozenset(
     {"silence", "onset", "step-up", "step-down", "muted-mic", "path-flip", "path-change"}
 )
+# In these the microphone hears the far end through the scene's path, and nothing else but noise
+# 40 dB down. So a response that was right has no cause to leave it.
+FAITHFUL = frozenset({"narrow-band", "part-band", "coloured-noise", "quiet-call"})
 
 # Where a scene has no single echo path: half the level, eight samples late.
 _PLAIN_PATH = np.eye(9)[8] / 2
@@ -110,9 +113,6 @@ class HardSignals:
         def tone(period: float) -> Floats:
             return np.asarray(np.sin(2 * np.pi * time / period))
 
-        def loud() -> Floats:
-            return at_level(ordinary, -14)
-
         return {
             "most-negative": lambda: np.full_like(ordinary, -1),
             "dc": lambda: self._heard(np.ones(len(time))),
@@ -122,11 +122,11 @@ class HardSignals:
             "alternating": lambda: self._heard(np.where(time % 2, -1.0, 1.0)),
             "silence": lambda: np.zeros_like(ordinary),
             "onset": lambda: self._heard(late[:, 0] * self._rng.uniform(-1, 1, len(time))),
-            "step-up": lambda: loud() * np.where(late, 1, 1e-3),
-            "step-down": lambda: loud() * np.where(late, 1e-3, 1),
+            "step-up": lambda: self._stepped(np.where(late, 1, 1e-3)),
+            "step-down": lambda: self._stepped(np.where(late, 1e-3, 1)),
             "least-bits": self._least_bits,
             "clipped": lambda: at_level(ordinary, 0),
-            "narrow-band": self._narrow_band,
+            "narrow-band": lambda: self._lowest(6),
             "coloured-noise": lambda: self._heard(coloured_noise(self._rng, len(time)) / 16),
         }
 
@@ -152,7 +152,26 @@ class HardSignals:
             "path-change": lambda: with_mic(np.where(late, other_path(), mic)),
             "late-echo": lambda: with_mic(delayed(min(2 * len(self._path), length // 2))),
             "swapped": lambda: self._ordinary[:, ::-1],
+            "part-band": lambda: self._lowest(3),
+            "hissing-far": self._hissing_far,
+            "quiet-call": lambda: self._heard(far[:, 0] / 10),
+            "offset": lambda: self._ordinary + np.repeat([0, 0.02], [self._fars, self._mics]),
         }
+
+    def _stepped(self, gains: Floats) -> Floats:
+        """The far end's level steps. Its echo follows through the path, tail and all."""
+        loud = at_level(self._ordinary, -14)
+        if not self._path_is_known:
+            return loud * gains
+        far = np.clip(loud[:, 0], -1, 1) * gains[:, 0]
+        step = self._forms[0].lsb / self._full_scale[0]
+        far = np.rint(far / step) * step
+        return np.column_stack([far, self._echo(far, self._path)])
+
+    def _hissing_far(self) -> Floats:
+        """A local talker, while the far end only hisses, 30 dB below them."""
+        heard = self._heard(at_level(self._rng.standard_normal(len(self._time)), -50))
+        return heard + np.pad(self._talker(-20), ((0, 0), (self._fars, 0)))
 
     def _least_bits(self) -> Floats:
         """Far ends of one or two least bits, beside a loud microphone."""
@@ -160,12 +179,12 @@ class HardSignals:
         far = self._rng.choice([-2, -1, 1, 2], (len(self._time), self._fars)) * steps[: self._fars]
         return np.hstack([far, self._talker(-14)])
 
-    def _narrow_band(self) -> Floats:
-        """The lowest sixth of the band alone, as 4 kHz speech is when carried at 48 kHz."""
+    def _lowest(self, parts: int) -> Floats:
+        """The lowest of so many parts of the band alone. 4 kHz speech at 48 kHz fills a sixth."""
         from scipy.signal import resample_poly
 
-        slow = self._ordinary[: len(self._time) // 6 + 1, 0]
-        return self._heard(resample_poly(slow, 6, 1, window=("kaiser", 12))[: len(self._time)])
+        slow = self._ordinary[: len(self._time) // parts + 1, 0]
+        return self._heard(resample_poly(slow, parts, 1, window=("kaiser", 12))[: len(self._time)])
 
     def _talker(self, level_db: float) -> Floats:
         """Microphone signals that owe nothing to the far end."""

@@ -149,8 +149,9 @@ def _correlations(x: Floats, taps: int, size: int) -> Floats:
 
 def _own_delta(config: FapConfig, time: float, energy: float, peak: float, error: float) -> float:
     """What the regulariser sets if its caution rises undisturbed, given the error's power."""
-    caution = FIRST_CAUTION * math.exp(min(time / 2**config.settling, -math.log(FIRST_CAUTION)))
-    delta = config.least_delta + energy / 2**POWER_SHIFT + (caution**2 + LEAST_SETTLED) * peak / 2
+    growth = math.exp(min(time / 2**config.settling, -math.log(LEAST_SETTLED)))
+    caution, settled = min(FIRST_CAUTION * growth, 1), LEAST_SETTLED * growth
+    delta = config.least_delta + energy / 2**POWER_SHIFT + settled * peak / 2
     if config.solver == "ftf":
         return float(delta)
     noise = 2**NOISE_SHIFT * caution * _CREST * error

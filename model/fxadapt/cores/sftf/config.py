@@ -100,14 +100,16 @@ class SftfConfig(BlockerPorts):
         self._check_products()
 
     def _check_products(self) -> None:
-        f, seen = self.formats, self.seen_format
-        for name, form in (("coeff", f.sample), ("predictor", seen), ("gain", seen)):
-            require_fit(f.named()[name].width + form.width, f"formats.{name} and formats.sample")
+        f = self.formats
+        for name in ("coeff", "predictor", "gain"):
+            require_fit(
+                f.named()[name].width + f.sample.width, f"formats.{name} and formats.sample"
+            )
         for name in ("predictor", "gain"):
             require_fit(f.named()[name].width + self.step_bits, f"formats.{name} and step_bits")
         require_products(
             f,
-            {"sample": seen},
+            {},
             ("coeff", "sample", "error", self.taps),
             ("predictor", "sample", "error", self.taps),
             ("gain", "sample", "alpha", self.taps),

@@ -70,6 +70,7 @@ class _State(NamedTuple):
     # itself; b and h are still due `b_step` and `h_step`; `age` counts the samples since the
     # predictors started, and `rescued` says whether a rescue started them. The predictors see
     # `impulse` added to the sample that is `elapsed` old; a start counts as one that has just left.
+    # `renewal`, `mic` and `output` are those of the sample before.
     scalars: Scalars
     levels: Scalars
     blocker: Blocker
@@ -106,7 +107,9 @@ class SftfModel(Model[SftfConfig]):
             k=_aligned(taps),
             K=_aligned(taps + 1),
             scalars=scalars(
-                "F B gamma xi S predicted b_step h_step age rescued impulse elapsed", gamma=one
+                "F B gamma xi S predicted b_step h_step age rescued "
+                "impulse elapsed renewal mic output",
+                gamma=one,
             ),
             levels=new_levels(),
             blocker=new_blocker(2, self.config.offset_bits),
@@ -204,8 +207,16 @@ def _advance_impulse(v: _State, s: Scalars, words: Words, settings: _Settings) -
     """Move the impulse on by a tap, or make the next: a power of two near the renewal's root."""
     s.elapsed = (s.elapsed + 1) * (s.elapsed + 1 < settings.impulse_period)
     if s.elapsed == 0:
-        places = (POWER_FRAC + 3 - settings.window_bits - bit_length(_renewal(v.levels))) >> 1
+        places = (POWER_FRAC + 3 - settings.window_bits - bit_length(s.renewal)) >> 1
         s.impulse = (2 << words.sample.frac >> max(places, 0)) * (settings.delta == 0)
+    s.renewal = _renewal(v.levels)
+
+
+@inline
+def _seen(far: int, impulse: int, words: Words) -> int:
+    """The sample that meets a predictor's 1, at the error's last place."""
+    frac = words.sample.frac
+    return rescale(far, frac, words.error) + rescale(impulse, frac, words.error)
 
 
 @inline
@@ -224,7 +235,7 @@ def _restart(v: _State, s: Scalars, words: Words, settings: _Settings) -> None:
         v.a[i] = v.b[i] = v.k[i] = 0
     delta = settings.delta
     if _sets_itself(settings):
-        renewal = rescale(_renewal(v.levels), POWER_FRAC - settings.window_bits, energy)
+        renewal = rescale(s.renewal, POWER_FRAC - settings.window_bits, energy)
         delta = min(settings.start_delta + renewal, energy.high)
     s.impulse, s.elapsed = 0, len(v.a)
     s.B = saturate(delta + rescale(s.S, energy.frac + RESTART_SHIFT, energy), energy)
@@ -237,8 +248,7 @@ def _forward(x: Codes, v: _State, s: Scalars, words: Words, settings: _Settings)
     """Update a, F and k. Gives the last entry of K."""
     predictor, gain, error, energy = words.predictor, words.gain, words.error, words.energy
     L, bits = len(v.a), settings.step_bits
-    newest = x[0] + s.impulse * (s.elapsed == 0)
-    ea = saturate(rescale(newest, words.sample.frac, error) + s.predicted, error)
+    ea = saturate(_seen(x[0], s.impulse * (s.elapsed == 0), words) + s.predicted, error)
     F = _decayed(s.F, energy, settings)
     first = saturate(divide(ea, error.frac, F, energy.frac, INVERSE_BITS, gain), gain)
     last = saturate(
@@ -279,8 +289,8 @@ def _backward(
     B = _decayed(s.B, energy, settings)
     eb = product(B, last, energy.frac + words.gain.frac, error)
     eb_filtered = _predicted(v.b, words.predictor, x, s, sample, error)
-    oldest = x[L] * (s.age > L) + s.impulse * (s.elapsed == L)
-    s.xi = xi = saturate(eb_filtered + rescale(oldest, sample.frac, error) - eb, error)
+    oldest = _seen(x[L] * (s.age > L), s.impulse * (s.elapsed == L), words)
+    s.xi = xi = saturate(eb_filtered + oldest - eb, error)
     e1 = e2 = eb
     if settings.feedback:
         e1 = saturate(eb + xi + rescale(xi, error.frac + 1, error), error)
@@ -302,24 +312,19 @@ def _is_held(x: Codes, L: int, s: Scalars, words: Words, settings: _Settings) ->
     energy, frac = words.energy, 2 * words.sample.frac
     s.S += multiply(x[0], x[0], frac, energy) - multiply(x[L], x[L], frac, energy)
     quiet = rescale(_least_delta(settings), energy.frac + QUIET_SHIFT, energy) > s.S
-    return bool(settings.hold and (quiet if s.age > L else s.rescued != 0))
+    # While an impulse is among the taps, k is not the gain of x.
+    passing = s.impulse != 0 and s.elapsed < L
+    return bool(passing or (settings.hold and (quiet if s.age > L else s.rescued != 0)))
 
 
 @inline
-def _weighted(
-    e: int, far: int, mic: int, output: int, v: _State, words: Words, settings: _Settings
-) -> int:
-    """Observe the sample. Gives the part of its error that h is to learn from."""
-    s = v.scalars
+def _weigh_step(far: int, v: _State, s: Scalars, words: Words, settings: _Settings) -> None:
+    """Observe the sample before, and leave the part of its step that h is to take."""
     power = round_shift(s.S, words.energy.frac + settings.window_bits - POWER_FRAC, FLOOR)
-    observe(v.levels, far, mic, output, words.sample, power, settings.settling)
-    # While the impulse is among the taps, k is not the gain of x.
-    if s.impulse and s.elapsed < len(v.h):
-        return 0
-    if settings.delta:
-        return e
-    share = weight(v.levels, WEIGHT_SHIFT)
-    return multiply(e, share, words.error.frac + WEIGHT_FRAC, words.error)
+    observe(v.levels, far, s.mic, s.output, words.sample, power, settings.settling)
+    if settings.delta == 0:
+        share = weight(v.levels, WEIGHT_SHIFT)
+        s.h_step = multiply(s.h_step, share, words.error.frac + WEIGHT_FRAC, words.error)
 
 
 @kernel
@@ -336,22 +341,21 @@ def _filter(
         s.age = min(s.age + 1, len(v.h) + 1)
         if settings.automatic:
             _advance_impulse(v, s, words, settings)
+            _weigh_step(x[1], v, s, words, settings)
 
         _update(v.h, s.h_step, v.k, step_frac, coeff, bits)
         echo = filtered(v.h, coeff, x, sample, error)
         e = saturate(rescale(mic[n], sample.frac, error) - echo, error)
-        out.codes[n, 0] = output = requantise(e, error.frac, sample)
+        output = requantise(e, error.frac, sample)
+        out.codes[n, 0], s.output, s.mic = output, output, mic[n]
 
         # From here on, a word that overflows has broken the recursion.
         harmless = count_overflows(words)
         _update(v.b, -s.b_step, v.k, step_frac, words.predictor, bits)
         last = _forward(x, v, s, words, settings)
         sound = _backward(x, last, v, s, words, settings)
-        held = _is_held(x, len(v.h), s, words, settings)
-        if settings.automatic:
-            e = _weighted(e, x[0], mic[n], output, v, words, settings)
         s.h_step = product(s.gamma, e, words.gamma.frac + error.frac, error)
-        if held or settings.freeze:
+        if _is_held(x, len(v.h), s, words, settings) or settings.freeze:
             s.h_step = 0
 
         overflows = count_overflows(words)

@@ -30,6 +30,7 @@ LIMIT_SHIFT = 2
 # It is slow to unlearn what the quiet before the first word teaches, so it also starts with this
 # for each tap, which fades in 2**START_TIME samples.
 START_POWER, START_TIME = 2**-15, 12
+START = Format(-14, 45, signed=False, rounding="floor")
 # `ftf` weighs the error instead, and adds 2**-REACH_SHIFT of the inputs' envelope to bound k.
 WEIGHT_SHIFT, REACH_SHIFT = 2, 4
 # The least delta for each tap, which `inverse_format` has room for.

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from fxadapt.arrays import Codes, zero_codes
-from fxadapt.fixed.arithmetic import FLOOR, requantise, rescale, round_shift, round_wide, saturate
+from fxadapt.fixed.arithmetic import multiply, requantise, rescale, round_wide, saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.records import Scalars, Words, scalars
-from fxadapt.fixed.wide import Wide, wide_product
+from fxadapt.fixed.wide import Wide
 from fxadapt.frame.model import Model
 from fxadapt.parts.dc_blocker.model import Blocker, new_blocker
 from fxadapt.parts.history import History, push
@@ -17,6 +17,7 @@ from fxadapt.parts.projection.config import (
     LIMIT_SHIFT,
     POWER_SHIFT,
     REACH_SHIFT,
+    START,
     START_POWER,
     START_TIME,
     WEIGHT_SHIFT,
@@ -29,7 +30,7 @@ from fxadapt.parts.projection.ftf_model import (
     predictor_miss,
     step_copies,
 )
-from fxadapt.parts.regulariser.config import CAUTION, POWER
+from fxadapt.parts.regulariser.config import CAUTION
 from fxadapt.parts.regulariser.model import (
     AMPLITUDE_FRAC,
     MOST_POWER,
@@ -40,6 +41,8 @@ from fxadapt.parts.regulariser.model import (
     once_settled,
     weight,
 )
+
+_START_FRAC = START.frac
 
 
 class State(NamedTuple):
@@ -75,7 +78,7 @@ class ProjectionModel(Model[AnyProjection]):
             row=zero_codes(lags),
             projection=solver.new_projection(config.order),
             levels=new_levels(),
-            last=scalars("mic output start", start=POWER.code(START_POWER)),
+            last=scalars("mic output start", start=START.code(START_POWER)),
             blocker=new_blocker(2, config.offset_bits),
             pair=zero_codes(2),
         )
@@ -84,14 +87,13 @@ class ProjectionModel(Model[AnyProjection]):
 
     @property
     def _settings(self) -> Settings:
-        config = self.config
         return Settings(
             mu=self._mu,
             delta=self.controls["delta"],
-            automatic=config.automatic,
-            least_delta=config.corr_format.code(config.least_delta),
-            settling=config.settling,
-            window_bits=config.window_bits,
+            automatic=self.config.automatic,
+            least_delta=self.config.corr_format.code(self.config.least_delta),
+            settling=self.config.settling,
+            window_bits=self.config.window_bits,
         )
 
     def state(self) -> dict[str, Codes]:
@@ -120,25 +122,31 @@ class ProjectionModel(Model[AnyProjection]):
 def _regularise(x: Codes, s: State, copies: Copies | None, settings: Settings, words: Words) -> int:
     """Observe the sample before, and temper its error. Gives the delta of this sample."""
     levels, errors, sample, bits = s.levels, s.projection.errors, words.sample, settings.window_bits
-    envelope = levels.envelope
-    power = round_shift(s.sums[0], 2 * sample.frac + bits - POWER_FRAC, FLOOR)
+    error, envelope = words.error, levels.envelope
+    power = _floored(s.sums[0], 2 * sample.frac + bits - POWER_FRAC)
     observe(levels, x[1], s.last.mic, s.last.output, sample, power, settings.settling)
     if copies is None:
-        s.last.start = max(s.last.start - (s.last.start >> START_TIME) - 1, 0)
+        s.last.start -= s.last.start >> START_TIME
     if settings.delta:
         return settings.delta
     if copies is None:
-        limit = round_shift(envelope, AMPLITUDE_FRAC - LIMIT_SHIFT - words.error.frac, FLOOR)
-        errors[0], noise = min(max(errors[0], -limit), limit), levels.noise + s.last.start
+        limit = _floored(envelope, AMPLITUDE_FRAC - LIMIT_SHIFT - error.frac)
+        tempered = min(max(errors[0], -limit), limit)
+        noise = levels.noise + (s.last.start >> (_START_FRAC - POWER_FRAC))
     else:
-        weighted = wide_product(errors[0], weight(levels, WEIGHT_SHIFT))
-        errors[0] = round_wide(weighted, WEIGHT_FRAC, words.error.rounding)
-        noise = round_shift(levels.reach, AMPLITUDE_FRAC + REACH_SHIFT + bits - POWER_FRAC, FLOOR)
+        share = weight(levels, WEIGHT_SHIFT)
+        tempered = multiply(errors[0], share, error.frac + WEIGHT_FRAC, error)
+        noise = _floored(levels.reach, AMPLITUDE_FRAC + REACH_SHIFT + bits - POWER_FRAC)
+    errors[0] = saturate(tempered, error)
     power = (levels.power >> POWER_SHIFT) + (once_settled(levels, levels.peak) >> 1) + noise
     # A quarter of full scale at most, which corr has room for beside R and the least delta.
-    return settings.least_delta + rescale(
-        min(power, MOST_POWER >> 2), POWER_FRAC - bits, words.corr
-    )
+    own = rescale(min(power, MOST_POWER >> 2), POWER_FRAC - bits, words.corr)
+    return saturate(settings.least_delta + own, words.corr)
+
+
+@inline
+def _floored(value: int, places: int) -> int:
+    return value >> places if places >= 0 else value << -places
 
 
 @inline

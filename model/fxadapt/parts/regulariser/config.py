@@ -9,23 +9,25 @@ from fxadapt.frame.config import setting
 
 # Of the error's envelope; of the averages and the inputs' envelope; of the far end's peak power.
 FAST, SLOW, PEAK = 6, 9, 15
-# The caution falls, and at its quickest rises, in this time.
+# The caution and `settled` fall, and the caution at its quickest rises, in this time.
 QUICK = 5
-LEAST_CAUTION, FIRST_CAUTION = 2**-11, 2**-7
-# `settled` is the squared caution and this, which keeps some regularisation through a pause.
+LEAST_CAUTION, FIRST_CAUTION = 2**-11, 2**-2
+# This keeps some regularisation through a pause while the filter learns.
 LEAST_SETTLED = 2**-9
 # An error follows the echo estimate by more than chance if they match by over 2**-CHANCE_SHIFT.
 CHANCE_SHIFT = 2
 # At full caution, the noise allowed for is 2**NOISE_SHIFT times the squared envelope.
 NOISE_SHIFT = 3
-# The caution falls no further once that is under 2**-NEED_SHIFT of the far end's power.
-NEED_SHIFT = 1
+# The caution falls to 2**-NEED_SHIFT over the power gain of the echo that the match shows.
+NEED_SHIFT = 5
 # Fractional bits of the reciprocal behind a weight.
 INVERSE_BITS = 9
 
 # No value can leave AMPLITUDE, and the others are meant to stop at 1, so none reports an overflow.
-AMPLITUDE = Format(4, 27, rounding="floor")
+AMPLITUDE = Format(3, 27, rounding="floor")
 POWER = CAUTION = Format(0, 31, signed=False, rounding="floor")
+# For the sign of the test of NEED_SHIFT, which must hold for quiet signals too.
+MARGIN = Format(-7, 38, rounding="floor")
 WEIGHT = Format(0, 16, signed=False, rounding="floor")
 
 
@@ -41,5 +43,5 @@ def delta_doc(automatic: bool) -> str:
 
 
 def settling_time(samples: float) -> int:
-    """The time in which the caution rises, for a filter that needs so many samples to learn."""
+    """The time in which the caution and `settled` rise, given the samples needed to learn."""
     return min(max((round(samples) - 1).bit_length(), 13), 19)

@@ -12,6 +12,7 @@ from fxadapt.parts.regulariser.config import (
     INVERSE_BITS,
     LEAST_CAUTION,
     LEAST_SETTLED,
+    MARGIN,
     NEED_SHIFT,
     NOISE_SHIFT,
     PEAK,
@@ -23,13 +24,14 @@ from fxadapt.parts.regulariser.config import (
 
 AMPLITUDE_FRAC, POWER_FRAC, WEIGHT_FRAC = AMPLITUDE.frac, POWER.frac, WEIGHT.frac
 MOST_POWER = POWER.high
+_TO_MARGIN = 2 * AMPLITUDE.frac - MARGIN.frac
 _CAUTION_FRAC, _MOST_CAUTION, _MOST_WEIGHT = CAUTION.frac, CAUTION.high, WEIGHT.high
 _LEAST_CAUTION, _LEAST_SETTLED = CAUTION.code(LEAST_CAUTION), CAUTION.code(LEAST_SETTLED)
 
 
 def new_levels() -> Scalars:
-    names = "error echo envelope reach size match power peak noise settled caution"
-    return scalars(names, caution=CAUTION.code(FIRST_CAUTION))
+    names = "far error echo far_size size match envelope reach power peak noise settled caution"
+    return scalars(names, settled=_LEAST_SETTLED, caution=CAUTION.code(FIRST_CAUTION))
 
 
 @inline
@@ -37,25 +39,34 @@ def observe(
     s: Scalars, far: int, mic: int, error: int, sample: Word, power: int, settling: int
 ) -> None:
     """Take a sample, with the far end's `power` over the filter's length."""
-    places, caution = AMPLITUDE_FRAC - sample.frac, s.caution
+    places, caution, settled = AMPLITUDE_FRAC - sample.frac, s.caution, s.settled
     echo, slope = mic - error, (error - s.error) << places
-    size = s.size - (s.size >> SLOW) + (abs(slope) >> SLOW)
-    match = s.match - (s.match >> SLOW) + ((-slope if echo < s.echo else slope) >> SLOW)
-    s.size, s.match, s.error, s.echo = size, match, error, echo
-    s.envelope = envelope = max(abs(error) << places, s.envelope - (s.envelope >> FAST))
-    s.reach = reach = max(max(abs(far), abs(echo)) << places, s.reach - (s.reach >> SLOW))
-    s.power = power = min(max(power, 0), MOST_POWER)
+    s.far_size = _faded(s.far_size, SLOW) + (abs(far - s.far) << places >> SLOW)
+    s.size = _faded(s.size, SLOW) + (abs(slope) >> SLOW)
+    s.match = _faded(s.match, SLOW) + ((-slope if echo < s.echo else slope) >> SLOW)
+    s.far, s.error, s.echo, match = far, error, echo, abs(s.match)
+    s.envelope = max(abs(error) << places, _faded(s.envelope, FAST))
+    s.reach = max(max(abs(far), abs(echo)) << places, _faded(s.reach, SLOW))
+    s.power = min(max(power, 0), MOST_POWER)
     # Without the last place, a weak peak would never fall.
-    s.peak = max(power, s.peak - (s.peak >> PEAK) - 1)
-    noise = (envelope * caution >> _CAUTION_FRAC) * envelope
-    s.noise = noise = min(noise >> (2 * AMPLITUDE_FRAC - POWER_FRAC - NOISE_SHIFT), MOST_POWER)
-    s.settled = min((caution * caution >> _CAUTION_FRAC) + _LEAST_SETTLED, _MOST_CAUTION)
+    s.peak = max(s.power, _faded(s.peak, PEAK) - 1)
+    noise = (s.envelope * caution >> _CAUTION_FRAC) * s.envelope
+    s.noise = min(noise >> (2 * AMPLITUDE_FRAC - POWER_FRAC - NOISE_SHIFT), MOST_POWER)
 
-    if abs(match) <= size >> CHANCE_SHIFT:
-        rise = caution >> QUICK if envelope > 2 * reach else caution >> settling
+    if match > s.size >> CHANCE_SHIFT:
+        s.settled = _faded(settled, QUICK) + (_LEAST_SETTLED >> QUICK)
+        shown = (match * caution >> _CAUTION_FRAC) * match >> _TO_MARGIN
+        if shown > s.far_size * s.far_size >> (_TO_MARGIN + NEED_SHIFT):
+            s.caution = _faded(caution, QUICK) + (_LEAST_CAUTION >> QUICK)
+    else:
+        rise = caution >> QUICK if s.envelope >> 1 > s.reach else caution >> settling
+        s.settled = min(settled + (settled >> settling), _MOST_CAUTION)
         s.caution = min(caution + rise, _MOST_CAUTION)
-    elif noise > power >> NEED_SHIFT:
-        s.caution = caution - (caution >> QUICK) + (_LEAST_CAUTION >> QUICK)
+
+
+@inline
+def _faded(value: int, time: int) -> int:
+    return value - (value >> time)
 
 
 @inline

@@ -17,8 +17,8 @@ from fxadapt.parts.regulariser.config import (
 
 
 def new_levels() -> Scalars:
-    names = "error echo envelope reach size match power peak noise settled caution"
-    return scalars(names, float, caution=FIRST_CAUTION)
+    names = "far error echo far_size size match envelope reach power peak noise settled caution"
+    return scalars(names, float, settled=LEAST_SETTLED, caution=FIRST_CAUTION)
 
 
 @inline
@@ -26,20 +26,23 @@ def observe(s: Scalars, far: float, mic: float, error: float, power: float, sett
     """Take a sample, with the far end's `power` over the filter's length."""
     error = min(max(error, -1.0), 1.0)
     echo, slope = mic - error, error - s.error
+    s.far_size += (abs(far - s.far) - s.far_size) / 2**SLOW
     s.size += (abs(slope) - s.size) / 2**SLOW
     s.match += ((-slope if echo < s.echo else slope) - s.match) / 2**SLOW
-    s.error, s.echo = error, echo
+    s.far, s.error, s.echo = far, error, echo
     s.envelope = max(abs(error), s.envelope * (1 - 0.5**FAST))
     s.reach = max(abs(far), abs(echo), s.reach * (1 - 0.5**SLOW))
     s.power, s.peak = power, max(power, s.peak * (1 - 0.5**PEAK))
     s.noise = min(2**NOISE_SHIFT * s.caution * s.envelope**2, 1.0)
-    s.settled = min(s.caution**2 + LEAST_SETTLED, 1.0)
 
-    if abs(s.match) <= s.size / 2**CHANCE_SHIFT:
+    if abs(s.match) > s.size / 2**CHANCE_SHIFT:
+        s.settled -= (s.settled - LEAST_SETTLED) / 2**QUICK
+        if s.caution * s.match**2 > s.far_size**2 / 2**NEED_SHIFT:
+            s.caution -= (s.caution - LEAST_CAUTION) / 2**QUICK
+    else:
         time = QUICK if s.envelope > 2 * s.reach else settling
-        s.caution = min(s.caution * (1 + 1 / (1 << time)), 1.0)
-    elif s.noise > power / 2**NEED_SHIFT:
-        s.caution -= (s.caution - LEAST_CAUTION) / 2**QUICK
+        s.settled = min(s.settled + s.settled / (1 << settling), 1.0)
+        s.caution = min(s.caution + s.caution / (1 << time), 1.0)
 
 
 @inline

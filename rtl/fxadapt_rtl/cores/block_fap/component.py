@@ -12,6 +12,7 @@ from fxadapt_rtl.component import CoreComponent, Place
 from fxadapt_rtl.cores.block_fap.correction import Correction
 from fxadapt_rtl.cores.block_fap.shared import Shared
 from fxadapt_rtl.cores.block_fap.taps import BlockTaps
+from fxadapt_rtl.parts.dc_blocker import OffsetStage
 from fxadapt_rtl.parts.projection.ftf_recursion import FtfRecursion
 from fxadapt_rtl.parts.projection.recursion import OUTPUT_STAGES, GaussSeidelRecursion
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
@@ -24,8 +25,9 @@ _QUEUEING = 2
 
 
 class BlockFapComponent(CoreComponent[BlockFapConfig]):
-    """Takes a block of `filter_block` beats, one a clock, and no more until it has worked through
-    them. Outputs wait in a queue of two blocks, so back-pressure never stops that work.
+    """Takes a block of `filter_block` beats, one a clock unless it removes offsets, and no more
+    until it has worked through them. Outputs wait in a queue of two blocks, so back-pressure never
+    stops that work.
     """
 
     def __init__(self, config: BlockFapConfig) -> None:
@@ -44,6 +46,7 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
         self._correction = Correction(config, shared, self._now, self._position)
         solver = FtfRecursion if config.solver == "ftf" else GaussSeidelRecursion
         self._recursion = solver(config)
+        self._offsets = OffsetStage(config.formats.sample, config.offset_bits)
 
     def _sample_cycles(self, position: int) -> int:
         """With the update that follows the sample, if one does."""
@@ -56,13 +59,15 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
         """To the last output of a block; the first comes soon after the filtering."""
         period, block = self.config.period, self.config.filter_block
         samples = sum(map(self._sample_cycles, range(period - block, period)))
-        return self._taps.cycles[0] + samples - self._taps.cycles[1] + _QUEUEING
+        return (
+            self._offsets.cycles + self._taps.cycles[0] + samples - self._taps.cycles[1] + _QUEUEING
+        )
 
     @property
     def cycles_per_sample(self) -> float:
         period, block = self.config.period, self.config.filter_block
         samples = sum(map(self._sample_cycles, range(period)))
-        return 1 + self._taps.cycles[0] / block + samples / period
+        return 1 + self._offsets.cycles + self._taps.cycles[0] / block + samples / period
 
     @property
     def longest_stall(self) -> int:
@@ -91,13 +96,14 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
         begin, go = Signal(), Signal()
         self._start_sample(m, begin)
         output, done, late = recursion.subtract(m, self._echo(m), config.echo_frac, go)
-        has_room = self._queue(m, output, done, taps.overflow | late)
+        beat = self._offsets.build(m, self.i.payload, self.i.valid & self.i.ready)
+        has_room = self._queue(m, output, done, taps.overflow | late | beat.overflow)
         shared.finals.store(m, done, self._now, recursion.step)
 
-        taken = self.i.valid & self.i.ready
+        taken = beat.arrives
         row = (self._newest - 1)[: len(self._newest)]
         late_taken = registered(m, taken, "taken", reset=True)
-        for memory, value in ((shared.far, self.i.payload.far), (mic, self.i.payload.mic)):
+        for memory, value in ((shared.far, beat.far), (mic, beat.mic)):
             memory.store(m, late_taken, self._newest, registered(m, value, "input"))
         memories = shared.far, shared.finals, mic, taps.coeff, correction.sums
         block_bits, update_bits = (
@@ -117,7 +123,10 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
             ):
                 m.next = "take"
             with m.State("take"):
-                m.d.comb += [self.idle.eq(~late_taken), self.i.ready.eq(has_room)]
+                m.d.comb += [
+                    self.idle.eq(~late_taken & beat.ready),
+                    self.i.ready.eq(has_room & beat.ready),
+                ]
                 with m.If(taken):
                     m.d.sync += self._newest.eq(row)
                     with m.If(self._newest[:block_bits] == 1):

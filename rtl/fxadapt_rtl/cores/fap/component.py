@@ -9,6 +9,7 @@ from amaranth.lib import wiring
 
 from fxadapt.cores.fap.config import FapConfig
 from fxadapt_rtl.component import CoreComponent, Place
+from fxadapt_rtl.parts.dc_blocker import OffsetStage
 from fxadapt_rtl.parts.projection.ftf_recursion import FtfRecursion
 from fxadapt_rtl.parts.projection.recursion import OUTPUT_STAGES, GaussSeidelRecursion
 from fxadapt_rtl.parts.tap_pass import TapPass
@@ -29,10 +30,12 @@ class FapComponent(CoreComponent[FapConfig]):
         )
         solver = FtfRecursion if config.solver == "ftf" else GaussSeidelRecursion
         self._recursion = solver(config)
+        self._offsets = OffsetStage(words["sample"], config.offset_bits)
 
     @property
     def latency(self) -> int:
-        return 1 + max(self._taps.cycles, self._recursion.cycles) + OUTPUT_STAGES
+        work = max(self._taps.cycles, self._recursion.cycles)
+        return 1 + self._offsets.cycles + work + OUTPUT_STAGES
 
     def probes(self) -> dict[str, list[Place]]:
         probes = {"coeff": self._taps.places("coeff"), **self._recursion.probes()}
@@ -46,9 +49,10 @@ class FapComponent(CoreComponent[FapConfig]):
         wiring.connect(m, wiring.flipped(self.tables.coeff), taps.table)
 
         start, working, busy = Signal(), Signal(), Signal()
-        both_ready = taps.ready & recursion.ready
+        both_ready, taken = taps.ready & recursion.ready, self.i.valid & self.i.ready
+        beat = self._offsets.build(m, self.i.payload, taken)
         m.d.comb += [
-            self.idle.eq(both_ready & ~busy),
+            self.idle.eq(both_ready & beat.ready & ~busy),
             self.i.ready.eq(self.idle & ~self.o.valid),
             taps.start.eq(start),
             taps.step.eq(recursion.step),
@@ -58,15 +62,15 @@ class FapComponent(CoreComponent[FapConfig]):
             recursion.delta.eq(self.controls.delta),
         ]
         m.d.sync += start.eq(0)
-        with m.If(self.i.valid & self.i.ready):
+        with m.If(taken):
+            m.d.sync += [self.flags.eq(0), busy.eq(1)]
+        with m.If(beat.arrives):
             m.d.sync += [
-                recursion.far.eq(self.i.payload.far),
-                recursion.mic.eq(self.i.payload.mic),
+                recursion.far.eq(beat.far),
+                recursion.mic.eq(beat.mic),
                 recursion.oldest.eq(taps.oldest),
                 recursion.mu.eq(self._step_size),
-                self.flags.eq(0),
                 start.eq(1),
-                busy.eq(1),
             ]
         with m.If(start):
             m.d.sync += working.eq(1)
@@ -79,7 +83,8 @@ class FapComponent(CoreComponent[FapConfig]):
         with m.Elif(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
 
-        for flag, pulse in (("saturated", taps.overflow | late), *recursion.raised.items()):
+        overflow = taps.overflow | late | beat.overflow
+        for flag, pulse in (("saturated", overflow), *recursion.raised.items()):
             with m.If(pulse):
                 m.d.sync += self.flags[flag].eq(1)
         return m

@@ -10,7 +10,9 @@ from amaranth.lib import wiring
 from fxadapt.cores.sftf.config import SftfConfig
 from fxadapt_rtl.component import CoreComponent, Place, shape
 from fxadapt_rtl.cores.sftf.recursion import Recursion
+from fxadapt_rtl.cores.sftf.renewal import ImpulseTimer
 from fxadapt_rtl.cores.sftf.vectors import VectorPass
+from fxadapt_rtl.parts.dc_blocker import OffsetStage
 from fxadapt_rtl.primitives.pipeline import registered
 from fxadapt_rtl.schedule.sequencer import Sequencer
 
@@ -22,18 +24,21 @@ class SftfComponent(CoreComponent[SftfConfig]):
     def __init__(self, config: SftfConfig) -> None:
         super().__init__(config)
         sample = shape(config.formats.sample)
-        self._vectors = VectorPass(config)
+        self._timer = ImpulseTimer(config) if config.automatic else None
+        self._vectors = VectorPass(config, self._timer)
+        self._offsets = OffsetStage(config.formats.sample, config.offset_bits)
         self._mic, self._output = Signal(sample, name="mic"), Signal(sample, name="error")
         self._recursion = Recursion(
-            config, self._vectors, self._mic, self.controls.delta, self._output
+            config, self._vectors, self._timer, self._mic, self.controls.delta, self._output
         )
         self._sequencer = Sequencer(self._recursion.program)
 
     @property
     def latency(self) -> int:
-        parts = [self._vectors.cycles, *self._sequencer.cycles.values()]
+        cycles = self._sequencer.cycles
+        parts = [self._vectors.cycles, cycles["forward"], cycles["backward"]]
         # A clock to start each part, and one to offer the output.
-        return sum(parts) + len(parts) + 1
+        return self._offsets.cycles + sum(parts) + len(parts) + 1
 
     def probes(self) -> dict[str, list[Place]]:
         names = {"coeff": "h", "forward": "a", "backward": "b", "gain": "k"}
@@ -47,12 +52,13 @@ class SftfComponent(CoreComponent[SftfConfig]):
         wiring.connect(m, wiring.flipped(self.tables.coeff), vectors.table)
 
         busy, taken = Signal(), self.i.valid & self.i.ready
+        beat = self._offsets.build(m, self.i.payload, taken)
         m.d.comb += [
-            self.idle.eq(vectors.ready & sequencer.ready & ~busy),
+            self.idle.eq(vectors.ready & sequencer.ready & beat.ready & ~busy),
             self.i.ready.eq(self.idle & ~self.o.valid),
             self.o.payload.error.eq(self._output),
         ]
-        done = taken
+        done = beat.arrives
         for name, start, ready in (
             ("forward", sequencer.start["forward"], sequencer.ready),
             ("pass", vectors.start, vectors.ready),
@@ -65,20 +71,19 @@ class SftfComponent(CoreComponent[SftfConfig]):
 
         quiet, resting, ever_rescued, reports = Signal(), Signal(), Signal(), sequencer.overflows
         broken = vectors.broken | reports["broken"]
-        with m.If(vectors.saturated | reports["saturated"] | broken):
+        with m.If(vectors.saturated | reports["saturated"] | broken | beat.overflow):
             m.d.sync += self.flags.saturated.eq(1)
         with m.If((broken | reports["unsound"]) & config.rescue):
             m.d.sync += self.flags.rescued.eq(1)
         with m.If(reports["quiet"]):
             m.d.sync += quiet.eq(1)
         with m.If(taken):
-            m.d.sync += [
-                vectors.far.eq(self.i.payload.far),
-                self._mic.eq(self.i.payload.mic),
-                self.flags.eq(0),
-                quiet.eq(0),
-                busy.eq(1),
-            ]
+            m.d.sync += [self.flags.eq(0), quiet.eq(0), busy.eq(1)]
+        with m.If(beat.arrives):
+            m.d.sync += [vectors.far.eq(beat.far), self._mic.eq(beat.mic)]
+        if timer := self._timer:
+            m.submodules.timer = timer
+            m.d.comb += [timer.advance.eq(taken), timer.fresh.eq(vectors.fresh)]
 
         # The next pass applies this sample's steps to b and h.
         for name, step in self._recursion.steps.items():
@@ -86,6 +91,9 @@ class SftfComponent(CoreComponent[SftfConfig]):
         m.d.comb += vectors.restart.eq(done & self.flags.rescued)
         with m.If(done):
             held = Mux(vectors.full, quiet, ever_rescued) & config.hold
+            if timer:
+                # While an impulse is among the taps, k is not the gain of x.
+                held |= timer.inside & timer.size.any()
             m.d.sync += [
                 resting.eq(held | self.controls.freeze),
                 ever_rescued.eq(ever_rescued | self.flags.rescued),

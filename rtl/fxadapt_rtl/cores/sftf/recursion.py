@@ -19,10 +19,11 @@ from fxadapt.cores.sftf.config import (
 )
 from fxadapt.frame.config import SWITCH
 from fxadapt_rtl.component import shape
+from fxadapt_rtl.cores.sftf.renewal import ImpulseTimer, Renewal
 from fxadapt_rtl.cores.sftf.vectors import VectorPass
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import divide, reciprocal
-from fxadapt_rtl.schedule.terms import Cell, nonzero, select, when
+from fxadapt_rtl.schedule.terms import Cell, Expression, nonzero, select, when
 
 
 class Recursion:
@@ -34,7 +35,13 @@ class Recursion:
     """
 
     def __init__(
-        self, config: SftfConfig, vectors: VectorPass, mic: Signal, delta: Signal, output: Signal
+        self,
+        config: SftfConfig,
+        vectors: VectorPass,
+        timer: ImpulseTimer | None,
+        mic: Signal,
+        delta: Signal,
+        output: Signal,
     ) -> None:
         self._config, self._vectors, f = config, vectors, config.formats
         self.program = p = Program()
@@ -51,24 +58,35 @@ class Recursion:
         self._far, self._delta = p.input(vectors.far, f.sample), p.input(delta, f.energy)
         self.F, self.B, self._gamma = p.state(f.energy), p.state(f.energy), p.state(f.gamma)
         self._S = p.state(config.level_format)
+        self._renewal = renewal = Renewal(p, config, timer, self._delta) if timer else None
+        heard, answer = p.input(mic, f.sample), p.output(output, f.sample)
 
-        with p.routine("forward"):
+        with p.routine("forward", advance=config.automatic):
             self._restart()
             self._forward()
+            if renewal:
+                renewal.prepare()
+                p.set(self._steps["h"], renewal.weighted_step(answer, self._S), None)
         with p.routine("backward"):
             oldest = p.input(vectors.oldest, f.sample)
             self._backward(oldest)
-            e = p.let(f.error, p.input(mic, f.sample) - self._sums["h"])
-            p.set(p.output(output, f.sample), e)
-            self._set(self._steps["h"], self._gamma * e)
+            e = p.let(f.error, heard - self._sums["h"])
+            p.set(answer, e)
+            self._set(renewal.step if renewal else self._steps["h"], self._gamma * e)
+            if renewal:
+                renewal.remember(self._far, heard)
             p.set(self._S, self._S + self._far * self._far - oldest * oldest, None)
-            p.let(config.level_format, self._S - self._delta.scaled(-QUIET_SHIFT), "quiet")
+            p.let(config.level_format, self._S - self._least().scaled(-QUIET_SHIFT), "quiet")
+
+    def _least(self) -> Cell:
+        return self._renewal.least_delta() if self._renewal else self._delta
 
     def _restart(self) -> None:
         """Takes the same time whether it is called for or not."""
         p, f = self.program, self._config.formats
         fresh = nonzero(p.input(self._vectors.fresh, SWITCH))
-        B = p.let(f.energy, self._delta + when(fresh, self._S.scaled(-RESTART_SHIFT)))
+        delta = self._renewal.start_delta() if self._renewal else self._delta
+        B = p.let(f.energy, delta + when(fresh, self._S.scaled(-RESTART_SHIFT)))
         F = p.let(f.energy, B * p.constant(self._config.head_start, DECAY), None)
         for state, start in ((self.F, F), (self.B, B), (self._gamma, p.constant(1, f.gamma))):
             p.set(state, select(fresh, start, state), None)
@@ -79,14 +97,15 @@ class Recursion:
 
     def _forward(self) -> None:
         p, f, steps, vectors = self.program, self._config.formats, self._steps, self._vectors
-        ea = self._let(f.error, self._far + self._sums["a"])
+        newest = self._far + self._renewal.entering() if self._renewal else self._far
+        ea = self._let(f.error, newest + self._sums["a"])
         F = self._decayed(self.F)
         self._set(steps["K"], divide(p, ea, reciprocal(p, F, INVERSE_BITS)))
         last_a, last_k = p.input(vectors.last_a, f.predictor), p.input(vectors.last_k, f.gain)
         self._set(steps["k"], last_k + last_a * steps["K"])
         self._set(steps["a"], self._gamma * ea)
         self._set(self.F, F + steps["a"] * ea)
-        p.let(f.energy, self.F - self._delta.scaled(-FLOOR_SHIFT), "unsound")
+        p.let(f.energy, self.F - self._least().scaled(-FLOOR_SHIFT), "unsound")
 
     def _backward(self, oldest: Cell) -> None:
         p, f, gamma = self.program, self._config.formats, self._gamma
@@ -98,7 +117,10 @@ class Recursion:
         B = self._decayed(self.B)
         e1 = e2 = eb = self._let(f.error, B * self._steps["k"])
         full = nonzero(p.input(self._vectors.full, SWITCH))
-        xi = self._let(f.error, self._sums["b"] + when(full, oldest) - eb)
+        seen: Expression = when(full, oldest)
+        if self._renewal:
+            seen += self._renewal.leaving()
+        xi = self._let(f.error, self._sums["b"] + seen - eb)
         p.let(f.energy, B.scaled(-DRIFT_SHIFT) - xi * xi, "unsound")
         if self._config.feedback:
             e1 = self._let(f.error, eb + xi + xi.scaled(-1))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fxadapt.cores.sftf.config import SftfConfig
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import Place, shape, table_port
+from fxadapt_rtl.cores.sftf.renewal import ImpulseTimer
 from fxadapt_rtl.cores.sftf.step import ADD_STAGES, SHIFT_STAGES, Step
 from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
 from fxadapt_rtl.primitives.pipeline import (
@@ -42,15 +43,17 @@ class VectorPass(wiring.Component):
 
     `restart`, while `ready`, makes the core `fresh`: a, b and k read as zero from then until they
     are rewritten, and so does the history so far, except to h. `full` says that `oldest` came
-    after the last restart. After a reset, one pass clears the memories.
+    after the last restart. After a reset, one pass clears the memories. With a `timer`, all but
+    h see its impulse added to the history.
 
     Tap i lies in lane i % lanes, so a word that moves down a tap moves to the next lane, or to the
     first lane a clock later. A tap is at stage 0 when its a and k are in registers.
     """
 
-    def __init__(self, config: SftfConfig) -> None:
+    def __init__(self, config: SftfConfig, timer: ImpulseTimer | None) -> None:
         f, bits = config.formats, config.step_bits
         self._taps, self._lanes, self._sample = config.taps, config.lanes, f.sample
+        self._timer, self._seen = timer, config.seen_format
         self._depth = -(-config.taps // config.lanes)
         self._last_lane = (config.taps - 1) % config.lanes
         self._formats = {"h": f.coeff, "a": f.predictor, "b": f.predictor, "k": f.gain}
@@ -68,7 +71,9 @@ class VectorPass(wiring.Component):
             for name, form in self.step_formats.items()
         }
         self.sum_formats = {
-            name: _sum_format(form, f.alpha if name == "k" else f.error, config.taps)
+            name: _sum_format(
+                form, f.alpha if name == "k" else f.error, config.taps + 2 * bool(timer)
+            )
             for name, form in self._formats.items()
         }
 
@@ -77,7 +82,7 @@ class VectorPass(wiring.Component):
         # The stages at which an update wants the old entry and gives the new one. k takes two.
         self._old = self._product + SHIFT_STAGES
         self._new = self._old + ADD_STAGES
-        self._filtering = max(multiply_latency(each, shape(f.sample)) for each in shapes.values())
+        self._filtering = max(multiply_latency(each, shape(self._seen)) for each in shapes.values())
         self._end = 2 * self._new + self._filtering + tree_latency(config.lanes) + 1
         self.cycles = self.boot_cycles = self._settling + _READ + self._depth + self._end + 1
 
@@ -227,12 +232,23 @@ class VectorPass(wiring.Component):
         moved = self._moved_down(m, marked, Cat(self.far, ~self._clearing), stage - 1, "x")
         self._write(m, "x", moved, stage - 1)
 
-        def seen(name: str, lane: int, shown: Any) -> Signal:
-            sample = Mux(self._active(stage - 1, lane) & shown, moved[lane][:-1], 0).as_signed()
-            return registered(m, sample, f"{name}_{lane}")
+        def seen(name: str, lane: int, sample: Value, shown: Any) -> Signal:
+            gated = Mux(self._active(stage - 1, lane) & shown, sample, 0)
+            return registered(m, gated, f"{name}_{lane}")
 
+        x = [word[:-1].as_signed() for word in moved]
+        u = [self._with_impulse(m, sample, lane, stage - 1) for lane, sample in enumerate(x)]
         lanes = range(self._lanes)
-        return [seen("x", i, 1) for i in lanes], [seen("u", i, moved[i][-1]) for i in lanes]
+        return [seen("x", i, x[i], 1) for i in lanes], [
+            seen("u", i, u[i], moved[i][-1]) for i in lanes
+        ]
+
+    def _with_impulse(self, m: Module, sample: Value, lane: int, stage: int) -> Value:
+        if self._timer is None:
+            return sample
+        tap = Cat(Const(lane, tree_latency(self._lanes)), self._rows[_READ + stage - 1])
+        impulse = Mux(tap == self._timer.elapsed, self._timer.size, 0)
+        return (sample + registered(m, impulse, f"impulse_{lane}"))[: self._seen.width].as_signed()
 
     def _filter(
         self, m: Module, name: str, vector: list[Signal], samples: list[Any], stage: int
@@ -242,7 +258,7 @@ class VectorPass(wiring.Component):
             multiply(m, word, sample, f"{name}_{lane}_product")
             for lane, (word, sample) in enumerate(zip(vector, samples, strict=True))
         ]
-        stage += multiply_latency(shape(form), shape(self._sample)) + tree_latency(self._lanes)
+        stage += multiply_latency(shape(form), samples[0].shape()) + tree_latency(self._lanes)
         row_sum = adder_tree(m, products, f"{name}_lanes")
         width = len(products[0]) + (self._taps - 1).bit_length()
         total = Signal(signed(width), name=f"{name}_total", reset_less=True)

@@ -8,6 +8,7 @@ from amaranth import Elaboratable, Module, Signal, Value
 
 from fxadapt.parts.projection.config import MU, ProjectionConfig
 from fxadapt_rtl.component import Place, shape
+from fxadapt_rtl.parts.projection.own_delta import OwnDelta
 from fxadapt_rtl.parts.projection.solver import SlidingMatrix, add_gains, solve
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts, round_shift, saturate
@@ -46,7 +47,11 @@ class Recursion(Elaboratable):
         self.raised = {flag: Signal(name=flag) for flag in config.flags}
 
         self._mu, self._delta = p.input(self.mu, MU), p.input(self.delta, words["corr"])
-        self._recent, self._leaving = p.line(sample, order + 1), p.line(sample, order + 1)
+        self._own = OwnDelta(p, config, self._delta) if config.automatic else None
+        if self._own:
+            self._delta = self._own.delta
+        self._fars = p.line(sample, max(order + 1, 3 * config.automatic))
+        self._recent, self._leaving = self._fars[: order + 1], p.line(sample, order + 1)
         self._errors, self._weights = p.line(words["error"], order), p.line(words["gain"], order)
 
     def probes(self) -> dict[str, list[Place]]:
@@ -73,11 +78,16 @@ class Recursion(Elaboratable):
     def _take_inputs(self) -> list[Cell]:
         """Fill the tops of the delay lines. Gives the exact correlations."""
         p, sample, recent, leaving = self.p, self.words["sample"], self._recent, self._leaving
-        p.set(self._errors[0], p.input(self.error, self.words["error"]))
+        sums = [p.state(self.config.sum_format) for _ in recent]
+        error = p.input(self.error, self.words["error"])
+        if self._own:
+            tempered = self._own.update(self._fars[1:3], sums[0], error, p.input(self.mic, sample))
+            p.set(self._errors[0], tempered, None)
+        else:
+            p.set(self._errors[0], error)
         p.set(recent[0], p.input(self.far, sample))
         p.set(leaving[0], p.input(self.oldest, sample))
         p.set(p.output(self.late_far, sample), recent[-1])
-        sums = [p.state(self.config.sum_format) for _ in recent]
         for lag, exact in enumerate(sums):
             p.set(exact, exact + recent[0] * recent[lag] - leaving[0] * leaving[lag])
         return sums

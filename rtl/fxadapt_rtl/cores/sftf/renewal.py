@@ -1,0 +1,100 @@
+"""The regularisation of `sftf`, when it sets itself."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from amaranth import Elaboratable, Module, Mux, Signal
+
+from fxadapt.cores.sftf.config import LEAST_POWER, PEAK_SHIFT, SIZE_SHIFT, WEIGHT_SHIFT, SftfConfig
+from fxadapt.fixed.format import Format
+from fxadapt.frame.config import SWITCH
+from fxadapt.parts.regulariser.config import POWER
+from fxadapt_rtl.component import shape
+from fxadapt_rtl.parts.regulariser import Regulariser
+from fxadapt_rtl.schedule.program import Program
+from fxadapt_rtl.schedule.terms import Cell, Expression, bit_length, nonzero, select, shifted, when
+
+
+class ImpulseTimer(Elaboratable):
+    """Pulse `advance` before each sample, with `fresh` if the predictors start with it.
+
+    The impulse of `size` is then `elapsed` samples old: it is `entering`, `inside` the taps from
+    then on, or `leaving`. A start counts as one that has just left.
+    """
+
+    def __init__(self, config: SftfConfig) -> None:
+        self._taps, self._period = config.taps, config.impulse_period
+        self.advance, self.fresh = Signal(), Signal()
+        self.entering, self.inside, self.leaving = Signal(), Signal(), Signal()
+        self.elapsed, self.size = Signal(range(self._period)), Signal(shape(config.impulse_format))
+
+    def elaborate(self, platform: Any) -> Module:
+        m, due = Module(), (self.elapsed == self._period - 1) & ~self.fresh
+        leaves = (self.elapsed == self._taps - 1) & ~self.fresh
+        with m.If(self.advance):
+            m.d.sync += [
+                self.elapsed.eq(Mux(self.fresh, self._taps + 1, Mux(due, 0, self.elapsed + 1))),
+                self.entering.eq(due),
+                self.leaving.eq(leaves),
+                self.inside.eq(due | (self.inside & ~leaves & ~self.fresh)),
+            ]
+        return m
+
+
+class Renewal:
+    """Steps that act while the control `given` is 0. They work a sample behind the recursion, in
+    the clocks that its divisions leave free."""
+
+    def __init__(self, p: Program, config: SftfConfig, timer: ImpulseTimer, given: Cell) -> None:
+        self._p, self._config, self._timer, f = p, config, timer, config.formats
+        self._given, self._own = given, ~nonzero(given)
+        self._levels = Regulariser(p, f.sample, config.settling)
+        self._start = p.state(replace(f.energy, overflow="saturate"), config.start_delta)
+        self._next = p.state(config.impulse_format)
+        self._impulse = p.output(timer.size, config.impulse_format)
+        self._fars, self._mic, self.step = p.line(f.sample, 3), p.state(f.sample), p.state(f.error)
+
+    def start_delta(self) -> Expression:
+        return self._given + when(self._own, self._start)
+
+    def least_delta(self) -> Cell:
+        p, energy = self._p, self._config.formats.energy
+        least = p.constant(self._config.least_delta, energy)
+        return p.let(energy, self._given + when(self._own, least), None)
+
+    def entering(self) -> Expression:
+        """What the predictors see added to the newest sample."""
+        p, due = self._p, nonzero(self._p.input(self._timer.entering, SWITCH))
+        new = p.let(self._next.format, when(self._own, self._next), None)
+        return when(due, p.set(self._impulse, select(due, new, self._impulse), None))
+
+    def leaving(self) -> Expression:
+        return when(nonzero(self._p.input(self._timer.leaving, SWITCH)), self._impulse)
+
+    def prepare(self) -> None:
+        """Find the delta of the next start, and the next impulse: a power of two near its root."""
+        p, config, levels = self._p, self._config, self._levels
+        most = p.let(POWER, levels.peak.scaled(-PEAK_SHIFT), None)
+        unused = p.let(POWER, most - levels.size.scaled(SIZE_SHIFT) * levels.size, None)
+        needed = p.let(POWER, most - unused, None)
+        power = p.let(POWER, needed * levels.settled + p.constant(LEAST_POWER, POWER), None)
+        first = p.constant(config.start_delta, self._start.format)
+        p.set(self._start, first + power.scaled(config.window_bits), None)
+        count = Format(6, 0, signed=False, rounding="floor")
+        full = p.constant(POWER.frac + 3 - config.window_bits, count)
+        octaves = p.let(count, full - bit_length(power), None)
+        places = p.let(count, octaves.scaled(-1), None)
+        p.set(self._next, shifted(p.constant(2, config.impulse_format), places, 15), None)
+
+    def remember(self, far: Cell, mic: Cell) -> None:
+        self._p.set(self._fars[0], far)
+        self._p.set(self._mic, mic)
+
+    def weighted_step(self, output: Cell, energy: Cell) -> Expression:
+        """Observe the sample before. Gives the part of its `step` that h is to take."""
+        power = energy.scaled(-self._config.window_bits)
+        self._levels.observe(self._fars[1:], self._mic, output, power)
+        share = self._levels.weight(WEIGHT_SHIFT)
+        return select(self._own, self._p.let(self.step.format, self.step * share, None), self.step)

@@ -1,0 +1,59 @@
+"""The projection's delta, when it sets itself."""
+
+from dataclasses import replace
+
+from fxadapt.fixed.format import Format
+from fxadapt.parts.projection.config import (
+    LIMIT_SHIFT,
+    POWER_SHIFT,
+    REACH_SHIFT,
+    START,
+    START_POWER,
+    START_TIME,
+    WEIGHT_SHIFT,
+    ProjectionConfig,
+)
+from fxadapt.parts.regulariser.config import POWER
+from fxadapt_rtl.parts.regulariser import Regulariser
+from fxadapt_rtl.schedule.program import Program
+from fxadapt_rtl.schedule.terms import Cell, Expression, nonzero, select, when
+
+
+class OwnDelta:
+    """`delta` is the control `given`, or while that is 0, what the levels call for."""
+
+    def __init__(self, p: Program, config: ProjectionConfig, given: Cell) -> None:
+        self._p, self._config, self._given, self._own = p, config, given, ~nonzero(given)
+        self._levels = Regulariser(p, config.formats.sample, config.settling)
+        self._mic, self.delta = p.state(config.formats.sample), p.state(config.corr_format)
+
+    def update(self, fars: list[Cell], energy: Cell, error: Cell, next_mic: Cell) -> Expression:
+        """Observe the sample before. Gives the part of its error to solve for."""
+        p, config, levels = self._p, self._config, self._levels
+        ftf, bits = config.solver == "ftf", config.window_bits
+        limited = None if ftf else self._limited(error)
+        levels.observe(fars, self._mic, error, energy.scaled(-bits))
+        p.set(self._mic, next_mic)
+
+        power = levels.power.scaled(-POWER_SHIFT) + levels.peak.scaled(-1) * levels.settled
+        if ftf:
+            power += levels.reach.scaled(-REACH_SHIFT - bits)
+        else:
+            start = p.state(START, START_POWER)
+            power += p.set(start, start - start.scaled(-START_TIME), None) + levels.noise
+        capped = p.let(replace(POWER, integer=-2), power, None)
+        least = p.constant(config.least_delta, config.corr_format)
+        own = p.let(config.corr_format, least + capped.scaled(bits), None)
+        p.set(self.delta, self._given + when(self._own, own), None)
+        return limited or self._weighted(error)
+
+    def _limited(self, error: Cell) -> Expression:
+        p, form = self._p, error.format
+        size = Format(form.integer, form.frac, signed=False, rounding="floor")
+        limit = self._levels.envelope.scaled(LIMIT_SHIFT)
+        over, under = p.let(size, error - limit, None), p.let(size, -error - limit, None)
+        return error - when(self._own, over) + when(self._own, under)
+
+    def _weighted(self, error: Cell) -> Expression:
+        weighted = self._p.let(error.format, error * self._levels.weight(WEIGHT_SHIFT), None)
+        return select(self._own, weighted, error)
