@@ -31,7 +31,7 @@ GROUPS = {
 }
 # The far end in dBFS, and the noise in dB below the echo.
 CONDITIONS = ((-24, 40), (-36, 40), (-24, 50))
-RECORDINGS = ("talker0", "echo/IA1B", "echo/Fi0k", "talker2", "echo/9mkQ", "echo/yw9v")
+RECORDINGS = ("echo/IA1B", "echo/Fi0k", "talker2", "echo/9mkQ", "echo/xYuP_move")
 
 
 def command(folder, *words):

@@ -168,7 +168,7 @@ def test_a_word_that_overflows_in_a_failed_soak_gets_its_range_back(monkeypatch,
 
 
 def test_a_word_that_fails_by_instability_keeps_guard_bits(monkeypatch):
-    core = fxadapt.load("sftf", taps=16)
+    core = fxadapt.load("sftf", taps=16, delta=0.1)
     guarded = optimize(core, **SMALL).core.config.formats
     monkeypatch.setattr("fxadapt.study.search._GUARD", 0)
     bare = optimize(core, **SMALL).core.config.formats

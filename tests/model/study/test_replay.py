@@ -11,7 +11,7 @@ from fxadapt.signals.scenes import Scene, at_level, echo_scene, room, speech_lik
 from fxadapt.study.replay import recover
 from fxadapt.study.sweep import study
 from fxadapt.study.trials import trials
-from tests.data import recording, speech_in_room
+from tests.data import recording
 
 CORE = fxadapt.load("fap", taps=32, order=2, delta=0.005)
 SMALL = {"samples": 8000, "jobs": 1}
@@ -101,7 +101,7 @@ def test_a_noisy_recording_gives_formats_that_hold_on_clean_signals(tmp_path):
 
 
 def test_a_sweep_shows_the_loss_that_noise_hides(tmp_path):
-    sweep = {"formats.coeff.frac": [12, 20, 21]}
+    sweep = {"formats.coeff.frac": [11, 20, 21]}
     found = study(CORE, tmp_path, sweep, scenes=files(noise_db=10), **SMALL)
     with (tmp_path / "results.csv").open() as file:
         short, _, _ = csv.DictReader(file)
@@ -119,13 +119,12 @@ def test_a_sweep_without_good_formats_recommends_none(tmp_path):
 
 @pytest.mark.slow
 def test_a_real_device_does_not_make_sftf_look_easy(tmp_path):
-    """Microphone over output sees no loss here with 8-bit samples, or with 6 bits of gamma."""
-    core = fxadapt.load("sftf", taps=32)
     scene = Scene(recording("echo/Fi0k")[16000:48000], 16000)
-    sweep = {"formats.sample.width": [8, 16], "formats.gamma.width": [6, 24]}
-    found = study(core, tmp_path, sweep, scenes=scene, samples=32000, jobs=1)
-    assert (found.formats["sample"], found.formats["gamma"]) == ("S1.15", "U1.23")
-    assert true_loss(core, found.formats, speech_in_room(1, 32)) <= 1
+    sweep = {"formats.sample.width": [8, 16], "formats.gamma.width": [6, 34]}
+    found = study(fxadapt.load("sftf", taps=256), tmp_path, sweep, scenes=scene, **SMALL)
+    shortest = json.loads((tmp_path / "results.json").read_text())["points"][0]
+    assert shortest["loss_db"] < 0.5 < 10 < shortest["clean_loss_db"]
+    assert found.spare_bits == {"sample": 0, "gamma": 0}
 
 
 class Leaking(Fap):

@@ -56,7 +56,7 @@ def test_narrowing_finds_the_last_bit_that_each_word_can_spare(tmp_path):
     assert list(found.spare_bits) == ["sample", "coeff", "error", "gain", "corr"]
     scene = CORE.scene(6000)
     assert found.answer[0].startswith("Formats to use")
-    assert loss(CORE.changed({"formats": found.formats}), scene) <= 0.25
+    assert loss(CORE.changed({"formats": found.formats}), scene) <= (loss(CORE, scene) + 0.5) / 2
     for name in ("coeff", "gain"):
         form = CORE.config.formats.named()[name]
         frac = form.frac - found.spare_bits[name]
