@@ -229,12 +229,12 @@ class Findings:
                 ranks = [_rank(point) for point in line.points]
                 best, least = ranks.index(max(ranks)), ranks.index(min(ranks))
                 high, low = line.points[best], line.points[least]
-                if high.quality_db - low.quality_db < NEGLIGIBLE_DB and low.status == "ok":
+                if ranks[best][1] - ranks[least][1] < NEGLIGIBLE_DB and low.status == "ok":
                     yield f"`{line.name}` makes no difference to the {self.core.quality_name}."
                     continue
-                worst = in_db(low.quality_db) if low.status == "ok" else low.status
+                worst = _merit(low) if low.status == "ok" else low.status
                 yield (
-                    f"Best is {_at(line, best)} ({in_db(high.quality_db)}), and worst is "
+                    f"Best is {_at(line, best)} ({_merit(high)}), and worst is "
                     f"{_at(line, least)} ({worst})."
                 )
         if len(self.lines) > 1 and self.swept and self.tally.best:
@@ -264,7 +264,13 @@ def in_db(value: float, digits: int = 1) -> str:
 
 
 def _rank(point: Summary) -> tuple[bool, float]:
-    return point.status == "ok", -math.inf if math.isnan(point.quality_db) else point.quality_db
+    merit = point.quality_db - point.hidden_db
+    return point.status == "ok", -math.inf if math.isnan(merit) else merit
+
+
+def _merit(point: Summary) -> str:
+    hidden = f", but {in_db(point.hidden_db)} more lost in replays"
+    return in_db(point.quality_db) + hidden * (point.hidden_db >= NEGLIGIBLE_DB)
 
 
 def _at(line: Line, index: int) -> str:

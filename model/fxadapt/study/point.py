@@ -98,6 +98,11 @@ class Summary:
     def label(self) -> str:
         return described(self.settings) or "as given"
 
+    @property
+    def hidden_db(self) -> float:
+        """How much more is lost in the replays than the given signals show."""
+        return self.loss_db - self.losses_db[""] if len(self.losses_db) > 1 else 0.0
+
     def meets(self, limit: float) -> bool:
         """A divergence that float shares is no fault of the words."""
         return self.loss_db <= limit and (self.status == "ok" or self.float_diverged)

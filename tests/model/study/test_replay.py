@@ -110,6 +110,14 @@ def test_a_sweep_shows_the_loss_that_noise_hides(tmp_path):
     assert (found.formats["coeff"], found.spare_bits) == ("S3.20", {"coeff": 1})
 
 
+def test_a_rule_whose_harm_the_noise_hides_is_not_called_harmless(tmp_path):
+    core = CORE.changed({"formats.coeff": "S3.17"})
+    sweep = {"formats.coeff.rounding": ["floor", "half-even"]}
+    text = " ".join(study(core, tmp_path, sweep, scenes=files(noise_db=10), **SMALL).answer)
+    assert "Best is `coeff.rounding=half-even`" in text
+    assert "more lost in replays" in text
+
+
 def test_a_sweep_without_good_formats_recommends_none(tmp_path):
     core = CORE.changed({"formats.coeff": "S3.8"})
     found = study(core, tmp_path, {"formats.coeff.frac": [9]}, scenes=files(), **SMALL)
