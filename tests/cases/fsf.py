@@ -9,7 +9,7 @@ CHOICES = {
     "leak": (2**-6, 0.125, 0.5),
     "damping": (0.0, 2**-5),
     "floor": (0.0, 2**-10),
-    **dict.fromkeys(("filter", "guard"), BOTH),
+    **dict.fromkeys(("filter", "guard", "peak"), BOTH),
 }
 
 TRIAL_SIZE = "filter=false"

@@ -84,6 +84,8 @@ def _lines(found: SoakReport, core: str, quality_name: str) -> Iterator[str]:
         "saturations": counted(found.saturations),
         "samples flagged": counted(found.flags),
     }
+    if not math.isnan((off := found.misalignment_db).last):
+        rows["misalignment"] = f"{off.least:.1f} to {off.most:.1f} dB, last {off.last:.1f} dB"
     for name, span in found.health.items():
         rows[name] = f"{span.least:.4g} to {span.most:.4g}, last {span.last:.4g}"
     if found.mismatches is not None:
@@ -101,6 +103,8 @@ def _lines(found: SoakReport, core: str, quality_name: str) -> Iterator[str]:
 def _described(event: Divergence, quality_name: str) -> str:
     if event.kind == "loud":
         what = f"in {event.passage}, the output was {event.db:.1f} dB above the microphone for 1 s"
+    elif event.kind == "drift":
+        what = f"in {event.passage}, the response drifted {event.db:.1f} dB further from the path"
     else:
         what = f"after {event.passage}, {quality_name} stayed {event.db:.1f} dB too low"
     return f"sample {event.sample:,}: {what}"

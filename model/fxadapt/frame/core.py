@@ -53,6 +53,8 @@ class Core(ABC, Generic[AnyConfig]):
     adaptive: ClassVar[bool] = True
     # Whether `run` takes any number of channels through this core of one signal, each by itself.
     per_channel: ClassVar[bool] = False
+    # Whether a local talker over a faint far end leaves the response of use; `soak` checks.
+    bears_local_talk: ClassVar[bool] = True
     # What `quality` measures, in dB, where more is better.
     quality_name: ClassVar[str]
     reference_type: type[Reference[AnyConfig]]

@@ -34,6 +34,8 @@ UNSTEADY = frozenset(
 # In these the microphone hears the far end through the scene's path, and nothing else but noise
 # 40 dB down. So a response that was right has no cause to leave it.
 FAITHFUL = frozenset({"narrow-band", "part-band", "coloured-noise", "quiet-call"})
+# In these the path is the scene's too, but a local talker is far louder than its echo.
+TALKED_OVER = frozenset({"silent-far", "least-bits", "hissing-far"})
 
 # Where a scene has no single echo path: half the level, eight samples late.
 _PLAIN_PATH = np.eye(9)[8] / 2
@@ -46,6 +48,16 @@ def hard_inputs(core: SignalTaker, length: int, seed: int = 0) -> dict[str, Floa
     """
     makers = HardSignals(core, core.scene(length, seed), length, seed).makers()
     return {name: make() for name, make in makers.items()}
+
+
+def known_path(core: SignalTaker, scene: Scene) -> Floats | None:
+    """The echo path of a scene with one far end and one microphone, if it has one."""
+    one_each = core.adaptive and (len(core.signals), len(core.results)) == (2, 1)
+    return (
+        scene.response
+        if one_each and scene.response is not None and scene.response.ndim == 1
+        else None
+    )
 
 
 class HardSignals:
@@ -63,12 +75,8 @@ class HardSignals:
         self._full_scale = np.array([(form.high + 1) * form.lsb for form in self._forms])
         self._ordinary = np.resize(scene.inputs, (length, len(self._forms))) / self._full_scale
         self._rate, self._path, self._path_is_known = scene.rate, _PLAIN_PATH, False
-        if (
-            self._fars == self._mics == 1
-            and scene.response is not None
-            and scene.response.ndim == 1
-        ):
-            self._path, self._path_is_known = scene.response, True
+        if (path := known_path(core, scene)) is not None:
+            self._path, self._path_is_known = path, True
         self._time = np.arange(length)
         self._late = (self._time >= length // 2)[:, None]
         self._rng = np.random.default_rng([seed, 1])

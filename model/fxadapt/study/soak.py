@@ -12,22 +12,36 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.errors import InputError, unknown
+from fxadapt.fixed.convert import quantise
 from fxadapt.frame.core import Core, Result
 from fxadapt.frame.engine import Engine, FixedEngine
 from fxadapt.frame.model import Model
 from fxadapt.frame.stream import Levels, Stream
 from fxadapt.io.recording import Recording
-from fxadapt.signals.hard import UNSTEADY, HardSignals
+from fxadapt.signals.hard import FAITHFUL, TALKED_OVER, UNSTEADY, HardSignals, known_path
 from fxadapt.signals.scenes import Scene
-from fxadapt.study.soak_checks import Divergence, Lockstep, LoudWatch, Recovery, SoakReport, Span
+from fxadapt.study.soak_checks import (
+    DRIFT_DB,
+    TALK_DRIFT_DB,
+    Divergence,
+    DriftWatch,
+    Lockstep,
+    LoudWatch,
+    Recovery,
+    SoakReport,
+    Span,
+)
 
 SIGNALS = ("all", "ordinary", "noise")
 
 # The longest stretch that is held in memory and judged as one.
 _MAX_PASSAGE = 1 << 19
 _MIN_PASSAGE = 256
+_LONGEST_PATH = 1 << 15
 _HELD_SECONDS = 120
 _MAX_EVENTS = 20
+# The ends of the names of the hard signals that do their harm over minutes.
+_SLOW_HARM = ("-band", "hissing-far")
 
 
 def soak(
@@ -99,6 +113,9 @@ class _Run:
         self.watch = LoudWatch(self.rate, max(form.lsb for form in core.results.values()))
         self.report = SoakReport(rate_hz=self.rate)
         self.passage = "the start"
+        self.drift: DriftWatch | None = None
+        # The last far-end samples, whose echo is still to come; None while the input has no seams.
+        self.ringing: Floats | None = np.zeros(0)
 
     @property
     def left(self) -> int:
@@ -108,7 +125,8 @@ class _Run:
     def on_noise(self) -> None:
         scene = self.core.scene(self.length, self.seed)
         noise = HardSignals(self.core, scene, self.length, self.seed).endless_noise()
-        self.begin("noise", 0)
+        self.ringing = None
+        self.begin("noise", 0, scene)
         expected = self.judge_first(next(noise))
         while self.left:
             self.recover(noise, expected, "noise")
@@ -120,14 +138,14 @@ class _Run:
             built_in = self.core.scene(self.length, self.seed + turn)
             if turn == 0:
                 ordinary = self.start_of_files() or built_in
-                self.begin("ordinary", 0)
+                self.begin("ordinary", 0, ordinary)
                 expected = self.judge_first(ordinary)
                 # Even a short run shows a filter that is loud from the start.
                 while self.left and self.report.samples < 1.25 * self.rate <= self.budget / 2:
                     self.play(ordinary.inputs)
             elif self.recording is None:
                 ordinary, expected = built_in, self.when_new(built_in)
-                self.begin("ordinary", self.settling)
+                self.begin("ordinary", self.settling, ordinary)
                 self.recover(repeat(ordinary), expected, "a new scene")
             elif not hard:
                 self.recover(repeat(ordinary), expected, "the end of the files")
@@ -152,16 +170,21 @@ class _Run:
         held = math.ceil(_HELD_SECONDS * self.rate / length)
         if turn and self.left >= 2 * held * length:
             steady = [name for name in makers if name not in UNSTEADY or name == "silence"]
-            steady.sort(key=lambda name: not name.startswith("silen"))
+            steady.sort(
+                key=lambda name: (not name.startswith("silen"), not name.endswith(_SLOW_HARM))
+            )
             plan.insert(0, ([steady[(turn - 1) % len(steady)]], held))
         for names, times in plan:
             for name in names:
                 if not self.left:
                     return
-                self.begin(name, math.inf if name in UNSTEADY else self.settling)
+                self.begin(name, math.inf if name in UNSTEADY else self.settling, built_in)
+                if self.drift and name in TALKED_OVER:
+                    # The talker waits for the echo to die away: double talk is not on trial.
+                    self.play(np.zeros((min(len(self.drift.path), length), 2)))
                 self.play_all(repeat(makers[name](), times))
                 self.report.hard_passages += 1
-            self.begin("ordinary", self.settling)
+            self.begin("ordinary", self.settling, ordinary)
             cause = names[0] if len(names) == 1 else f"the passages {names[0]} to {names[-1]}"
             self.recover(repeat(ordinary), expected, cause)
 
@@ -178,9 +201,38 @@ class _Run:
                 yield block[played:]
                 played = max(played - len(block), 0)
 
-    def begin(self, passage: str, settling: float) -> None:
-        self.passage = passage
+    def begin(self, passage: str, settling: float, scene: Scene) -> None:
+        """`scene` is the one that the passage is made from."""
+        self.passage, self.drift = passage, None
         self.watch.restart(settling)
+        talk = passage in TALKED_OVER and self.core.bears_local_talk
+        path = known_path(self.core, scene)
+        if path is not None and (talk or passage in {"ordinary", "noise", *FAITHFUL}):
+            response = self.core.response(self.engine)
+            if response is not None:
+                self.drift = DriftWatch(path, TALK_DRIFT_DB if talk else DRIFT_DB, response)
+
+    def joined(self, signals: Floats) -> Floats:
+        """With the echo of the passage before, where its lack would mislead a judged response."""
+        if self.ringing is None:
+            return signals
+        before = self.ringing
+        self.ringing = np.concatenate([before, signals[:, 0]])[-_LONGEST_PATH:]
+        if self.drift is None or not len(before):
+            return signals
+        path, form = self.drift.path, self.core.signals["mic"]
+        before = before[-len(path) :]
+        tail = np.convolve(before, path)[len(before) :][: len(signals)]
+        signals = signals.copy()
+        signals[: len(tail), 1] = quantise(signals[: len(tail), 1] + tail, form) * form.lsb
+        return signals
+
+    def judge_response(self) -> None:
+        if self.drift is None or (response := self.core.response(self.engine)) is None:
+            return
+        if (growth := self.drift.add(response)) is not None:
+            self.diverged("drift", self.report.samples, self.passage, growth)
+        self.report.misalignment_db.add(self.drift.latest_db)
 
     def play_all(self, blocks: Iterable[Floats]) -> None:
         for block in blocks:
@@ -190,11 +242,12 @@ class _Run:
 
     def play(self, signals: Floats) -> Floats:
         """The results of these rows, as far as they have come."""
-        signals, earlier = signals[: self.left], self.levels.lag
+        signals, earlier = self.joined(signals[: self.left]), self.levels.lag
         results = self.stream.process(signals)
         for sample, gain in self.watch.add(self.levels.add(signals, results)):
             self.diverged("loud", sample, self.passage, gain)
         self.report.samples += len(signals)
+        self.judge_response()
         for name, value in self.model.health().items() if self.model else ():
             self.report.health.setdefault(name, Span()).add(value)
         return results[earlier:]

@@ -12,8 +12,11 @@ import numpy as np
 from fxadapt.arrays import Codes, Floats
 from fxadapt.frame.engine import Beats, FixedEngine
 from fxadapt.frame.model import Model
+from fxadapt.signals.measures import misalignment_db
 
 LOUD_DB = 6.0
+# The misalignment that a response may reach beside noise 40 dB down, and beside a local talker.
+DRIFT_DB, TALK_DRIFT_DB = -20.0, 0.0
 _QUIET_DB = 1.0
 _FRAMES_A_SECOND = 4
 
@@ -22,6 +25,7 @@ _FRAMES_A_SECOND = 4
 class Divergence:
     # `loud`: the output was `db` above the microphone for the second before `sample`.
     # `lost`: at `sample` the quality had settled `db` below what it should be.
+    # `drift`: by `sample` the response's misalignment had grown by `db`.
     kind: str
     sample: int
     # The passage that was playing, or after which the quality did not come back.
@@ -56,6 +60,8 @@ class SoakReport:
     # The core's own measures, read after every passage.
     health: dict[str, Span] = field(default_factory=dict)
     quality_db: Span = field(default_factory=Span)
+    # Of the response, at the end of each passage in which it is judged.
+    misalignment_db: Span = field(default_factory=Span)
     # Output over microphone in the worst second that was judged; NaN if none was.
     loudest_db: float = math.nan
     hard_passages: int = 0
@@ -115,6 +121,28 @@ class LoudWatch:
         if len(self._frames) < _FRAMES_A_SECOND or mic < self._floor:
             return None
         return 10 * math.log10(max(output, self._floor) / mic) if np.isfinite(output) else math.inf
+
+
+class DriftWatch:
+    """Finds a response that leaves the known path while nothing calls for that.
+
+    It must end up above `limit_db`, and well above its best, so a poor start is no drift.
+    """
+
+    _GROWTH_DB = 10.0
+
+    def __init__(self, path: Floats, limit_db: float, response: Floats) -> None:
+        self.path, self._limit_db, self._drifted = path, limit_db, False
+        self.latest_db = self._best_db = misalignment_db(path, response)
+
+    def add(self, response: Floats) -> float | None:
+        """The growth in dB, the first time that it is too much."""
+        self.latest_db = misalignment_db(self.path, response)
+        self._best_db = min(self._best_db, self.latest_db)
+        if self._drifted or self.latest_db <= max(self._limit_db, self._best_db + self._GROWTH_DB):
+            return None
+        self._drifted = True
+        return self.latest_db - self._best_db
 
 
 class Recovery:

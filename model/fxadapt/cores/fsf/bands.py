@@ -33,6 +33,7 @@ class State(NamedTuple):
     long_change: Codes
     # Samples `filled` into the block and for which the far end has been `quiet`, its `level`, the
     # guard's `excess`, the flags `raised` for the next beat, and the overflows `counted` in them.
+    # A block ago, the level had `fallen` so far below its `peak`.
     now: Scalars
 
 
@@ -43,6 +44,7 @@ class Settings(NamedTuple):
     tracking: bool
     filter: bool
     guard: bool
+    peak: bool
     leak_shift: int
     # These two are 0 if unused.
     damping_shift: int
@@ -88,6 +90,12 @@ def faded(power: int, mu: int, word: Word) -> int:
 
 
 @inline
+def _share(now: Scalars, shift: int, power: Word) -> int:
+    level, fallen = now.level, now.fallen
+    return round_shift(level, shift, power.rounding) + round_shift(fallen, shift, power.rounding)
+
+
+@inline
 def _moved(tap: int, cross: int, inverse: Pair, gain: Word) -> int:
     """`tap + cross / power`, given the power's mantissa and exponent."""
     shift = inverse[1] - gain.frac
@@ -117,9 +125,9 @@ def adapt_bands(
     gains, powers, tracking, frac = state.gain, state.power, settings.tracking, 2 * fft.frac
     damping, floor = 0, settings.delta
     if settings.damping_shift:
-        damping = round_shift(state.now.level, settings.damping_shift, power.rounding)
+        damping = _share(state.now, settings.damping_shift, power)
     if settings.floor_shift:
-        floor += round_shift(state.now.level, settings.floor_shift, power.rounding)
+        floor += _share(state.now, settings.floor_shift, power)
     for k in range(len(powers)):
         x, d, h = _band(far, k), _band(mic, k), _band(gains, k)
         old = faded(powers[k], settings.mu, power) if tracking else powers[k]

@@ -16,6 +16,8 @@ INVERSE_BITS = 9
 MU = Format(1, 20, signed=False)
 # The guard compares sizes over about 2**9 samples, and lets the error be 2**-4 the larger.
 GUARD_MEMORY, GUARD_MARGIN = 9, 4
+# The mean power's peak fades in 2**5 blocks, and by half a block while it is 2**8 times that mean.
+PEAK_MEMORY, PEAK_RANGE = 5, 8
 _REGISTER_BITS = 32
 
 
@@ -69,6 +71,11 @@ class FsfConfig(CancellerPorts):
         "Tracking: the share of the mean power below which a band holds; a power of two, or 0",
         low=0,
         high=0.5,
+    )
+    peak: bool = setting(
+        True,
+        "Tracking: damping and floor follow the mean power's recent peak, and so outlast a pause",
+        version_1=False,
     )
     delta: float = setting(
         1e-8,

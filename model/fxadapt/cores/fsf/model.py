@@ -6,7 +6,7 @@ import numpy as np
 
 from fxadapt.arrays import Codes, zero_codes
 from fxadapt.cores.fsf.bands import Settings, State, adapt_bands, faded, multiply_spectra
-from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
+from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, PEAK_MEMORY, PEAK_RANGE, FsfConfig
 from fxadapt.fixed.arithmetic import multiply, rounded, rounder, saturate
 from fxadapt.fixed.compile import kernel
 from fxadapt.fixed.reciprocal import bit_length
@@ -36,7 +36,7 @@ class FsfModel(Model[FsfConfig]):
             mic_work=zero_codes(bands),
             long_taps=zero_codes(2 * bands),
             long_change=zero_codes(2 * bands),
-            now=scalars("filled quiet level excess raised counted", quiet=bands),
+            now=scalars("filled quiet level peak fallen excess raised counted", quiet=bands),
         )
         self._short, self._long = fft_tables(bands, twiddle), fft_tables(2 * bands, twiddle)
 
@@ -48,6 +48,7 @@ class FsfModel(Model[FsfConfig]):
             tracking=config.tracking,
             filter=config.filter,
             guard=config.guard,
+            peak=config.peak,
             leak_shift=config.leak_shift,
             damping_shift=config.level_shift(config.damping) or 0,
             floor_shift=config.level_shift(config.floor) or 0,
@@ -96,6 +97,11 @@ def _add_tail(mic: Codes, state: State, long: FftTables, words: Words) -> None:
 def _measure(state: State, settings: Settings, words: Words) -> int:
     """Update the far end's level. Gives minus the error power that is allowed."""
     power, cross, bits = words.power, words.cross, bit_length(len(state.coeff)) - 1
+    if settings.peak:
+        now = state.now
+        now.peak -= now.peak >> (1 if now.peak >> PEAK_RANGE > now.level else PEAK_MEMORY)
+        now.fallen = max(now.peak - now.level, 0)
+        now.peak = now.level + now.fallen
     level = saturate(faded(state.now.level, settings.mu, power), power)
     harm, frac = saturate(-(settings.delta << bits), cross), 2 * words.sum.frac + bits
     for i in range(len(state.coeff)):

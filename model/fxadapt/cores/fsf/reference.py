@@ -6,7 +6,7 @@ import numpy as np
 from numpy.fft import irfft, rfft
 
 from fxadapt.arrays import Floats
-from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
+from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, PEAK_MEMORY, PEAK_RANGE, FsfConfig
 from fxadapt.fixed.compile import kernel
 from fxadapt.frame.engine import Reference
 
@@ -22,6 +22,7 @@ class FsfReference(Reference[FsfConfig]):
         self._xs, self._ds, self._v, self._g, self._past = np.zeros((5, M))
         self._H, self._r = np.zeros(M // 2 + 1, complex), np.zeros(M // 2 + 1)
         self._level, self._excess, self._filled, self._quiet = 0.0, 0.0, 0, M
+        self._peak = 0.0
 
     def process_block(self, block: Floats) -> Floats:
         config, M, outputs = self.config, self.config.bands, [np.empty(0)]
@@ -62,10 +63,13 @@ class FsfReference(Reference[FsfConfig]):
         tail = irfft(rfft(self._g, 2 * M) * rfft(self._v, 2 * M))[M:] if config.tracking else 0
         X, D = rfft(xs, norm="forward"), rfft(ds + tail, norm="forward")
         self._r = B * self._r + np.abs(X) ** 2
+        lasts = self._peak / 2**PEAK_RANGE <= self._level
+        self._peak = max(self._peak * (1 - 0.5**PEAK_MEMORY if lasts else 0.5), self._level)
+        fallen = config.peak * (self._peak - self._level)
         self._level = B * self._level + float(xs @ xs) / M
 
         E = D - self._H * X
-        mean = config.tracking * self._level / M
+        mean = config.tracking * (self._level + fallen) / M
         has_energy = self._r > config.delta / M + config.floor * mean
         self._H += E * X.conj() / np.where(has_energy, self._r + config.damping * mean, np.inf)
 

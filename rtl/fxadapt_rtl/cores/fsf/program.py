@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from amaranth import Signal
 
-from fxadapt.cores.fsf.config import INVERSE_BITS, MU, FsfConfig
+from fxadapt.cores.fsf.config import INVERSE_BITS, MU, PEAK_MEMORY, PEAK_RANGE, FsfConfig
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.schedule.program import Program, exact_format
 from fxadapt_rtl.schedule.reciprocal import reciprocal
-from fxadapt_rtl.schedule.terms import Cell, Expression, dot, negative, when
+from fxadapt_rtl.schedule.terms import Cell, Expression, dot, negative, select, when
 
 
 class BandProgram:
@@ -18,7 +20,7 @@ class BandProgram:
     band: from `x`, `d`, `tap` and `power`, make `new_tap` and `new_power`. When tracking, add the
         band's error power to `harm`. An overflow of the power is reported as `power`.
     edge: the same for a band with no mirror image, whose error counts half. Tracking only.
-    open: begin a block's `level` and `harm`. Tracking only.
+    open: begin a block's `level` and `harm`, and find how far the level has fallen. Tracking only.
     product: `product = d x`, and count `far_sum` into `level` and `mic_sum` against `harm`.
         Tracking only.
     """
@@ -59,12 +61,15 @@ class BandProgram:
 
         self._mu = p.input(self.mu, MU)
         self._level = level = p.output(self.level, f.power)
+        self._fallen = p.state(replace(f.power, rounding="floor", overflow="saturate"))
         harm, kept = p.output(self.harm, config.cross_format), self._faded(self._power, self.power)
         for name, weight in (("band", 0), ("edge", -1)):
             with p.routine(name):
                 error = self._adapt(kept)
                 p.set(harm, harm + dot(error, [part.scaled(weight) for part in error]))
         with p.routine("open"):
+            if config.peak:
+                self._follow_peak()
             p.set(level, self._faded(level, self.level))
             p.set(harm, -self._delta)
         with p.routine("product"):
@@ -74,6 +79,18 @@ class BandProgram:
             far, mic = p.input(self.far_sum, f.sum), p.input(self.mic_sum, f.sum)
             p.set(level, level + far * far.scaled(-config.band_bits))
             p.set(harm, harm - mic * mic.scaled(-config.band_bits))
+
+    def _follow_peak(self) -> None:
+        p, level, form = self.program, self._level, self._fallen.format
+        peak, signed = p.state(form), replace(form, integer=form.integer + 1, signed=True)
+        stale = negative(p.let(signed, level - peak.scaled(-PEAK_RANGE), None))
+        faded = peak - select(stale, peak.scaled(-1), peak.scaled(-PEAK_MEMORY))
+        # A word without a sign turns a negative difference into 0.
+        p.set(peak, level + p.set(self._fallen, faded - level, None), None)
+
+    def _share(self, shift: int) -> Expression:
+        share = self._level.scaled(-shift)
+        return share + self._fallen.scaled(-shift) if self._config.peak else share
 
     def _faded(self, cell: Cell, bits: Signal) -> Expression:
         """`cell (1 - mu)`, in two halves that suit the multiplier."""
@@ -89,11 +106,11 @@ class BandProgram:
         x, d, tap, cross = self._x, self._d, self._tap, config.cross_format
         divisor = power = p.set(self._new_power, old_power + dot(x, x), "power")
         if shift := config.level_shift(config.damping):
-            divisor = p.let(f.power, power + self._level.scaled(-shift))
+            divisor = p.let(f.power, power + self._share(shift))
         inverse = reciprocal(p, divisor, INVERSE_BITS)
         floor: Expression = self._delta.scaled(-config.band_bits)
         if shift := config.level_shift(config.floor):
-            floor += self._level.scaled(-shift)
+            floor += self._share(shift)
         lack = floor - power
         has_energy = negative(p.let(exact_format(lack, f.power), lack, None))
 
