@@ -77,12 +77,13 @@ def predict(
     deviation, curves = start, np.empty((3, len(x)))
     total_decay, total_intake, total_passed = np.zeros((3, len(start)))
     total_floor = peak = 0.0
+    windows = _filtered(x**2, np.ones(taps))
     count = min(max(len(x) // (2 * taps), 1), _MAX_SEGMENTS)
     for segment in np.array_split(np.arange(len(x)), count):
         length, power = len(segment), float(noise[segment].mean())
         r = _correlations(x[segment], taps, size)
         spectrum = np.maximum(2 * rfft(r).real - r[0], 0) / taps
-        peak = max(r[0], peak * math.exp(-length / 2**PEAK))
+        peak = max(windows[segment].max(), peak * math.exp(-length / 2**PEAK))
         error = power + float(mean @ (spectrum * deviation))
         delta = config.delta or _own_delta(config, segment.mean(), r[0], peak, error)
         to_error, to_weight = _transfers(config, r, delta, exact)

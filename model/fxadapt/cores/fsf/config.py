@@ -16,8 +16,8 @@ INVERSE_BITS = 9
 MU = Format(1, 20, signed=False)
 # The guard compares sizes over about 2**9 samples, and lets the error be 2**-4 the larger.
 GUARD_MEMORY, GUARD_MARGIN = 9, 4
-# The mean power's peak fades in 2**5 blocks, and by half a block while it is 2**8 times that mean.
-PEAK_MEMORY, PEAK_RANGE = 5, 8
+# The mean power's peak fades in 2**4 blocks, and by half a block while it is 2**8 times that mean.
+PEAK_MEMORY, PEAK_RANGE = 4, 8
 _REGISTER_BITS = 32
 
 

@@ -30,8 +30,9 @@ QUIET_SHIFT = 8
 # With delta = 0, an impulse renews the regularisation. Once settled it brings, for each tap,
 # 2**SIZE_SHIFT times the error's squared size, but at most 2**-PEAK_SHIFT of the far end's peak.
 SIZE_SHIFT, PEAK_SHIFT = 13, 2
-# For each tap: the least that an impulse brings, and what stands for delta at a start.
-LEAST_POWER, START_POWER = 2**-24, 2**-17
+# For each tap: the least that an impulse brings, which stands for delta in the test of F; and what
+# stands for it in the test of S, and at a start.
+LEAST_POWER, QUIET_POWER, START_POWER = 2**-24, 2**-18, 2**-17
 # An error counts in full until the noise is 2**WEIGHT_SHIFT times the far end's power.
 WEIGHT_SHIFT = 5
 # Fractional bits of the reciprocals: the most that two Newton steps give.
@@ -132,9 +133,14 @@ class SftfConfig(BlockerPorts):
 
     @property
     def least_delta(self) -> float:
-        """What stands for delta in the tests for a rescue and for a quiet far end."""
+        """What stands for delta in the test for a rescue."""
         least = max(LEAST_POWER * 2**self.window_bits, self.formats.energy.lsb * 2**QUIET_SHIFT)
         return self.delta or float(least)
+
+    @property
+    def quiet_delta(self) -> float:
+        """What stands for delta in the test for a quiet far end."""
+        return self.delta or max(QUIET_POWER * 2.0**self.window_bits, self.least_delta)
 
     @property
     def start_delta(self) -> float:

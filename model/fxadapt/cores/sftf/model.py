@@ -81,6 +81,7 @@ class _Settings(NamedTuple):
     delta: int
     automatic: bool
     least_delta: int
+    quiet_delta: int
     start_delta: int
     settling: int
     impulse_period: int
@@ -122,6 +123,7 @@ class SftfModel(Model[SftfConfig]):
             delta=self.controls["delta"],
             automatic=config.automatic,
             least_delta=config.formats.energy.code(config.least_delta),
+            quiet_delta=config.formats.energy.code(config.quiet_delta),
             start_delta=config.formats.energy.code(config.start_delta),
             settling=config.settling,
             impulse_period=config.impulse_period,
@@ -186,13 +188,8 @@ def _decayed(value: int, energy: Word, settings: _Settings) -> int:
 
 
 @inline
-def _sets_itself(settings: _Settings) -> bool:
-    return settings.automatic and settings.delta == 0
-
-
-@inline
-def _least_delta(settings: _Settings) -> int:
-    return settings.least_delta if _sets_itself(settings) else settings.delta
+def _delta_or(own: int, settings: _Settings) -> int:
+    return own if settings.automatic and settings.delta == 0 else settings.delta
 
 
 @inline
@@ -234,7 +231,7 @@ def _restart(v: _State, s: Scalars, words: Words, settings: _Settings) -> None:
     for i in range(len(v.a)):
         v.a[i] = v.b[i] = v.k[i] = 0
     delta = settings.delta
-    if _sets_itself(settings):
+    if settings.automatic and delta == 0:
         renewal = rescale(s.renewal, POWER_FRAC - settings.window_bits, energy)
         delta = min(settings.start_delta + renewal, energy.high)
     s.impulse, s.elapsed = 0, len(v.a)
@@ -302,7 +299,8 @@ def _backward(
         alpha >= settings.least_alpha
         and rescale(B, energy.frac + DRIFT_SHIFT, energy)
         >= multiply(xi, xi, 2 * error.frac, energy)
-        and rescale(_least_delta(settings), energy.frac + FLOOR_SHIFT, energy) <= s.F
+        and rescale(_delta_or(settings.least_delta, settings), energy.frac + FLOOR_SHIFT, energy)
+        <= s.F
     )
 
 
@@ -311,7 +309,9 @@ def _is_held(x: Codes, L: int, s: Scalars, words: Words, settings: _Settings) ->
     """Bring S up to date, and say whether h is to miss this sample's update."""
     energy, frac = words.energy, 2 * words.sample.frac
     s.S += multiply(x[0], x[0], frac, energy) - multiply(x[L], x[L], frac, energy)
-    quiet = rescale(_least_delta(settings), energy.frac + QUIET_SHIFT, energy) > s.S
+    quiet = (
+        rescale(_delta_or(settings.quiet_delta, settings), energy.frac + QUIET_SHIFT, energy) > s.S
+    )
     # While an impulse is among the taps, k is not the gain of x.
     passing = s.impulse != 0 and s.elapsed < L
     return bool(passing or (settings.hold and (quiet if s.age > L else s.rescued != 0)))

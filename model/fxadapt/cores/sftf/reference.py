@@ -45,6 +45,7 @@ class _Settings(NamedTuple):
     forgetting: float
     automatic: bool
     least_delta: float
+    quiet_delta: float
     start_delta: float
     settling: int
     impulse_period: int
@@ -143,7 +144,7 @@ def _filter(far: Floats, seen: Floats, d: Floats, state: _State, settings: _Sett
 
         e[n] = d[n] - inner(h, x)
         s.S += x[0] ** 2 - x[L] ** 2
-        wary = delta / 2**QUIET_SHIFT > s.S if s.age > L else s.rescues > 0
+        wary = settings.quiet_delta / 2**QUIET_SHIFT > s.S if s.age > L else s.rescues > 0
         share = 1.0
         if settings.automatic:
             power = max(s.S, 0.0) / (1 << settings.window_bits)

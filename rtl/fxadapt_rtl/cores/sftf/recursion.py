@@ -76,10 +76,11 @@ class Recursion:
             if renewal:
                 renewal.remember(self._far, heard)
             p.set(self._S, self._S + self._far * self._far - oldest * oldest, None)
-            p.let(config.level_format, self._S - self._least().scaled(-QUIET_SHIFT), "quiet")
+            delta = self._delta_or(config.quiet_delta)
+            p.let(config.level_format, self._S - delta.scaled(-QUIET_SHIFT), "quiet")
 
-    def _least(self) -> Cell:
-        return self._renewal.least_delta() if self._renewal else self._delta
+    def _delta_or(self, own: float) -> Cell:
+        return self._renewal.delta_or(own) if self._renewal else self._delta
 
     def _restart(self) -> None:
         """Takes the same time whether it is called for or not."""
@@ -105,7 +106,8 @@ class Recursion:
         self._set(steps["k"], last_k + last_a * steps["K"])
         self._set(steps["a"], self._gamma * ea)
         self._set(self.F, F + steps["a"] * ea)
-        p.let(f.energy, self.F - self._least().scaled(-FLOOR_SHIFT), "unsound")
+        delta = self._delta_or(self._config.least_delta)
+        p.let(f.energy, self.F - delta.scaled(-FLOOR_SHIFT), "unsound")
 
     def _backward(self, oldest: Cell) -> None:
         p, f, gamma = self.program, self._config.formats, self._gamma

@@ -59,10 +59,9 @@ class Renewal:
     def start_delta(self) -> Expression:
         return self._given + when(self._own, self._start)
 
-    def least_delta(self) -> Cell:
+    def delta_or(self, own: float) -> Cell:
         p, energy = self._p, self._config.formats.energy
-        least = p.constant(self._config.least_delta, energy)
-        return p.let(energy, self._given + when(self._own, least), None)
+        return p.let(energy, self._given + when(self._own, p.constant(own, energy)), None)
 
     def entering(self) -> Expression:
         """What the predictors see added to the newest sample."""

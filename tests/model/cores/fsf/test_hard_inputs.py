@@ -28,9 +28,7 @@ def loudest_db(signals, output):
 def test_it_does_no_harm_and_recovers_without_a_reset(name):
     model = CORE.model()
     output = model.process_block(HARD[name])
-    # That signal cuts the echo's tail off, which no room does. The level steps are tested below.
-    if name != "step-down":
-        assert loudest_db(HARD[name], output) <= 1
+    assert loudest_db(HARD[name], output) <= 1
     # A full-scale passage takes up to 100 blocks to leak out of the sums and the powers.
     model.process_block(SCENE.inputs[: 40 * BANDS])
     assert CORE.quality(SCENE, CORE.run(model, SCENE.inputs)) > 58
