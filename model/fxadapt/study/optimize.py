@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fxadapt.errors import InputError, ToolError
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_toml
@@ -27,7 +25,6 @@ from fxadapt.study.words import grown_towards, inner_words, word_bits
 SOAK_SAMPLES = 2_000_000
 MAX_HEADROOM = 16
 _QUIETER_DB, _NOISY_DB = 12, 30
-_FAR_SHORTER = 0.75
 
 
 def optimize(
@@ -155,8 +152,7 @@ class _Optimiser:
         """What the formats take more of than the uniform words, as a sentence."""
         own, other = found.cost, self.search.cost(plain)
         counts = {"DSP blocks": (own.dsps, other.dsps)}
-        unsure = not (own.brams == other.brams and _far_shorter(found.core, plain))
-        if self.synthesis and unsure and own.dsps <= other.dsps:
+        if self.synthesis and own.dsps <= other.dsps and found.core.config != plain.config:
             self.note("Counting LUTs.")
             try:
                 mine, theirs = (self.synthesis(each.config) for each in (found.core, plain))
@@ -181,19 +177,6 @@ def _soaking(samples: int, note: Note) -> Soak:
         return reports[core.config]
 
     return soaked
-
-
-def _far_shorter(core: Core[Any], plain: Core[Any]) -> bool:
-    """Whether no word is longer, and the words are equal or a quarter shorter together.
-
-    Logic then shrinks by far more than synthesis varies, unless a memory moves into it.
-    """
-    own, other = (
-        np.array([form.width for form in inner_words(each.config).values()])
-        for each in (core, plain)
-    )
-    shorter = bool(np.all(own <= other) and own.sum() <= _FAR_SHORTER * other.sum())
-    return shorter or core.config == plain.config
 
 
 def uniform(core: Core[Any], bits: int = 32) -> Core[Any]:

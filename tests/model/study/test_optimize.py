@@ -133,14 +133,10 @@ def test_no_more_dsps_are_taken_than_by_32_bit_words():
 def test_no_more_luts_are_taken_than_by_32_bit_words(found, luts):
     plain = uniform(CORE).config
 
-    def price(config):
-        """A memory that leaves block RAM may need more LUTs."""
-        return replace(word_bits(config), brams=int(config == plain))
-
     def cells(config):
         return SimpleNamespace(luts=1000 if config == plain else luts, dsps=0)
 
-    result = optimize(CORE, cost=price, synthesis=cells, **SMALL).core.config
+    result = optimize(CORE, synthesis=cells, **SMALL).core.config
     assert result == (plain if luts > 1000 else found.core.config)
 
 
