@@ -60,6 +60,10 @@ class Recovered:
         return power_db(far - far.mean())
 
     @property
+    def quiet_db(self) -> float:
+        return float(np.clip(round(self.far_db) - _QUIETER_DB, *_QUIET_DBFS))
+
+    @property
     def active_seconds(self) -> float:
         return float(activity(self.scene.inputs[:, 0]).sum()) / self.scene.rate
 
@@ -110,12 +114,12 @@ class Recovered:
 
 @dataclass(frozen=True)
 class _Play:
-    """Without a `path` it goes through a generated room. Only speech is played at both floors."""
+    """Without a `path` it goes through a generated room."""
 
     name: str
     far: Floats
     path: Floats | None
-    is_speech: bool = False
+    both_floors: bool = False
 
 
 @dataclass(frozen=True)
@@ -138,7 +142,7 @@ class Replays:
             plays += self._others(rng, each, seed) if other else []
             for play in plays:
                 floors = {CLEAN: each.clean_db}
-                if play.path is not None and each.path is not None and play.is_speech:
+                if play.path is not None and each.path is not None and play.both_floors:
                     floors = {OWN: each.path.noise_db} | floors
                 where = "a generated room" if play.path is None else f"the path of {each.name}"
                 path = _room(rng, len(each.window), play.far) if play.path is None else play.path
@@ -164,20 +168,22 @@ class Replays:
             active = activity(far)
             far = far[active.argmax() : len(far) - active[::-1].argmax()]
             far = np.resize(far[busiest(far, length)], length)
-            if each.path is None:
-                yield _Play(f"the far end of {each.name}", far, None, is_speech=True)
-            else:
-                yield _Play("your far end", far, each.path.taps, is_speech=True)
+            name = "your far end" if each.path else f"the far end of {each.name}"
+            yield _Play(name, far, each.path.taps if each.path else None, both_floors=True)
+            # Recorded speech has weaker bands and passages than any generated signal here.
+            if (level := each.quiet_db) < each.far_db - _QUIETER_DB / 4 and far.any():
+                quiet = far * 10 ** ((level - each.far_db) / 20)
+                yield _Play(f"{name} at {level:.0f} dBFS", quiet, _tamed(each, quiet))
 
     def _others(self, rng: Generator, each: Recovered, seed: int) -> Iterator[_Play]:
         """Speech strains a filter's stability. Noise lets it settle soon, and then shows the last
         bits: of errors and coefficients if it is quiet, and of gains if it is loud and dull."""
         rate, length, short = each.scene.rate, self._length(each), self._length(each, 2)
-        level = float(np.clip(round(each.far_db) - _QUIETER_DB, *_QUIET_DBFS))
+        level = each.quiet_db
         count, voice = (f" {seed + 1}", _TALKER_DBFS) if seed else ("", level)
         talker = at_level(dull_talker(rng, length, rate), voice)
         name = f"generated talker{count} at {voice:.0f} dBFS"
-        yield _Play(name, talker, _tamed(each, talker), is_speech=True)
+        yield _Play(name, talker, _tamed(each, talker), both_floors=True)
         quiet = at_level(rng.standard_normal(short), level)
         yield _Play(f"white noise{count} at {level:.0f} dBFS", quiet, _tamed(each, quiet))
         if each is self.recordings[0]:

@@ -42,9 +42,10 @@ def _no_plots(monkeypatch):
 def test_replays_have_the_recordings_floor_and_a_cleaner_one(noise_db):
     found = replays(files(noise_db))
     own, played = found.recordings[0].path.noise_db, found.trials()
+    clean = max(round(own) + 10, 55)
     assert own == pytest.approx(noise_db, abs=1.5)
-    assert [trial.floor for trial in played] == ["own", "clean"] * 2 + ["clean"] * 2
-    for trial, wanted in zip(played, [own, max(round(own) + 10, 55)] * 2, strict=False):
+    assert [trial.floor for trial in played] == ["own", "clean", "clean"] * 2 + ["clean"]
+    for trial, wanted in zip(played, [own, clean, clean] * 2, strict=False):
         noise = trial.scene.ideal[:, 0]
         echo = trial.scene.inputs[:, 1] - noise
         added, rounding = np.mean(echo**2) * 10 ** (-wanted / 10), 2.0**-30 / 12
