@@ -24,14 +24,14 @@ from fxadapt_rtl.cost import cost
 from fxadapt_rtl.synthesis.flow import synthesize
 from tests.data import measured_room, read, recording, speech, speech_in_room
 
-# Talkers with their rooms. The second group had no part in the choice of replays and margins.
+# Talkers with their rooms. Replays and margins were chosen on the first group.
 GROUPS = {
     "tuning": {1: 1, "IA1B": 0, "Fi0k": 1, "0fHa": 0},
     "set aside": {2: 2, "yw9v": 2, "9mkQ": 2, "0c8e": 2},
 }
 # The far end in dBFS, and the noise in dB below the echo.
 CONDITIONS = ((-24, 40), (-36, 40), (-24, 50))
-RECORDINGS = ("echo/IA1B", "echo/Fi0k", "talker2", "echo/9mkQ", "echo/xYuP_move")
+TASKS = ("fap", "sftf", "fsf:talker0:4096", "fap:echo/9mkQ", "sftf:echo/9mkQ")
 
 
 def command(folder, *words):
@@ -51,7 +51,7 @@ def true_losses(given, core, group, level, noise_db):
 
 
 def show_losses(given, core):
-    for group in os.environ.get("GROUPS_SHOWN", ",".join(GROUPS)).split(","):
+    for group in GROUPS:
         cells = [
             f"{level}/{noise}: "
             + " ".join(f"{loss:z.2f}" for loss in true_losses(given, core, group, level, noise))
@@ -105,8 +105,7 @@ def hardware(name, folder):
 
 
 def main():
-    every = [f"{name}:{files}" for name in ("fap", "sftf") for files in RECORDINGS]
-    for task in sys.argv[1:] or ["fap", "sftf", "fsf", *every]:
+    for task in sys.argv[1:] or TASKS:
         if ":" in task:
             search(*task.split(":"))
         else:
