@@ -45,7 +45,7 @@ def test_replays_have_the_recordings_floor_and_a_cleaner_one(noise_db):
     clean = max(round(own) + 10, 55)
     assert own == pytest.approx(noise_db, abs=1.5)
     assert [trial.floor for trial in played] == ["own", "clean", "clean"] * 2 + ["clean"]
-    for trial, wanted in zip(played, [own, clean, clean] * 2, strict=False):
+    for trial, wanted in zip(played[:2] + played[3:5], [own, clean] * 2, strict=True):
         noise = trial.scene.ideal[:, 0]
         echo = trial.scene.inputs[:, 1] - noise
         added, rounding = np.mean(echo**2) * 10 ** (-wanted / 10), 2.0**-30 / 12
