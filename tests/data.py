@@ -36,9 +36,9 @@ def measured_room(index, taps, rate=16000):
     return response / np.linalg.norm(response)
 
 
-def speech_in_room(index, taps=1024, rate=16000):
-    """Real speech at -24 dBFS through a measured room, with noise 40 dB below the echo."""
-    far, path = at_level(speech(index, rate), -24), 0.5 * measured_room(index, taps, rate)
+def speech_in_room(index, taps=1024, rate=16000, level_db=-24):
+    """Real speech through a measured room, with noise 40 dB below the echo."""
+    far, path = at_level(speech(index, rate), level_db), 0.5 * measured_room(index, taps, rate)
     return echo_scene(np.random.default_rng(index), far, path, rate)
 
 

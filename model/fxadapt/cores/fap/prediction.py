@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from fxadapt.arrays import Floats
 from fxadapt.cores.fap.config import FapConfig
 from fxadapt.errors import InputError
-from fxadapt.parts.projection.config import POWER_SHIFT, START_POWER, START_TIME, SWEEPS
+from fxadapt.parts.projection.config import PEAK_SHIFT, START_POWER, START_TIME, SWEEPS
 from fxadapt.parts.regulariser.config import FIRST_CAUTION, LEAST_SETTLED, NOISE_SHIFT, PEAK
 from fxadapt.signals.scenes import Scene
 
@@ -85,7 +85,7 @@ def predict(
         spectrum = np.maximum(2 * rfft(r).real - r[0], 0) / taps
         peak = max(windows[segment].max(), peak * math.exp(-length / 2**PEAK))
         error = power + float(mean @ (spectrum * deviation))
-        delta = config.delta or _own_delta(config, segment.mean(), r[0], peak, error)
+        delta = config.delta or _own_delta(config, segment.mean(), peak, error)
         to_error, to_weight = _transfers(config, r, delta, exact)
         intake = taps * spectrum * np.abs(to_weight) ** 2
         decay = np.maximum(spectrum * (2 * to_weight.real - intake), _TINY)
@@ -148,17 +148,15 @@ def _correlations(x: Floats, taps: int, size: int) -> Floats:
     return np.pad(tapered, (0, size - taps))
 
 
-def _own_delta(config: FapConfig, time: float, energy: float, peak: float, error: float) -> float:
+def _own_delta(config: FapConfig, time: float, peak: float, error: float) -> float:
     """What the regulariser sets if its caution rises undisturbed, given the error's power."""
     growth = math.exp(min(time / 2**config.settling, -math.log(LEAST_SETTLED)))
     caution, settled = min(FIRST_CAUTION * growth, 1), LEAST_SETTLED * growth
-    delta = config.least_delta + energy / 2**POWER_SHIFT + settled * peak / 2
-    if config.solver == "ftf":
-        return float(delta)
-    noise = 2**NOISE_SHIFT * caution * _CREST * error
-    return float(
-        delta + (noise + START_POWER * math.exp(-time / 2**START_TIME)) * 2**config.window_bits
-    )
+    power = peak / 2**config.window_bits * (0.5**PEAK_SHIFT + settled / 2)
+    if config.solver != "ftf":
+        power += 2**NOISE_SHIFT * caution * _CREST * error
+        power += START_POWER * math.exp(-time / 2**START_TIME)
+    return float(config.least_delta + power * 2**config.own_bits)
 
 
 def _transfers(

@@ -30,6 +30,9 @@ QUIET_SHIFT = 8
 # With delta = 0, an impulse renews the regularisation. Once settled it brings, for each tap,
 # 2**SIZE_SHIFT times the error's squared size, but at most 2**-PEAK_SHIFT of the far end's peak.
 SIZE_SHIFT, PEAK_SHIFT = 13, 2
+# It brings this besides, for the first word after a long silence. None comes before `settled` is
+# RIPE, as it would hold h while there is most to learn.
+IDLE_POWER, RIPE = 2**-15, 2**-7
 # For each tap: the least that an impulse brings, which stands for delta in the test of F; and what
 # stands for it in the test of S, and at a start.
 LEAST_POWER, QUIET_POWER, START_POWER = 2**-24, 2**-18, 2**-17

@@ -15,12 +15,14 @@ from fxadapt.cores.sftf.config import (
     DECAY,
     DRIFT_SHIFT,
     FLOOR_SHIFT,
+    IDLE_POWER,
     INVERSE_BITS,
     LEAST_ALPHA,
     LEAST_POWER,
     PEAK_SHIFT,
     QUIET_SHIFT,
     RESTART_SHIFT,
+    RIPE,
     SIZE_SHIFT,
     WEIGHT_SHIFT,
     SftfConfig,
@@ -56,6 +58,7 @@ from fxadapt.parts.regulariser.model import (
 )
 
 _DECAY_FRAC, _LEAST_POWER = DECAY.frac, POWER.code(LEAST_POWER)
+_IDLE_POWER, _RIPE = POWER.code(IDLE_POWER), CAUTION.code(RIPE)
 
 
 class _State(NamedTuple):
@@ -70,7 +73,7 @@ class _State(NamedTuple):
     # itself; b and h are still due `b_step` and `h_step`; `age` counts the samples since the
     # predictors started, and `rescued` says whether a rescue started them. The predictors see
     # `impulse` added to the sample that is `elapsed` old; a start counts as one that has just left.
-    # `renewal`, `mic` and `output` are those of the sample before.
+    # `renewal`, `ripe`, `mic` and `output` are those of the sample before.
     scalars: Scalars
     levels: Scalars
     blocker: Blocker
@@ -109,7 +112,7 @@ class SftfModel(Model[SftfConfig]):
             K=_aligned(taps + 1),
             scalars=scalars(
                 "F B gamma xi S predicted b_step h_step age rescued "
-                "impulse elapsed renewal mic output",
+                "impulse elapsed renewal ripe mic output",
                 gamma=one,
             ),
             levels=new_levels(),
@@ -196,7 +199,7 @@ def _delta_or(own: int, settings: _Settings) -> int:
 def _renewal(levels: Scalars) -> int:
     """The regularisation for each tap that the next impulse is to bring."""
     noise = levels.size * levels.size >> (2 * AMPLITUDE_FRAC - POWER_FRAC - SIZE_SHIFT)
-    return once_settled(levels, min(noise, levels.peak >> PEAK_SHIFT)) + _LEAST_POWER
+    return once_settled(levels, min(noise, levels.peak >> PEAK_SHIFT) + _IDLE_POWER) + _LEAST_POWER
 
 
 @inline
@@ -205,8 +208,8 @@ def _advance_impulse(v: _State, s: Scalars, words: Words, settings: _Settings) -
     s.elapsed = (s.elapsed + 1) * (s.elapsed + 1 < settings.impulse_period)
     if s.elapsed == 0:
         places = (POWER_FRAC + 3 - settings.window_bits - bit_length(s.renewal)) >> 1
-        s.impulse = (2 << words.sample.frac >> max(places, 0)) * (settings.delta == 0)
-    s.renewal = _renewal(v.levels)
+        s.impulse = (2 << words.sample.frac >> max(places, 0)) * s.ripe * (settings.delta == 0)
+    s.renewal, s.ripe = _renewal(v.levels), int(v.levels.settled >= _RIPE)
 
 
 @inline

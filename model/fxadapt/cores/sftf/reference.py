@@ -10,11 +10,13 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.sftf.config import (
     DRIFT_SHIFT,
     FLOOR_SHIFT,
+    IDLE_POWER,
     LEAST_ALPHA,
     LEAST_POWER,
     PEAK_SHIFT,
     QUIET_SHIFT,
     RESTART_SHIFT,
+    RIPE,
     SIZE_SHIFT,
     WEIGHT_SHIFT,
     SftfConfig,
@@ -66,7 +68,7 @@ class SftfReference(Reference[SftfConfig]):
             a=np.zeros(L + 1),
             b=np.zeros(L + 1),
             k=np.zeros(L + 1),
-            scalars=scalars("F B gamma xi S age rescues elapsed", float, gamma=1),
+            scalars=scalars("F B gamma xi S age rescues impulse elapsed", float, gamma=1),
             levels=new_levels(),
         )
 
@@ -91,7 +93,7 @@ class SftfReference(Reference[SftfConfig]):
 @kernel
 def _renewal(levels: Scalars, settings: _Settings) -> float:
     """The regularisation that the next impulse is to bring."""
-    power = min(2**SIZE_SHIFT * levels.size**2, levels.peak / 2**PEAK_SHIFT)
+    power = min(2**SIZE_SHIFT * levels.size**2, levels.peak / 2**PEAK_SHIFT) + IDLE_POWER
     return float((levels.settled * power + LEAST_POWER) * (1 << settings.window_bits))
 
 
@@ -115,7 +117,8 @@ def _filter(far: Floats, seen: Floats, d: Floats, state: _State, settings: _Sett
         s.elapsed += 1
         if settings.automatic and s.elapsed == settings.impulse_period:
             octave = np.floor((np.log2(_renewal(state.levels, settings)) + 1) / 2)
-            u[0], s.elapsed = u[0] + min(2.0**octave, 2.0), 0
+            s.impulse = min(2.0**octave, 2.0) * (state.levels.settled >= RIPE)
+            u[0], s.elapsed = u[0] + s.impulse, 0
 
         ea, eb_filtered = inner(u, a), inner(u, b)
         for i in range(L):
@@ -150,7 +153,7 @@ def _filter(far: Floats, seen: Floats, d: Floats, state: _State, settings: _Sett
             power = max(s.S, 0.0) / (1 << settings.window_bits)
             observe(state.levels, x[0], d[n], e[n], power, settings.settling)
             # While the impulse is among the taps, k is not the gain of x.
-            share = weight(state.levels, WEIGHT_SHIFT) * (s.elapsed >= L)
+            share = weight(state.levels, WEIGHT_SHIFT) * (s.elapsed >= L or s.impulse == 0)
         if settings.rescue and not sound:
             s.age, s.rescues = 0, s.rescues + 1
         elif not (settings.hold and wary):

@@ -23,8 +23,8 @@ SWEEPS = 2
 # Fractional bits of the diagonal's reciprocal. The second sweep makes up for so few.
 INVERSE_BITS = 9
 MU = Format(1, 20, signed=False)
-# With delta = 0, delta is 2**-POWER_SHIFT of the far end's energy, and half its peak once settled.
-POWER_SHIFT = 6
+# With delta = 0, delta is 2**-PEAK_SHIFT of the far end's peak energy, and a half once settled.
+PEAK_SHIFT = 7
 # `gauss-seidel` adds the noise, which lags, so an error counts up to 2**LIMIT_SHIFT envelopes.
 LIMIT_SHIFT = 2
 # It is slow to unlearn what the quiet before the first word teaches, so it also starts with this
@@ -152,6 +152,11 @@ class ProjectionConfig(BlockerPorts):
             return self.delta
         places = [self.corr_format.lsb, self.energy_format.lsb * (self.solver == "ftf")]
         return float(max(_LEAST_POWER * 2**self.window_bits, *places))
+
+    @property
+    def own_bits(self) -> int:
+        """From the regulariser's power for each tap to delta. Low orders take smaller steps."""
+        return self.window_bits - max(3 - self.order.bit_length(), 0)
 
     @property
     def settling(self) -> int:

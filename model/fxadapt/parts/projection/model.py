@@ -15,7 +15,7 @@ from fxadapt.parts.history import History, push
 from fxadapt.parts.projection import solver
 from fxadapt.parts.projection.config import (
     LIMIT_SHIFT,
-    POWER_SHIFT,
+    PEAK_SHIFT,
     REACH_SHIFT,
     START,
     START_POWER,
@@ -65,6 +65,7 @@ class Settings(NamedTuple):
     least_delta: int
     settling: int
     window_bits: int
+    own_bits: int
 
 
 class ProjectionModel(Model[AnyProjection]):
@@ -94,6 +95,7 @@ class ProjectionModel(Model[AnyProjection]):
             least_delta=self.config.corr_format.code(self.config.least_delta),
             settling=self.config.settling,
             window_bits=self.config.window_bits,
+            own_bits=self.config.own_bits,
         )
 
     def state(self) -> dict[str, Codes]:
@@ -138,9 +140,9 @@ def _regularise(x: Codes, s: State, copies: Copies | None, settings: Settings, w
         tempered = multiply(errors[0], share, error.frac + WEIGHT_FRAC, error)
         noise = _floored(levels.reach, AMPLITUDE_FRAC + REACH_SHIFT + bits - POWER_FRAC)
     errors[0] = saturate(tempered, error)
-    power = (levels.power >> POWER_SHIFT) + (once_settled(levels, levels.peak) >> 1) + noise
+    power = (levels.peak >> PEAK_SHIFT) + (once_settled(levels, levels.peak) >> 1) + noise
     # A quarter of full scale at most, which corr has room for beside R and the least delta.
-    own = rescale(min(power, MOST_POWER >> 2), POWER_FRAC - bits, words.corr)
+    own = rescale(min(power, MOST_POWER >> 2), POWER_FRAC - settings.own_bits, words.corr)
     return saturate(settings.least_delta + own, words.corr)
 
 

@@ -19,7 +19,7 @@ from fxadapt.parts.history import History, push, slide
 from fxadapt.parts.projection import ftf_reference
 from fxadapt.parts.projection.config import (
     LIMIT_SHIFT,
-    POWER_SHIFT,
+    PEAK_SHIFT,
     REACH_SHIFT,
     START_POWER,
     START_TIME,
@@ -48,6 +48,7 @@ class Settings(NamedTuple):
     settling: int
     # The taps, rounded up to a power of two.
     window: int
+    own_scale: int
     exact: bool
 
 
@@ -61,6 +62,7 @@ class ProjectionReference(Reference[AnyProjection]):
             automatic=config.automatic,
             settling=config.settling,
             window=2**config.window_bits,
+            own_scale=2**config.own_bits,
             exact=exact,
         )
         super().__init__(config)
@@ -85,8 +87,8 @@ class ProjectionReference(Reference[AnyProjection]):
 def _delta(levels: Scalars, settings: Settings, noise: float) -> float:
     if not settings.automatic:
         return settings.delta
-    power = levels.power / 2**POWER_SHIFT + levels.settled * levels.peak / 2 + noise
-    return float(settings.delta + settings.window * min(power, 0.25))
+    power = levels.peak * (0.5**PEAK_SHIFT + levels.settled / 2) + noise
+    return float(settings.delta + settings.own_scale * min(power, 0.25))
 
 
 @kernel

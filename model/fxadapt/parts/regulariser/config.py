@@ -11,7 +11,8 @@ from fxadapt.frame.config import setting
 FAST, SLOW, PEAK = 6, 9, 15
 # The caution and `settled` fall, and the caution at its quickest rises, in this time.
 QUICK = 5
-LEAST_CAUTION, FIRST_CAUTION = 2**-11, 2**-2
+# With less, an echo that lies beyond the filter would make bursts.
+LEAST_CAUTION, FIRST_CAUTION = 2**-5, 2**-2
 # This keeps some regularisation through a pause while the filter learns.
 LEAST_SETTLED = 2**-9
 # An error follows the echo estimate by more than chance if they match by over 2**-CHANCE_SHIFT.

@@ -7,14 +7,31 @@ from typing import Any
 
 from amaranth import Elaboratable, Module, Mux, Signal
 
-from fxadapt.cores.sftf.config import LEAST_POWER, PEAK_SHIFT, SIZE_SHIFT, WEIGHT_SHIFT, SftfConfig
+from fxadapt.cores.sftf.config import (
+    IDLE_POWER,
+    LEAST_POWER,
+    PEAK_SHIFT,
+    RIPE,
+    SIZE_SHIFT,
+    WEIGHT_SHIFT,
+    SftfConfig,
+)
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import SWITCH
-from fxadapt.parts.regulariser.config import POWER
+from fxadapt.parts.regulariser.config import CAUTION, POWER
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.parts.regulariser import Regulariser
 from fxadapt_rtl.schedule.program import Program
-from fxadapt_rtl.schedule.terms import Cell, Expression, bit_length, nonzero, select, shifted, when
+from fxadapt_rtl.schedule.terms import (
+    Cell,
+    Expression,
+    bit_length,
+    negative,
+    nonzero,
+    select,
+    shifted,
+    when,
+)
 
 
 class ImpulseTimer(Elaboratable):
@@ -77,7 +94,7 @@ class Renewal:
         p, config, levels = self._p, self._config, self._levels
         most = p.let(POWER, levels.peak.scaled(-PEAK_SHIFT), None)
         unused = p.let(POWER, most - levels.size.scaled(SIZE_SHIFT) * levels.size, None)
-        needed = p.let(POWER, most - unused, None)
+        needed = p.let(POWER, most - unused + p.constant(IDLE_POWER, POWER), None)
         power = p.let(POWER, needed * levels.settled + p.constant(LEAST_POWER, POWER), None)
         first = p.constant(config.start_delta, self._start.format)
         p.set(self._start, first + power.scaled(config.window_bits), None)
@@ -85,7 +102,13 @@ class Renewal:
         full = p.constant(POWER.frac + 3 - config.window_bits, count)
         octaves = p.let(count, full - bit_length(power), None)
         places = p.let(count, octaves.scaled(-1), None)
-        p.set(self._next, shifted(p.constant(2, config.impulse_format), places, 15), None)
+        root = p.let(self._next.format, shifted(p.constant(2, self._next.format), places, 15), None)
+        early = p.let(
+            replace(CAUTION, integer=1, signed=True),
+            levels.settled - p.constant(RIPE, CAUTION),
+            None,
+        )
+        p.set(self._next, when(~negative(early), root), None)
 
     def remember(self, far: Cell, mic: Cell) -> None:
         self._p.set(self._fars[0], far)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fxadapt.fixed.format import Format
 from fxadapt.parts.projection.config import (
     LIMIT_SHIFT,
-    POWER_SHIFT,
+    PEAK_SHIFT,
     REACH_SHIFT,
     START,
     START_POWER,
@@ -35,7 +35,7 @@ class OwnDelta:
         levels.observe(fars, self._mic, error, energy.scaled(-bits))
         p.set(self._mic, next_mic)
 
-        power = levels.power.scaled(-POWER_SHIFT) + levels.peak.scaled(-1) * levels.settled
+        power = levels.peak.scaled(-PEAK_SHIFT) + levels.peak.scaled(-1) * levels.settled
         if ftf:
             power += levels.reach.scaled(-REACH_SHIFT - bits)
         else:
@@ -43,7 +43,7 @@ class OwnDelta:
             power += p.set(start, start - start.scaled(-START_TIME), None) + levels.noise
         capped = p.let(replace(POWER, integer=-2), power, None)
         least = p.constant(config.least_delta, config.corr_format)
-        own = p.let(config.corr_format, least + capped.scaled(bits), None)
+        own = p.let(config.corr_format, least + capped.scaled(config.own_bits), None)
         p.set(self.delta, self._given + when(self._own, own), None)
         return limited or self._weighted(error)
 
