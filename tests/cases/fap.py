@@ -6,6 +6,8 @@ CHOICES = PROJECTION | {"taps": range(16, 70), "lanes": range(1, 9)}
 TRIAL_SIZE = "taps=16 lanes=4"
 UNCOUNTED = "sample coeff error"
 TRIALS = [
+    Sketch("sets itself", "order=3", "", [0, 1, 2, 5]),
+    Sketch("ftf, sets itself", "order=3 solver=ftf", "", [0, 1, 2, 5]),
     Sketch(
         "large delta",
         "order=3 mu=1.9",

@@ -5,7 +5,8 @@ CHOICES = {
     "taps": range(16, 70),
     "lanes": (1, 2, 4, 8),
     "memory": (1.5, 3.0, 8.0),
-    "delta": (1e-3, 0.1, 5.0),
+    "delta": (0.0, 0.0, 1e-3, 0.1, 5.0),
+    "offset_bits": (0, 0, 5),
     "step_bits": range(6, 25),
     **dict.fromkeys(("feedback", "rescue", "hold"), (True, *BOTH)),
 }
@@ -13,7 +14,8 @@ CHOICES = {
 TRIAL_SIZE = "taps=16 lanes=4"
 UNCOUNTED = "coeff predictor gain"
 TRIALS = [
-    Sketch("plain", "delta=0.001 memory=2", "error=S7.27", [0, 1, 2, 6]),
+    Sketch("plain", "memory=2", "error=S7.27", [0, 1, 2, 6], delta=0.001),
+    Sketch("sets itself", "memory=4", "", [0, 1, 2, {"length": 20000, "lag": 3, "talk": 1}]),
     Sketch(
         "narrow",
         "delta=7 memory=2 step_bits=8",

@@ -4,7 +4,8 @@ BOTH = (True, False)
 PROJECTION = {
     "order": range(1, 7),
     "mu": (0.05, 0.5, 1.0, 1.5),
-    "delta": (1e-3, 0.05, 2.0),
+    "delta": (0.0, 0.0, 1e-3, 0.05, 2.0),
+    "offset_bits": (0, 0, 5),
     "solver": ("gauss-seidel", "ftf"),
 }
 EXACT = "A running sum of products is exact, in a word that holds the largest sum."

@@ -39,6 +39,7 @@ TALKED_OVER = frozenset({"silent-far", "least-bits", "hissing-far"})
 
 # Where a scene has no single echo path: half the level, eight samples late.
 _PLAIN_PATH = np.eye(9)[8] / 2
+_FITTED_TAPS = 512
 
 
 def hard_inputs(core: SignalTaker, length: int, seed: int = 0) -> dict[str, Floats]:
@@ -169,12 +170,12 @@ class HardSignals:
     def _stepped(self, gains: Floats) -> Floats:
         """The far end's level steps. Its echo follows through the path, tail and all."""
         loud = at_level(self._ordinary, -14)
-        if not self._path_is_known:
+        if not self._mics or self._fars > 1:
             return loud * gains
-        far = np.clip(loud[:, 0], -1, 1) * gains[:, 0]
         step = self._forms[0].lsb / self._full_scale[0]
-        far = np.rint(far / step) * step
-        return np.column_stack([far, self._echo(far, self._path)])
+        far = np.clip(np.rint(loud[:, 0] * gains[:, 0] / step) * step, -1, 1 - step)
+        paths = [self._path] if self._path_is_known else _fitted_paths(self._ordinary)
+        return np.column_stack([far, *(self._echo(far, path)[:, 0] for path in paths)])
 
     def _hissing_far(self) -> Floats:
         """A local talker, while the far end only hisses, 30 dB below them."""
@@ -211,3 +212,14 @@ class HardSignals:
         from scipy.signal import oaconvolve
 
         return np.tile(np.asarray(oaconvolve(far, path))[: len(far), None], self._mics)
+
+
+def _fitted_paths(signals: Floats) -> list[Floats]:
+    """The Wiener filter from the first column to each of the others."""
+    from scipy.linalg import solve_toeplitz
+    from scipy.signal import correlate
+
+    far = signals[:, 0]
+    own, *others = (correlate(each, far)[len(far) - 1 :][:_FITTED_TAPS] for each in signals.T)
+    own[0] = own[0] * (1 + 1e-4) + 1e-12
+    return [solve_toeplitz(own, each) for each in others]

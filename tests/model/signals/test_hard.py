@@ -50,8 +50,22 @@ def test_changes_come_half_way(hard):
     assert not first["onset"].any()
     assert not first["muted-mic"][:, 1].any()
     assert power_db(second["onset"][:, 0]) > -6
-    assert reduction_db(second["step-up"], second["step-down"]) == pytest.approx(60, abs=0.5)
+    up, down = (second[name][32:] for name in ("step-up", "step-down"))
+    assert reduction_db(up, down) == pytest.approx(60, abs=0.5)
     assert np.array_equal(second["path-flip"][:, 1], -second["muted-mic"][:, 1])
+
+
+@pytest.mark.parametrize("name", ["step-up", "step-down"])
+def test_the_echo_of_a_level_step_has_come_through_the_path(hard, name):
+    far, mic = hard[name].T
+    echo = np.convolve(far, CORE.scene(LENGTH).response)[:LENGTH]
+    assert np.abs(mic - echo).max() <= 2**-16
+
+
+def test_the_ordinary_faults_have_their_levels(hard):
+    assert [power_db(each) for each in hard["hissing-far"].T] == pytest.approx([-50, -20], abs=0.1)
+    assert power_db(hard["quiet-call"][:, 0]) == pytest.approx(-44, abs=0.1)
+    assert hard["offset"].mean(axis=0) == pytest.approx([0, 0.02], abs=2e-3)
 
 
 def test_the_narrow_band_leaves_the_rest_empty(hard):

@@ -12,9 +12,9 @@ from fxadapt.cores.fap.model import FapModel
 from fxadapt.frame.engine import Beats, FixedEngine
 from fxadapt.io.recording import Recording
 from fxadapt.study.soak import soak
-from fxadapt.study.soak_checks import LoudWatch, Recovery
+from fxadapt.study.soak_checks import DriftWatch, LoudWatch, Recovery
 
-SMALL = {"taps": 16, "order": 1, "delta": 0.01}
+SMALL = {"taps": 16, "order": 1}
 CORE = fxadapt.load("fap", **SMALL)
 SECOND = 16000
 
@@ -87,7 +87,7 @@ def test_a_filter_that_is_loud_on_one_hard_signal_alone_is_caught():
     def fault(model, inputs, output, times):
         return np.where(np.abs(inputs[:, 0]) <= 2, 4 * inputs[:, 1], output)
 
-    report = soak(faulty(fault), 7_200_000, stop_early=True)
+    report = soak(faulty(fault), 8_600_000, stop_early=True)
     assert [(event.kind, event.passage) for event in report.events] == [("loud", "least-bits")]
 
 
@@ -113,6 +113,41 @@ def test_a_slow_loss_of_quality_is_a_divergence(signals):
     report = soak(faulty(drifts), 800_000, signals=signals, stop_early=True)
     assert [event.kind for event in report.events] == ["lost"]
     assert report.hard_passages == 0
+
+
+def test_a_response_that_drifts_is_a_divergence_though_the_output_is_good():
+    def strays(model, inputs, output, times):
+        # At half the rate, where a far end in part of the band has nothing.
+        if (
+            len(inputs) > 1000
+            and np.abs(np.fft.rfft(inputs[:, 0]))[-500:].mean() < 150 < inputs[:, 0].std()
+        ):
+            model.coeff += 2**16 * (-1) ** np.arange(16)
+        return output
+
+    report = soak(faulty(strays), 6_000_000, stop_early=True)
+    (event,) = report.events
+    assert (event.kind, event.passage.endswith("-band")) == ("drift", True)
+    assert report.loudest_db < 6
+
+
+def test_a_fixed_delta_drifts_beside_a_talker():
+    report = soak(CORE.changed({"delta": 0.001}), 7_000_000, stop_early=True)
+    assert [(event.kind, event.passage) for event in report.events] == [("drift", "least-bits")]
+
+
+@pytest.mark.parametrize(
+    ("levels", "growths"),
+    [
+        ([-40, -21, -19, -5], [None, 21, None]),
+        ([-5, -4, 4], [None, None]),
+        ([-5, -25, -14], [None, 11]),
+    ],
+)
+def test_when_a_response_counts_as_drifted(levels, growths):
+    first, *later = (np.array([1 + 10 ** (level / 20)]) for level in levels)
+    watch = DriftWatch(np.ones(1), -20, first)
+    assert [watch.add(each) for each in later] == pytest.approx(growths)
 
 
 def test_files_are_looped_whole_and_in_order(tmp_path):

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from scipy.signal import firwin, oaconvolve
+from scipy.signal import firwin, oaconvolve, resample_poly
 
 import fxadapt
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import misalignment_db, power_curve_db, reduction_db
-from fxadapt.signals.scenes import echo_scene
+from fxadapt.signals.scenes import at_level, echo_scene, speech_like
 from fxadapt.study.soak import soak
 
 BANDS, LENGTH = 256, 32768
@@ -68,6 +68,22 @@ def test_the_empty_band_does_not_drift():
         errors.append(misalignment_db(wide.response, core.response(model)))
     assert max(errors) < -28
     assert errors[-1] < errors[0] + 1.5
+
+
+def test_the_pauses_of_speech_do_not_let_the_empty_band_wander():
+    rng, wide = np.random.default_rng(3), fxadapt.load("fsf").scene()
+    words = [speech_like(rng, 16000) * gain for gain in (1, 0.03) * 8]
+    far = at_level(resample_poly(np.concatenate(words), 6, 1, window=("kaiser", 12)), -24)
+    signals = echo_scene(rng, far, wide.response, 48000).inputs
+
+    def worst(**settings):
+        core = fxadapt.load("fsf", filter=False, **settings)
+        model = core.model()
+        model.process_block(wide.inputs)
+        estimates = model.process_block(signals).reshape(-1, 4096)
+        return max(misalignment_db(wide.response, each) for each in estimates)
+
+    assert worst() < -22 < worst(peak=False)
 
 
 def test_tones_that_make_the_correction_unstable_are_caught():

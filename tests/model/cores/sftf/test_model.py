@@ -111,23 +111,23 @@ def test_ordinary_quality_comes_back_after_every_hard_input(trial):
 
 
 @pytest.mark.parametrize("name", ["silent-far", "least-bits"])
-def test_a_silent_far_end_keeps_the_coefficients_through_rescues(trial, name):
-    model, signals = converged(trial), trial[2][name]
+@pytest.mark.parametrize("delta", [0, 0.1])
+def test_a_silent_far_end_keeps_the_coefficients_through_rescues(trial, name, delta):
+    model, signals = trial[0].changed({"delta": delta}).model(), trial[2][name]
+    model.process_block(trial[1].inputs)
     model.process_block(signals[:300])
     before = model.read_table("coeff")
     output = model.process_block(signals[300:])
     np.testing.assert_allclose(output, signals[300:, 1:], rtol=0, atol=0 if "far" in name else 1e-3)
     np.testing.assert_array_equal(model.read_table("coeff"), before)
-    assert model.rescues > 1
+    # Only a fixed delta needs them to renew it.
+    assert model.rescues > 1 if delta else model.rescues == 0
 
 
 @pytest.mark.parametrize("name", ["least-bits", "onset", "step-up", "step-down", "late-echo"])
 def test_there_is_no_burst(trial, name):
     signals = trial[2][name]
     output = trial[0].model().process_block(signals)
-    if name == "step-down":
-        # This microphone drops at once, where a room would ring on, and the filter does.
-        output[16_000:16_256] = 0
     for start in range(0, len(signals), 4000):
         assert reduction_db(signals[start : start + 4000, 1], output[start : start + 4000]) > -1
 

@@ -40,7 +40,7 @@ def test_sliding_window_rls_solves_its_normal_equations(samples):
 @pytest.mark.parametrize("feedback", [False, True], ids=["ftf", "sftf"])
 @pytest.mark.parametrize(("taps", "memory"), [(32, 8), (128, 3)])
 def test_the_fast_filters_equal_rls(taps, memory, feedback):
-    core = fxadapt.load("sftf", taps=taps, memory=memory, feedback=feedback)
+    core = fxadapt.load("sftf", taps=taps, memory=memory, feedback=feedback, delta=0.1)
     x, d = noise_scene(taps, 3000).inputs.T
     e, h = rls(x, d, taps, core.config.forgetting, core.config.delta, like_ftf=True)
     reference = core.reference()

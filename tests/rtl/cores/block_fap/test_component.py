@@ -12,9 +12,14 @@ from tests.rtl.cores.block_fap.multiplications import counted
 NARROW = {"coeff": "S1.9", "error": "S1.12", "gain": "S2.10", "corr": "S2.14"}
 # Taps, filter block, update block, and other settings.
 SMALL = {
-    "no-halving": (16, 4, 4, {"order": 1, "formats": {"rounding": "floor"}}),
+    "no-halving": (
+        16,
+        4,
+        4,
+        {"order": 1, "delta": 0, "offset_bits": 5, "formats": {"rounding": "floor"}},
+    ),
     "short-filter-block": (96, 4, 32, {"formats": NARROW | {"rounding": "half-even"}}),
-    "short-update-block": (32, 16, 4, {"solver": "ftf", "delta": 1e-3}),
+    "short-update-block": (32, 16, 4, {"solver": "ftf", "delta": 1e-3, "offset_bits": 4}),
     "one-matrix": (64, 64, 64, {"leaf": 8, "formats": {"coeff": "S3.39"}}),
     "wrapping": (
         48,

@@ -21,7 +21,7 @@ SMALL = {
     },
     "wide": {"taps": 32, "order": 2, "lanes": 2, "delta": 1e-5, "formats": WIDE},
     "saturating": {"taps": 100, "order": 5, "delta": 0.01, "formats": NARROW},
-    "order-above-taps": {"taps": 16, "order": 19, "lanes": 5},
+    "order-above-taps": {"taps": 16, "order": 19, "lanes": 5, "offset_bits": 6},
     "ftf-nlms": {"taps": 20, "order": 1, "solver": "ftf"},
     "ftf-rescued": {"taps": 20, "order": 4, "lanes": 2, "solver": "ftf", "delta": 1e-3},
     "ftf-narrow": {

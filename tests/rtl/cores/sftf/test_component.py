@@ -12,7 +12,7 @@ NARROW |= {"energy": "U7.18", "alpha": "S6.8", "gamma": "U1.11"}
 WIDE = {"sample": "S1.23", "coeff": "S3.30", "predictor": "S4.33", "gain": "S7.31"}
 WIDE |= {"error": "S5.36", "energy": "U12.44", "alpha": "S12.32", "gamma": "U1.40"}
 SMALL = {
-    "default-words": {"taps": 16, "delta": 1e-3},
+    "default-words": {"taps": 16, "delta": 1e-3, "offset_bits": 5},
     "plain": {"taps": 17, "lanes": 8, "feedback": False, "hold": False, "memory": 2},
     "saturating": {
         "taps": 37,
@@ -54,6 +54,16 @@ def test_icarus_through_a_rescue():
     core = fxadapt.load("sftf", **SMALL["saturating"])
     signals = np.random.default_rng(0).uniform(-1, 1, (50, 2))
     assert assert_matches(core, signals, "icarus").flagged["rescued"] > 0
+
+
+@pytest.mark.slow
+def test_impulses_reach_every_lane():
+    core = fxadapt.load("sftf", taps=21, lanes=4)
+    signals = np.vstack([core.scene(40_000).inputs, ordinary_and_hard(core, 300)])
+    model = core.model()
+    model.process_block(signals[:40_000])
+    assert model._state.scalars["impulse"] > 0
+    assert_engine_matches(core, signals)
 
 
 @pytest.mark.slow
