@@ -51,7 +51,7 @@ def quality():
         "block-fap": modelled("block-fap"),
         "fap, S3.13": modelled("fap", **narrow),
         "block-fap, S3.13": modelled("block-fap", **narrow),
-        "block AP": baseline(block_affine_projection, 8, 32, 1.0, plain.config.delta),
+        "block AP": baseline(block_affine_projection, 8, 32, 1.0, 0.8),
         **{f"block LMS, {mu}": baseline(block_lms, 32, mu) for mu in (0.03, 0.1, 0.3)},
     }.items():
         early, late = [], []

@@ -30,12 +30,12 @@ FTF_WORDS = ("predictor", "kalman", "prediction", "energy")
 FILTERS = {
     "`sftf`": (
         "sftf",
-        {},
+        {"delta": 0.1},
         ("coeff", "predictor", "gain", "error", "energy", "alpha", "gamma", "step_bits"),
     ),
-    "`fap`": ("fap", {}, ("coeff", "error", "gain", "corr")),
-    "`fap`, `ftf`, order 8": ("fap", {"solver": "ftf"}, FTF_WORDS),
-    "`fap`, `ftf`, order 48": ("fap", {"solver": "ftf", "order": 48}, FTF_WORDS),
+    "`fap`": ("fap", {"delta": 0.8}, ("coeff", "error", "gain", "corr")),
+    "`fap`, `ftf`, order 8": ("fap", {"delta": 0.8, "solver": "ftf"}, FTF_WORDS),
+    "`fap`, `ftf`, order 48": ("fap", {"delta": 0.8, "solver": "ftf", "order": 48}, FTF_WORDS),
 }
 
 
@@ -49,7 +49,7 @@ def plot():
 
 def noise():
     heading("Filter", "Samples", "Rescues", "Divergences", "ERLE (dB)", "Largest difference")
-    core = fxadapt.load("sftf")
+    core = fxadapt.load("sftf", delta=0.1)
     plain = core.changed({"feedback": False})
     doomed = plain.changed({"rescue": False})
     for name, each, engine in (
@@ -86,7 +86,7 @@ def band():
     far = np.concatenate([rng.standard_normal(quarter) / 16, narrow])
     signals = echo_scene(rng, far, usual.response, usual.rate).inputs
     heading("Filter", *minutes)
-    for delta in (0.1, 0.8):
+    for delta in (0, 0.1, 0.8):
         core, errors = fxadapt.load("sftf", delta=delta), []
         model = core.model()
         for block in signals.reshape(-1, quarter, 2):

@@ -7,7 +7,12 @@ TRIAL_SIZE = "taps=16 lanes=4"
 UNCOUNTED = "sample coeff error"
 TRIALS = [
     Sketch("sets itself", "order=3", "", [0, 1, 2, 5]),
-    Sketch("ftf, sets itself", "order=3 solver=ftf", "", [0, 1, 2, 5]),
+    Sketch(
+        "ftf, sets itself",
+        "order=3 solver=ftf",
+        "kalman=S7.25 prediction=S5.27 predictor=S3.28",
+        [0, 1, 2, 5],
+    ),
     Sketch(
         "large delta",
         "order=3 mu=1.9",

@@ -35,7 +35,7 @@ TRIALS = [
     ),
     Sketch(
         "damped",
-        "bands=8 mu=1 delta=0 leak=0.5 floor=0 damping=0.0009765625",
+        "bands=8 mu=1 delta=0 leak=0.5 floor=0 damping=0.0009765625 peak=false",
         "coeff=S8.9 sum=S2.15 fft=S3.12 twiddle=S2.6 gain=S9.14 power=U0.24 overflow=wrap "
         "power.overflow=saturate",
         [24, 43, 8],

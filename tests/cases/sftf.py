@@ -15,7 +15,9 @@ TRIAL_SIZE = "taps=16 lanes=4"
 UNCOUNTED = "coeff predictor gain"
 TRIALS = [
     Sketch("plain", "memory=2", "error=S7.27", [0, 1, 2, 6], delta=0.001),
-    Sketch("sets itself", "memory=4", "", [0, 1, 2, {"length": 20000, "lag": 3, "talk": 1}]),
+    Sketch(
+        "sets itself", "memory=4", "error=S7.27", [0, 1, 2, {"length": 20000, "lag": 3, "talk": 1}]
+    ),
     Sketch(
         "narrow",
         "delta=7 memory=2 step_bits=8",

@@ -31,6 +31,8 @@ from fxadapt.signals.scenes import (
 _RUNS = 40
 _RATE, _LONG = SPEECH_RATE, 40 * SPEECH_RATE
 _WHITE = (1.0,)
+# Fixed, so that the published recursion is left to itself.
+_DELTA = 0.1
 _CONTROL_RUNS, _SPEED_UNIT = 8, "dB per L samples"
 
 
@@ -45,7 +47,7 @@ def error_growth(samples: int) -> Plot:
     blocks = noise_scene(samples).inputs[: samples // 4096 * 4096].reshape(-1, 32, 128, 2)
     curves = {}
     for name, feedback in (("Plain FTF", False), ("SFTF", True)):
-        config = SftfConfig(feedback=feedback, rescue=False)
+        config = SftfConfig(feedback=feedback, rescue=False, delta=_DELTA)
         engines: dict[str, SftfModel | SftfReference] = {
             "default words": SftfModel(config),
             "float64": SftfReference(config),
@@ -189,7 +191,7 @@ def _stability(speech: Floats | None) -> Iterator[Row]:
         ("Speech, lambda = 1 - 1/(8L)", talk, {"memory": 8}),
     ]
     for name, scene, settings in cases:
-        core = load("sftf", memory=3).changed(settings)
+        core = load("sftf", memory=3, delta=_DELTA).changed(settings)
         exact, fixed = SftfReference(core.config), SftfModel(core.config)
         residuals = (
             core.residual(scene, each.process_block(scene.inputs)) for each in (exact, fixed)
