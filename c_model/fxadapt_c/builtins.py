@@ -80,9 +80,10 @@ def _saturate(program: Program, value: Operand, word: Word) -> Int:
     kind = integers.type_name(bits)
     # On a 32-bit processor, the test of a wider value than need be would weigh on every tap.
     narrow = form.width < 31 and integers.bits_for(as_int(value).range) <= 32
+    given = integers.type_name(32 if narrow else 64)
     text = f"""\
 /* Into {form}, the word `{word.name}`. */
-static inline {kind} {NAME}({STATE_TYPE} *{STATE}, {integers.type_name(32 if narrow else 64)} value) {{
+static inline {kind} {NAME}({STATE_TYPE} *{STATE}, {given} value) {{
     if (value >= {low} && value <= {high}) return ({kind})value;
     ++{STATE}->overflows.{word.name};
     ++{STATE}->overflows.total;

@@ -6,6 +6,7 @@ CHOICES = PROJECTION | {"taps": range(16, 70), "lanes": range(1, 9)}
 TRIAL_SIZE = "taps=16 lanes=4"
 UNCOUNTED = "sample coeff error"
 TRIALS = [
+    Sketch("offsets", "order=1 offset_bits=4", "", [0, 1]),
     Sketch("sets itself", "order=3", "", [0, 1, 2, 5]),
     Sketch(
         "ftf, sets itself",

@@ -25,7 +25,7 @@ TRIALS = [
         "large gains",
         "bands=4 mu=1 delta=0 leak=0.5",
         "coeff=S8.9 sum=S2.15 fft=S3.12 twiddle=S2.6 gain=S9.14 power=U4.24",
-        [1, 6],
+        [1, 6, {"length": 400, "lag": 1, "fade": 0.01}],
     ),
     Sketch(
         "paper, large gains",

@@ -14,9 +14,10 @@ CHOICES = {
 TRIAL_SIZE = "taps=16 lanes=4"
 UNCOUNTED = "coeff predictor gain"
 TRIALS = [
+    Sketch("offsets", "offset_bits=4", "", [0, 1]),
     Sketch("plain", "memory=2", "error=S7.27", [0, 1, 2, 6], delta=0.001),
     Sketch(
-        "sets itself", "memory=4", "error=S7.27", [0, 1, 2, {"length": 20000, "lag": 3, "talk": 1}]
+        "sets itself", "memory=4", "error=S7.27", [0, 1, 2, {"length": 16000, "gain": 0, "talk": 1}]
     ),
     Sketch(
         "narrow",

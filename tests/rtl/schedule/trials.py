@@ -56,7 +56,10 @@ class Trial:
 
     @property
     def _unequal(self):
-        """A delta too large for the `ftf` solver's F and B counts once in the model, not twice."""
+        """A delta too large for the `ftf` solver's F and B counts once in the model, not twice.
+        A trial of the DC blocker's own sequencer sees no other overflows."""
+        if self.name in ("fap", "sftf") and self.core.config.offset_bits:
+            return list(self.core.config.words)
         return ["energy"] * (self.name == "fap" and self.registers.get("delta", 0) > 32)
 
 

@@ -72,7 +72,9 @@ class WatchedEngine(RtlEngine):
 
     def _bench(self, design):
         parts = [part for each in design._design.fragments for part in each.origins or ()]
-        (unit,) = (part for part in parts if isinstance(part, sequencer.Sequencer))
+        units = [part for part in parts if isinstance(part, sequencer.Sequencer)]
+        # A DC blocker with a sequencer of its own is watched in place of the core's.
+        (unit,) = [each for each in units if "block" in each.start] if len(units) > 1 else units
         self.code, rom = unit._code, design.path(unit.rom)
         scope, used = rom.removesuffix("rom"), {each.report for each in self.code.assignments}
         pulses = [f"dut.{design.path(s)}" for name, s in unit.overflows.items() if name in used]
