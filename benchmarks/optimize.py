@@ -44,7 +44,8 @@ def true_losses(given, core, group, level, noise_db):
         far = speech(talker) if isinstance(talker, int) else read(f"echo/{talker}_far.wav")
         far, path = at_level(far[:240_000], level), 0.5 * measured_room(room, len(given.window))
         scene = echo_scene(np.random.default_rng(number), far, path, 16000, noise_db)
-        exact, fixed = (given.run(each, scene.inputs) for each in (given.reference(), core.model()))
+        exact = given.run(given.reference(), scene.inputs)
+        fixed = core.run(core.model(), scene.inputs)
         # No inner word can take away the output port's own rounding.
         exact = replace(exact, output=as_pcm(exact.output))
         yield given.quality(scene, exact) - given.quality(scene, fixed)
