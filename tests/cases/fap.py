@@ -6,6 +6,14 @@ CHOICES = PROJECTION | {"taps": range(16, 70), "lanes": range(1, 9)}
 TRIAL_SIZE = "taps=16 lanes=4"
 UNCOUNTED = "sample coeff error"
 TRIALS = [
+    Sketch("offsets", "order=1 offset_bits=4", "", [0, 1]),
+    Sketch("sets itself", "order=3", "", [0, 1, 2, 5]),
+    Sketch(
+        "ftf, sets itself",
+        "order=3 solver=ftf",
+        "kalman=S7.25 prediction=S5.27 predictor=S3.28",
+        [0, 1, 2, 5],
+    ),
     Sketch(
         "large delta",
         "order=3 mu=1.9",

@@ -9,7 +9,7 @@ CHOICES = {
     "leak": (2**-6, 0.125, 0.5),
     "damping": (0.0, 2**-5),
     "floor": (0.0, 2**-10),
-    **dict.fromkeys(("filter", "guard"), BOTH),
+    **dict.fromkeys(("filter", "guard", "peak"), BOTH),
 }
 
 TRIAL_SIZE = "filter=false"
@@ -25,7 +25,7 @@ TRIALS = [
         "large gains",
         "bands=4 mu=1 delta=0 leak=0.5",
         "coeff=S8.9 sum=S2.15 fft=S3.12 twiddle=S2.6 gain=S9.14 power=U4.24",
-        [1, 6],
+        [1, 6, {"length": 400, "lag": 1, "fade": 0.01}],
     ),
     Sketch(
         "paper, large gains",
@@ -35,7 +35,7 @@ TRIALS = [
     ),
     Sketch(
         "damped",
-        "bands=8 mu=1 delta=0 leak=0.5 floor=0 damping=0.0009765625",
+        "bands=8 mu=1 delta=0 leak=0.5 floor=0 damping=0.0009765625 peak=false",
         "coeff=S8.9 sum=S2.15 fft=S3.12 twiddle=S2.6 gain=S9.14 power=U0.24 overflow=wrap "
         "power.overflow=saturate",
         [24, 43, 8],

@@ -16,7 +16,7 @@ def command(fxadapt_command):
         far, mic = fxadapt.load("fap", taps=32).scene(8000, seed).inputs.T
         soundfile.write(f"far{seed}.wav", far, 16000, "PCM_16")
         soundfile.write(f"mic{seed}.wav", mic, 16000, "PCM_16")
-    return lambda name, *words: fxadapt_command(name, "fap", *SETTINGS, *words)
+    return lambda name, *words: fxadapt_command(name, "fap", *SETTINGS, "--samples", 8000, *words)
 
 
 def test_study_of_files(command):
@@ -38,6 +38,8 @@ def test_optimize_then_cosim(command, fxadapt_command):
     assert facts["confirmed_db"]["far1.wav and mic1.wav"] <= 0.5
     assert facts["result"]["stored_bits"] < facts["given"]["stored_bits"]
     assert facts["result"]["dsps"] < facts["given"]["dsps"]
+    assert facts["uniform_32"]["failure"] is None
+    assert facts["result"]["dsps"] <= facts["uniform_32"]["dsps"]
     checked = fxadapt_command("cosim", "fap", "--config", "small.toml", "--samples", 200, "--json")
     assert (checked.status, checked.json["mismatches"]) == (0, 0)
 

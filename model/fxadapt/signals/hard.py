@@ -31,9 +31,15 @@ class SignalTaker(Protocol):
 UNSTEADY = frozenset(
     {"silence", "onset", "step-up", "step-down", "muted-mic", "path-flip", "path-change"}
 )
+# In these the microphone hears the far end through the scene's path, and nothing else but noise
+# 40 dB down. So a response that was right has no cause to leave it.
+FAITHFUL = frozenset({"narrow-band", "part-band", "coloured-noise", "quiet-call"})
+# In these the path is the scene's too, but a local talker is far louder than its echo.
+TALKED_OVER = frozenset({"silent-far", "least-bits", "hissing-far"})
 
 # Where a scene has no single echo path: half the level, eight samples late.
 _PLAIN_PATH = np.eye(9)[8] / 2
+_FITTED_TAPS = 512
 
 
 def hard_inputs(core: SignalTaker, length: int, seed: int = 0) -> dict[str, Floats]:
@@ -43,6 +49,16 @@ def hard_inputs(core: SignalTaker, length: int, seed: int = 0) -> dict[str, Floa
     """
     makers = HardSignals(core, core.scene(length, seed), length, seed).makers()
     return {name: make() for name, make in makers.items()}
+
+
+def known_path(core: SignalTaker, scene: Scene) -> Floats | None:
+    """The echo path of a scene with one far end and one microphone, if it has one."""
+    one_each = core.adaptive and (len(core.signals), len(core.results)) == (2, 1)
+    return (
+        scene.response
+        if one_each and scene.response is not None and scene.response.ndim == 1
+        else None
+    )
 
 
 class HardSignals:
@@ -60,12 +76,8 @@ class HardSignals:
         self._full_scale = np.array([(form.high + 1) * form.lsb for form in self._forms])
         self._ordinary = np.resize(scene.inputs, (length, len(self._forms))) / self._full_scale
         self._rate, self._path, self._path_is_known = scene.rate, _PLAIN_PATH, False
-        if (
-            self._fars == self._mics == 1
-            and scene.response is not None
-            and scene.response.ndim == 1
-        ):
-            self._path, self._path_is_known = scene.response, True
+        if (path := known_path(core, scene)) is not None:
+            self._path, self._path_is_known = path, True
         self._time = np.arange(length)
         self._late = (self._time >= length // 2)[:, None]
         self._rng = np.random.default_rng([seed, 1])
@@ -110,9 +122,6 @@ class HardSignals:
         def tone(period: float) -> Floats:
             return np.asarray(np.sin(2 * np.pi * time / period))
 
-        def loud() -> Floats:
-            return at_level(ordinary, -14)
-
         return {
             "most-negative": lambda: np.full_like(ordinary, -1),
             "dc": lambda: self._heard(np.ones(len(time))),
@@ -122,11 +131,11 @@ class HardSignals:
             "alternating": lambda: self._heard(np.where(time % 2, -1.0, 1.0)),
             "silence": lambda: np.zeros_like(ordinary),
             "onset": lambda: self._heard(late[:, 0] * self._rng.uniform(-1, 1, len(time))),
-            "step-up": lambda: loud() * np.where(late, 1, 1e-3),
-            "step-down": lambda: loud() * np.where(late, 1e-3, 1),
+            "step-up": lambda: self._stepped(np.where(late, 1, 1e-3)),
+            "step-down": lambda: self._stepped(np.where(late, 1e-3, 1)),
             "least-bits": self._least_bits,
             "clipped": lambda: at_level(ordinary, 0),
-            "narrow-band": self._narrow_band,
+            "narrow-band": lambda: self._lowest(6),
             "coloured-noise": lambda: self._heard(coloured_noise(self._rng, len(time)) / 16),
         }
 
@@ -152,7 +161,26 @@ class HardSignals:
             "path-change": lambda: with_mic(np.where(late, other_path(), mic)),
             "late-echo": lambda: with_mic(delayed(min(2 * len(self._path), length // 2))),
             "swapped": lambda: self._ordinary[:, ::-1],
+            "part-band": lambda: self._lowest(3),
+            "hissing-far": self._hissing_far,
+            "quiet-call": lambda: self._heard(far[:, 0] / 10),
+            "offset": lambda: self._ordinary + np.repeat([0, 0.02], [self._fars, self._mics]),
         }
+
+    def _stepped(self, gains: Floats) -> Floats:
+        """The far end's level steps. Its echo follows through the path, tail and all."""
+        loud = at_level(self._ordinary, -14)
+        if not self._mics or self._fars > 1:
+            return loud * gains
+        step = self._forms[0].lsb / self._full_scale[0]
+        far = np.clip(np.rint(loud[:, 0] * gains[:, 0] / step) * step, -1, 1 - step)
+        paths = [self._path] if self._path_is_known else _fitted_paths(self._ordinary)
+        return np.column_stack([far, *(self._echo(far, path)[:, 0] for path in paths)])
+
+    def _hissing_far(self) -> Floats:
+        """A local talker, while the far end only hisses, 30 dB below them."""
+        heard = self._heard(at_level(self._rng.standard_normal(len(self._time)), -50))
+        return heard + np.pad(self._talker(-20), ((0, 0), (self._fars, 0)))
 
     def _least_bits(self) -> Floats:
         """Far ends of one or two least bits, beside a loud microphone."""
@@ -160,12 +188,12 @@ class HardSignals:
         far = self._rng.choice([-2, -1, 1, 2], (len(self._time), self._fars)) * steps[: self._fars]
         return np.hstack([far, self._talker(-14)])
 
-    def _narrow_band(self) -> Floats:
-        """The lowest sixth of the band alone, as 4 kHz speech is when carried at 48 kHz."""
+    def _lowest(self, parts: int) -> Floats:
+        """The lowest of so many parts of the band alone. 4 kHz speech at 48 kHz fills a sixth."""
         from scipy.signal import resample_poly
 
-        slow = self._ordinary[: len(self._time) // 6 + 1, 0]
-        return self._heard(resample_poly(slow, 6, 1, window=("kaiser", 12))[: len(self._time)])
+        slow = self._ordinary[: len(self._time) // parts + 1, 0]
+        return self._heard(resample_poly(slow, parts, 1, window=("kaiser", 12))[: len(self._time)])
 
     def _talker(self, level_db: float) -> Floats:
         """Microphone signals that owe nothing to the far end."""
@@ -184,3 +212,14 @@ class HardSignals:
         from scipy.signal import oaconvolve
 
         return np.tile(np.asarray(oaconvolve(far, path))[: len(far), None], self._mics)
+
+
+def _fitted_paths(signals: Floats) -> list[Floats]:
+    """The Wiener filter from the first column to each of the others."""
+    from scipy.linalg import solve_toeplitz
+    from scipy.signal import correlate
+
+    far = signals[:, 0]
+    own, *others = (correlate(each, far)[len(far) - 1 :][:_FITTED_TAPS] for each in signals.T)
+    own[0] = own[0] * (1 + 1e-4) + 1e-12
+    return [solve_toeplitz(own, each) for each in others]

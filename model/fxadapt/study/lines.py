@@ -14,7 +14,7 @@ from fxadapt.study.trials import Trial
 from fxadapt.study.words import grown, grown_towards, words_in_use
 
 # Words are narrowed by this many bits at a time, then bit by bit where the limit is crossed.
-_STRIDE = 4
+STRIDE = 4
 _MAX_STRIDES = 12
 # What a word gets more, to see whether it is the one that limits the quality.
 _MORE_FRAC, _MORE_INTEGER = 4, 2
@@ -44,6 +44,11 @@ class Line:
         good = list(itertools.takewhile(lambda index: self.points[index].meets(limit), order))
         return good[-1] if good else None
 
+    def too_short(self, limit: float) -> Summary | None:
+        """The point just below `shortest`, if the core takes a word that short."""
+        failing = [n for n in range(len(self.widths)) if not self.points[n].meets(limit)]
+        return self.points[max(failing, key=self.widths.__getitem__)] if failing else None
+
 
 def allowed_loss(base: Summary, max_loss: float) -> float:
     """Where the given formats already lose too much, a word is charged only for what it adds."""
@@ -66,17 +71,19 @@ def narrowed(runner: Runner, trials: Sequence[Trial], base: Point, max_loss: flo
             if not point.refusal:
                 found[name][bits] = point.summary()
 
-    coarse: dict[tuple[str, int], Any] = {}
-    for name, form in words.items():
-        integer = _MORE_INTEGER if name in given.saturations else 0
-        tries = [grown_towards(core, name, integer=integer, frac=_MORE_FRAC)]
-        strides = range(_STRIDE, _STRIDE * (_MAX_STRIDES + 1), _STRIDE)
-        tries += [grown_towards(core, name, frac=-bits) for bits in strides]
-        coarse |= {
-            (name, each.config.formats.named()[name].width - form.width): each for each in tries
-        }
-        coarse.pop((name, 0), None)
-    run(coarse)
+    # Replays are dear, so with them a word is left alone once it has failed twice.
+    replayed = any(trial.floor for trial in trials)
+    steps = [_MORE_FRAC, *range(-STRIDE, -STRIDE * (_MAX_STRIDES + 1), -STRIDE)]
+    for batch in [[bits] for bits in steps] if replayed else [steps]:
+        coarse: dict[tuple[str, int], Any] = {}
+        for name, form in words.items():
+            failures = sum(bits < 0 and not p.meets(limit) for bits, p in found[name].items())
+            for bits in batch if failures < 2 else ():
+                integer = _MORE_INTEGER * (bits > 0 and name in given.saturations)
+                each = grown_towards(core, name, integer=integer, frac=bits)
+                coarse[name, each.config.formats.named()[name].width - form.width] = each
+            coarse.pop((name, 0), None)
+        run(coarse)
 
     fine: dict[tuple[str, int], Any] = {}
     for name, points in found.items():
