@@ -13,6 +13,8 @@ from fxadapt.parts.signs.config import SEED
 
 Vector = NDArray[Any]
 
+_BANKS = [f"{of}_{kind}" for of in ("error", "echo", "noise") for kind in ("wide", "narrow")]
+
 
 class Resonators(NamedTuple):
     """One for each band: its latest output, and its two states."""
@@ -65,5 +67,6 @@ def new_suppressor(k: BandFactors[Any], table: Vector, first_noise: float) -> Su
     bands = vectors(Bands)
     bands.noise[:], bands.leak[:], bands.spread[:] = first_noise, k.first_leak, k.first_spread
     names = "turn signs error estimate echo whole envelope talk talk_hold losses loss change"
-    banks = (vectors(Resonators) for _ in range(6))
-    return Suppressor(k, table, *banks, bands, scalars(names, table.dtype.type, signs=SEED))
+    banks = {name: vectors(Resonators) for name in _BANKS}
+    single = scalars(names, table.dtype.type, signs=SEED)
+    return Suppressor(k, table, **banks, bands=bands, scalars=single)
