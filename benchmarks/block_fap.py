@@ -14,7 +14,9 @@ from tests.rtl.cores.block_fap.multiplications import counted
 
 
 def blocks(taps, n1, n2, leaf=4):
-    return fxadapt.load("block-fap", taps=taps, filter_block=n1, update_block=n2, leaf=leaf)
+    return fxadapt.load(
+        "block-fap", taps=taps, filter_block=n1, update_block=n2, leaf=leaf, delta=0.8
+    )
 
 
 def hardware():
@@ -24,7 +26,7 @@ def hardware():
         8192: [(256, 256, 8)],
     }.items():
         for choice in [None, *choices]:
-            core = blocks(taps, *choice) if choice else fxadapt.load("fap", taps=taps)
+            core = blocks(taps, *choice) if choice else fxadapt.load("fap", taps=taps, delta=0.8)
             products, clocks = counted(core, max(core.config.period, 16))
             cells = synthesize(core.config, route=False)
             print(

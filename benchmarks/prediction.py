@@ -82,7 +82,7 @@ def main():
     for talker in range(3):
         scene, cells = speech_in_room(talker), []
         for order in ORDERS:
-            core, half = fxadapt.load("fap", order=order), len(scene.inputs) // 2
+            core, half = fxadapt.load("fap", order=order, delta=0.8), len(scene.inputs) // 2
             found = predict(
                 core.config, scene.inputs[:, 0], np.mean(scene.ideal**2), scene.response
             )

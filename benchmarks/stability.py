@@ -86,7 +86,7 @@ def band():
     far = np.concatenate([rng.standard_normal(quarter) / 16, narrow])
     signals = echo_scene(rng, far, usual.response, usual.rate).inputs
     heading("Filter", *minutes)
-    for delta in (0, 0.1, 0.8):
+    for delta in (0.1, 0.8):
         core, errors = fxadapt.load("sftf", delta=delta), []
         model = core.model()
         for block in signals.reshape(-1, quarter, 2):

@@ -49,6 +49,7 @@ class Settings(NamedTuple):
     # The taps, rounded up to a power of two.
     window: int
     own_scale: int
+    lsb: float
     exact: bool
 
 
@@ -63,6 +64,7 @@ class ProjectionReference(Reference[AnyProjection]):
             settling=config.settling,
             window=2**config.window_bits,
             own_scale=2**config.own_bits,
+            lsb=config.formats.sample.lsb,
             exact=exact,
         )
         super().__init__(config)
@@ -109,7 +111,9 @@ def project(
     delta = _delta(levels, settings, levels.noise + state.start[0])
     limit = 2**LIMIT_SHIFT * levels.envelope
     if settings.automatic:
-        observe(levels, x[0], d, e, max(r[0], 0.0) / settings.window, settings.settling)
+        # The regulariser hears the output as the port gives it.
+        output = np.floor(e / settings.lsb + 0.5) * settings.lsb
+        observe(levels, x[0], d, output, max(r[0], 0.0) / settings.window, settings.settling)
     if predictors is None:
         push_error(p, min(max(e, -limit), limit) if settings.automatic else e)
         slide(p.R, r)

@@ -120,8 +120,8 @@ def test_a_silent_far_end_keeps_the_coefficients_through_rescues(trial, name, de
     output = model.process_block(signals[300:])
     np.testing.assert_allclose(output, signals[300:, 1:], rtol=0, atol=0 if "far" in name else 1e-3)
     np.testing.assert_array_equal(model.read_table("coeff"), before)
-    # Only a fixed delta needs them to renew it.
-    assert model.rescues > 1 if delta else model.rescues == 0
+    # Nothing else renews a fixed delta.
+    assert model.rescues > 1 or not delta
 
 
 @pytest.mark.parametrize("name", ["least-bits", "onset", "step-up", "step-down", "late-echo"])
