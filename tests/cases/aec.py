@@ -14,40 +14,42 @@ CHOICES = {
 }
 
 TRIAL_SIZE = "rate=8000 taps=32 order=2 delay=5 max_delay_ms=2 lanes=8 bands=2"
-UNCOUNTED = "sample coeff error"
+UNCOUNTED = "sample coeff error band level"
 TRIALS = [
     Sketch(
         "calls",
-        "taps=64 delay=-1 max_delay_ms=10 mu=0.1",
+        "taps=64 delay=14 max_delay_ms=6 mu=0.1",
         "coeff=S6.25 corr=S21.32 power=S6.46",
         [
             1,
             2,
-            5,
             305,
-            *({"length": 3000, "gain": 0.02, "talk": 0.3, "fade": fade} for fade in (1, 0.1, 0.01)),
+            {"length": 3000, "gain": 0.02, "talk": 0.3},
+            {"length": 3000, "gain": 0.02, "talk": 0.3, "fade": 0.01},
             {"gain": 0.3, "then": 2.4},
-            {"ppm": 1100, "lag": 98, "length": 14000},
-            {"ppm": -1100, "lag": 26, "length": 14000},
-            {"lag": 60, "slip": -30, "length": 6000, "talk": 0.001},
-            {"lag": 60, "early": 16, "length": 20000},
-            {"tone": 0.7, "length": 3000},
-            {"length": 8, "pause": 2500},
+            {"ppm": 1000, "lag": 68, "length": 9500, "start": {"drift": 2**28 - 99}},
+            {"ppm": -1500, "lag": 4, "length": 1500, "start": {"drift": 99 - 2**28}},
+            {"lag": 60, "slip": -30, "length": 3000},
+            {"lag": 19, "early": 12, "length": 1000},
+            {"tone": 0.7, "length": 8000, "then": 1},
+            {"length": 300, "start": {"noise": 256, "leak": 67109, "spread": 2**32}},
+            {"length": 1, "fade": 0, "pause": 50, "start": {"peak": 0}},
         ],
         delta=2**-32,
+        track_delay=1,
     ),
     Sketch(
         "narrow",
         "mu=1",
         "history=S1.12 coeff=S4.17 error=S1.15 gain=S1.20 corr=S21.28 power=S2.24",
-        [1, 2, 0, 6, 4],
+        [1, 2, 6, {"length": 50, "start": {"comfort": 2**30}}],
     ),
     Sketch(
         "switches off",
         "order=3 suppress=false track_drift=false",
         "history=S10.8 coeff=S12.12 error=S4.14 gain=S10.14 corr=S21.18 power=S2.34 "
         "error.overflow=wrap",
-        [16, 10, {"whistle": True, "gain": 1, "then": -1}],
+        [16, {"whistle": True, "gain": 1, "then": -1}],
         mu=1.99,
         delay=31,
     ),
@@ -58,7 +60,6 @@ TRIALS = [
         [
             7,
             8,
-            {"whistle": True, "gain": 1, "then": -1},
             {"length": 8, "pause": 300, "start": {"coeff": 2**29}},
         ],
     ),
@@ -85,6 +86,13 @@ TRIALS = [
         freeze=1,
     ),
 ]
+
+
+def vector(model, name):
+    """For an episode that starts with other values in the suppressor."""
+    return getattr(model._suppressor.bands, name)
+
+
 UNREACHABLE = {
     EXACT: ("p.set(cell, cell + entering[0]",),
     "R stays below 2**19, as does the noise's share of it, and corr holds 2**20.": (
@@ -96,22 +104,17 @@ UNREACHABLE = {
         "p.mean(self._energy",
     ),
     "It lies between values that fitted and that have one sign.": (
-        "self._after() > p.let(p.error, out - out * applied)",
-        "self._peak - self._peak * k.peak_decay",
-        "p.mean(size",
+        "self.peak - self.peak * k.peak_decay",
+        "p.mean(p.size(",
         "p.towards(self.variance, least, rate)",
-        "when(~negative(lack), lack)) * k.medium",
-        "envelope * leak",
-        "envelope - envelope * k.envelope_decay",
+        "variance + lack * k.medium",
         "fit - ignored",
     ),
-    "A boost, a weight, a rate, a hold, a leak or a loss stays within 2 of zero.": (
+    "A boost, a weight or a rate stays within 2 of zero.": (
         "p.mean(boost",
         "p.towards(weight",
         "k.learning - share * k.relenting",
-        "held - step",
-        "leak + leak * change",
-        "p.towards(loss",
+        "rate * pace",
     ),
     "It is 0 or 1.": ("self._taps.shrink",),
     "The variance grows so only while it is tiny.": ("variance + growth",),

@@ -45,8 +45,10 @@ class Trial:
         for name, code in start.items():
             if name in model.config.tables:
                 model.load_table(name, np.broadcast_to(code, model.config.tables[name].length))
-            else:
+            elif name in model._state.scalars.dtype.names:
                 model._state.scalars[name] = code
+            else:
+                CASES[self.name].vector(model, name)[:] = code
         inputs = episode(self.core.config, key)
         outputs = model.process_codes(inputs)
         # Equal counts show a missing report even where another raises the same flag.

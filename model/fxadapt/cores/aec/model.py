@@ -122,9 +122,13 @@ class AecModel(Model[AecConfig]):
         held = {"coeff": s.z, "weights": s.projection.weights, "history": self._x.samples}
         held |= {"profile": s.profile, "predictor": s.predictor, "strength": self._search.strength}
         held |= {"delay": s.delay_found, "offset": s.scalars["position"] % ONE}
-        held |= {name: s.scalars[name] for name in ("drift", "variance", "echo_hold")}
+        held |= {name: s.scalars[name] for name in ("drift", "variance", "echo_hold", "peak")}
         held |= {name: self._suppressor.scalars[name] for name in ("loss", "talk_hold")}
         held |= {"losses": bands.loss, "comfort": bands.comfort}
+        visited = (self._suppressor.scalars["turn"] - 1 - np.arange(len(bands.loss))) % len(
+            bands.loss
+        )
+        held |= {name: getattr(bands, name)[visited] for name in ("noise", "leak", "spread")}
         return {name: vector.flatten() for name, vector in held.items()}
 
     def health(self) -> dict[str, float]:

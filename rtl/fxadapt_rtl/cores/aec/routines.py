@@ -68,6 +68,7 @@ class Routines:
             "drift": [self._drift],
             "variance": [self._steps.variance],
             "echo_hold": [self._steps.echo_hold],
+            "peak": [self._steps.peak],
             "loss": [self.suppressor.loss],
             "talk_hold": [self.suppressor.talk_hold],
             "losses": self.suppressor.losses,
@@ -79,6 +80,7 @@ class Routines:
             self._beside()
         with p.routine("after"):
             self._after()
+        self.stored |= self.suppressor.rounds
 
     def _control(self, name: str) -> Cell:
         source = getattr(self._controls, name)

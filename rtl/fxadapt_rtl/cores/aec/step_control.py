@@ -20,7 +20,7 @@ class StepControl:
         self.echo_hold, self.converged_hold = p.state(RATIO), p.state(RATIO)
         self.predictor = [p.state(RATIO) for _ in range(SEGMENTS)]
         self.novelty = p.state(RATIO)
-        self._peak = p.state(p.corr, first_peak(p.config))
+        self.peak = p.state(p.corr, first_peak(p.config))
 
     def foretell(self, far: Cell, earlier: list[Cell]) -> None:
         """Set `novelty`: 0 for a far end that follows from the segments' ends, 1 for speech."""
@@ -44,8 +44,8 @@ class StepControl:
         divisor = p.let(p.power, self.variance + means[0].scaled(-NOISE_BITS))
         noise = p.quotients(means, divisor, p.corr)
 
-        peak = p.larger(energy, p.let(p.corr, self._peak - self._peak * k.peak_decay))
-        peak = p.set(self._peak, p.smaller(peak, p.let(p.corr, k.most_peak)))
+        peak = p.larger(energy, p.let(p.corr, self.peak - self.peak * k.peak_decay))
+        peak = p.set(self.peak, p.smaller(peak, p.let(p.corr, k.most_peak)))
         self._floor = p.let(p.corr, peak * k.of_peak + delta)
         delta = p.let(p.corr, self._floor + noise[0] * k.white + energy * k.relative)
         row = [p.let(p.corr, far + near) for far, near in zip(far_row, noise, strict=False)]
@@ -101,7 +101,7 @@ class StepControl:
             p.less(estimate_power, error_power * k.lost_echo, p.power),
             p.less(self.variance, at.lost_variance, p.power),
             seen,
-            p.less(self._peak * k.lost_level, self._energy, p.corr),
+            p.less(self.peak * k.lost_level, self._energy, p.corr),
         ):
             growth = p.let(p.power, when(sign_of_being_lost, growth))
         variance = p.clamp(p.let(p.power, variance + growth), one_place, at.most_variance)

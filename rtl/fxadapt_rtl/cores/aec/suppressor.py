@@ -57,6 +57,8 @@ class Suppressor:
         self._table = [[p.constant(v, RATIO) for v in row] for row in tuning.resonators(p.config)]
         self._visiting = Signal(self._count, init=1 << self._count - 1, name="visiting")
         self._signs = Signal(32, init=SEED, name="signs")
+        # The values that go round, from the band that was visited last.
+        self.rounds: dict[str, list[Cell]] = {}
         self._visits = [nonzero(p.input(bit, SWITCH)) for bit in self._visiting]
 
         self._wide = Bank(p, self._table)
@@ -73,14 +75,16 @@ class Suppressor:
     def _states(self, form: Format) -> list[Cell]:
         return [self._p.state(form) for _ in range(self._count)]
 
-    def _own(self, form: Format, first: float = 0) -> tuple[Cell, Cell]:
+    def _own(self, form: Format, first: float = 0, name: str = "") -> tuple[Cell, Cell]:
         """A value of the visited band, and the cell in which it waits for the next visit. One
         with a `first` value must never return to zero."""
         p = self._p
-        waiting, *_, old = p.line(form, self._count + 1)
+        *line, old = p.line(form, self._count + 1)
+        if name:
+            self.rounds[name] = line
         if first:
             old = p.held(form, old + when(~nonzero(old), p.constant(first, form)))
-        return old, waiting
+        return old, line[0]
 
     def _mean(self, value: Cell, rate: Cell) -> Cell:
         old, new = self._own(LEVEL)
@@ -120,7 +124,10 @@ class Suppressor:
     def _floors(self, calm: Cell, frozen: Condition) -> tuple[Cell, Cell]:
         """The noise, and what has been steady for the last moments."""
         p, k = self._p, self._k
-        (old, noise), (was_steady, steady) = self._own(LEVEL, tuning.FIRST_NOISE), self._own(LEVEL)
+        (old, noise), (was_steady, steady) = (
+            self._own(LEVEL, tuning.FIRST_NOISE, "noise"),
+            self._own(LEVEL),
+        )
         near = p.less(calm, old * k.noise_near, LEVEL)
         rate = p.choose(p.less(calm, old, LEVEL), k.noise_fall, k.noise_rate)
         rate = p.only(p.choose(near, rate, k.noise_rise), ~frozen)
@@ -138,7 +145,10 @@ class Suppressor:
             floors,
             p.choose(nonzero(self.talk_hold), k.leak_rise_in_talk, k.leak_rise),
         )
-        leaks = self._own(RATIO, first.first_leak), self._own(RATIO, first.first_spread)
+        leaks = (
+            self._own(RATIO, first.first_leak, "leak"),
+            self._own(RATIO, first.first_spread, "spread"),
+        )
         own, spread = p.held(LEVEL, echo * leaks[0][0]), p.held(LEVEL, whole * leaks[1][0])
         excess = p.held(LEVEL, calm - steady * k.steady_margin)
         for (old, new), power, margin, usual in (

@@ -34,11 +34,12 @@ from fxadapt.fixed.records import Words
 from fxadapt.parts.signs.model import next_signs
 
 _LEAST_NOISE, _LOW, _HIGH = LEVEL.code(tuning.LEAST_NOISE), LIMITED.low, LIMITED.high
+_FIRST_NOISE = LEVEL.code(tuning.FIRST_NOISE)
 
 
 def fixed_suppressor(config: AecConfig) -> Suppressor:
     table = quantise(tuning.resonators(config), RATIO)
-    return new_suppressor(tuning.band_codes(config), table, LEVEL.code(tuning.FIRST_NOISE))
+    return new_suppressor(tuning.band_codes(config), table)
 
 
 @inline
@@ -171,6 +172,9 @@ def revise(x: int, echo_known: int, frozen: int, s: Suppressor, words: Words) ->
 
     i = u.turn
     u.turn = i + 1 if i + 1 < len(b.loss) else 0
+    # After a reset the hardware holds zeros, until a band's first visit.
+    if b.noise[i] == 0:
+        b.noise[i], b.leak[i], b.spread[i] = _FIRST_NOISE, k.first_leak, k.first_spread
     b.quick[i] = towards(b.quick[i], b.error_sum[i], k.quick)
     b.calm[i] = towards(b.calm[i], b.error_sum[i], k.calm)
     b.echo[i] = towards(b.echo[i], b.echo_sum[i], k.echo_rate)

@@ -19,7 +19,10 @@ from fxadapt.parts.signs.model import next_signs
 
 def float_suppressor(config: AecConfig) -> Suppressor:
     k = BandFactors(*map(float, tuning.band_factors(config)))
-    return new_suppressor(k, tuning.resonators(config), tuning.FIRST_NOISE)
+    new = new_suppressor(k, tuning.resonators(config))
+    new.bands.noise[:] = tuning.FIRST_NOISE
+    new.bands.leak[:], new.bands.spread[:] = k.first_leak, k.first_spread
+    return new
 
 
 @inline

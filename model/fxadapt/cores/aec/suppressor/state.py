@@ -60,13 +60,11 @@ class Suppressor(NamedTuple):
     scalars: Scalars
 
 
-def new_suppressor(k: BandFactors[Any], table: Vector, first_noise: float) -> Suppressor:
+def new_suppressor(k: BandFactors[Any], table: Vector) -> Suppressor:
     def vectors(kind: Any) -> Any:
         return kind(*(np.zeros_like(table[0]) for _ in kind._fields))
 
-    bands = vectors(Bands)
-    bands.noise[:], bands.leak[:], bands.spread[:] = first_noise, k.first_leak, k.first_spread
     names = "turn signs error estimate echo whole envelope talk talk_hold losses loss change"
     banks = {name: vectors(Resonators) for name in _BANKS}
     single = scalars(names, table.dtype.type, signs=SEED)
-    return Suppressor(k, table, **banks, bands=bands, scalars=single)
+    return Suppressor(k, table, **banks, bands=vectors(Bands), scalars=single)
