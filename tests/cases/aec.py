@@ -42,7 +42,16 @@ TRIALS = [
         "narrow",
         "mu=1",
         "history=S1.12 coeff=S4.17 error=S1.15 gain=S1.20 corr=S21.28 power=S2.24",
-        [1, 2, 6, {"length": 50, "start": {"comfort": 2**30}}],
+        [
+            1,
+            2,
+            6,
+            {
+                "length": 600,
+                "gain": 8,
+                "start": {"echo_hold": 2**26, "noise": 2**47, "leak": 2**32, "spread": 2**32},
+            },
+        ],
     ),
     Sketch(
         "switches off",

@@ -8,10 +8,12 @@ from amaranth import Module, Mux, Shape, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from fxadapt_rtl.primitives.pipeline import delay_line, ram, registered
+from fxadapt_rtl.primitives.pipeline import delay_line, one_of, ram, registered
 
-# Clocks from an age to its sample: clamp, subtract, wrap, read, register.
-_STAGES = 5
+# Clocks from an age to its sample: clamp, subtract, wrap, read, register, choose.
+_STAGES = 6
+# The rows of the deepest block RAM. A register behind each keeps their multiplexer off its path.
+_BANK_BITS = 14
 
 
 class BulkDelay(wiring.Component):
@@ -37,11 +39,8 @@ class BulkDelay(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, length = Module(), self._length
-        m.submodules.line = line = ram(self._word, length)
-        write, read = line.write_port(), line.read_port()
         free, newest = (Signal(range(length), name=name) for name in ("free", "newest"))
         full, age = Signal(), Signal.like(self.age, name="read_age")
-        m.d.comb += [write.addr.eq(free), write.data.eq(self.sample), write.en.eq(self.start)]
 
         left = Signal(range(self._count + 1))
         with m.If(self.start):
@@ -53,9 +52,21 @@ class BulkDelay(wiring.Component):
 
         clamped = registered(m, Mux(age[-1] | ~left.any(), 0, age[:-1]), "clamped")
         behind = registered(m, newest - clamped, "behind")
-        m.d.comb += read.addr.eq(registered(m, behind + Mux(behind[-1], length, 0), "address"))
-        known = delay_line(m, full | ~behind[-1], 2, "known")[-1]
-        value = registered(m, Mux(known, read.data, 0), "value")
+        address = registered(m, behind + Mux(behind[-1], length, 0), "address")[: len(free)]
+        known = delay_line(m, full | ~behind[-1], 3, "known")[-1]
+        bank, words = delay_line(m, address[_BANK_BITS:], 2, "bank")[-1], []
+        for index, first in enumerate(range(0, length, 1 << _BANK_BITS)):
+            rows = max(min(length - first, 1 << _BANK_BITS), 2)
+            m.submodules[f"line_{index}"] = line = ram(self._word, rows)
+            write, read = line.write_port(), line.read_port()
+            m.d.comb += [
+                write.addr.eq(free),
+                write.data.eq(self.sample),
+                write.en.eq(self.start & (free[_BANK_BITS:] == index)),
+                read.addr.eq(address),
+            ]
+            words.append((known & (bank == index), registered(m, read.data, f"word_{index}")))
+        value = registered(m, one_of(words), "value")
         reading = delay_line(m, left.any(), _STAGES + 1, "reading", reset=True)
         with m.If(reading[_STAGES]):
             for held, following in zip(self.window, [*self.window[1:], value], strict=True):

@@ -10,6 +10,7 @@ from operator import add
 
 from amaranth import Module, Signal, Value
 
+from fxadapt.arrays import Floats
 from fxadapt.cores.aec.config import BAND, LEVEL, RATIO
 from fxadapt.cores.aec.suppressor import tuning
 from fxadapt.cores.aec.suppressor.tuning import LIMITED, LOUDER_BITS, STEP_BITS, WHOLE_BITS
@@ -18,15 +19,16 @@ from fxadapt.frame.config import SWITCH
 from fxadapt.parts.signs.config import SEED
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
 from fxadapt_rtl.parts.signs import next_signs
-from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, dot, nonzero, select, when
+from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, dot, nonzero, when
 
 
 class Bank:
     """A resonator for each band, in the transposed direct form. `feed` gives this sample's
     outputs, and `turn` must follow before the next."""
 
-    def __init__(self, p: AecProgram, table: list[list[Cell]], row: int = 0) -> None:
-        self._p, self._gains, self._poles = p, table[row], list(zip(*table[1:3], strict=True))
+    def __init__(self, p: AecProgram, table: Floats, row: int = 0) -> None:
+        rows = [[p.constant(value, RATIO) for value in each] for each in table]
+        self._p, self._gains, self._poles = p, rows[row], list(zip(*rows[1:3], strict=True))
         self._states = [(p.state(BAND), p.state(BAND)) for _ in self._gains]
 
     def feed(self, values: list[Cell], into: list[Cell] | None = None) -> list[Cell]:
@@ -42,10 +44,26 @@ class Bank:
             self._p.set(first, second + out * a1, None)
             self._p.set(second, out * a2 - value * gain, None)
 
-    def run(self, values: list[Cell], into: list[Cell] | None = None) -> list[Cell]:
-        outputs = self.feed(values, into)
+    def run(self, values: list[Cell]) -> list[Cell]:
+        outputs = self.feed(values)
         self.turn(values, outputs)
         return outputs
+
+
+def narrowed(
+    p: AecProgram, table: Floats, values: list[Cell], into: list[Cell] | None = None
+) -> list[Cell]:
+    """The bits of `Bank.run` in three clocks a band for four. The two states then change places
+    in each sample, which takes a delay line, and there is not room for all banks to have those."""
+    outputs = []
+    for band, (value, (gain, a1, a2)) in enumerate(zip(values, table[:3].T, strict=True)):
+        new, second, first = p.line(BAND, 3)
+        total = first + value * p.constant(gain, RATIO)
+        out = p.set(into[band], total, None) if into else p.held(BAND, total)
+        p.set(new, first + out * p.constant(RATIO.code(a2) * RATIO.lsb - 1, RATIO), None)
+        p.set(second, second + out * p.constant(a1, RATIO), None)
+        outputs.append(out)
+    return outputs
 
 
 class Suppressor:
@@ -54,7 +72,7 @@ class Suppressor:
     def __init__(self, p: AecProgram) -> None:
         self._p, self._count = p, p.config.bands
         self._k = tuning.BandFactors(*(p.constant(v, RATIO) for v in tuning.band_factors(p.config)))
-        self._table = [[p.constant(v, RATIO) for v in row] for row in tuning.resonators(p.config)]
+        self._table = tuning.resonators(p.config)
         self._visiting = Signal(self._count, init=1 << self._count - 1, name="visiting")
         self._signs = Signal(32, init=SEED, name="signs")
         # The values that go round, from the band that was visited last.
@@ -103,13 +121,13 @@ class Suppressor:
         """Run the banks. Gives the visited band's squares of the error and of the estimate."""
         p, table, count = self._p, self._table, self._count
         self._wide.turn([self._error] * count, self._parts)
-        errors = Bank(p, table).run(self._parts)
+        errors = narrowed(p, table, self._parts)
         echo = p.state(LIMITED)
         p.set(echo, self._estimate + echo * self._k.tilt, None)
-        echoes = Bank(p, table).run(Bank(p, table).run([echo] * count))
+        echoes = narrowed(p, table, Bank(p, table).run([echo] * count))
         sign = nonzero(p.input(self._signs[0], SWITCH))
         white = p.choose(sign, p.constant(1, BAND), p.constant(-1, BAND))
-        Bank(p, table).run(Bank(p, table, row=3).run([white] * count), self._noises)
+        narrowed(p, table, Bank(p, table, row=3).run([white] * count), self._noises)
         return self._squares(errors), self._squares(echoes)
 
     def _whole_echo(self, far: Cell) -> Cell:
@@ -184,9 +202,10 @@ class Suppressor:
         up = p.held(BAND, step + p.constant(BAND.lsb, BAND))
         p.set(size, old + when(louder, up) - when(~louder, step), None)
         lost = p.held(RATIO, loss * p.held(RATIO, p.constant(2, RATIO) - loss))
-        comfort = p.held(BAND, size * lost)
+        before, comfort = self._own(BAND)
+        change = p.held(BAND, p.set(comfort, size * lost, None) - before)
         for visit, cell in zip(self._visits, self.comfort, strict=True):
-            p.set(cell, select(visit, comfort, cell))
+            p.set(cell, cell + when(visit, change), None)
 
     def _hear_talker(self, left: Cell, power: Cell, noise: Cell) -> None:
         p, k = self._p, self._k

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
+from amaranth import signed
+from amaranth.sim import Simulator
 
 from fxadapt import load
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.scenes import as_pcm
 from fxadapt_rtl.component import component
+from fxadapt_rtl.cores.aec import bulk_delay
 from tests.cosim import assert_engine_matches, assert_matches
 from tests.data import recording
 from tests.echo import tailored
@@ -66,8 +69,30 @@ def test_a_real_recording_matches_at_full_size():
 
 
 @pytest.mark.parametrize(
-    ("settings", "megahertz"), [({}, 45), ({"rate": 48000, "taps": 6144, "lanes": 8}, 86)]
+    ("settings", "megahertz"), [({}, 45), ({"rate": 48000, "taps": 6144, "lanes": 8}, 83)]
 )
 def test_the_clock_that_real_time_needs(settings, megahertz):
     config = load("aec", **settings).config
     assert component(config).cycles_per_sample * config.rate < megahertz * 1e6
+
+
+def test_the_delay_line_reads_across_its_banks(monkeypatch):
+    monkeypatch.setattr(bulk_delay, "_BANK_BITS", 3)
+    line, rng = bulk_delay.BulkDelay(21, signed(8), 3), np.random.default_rng(0)
+
+    async def bench(ctx):
+        sent = []
+        for sample, age in rng.integers([-128, -2], [128, 19], (70, 2)).tolist():
+            sent.insert(0, sample)
+            for port, value in ((line.sample, sample), (line.age, age), (line.start, 1)):
+                ctx.set(port, value)
+            await ctx.tick()
+            ctx.set(line.start, 0)
+            await ctx.tick().repeat(line.cycles - 1)
+            wanted = [[*sent, *[0] * 21][max(age + n, 0)] for n in range(3)]
+            assert (ctx.get(line.done), [ctx.get(each) for each in line.window]) == (1, wanted)
+
+    simulator = Simulator(line)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()
