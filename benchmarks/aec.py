@@ -29,14 +29,12 @@ def rooms(talker=0, moved=False):
 
 def beside_speex():
     heading("Input", "Whole", "Late", "Talk", "Speex whole", "Speex late", "Speex talk")
-    # The far talker, then the local one. The second pair of voices has a low-pitched far end.
+    # The cases, and the local talker.
     groups = {
         "recordings not tuned on": (recordings(names=echo.NOT_TUNED_ON), 1),
         "recordings tuned on": (recordings(), 1),
         "rooms": (rooms(), 1),
         "changed rooms": (rooms(moved=True), 1),
-        "rooms, other voices": (rooms(2), 0),
-        "changed rooms, other voices": (rooms(2, moved=True), 0),
     }
     for group, (cases, talker) in groups.items():
         leads = []

@@ -201,7 +201,7 @@ def _move_window(
     if shift:
         u.converged_hold = ONE
     if fresh:
-        removes = u.slow_ff < times(u.slow_yy, k.found, words.power)
+        removes = converged or u.slow_ff < times(u.slow_yy, k.found, words.power)
         u.variance = max(u.variance, at.moved_variance if removes else at.first_variance)
         for i in range(SEGMENTS):
             s.profile[i] = c.placed_profile[i]

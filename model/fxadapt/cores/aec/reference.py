@@ -257,11 +257,12 @@ def _move_window(
 ) -> None:
     """To where the search finds the echo, and by a second-order loop with the drift."""
     u, k, tracking = v.scalars, c.factors, c.track_delay and learning
-    shift, fresh = search.place_window(v.z, int(u.position), tracking, u.converged_hold > 0, finder)
+    converged = u.converged_hold > 0
+    shift, fresh = search.place_window(v.z, int(u.position), tracking, converged, finder)
     if shift:
         u.converged_hold = 1
     if fresh:
-        removes, at = u.slow_ff < k.found * u.slow_yy, c.levels
+        removes, at = converged or u.slow_ff < k.found * u.slow_yy, c.levels
         u.variance = max(u.variance, at.moved_variance if removes else at.first_variance)
         for i in range(SEGMENTS):
             v.w[i] = c.placed_profile[i]

@@ -76,7 +76,7 @@ class Levels(NamedTuple, Generic[Number]):
     tiny: Number
     muted: Number
     first_variance: Number
-    # After the echo has moved, if the filter still removes it.
+    # After the echo has moved, if the filter removes it, or did before a talker began.
     moved_variance: Number
     most_variance: Number
     lost_variance: Number

@@ -118,8 +118,9 @@ class StepControl:
     def start_again(self, moved: Condition, fresh: Condition) -> None:
         """After the window has moved, and if the echo is in a new place."""
         p = self._p
-        p.set(self.converged_hold, select(moved, p.one, self.converged_hold))
         least = p.choose(self._removes, p.at.moved_variance, p.at.first_variance)
+        least = p.choose(nonzero(self.converged_hold), p.at.moved_variance, least)
+        p.set(self.converged_hold, select(moved, p.one, self.converged_hold))
         p.set(self.variance, p.larger(self.variance, p.only(least, fresh)))
         for weight, placed in zip(self.profile, placed_profile(p.config), strict=True):
             p.set(weight, select(fresh, p.constant(placed, RATIO), weight))

@@ -1,6 +1,7 @@
 """Synthetic calls, which need no recordings."""
 
 import numpy as np
+import pytest
 
 from fxadapt import load
 from fxadapt.signals.scenes import as_pcm, at_level, room, speech_like
@@ -9,6 +10,11 @@ from tests.echo import cancelled, removed_db
 SECOND = 16000
 WHOLE = load("aec", taps=512)
 LINEAR = WHOLE.changed({"suppress": False})
+
+
+def short_of(figure, *values):
+    """Arguments of a test whose goal is not reached yet, with what is."""
+    return pytest.param(*values, marks=pytest.mark.xfail(strict=True, reason=figure))
 
 
 def voice(seconds, seed=0, level_db=-26, rate=SECOND):

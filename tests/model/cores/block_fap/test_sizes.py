@@ -66,7 +66,7 @@ def test_bad_settings_are_refused_with_their_cause(changes, message):
 
 @pytest.mark.slow
 def test_ordinary_quality_comes_back_after_every_hard_input():
-    found = soak(fxadapt.load("block-fap", taps=128, filter_block=8, delta=0.1), 1_500_000)
+    found = soak(fxadapt.load("block-fap", taps=128, filter_block=8), 1_500_000)
     assert found.divergences == 0
     assert found.hard_passages >= 22
     assert found.recoveries

@@ -15,6 +15,13 @@ from tests.echo import tailored
 SMALL = {"rate": 8000, "taps": 64, "order": 2, "delay": 5, "max_delay_ms": 2, "bands": 3}
 
 
+def overload(samples):
+    """An echo far louder than its far end, which then jumps to full scale."""
+    far = np.random.default_rng(0).choice([-1.0, 1.0], (3 * samples, 1))
+    level = np.repeat([[0.02, 0.9], [0.02, 0.9], [0.99, -0.99]], samples, axis=0)
+    return as_pcm(np.hstack([far, np.roll(far, 9)]) * level)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "simulator", "samples"),
@@ -31,7 +38,7 @@ def test_cocotb_finds_the_model_s_bits(settings, simulator, samples):
 @pytest.mark.slow
 def test_every_hard_input_matches():
     core = load("aec", **SMALL, lanes=2)
-    signals = np.vstack(list(hard_inputs(core, 800, 0).values()))
+    signals = np.vstack([*hard_inputs(core, 800, 0).values(), overload(800)])
     assert assert_engine_matches(core, signals).flagged["saturated"] > 0
 
 
@@ -58,7 +65,9 @@ def test_short_words_match_with_every_rounding_and_overflow():
         "power": {"format": "S2.30", "rounding": "floor"},
     }
     core = load("aec", **{**SMALL, "taps": 72, "order": 3, "lanes": 4}, formats=formats)
-    model = assert_engine_matches(core, np.vstack(list(hard_inputs(core, 400, 1).values())))
+    model = assert_engine_matches(
+        core, np.vstack([*hard_inputs(core, 400, 1).values(), overload(800)])
+    )
     assert sum(map(bool, model.saturations.values())) >= 4
 
 
