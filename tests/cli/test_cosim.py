@@ -71,7 +71,9 @@ def test_the_demo(fxadapt_command, tmp_path):
     assert (folder / "echo.png").read_bytes().startswith(b"\x89PNG")
     assert "module fxadapt_fap (" in (folder / "verilog" / "fxadapt_fap.v").read_text()
 
-    fxadapt_command("run", "fap", folder / "far.wav", folder / "mic.wav", "-o", "out.wav")
+    # The synthetic voice has a mean, which `run` would remove as an offset.
+    files = folder / "far.wav", folder / "mic.wav"
+    fxadapt_command("run", "fap", *files, "--set", "offset_bits=0", "-o", "out.wav")
     assert (tmp_path / "out.wav").read_bytes() == (folder / "out.wav").read_bytes()
 
 

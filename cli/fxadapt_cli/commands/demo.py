@@ -42,10 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     core, folder = load("fap"), args.output
-    scene = core.scene()
-    # As `run` does, so that the command that is suggested gives the same file.
-    core = core.tailor(scene, ())[0]
-    nlms = core.changed({"order": 1})
+    scene, nlms = core.scene(), core.changed({"order": 1})
     note(args, "Cancelling a synthetic echo; the first time, the models take 20 s to compile.")
     results = {
         "NLMS, fixed point": nlms.run(nlms.model(), scene.inputs),
