@@ -21,6 +21,9 @@ TRIALS = [
         "taps=64 delay=14 max_delay_ms=6 mu=0.1",
         "coeff=S6.25 corr=S21.32 power=S6.46",
         [
+            {"length": 300, "gain": 0, "talk": 1, "start": {"variance": 2**20}},
+            {"lag": 400, "length": 1500, "start": {"variance": 2**20}},
+            {"length": 1500, "gain": 0.02, "talk": 0.3, "pause": 2000},
             1,
             2,
             305,
