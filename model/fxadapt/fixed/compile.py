@@ -4,27 +4,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.registry import CPUDispatcher
 
+from fxadapt.fixed.helpers import Helper
 from fxadapt.fixed.kernel_cache import kernel_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
-
-
-class _Helper(CPUDispatcher):  # type: ignore[misc]
-    """Compiled without the code that takes Python's arguments, which can cost more than the
-    helper itself. A call from Python goes to a twin that has it."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        options = _OPTIONS | {"forceinline": True, "_nrt": False}
-        bare = {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-        super().__init__(function, targetoptions=options | bare)
-        self._twin = numba.njit(**options)(function)
-
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self._twin(*arguments, **keywords)
 
 
 def kernel(function: Function) -> Function:
@@ -39,7 +25,12 @@ def float_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a helper into its callers. It may not allocate, so it counts no references."""
-    return cast(Function, _Helper(function))
+    return cast(Function, Helper(function, _OPTIONS, rare=False))
+
+
+def rare(function: Function) -> Function:
+    """As `inline`, for a path that is seldom taken: a kernel has one copy, outside its loops."""
+    return cast(Function, Helper(function, _OPTIONS, rare=True))
 
 
 def _kept(function: Function, **options: Any) -> Function:
