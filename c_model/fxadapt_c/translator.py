@@ -29,6 +29,12 @@ from fxadapt_c.statements import Statements, is_pair, pointer_type
 
 _PLAIN_LOOPS = {
     vector.add_scaled: loops.add_scaled,
+    vector.scaled_sum: loops.scaled_sum,
+    vector.multiply_add: loops.multiply_add,
+    vector.sum_of_products: loops.sum_of_products,
+    vector.inner_product: loops.inner_product,
+    vector.add_and_filter: loops.add_and_filter,
+    vector.shift_in: loops.shift_in,
     vector.saturate_all: loops.saturate_all,
     vector.convert: loops.convert,
 }

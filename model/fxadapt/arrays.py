@@ -11,3 +11,9 @@ Codes = NDArray[np.int64]
 
 def zero_codes(*shape: int) -> Codes:
     return np.zeros(shape, np.int64)
+
+
+def aligned_codes(length: int) -> Codes:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    room = zero_codes(length + 8)
+    return room[-room.ctypes.data % 64 // 8 :][:length]

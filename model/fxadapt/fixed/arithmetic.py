@@ -5,10 +5,10 @@ result in two steps, as the RTL does: it rounds each product to the word's last 
 (`multiply`, `rescale`), then fits the sum into the word's range (`saturate`).
 """
 
-from fxadapt.fixed.compile import inline
+from fxadapt.fixed.compile import inline, rare
 from fxadapt.fixed.format import ROUNDINGS
 from fxadapt.fixed.records import Word
-from fxadapt.fixed.wide import Wide, wide_add, wide_left, wide_product, wide_right
+from fxadapt.fixed.wide import Wide, wide_add, wide_left, wide_product, wide_right, wide_window
 
 FLOOR, HALF_UP, HALF_EVEN, TOWARD_ZERO = range(len(ROUNDINGS))
 
@@ -38,12 +38,21 @@ def rounded(value: int, how: Rounder) -> int:
 @inline
 def round_wide(value: Wide, shift: int, rounding: int) -> int:
     """`value / 2**shift` rounded, for at most 127 bits in and 64 out. `shift` may be negative."""
+    if rounding == HALF_UP and 0 < shift < 64:
+        return _half_up(value, shift)
+    return _round_any(value, shift, rounding)
+
+
+@inline
+def _half_up(value: Wide, shift: int) -> int:
+    """For a shift of 1 to 63."""
+    return wide_window(wide_add(value, (0, 1 << (shift - 1))), shift)
+
+
+@rare
+def _round_any(value: Wide, shift: int, rounding: int) -> int:
     if shift <= 0:
         return value[1] << -shift if shift > -64 else 0
-    if rounding == HALF_UP and shift < 64 and value[0] == value[1] >> 63:
-        # The usual case needs no 128-bit shifts.
-        halves = value[1] >> (shift - 1)
-        return (halves >> 1) + (halves & 1)
     shift = min(shift, 127)
     if rounding in (HALF_UP, HALF_EVEN):
         value = wide_add(value, wide_left((0, 1), shift - 1))
@@ -63,7 +72,14 @@ def widen(value: int) -> Wide:
 @inline
 def round_shift(value: int, shift: int, rounding: int) -> int:
     """`value / 2**shift` rounded. `shift` may be negative, or 64 and more."""
-    return round_wide(widen(value), shift, rounding)
+    if -64 < shift <= 0:
+        return value << -shift
+    if rounding == HALF_UP and 0 < shift < 64:
+        halves = value >> (shift - 1)
+        return (halves >> 1) + (halves & 1)
+    if rounding == FLOOR and shift > 0:
+        return value >> min(shift, 63)
+    return _round_any(widen(value), shift, rounding)
 
 
 @inline
@@ -81,15 +97,17 @@ def multiply(a: int, b: int, frac: int, word: Word) -> int:
 @inline
 def multiply_half_up(a: int, b: int, shift: int) -> int:
     """`multiply` for a word that is no setting: it drops 1 to 63 bits, in far less code."""
-    high, low = wide_add(wide_product(a, b), (0, 1 << (shift - 1)))
-    return (high << (64 - shift)) | ((low >> shift) & ~(-1 << (64 - shift)))
+    return _half_up(wide_product(a, b), shift)
 
 
 @inline
 def saturate(value: int, word: Word) -> int:
     """Saturate into the word's range, or wrap if that is its rule, and keep its statistics."""
-    if word.least <= value <= word.most:
-        return value
+    return value if word.least <= value <= word.most else _new_extreme(value, word)
+
+
+@rare
+def _new_extreme(value: int, word: Word) -> int:
     if not word.low <= value <= word.high:
         word.overflows += 1
         if word.wraps:

@@ -5,9 +5,9 @@ from functools import reduce
 from typing import Any, cast
 
 import numpy as np
-from numba import types
+from numba import from_dtype, types
 from numba.core.cgutils import get_record_member
-from numba.extending import intrinsic
+from numba.extending import intrinsic, lower_getattr
 
 from fxadapt.fixed.format import ROUNDINGS, Format
 
@@ -36,6 +36,21 @@ def make_words(formats: Mapping[str, Format]) -> Words:
     # Without `_end`, Numba would run these words through code made for only the first few of them.
     words = {name: make_word(form) for name, form in {**formats, "_end": Format(1, 0)}.items()}
     return np.array([*words.values()]).view([(name, w.dtype) for name, w in words.items()])[0]
+
+
+def _declare_constant(field: str) -> None:
+    """Tell LLVM that no kernel writes this field, or it would read it again after each store."""
+
+    @lower_getattr(from_dtype(make_word(Format(1, 0)).dtype), field)  # type: ignore[untyped-decorator]
+    def read(context: Any, builder: Any, kind: Any, word: Any) -> Any:
+        int64 = context.get_data_type(types.int64)
+        value = builder.load(get_record_member(builder, word, kind.offset(field), int64))
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+
+for _field in ("frac", "low", "high", "rounding", "wraps"):
+    _declare_constant(_field)
 
 
 def _count_overflows(_context: Any, words: Any) -> Any:

@@ -1,11 +1,39 @@
-"""The loops over long vectors, written so that LLVM vectorises them."""
+"""The loops over vectors, eight entries at a step.
+
+Entries are stored before they are limited. Only a vector that has gone beyond the extremes of
+its word is looked at again.
+"""
 
 from fxadapt.arrays import Codes
-from fxadapt.fixed.arithmetic import round_shift, round_wide, rounded, rounder, saturate, widen
-from fxadapt.fixed.compile import inline
+from fxadapt.fixed.arithmetic import (
+    HALF_UP,
+    Rounder,
+    multiply,
+    round_wide,
+    rounded,
+    rounder,
+    saturate,
+    widen,
+)
+from fxadapt.fixed.compile import inline, rare
+from fxadapt.fixed.lanes import (
+    WIDTH,
+    Lanes,
+    all_equal,
+    highest,
+    load,
+    lowest,
+    moved,
+    repeat,
+    store,
+    total,
+)
 from fxadapt.fixed.reciprocal import bit_length
 from fxadapt.fixed.records import Word
 from fxadapt.fixed.wide import Wide, wide_add
+
+# The bits of a product, less its sign, that leave room in an int64 to round it and add to it.
+_ROOM = 62
 
 
 @inline
@@ -14,28 +42,124 @@ def add_scaled(vector: Codes, scale: int, samples: Codes, frac: int, word: Word)
 
     A product must fit 62 bits, both as it is and once rounded.
     """
+    scaled_sum(vector, vector, scale, samples, frac, word)
+
+
+@inline
+def scaled_sum(
+    result: Codes, vector: Codes, scale: int, samples: Codes, frac: int, word: Word
+) -> None:
+    """`add_scaled` into `result`, and over its length."""
+    _scaled_sum(result, vector, 1, scale, samples, frac, word, True)
+
+
+@inline
+def multiply_add(
+    result: Codes,
+    vector: Codes,
+    sign: int,
+    scale: int,
+    samples: Codes,
+    sample: Word,
+    frac: int,
+    word: Word,
+) -> None:
+    """`result = saturate(vector + sign * multiply(scale, samples))`, for a `sign` of 1 or -1.
+
+    Products may take 128 bits. The samples belong to the word `sample`.
+    """
+    fits = abs(scale) >> (_ROOM - _bits(sample)) == 0
+    _scaled_sum(result, vector, sign, scale, samples, frac, word, fits)
+
+
+@inline
+def _bits(word: Word) -> int:
+    """No value of the word is larger in size than 2 to this power."""
+    return bit_length(word.high)
+
+
+@inline
+def _is_usual(shift: int, word: Word) -> bool:
+    """Only this rounding is compiled into the caller, where it takes two instructions."""
+    return bool(word.rounding == HALF_UP and 0 < shift <= _ROOM)
+
+
+@inline
+def _scaled_sum(
+    result: Codes,
+    vector: Codes,
+    sign: int,
+    scale: int,
+    samples: Codes,
+    frac: int,
+    word: Word,
+    fits: bool,
+) -> None:
+    if fits and _is_usual(frac - word.frac, word):
+        _combine(result, vector, sign, scale, samples, rounder(frac - word.frac, HALF_UP), word)
+    else:
+        _any_scaled_sum(result, vector, sign, scale, samples, frac, word, fits)
+
+
+@rare
+def _any_scaled_sum(
+    result: Codes,
+    vector: Codes,
+    sign: int,
+    scale: int,
+    samples: Codes,
+    frac: int,
+    word: Word,
+    fits: bool,
+) -> None:
     shift = frac - word.frac
-    if not 0 <= shift <= 62:
-        for i in range(len(vector)):
-            vector[i] = saturate(
-                vector[i] + round_shift(scale * samples[i], shift, word.rounding), word
-            )
-        return
-    how = rounder(shift, word.rounding)
-    least, most = word.least, word.most
-    for i in range(len(vector)):
-        value = vector[i] + rounded(scale * samples[i], how)
-        vector[i] = value
-        least, most = min(least, value), max(most, value)
-    _settle(vector, word, least, most)
+    if fits and 0 <= shift <= _ROOM:
+        _combine(result, vector, sign, scale, samples, rounder(shift, word.rounding), word)
+    else:
+        for i in range(len(result)):
+            result[i] = saturate(vector[i] + sign * multiply(scale, samples[i], frac, word), word)
+
+
+@inline
+def _combine(
+    result: Codes, vector: Codes, sign: int, scale: int, samples: Codes, how: Rounder, word: Word
+) -> None:
+    least, most, left = repeat(word.least), repeat(word.most), len(result) % WIDTH
+    end = len(result) - left
+    for i in range(0, end, WIDTH):
+        values = load(vector, i, WIDTH) + rounded(load(samples, i, WIDTH) * scale, how) * sign
+        store(result, i, WIDTH, values)
+        least, most = min(least, values), max(most, values)
+    if left:
+        values = load(vector, end, left) + rounded(load(samples, end, left) * scale, how) * sign
+        store(result, end, left, values)
+        least, most = min(least, values), max(most, values)
+    _settle(result, word, least, most)
+
+
+@inline
+def shift_in(result: Codes, value: int, vector: Codes) -> None:
+    """`result` is `value`, then the start of `vector`, which may be `result` itself.
+
+    Lanes that are loaded soon after must have been stored as lanes, or the processor stalls.
+    """
+    before, left = repeat(value), len(result) % WIDTH
+    end = len(result) - left
+    for i in range(0, end, WIDTH):
+        values = load(vector, i, WIDTH)
+        store(result, i, WIDTH, moved(values, before))
+        before = values
+    if left:
+        store(result, end, left, moved(load(vector, end, left), before))
 
 
 @inline
 def saturate_all(vector: Codes, word: Word) -> None:
     """`saturate` for a whole vector, which keeps branches out of the loop that made it."""
-    least, most = word.least, word.most
-    for i in range(len(vector)):
-        least, most = min(least, vector[i]), max(most, vector[i])
+    least, most = repeat(word.least), repeat(word.most)
+    for i in range(0, len(vector), WIDTH):
+        values = load(vector, i, len(vector) - i)
+        least, most = min(least, values), max(most, values)
     _settle(vector, word, least, most)
 
 
@@ -49,13 +173,27 @@ def convert(codes: Codes, frac: int, result: Codes, word: Word) -> None:
 
 
 @inline
-def _settle(vector: Codes, word: Word, least: int, most: int) -> None:
-    """Limit a vector whose extremes are known. That is rarely needed."""
-    if least < word.low or most > word.high:
-        for i in range(len(vector)):
-            vector[i] = saturate(vector[i], word)
-    else:
+def _settle(vector: Codes, word: Word, least: Lanes, most: Lanes) -> bool:
+    """Limit a vector, given its extremes together with the word's. Whether it had to change."""
+    if all_equal(most - least, word.most - word.least):
+        return False
+    return _new_extremes(vector, word, lowest(least), highest(most))
+
+
+@rare
+def _new_extremes(vector: Codes, word: Word, least: int, most: int) -> bool:
+    if word.low <= least and most <= word.high:
         word.least, word.most = least, most
+        return False
+    for i in range(len(vector)):
+        vector[i] = saturate(vector[i], word)
+    return True
+
+
+@inline
+def exact_terms(word: Word, sample: Word) -> int:
+    """How many products of the two words can be summed in an int64."""
+    return 1 << min(max(_ROOM - _bits(word) - _bits(sample), 0), 30)
 
 
 @inline
@@ -64,22 +202,75 @@ def inner_product(vector: Codes, word: Word, samples: Codes, sample: Word) -> Wi
 
     A product must fit 62 bits. The sum is taken in runs that cannot overflow an int64.
     """
-    run = 1 << min(max(62 - bit_length(word.high) - bit_length(sample.high), 0), 30)
-    total = (0, 0)
+    run = exact_terms(word, sample)
+    if len(vector) <= run:
+        return widen(_sum(vector, samples, rounder(0, HALF_UP)))
+    return _sum_in_runs(vector, samples, run)
+
+
+@inline
+def _sum(vector: Codes, samples: Codes, how: Rounder) -> int:
+    sums, left = repeat(0), len(vector) % WIDTH
+    end = len(vector) - left
+    for i in range(0, end, WIDTH):
+        sums = sums + rounded(load(vector, i, WIDTH) * load(samples, i, WIDTH), how)
+    if left:
+        sums = sums + rounded(load(vector, end, left) * load(samples, end, left), how)
+    return total(sums)
+
+
+@rare
+def _sum_in_runs(vector: Codes, samples: Codes, run: int) -> Wide:
+    exact = (0, 0)
     for start in range(0, len(vector), run):
-        a, b = vector[start : start + run], samples[start:]
-        part = 0
-        for i in range(len(a)):
-            part += a[i] * b[i]
-        total = wide_add(total, widen(part))
-    return total
+        part = _sum(vector[start : start + run], samples[start:], rounder(0, HALF_UP))
+        exact = wide_add(exact, widen(part))
+    return exact
+
+
+@inline
+def add_and_filter(
+    vector: Codes, scale: int, along: Codes, frac: int, word: Word, samples: Codes, sample: Word
+) -> Wide:
+    """`add_scaled` with `along`, then `inner_product` with `samples`, in one pass if possible."""
+    length, run = len(vector), exact_terms(word, sample)
+    if _is_usual(frac - word.frac, word) and length <= run and length % WIDTH == 0:
+        how = rounder(frac - word.frac, HALF_UP)
+        least, most, sums = repeat(word.least), repeat(word.most), repeat(0)
+        for i in range(0, length, WIDTH):
+            values = load(vector, i, WIDTH) + rounded(load(along, i, WIDTH) * scale, how)
+            store(vector, i, WIDTH, values)
+            least, most = min(least, values), max(most, values)
+            sums = sums + values * load(samples, i, WIDTH)
+        if not _settle(vector, word, least, most):
+            return widen(total(sums))
+    else:
+        add_scaled(vector, scale, along, frac, word)
+    return _sum_in_runs(vector, samples, run)
+
+
+@inline
+def sum_of_products(vector: Codes, word: Word, samples: Codes, sample: Word, result: Word) -> int:
+    """The sum of `multiply` over the length of `vector`: each product is rounded to `result`."""
+    frac = word.frac + sample.frac
+    if _is_usual(frac - result.frac, result) and _bits(word) + _bits(sample) <= _ROOM:
+        return _sum(vector, samples, rounder(frac - result.frac, HALF_UP))
+    return _sum_singly(vector, samples, frac, result)
+
+
+@rare
+def _sum_singly(vector: Codes, samples: Codes, frac: int, result: Word) -> int:
+    found = 0
+    for i in range(len(vector)):
+        found += multiply(vector[i], samples[i], frac, result)
+    return found
 
 
 @inline
 def filtered(taps: Codes, word: Word, samples: Codes, sample: Word, result: Word) -> int:
     """An FIR filter's exact output, rounded once to the last place of `result`."""
-    total = inner_product(taps, word, samples, sample)
-    return round_wide(total, word.frac + sample.frac - result.frac, result.rounding)
+    exact = inner_product(taps, word, samples, sample)
+    return round_wide(exact, word.frac + sample.frac - result.frac, result.rounding)
 
 
 @inline
@@ -88,7 +279,7 @@ def filtered_rows(
 ) -> int:
     """`filtered` for the sum of several filters: row `first + i * stride` of `taps` takes row i
     of `samples`."""
-    total = (0, 0)
+    exact = (0, 0)
     for i in range(len(samples)):
-        total = wide_add(total, inner_product(taps[first + i * stride], word, samples[i], sample))
-    return round_wide(total, word.frac + sample.frac - result.frac, result.rounding)
+        exact = wide_add(exact, inner_product(taps[first + i * stride], word, samples[i], sample))
+    return round_wide(exact, word.frac + sample.frac - result.frac, result.rounding)

@@ -40,9 +40,22 @@ def _operation(instruction: str, *operands: Any) -> Any:
     return intrinsic(typer)
 
 
+def _window(_context: Any, pair: Any, shift: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        funnel = builder.module.declare_intrinsic(
+            "llvm.fshr", [_I64], ir.FunctionType(_I64, [_I64] * 3)
+        )
+        halves = [builder.extract_value(values[0], half) for half in (0, 1)]
+        return builder.call(funnel, [*halves, values[1]])
+
+    return types.int64(_PAIR, types.int64), emit
+
+
 wide_product = cast(Callable[[int, int], Wide], _operation("mul", types.int64, types.int64))
 wide_add = cast(Callable[[Wide, Wide], Wide], _operation("add", _PAIR, _PAIR))
 wide_subtract = cast(Callable[[Wide, Wide], Wide], _operation("sub", _PAIR, _PAIR))
 # Both shifts take 0 to 127 places.
 wide_left = cast(Callable[[Wide, int], Wide], _operation("shl", _PAIR, types.int64))
 wide_right = cast(Callable[[Wide, int], Wide], _operation("ashr", _PAIR, types.int64))
+# The low half of `wide_right` by 0 to 63 places, in one instruction.
+wide_window = cast(Callable[[Wide, int], int], intrinsic(_window))

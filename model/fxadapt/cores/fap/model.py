@@ -6,7 +6,7 @@ from fxadapt.arrays import Codes
 from fxadapt.cores.fap.config import FapConfig
 from fxadapt.fixed.compile import kernel
 from fxadapt.fixed.records import Words, count_overflows
-from fxadapt.fixed.vector import add_scaled, inner_product
+from fxadapt.fixed.vector import add_and_filter
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import RESCUED, SATURATED
 from fxadapt.parts.dc_blocker.model import block_pair
@@ -36,8 +36,8 @@ def _filter(
     for k in range(len(mic)):
         overflows, x = count_overflows(words), far[len(mic) - 1 - k :]
         block_pair(s.blocker, x, mic[k:], s.pair, sample)
-        add_scaled(s.z, weights[-1], x[len(weights) + 1 :], words.gain.frac + sample.frac, coeff)
+        old, frac = x[len(weights) + 1 :], words.gain.frac + sample.frac
+        echo = add_and_filter(s.z, weights[-1], old, frac, coeff, x, sample)
         sound = project(x, s, copies, settings, words)
-        echo = inner_product(s.z, coeff, x, sample)
         out.codes[k, 0] = subtract(echo, coeff.frac + sample.frac, mic[k], s, words)
         out.flags[k] = SATURATED * (count_overflows(words) != overflows) + RESCUED * (not sound)

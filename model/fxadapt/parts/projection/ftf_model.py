@@ -9,10 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fxadapt.arrays import Codes, zero_codes
 from fxadapt.fixed.arithmetic import multiply, product, requantise, saturate
-from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import divide
 from fxadapt.fixed.records import Words, count_overflows
-from fxadapt.parts.history import push
+from fxadapt.fixed.vector import multiply_add, shift_in, sum_of_products
 from fxadapt.parts.projection import restarts
 from fxadapt.parts.projection.config import ProjectionConfig
 from fxadapt.parts.projection.solver import MU_FRAC, Projection, add_gains
@@ -31,6 +31,8 @@ class Copies(NamedTuple):
     k: Codes
     conversions: Codes
     f: Codes
+    # Room for k while it is one entry longer.
+    longer: Codes
     # The delta with which each copy started.
     deltas: Codes
     timer: restarts.RestartTimer
@@ -47,6 +49,7 @@ def new_copies(config: ProjectionConfig) -> Copies:
         k=zero_codes(2, 2, p),
         conversions=zero_codes(2, 2),
         f=zero_codes(p),
+        longer=zero_codes(p),
         deltas=zero_codes(2),
         timer=restarts.new_restart_timer(config),
     )
@@ -79,43 +82,32 @@ def _restart(state: Copies, copy: int, words: Words, delta: int) -> None:
     state.F[copy] = state.B[copy] = requantise(delta, words.corr.frac, energy)
 
 
-@kernel
+@inline
 def _take(state: Copies, copy: int, side: int, sample: int, words: Words) -> bool:
     """One pass. Whether F, B and 1 / gamma are still positive."""
     predictor, kalman, prediction = words.predictor, words.kalman, words.prediction
-    energy, conversion, x_frac = words.energy, words.conversion, words.sample.frac
+    energy, conversion, e_frac = words.energy, words.conversion, prediction.frac
     a, b, u, k = state.a[copy], state.b[copy], state.u[copy, side], state.k[copy, side]
-    v, p, bits = 1 if side == ENTERS else -1, len(a), predictor.frac
-    push(u, sample)
-    ea = eb = 0
-    for j in range(p):
-        ea += multiply(a[j], u[j], bits + x_frac, prediction)
-        eb += multiply(b[j], u[j], bits + x_frac, prediction)
-    ea, eb, e_frac = saturate(ea, prediction), saturate(eb, prediction), prediction.frac
+    v, p, bits, longer = 1 if side == ENTERS else -1, len(a), predictor.frac, state.longer
+    shift_in(u, sample, u)
+    ea = saturate(sum_of_products(a, predictor, u, words.sample, prediction), prediction)
+    eb = saturate(sum_of_products(b, predictor, u, words.sample, prediction), prediction)
 
-    push(k, 0)
+    shift_in(k, 0, k)
     ratio = saturate(divide(ea, e_frac, state.F[copy], energy.frac, bits, kalman), kalman)
     forward = divide(ea, e_frac, state.conversions[copy, side], bits, bits, prediction)
     forward = saturate(forward, prediction)
-    for j in range(p):
-        longer = saturate(k[j] + multiply(a[j], ratio, bits + kalman.frac, kalman), kalman)
-        a[j] = saturate(
-            a[j] - v * multiply(forward, k[j], e_frac + kalman.frac, predictor), predictor
-        )
-        k[j] = longer
+    multiply_add(longer, k, 1, ratio, a, predictor, bits + kalman.frac, kalman)
+    multiply_add(a, a, -v, forward, k, kalman, e_frac + kalman.frac, predictor)
     state.F[copy] = saturate(state.F[copy] + v * multiply(forward, ea, 2 * e_frac, energy), energy)
 
-    total = 1 << bits
-    for j in range(p - 1):
-        k[j] = saturate(k[j] - multiply(k[p - 1], b[j], kalman.frac + bits, kalman), kalman)
-        total += v * multiply(k[j], u[j], kalman.frac + x_frac, conversion)
+    # The last entry of b is 1, so that of k becomes 0.
+    multiply_add(k, longer, -1, longer[p - 1], b, predictor, kalman.frac + bits, kalman)
+    total = (1 << bits) + v * sum_of_products(k, kalman, u, words.sample, conversion)
     state.conversions[copy, side] = total = saturate(total, conversion)
 
     backward = saturate(divide(eb, e_frac, total, bits, bits, prediction), prediction)
-    for j in range(p - 1):
-        b[j] = saturate(
-            b[j] - v * multiply(backward, k[j], e_frac + kalman.frac, predictor), predictor
-        )
+    multiply_add(b, b, -v, backward, k, kalman, e_frac + kalman.frac, predictor)
     state.B[copy] = saturate(state.B[copy] + v * multiply(backward, eb, 2 * e_frac, energy), energy)
     return bool(state.F[copy] > 0 and state.B[copy] > 0 and total > 0)
 
@@ -143,19 +135,15 @@ def step_copies(state: Copies, x: Codes, taps: int, delta: int, words: Words) ->
 def _solve(state: Copies, copy: int, projection: Projection, words: Words, keep: int) -> None:
     error, gain, bits = words.error, words.gain, words.predictor.frac
     a, b, f, g = state.a[copy], state.b[copy], state.f, projection.gains
-    total = 0
-    for j in range(len(g)):
-        total += multiply(a[j], projection.errors[j], bits + error.frac, error)
-    total = saturate(total, error)
+    total = saturate(sum_of_products(a, words.predictor, projection.errors, error, error), error)
     along_a = saturate(
         divide(total, error.frac, state.F[copy], words.energy.frac, bits, gain), gain
     )
-    push(f, 0)
+    shift_in(f, 0, f)
     for j in range(len(g)):
         kept = multiply(f[j], keep, gain.frac + MU_FRAC, gain)
         g[j] = saturate(kept + multiply(a[j], along_a, bits + gain.frac, gain), gain)
-    for j in range(len(g) - 1):
-        f[j] = saturate(g[j] - multiply(b[j], g[len(g) - 1], bits + gain.frac, gain), gain)
+    multiply_add(f, g, -1, g[len(g) - 1], b, words.predictor, bits + gain.frac, gain)
 
 
 @inline

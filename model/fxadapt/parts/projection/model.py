@@ -4,14 +4,23 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from fxadapt.arrays import Codes, zero_codes
-from fxadapt.fixed.arithmetic import multiply, requantise, rescale, round_wide, saturate
+from fxadapt.arrays import Codes, aligned_codes, zero_codes
+from fxadapt.fixed.arithmetic import (
+    FLOOR,
+    multiply,
+    requantise,
+    rescale,
+    round_shift,
+    round_wide,
+    saturate,
+)
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.records import Scalars, Words, scalars
+from fxadapt.fixed.vector import shift_in
 from fxadapt.fixed.wide import Wide
 from fxadapt.frame.model import Model
 from fxadapt.parts.dc_blocker.model import Blocker, new_blocker
-from fxadapt.parts.history import History, push
+from fxadapt.parts.history import History
 from fxadapt.parts.projection import solver
 from fxadapt.parts.projection.config import (
     LIMIT_SHIFT,
@@ -72,7 +81,7 @@ class ProjectionModel(Model[AnyProjection]):
     def reset(self) -> None:
         super().reset()
         config, lags = self.config, self.config.order + 1
-        self.coeff, self._far = zero_codes(config.taps), History(config.taps + lags)
+        self.coeff, self._far = aligned_codes(config.taps), History(config.taps + lags)
         self._state = State(
             z=self.coeff,
             sums=zero_codes(lags),
@@ -125,30 +134,25 @@ def _regularise(x: Codes, s: State, copies: Copies | None, settings: Settings, w
     """Observe the sample before, and temper its error. Gives the delta of this sample."""
     levels, errors, sample, bits = s.levels, s.projection.errors, words.sample, settings.window_bits
     error, envelope = words.error, levels.envelope
-    power = _floored(s.sums[0], 2 * sample.frac + bits - POWER_FRAC)
+    power = round_shift(s.sums[0], 2 * sample.frac + bits - POWER_FRAC, FLOOR)
     observe(levels, x[1], s.last.mic, s.last.output, sample, power, settings.settling)
     if copies is None:
         s.last.start -= s.last.start >> START_TIME
     if settings.delta:
         return settings.delta
     if copies is None:
-        limit = _floored(envelope, AMPLITUDE_FRAC - LIMIT_SHIFT - error.frac)
+        limit = round_shift(envelope, AMPLITUDE_FRAC - LIMIT_SHIFT - error.frac, FLOOR)
         tempered = min(max(errors[0], -limit), limit)
         noise = levels.noise + (s.last.start >> (_START_FRAC - POWER_FRAC))
     else:
         share = weight(levels, WEIGHT_SHIFT)
         tempered = multiply(errors[0], share, error.frac + WEIGHT_FRAC, error)
-        noise = _floored(levels.reach, AMPLITUDE_FRAC + REACH_SHIFT + bits - POWER_FRAC)
+        noise = round_shift(levels.reach, AMPLITUDE_FRAC + REACH_SHIFT + bits - POWER_FRAC, FLOOR)
     errors[0] = saturate(tempered, error)
     power = (levels.peak >> PEAK_SHIFT) + (once_settled(levels, levels.peak) >> 1) + noise
     # A quarter of full scale at most, which corr has room for beside R and the least delta.
     own = rescale(min(power, MOST_POWER >> 2), POWER_FRAC - settings.own_bits, words.corr)
     return saturate(settings.least_delta + own, words.corr)
-
-
-@inline
-def _floored(value: int, places: int) -> int:
-    return value >> places if places >= 0 else value << -places
 
 
 @inline
@@ -177,7 +181,7 @@ def subtract(echo: Wide, frac: int, mic: int, s: State, words: Words) -> int:
     sample, error = words.sample, words.error
     e = rescale(mic, sample.frac, error) - round_wide(echo, frac - error.frac, error.rounding)
     e = saturate(e - solver.pending_echo(s.projection, s.row[1:], words), error)
-    push(s.projection.errors, e)
+    shift_in(s.projection.errors, e, s.projection.errors)
     output = requantise(e, error.frac, sample)
     s.last.mic, s.last.output = mic, output
     return output

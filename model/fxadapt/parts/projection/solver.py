@@ -11,7 +11,7 @@ from fxadapt.fixed.arithmetic import multiply, product, requantise, saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import reciprocal
 from fxadapt.fixed.records import Words
-from fxadapt.parts.history import push, slide
+from fxadapt.fixed.vector import multiply_add, shift_in, sum_of_products
 from fxadapt.parts.projection.config import INVERSE_BITS, MU, SWEEPS
 
 MU_FRAC = MU.frac
@@ -59,38 +59,38 @@ def _gauss_seidel(p: Projection, words: Words) -> None:
             change = product(left[i], p.inverses[i], error.frac + words.inverse.frac, gain)
             gains[i] = saturate(gains[i] + change, gain)
             frac = gain.frac + words.corr.frac
-            for j in range(len(gains)):
-                left[j] = saturate(left[j] - multiply(change, p.matrix[i, j], frac, error), error)
+            multiply_add(left, left, -1, change, p.matrix[i], words.corr, frac, error)
 
 
 @inline
 def add_gains(p: Projection, mu: int, microphones: int, words: Words) -> None:
     """Move the weights on by a sample, and add mu times the solution."""
     gain, weights = words.gain, p.weights
-    for i in range(len(weights) - 1, -1, -1):
-        before = weights[i - microphones] if i >= microphones else 0
-        weights[i] = saturate(before + multiply(p.gains[i], mu, gain.frac + MU_FRAC, gain), gain)
+    for _ in range(microphones):
+        shift_in(weights, 0, weights)
+    multiply_add(weights, weights, 1, mu, p.gains, gain, gain.frac + MU_FRAC, gain)
 
 
 @inline
 def push_diagonal(p: Projection, entry: int, delta: int, words: Words) -> None:
     """Note a new entry of the diagonal, which already holds `delta`."""
     mantissa, exponent = reciprocal(entry, INVERSE_BITS)
-    push(p.inverses, requantise(mantissa, INVERSE_BITS + exponent - words.corr.frac, words.inverse))
-    push(p.deltas, delta)
+    inverse = requantise(mantissa, INVERSE_BITS + exponent - words.corr.frac, words.inverse)
+    shift_in(p.inverses, inverse, p.inverses)
+    shift_in(p.deltas, delta, p.deltas)
 
 
 @inline
 def push_row(p: Projection, row: Codes, delta: int, words: Words) -> None:
     """With one microphone: give the matrix its new first row."""
-    slide(p.matrix, row)
+    for i in range(len(p.matrix) - 1, 0, -1):
+        shift_in(p.matrix[i], row[i], p.matrix[i - 1])
+    for i in range(len(p.matrix)):
+        p.matrix[0, i] = row[i]
     push_diagonal(p, row[0], delta, words)
 
 
 @inline
 def pending_echo(p: Projection, correlations: Codes, words: Words) -> int:
     """The echo of the updates that have yet to reach the taps, at the error's last place."""
-    total, frac = 0, words.corr.frac + words.gain.frac
-    for i in range(len(p.weights)):
-        total += multiply(correlations[i], p.weights[i], frac, words.error)
-    return total
+    return sum_of_products(p.weights, words.gain, correlations, words.corr, words.error)
