@@ -19,6 +19,7 @@ from fxadapt.parts.regulariser.config import (
     POWER,
     QUICK,
     SLOW,
+    SWELL_SHIFT,
     WEIGHT,
 )
 from fxadapt_rtl.schedule.program import Program
@@ -74,7 +75,8 @@ class Regulariser:
         p = self._p
         noise = p.let(POWER, self.noise + p.constant(POWER.lsb, POWER), None)
         inverse = reciprocal(p, noise, INVERSE_BITS)
-        ratio = p.let(replace(POWER, integer=2), self.power * inverse.mantissa, None)
+        power = p.let(POWER, self.power + self.reach.scaled(-SWELL_SHIFT) * self.reach, None)
+        ratio = p.let(replace(POWER, integer=2), power * inverse.mantissa, None)
         return p.let(WEIGHT, inverse.undo(ratio.scaled(shift)), None)
 
     def _judge(self) -> None:

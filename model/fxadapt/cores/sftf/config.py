@@ -37,7 +37,10 @@ IDLE_POWER, RIPE = 2**-15, 2**-7
 # stands for it in the test of S, and at a start.
 LEAST_POWER, QUIET_POWER, START_POWER = 2**-24, 2**-18, 2**-17
 # An error counts in full until the noise is 2**WEIGHT_SHIFT times the far end's power.
-WEIGHT_SHIFT = 5
+WEIGHT_SHIFT = 2
+# From this 1 / gamma on, b takes xi once and not 1.5 times. After a loud onset gamma is small, and
+# the extra half then overshoots until a rescue is needed.
+GENTLE_ALPHA = 2
 # Fractional bits of the reciprocals: the most that two Newton steps give.
 INVERSE_BITS = 31
 # Both 1 - lambda and lambda**taps.

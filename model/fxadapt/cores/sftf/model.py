@@ -15,6 +15,7 @@ from fxadapt.cores.sftf.config import (
     DECAY,
     DRIFT_SHIFT,
     FLOOR_SHIFT,
+    GENTLE_ALPHA,
     IDLE_POWER,
     INVERSE_BITS,
     LEAST_ALPHA,
@@ -293,7 +294,9 @@ def _backward(
     s.xi = xi = saturate(eb_filtered + oldest - eb, error)
     e1 = e2 = eb
     if settings.feedback:
-        e1 = saturate(eb + xi + rescale(xi, error.frac + 1, error), error)
+        own = settings.automatic and settings.delta == 0
+        gentle = own and alpha >= GENTLE_ALPHA << alpha_word.frac
+        e1 = saturate(eb + xi + (0 if gentle else rescale(xi, error.frac + 1, error)), error)
         e2 = saturate(e1 + xi, error)
     s.b_step = product(s.gamma, e1, gamma.frac + error.frac, error)
     weighted = product(s.gamma, e2, gamma.frac + error.frac, error)

@@ -10,6 +10,7 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.sftf.config import (
     DRIFT_SHIFT,
     FLOOR_SHIFT,
+    GENTLE_ALPHA,
     IDLE_POWER,
     LEAST_ALPHA,
     LEAST_POWER,
@@ -135,7 +136,8 @@ def _filter(far: Floats, seen: Floats, d: Floats, state: _State, settings: _Sett
         s.gamma = 1 / alpha
 
         s.xi = eb_filtered - eb
-        e1, e2 = (eb + 1.5 * s.xi, eb + 2.5 * s.xi) if settings.feedback else (eb, eb)
+        times = 1.0 if settings.automatic and alpha >= GENTLE_ALPHA else 1.5
+        e1, e2 = (eb + times * s.xi, eb + (times + 1) * s.xi) if settings.feedback else (eb, eb)
         # Written so that NaN is unsound.
         sound = (
             alpha >= LEAST_ALPHA

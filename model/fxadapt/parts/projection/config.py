@@ -33,6 +33,9 @@ START_POWER, START_TIME = 2**-15, 12
 START = Format(-14, 45, signed=False, rounding="floor")
 # `ftf` weighs the error instead, and adds 2**-REACH_SHIFT of the inputs' envelope to bound k.
 WEIGHT_SHIFT, REACH_SHIFT = 2, 4
+# Weighted errors can make an ill-conditioned projection diverge, so it takes this share of the
+# noise too.
+NOISE_SHARE_SHIFT = 6
 # The least delta for each tap, which `inverse_format` has room for.
 _LEAST_POWER = 2**-21
 _FTF_WORDS = ("predictor", "kalman", "prediction", "energy")

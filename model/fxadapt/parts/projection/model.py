@@ -15,6 +15,7 @@ from fxadapt.parts.history import History, push
 from fxadapt.parts.projection import solver
 from fxadapt.parts.projection.config import (
     LIMIT_SHIFT,
+    NOISE_SHARE_SHIFT,
     PEAK_SHIFT,
     REACH_SHIFT,
     START,
@@ -139,6 +140,7 @@ def _regularise(x: Codes, s: State, copies: Copies | None, settings: Settings, w
         share = weight(levels, WEIGHT_SHIFT)
         tempered = multiply(errors[0], share, error.frac + WEIGHT_FRAC, error)
         noise = _floored(levels.reach, AMPLITUDE_FRAC + REACH_SHIFT + bits - POWER_FRAC)
+        noise += levels.noise >> NOISE_SHARE_SHIFT
     errors[0] = saturate(tempered, error)
     power = (levels.peak >> PEAK_SHIFT) + (once_settled(levels, levels.peak) >> 1) + noise
     # A quarter of full scale at most, which corr has room for beside R and the least delta.

@@ -19,6 +19,7 @@ from fxadapt.parts.history import History, push, slide
 from fxadapt.parts.projection import ftf_reference
 from fxadapt.parts.projection.config import (
     LIMIT_SHIFT,
+    NOISE_SHARE_SHIFT,
     PEAK_SHIFT,
     REACH_SHIFT,
     START_POWER,
@@ -121,7 +122,8 @@ def project(
         adapt(p, mu, settings.exact)
     else:
         push_error(p, e * weight(levels, WEIGHT_SHIFT) if settings.automatic else e)
-        delta = _delta(levels, settings, levels.reach / 2**REACH_SHIFT / settings.window)
+        bound = levels.reach / 2**REACH_SHIFT / settings.window
+        delta = _delta(levels, settings, bound + levels.noise / 2**NOISE_SHARE_SHIFT)
         g = ftf_reference.solve(predictors, x, p.E, mu, delta, r[0])
         add_scaled(p.E, -mu, p.E)
         add_scaled(p.s, mu, g)

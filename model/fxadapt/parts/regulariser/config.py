@@ -21,6 +21,9 @@ CHANCE_SHIFT = 2
 NOISE_SHIFT = 3
 # The caution falls to 2**-NEED_SHIFT over the power gain of the echo that the match shows.
 NEED_SHIFT = 5
+# A weight adds 2**-SWELL_SHIFT of the inputs' squared envelope to the far end's power. An error
+# that the filter makes itself then counts in full, as does the echo of a word that has just begun.
+SWELL_SHIFT = 4
 # Fractional bits of the reciprocal behind a weight.
 INVERSE_BITS = 9
 

@@ -19,6 +19,7 @@ from fxadapt.parts.regulariser.config import (
     POWER,
     QUICK,
     SLOW,
+    SWELL_SHIFT,
     WEIGHT,
 )
 
@@ -79,5 +80,6 @@ def once_settled(s: Scalars, power: int) -> int:
 def weight(s: Scalars, shift: int) -> int:
     """The share of an error to learn from: all, unless the noise is 2**shift times the power."""
     mantissa, exponent = reciprocal(min(s.noise + 1, MOST_POWER), INVERSE_BITS)
-    ratio = (s.power * mantissa >> INVERSE_BITS) << (WEIGHT_FRAC + shift)
+    swell = s.reach * s.reach >> (2 * AMPLITUDE_FRAC - POWER_FRAC + SWELL_SHIFT)
+    ratio = (min(s.power + swell, MOST_POWER) * mantissa >> INVERSE_BITS) << (WEIGHT_FRAC + shift)
     return int(min(ratio >> exponent, _MOST_WEIGHT))

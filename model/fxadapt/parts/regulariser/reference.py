@@ -13,6 +13,7 @@ from fxadapt.parts.regulariser.config import (
     PEAK,
     QUICK,
     SLOW,
+    SWELL_SHIFT,
 )
 
 
@@ -48,4 +49,5 @@ def observe(s: Scalars, far: float, mic: float, error: float, power: float, sett
 @inline
 def weight(s: Scalars, shift: int) -> float:
     """The share of an error to learn from: all, unless the noise is 2**shift times the power."""
-    return float(min((1 << shift) * s.power / (s.noise + 2.0**-31), 1.0))
+    power = min(s.power + s.reach**2 / 2**SWELL_SHIFT, 1.0)
+    return float(min((1 << shift) * power / (s.noise + 2.0**-31), 1.0))

@@ -125,7 +125,12 @@ class Recursion:
         xi = self._let(f.error, self._sums["b"] + seen - eb)
         p.let(f.energy, B.scaled(-DRIFT_SHIFT) - xi * xi, "unsound")
         if self._config.feedback:
-            e1 = self._let(f.error, eb + xi + xi.scaled(-1))
+            half = (
+                self._renewal.unless_gentle(alpha, xi.scaled(-1))
+                if self._renewal
+                else xi.scaled(-1)
+            )
+            e1 = self._let(f.error, eb + xi + half)
             e2 = self._let(f.error, e1 + xi)
         self._set(self._steps["b"], gamma * e1)
         self._set(self.B, B + self._let(f.error, gamma * e2) * e2)

@@ -8,6 +8,7 @@ from typing import Any
 from amaranth import Elaboratable, Module, Mux, Signal
 
 from fxadapt.cores.sftf.config import (
+    GENTLE_ALPHA,
     IDLE_POWER,
     LEAST_POWER,
     PEAK_SHIFT,
@@ -88,6 +89,12 @@ class Renewal:
 
     def leaving(self) -> Expression:
         return when(nonzero(self._p.input(self._timer.leaving, SWITCH)), self._impulse)
+
+    def unless_gentle(self, alpha: Cell, feedback: Cell) -> Expression:
+        """The part of the feedback that is left out while gamma is small."""
+        p, form = self._p, Format(max(alpha.format.integer, 2) + 2, alpha.format.frac)
+        excess = p.let(form, when(self._own, alpha) - p.constant(GENTLE_ALPHA, form), None)
+        return when(negative(excess), feedback)
 
     def prepare(self) -> None:
         """Find the delta of the next start, and the next impulse: a power of two near its root."""

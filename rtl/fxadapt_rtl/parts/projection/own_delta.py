@@ -5,6 +5,7 @@ from dataclasses import replace
 from fxadapt.fixed.format import Format
 from fxadapt.parts.projection.config import (
     LIMIT_SHIFT,
+    NOISE_SHARE_SHIFT,
     PEAK_SHIFT,
     REACH_SHIFT,
     START,
@@ -38,6 +39,7 @@ class OwnDelta:
         power = levels.peak.scaled(-PEAK_SHIFT) + levels.peak.scaled(-1) * levels.settled
         if ftf:
             power += levels.reach.scaled(-REACH_SHIFT - bits)
+            power += levels.noise.scaled(-NOISE_SHARE_SHIFT)
         else:
             start = p.state(START, START_POWER)
             power += p.set(start, start - start.scaled(-START_TIME), None) + levels.noise
