@@ -41,7 +41,7 @@ from fxadapt.fixed.arithmetic import (
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import bit_length, divide
 from fxadapt.fixed.records import Scalars, Word, Words, count_overflows, scalars
-from fxadapt.fixed.vector import add_scaled, filtered, inner_product
+from fxadapt.fixed.vector import add_scaled, filtered, inner_product, scaled_sum
 from fxadapt.fixed.wide import wide_add, wide_product
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import RESCUED, SATURATED, Model
@@ -258,20 +258,16 @@ def _forward(x: Codes, v: _State, s: Scalars, words: Words, settings: _Settings)
     a_step = product(s.gamma, ea, words.gamma.frac + error.frac, error)
     s.F = saturate(F + multiply(a_step, ea, 2 * error.frac, energy), energy)
 
-    k, K = v.k, v.K[1:]
-    for i in range(L):
-        K[i] = k[i]
-    _update(K, first, v.a, gain.frac + predictor.frac, gain, bits)
-    _update(v.a, -a_step, k, error.frac + gain.frac, predictor, bits)
-    K = v.K
+    k, K, frac = v.k, v.K, gain.frac + predictor.frac
+    mantissa, exponent = shortened(first, bits)
+    scaled_sum(K[1:], k, mantissa, v.a, frac - exponent, gain)
     # The leading 1 of a takes the same shortened step as the rest. Speech is predicted so well
     # that any difference between them would be the largest error in the recursion.
-    mantissa, exponent = shortened(first, bits)
     K[0] = mantissa << exponent
-    for i in range(L):
-        k[i] = K[i]
-    _update(k, -last, v.b, gain.frac + predictor.frac, gain, bits)
+    _update(v.a, -a_step, k, error.frac + gain.frac, predictor, bits)
     s.predicted = _predicted(v.a, predictor, x, s, words.sample, error)
+    mantissa, exponent = shortened(-last, bits)
+    scaled_sum(k, K, mantissa, v.b, frac - exponent, gain)
     return last
 
 
