@@ -55,6 +55,13 @@ def slip(samples, room):
     return removed(far, microphone(far, delay, room), 10), 25
 
 
+def drift(ppm, room):
+    far = talk(50, 1)
+    mic = microphone(far, 1600 + ppm / 1e6 * np.arange(len(far)), room)
+    before, after = (power_curve_db(s, 10 * RATE) for s in (mic, cancelled(LINEAR, far, mic)))
+    return (before - after)[1:].min(), 25
+
+
 def late_start(wait, delay, room):
     far = np.pad(talk(10, room), (wait * RATE, 0))
     return removed(far, microphone(far, delay, room), wait + 5), 28
@@ -86,6 +93,7 @@ CASES = {
     "Headset: the talker over the harm done": partial(headset, 1),
     "The echo slips 10 ms earlier: ERLE 4 to 10 s later": partial(slip, -160, 1),
     "The echo slips 2 ms later": partial(slip, 32, 2),
+    "The clocks are 300 ppm apart: ERLE in the worst 10 s": partial(drift, -300, 1),
     "The far end first speaks after 10 s: ERLE 5 to 10 s later": partial(late_start, 10, 3200, 0),
     "The echo is 0.95 s late": partial(late_start, 0, 15200, 2),
     "A dial tone: ERLE in the first 2 s of speech": partial(dial_tone, (350, 440), 0),

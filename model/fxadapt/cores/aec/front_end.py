@@ -18,7 +18,7 @@ def interpolated(far: Codes, position: int, table: Codes, words: Words) -> int:
     first, value = (position >> FRAC) - AHEAD, 0
     for n in range(len(table) - 1, -1, -1):
         coefficient = 0
-        for i in range(len(table)):
+        for i in range(len(table[n])):
             coefficient += multiply(far[max(first + i, 0)], table[n, i], frac, error)
         value = saturate(
             saturate(coefficient, error) + times(value, position & (ONE - 1), error), error

@@ -15,6 +15,7 @@ from fxadapt.cores.aec import step_control, tuning
 from fxadapt.cores.aec.arithmetic import FRAC, ONE, clamp, mean_product, quotient, times
 from fxadapt.cores.aec.config import DRIFT_BITS, NOISE_BITS, RATIO, SEGMENTS, AecConfig
 from fxadapt.cores.aec.front_end import emphasised, follow_drift, interpolated, lateness
+from fxadapt.cores.aec.interpolator import farrow
 from fxadapt.cores.aec.scalars import first_scalars
 from fxadapt.cores.aec.search import model as search
 from fxadapt.cores.aec.suppressor import model as suppressor
@@ -78,7 +79,7 @@ class AecModel(Model[AecConfig]):
         self._settings = _Settings(
             factors=k,
             levels=at,
-            interpolator=quantise(tuning.farrow(), RATIO),
+            interpolator=quantise(farrow(), RATIO),
             placed_profile=quantise(np.array(tuning.placed_profile(config)), RATIO),
             shrink_bits=config.shrink_bits,
             **self.controls,
@@ -196,11 +197,10 @@ def _move_window(
     u, k, at, most = s.scalars, c.factors, c.levels, finder.plan.most_delay
     search.move_taps(s.z, finder)
     tracking, converged = bool(c.track_delay) and not frozen, u.converged_hold != 0
-    shift, fresh = search.place_window(u.position >> FRAC, tracking, converged, finder)
+    shift = search.place_window(u.position >> FRAC, tracking, converged, u.hurry_hold != 0, finder)
     u.position += shift * ONE
     if shift:
-        u.converged_hold = ONE
-    if fresh:
+        u.converged_hold = k.moved_hold
         removes = converged or u.slow_ff < times(u.slow_yy, k.found, words.power)
         u.variance = max(u.variance, at.moved_variance if removes else at.first_variance)
         for i in range(SEGMENTS):
@@ -235,7 +235,7 @@ def _filter(
         d = emphasised(requantise(mic[n], sample.frac, error), s.mic_filter, k, words)
 
         u.mic_power = mean_product(u.mic_power, d, d, k.instant, error, words.power)
-        frozen = c.freeze or u.mic_power < at.muted
+        frozen = c.freeze or u.mic_power < at.muted or finder.scalars.shift != 0
 
         if u.shrink:
             for i in range(len(z)):
@@ -259,7 +259,7 @@ def _filter(
         found = step_control.variance_shown(f, y, energy, seen, u, k, at, words)
         lost = seen != 0 and step_control.finds_nothing(energy, u, k, at, words)
         variance = step_control.next_variance(found, share, new, lost, u, k, words)
-        step_control.weigh_evidence(seen, u, k, words.power)
+        step_control.weigh_evidence(seen, found, u, k, words.power)
         late = times(lateness(f, settled, u, k, at, words), new, words.ratio)
         u.shrink = not frozen and max(u.boost, u.slow_boost) < k.too_large
         if not frozen:

@@ -19,6 +19,7 @@ from fxadapt.cores.aec.config import (
     SEGMENTS,
     AecConfig,
 )
+from fxadapt.cores.aec.interpolator import farrow
 from fxadapt.cores.aec.scalars import first_scalars
 from fxadapt.cores.aec.search import reference as search
 from fxadapt.cores.aec.suppressor.reference import float_suppressor, suppression
@@ -72,7 +73,7 @@ class AecReference(Reference[AecConfig]):
         self._settings = settings = _Settings(
             factors=Factors(*map(float, tuning.factors(config))),
             levels=tuning.levels(config),
-            interpolator=tuning.farrow(),
+            interpolator=farrow(),
             placed_profile=np.array(tuning.placed_profile(config)),
             shrink=2.0**-config.shrink_bits,
             mu=config.mu,
@@ -125,7 +126,7 @@ def whole_response(
     """The path from far end to microphone: the delay, then z with the updates that still wait."""
     h = z + np.repeat(w, config.segment) * float_solver.impulse_response(np.zeros_like(z), s, x)
     whole = math.floor(delay)
-    interpolator = (delay - whole) ** np.arange(len(NODES)) @ tuning.farrow()
+    interpolator = np.polynomial.polynomial.polyval(delay - whole, farrow())
     length = max(whole, config.first_delay) + config.taps
     return np.pad(np.convolve(h, interpolator), (whole, length))[_AHEAD:][:length]
 
@@ -135,7 +136,7 @@ def _interpolated(far: Floats, delay: float, table: Floats) -> float:
     whole, value = math.floor(delay), 0.0
     for n in range(len(table) - 1, -1, -1):
         value *= delay - whole
-        for i in range(len(table)):
+        for i in range(len(table[n])):
             value += table[n, i] * far[max(whole + i - _AHEAD, 0)]
     return value
 
@@ -213,18 +214,30 @@ def _novelty(x: Floats, a: Floats, u: Scalars, k: Factors[float]) -> float:
 
 
 @inline
+def _variance_shown(seen: bool, u: Scalars, k: Factors[float], at: Levels[float]) -> float:
+    # An error that follows the estimate more than by chance is echo: the path has changed.
+    explained = u.slow_fy**2 / (u.slow_yy + at.tiny) - k.chance * u.slow_ff - at.tiny
+    # So it has if the level correction must keep on scaling the estimate down.
+    explained += seen * max(k.usual_boost - max(u.boost, u.slow_boost), 0) * u.slow_yy
+    return float(k.jump * explained / (u.slow_r + u.floor))
+
+
+@inline
 def _next_variance(
-    r: float, share: float, new: float, seen: bool, u: Scalars, k: Factors[float], at: Levels[float]
+    r: float,
+    share: float,
+    new: float,
+    seen: bool,
+    found: float,
+    u: Scalars,
+    k: Factors[float],
+    at: Levels[float],
 ) -> float:
     # What has been learnt lowers the variance, as in a Kalman filter, and sooner without an echo.
     v, rate = u.variance, new * share * (k.learning - k.relenting * share)
     v -= rate * (1 if u.echo_hold else k.haste) * (v - k.wander * u.largest**2)
-    # An error that follows the estimate more than by chance is echo: the path has changed.
     if u.echo_hold:
-        explained = u.slow_fy**2 / (u.slow_yy + at.tiny) - k.chance * u.slow_ff - at.tiny
-        # So it has if the level correction must keep on scaling the estimate down.
-        explained += seen * max(k.usual_boost - max(u.boost, u.slow_boost), 0) * u.slow_yy
-        v += k.medium * max(k.jump * explained / (u.slow_r + u.floor) - v, 0)
+        v += k.medium * max(found - v, 0)
     # A filter that lacks the echo that the search sees must keep looking.
     empty = u.slow_yy < k.lost_echo * u.slow_ff and u.variance < at.lost_variance
     if seen and empty and k.lost_level * u.peak < r:
@@ -233,11 +246,14 @@ def _next_variance(
 
 
 @inline
-def _weigh_evidence(seen: bool, u: Scalars, k: Factors[float]) -> None:
+def _weigh_evidence(seen: bool, found: float, u: Scalars, k: Factors[float]) -> None:
     shown = seen or u.slow_ff < k.found * u.slow_yy
     u.echo_hold = 1 if shown else max(u.echo_hold - k.hold_step, 0)
-    deep = u.slow_ff < k.converged * u.slow_yy
-    u.converged_hold = 1 if deep else max(u.converged_hold - k.hold_step, 0)
+    change = k.converging if u.slow_ff < k.converged * u.slow_yy else -k.unconverging
+    failing = u.converged_hold > k.moved_hold and u.slow_ff > k.changed * u.slow_yy
+    changed = failing and u.variance < k.changed * found
+    u.converged_hold = 0 if changed else min(max(u.converged_hold + change, 0), 1)
+    u.hurry_hold = 1 if changed else max(u.hurry_hold - k.hurry_step, 0)
 
 
 @inline
@@ -258,10 +274,9 @@ def _move_window(
     """To where the search finds the echo, and by a second-order loop with the drift."""
     u, k, tracking = v.scalars, c.factors, c.track_delay and learning
     converged = u.converged_hold > 0
-    shift, fresh = search.place_window(v.z, int(u.position), tracking, converged, finder)
+    shift = search.place_window(v.z, int(u.position), tracking, converged, u.hurry_hold > 0, finder)
     if shift:
-        u.converged_hold = 1
-    if fresh:
+        u.converged_hold = k.moved_hold
         removes, at = converged or u.slow_ff < k.found * u.slow_yy, c.levels
         u.variance = max(u.variance, at.moved_variance if removes else at.first_variance)
         for i in range(SEGMENTS):
@@ -296,8 +311,9 @@ def _filter(
         y = settled + inner(r[1:], s)
         heard = _emphasised(d[n], v.mic_filter, k)
         u.mic_power += k.instant * (heard * heard - u.mic_power)
-        # A muted microphone says nothing about the room.
-        learning = u.mic_power >= at.muted
+        # A muted microphone says nothing about the room. While the taps move, R mixes two profiles
+        # and need not be positive definite.
+        learning = u.mic_power >= at.muted and finder.scalars.shift == 0
         e = heard - y
         share = _project(v, k, r, e, c.mu if learning else 0.0, c.delta)
         for i in range(SEGMENTS):
@@ -316,9 +332,11 @@ def _filter(
         u.slow_ff += k.slow * (f * f - u.slow_ff)
         u.slow_r += k.slow * (r[0] - u.slow_r)
         new, seen = _novelty(x[::B], v.a, u, k), finder.scalars.seen > 0
+        found = _variance_shown(seen, u, k, at)
+        variance = _next_variance(r[0], share, new, seen, found, u, k, at)
+        _weigh_evidence(seen, found, u, k)
         if learning:
-            u.variance = _next_variance(r[0], share, new, seen, u, k, at)
-        _weigh_evidence(seen, u, k)
+            u.variance = variance
         # The waiting updates carry the latest errors, which would bias the drift.
         late = new * _lateness(f, settled, u, k, at) * (c.track_drift and learning)
         search.correlate(far[0], d[n], int(u.position), finder)

@@ -9,7 +9,7 @@ _FIELDS = {
     "profile": ("turn", "largest"),
     "level correction": ("boost", "fast_ey", "fast_yy", "fast_ff", "slow_boost", "shrink"),
     "step control": ("variance", "slow_fy", "slow_yy", "slow_ff", "slow_r", "mic_power"),
-    "evidence": ("echo_hold", "converged_hold", "far_power", "unforeseen_power"),
+    "evidence": ("echo_hold", "converged_hold", "hurry_hold", "far_power", "unforeseen_power"),
     "window": ("position", "last_delay"),
     "drift": ("drift", "slope_power", "old_y", "older_y", "old_f"),
     "de-emphasis": ("out",),

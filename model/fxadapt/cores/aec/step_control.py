@@ -109,12 +109,22 @@ def novelty(
 
 
 @inline
-def weigh_evidence(seen: int, u: Scalars, k: Factors[int], power: Word) -> None:
-    """An echo is known while the search sees one or the filter removes one, and a while after."""
+def weigh_evidence(seen: int, found: int, u: Scalars, k: Factors[int], power: Word) -> None:
+    """An echo is known while the search sees one or the filter removes one, and a while after.
+
+    The path has changed if a converged filter fails, and `found` is well above the variance.
+    """
     shown = seen or u.slow_ff < times(u.slow_yy, k.found, power)
     u.echo_hold = ONE if shown else max(u.echo_hold - k.hold_step, 0)
     deep = u.slow_ff < times(u.slow_yy, k.converged, power)
-    u.converged_hold = ONE if deep else max(u.converged_hold - k.hold_step, 0)
+    changed = (
+        k.moved_hold < u.converged_hold
+        and u.variance < times(found, k.changed, power)
+        and times(u.slow_yy, k.changed, power) < u.slow_ff
+    )
+    hold = clamp(u.converged_hold + (k.converging if deep else -k.unconverging), 0, ONE)
+    u.converged_hold = 0 if changed else hold
+    u.hurry_hold = ONE if changed else max(u.hurry_hold - k.hurry_step, 0)
 
 
 @inline

@@ -8,10 +8,7 @@ from __future__ import annotations
 import math
 from typing import Generic, NamedTuple, TypeVar
 
-import numpy as np
-
-from fxadapt.arrays import Floats
-from fxadapt.cores.aec.config import DRIFT_BITS, FIND, NODES, RATIO, SEGMENTS, AecConfig
+from fxadapt.cores.aec.config import DRIFT_BITS, FIND, RATIO, SEGMENTS, AecConfig
 
 Number = TypeVar("Number")
 
@@ -56,6 +53,12 @@ class Factors(NamedTuple, Generic[Number]):
     found: Number
     converged: Number
     hold_step: Number
+    converging: Number
+    unconverging: Number
+    moved_hold: Number
+    # The sign that the path has changed, and for how long the search then forgets quickly.
+    changed: Number
+    hurry_step: Number
     # The level correction.
     dead_zone: Number
     stretch: Number
@@ -120,6 +123,13 @@ def factors(config: AecConfig) -> Factors[float]:
         found=1 / 8,
         converged=1 / 100,
         hold_step=per(2000),
+        # Slow enough that a lucky moment counts for little, and a local talker for nothing.
+        converging=per(1000),
+        unconverging=per(8000),
+        # After a move, the filter has a second to show what it can do.
+        moved_hold=1 / 8,
+        changed=1 / 4,
+        hurry_step=per(200),
         dead_zone=0.02,
         # Makes up for the dead zone, so that a silent microphone gives a boost of exactly -1.
         stretch=1.04,
@@ -138,7 +148,7 @@ def levels(config: AecConfig) -> Levels[float]:
         tiny=2.0**-34,
         muted=2.0**-33,
         first_variance=1.5 / config.taps,
-        moved_variance=0.15 / config.taps,
+        moved_variance=0.3 / config.taps,
         most_variance=min(4096 / config.taps, 16),
         lost_variance=0.01 / config.taps,
     )
@@ -170,8 +180,3 @@ def factor_codes(config: AecConfig) -> Factors[int]:
 def level_codes(config: AecConfig) -> Levels[int]:
     """In `formats.power`. None is zero, however short the word."""
     return Levels(*(max(config.formats.power.code(level), 1) for level in levels(config)))
-
-
-def farrow() -> Floats:
-    """Lagrange interpolation through `NODES`: row n gives the coefficient of fraction**n."""
-    return np.round(np.linalg.inv(np.vander(NODES, increasing=True)), 12).astype(np.float64)

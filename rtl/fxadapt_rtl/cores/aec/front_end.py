@@ -4,13 +4,13 @@ from functools import reduce
 from operator import add
 
 from fxadapt.cores.aec.config import DRIFT_BITS, MOST_DRIFT, POSITION, RATIO
-from fxadapt.cores.aec.tuning import farrow
+from fxadapt.cores.aec.interpolator import farrow
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
 from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, when
 
 
 def interpolate(p: AecProgram, window: list[Cell], fraction: Cell) -> Cell:
-    """Horner's rule on the Lagrange polynomial through the window."""
+    """Horner's rule on the interpolator's polynomial for this window."""
     coefficients = []
     for row in farrow():
         terms: list[Expression] = [

@@ -57,7 +57,7 @@ class Routines:
         self._matrix = SlidingMatrix(p, config.order, words.corr, config.inverse_format)
         self._far_row = [p.state(words.corr) for _ in range(config.order + 1)]
         self._heard, self._waiting, self._error = (p.state(words.error) for _ in range(3))
-        self._frozen = p.state(RATIO)
+        self._frozen, self._shift = p.state(RATIO), p.output(self.shift, SAMPLES)
         self._steps, self._search, self.suppressor = StepControl(p), Search(p, unit), Suppressor(p)
         # The cells that the model's state also has.
         self.stored = {
@@ -98,7 +98,10 @@ class Routines:
         self._search.listen(p.input(line.sample, words.sample), mic)
         p.set(self._heard, emphasise(p, p.let(p.error, mic)))
         muted = p.less(p.mean(self._heard * self._heard, p.k.instant, p.power), p.at.muted, p.power)
-        p.set(self._frozen, self._control("freeze") + when(muted, p.one))
+        p.set(
+            self._frozen,
+            self._control("freeze") + when(muted, p.one) + when(nonzero(self._shift), p.one),
+        )
 
     def _beside(self) -> None:
         p, words, weights = self.program, self.program.config.formats, self._weights
@@ -152,11 +155,10 @@ class Routines:
             p.held(SAMPLES, self._position),
             p.only(self._control("track_delay"), ~frozen),
         )
-        shift, fresh = search.move(
-            start, p.output(self.anchor, SAMPLES), allowed, nonzero(self._steps.converged_hold)
-        )
-        p.set(p.output(self.shift, SAMPLES), shift)
-        self._steps.start_again(nonzero(shift), fresh)
+        holds = (nonzero(each) for each in (self._steps.converged_hold, self._steps.hurry_hold))
+        shift = search.move(start, p.output(self.anchor, SAMPLES), allowed, *holds)
+        p.set(self._shift, shift)
+        self._steps.start_again(nonzero(shift))
         moved, drifting = (
             p.held(POSITION, self._position + shift),
             nonzero(self._control("track_drift")),

@@ -43,36 +43,42 @@ class Search:
         sign = p.choose(negative(mean), p.constant(-1, SIGN), p.constant(1, SIGN))
         return p.only(sign, p.less(usual * k.pulse_ratio + k.least_pulse, size, BAND))
 
-    def _judge(self, best: Cell, closes: Condition) -> None:
+    def _judge(self, best: Cell, closes: Condition, hurry: Condition) -> None:
         p, k, unit = self._p, self._k, self._unit
         mean = p.held(RATIO, p.input(unit.total, unit.total_format) * k.per_lag)
         chance = p.held(RATIO, p.held(RATIO, mean + k.least_chance) * k.sure)
+        tonal = p.only(p.one, p.less(k.tonal, mean, RATIO))
         level = p.larger(chance, p.held(RATIO, best * k.early_share))
         for cell, value in (
             (self.seen, p.only(p.one, p.less(chance, best, RATIO))),
-            (p.output(unit.hurry, SWITCH), p.only(p.one, p.less(k.tonal, mean, RATIO))),
+            (p.output(unit.hurry, SWITCH), p.choose(hurry, p.one, tonal)),
             (p.output(unit.early_level, replace(STRENGTH, rounding="floor")), level),
         ):
             p.set(cell, select(closes, value, cell), None)
 
     def move(
-        self, start: Cell, anchor: Cell, allowed: Cell, converged: Condition
-    ) -> tuple[Cell, Condition]:
-        """How far the window is to move from `start`, and whether the echo is in a new place."""
+        self, start: Cell, anchor: Cell, allowed: Cell, converged: Condition, hurry: Condition
+    ) -> Cell:
+        """How far the window is to move from `start`."""
         p, unit, sizes = self._p, self._unit, self._plan
         best, inside = (p.input(each, STRENGTH) for each in (unit.best, unit.inside))
         at, first = (p.input(each, SAMPLES) for each in (unit.at, unit.first))
-        lead, guard, most = (
-            p.constant(each, SAMPLES) for each in (sizes.lead, sizes.guard, sizes.most_delay)
+        lead, guard, roam, most = (
+            p.constant(each, SAMPLES)
+            for each in (sizes.lead, sizes.guard, sizes.roam, sizes.most_delay)
         )
         closes = self._flag(unit.closes)
-        self._judge(best, closes)
+        self._judge(best, closes, hurry)
         sure = nonzero(p.only(allowed, closes, self._flag(unit.agreed), nonzero(self.seen)))
 
-        outside = p.only(p.one, p.less(inside * self._k.margin, best, RATIO), sure)
-        first, fresh = p.smaller(first, at), nonzero(outside)
+        earlier = p.held(SAMPLES, start + anchor - at)
+        harmless = p.only(p.one, converged, negative(earlier), p.less(-roam, earlier, SAMPLES))
+        weaker = p.less(inside * self._k.margin, best, RATIO)
+        outside, first = p.only(p.one, weaker, ~nonzero(harmless), sure), p.smaller(first, at)
         cut_off = p.only(p.one, p.less(first - guard, start, SAMPLES), nonzero(start), ~converged)
         moves = nonzero(p.held(RATIO, outside + when(sure, cut_off)))
-        goal = p.smaller(p.positive(p.held(SAMPLES, p.choose(fresh, at, first) - lead)), most)
+        goal = p.smaller(
+            p.positive(p.held(SAMPLES, p.choose(nonzero(outside), at, first) - lead)), most
+        )
         p.set(anchor, select(moves, p.held(SAMPLES, at - goal), anchor))
-        return p.only(p.held(SAMPLES, goal - start), moves), fresh
+        return p.only(p.held(SAMPLES, goal - start), moves)

@@ -6,7 +6,7 @@ from fxadapt.cores.aec.config import BAND, LEVEL, NOISE_BITS, NOVELTY_BITS, RATI
 from fxadapt.cores.aec.tuning import first_peak, first_profile, placed_profile
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
 from fxadapt_rtl.parts.projection.solver import SlidingMatrix
-from fxadapt_rtl.schedule.terms import Cell, Condition, dot, negative, nonzero, select, when
+from fxadapt_rtl.schedule.terms import Cell, Condition, dot, nonzero, select, when
 
 
 class StepControl:
@@ -16,8 +16,9 @@ class StepControl:
         self._p = p
         self.profile = [p.state(RATIO, weight) for weight in first_profile(p.config)]
         self.variance = p.state(p.power, p.first.first_variance)
-        # Not zero while an echo is known, and while the filter removes nearly all of it.
-        self.echo_hold, self.converged_hold = p.state(RATIO), p.state(RATIO)
+        # Not zero while an echo is known, while the filter removes nearly all of it, and just after
+        # the path has changed.
+        self.echo_hold, self.converged_hold, self.hurry_hold = (p.state(RATIO) for _ in range(3))
         self.predictor = [p.state(RATIO) for _ in range(SEGMENTS)]
         self.novelty = p.state(RATIO)
         self.peak = p.state(p.corr, first_peak(p.config))
@@ -63,8 +64,7 @@ class StepControl:
         while len(best) > 1:
             best = [p.larger(a, b) for a, b in zip(best[::2], best[1::2], strict=True)]
         self._largest = p.let(RATIO, best[0])
-        rate = p.let(RATIO, when(~frozen, k.profile_rate))
-        rate = p.let(RATIO, when(~p.less(self._largest, k.least_size, RATIO), rate))
+        rate = p.only(k.profile_rate, ~frozen, ~p.less(self._largest, k.least_size, RATIO))
         for weight, share in zip(self.profile, p.quotients(sizes, best[0], RATIO), strict=True):
             p.set(weight, p.towards(weight, share + k.least_weight, rate))
 
@@ -83,7 +83,7 @@ class StepControl:
         fit = p.quotient(both, p.let(p.power, estimate_power + at.tiny))
         scaled = estimate_power * p.only(p.positive(p.held(RATIO, k.usual_boost - boost)), seen)
         explained = p.held(p.power, both * fit + scaled - error_power * k.chance - at.tiny)
-        explained = p.held(p.power, p.let(p.power, when(~negative(explained), explained)) * k.jump)
+        explained = p.held(p.power, p.positive(explained) * k.jump)
         shown = p.quotient(explained, p.let(p.corr, energy + self._floor), p.power)
 
         rate = p.let(RATIO, share * p.held(RATIO, k.learning - share * k.relenting))
@@ -96,15 +96,20 @@ class StepControl:
         variance = p.let(p.power, variance + lack * k.medium)
 
         one_place = p.constant(p.power.lsb, p.power)
-        growth = p.held(p.power, variance * k.medium + one_place)
-        for sign_of_being_lost in (
+        growth = p.only(
+            p.held(p.power, variance * k.medium + one_place),
             p.less(estimate_power, error_power * k.lost_echo, p.power),
             p.less(self.variance, at.lost_variance, p.power),
             seen,
             p.less(self.peak * k.lost_level, self._energy, p.corr),
-        ):
-            growth = p.let(p.power, when(sign_of_being_lost, growth))
+        )
         variance = p.clamp(p.let(p.power, variance + growth), one_place, at.most_variance)
+        changed = p.only(
+            p.one,
+            p.less(k.moved_hold, self.converged_hold, RATIO),
+            p.less(estimate_power * k.changed, error_power, p.power),
+            p.less(self.variance, shown * k.changed, p.power),
+        )
         p.set(self.variance, select(frozen, self.variance, variance))
 
         self._removes, deep = (
@@ -112,18 +117,22 @@ class StepControl:
         )
         evidence = nonzero(p.choose(seen, p.one, p.only(p.one, self._removes)))
         p.set(self.echo_hold, p.hold(self.echo_hold, evidence, k.hold_step))
-        p.set(self.converged_hold, p.hold(self.converged_hold, deep, k.hold_step))
+        hold = p.held(
+            RATIO, self.converged_hold + when(deep, k.converging) - when(~deep, k.unconverging)
+        )
+        p.set(self.converged_hold, when(~nonzero(changed), p.smaller(p.positive(hold), p.one)))
+        p.set(self.hurry_hold, p.hold(self.hurry_hold, nonzero(changed), k.hurry_step))
         return p.less(error_power, estimate_power, p.power)
 
-    def start_again(self, moved: Condition, fresh: Condition) -> None:
-        """After the window has moved, and if the echo is in a new place."""
+    def start_again(self, moved: Condition) -> None:
+        """If the window has just moved."""
         p = self._p
         least = p.choose(self._removes, p.at.moved_variance, p.at.first_variance)
         least = p.choose(nonzero(self.converged_hold), p.at.moved_variance, least)
-        p.set(self.converged_hold, select(moved, p.one, self.converged_hold))
-        p.set(self.variance, p.larger(self.variance, p.only(least, fresh)))
+        p.set(self.converged_hold, select(moved, p.k.moved_hold, self.converged_hold))
+        p.set(self.variance, p.larger(self.variance, p.only(least, moved)))
         for weight, placed in zip(self.profile, placed_profile(p.config), strict=True):
-            p.set(weight, select(fresh, p.constant(placed, RATIO), weight))
+            p.set(weight, select(moved, p.constant(placed, RATIO), weight))
 
 
 def correct_level(p: AecProgram, error: Cell, estimate: Cell) -> tuple[Cell, Cell, Cell]:

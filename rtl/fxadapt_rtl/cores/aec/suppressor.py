@@ -180,7 +180,7 @@ class Suppressor:
 
     def _set_loss(self, left: Cell, power: Cell, noise: Cell) -> Cell:
         p, k = self._p, self._k
-        echo = p.held(LEVEL, left * p.choose(nonzero(self.talk_hold), k.in_talk, k.alone))
+        echo = p.held(LEVEL, left * p.choose(nonzero(self.talk_hold), p.one, k.alone))
         wanted = p.held(LEVEL, p.positive(p.held(LEVEL, power - echo)) + noise * k.kept_noise)
         # A quotient has 8 bits, so it is taken of the smaller share.
         small = p.less(echo, wanted, LEVEL)

@@ -9,7 +9,7 @@ from scipy.signal import butter, lfilter, resample, sosfilt
 from fxadapt import load
 from fxadapt.cores.aec.arithmetic import quotient
 from fxadapt.cores.aec.config import NODES, RATIO
-from fxadapt.cores.aec.tuning import farrow
+from fxadapt.cores.aec.interpolator import farrow
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import misalignment_db, power_db, reduction_db
 from fxadapt.signals.scenes import as_pcm
@@ -28,9 +28,13 @@ from tests.model.cores.aec.calls import (
 )
 
 
-def test_the_interpolator_is_exact_for_polynomials_up_to_the_fifth_degree():
-    polynomial = np.polynomial.Polynomial([1, -2, 3, 0.5, -0.25, 0.125])
-    np.testing.assert_allclose(farrow() @ polynomial(np.array(NODES)), polynomial.coef, atol=1e-8)
+@pytest.mark.parametrize(("hertz", "least_db"), [(1000, 40), (5000, 28), (6000, 20)])
+def test_the_interpolator_reads_a_tone_between_its_samples(hertz, least_db):
+    angle, fractions = 2j * np.pi * hertz / SECOND, np.linspace(0, 1, 11)
+    read = np.polynomial.polynomial.polyval(fractions, farrow() @ np.exp(angle * np.array(NODES)))
+    errors = np.abs(read - np.exp(angle * fractions))
+    assert errors.max() < 10 ** (-least_db / 20)
+    assert errors[[0, -1]].max() < 1e-12
 
 
 @settings(deadline=None, max_examples=200)

@@ -7,7 +7,6 @@ from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level
 from tests import calls, echo
 from tests.data import data_path, recording, speech
-from tests.model.cores.aec.calls import short_of
 from tests.speex import ours_and_speex
 
 
@@ -51,9 +50,7 @@ def test_no_second_is_louder_than_the_microphone(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", [short_of("18.8 dB", n) if "10 ms earlier" in n else n for n in calls.CASES]
-)
+@pytest.mark.parametrize("name", calls.CASES)
 def test_a_call_from_the_field(name):
     figure, least = calls.CASES[name]()
     assert figure >= least

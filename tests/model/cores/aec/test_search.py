@@ -37,11 +37,13 @@ def test_the_response_is_the_path_with_the_delay_that_was_found(engine):
     assert removed_db(signals[:, 1], signals[:, 1] - heard(far, response)) > 35
 
 
-@pytest.mark.parametrize("first", [700, 960])
+@pytest.mark.parametrize("first", [600, 960])
 def test_the_taps_move_with_the_window(first):
     """With no step at all, what was learnt before the move must still fit after it."""
-    far, core = hiss(np.zeros(2 * SECOND), -26), load("aec", delay=first, suppress=False)
+    far, core = hiss(np.zeros(2 * SECOND), -26), load("aec", suppress=False)
     mic, model = as_pcm(heard(far, late_path(1000))), core.model()
+    model.process(far[:4000], mic[:4000])
+    model.tune(delay=first, track_delay=0)
     model.process(far[:SECOND], mic[:SECOND])
     model.tune(mu=0, track_delay=1)
     output = model.process(far[SECOND:], mic[SECOND:])

@@ -80,8 +80,7 @@ def test_a_talker_passes_within_milliseconds():
     assert removed_db(linear, whole, 4 * SECOND + 240, 4 * SECOND + 560) < 1
 
 
-@pytest.mark.parametrize("least", [3, short_of("3.4 dB", 6)])
-def test_echo_in_one_band_goes_while_a_talker_in_another_stays(least):
+def test_echo_in_one_band_goes_while_a_talker_in_another_stays():
     high, low = (
         butter(8, hz, kind, fs=SECOND, output="sos") for hz, kind in ((3000, "high"), (500, "low"))
     )
@@ -93,5 +92,5 @@ def test_echo_in_one_band_goes_while_a_talker_in_another_stays(least):
     outputs = [
         cancelled(core, far, echo + near + hiss(far))[6 * SECOND :] for core in (LINEAR, WHOLE)
     ]
-    assert reduction_db(*(sosfilt(high, each) for each in outputs)) > least
+    assert reduction_db(*(sosfilt(high, each) for each in outputs)) > 6
     assert reduction_db(*(sosfilt(low, each) for each in outputs)) < 2

@@ -26,7 +26,7 @@ _STRENGTH_FRAC = STRENGTH.frac
 _FIELDS = {
     "correlation": "turn newest heard",
     "the review under way": "total best at inside first",
-    "the last review": "last_at seen tonal early_level",
+    "the last review": "last_at seen hurry early_level",
     "the window": "anchor shift",
 }
 
@@ -75,7 +75,7 @@ def _review(strength: Codes, first_lag: int, start: int, p: Plan, u: Scalars) ->
     if first_lag == 0:
         u.total = u.best = u.at = u.inside = 0
         u.first = p.lags * p.stride
-    bits = HURRY_BITS if u.tonal else FORGET_BITS
+    bits = HURRY_BITS if u.hurry else FORGET_BITS
     for i in range(len(strength)):
         lag, size = first_lag + i * p.stride, abs(strength[i])
         u.total += size
@@ -122,26 +122,26 @@ def move_taps(z: Codes, s: Search) -> None:
 
 
 @inline
-def place_window(start: int, tracking: bool, converged: bool, s: Search) -> tuple[int, int]:
-    """End the sample. Gives how far the window is to move now, and whether the strongest echo
-    is in a new place."""
+def place_window(start: int, tracking: bool, converged: bool, hurry: bool, s: Search) -> int:
+    """End the sample. Gives how far the window is to move now."""
     u, p, k = s.scalars, s.plan, s.k
     u.turn = u.turn + 1 if u.turn + 1 < TICKS * p.stride else 0
     if u.turn:
-        return 0, 0
+        return 0
     best, mean = (
         u.best << (FRAC - _STRENGTH_FRAC),
         multiply_half_up(u.total, k.per_lag, _STRENGTH_FRAC),
     )
     chance = part(mean + k.least_chance, k.sure)
-    u.seen, u.tonal = chance < best, k.tonal < mean
+    u.seen, u.hurry = chance < best, hurry or k.tonal < mean
     level = max(chance, multiply_half_up(u.best, k.early_share, _STRENGTH_FRAC))
     u.early_level = level >> (FRAC - _STRENGTH_FRAC)
 
     sure, first = tracking and u.seen != 0 and u.at == u.last_at, min(u.first, u.at)
     outside = sure and multiply_half_up(u.inside, k.margin, _STRENGTH_FRAC) < best
+    outside = outside and not (converged and 0 < u.at - start - u.anchor < p.roam)
     u.last_at, u.shift = u.at, 0
     if outside or (sure and not converged and max(first - p.guard, 0) < start):
         goal = clamp((u.at if outside else first) - p.lead, 0, p.most_delay)
         u.shift, u.anchor = goal - start, u.at - goal
-    return u.shift, int(outside)
+    return int(u.shift)

@@ -13,7 +13,8 @@ Number = TypeVar("Number")
 _TICK_HZ, _CENTRE_HZ = 4000, 1400
 # The correlations are reviewed, and lose a share of their size, once in so many ticks.
 TICKS = 32
-# That share is 2**-bits: for a memory of 2 s, or of 64 ms while a tone matches at every lag.
+# That share is 2**-bits: for a memory of 2 s, or of 64 ms while a tone matches at every lag
+# and just after the path has changed.
 FORGET_BITS, HURRY_BITS = 8, 3
 # A correlation, and what one pair of pulses adds to it. A pulse exceeds 1.5 times the mean that
 # it raises, so at most two ticks in three have one, and the sum stays below 23.
@@ -31,6 +32,8 @@ class Plan(NamedTuple):
     guard: int
     # The strongest echo has moved once it is this far from where it was put.
     slack: int
+    # How much later it may come while the filter has converged, as a move costs a window of echo.
+    roam: int
     # How long before the strongest echo a weaker one is sought.
     early: int
     most_delay: int
@@ -68,6 +71,7 @@ def plan(config: AecConfig) -> Plan:
         lead=lead,
         guard=lead // 8,
         slack=samples(1),
+        roam=min(samples(12), config.taps // 8),
         early=min(samples(20), config.taps // 4),
         most_delay=config.max_delay,
         moves=-(-config.taps // (TICKS * stride)),

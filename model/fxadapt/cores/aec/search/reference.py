@@ -37,7 +37,7 @@ class Search(NamedTuple):
 def new_search(config: AecConfig) -> Search:
     sizes, names = (
         plan(config),
-        "turn newest at first outside agreed seen tonal early_level anchor shift",
+        "turn newest at first outside agreed seen hurry early_level anchor shift",
     )
     return Search(
         plan=sizes,
@@ -68,11 +68,11 @@ def _review(s: Search, start: int) -> None:
     lag, best, at = p.stride * np.arange(p.lags), size.max(), p.stride * size.argmax()
     inside = (size * (np.abs(lag - start - u.anchor) <= p.slack)).max()
     early = np.flatnonzero((lag >= u.at - p.early) & (size > u.early_level))
-    add_scaled(s.c, -(2.0 ** -(HURRY_BITS if u.tonal else FORGET_BITS)), s.c)
+    add_scaled(s.c, -(2.0 ** -(HURRY_BITS if u.hurry else FORGET_BITS)), s.c)
 
     chance = k.sure * (size.mean() + k.least_chance)
     u.first = min(p.stride * early[0], at) if len(early) else at
-    u.seen, u.tonal = best > chance, size.mean() > k.tonal
+    u.seen, u.hurry = best > chance, size.mean() > k.tonal
     u.early_level = max(chance, k.early_share * best)
     u.agreed, u.at, u.outside = at == u.at, at, best > k.margin * inside
 
@@ -94,21 +94,22 @@ def correlate(far: float, mic: float, start: int, s: Search) -> None:
 
 @inline
 def place_window(
-    z: Floats, start: int, tracking: bool, converged: bool, s: Search
-) -> tuple[int, bool]:
-    """Move some of the taps after the window. Gives how far the window is to move now, and
-    whether the strongest echo is in a new place."""
+    z: Floats, start: int, tracking: bool, converged: bool, hurry: bool, s: Search
+) -> int:
+    """Move some of the taps after the window. Gives how far it is to move now."""
     u, p, turn, shift = s.scalars, s.plan, int(s.scalars.turn), int(s.scalars.shift)
     for count in range(turn * p.moves, min((turn + 1) * p.moves, len(z)) if shift else 0):
         i = count if shift > 0 else len(z) - 1 - count
         z[i] = z[i + shift] if 0 <= i + shift < len(z) else 0.0
     u.turn = (turn + 1) % (TICKS * p.stride)
     if u.turn:
-        return 0, False
+        return 0
+    u.hurry = u.hurry or hurry
+    outside = u.outside and not (converged and 0 < u.at - start - u.anchor < p.roam)
     cut_off = not converged and max(u.first - p.guard, 0) < start
-    if not (u.seen and u.agreed and tracking and (u.outside or cut_off)):
+    if not (u.seen and u.agreed and tracking and (outside or cut_off)):
         u.shift = 0
-        return 0, False
-    goal = min(max((u.at if u.outside else u.first) - p.lead, 0), p.most_delay)
+        return 0
+    goal = min(max((u.at if outside else u.first) - p.lead, 0), p.most_delay)
     u.shift, u.anchor = goal - start, u.at - goal
-    return int(u.shift), bool(u.outside)
+    return int(u.shift)

@@ -118,7 +118,7 @@ def _echo_left(s: Suppressor, i: int, frozen: int) -> int:
 @inline
 def _set_loss(s: Suppressor, i: int, left: int, words: Words) -> None:
     b, u, k, level, ratio = s.bands, s.scalars, s.k, words.level, words.ratio
-    echo = min(part(left, k.in_talk if u.talk_hold else k.alone), MOST_LEVEL)
+    echo = left if u.talk_hold else min(part(left, k.alone), MOST_LEVEL)
     wanted = min(max(b.quick[i] - echo, 0) + part(b.noise[i], k.kept_noise), MOST_LEVEL)
     # A quotient has 8 bits, so it is taken of the smaller share.
     both = min(echo + wanted, MOST_LEVEL)

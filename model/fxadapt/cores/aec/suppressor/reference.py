@@ -65,7 +65,7 @@ def _visit(s: Suppressor, i: int, echo_known: bool, learning: bool) -> None:
         b.spread[i] = min(max(b.spread[i] * (1 + change), k.least_leak), k.most_leak)
 
     left = own + spread if echo_known else 0.0
-    echo = left * (k.in_talk if u.talk_hold else k.alone)
+    echo = left * (1 if u.talk_hold else k.alone)
     goal = min(echo / (max(power, echo) + k.kept_noise * noise), k.most_loss)
     change = (k.opening if goal < b.loss[i] else k.closing) * (goal - b.loss[i])
     b.loss[i] += change

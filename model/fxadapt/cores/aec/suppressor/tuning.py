@@ -65,7 +65,6 @@ class BandFactors(NamedTuple, Generic[Number]):
     talking: Number
     talk_step: Number
     # The loss.
-    in_talk: Number
     alone: Number
     kept_noise: Number
     most_loss: Number
@@ -112,7 +111,6 @@ def band_factors(config: AecConfig) -> BandFactors[float]:
         talk_rate=sample / 10,
         talking=0.03,
         talk_step=sample / 320,
-        in_talk=0.5,
         alone=18,
         kept_noise=0.45,
         most_loss=1 - 10 ** (-config.suppress_db / 20),
