@@ -1,10 +1,14 @@
 """The `aec` model beside SpeexDSP's echo canceller, as the tables of docs/cores/aec.md.
 
-Run as `python -m benchmarks.aec [speex] [calls] [hour] [lines] [range]`. The first needs SpeexDSP's
-library (Debian's libspeexdsp1); all need the recordings that `tests.data` reads.
+Run as `python -m benchmarks.aec [speex] [calls] [slips] [hour] [lines] [range] [speed]`. The first
+and the last need Debian's libspeexdsp1; all need the recordings that `tests.data` reads.
 """
 
 import sys
+import time
+from functools import partial
+from itertools import product
+from timeit import timeit
 
 import numpy as np
 
@@ -13,7 +17,7 @@ from fxadapt.signals.measures import power_curve_db
 from fxadapt.signals.scenes import as_pcm, at_level
 from tests import calls, echo
 from tests.data import ROOMS, data_path, recording
-from tests.speex import RATE, ours_and_speex
+from tests.speex import RATE, Speex, ours_and_speex
 
 
 def recordings(folder="echo", names=echo.TUNED_ON):
@@ -29,17 +33,16 @@ def rooms(talker=0, moved=False):
 
 def beside_speex():
     heading("Input", "Whole", "Late", "Talk", "Speex whole", "Speex late", "Speex talk")
-    # The cases, and the local talker.
     groups = {
-        "recordings not tuned on": (recordings(names=echo.NOT_TUNED_ON), 1),
-        "recordings tuned on": (recordings(), 1),
-        "rooms": (rooms(), 1),
-        "changed rooms": (rooms(moved=True), 1),
+        "recordings not tuned on": recordings(names=echo.NOT_TUNED_ON),
+        "recordings tuned on": recordings(),
+        "rooms": rooms(),
+        "changed rooms": rooms(moved=True),
     }
-    for group, (cases, talker) in groups.items():
+    for group, cases in groups.items():
         leads = []
         for name, signals in cases.items():
-            figures = ours_and_speex(signals, talker)
+            figures = ours_and_speex(signals)
             row(f"`{name}`", *figures[0], *figures[1])
             leads.append(np.subtract(*figures))
         row(f"**Mean lead, {group}**", *(f"**{v:+.1f}**" for v in np.mean(leads, 0)), "", "", "")
@@ -63,15 +66,27 @@ def field_calls():
     )
 
 
+def slips_and_drifts():
+    heading("Call", "Calls", "Least", "Median", "Below 25")
+    slips = product((-800, -160, -20, 32, 320, 1600), range(len(ROOMS)), range(3))
+    drifts = product((-300, -50, 100, 500), range(len(ROOMS)))
+    for name, figures in {
+        "Slips of 50 ms earlier to 100 ms later": [calls.slip(*each)[0] for each in slips],
+        "Drifts of -300 to 500 ppm": [calls.drift(*each)[0] for each in drifts],
+    }.items():
+        short = sum(each < 25 for each in figures)
+        row(name, str(len(figures)), float(min(figures)), float(np.median(figures)), str(short))
+
+
 def one_hour(minutes=60):
     """The clocks are 100 ppm apart, and every five minutes a buffer slips by 10 to 50 ms."""
     model, rng, delay = calls.LINEAR.model(), np.random.default_rng(0), 9000.0
     loop, stretch, spans = calls.talk(46), 300 * RATE, []
     for first in range(0, minutes * 60 * RATE, stretch):
         # Two seconds more, which the delayed echo still needs.
-        time = np.arange(-2 * RATE, stretch)
-        far = loop[(first + time) % len(loop)] * (first + time >= 0)
-        mic = as_pcm(calls.microphone(far, delay - 1e-4 * time))[2 * RATE :]
+        n = np.arange(-2 * RATE, stretch)
+        far = loop[(first + n) % len(loop)] * (first + n >= 0)
+        mic = as_pcm(calls.microphone(far, delay - 1e-4 * n))[2 * RATE :]
         output = model.process(as_pcm(far[2 * RATE :]), mic)
         spans.append(np.subtract(*(power_curve_db(s, 5 * RATE) for s in (mic, output))))
         delay += -1e-4 * stretch + rng.choice([-1, 1]) * rng.uniform(0.01, 0.05) * RATE
@@ -106,12 +121,24 @@ def working_range():
         row(str(rate), str(far_db), str(echo_db), *figures)
 
 
+def speed():
+    """The best of five turns each, in CPU time, with 2048 taps."""
+    far, mic = echo.in_room(0).T
+    runs = partial(echo.cancelled, calls.WHOLE, far, mic), partial(Speex().cancel, 0, far, mic)
+    turns = [[timeit(run, timer=time.process_time, number=1) for run in runs] for _ in range(5)]
+    ours, theirs = len(far) / np.min(turns, axis=0)
+    heading("Model, k samples/s", "SpeexDSP", "Times slower")
+    row(f"{ours / 1000:.0f}", f"{theirs / 1000:.0f}", float(theirs / ours))
+
+
 TABLES = {
     "speex": beside_speex,
     "calls": field_calls,
+    "slips": slips_and_drifts,
     "hour": one_hour,
     "lines": line_paths,
     "range": working_range,
+    "speed": speed,
 }
 
 if __name__ == "__main__":

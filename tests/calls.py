@@ -49,8 +49,8 @@ def headset(far_talker):
     return reduction_db(plain, cancelled(WHOLE, far, mic)[12 * RATE :] - plain), 25
 
 
-def slip(samples, room):
-    far = talk(16, room)
+def slip(samples, room, talker):
+    far = talk(16, talker)
     delay = 2000 + samples * (np.arange(len(far)) >= 6 * RATE)
     return removed(far, microphone(far, delay, room), 10), 25
 
@@ -91,8 +91,8 @@ def room_noise(level_db):
 
 CASES = {
     "Headset: the talker over the harm done": partial(headset, 1),
-    "The echo slips 10 ms earlier: ERLE 4 to 10 s later": partial(slip, -160, 1),
-    "The echo slips 2 ms later": partial(slip, 32, 2),
+    "The echo slips 10 ms earlier: ERLE 4 to 10 s later": partial(slip, -160, 1, 1),
+    "The echo slips 2 ms later": partial(slip, 32, 2, 2),
     "The clocks are 300 ppm apart: ERLE in the worst 10 s": partial(drift, -300, 1),
     "The far end first speaks after 10 s: ERLE 5 to 10 s later": partial(late_start, 10, 3200, 0),
     "The echo is 0.95 s late": partial(late_start, 0, 15200, 2),

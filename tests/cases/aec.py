@@ -34,6 +34,7 @@ TRIALS = [
             {"ppm": -1500, "lag": 4, "length": 1500, "start": {"drift": 99 - 2**28}},
             {"lag": 60, "slip": -30, "length": 3000},
             {"lag": 19, "early": 12, "length": 1000},
+            {"length": 3600, "then": -1},
             {"tone": 0.7, "length": 8000, "then": 1},
             {"length": 300, "start": {"noise": 256, "leak": 67109, "spread": 2**32}},
             {"length": 1, "fade": 0, "pause": 50, "start": {"peak": 0}},

@@ -37,7 +37,7 @@ def test_any_other_core_has_no_schedule_or_that_of_fap(name):
         ("sftf", "coarse", ("halved constant", "p.constant(LEAST_ALPHA")),
         ("fap", "ftf, coarse", ("reported overflow", "p.set(b[j]")),
         ("aec", "calls", ("never condition", "p.set(anchor")),
-        ("aec", "calls", ("always condition", "when(sign_of_being_lost")),
+        ("aec", "calls", ("always condition", "k.lost_level")),
         ("aec", "calls", ("halved constant", "k.talk_step) > ")),
     ],
     ids=["least alpha", "report of b", "anchor", "being lost", "talker's hold"],

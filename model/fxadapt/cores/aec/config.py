@@ -152,8 +152,8 @@ class AecConfig(CancellerPorts):
 
     @property
     def shrink_bits(self) -> int:
-        """Taps that are far too large lose 2**-shrink_bits a sample: 8.7 dB in about 256 ms."""
-        return round(math.log2(0.256 * self.rate))
+        """Taps that are too large or outdated lose 2**-shrink_bits a sample: 8.7 dB in 128 ms."""
+        return round(math.log2(0.128 * self.rate))
 
     @property
     def line_length(self) -> int:

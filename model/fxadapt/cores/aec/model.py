@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fxadapt.arrays import Codes, zero_codes
+from fxadapt.arrays import Codes, aligned_codes, zero_codes
 from fxadapt.cores.aec import step_control, tuning
 from fxadapt.cores.aec.arithmetic import FRAC, ONE, clamp, mean_product, quotient, times
 from fxadapt.cores.aec.config import DRIFT_BITS, NOISE_BITS, RATIO, SEGMENTS, AecConfig
@@ -21,14 +21,15 @@ from fxadapt.cores.aec.search import model as search
 from fxadapt.cores.aec.suppressor import model as suppressor
 from fxadapt.cores.aec.suppressor.state import Suppressor
 from fxadapt.cores.aec.tuning import Factors, Levels
-from fxadapt.fixed.arithmetic import multiply, requantise, rescale, saturate
+from fxadapt.fixed.arithmetic import multiply, requantise, rescale, round_wide, saturate, widen
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.convert import quantise
 from fxadapt.fixed.records import Scalars, Words, count_overflows
-from fxadapt.fixed.vector import add_scaled, filtered
+from fxadapt.fixed.vector import add_and_filter, shift_in
+from fxadapt.fixed.wide import wide_add
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED, Model
-from fxadapt.parts.history import History, push
+from fxadapt.parts.history import History
 from fxadapt.parts.projection import solver
 
 
@@ -73,7 +74,7 @@ class AecModel(Model[AecConfig]):
     def reset(self) -> None:
         super().reset()
         config, p = self.config, self.config.order
-        self.coeff, self.delay_found = zero_codes(config.taps), np.array([config.first_delay])
+        self.coeff, self.delay_found = aligned_codes(config.taps), np.array([config.first_delay])
         self._far, self._x = History(config.line_length), History(config.taps + p + 1)
         k, at = tuning.factor_codes(config), tuning.level_codes(config)
         self._settings = _Settings(
@@ -143,10 +144,15 @@ def _pass(x: Codes, s: _State, words: Words) -> int:
     """Update the taps with a step for each segment, and give their echo estimate."""
     history, coeff, error, gain = words.history, words.coeff, words.error, words.gain
     z, segment, old = s.z, len(s.z) // SEGMENTS, x[len(s.far_row) :]
+    echo, frac = widen(0), gain.frac + history.frac
     for i in range(SEGMENTS):
-        first, frac = i * segment, gain.frac + history.frac
-        add_scaled(z[first : first + segment], s.steps[i], old[first:], frac, coeff)
-    return saturate(filtered(z, coeff, x, history, error), error)
+        first = i * segment
+        taps, along = z[first : first + segment], old[first:]
+        echo = wide_add(
+            echo, add_and_filter(taps, s.steps[i], along, frac, coeff, x[first:], history)
+        )
+    shift = coeff.frac + history.frac - error.frac
+    return saturate(round_wide(echo, shift, error.rounding), error)
 
 
 @inline
@@ -170,8 +176,8 @@ def _extend_matrix(e: int, delta: int, s: _State, u: Scalars, k: Factors[int], w
     """
     error, power, corr = words.error, words.power, words.corr
     noise, row, energy = s.noise, s.row, s.far_row[0]
-    push(s.projection.errors, e)
-    push(s.recent, e)
+    shift_in(s.projection.errors, e, s.projection.errors)
+    shift_in(s.recent, e, s.recent)
     for lag in range(len(row)):
         noise[lag] = mean_product(noise[lag], e, s.recent[lag], k.noise_rate, error, power)
     divisor = saturate(u.variance + rescale(noise[0], power.frac + NOISE_BITS, power), power)
@@ -261,7 +267,7 @@ def _filter(
         variance = step_control.next_variance(found, share, new, lost, u, k, words)
         step_control.weigh_evidence(seen, found, u, k, words.power)
         late = times(lateness(f, settled, u, k, at, words), new, words.ratio)
-        u.shrink = not frozen and max(u.boost, u.slow_boost) < k.too_large
+        u.shrink = not frozen and (u.hurry_hold != 0 or max(u.boost, u.slow_boost) < k.too_large)
         if not frozen:
             u.variance = clamp(variance, 1, at.most_variance)
         _move_window(

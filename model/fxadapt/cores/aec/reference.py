@@ -321,7 +321,7 @@ def _filter(
 
         _learn_profile(v, u, k, learning)
         f = _correct_level(e, y, u, k, at)
-        if learning and max(u.boost, u.slow_boost) < k.too_large:
+        if learning and (u.hurry_hold > 0 or max(u.boost, u.slow_boost) < k.too_large):
             add_scaled(v.z, -c.shrink, v.z)
         change = suppression(f, y, x[0], u.echo_hold > 0, learning, bands)
         u.out = f + change * c.suppress + k.emphasis * u.out

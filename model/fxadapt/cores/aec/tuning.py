@@ -56,7 +56,7 @@ class Factors(NamedTuple, Generic[Number]):
     converging: Number
     unconverging: Number
     moved_hold: Number
-    # The sign that the path has changed, and for how long the search then forgets quickly.
+    # The sign that the path has changed, and for how long taps and search then forget.
     changed: Number
     hurry_step: Number
     # The level correction.

@@ -57,7 +57,7 @@ class Routines:
         self._matrix = SlidingMatrix(p, config.order, words.corr, config.inverse_format)
         self._far_row = [p.state(words.corr) for _ in range(config.order + 1)]
         self._heard, self._waiting, self._error = (p.state(words.error) for _ in range(3))
-        self._frozen, self._shift = p.state(RATIO), p.output(self.shift, SAMPLES)
+        self._frozen = p.state(RATIO)
         self._steps, self._search, self.suppressor = StepControl(p), Search(p, unit), Suppressor(p)
         # The cells that the model's state also has.
         self.stored = {
@@ -100,7 +100,9 @@ class Routines:
         muted = p.less(p.mean(self._heard * self._heard, p.k.instant, p.power), p.at.muted, p.power)
         p.set(
             self._frozen,
-            self._control("freeze") + when(muted, p.one) + when(nonzero(self._shift), p.one),
+            self._control("freeze")
+            + when(muted, p.one)
+            + when(nonzero(self._search.moving), p.one),
         )
 
     def _beside(self) -> None:
@@ -134,9 +136,10 @@ class Routines:
             p.set(p.output(step, words.gain), self._weights[-1] * weight)
 
         corrected, power, boost = correct_level(p, error, estimate)
-        shrink = p.only(p.one, p.less(boost, p.k.too_large, RATIO), ~frozen)
-        p.set(p.output(self._taps.shrink, SWITCH), shrink)
         removing = steps.revise(corrected, estimate, boost, nonzero(self._search.seen), frozen)
+        too_large = p.only(p.one, p.less(boost, p.k.too_large, RATIO))
+        shrink = p.choose(nonzero(steps.hurry_hold), p.one, too_large)
+        p.set(p.output(self._taps.shrink, SWITCH), when(~frozen, shrink))
         late = p.held(RATIO, lateness(p, corrected, settled, power) * steps.novelty)
         self._move_window(p.only(late, removing, ~frozen), frozen)
 
@@ -157,7 +160,7 @@ class Routines:
         )
         holds = (nonzero(each) for each in (self._steps.converged_hold, self._steps.hurry_hold))
         shift = search.move(start, p.output(self.anchor, SAMPLES), allowed, *holds)
-        p.set(self._shift, shift)
+        p.set(p.output(self.shift, SAMPLES), shift)
         self._steps.start_again(nonzero(shift))
         moved, drifting = (
             p.held(POSITION, self._position + shift),

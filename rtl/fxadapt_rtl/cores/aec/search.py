@@ -15,12 +15,13 @@ from fxadapt_rtl.schedule.terms import Cell, Condition, negative, nonzero, selec
 
 
 class Search:
-    """`seen` is not zero while the last review found an echo."""
+    """`seen` is not zero while the last review found an echo, and `moving` while it moved the
+    window."""
 
     def __init__(self, p: AecProgram, correlator: Correlator) -> None:
         self._p, self._unit, self._plan = p, correlator, plan(p.config)
         self._k = SearchFactors(*(p.constant(value, RATIO) for value in search_factors(p.config)))
-        self.seen = p.state(RATIO)
+        self.seen, self.moving = p.state(RATIO), p.state(SAMPLES)
 
     def _flag(self, signal: Signal) -> Condition:
         return nonzero(self._p.input(signal, SWITCH))
@@ -81,4 +82,6 @@ class Search:
             p.positive(p.held(SAMPLES, p.choose(nonzero(outside), at, first) - lead)), most
         )
         p.set(anchor, select(moves, p.held(SAMPLES, at - goal), anchor))
-        return p.only(p.held(SAMPLES, goal - start), moves)
+        shift = p.only(p.held(SAMPLES, goal - start), moves)
+        p.set(self.moving, select(closes, shift, self.moving))
+        return shift

@@ -42,8 +42,9 @@ def test_the_taps_move_with_the_window(first):
     """With no step at all, what was learnt before the move must still fit after it."""
     far, core = hiss(np.zeros(2 * SECOND), -26), load("aec", suppress=False)
     mic, model = as_pcm(heard(far, late_path(1000))), core.model()
-    model.process(far[:4000], mic[:4000])
+    model.process(far[:SECOND], mic[:SECOND])
     model.tune(delay=first, track_delay=0)
+    model.process(far[:SECOND], mic[:SECOND])
     model.process(far[:SECOND], mic[:SECOND])
     model.tune(mu=0, track_delay=1)
     output = model.process(far[SECOND:], mic[SECOND:])
