@@ -127,8 +127,10 @@ def whole_response(
     h = z + np.repeat(w, config.segment) * float_solver.impulse_response(np.zeros_like(z), s, x)
     whole = math.floor(delay)
     interpolator = np.polynomial.polynomial.polyval(delay - whole, farrow())
-    length = max(whole, config.first_delay) + config.taps
-    return np.pad(np.convolve(h, interpolator), (whole, length))[_AHEAD:][:length]
+    # Near a delay of 0, the nodes that lie in the future read the newest sample.
+    ages = np.maximum(whole + np.array(NODES), 0)
+    path = np.pad(np.convolve(h, np.bincount(ages - ages[0], interpolator)), (ages[0], 0))
+    return path[: max(whole, config.first_delay) + config.taps]
 
 
 @inline

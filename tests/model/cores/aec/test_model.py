@@ -76,6 +76,19 @@ def test_the_response_is_the_path_with_its_delay(engine):
     assert misalignment_db(whole, result.response) < -35
 
 
+@pytest.mark.parametrize("position", [0.3, 1.5, 3.7, 10.5])
+def test_the_response_holds_between_samples_down_to_no_delay(position):
+    far, core = (
+        as_pcm(hiss(np.zeros(SECOND), -20)),
+        LINEAR.changed({"delay": 0, "track_drift": False}),
+    )
+    model, mic = core.model(), as_pcm(heard(far, path()))
+    model._state.scalars["position"] = RATIO.code(position)
+    output = model.process(far, mic)
+    left = mic - heard(far, core.response(model))
+    assert removed_db(mic, left, SECOND // 2) > removed_db(mic, output, SECOND // 2) - 1
+
+
 @pytest.mark.parametrize(("far_db", "gain_db"), [(-26, 0), (-46, 0), (-26, -20), (-46, 20)])
 def test_no_level_needs_tuning(far_db, gain_db):
     far = voice(4, level_db=far_db)
