@@ -203,7 +203,11 @@ def _move_window(
     u, k, at, most = s.scalars, c.factors, c.levels, finder.plan.most_delay
     search.move_taps(s.z, finder)
     tracking, converged = bool(c.track_delay) and not frozen, u.converged_hold != 0
-    shift = search.place_window(u.position >> FRAC, tracking, converged, u.hurry_hold != 0, finder)
+    weight = 0
+    for i in range(finder.plan.leading):
+        weight += s.profile[i]
+    rooted, hurry = weight > k.rooted, u.hurry_hold != 0
+    shift = search.place_window(u.position >> FRAC, tracking, converged, rooted, hurry, finder)
     u.position += shift * ONE
     if shift:
         u.converged_hold = k.moved_hold

@@ -275,8 +275,9 @@ def _move_window(
 ) -> None:
     """To where the search finds the echo, and by a second-order loop with the drift."""
     u, k, tracking = v.scalars, c.factors, c.track_delay and learning
-    converged = u.converged_hold > 0
-    shift = search.place_window(v.z, int(u.position), tracking, converged, u.hurry_hold > 0, finder)
+    converged, hurry = u.converged_hold > 0, u.hurry_hold > 0
+    rooted = v.w[: finder.plan.leading].sum() > k.rooted
+    shift = search.place_window(v.z, int(u.position), tracking, converged, rooted, hurry, finder)
     if shift:
         u.converged_hold = k.moved_hold
         removes, at = converged or u.slow_ff < k.found * u.slow_yy, c.levels

@@ -56,6 +56,8 @@ class Factors(NamedTuple, Generic[Number]):
     converging: Number
     unconverging: Number
     moved_hold: Number
+    # The weight of the window's start above which a converged filter is never moved later.
+    rooted: Number
     # The sign that the path has changed, and for how long taps and search then forget.
     changed: Number
     hurry_step: Number
@@ -128,6 +130,7 @@ def factors(config: AecConfig) -> Factors[float]:
         unconverging=per(8000),
         # After a move, the filter has a second to show what it can do.
         moved_hold=1 / 8,
+        rooted=1 / 4,
         changed=1 / 4,
         hurry_step=per(200),
         dead_zone=0.02,

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from itertools import pairwise
+from operator import add
 from typing import Any
 
 from amaranth import Signal
 
 from fxadapt.cores.aec.config import POSITION, RATIO, SEGMENTS, AecConfig
+from fxadapt.cores.aec.search.plan import plan
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import SWITCH
 from fxadapt_rtl.component import shape
@@ -158,8 +161,10 @@ class Routines:
             p.held(SAMPLES, self._position),
             p.only(self._control("track_delay"), ~frozen),
         )
-        holds = (nonzero(each) for each in (self._steps.converged_hold, self._steps.hurry_hold))
-        shift = search.move(start, p.output(self.anchor, SAMPLES), allowed, *holds)
+        converged, hurry = nonzero(self._steps.converged_hold), nonzero(self._steps.hurry_hold)
+        weight = reduce(add, self._steps.profile[: plan(config).leading])
+        rooted, anchor = p.less(p.k.rooted, weight, RATIO), p.output(self.anchor, SAMPLES)
+        shift = search.move(start, anchor, allowed, converged, rooted, hurry)
         p.set(p.output(self.shift, SAMPLES), shift)
         self._steps.start_again(nonzero(shift))
         moved, drifting = (

@@ -58,22 +58,26 @@ class Search:
             p.set(cell, select(closes, value, cell), None)
 
     def move(
-        self, start: Cell, anchor: Cell, allowed: Cell, converged: Condition, hurry: Condition
+        self,
+        start: Cell,
+        anchor: Cell,
+        allowed: Cell,
+        converged: Condition,
+        rooted: Condition,
+        hurry: Condition,
     ) -> Cell:
         """How far the window is to move from `start`."""
         p, unit, sizes = self._p, self._unit, self._plan
         best, inside = (p.input(each, STRENGTH) for each in (unit.best, unit.inside))
         at, first = (p.input(each, SAMPLES) for each in (unit.at, unit.first))
-        lead, guard, roam, most = (
-            p.constant(each, SAMPLES)
-            for each in (sizes.lead, sizes.guard, sizes.roam, sizes.most_delay)
+        lead, guard, most = (
+            p.constant(each, SAMPLES) for each in (sizes.lead, sizes.guard, sizes.most_delay)
         )
         closes = self._flag(unit.closes)
         self._judge(best, closes, hurry)
         sure = nonzero(p.only(allowed, closes, self._flag(unit.agreed), nonzero(self.seen)))
 
-        earlier = p.held(SAMPLES, start + anchor - at)
-        harmless = p.only(p.one, converged, negative(earlier), p.less(-roam, earlier, SAMPLES))
+        harmless = p.only(p.one, converged, rooted, p.less(start + anchor, at, SAMPLES))
         weaker = p.less(inside * self._k.margin, best, RATIO)
         outside, first = p.only(p.one, weaker, ~nonzero(harmless), sure), p.smaller(first, at)
         cut_off = p.only(p.one, p.less(first - guard, start, SAMPLES), nonzero(start), ~converged)

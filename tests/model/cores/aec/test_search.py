@@ -90,6 +90,14 @@ def test_a_tone_or_a_pause_does_not_lose_the_echo():
     assert np.ptp(course[20:]) <= 1
 
 
+def test_a_later_peak_does_not_cut_off_the_start_of_an_echo_that_is_removed():
+    """A reflection 30 ms after the direct sound slowly grows to three times its size."""
+    far, core = hiss(np.zeros(16 * SECOND), -26), load("aec", suppress=False)
+    direct, later = (np.pad(far, (lag, 0))[: len(far)] for lag in (1000, 1480))
+    mic = 0.2 * direct + np.interp(np.arange(len(far)), (SECOND, 13 * SECOND), (0, 0.6)) * later
+    assert delays(core, far, mic).max() < 1000
+
+
 def test_a_given_delay_stays_and_a_frozen_core_moves_nothing():
     far = voice(2)
     mic, model = as_pcm(heard(far, late_path(2000))), LINEAR.model()

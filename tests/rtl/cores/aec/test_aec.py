@@ -8,6 +8,8 @@ from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.scenes import as_pcm
 from fxadapt_rtl.component import component
 from fxadapt_rtl.cores.aec import bulk_delay
+from fxadapt_rtl.cores.aec import component as aec
+from fxadapt_rtl.cores.aec.tap_mover import TapMover
 from tests.cosim import assert_engine_matches, assert_matches
 from tests.data import recording
 from tests.echo import tailored
@@ -43,7 +45,7 @@ def test_every_hard_input_matches():
 
 
 @pytest.mark.slow
-def test_the_window_moves_both_ways():
+def test_the_window_moves_both_ways(monkeypatch):
     core = load("aec", **SMALL | {"delay": -1, "max_delay_ms": 20, "taps": 72}, lanes=4)
     far = as_pcm(np.random.default_rng(0).normal(0, 0.1, 9000))
     mic = np.concatenate([np.roll(far, 50)[:1500], np.roll(far, 22)[1500:]]) / 2
@@ -51,6 +53,10 @@ def test_the_window_moves_both_ways():
     delays = core.model().trace(np.rint(signals * 2**15).astype(int), 100)["delay"][:, 0]
     assert np.diff(delays).min() < -20 < 20 < delays.max()
     assert_engine_matches(core, signals)
+    # The comparison sees the moves: it fails if the mover leaves out half of its taps.
+    monkeypatch.setattr(aec, "TapMover", lambda table, moves: TapMover(table, moves // 2))
+    with pytest.raises(AssertionError):
+        assert_engine_matches(core, signals[:1500])
 
 
 @pytest.mark.slow

@@ -122,7 +122,9 @@ def move_taps(z: Codes, s: Search) -> None:
 
 
 @inline
-def place_window(start: int, tracking: bool, converged: bool, hurry: bool, s: Search) -> int:
+def place_window(
+    start: int, tracking: bool, converged: bool, rooted: bool, hurry: bool, s: Search
+) -> int:
     """End the sample. Gives how far the window is to move now."""
     u, p, k = s.scalars, s.plan, s.k
     u.turn = u.turn + 1 if u.turn + 1 < TICKS * p.stride else 0
@@ -139,7 +141,7 @@ def place_window(start: int, tracking: bool, converged: bool, hurry: bool, s: Se
 
     sure, first = tracking and u.seen != 0 and u.at == u.last_at, min(u.first, u.at)
     outside = sure and multiply_half_up(u.inside, k.margin, _STRENGTH_FRAC) < best
-    outside = outside and not (converged and 0 < u.at - start - u.anchor < p.roam)
+    outside = outside and not (converged and rooted and u.at > start + u.anchor)
     u.last_at, u.shift = u.at, 0
     if outside or (sure and not converged and max(first - p.guard, 0) < start):
         goal = clamp((u.at if outside else first) - p.lead, 0, p.most_delay)

@@ -32,8 +32,8 @@ class Plan(NamedTuple):
     guard: int
     # The strongest echo has moved once it is this far from where it was put.
     slack: int
-    # How much later it may come while the filter has converged, as a move costs a window of echo.
-    roam: int
+    # The segments up to the one into which an arrival is put.
+    leading: int
     # How long before the strongest echo a weaker one is sought.
     early: int
     most_delay: int
@@ -71,7 +71,7 @@ def plan(config: AecConfig) -> Plan:
         lead=lead,
         guard=lead // 8,
         slack=samples(1),
-        roam=min(samples(12), config.taps // 8),
+        leading=lead // config.segment + 1,
         early=min(samples(20), config.taps // 4),
         most_delay=config.max_delay,
         moves=-(-config.taps // (TICKS * stride)),

@@ -94,7 +94,7 @@ def correlate(far: float, mic: float, start: int, s: Search) -> None:
 
 @inline
 def place_window(
-    z: Floats, start: int, tracking: bool, converged: bool, hurry: bool, s: Search
+    z: Floats, start: int, tracking: bool, converged: bool, rooted: bool, hurry: bool, s: Search
 ) -> int:
     """Move some of the taps after the window. Gives how far it is to move now."""
     u, p, turn, shift = s.scalars, s.plan, int(s.scalars.turn), int(s.scalars.shift)
@@ -105,7 +105,7 @@ def place_window(
     if u.turn:
         return 0
     u.hurry = u.hurry or hurry
-    outside = u.outside and not (converged and 0 < u.at - start - u.anchor < p.roam)
+    outside = u.outside and not (converged and rooted and u.at > start + u.anchor)
     cut_off = not converged and max(u.first - p.guard, 0) < start
     if not (u.seen and u.agreed and tracking and (outside or cut_off)):
         u.shift = 0
