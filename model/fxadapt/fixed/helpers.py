@@ -9,6 +9,8 @@ from types import SimpleNamespace
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.core.callconv import RETCODE_OK
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
@@ -29,12 +31,27 @@ class _Source(JITCodeLibrary):  # type: ignore[misc]
 
 class _RareSource(_Source):
     def add_ir_module(self, module: Any) -> None:
-        for function in module.functions:
-            if not function.is_declaration:
-                function.attributes.discard("alwaysinline")
-                function.attributes.add("noinline")
-                function.attributes.add("cold")
+        for function in [each for each in module.functions if not each.is_declaration]:
+            _move_out_of_line(function)
         super().add_ir_module(module)
+
+
+def _move_out_of_line(function: Any) -> None:
+    """Give its body to a cold function, and leave only the call.
+
+    That takes no notice of exceptions and keeps the result's address to itself. Either would cost
+    the caller time even when it makes no call.
+    """
+    body = ir.Function(function.module, function.ftype, f"{function.name}.rare")
+    body.args, body.blocks, body.linkage = function.args, function.blocks, "internal"
+    body.attributes.add("noinline")
+    body.attributes.add("cold")
+    function.blocks = []
+    builder, (result, *others) = ir.IRBuilder(function.append_basic_block()), function.args
+    own = builder.alloca(result.type.pointee)
+    builder.call(body, [own, *others])
+    builder.store(builder.load(own), result)
+    builder.ret(RETCODE_OK)
 
 
 def _pipeline(library: type) -> type:
