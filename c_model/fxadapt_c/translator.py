@@ -18,6 +18,7 @@ import numpy as np
 from fxadapt.fixed import vector
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import Model
+from fxadapt.parts import history
 from fxadapt_c import integers, loops
 from fxadapt_c.builtins import STATE_TYPE, UnknownLength, builtins
 from fxadapt_c.expressions import read
@@ -34,7 +35,7 @@ _PLAIN_LOOPS = {
     vector.sum_of_products: loops.sum_of_products,
     vector.inner_product: loops.inner_product,
     vector.add_and_filter: loops.add_and_filter,
-    vector.shift_in: loops.shift_in,
+    history.shift_in: loops.shift_in,
     vector.saturate_all: loops.saturate_all,
     vector.convert: loops.convert,
 }

@@ -15,12 +15,17 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     """Compile with Numba, and keep the machine code on disk for the next run."""
-    return _kept(function)
+    return _kept(function, _nrt=True)
+
+
+def in_place_kernel(function: Function) -> Function:
+    """As `kernel`, for one that makes no array. It saves counting the references to its slices."""
+    return _kept(function, _nrt=False)
 
 
 def float_kernel(function: Function) -> Function:
-    """As `kernel`, but float sums may be reordered, without which they cannot vectorise."""
-    return _kept(function, fastmath={"reassoc"})
+    """As `in_place_kernel`, but float sums may be reordered, or they could not vectorise."""
+    return _kept(function, _nrt=False, fastmath={"reassoc"})
 
 
 def inline(function: Function) -> Function:
@@ -29,7 +34,7 @@ def inline(function: Function) -> Function:
 
 
 def rare(function: Function) -> Function:
-    """As `inline`, for a path that is seldom taken: a kernel has one copy, outside its loops."""
+    """As `inline`, for a seldom-taken path that cannot raise. A kernel has one copy, set apart."""
     return cast(Function, Helper(function, _OPTIONS, rare=True))
 
 

@@ -23,7 +23,6 @@ from fxadapt.fixed.lanes import (
     highest,
     load,
     lowest,
-    moved,
     repeat,
     store,
     total,
@@ -135,22 +134,6 @@ def _combine(
         store(result, end, left, values)
         least, most = min(least, values), max(most, values)
     _settle(result, word, least, most)
-
-
-@inline
-def shift_in(result: Codes, value: int, vector: Codes) -> None:
-    """`result` is `value`, then the start of `vector`, which may be `result` itself.
-
-    Lanes that are loaded soon after must have been stored as lanes, or the processor stalls.
-    """
-    before, left = repeat(value), len(result) % WIDTH
-    end = len(result) - left
-    for i in range(0, end, WIDTH):
-        values = load(vector, i, WIDTH)
-        store(result, i, WIDTH, moved(values, before))
-        before = values
-    if left:
-        store(result, end, left, moved(load(vector, end, left), before))
 
 
 @inline

@@ -1,7 +1,8 @@
 """The loops over long vectors that the float references share."""
 
 from fxadapt.arrays import Floats
-from fxadapt.fixed.compile import float_kernel, kernel
+from fxadapt.fixed.compile import float_kernel, inline
+from fxadapt.fixed.lanes import WIDTH, load, store
 
 
 @float_kernel
@@ -13,8 +14,22 @@ def inner(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel
+@inline
 def add_scaled(z: Floats, weight: float, x: Floats) -> None:
     """z += weight x, over the length of `z`."""
+    left = len(z) % WIDTH
+    end = len(z) - left
+    for i in range(0, end, WIDTH):
+        store(z, i, WIDTH, load(z, i, WIDTH) + load(x, i, WIDTH) * weight)
+    if left:
+        store(z, end, left, load(z, end, left) + load(x, end, left) * weight)
+
+
+@float_kernel
+def add_and_filter(z: Floats, weight: float, along: Floats, x: Floats) -> float:
+    """`add_scaled(z, weight, along)` and then `inner(z, x)`, in one pass."""
+    total = 0.0
     for i in range(len(z)):
-        z[i] += weight * x[i]
+        z[i] += weight * along[i]
+        total += z[i] * x[i]
+    return total

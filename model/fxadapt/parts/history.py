@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fxadapt.fixed.compile import inline
+from fxadapt.fixed.lanes import WIDTH, load, moved, repeat, store
 
 
 class History:
@@ -30,10 +31,26 @@ def push(line: NDArray[Any], value: Any) -> None:
 
 
 @inline
+def shift_in(result: NDArray[Any], value: Any, vector: NDArray[Any]) -> None:
+    """`result` is `value`, then the start of `vector`, which may be `result` itself.
+
+    It stands for `push` where the result is soon read as lanes, which stalls the processor unless
+    they were also stored as lanes.
+    """
+    before, left = repeat(value), len(result) % WIDTH
+    end = len(result) - left
+    for i in range(0, end, WIDTH):
+        values = load(vector, i, WIDTH)
+        store(result, i, WIDTH, moved(values, before))
+        before = values
+    if left:
+        store(result, end, left, moved(load(vector, end, left), before))
+
+
+@inline
 def slide(matrix: NDArray[Any], row: NDArray[Any]) -> None:
     """Move a symmetric matrix down its diagonal and give it a new first row and column."""
     for i in range(len(matrix) - 1, 0, -1):
-        for j in range(1, len(matrix)):
-            matrix[i, j] = matrix[i - 1, j - 1]
+        shift_in(matrix[i], row[i], matrix[i - 1])
     for i in range(len(matrix)):
-        matrix[0, i] = matrix[i, 0] = row[i]
+        matrix[0, i] = row[i]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fxadapt.arrays import Codes
 from fxadapt.cores.fap.config import FapConfig
-from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.compile import in_place_kernel
 from fxadapt.fixed.records import Words, count_overflows
 from fxadapt.fixed.vector import add_and_filter
 from fxadapt.frame.engine import Beats
@@ -22,7 +22,7 @@ class FapModel(ProjectionModel[FapConfig]):
         return out
 
 
-@kernel
+@in_place_kernel
 def _filter(
     far: Codes,
     mic: Codes,

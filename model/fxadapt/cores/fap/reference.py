@@ -4,33 +4,44 @@ from __future__ import annotations
 
 import numpy as np
 
-from fxadapt.arrays import Floats
+from fxadapt.arrays import Floats, aligned_codes
 from fxadapt.cores.fap.config import FapConfig
-from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.compile import in_place_kernel
 from fxadapt.parts.dc_blocker.reference import without_offsets
-from fxadapt.parts.float_vector import add_scaled, inner
+from fxadapt.parts.float_vector import add_and_filter
 from fxadapt.parts.projection.float_solver import impulse_response
 from fxadapt.parts.projection.ftf_reference import Predictors
 from fxadapt.parts.projection.reference import ProjectionReference, Settings, State, project
 
 
 class FapReference(ProjectionReference[FapConfig]):
+    def reset(self) -> None:
+        super().reset()
+        self._state = self._state._replace(z=aligned_codes(self.config.taps).view(np.float64))
+
     def process_block(self, block: Floats) -> Floats:
         block = without_offsets(self._blocker, block)
         far, d = self._far.extend(block[:, 0]), np.ascontiguousarray(block[:, 1])
-        return _filter(far, d, self._state, self.predictors, self._settings)[:, None]
+        e = np.empty(len(d))
+        _filter(far, d, e, self._state, self.predictors, self._settings)
+        return e[:, None]
 
     def response(self) -> Floats:
-        return impulse_response(self._state.z, self._state.projection.s[:-1], self._far.samples)
+        return impulse_response(self._state.z, self._state.projection.s, self._far.samples)
 
 
-@kernel
+@in_place_kernel
 def _filter(
-    far: Floats, d: Floats, state: State, predictors: Predictors | None, settings: Settings
-) -> Floats:
-    z, s, e = state.z, state.projection.s, np.empty(len(d))
+    far: Floats,
+    d: Floats,
+    e: Floats,
+    state: State,
+    predictors: Predictors | None,
+    settings: Settings,
+) -> None:
+    z, s = state.z, state.projection.s
     for k in range(len(d)):
         x = far[len(d) - 1 - k :]
-        e[k] = project(x, d[k], inner(z, x), state, predictors, settings)
-        add_scaled(z, s[-1], x[len(s) - 1 :])
-    return e
+        # z takes the weight that became final with the sample before.
+        echo = add_and_filter(z, s[-1], x[len(s) :], x)
+        e[k] = project(x, d[k], echo, state, predictors, settings)

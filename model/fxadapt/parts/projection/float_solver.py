@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.compile import inline, kernel, rare
 from fxadapt.parts.float_vector import add_scaled
-from fxadapt.parts.history import push
+from fxadapt.parts.history import shift_in
 from fxadapt.parts.projection.config import SWEEPS
 
 
@@ -18,11 +18,16 @@ class Projection(NamedTuple):
     deltas: Floats
     E: Floats
     s: Floats
+    # Room for R with its deltas, the solution and its residual.
+    A: Floats
+    g: Floats
+    q: Floats
 
 
 def new_projection(size: int, delta: float) -> Projection:
     R, deltas = np.zeros((size, size)), np.full(size, delta)
-    return Projection(R=R, deltas=deltas, E=np.zeros(size), s=np.zeros(size))
+    vectors = {name: np.zeros(size) for name in "Esgq"}
+    return Projection(R=R, deltas=deltas, A=R.copy(), **vectors)
 
 
 def impulse_response(z: Floats, s: Floats, x: Floats) -> Floats:
@@ -33,20 +38,27 @@ def impulse_response(z: Floats, s: Floats, x: Floats) -> Floats:
 @kernel
 def gauss_seidel(A: Floats, E: Floats) -> tuple[Floats, Floats]:
     """Sweeps towards A g = E from zero. Gives g and the residual E - A g."""
-    g, q = np.zeros(len(E)), E.copy()
+    g, q = np.empty(len(E)), np.empty(len(E))
+    _sweeps(np.ascontiguousarray(A), E, g, q)
+    return g, q
+
+
+@inline
+def _sweeps(A: Floats, E: Floats, g: Floats, q: Floats) -> None:
+    for i in range(len(E)):
+        g[i], q[i] = 0.0, E[i]
     for _ in range(SWEEPS):
         for i in range(len(E)):
             c = q[i] / A[i, i]
             g[i] += c
-            for j in range(len(E)):
-                q[j] -= c * A[i, j]
-    return g, q
+            add_scaled(q, -c, A[i])
 
 
-@kernel
-def _eliminate(A: Floats, E: Floats) -> Floats:
-    """Solve A g = E for a positive definite A."""
-    A, g = A.copy(), E.copy()
+@rare
+def _eliminate(A: Floats, E: Floats, g: Floats, q: Floats) -> None:
+    """Solve A g = E for a positive definite A, which is used up."""
+    for i in range(len(E)):
+        g[i], q[i] = E[i], 0.0
     for i in range(len(g)):
         for j in range(len(g)):
             if j != i:
@@ -55,22 +67,26 @@ def _eliminate(A: Floats, E: Floats) -> Floats:
                 g[j] += factor * g[i]
     for i in range(len(g)):
         g[i] /= A[i, i]
-    return g
 
 
-@kernel
+@inline
 def push_error(p: Projection, e: float) -> None:
-    push(p.E, e)
-    push(p.s, 0.0)
+    shift_in(p.E, e, p.E)
+    shift_in(p.s, 0.0, p.s)
 
 
-@kernel
+@inline
 def adapt(p: Projection, mu: float, exact: bool) -> None:
     """Solve for E, take from it what the update explains, and add the update to s."""
-    A, E = p.R.copy(), p.E
-    for j in range(len(E)):
-        A[j, j] += p.deltas[j]
-    g, q = (_eliminate(A, E), np.zeros(len(E))) if exact else gauss_seidel(A, E)
+    A, E, g, q = p.A, p.E, p.g, p.q
+    for i in range(len(E)):
+        for j in range(len(E)):
+            A[i, j] = p.R[i, j]
+        A[i, i] += p.deltas[i]
+    if exact:
+        _eliminate(A, E, g, q)
+    else:
+        _sweeps(A, E, g, q)
     for j in range(len(E)):
         E[j] -= mu * (E[j] - q[j] - p.deltas[j] * g[j])
         p.s[j] += mu * g[j]

@@ -12,7 +12,8 @@ from fxadapt.fixed.arithmetic import multiply, product, requantise, saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import divide
 from fxadapt.fixed.records import Words, count_overflows
-from fxadapt.fixed.vector import multiply_add, shift_in, sum_of_products
+from fxadapt.fixed.vector import multiply_add, sum_of_products
+from fxadapt.parts.history import shift_in
 from fxadapt.parts.projection import restarts
 from fxadapt.parts.projection.config import ProjectionConfig
 from fxadapt.parts.projection.solver import MU_FRAC, Projection, add_gains

@@ -16,11 +16,10 @@ from fxadapt.fixed.arithmetic import (
 )
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.records import Scalars, Words, scalars
-from fxadapt.fixed.vector import shift_in
 from fxadapt.fixed.wide import Wide
 from fxadapt.frame.model import Model
 from fxadapt.parts.dc_blocker.model import Blocker, new_blocker
-from fxadapt.parts.history import History
+from fxadapt.parts.history import History, shift_in
 from fxadapt.parts.projection import solver
 from fxadapt.parts.projection.config import (
     LIMIT_SHIFT,

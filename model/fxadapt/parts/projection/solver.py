@@ -11,7 +11,8 @@ from fxadapt.fixed.arithmetic import multiply, product, requantise, saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import reciprocal
 from fxadapt.fixed.records import Words
-from fxadapt.fixed.vector import multiply_add, shift_in, sum_of_products
+from fxadapt.fixed.vector import multiply_add, sum_of_products
+from fxadapt.parts.history import shift_in, slide
 from fxadapt.parts.projection.config import INVERSE_BITS, MU, SWEEPS
 
 MU_FRAC = MU.frac
@@ -83,10 +84,7 @@ def push_diagonal(p: Projection, entry: int, delta: int, words: Words) -> None:
 @inline
 def push_row(p: Projection, row: Codes, delta: int, words: Words) -> None:
     """With one microphone: give the matrix its new first row."""
-    for i in range(len(p.matrix) - 1, 0, -1):
-        shift_in(p.matrix[i], row[i], p.matrix[i - 1])
-    for i in range(len(p.matrix)):
-        p.matrix[0, i] = row[i]
+    slide(p.matrix, row)
     push_diagonal(p, row[0], delta, words)
 
 
