@@ -8,6 +8,9 @@ from fxadapt.arrays import Codes, Floats
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 
+# Temporary arrays of this length stay in the processor's cache, and need no new pages.
+_STRETCH = 8192
+
 
 def quantise(values: Floats, form: Format) -> Codes:
     """The nearest codes, clipped as a converter would."""
@@ -21,15 +24,20 @@ def to_codes(block: Floats, fields: Mapping[str, Format]) -> Codes:
     for column, (name, form) in enumerate(fields.items()):
         values = block[:, column]
         low, high = form.low * form.lsb, (form.high + 1) * form.lsb
-        outside = ~((values >= low) & (values <= high))
-        if outside.any():
+        if len(values) and not low <= values.min() <= values.max() <= high:
+            outside = ~((values >= low) & (values <= high))
             raise InputError(
                 f"{name} has the value {values[outside][0]:g}, outside the range {low:g} to "
                 f"{high:g} of {form}; scale the signal into that range"
             )
-        codes[:, column] = quantise(values, form)
+        for start in range(0, len(values), _STRETCH):
+            codes[start : start + _STRETCH, column] = quantise(values[start:][:_STRETCH], form)
     return codes
 
 
 def to_floats(codes: Codes, fields: Mapping[str, Format]) -> Floats:
-    return np.asarray(codes * np.array([form.lsb for form in fields.values()]))
+    values = np.array(codes, dtype=np.float64)
+    # NumPy is several times slower at broadcasting along rows as short as these.
+    for column, form in enumerate(fields.values()):
+        values[:, column] *= form.lsb
+    return values

@@ -125,9 +125,10 @@ def open_runner(
     jobs: int | None,
     scheduler: str | None,
     progress: Progress | None,
+    trials: Iterable[Trial] = (),
 ) -> Iterator[Runner]:
     with (
-        closing(open_workers(jobs, scheduler)) as workers,
+        closing(open_workers(jobs, scheduler, trials)) as workers,
         closing(ResumeDatabase(store)) as opened,
     ):
         yield Runner(core, opened, workers, progress)

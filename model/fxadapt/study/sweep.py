@@ -76,7 +76,7 @@ def study(
     check_outputs([*paths, store])
     replays = recover(core, signals, samples)
     given, signals = signals, signals + replays.trials()
-    with open_runner(core, store, jobs, scheduler, progress) as runner:
+    with open_runner(core, store, jobs, scheduler, progress, signals) as runner:
         signals = with_allowances(runner, signals, max_loss)
         run = _swept if grid.axes else _narrowing
         findings, changes = run(runner, signals, replays, grid, max_loss)

@@ -10,13 +10,14 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from typing import Any
 
 from fxadapt.errors import InputError, ToolError
+from fxadapt.signals.scenes import Scene
 from fxadapt.study.measure import StudyJob, fingerprint, work
 from fxadapt.study.trials import MIN_SAMPLES, Trial
 
@@ -25,6 +26,8 @@ _CONNECT_SECONDS = 10
 # How long a cluster may be without any worker.
 _WORKER_SECONDS = 120
 _KEPT = "the finished runs are kept"
+# In a local worker: the scenes that it was started with, by their digests.
+_scenes: dict[str, Scene] = {}
 
 
 class Workers:
@@ -51,7 +54,8 @@ class Workers:
         future.add_done_callback(lambda _: self._done.put((key, future.result)))
 
 
-def open_workers(jobs: int | None, scheduler: str | None) -> Workers:
+def open_workers(jobs: int | None, scheduler: str | None, trials: Iterable[Trial] = ()) -> Workers:
+    """The scenes of `trials` reach a local worker once. Any other goes with each of its jobs."""
     if scheduler is not None:
         if jobs is not None:
             raise InputError("a scheduler decides how many runs go at once; leave jobs out")
@@ -62,20 +66,23 @@ def open_workers(jobs: int | None, scheduler: str | None) -> Workers:
     if not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"jobs = {jobs} is outside 1 to {MAX_JOBS}")
     # A worker of some other pool may not have children.
-    return Workers() if jobs == 1 or multiprocessing.current_process().daemon else _Local(jobs)
+    if jobs == 1 or multiprocessing.current_process().daemon:
+        return Workers()
+    return _Local(jobs, {each.digest: each.scene for each in trials if each.scene is not None})
 
 
 class _Local(Workers):
-    def __init__(self, jobs: int) -> None:
+    def __init__(self, jobs: int, scenes: dict[str, Scene]) -> None:
         super().__init__()
-        self._jobs, self.queue_depth = jobs, 2 * jobs
+        self._jobs, self.queue_depth, self._scenes = jobs, 2 * jobs, scenes
         self._pool: ProcessPoolExecutor | None = None
         self._lifeline = multiprocessing.Pipe(duplex=False)
 
     def submit(self, key: str, job: StudyJob) -> None:
         self._pool = self._pool or self._start(job)
+        scene = None if job.trial.digest in self._scenes else job.trial.scene
         try:
-            self._watch(key, self._pool.submit(work, _bare(job), job.trial.scene, fingerprint()))
+            self._watch(key, self._pool.submit(_local_work, _bare(job), scene, fingerprint()))
         except BrokenExecutor:
             raise _died() from None
 
@@ -97,11 +104,20 @@ class _Local(Workers):
         for engine in ("model", "float"):
             work(replace(job, engine=engine, trial=Trial("", 0, MIN_SAMPLES)), None, fingerprint())
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        pool = ProcessPoolExecutor(self._jobs, context, _follow_parent, self._lifeline)
+        pool = ProcessPoolExecutor(self._jobs, context, _set_up, (self._scenes, *self._lifeline))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*is multi-threaded", DeprecationWarning)
             pool.submit(int)
         return pool
+
+
+def _set_up(scenes: dict[str, Scene], listening: Connection, parents_end: Connection) -> None:
+    _scenes.update(scenes)
+    _follow_parent(listening, parents_end)
+
+
+def _local_work(job: StudyJob, scene: Scene | None, source: str) -> str:
+    return work(job, scene or _scenes.get(job.trial.digest), source)
 
 
 def _follow_parent(listening: Connection, parents_end: Connection) -> None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.fft import irfft, rfft
@@ -184,11 +185,16 @@ def _transfers(
     for j in range(1, p):
         weights[j, 1:] += weights[j - 1, :-1]
 
-    delay = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
     final = rfft(weights[-1], size)
-    feedback = delay * (rfft(r[1:p] @ weights[:-1], size) + final * rfft(r[p:], size))
+    feedback = _delay(1, size) * (rfft(r[1:p] @ weights[:-1], size) + final * rfft(r[p:], size))
     to_error = 1 / (1 + feedback)
-    return to_error, to_error * final / delay ** (p - 1)
+    return to_error, to_error * final / _delay(p - 1, size)
+
+
+@lru_cache(maxsize=2)
+def _delay(samples: int, size: int) -> Spectrum:
+    """Kept, as every segment needs the same two, and each takes longer than a transform."""
+    return np.asarray(np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size) ** samples)
 
 
 def _head_start(taps: int, energies: Floats, share: float, decay: Floats, times: Floats) -> Floats:
