@@ -7,6 +7,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -60,6 +61,11 @@ def simulate(
                 shutil.copyfile(folder / _WAVES, partial)
         _check_results(folder / env["COCOTB_RESULTS_FILE"], printed)
         return post.answer()
+
+
+def preparing_verilator() -> AbstractContextManager[None]:
+    """For other work that comes before a first `simulate`, which it spares its longest wait."""
+    return verilator.compiling_library(lambda: _verilator_harness(trace=False))
 
 
 def _cocotb() -> Any:

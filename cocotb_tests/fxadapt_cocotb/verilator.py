@@ -8,18 +8,22 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 from fxadapt.cache import cached
-from fxadapt.io.tools import Note, require, require_package, run_tool
+from fxadapt.errors import ToolError
+from fxadapt.io.tools import Note, quiet, require, require_package, run_tool
 
 # The built program or shared library, and the stem of the model's C++ class and header.
 PRODUCT, PREFIX = "simulator", "Vtop"
 _OPTIONS = ("-Wno-fatal", "-Wno-lint", "-Wno-style", "-O3", "--x-assign", "0", "--x-initial", "0")
+_STOP_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,32 @@ def build(
     return cached("verilator", ingredients, make) / PRODUCT
 
 
+@contextmanager
+def compiling_library(harness: Callable[[], Harness]) -> Iterator[None]:
+    """Compile the library on another processor core meanwhile. Leaving stops the compiler.
+
+    `build` waits for the result. After a failure it tries again, and so reports the cause.
+    """
+    left = threading.Event()
+
+    def stop_if_left() -> None:
+        if left.is_set():
+            raise ToolError("the library is no longer needed")
+
+    def compile_library() -> None:
+        with suppress(ToolError, OSError):
+            _library(harness(), quiet, stop_if_left)
+
+    thread = threading.Thread(target=compile_library, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        left.set()
+        # It may be waiting for another command's build, and then has no compiler to stop.
+        thread.join(_STOP_SECONDS)
+
+
 def _compiler() -> str:
     return require(os.environ.get("CXX") or "g++", "Verilator needs it, so install g++ or set CXX")
 
@@ -89,7 +119,7 @@ def _command(harness: Harness) -> list[str]:
     return command + [f"-D{name}={int(value)}" for name, value in switches.items()]
 
 
-def _library(harness: Harness, note: Note) -> Path:
+def _library(harness: Harness, note: Note, tick: Callable[[], object] | None = None) -> Path:
     """A folder with Verilator's library as `library.o`, and its headers precompiled."""
     command, parts = _command(harness), ("verilated", "verilated_threads", *harness.library)
 
@@ -98,7 +128,7 @@ def _library(harness: Harness, note: Note) -> Path:
         headers = [part for part in parts if part != "verilated_dpi"]
         (folder / "common.h").write_text("".join(f'#include "{part}.h"\n' for part in headers))
         (folder / "library.cpp").write_text("".join(f'#include "{part}.cpp"\n' for part in parts))
-        run = partial(run_tool, folder=folder, doing="compiling Verilator's library")
+        run = partial(run_tool, folder=folder, doing="compiling Verilator's library", tick=tick)
         run([*command, "-x", "c++-header", "common.h", "-o", "common.h.gch"])
         run([*command, "-c", "library.cpp", "-o", "library.o"])
 

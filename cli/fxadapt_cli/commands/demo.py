@@ -18,6 +18,7 @@ from fxadapt_cli.commands.cosim import agreement
 from fxadapt_cli.commands.verilog import write_core
 from fxadapt_cli.console import note, progress, report
 from fxadapt_cocotb.cosim import cosimulate
+from fxadapt_cocotb.simulators import preparing_verilator
 
 _COSIM_SAMPLES = 2000
 _WINDOW = 4000
@@ -41,9 +42,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    with preparing_verilator():
+        return _demonstrate(args)
+
+
+def _demonstrate(args: Namespace) -> int:
     core, folder = load("fap"), args.output
     scene, nlms = core.scene(), core.changed({"order": 1})
-    note(args, "Cancelling a synthetic echo; the first time, the models take 20 s to compile.")
+    note(args, "Cancelling a synthetic echo; the first time, the models take 10 s to compile.")
     results = {
         "NLMS, fixed point": nlms.run(nlms.model(), scene.inputs),
         "FAP, fixed point": core.run(core.model(), scene.inputs),
