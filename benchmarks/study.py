@@ -1,5 +1,6 @@
 """The figures of docs/study.md: `python -m benchmarks.study`."""
 
+import itertools
 import json
 import os
 import subprocess
@@ -48,26 +49,35 @@ def cpu_seconds():
     return np.array([times.user + times.system, times.children_user + times.children_system])
 
 
+def timed_sweep(core, scene, sweep):
+    """CPU seconds of the parent, of the workers, and of 100 bare model runs.
+
+    The bare runs are taken among the others, as a busy machine slows all by as much as a half.
+    """
+    runs, bare = itertools.count(), []
+
+    def now_and_then(_):
+        if next(runs) % 10 == 0:
+            began = time.thread_time()
+            core.model().process_block(scene.inputs)
+            bare.append(time.thread_time() - began)
+
+    with tempfile.TemporaryDirectory() as folder:
+        before = cpu_seconds()
+        study(core, folder, sweep, scenes=scene, progress=now_and_then)
+        parent, workers = cpu_seconds() - before
+    return parent - sum(bare), workers, 100 * np.mean(bare)
+
+
 def speed():
-    """On an idle machine, the wall time is the workers' share plus at most the parent's time."""
-    core, cores = fxadapt.load("fap"), len(os.sched_getaffinity(0))
+    core = fxadapt.load("fap")
     scene = core.scene(160_000)
-    times = []
-    for _ in range(6):
-        began = time.process_time()
-        core.model().process_block(scene.inputs)
-        times.append(time.process_time() - began)
-    bare = 100 * np.median(times[1:])
-    print(f"100 bare model runs over 10 s: {bare:.1f} CPU-s; {cores} cores")
+    print("Sweeps over 10 s of signal, against 100 bare model runs")
     for name, sweep in {"start-up (one point)": {"mu": "0.5"}, **SWEEPS}.items():
-        with tempfile.TemporaryDirectory() as folder:
-            began, before = time.monotonic(), cpu_seconds()
-            study(core, folder, sweep, scenes=scene)
-            wall, (parent, workers) = time.monotonic() - began, cpu_seconds() - before
+        parent, workers, bare = timed_sweep(core, scene, sweep)
         print(
-            f"  {name}: workers {workers:.1f} and parent {parent:.1f} CPU-s, "
-            f"{(workers + parent) / bare:.2f} times bare; wall {wall:.1f} s, "
-            f"{wall * cores / bare:.2f} times bare / cores"
+            f"  {name}: workers {workers:.1f}, parent {parent:.1f} and bare {bare:.1f} CPU-s, "
+            f"{(workers + parent) / bare:.2f} times bare"
         )
 
 
