@@ -1,6 +1,6 @@
 """The vector loops in their plainest form, which is translated in place of the model's.
 
-Those are shaped for SIMD: they store a value before it is limited, which needs a wider array.
+Those work on SIMD lanes, and store a value before it is limited, which needs a wider array.
 """
 
 from fxadapt.arrays import Codes
