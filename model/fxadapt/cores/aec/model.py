@@ -22,14 +22,14 @@ from fxadapt.cores.aec.suppressor import model as suppressor
 from fxadapt.cores.aec.suppressor.state import Suppressor
 from fxadapt.cores.aec.tuning import Factors, Levels
 from fxadapt.fixed.arithmetic import multiply, requantise, rescale, round_wide, saturate, widen
-from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.compile import in_place_kernel, inline
 from fxadapt.fixed.convert import quantise
 from fxadapt.fixed.records import Scalars, Words, count_overflows
-from fxadapt.fixed.vector import add_and_filter, shift_in
+from fxadapt.fixed.vector import add_and_filter
 from fxadapt.fixed.wide import wide_add
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED, Model
-from fxadapt.parts.history import History
+from fxadapt.parts.history import History, shift_in
 from fxadapt.parts.projection import solver
 
 
@@ -223,7 +223,7 @@ def _move_window(
     s.delay_found[0] = u.position >> FRAC
 
 
-@kernel
+@in_place_kernel
 def _filter(
     fars: Codes,
     xs: Codes,

@@ -76,16 +76,28 @@ def _review(strength: Codes, first_lag: int, start: int, p: Plan, u: Scalars) ->
         u.total = u.best = u.at = u.inside = 0
         u.first = p.lags * p.stride
     bits = HURRY_BITS if u.hurry else FORGET_BITS
+    total = largest = 0
+    for i in range(len(strength)):
+        total, largest = total + abs(strength[i]), max(largest, abs(strength[i]))
+    u.total += total
+    # Most shares hold nothing of note.
+    expected, last_lag = start + u.anchor, first_lag + len(strength) * p.stride
+    if largest > min(u.best, u.early_level) or first_lag - p.slack <= expected < last_lag + p.slack:
+        _note_peaks(strength, first_lag, expected, p, u)
+    for i in range(len(strength)):
+        strength[i] -= ((strength[i] >> (bits - 1)) + 1) >> 1
+
+
+@inline
+def _note_peaks(strength: Codes, first_lag: int, expected: int, p: Plan, u: Scalars) -> None:
     for i in range(len(strength)):
         lag, size = first_lag + i * p.stride, abs(strength[i])
-        u.total += size
         if size > u.best:
             u.best, u.at = size, lag
-        if abs(lag - start - u.anchor) <= p.slack:
+        if abs(lag - expected) <= p.slack:
             u.inside = max(u.inside, size)
         if size > u.early_level and u.last_at - p.early <= lag < u.first:
             u.first = lag
-        strength[i] -= ((strength[i] >> (bits - 1)) + 1) >> 1
 
 
 @inline
