@@ -39,7 +39,8 @@ def build(design: BoardDesign, target: Target, *, seed: int = 1, note: Note = qu
     used = steps.count_cells(mapped, design.top, target.family) | steps.used_sites(packed, target)
     require_room(core.core.config, target, used)
 
-    options = [*constraints, "--seed", str(seed), board.routed_option, _ROUTED]
+    options = [*constraints, *target.family.placing, "--seed", str(seed)]
+    options += [board.routed_option, _ROUTED]
     routed = steps.run_nextpnr(mapped, target, options, "placing and routing", note, pins)
     timing = read_timing(mapped, routed)
     clocks = core.core.cycles_per_sample

@@ -66,7 +66,7 @@ def synthesize(
         used |= steps.packed_cells(mapped, device, note)
         if route:
             require_room(config, device, used)
-            options = ["--freq", _GOAL_MHZ, "--seed", str(seed)]
+            options = [*family.placing, "--freq", _GOAL_MHZ, "--seed", str(seed)]
             routed = steps.run_nextpnr(mapped, device, options, "placing and routing", note)
             timing = read_timing(mapped, routed)
     if family is ICE40:

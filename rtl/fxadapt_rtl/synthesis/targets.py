@@ -23,6 +23,8 @@ class Family:
     bram_shapes: tuple[tuple[int, int], ...]
     # nextpnr's names for the resources, if it knows the family.
     bels: Mapping[str, str] | None = None
+    # nextpnr's options for placing.
+    placing: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ ECP5 = Family(
     (18, 18),
     _18_KBIT,
     {"luts": "TRELLIS_COMB", "dsps": "MULT18X18D", "brams": "DP16KD"},
+    # The default placer leaves registers far from their DSP blocks, and crowds the wiring.
+    ("--placer", "static"),
 )
 ICE40 = Family(
     "ice40",
