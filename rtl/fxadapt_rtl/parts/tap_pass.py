@@ -39,6 +39,9 @@ class TapPass(wiring.Component):
     so a tap's words never move, and the last sample of one lane becomes the first of the next.
     """
 
+    # The vectors that have RAMs. A subclass may do without one.
+    _stored: tuple[str, ...] = ("coeff", "filter", "update")
+
     def __init__(
         self,
         taps: int,
@@ -55,8 +58,8 @@ class TapPass(wiring.Component):
         self._starts = list(accumulate(self._lengths[:-1], initial=0))
         self._formats = {"coeff": coeff, "filter": sample, "update": update}
         self._memories = {
-            name: [ram(shape(form), self._lengths[0]) for _ in range(lanes)]
-            for name, form in self._formats.items()
+            name: [ram(shape(self._formats[name]), self._lengths[0]) for _ in range(lanes)]
+            for name in self._stored
         }
         # A tap's stages, counted from the clock in which its update sample is in a register.
         self._add_stage = multiply_latency(shape(step), shape(update)) + 1
@@ -96,6 +99,8 @@ class TapPass(wiring.Component):
         sweep.again_on(m, self.start, [self.ready.eq(0), self.total.eq(0)])
         # In both lines, index n + 1 belongs to stage n. A short lane rests in the last row.
         self._rows = delay_line(m, row, self._write_stage + 1, "row")
+        # While the pass rests, row 0 is the next.
+        self._next_row = (row + running)[: len(row)]
         active = {rows: delay_line(m, running, self._sum_stage + 1, "active", reset=True)}
         if self._lengths[-1] < rows:
             short = running & (row != rows - 1)
@@ -155,14 +160,16 @@ class TapPass(wiring.Component):
             active, sample = self._active[lane], Signal.like(newest, name=f"{name}_{lane}_sample")
             read, write = _ports(m, f"{name}_{lane}", memory)
             m.d.comb += [
-                read.addr.eq(self._rows[stage]),
+                read.addr.eq(self._rows[stage - 1] if stage else self._next_row),
                 write.addr.eq(self._rows[stage + 1]),
                 write.data.eq(sample),
                 write.en.eq(active[stage + 1]),
             ]
+            # Without this register, `sample` would have to lie beside both the RAM and the DSP.
+            stored = registered(m, read.data, f"{name}_{lane}_stored")
             # Row n holds the sample for tap n + 1. The lane's last sample stays in the register.
             with m.If(push | (active[stage] & ~self._clearing)):
-                m.d.sync += sample.eq(Mux(push, incoming, read.data))
+                m.d.sync += sample.eq(Mux(push, incoming, stored))
             incoming = sample
             samples.append(sample)
         return samples

@@ -57,11 +57,13 @@ class StoredEstimate(wiring.Component):
 class _FixedTaps(TapPass):
     """A pass that only filters, and so has no second history and no second multiplier."""
 
+    _stored = ("coeff", "filter")
+
     def _steps(self, m: Module) -> list[Value]:
         return [Const(0, self.step.shape())] * len(self._lengths)
 
     def _history(self, m: Module, name: str, newest: Value, stage: int) -> list[Signal]:
-        if name == "update":
+        if name not in self._stored:
             return [Const(0, newest.shape())] * len(self._lengths)
         return super()._history(m, name, newest, stage)
 
