@@ -39,14 +39,14 @@ def caught(engine, run, faults):
         except ToolError:
             return True
 
-    return {f for f in faults if f in engine.code.faults and branch_of(f) in seen and shows(f)}
+    return {f for f in faults if f in engine.faults and branch_of(f) in seen and shows(f)}
 
 
 def judge(name, seconds, longest):
     """All the faults that can act, and those of them that survive."""
     trials = TRIALS[name]
     engines = {label: WatchedEngine(t.core.config, mutable=True) for label, t in trials.items()}
-    faults = {fault for engine in engines.values() for fault in engine.code.faults}
+    faults = {fault for engine in engines.values() for fault in engine.faults}
     faults = {f for f in faults if not (branch_of(f) and excuse(name, *branch_of(f)))}
     runs = [(label, t.expected(each)) for label, t in trials.items() for each in t.episodes]
     alive = set(faults)

@@ -22,7 +22,7 @@ _GATES: dict[Function, Callable[[Value], Value]] = {
 }
 
 
-def unit_of(function: Function) -> Function:
+def circuit_of(function: Function) -> Function:
     """The function that stands for the hardware that this one shares."""
     return Function.COPY if function in _GATES else function
 
@@ -30,24 +30,24 @@ def unit_of(function: Function) -> Function:
 def build_functions(
     m: Module, code: Microcode, a: Value, b: Value, decode: Decoder
 ) -> dict[Function, Value]:
-    """Each unit's result, `code.function_latency` clocks after the operands."""
+    """Each circuit's result, the timetable's `function_latency` after the operands."""
     results = {}
-    for unit in dict.fromkeys(unit_of(term.function) for term in code.terms):
-        shapes = code.operand_shapes(*(each for each in Function if unit_of(each) is unit))
+    for circuit in dict.fromkeys(circuit_of(term.function) for term in code.terms):
+        shapes = code.operand_shapes(*(each for each in Function if circuit_of(each) is circuit))
         x, y = (v[: shape.width].as_signed() for v, shape in zip((a, b), shapes, strict=True))
         latency = 2
-        if unit is Function.PRODUCT:
+        if circuit is Function.PRODUCT:
             value, latency = multiply(m, x, y, "product"), multiply_latency(*shapes)
-        elif unit is Function.COPY:
+        elif circuit is Function.COPY:
             value = _gate(m, x, y, decode)
-        elif unit is Function.BIT_LENGTH:
+        elif circuit is Function.BIT_LENGTH:
             value = _bit_length(m, x)
-        elif unit is Function.SHIFT:
+        elif circuit is Function.SHIFT:
             value = _shift(m, x, y, code.most_shift)
         else:
             value = _seed(m, x, decode)
-        spare = code.function_latency - latency
-        results[unit] = delay_line(m, value, spare, f"{unit.name.lower()}_late")[-1]
+        spare = code.timetable.function_latency - latency
+        results[circuit] = delay_line(m, value, spare, f"{circuit.name.lower()}_late")[-1]
     return results
 
 

@@ -10,9 +10,11 @@ from amaranth import Const, Signal, Value
 
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import shape
-from fxadapt_rtl.schedule.terms import Cell, Expression, Function, Location, Term
+from fxadapt_rtl.schedule.terms import Cell, Expression, Function, Location, Sum, Term
 
 BOOT = "boot"
+# So many terms fit between two dependent steps.
+_PIECE = 5
 
 
 @dataclass(eq=False)
@@ -80,9 +82,9 @@ class Program:
     def line(self, form: Format, length: int) -> list[Cell]:
         """A delay line, at first all zero. Each advance moves every value up one index at no
         cost, and leaves index 0 undefined until it is set."""
-        addresses = range(self.line_cells, self.line_cells + length)
+        rows = range(self.line_cells, self.line_cells + length)
         self.line_cells += length
-        return [Cell(Location(address=address, in_line=True), form) for address in addresses]
+        return [Cell(Location(row=row, line=rows.start), form) for row in rows]
 
     @contextmanager
     def routine(self, name: str, *, advance: bool = False) -> Iterator[None]:
@@ -113,6 +115,21 @@ class Program:
     def let(self, form: Format, value: Expression, report: str | None = "saturated") -> Cell:
         """Assign to a new cell, which lasts until the routine ends."""
         return self.set(Cell(Location(temporary=True), form), value, report)
+
+    def in_pieces(self, value: Expression, like: Format) -> Expression:
+        """The same value, for a target with the last place and rounding of `like`.
+
+        Nothing can interrupt an assignment, so a long sum holds up a chain of dependent steps.
+        This one adds a few terms at a time to two exact subtotals in turn, for one clock more.
+        """
+        wide, terms = exact_format(value, like), value.terms
+        if len(terms) <= 4 * _PIECE:
+            return value
+        one = other = Sum(())
+        for start in range(0, len(terms), _PIECE):
+            subtotal = self.let(wide, one + Sum(terms[start : start + _PIECE]), None)
+            one, other = other, Sum(subtotal.terms)
+        return one + other
 
 
 def exact_format(value: Expression, like: Format) -> Format:

@@ -1,14 +1,14 @@
-"""Gives each assignment of a routine its clock, and each temporary cell its address."""
+"""Gives each assignment of a routine its unit and clock, and each temporary cell its address."""
 
 from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from fxadapt_rtl.schedule.program import Assignment
-from fxadapt_rtl.schedule.terms import Cell, Location, Term
+from fxadapt_rtl.schedule.terms import Cell, Function, Location, Term
 
 # Clocks from an assignment's last term to the first clock that can use it as an addend.
 ADDEND_DISTANCE = 4
@@ -16,7 +16,7 @@ ADDEND_DISTANCE = 4
 
 @dataclass(frozen=True)
 class Slot:
-    """One clock of a routine: a term of an assignment."""
+    """One clock of a unit: a term of an assignment."""
 
     assignment: Assignment
     index: int
@@ -36,7 +36,31 @@ class Slot:
         return self.index == len(self.assignment.terms) - 1
 
 
-def schedule(assignments: Sequence[Assignment], distance: int) -> list[Slot | None]:
+# What one unit does in each clock of a routine.
+Track = list[Slot | None]
+
+
+class Homes:
+    """Which of the `units` writes each store. A RAM has one write port, so it is always the same,
+    and the same for a whole delay line.
+
+    Only unit 0 has the gates, shifters and tables. The others multiply and add, and stay small.
+    """
+
+    def __init__(self, assignments: Iterable[Assignment], units: int) -> None:
+        self.units = units
+        self._homes = {_owner(each.target.store): 0 for each in assignments if not _is_plain(each)}
+
+    def __getitem__(self, store: Location) -> int:
+        return self._homes.get(_owner(store), 0)
+
+    def claim(self, store: Location, free: Sequence[int]) -> int | None:
+        """The one of the `free` units that may write the store, if any."""
+        home = self._homes.setdefault(_owner(store), free[-1])
+        return home if home in free else None
+
+
+def schedule(assignments: Sequence[Assignment], distance: int, homes: Homes) -> list[Track]:
     """List scheduling, longest remaining path first. A result is an operand `distance` later."""
     followers = _followers(assignments, distance)
     blockers = [0] * len(assignments)
@@ -50,50 +74,77 @@ def schedule(assignments: Sequence[Assignment], distance: int) -> list[Slot | No
     waiting = [(0, node) for node, count in enumerate(blockers) if count == 0]
     ready: list[tuple[int, int]] = []
     written: dict[Location, int] = {}
-    slots: list[Slot | None] = []
+    tracks: list[Track] = [[] for _ in range(homes.units)]
     while waiting or ready:
-        now = len(slots)
+        now = min(map(len, tracks))
         while waiting and waiting[0][0] <= now:
             node = heapq.heappop(waiting)[1]
             heapq.heappush(ready, (-remaining[node], node))
-        if not ready:
-            slots.append(None)
-            continue
-        node = heapq.heappop(ready)[1]
-        chosen = assignments[node]
-        ages: list[dict[Location, int]] = [{} for _ in chosen.terms]
-        for store, index, _ in _reads(chosen, distance):
-            if store in written:
-                ages[index][store] = now + index - written[store]
-        slots += [Slot(chosen, index, each) for index, each in enumerate(ages)]
-        written[chosen.target.store] = len(slots) - 1
-        for follower, gap in followers[node]:
-            earliest[follower] = max(earliest[follower], now + gap)
-            blockers[follower] -= 1
-            if blockers[follower] == 0:
-                heapq.heappush(waiting, (earliest[follower], follower))
-    return slots
+        free, passed = [unit for unit, track in enumerate(tracks) if len(track) == now], []
+        while ready and free:
+            node = heapq.heappop(ready)[1]
+            chosen = assignments[node]
+            if (unit := homes.claim(chosen.target.store, free)) is None:
+                passed.append(node)
+                continue
+            free.remove(unit)
+            tracks[unit] += _slots(chosen, now, written)
+            written[chosen.target.store] = len(tracks[unit]) - 1
+            for follower, gap in followers[node]:
+                earliest[follower] = max(earliest[follower], now + gap)
+                blockers[follower] -= 1
+                if blockers[follower] == 0:
+                    heapq.heappush(waiting, (earliest[follower], follower))
+        for node in passed:
+            heapq.heappush(ready, (-remaining[node], node))
+        for unit in free:
+            tracks[unit].append(None)
+    length = max(map(len, tracks))
+    return [track + [None] * (length - len(track)) for track in tracks]
 
 
-def place_temporaries(slots: Sequence[Slot | None], first: int) -> int:
-    """Share addresses from `first` on among temporaries. Returns the address after the last."""
+def place_temporaries(tracks: Sequence[Track], firsts: Sequence[int]) -> dict[Location, int]:
+    """An address for each temporary. Those of a unit share the addresses from its first on."""
     last_use: dict[Location, int] = {}
-    for clock, slot in enumerate(slots):
-        if slot is not None:
+    for clock, slots in enumerate(zip(*tracks, strict=True)):
+        for slot in filter(None, slots):
             for store, _, _ in _reads(slot.assignment, 0):
-                assert not store.temporary or store in last_use, "a cell outlived its routine"
                 last_use[store] = clock
             last_use[slot.assignment.target.store] = clock
-    busy: list[tuple[int, int]] = []
-    end = first
-    for clock, slot in enumerate(slots):
-        if slot is not None and (store := slot.assignment.target.store).address is None:
-            if busy and busy[0][0] < clock:
-                store.address = heapq.heappop(busy)[1]
-            else:
-                store.address, end = end, end + 1
-            heapq.heappush(busy, (last_use[store], store.address))
-    return end
+    addresses: dict[Location, int] = {}
+    for track, first in zip(tracks, firsts, strict=True):
+        busy: list[tuple[int, int]] = []
+        for clock, slot in enumerate(track):
+            if (
+                slot
+                and (store := slot.assignment.target.store).temporary
+                and store not in addresses
+            ):
+                vacated = busy and busy[0][0] < clock
+                addresses[store] = heapq.heappop(busy)[1] if vacated else first + len(busy)
+                heapq.heappush(busy, (last_use[store], addresses[store]))
+    return addresses
+
+
+def _owner(store: Location) -> Location | int:
+    return store if store.line is None else store.line
+
+
+def _is_plain(assignment: Assignment) -> bool:
+    """Whether it has only products, and copies that need no shift."""
+    frac = assignment.target.format.frac
+    return all(
+        term.function is Function.PRODUCT or (term.function is Function.COPY and term.frac == frac)
+        for term in assignment.terms
+    )
+
+
+def _slots(assignment: Assignment, start: int, written: Mapping[Location, int]) -> list[Slot]:
+    ages: list[dict[Location, int]] = [{} for _ in assignment.terms]
+    for store, index, _ in _reads(assignment, 0):
+        if store in written:
+            ages[index][store] = start + index - written[store]
+    return [Slot(assignment, index, each) for index, each in enumerate(ages)]
 
 
 def _reads(assignment: Assignment, distance: int) -> Iterator[tuple[Location, int, int]]:
@@ -112,6 +163,7 @@ def _followers(assignments: Sequence[Assignment], distance: int) -> list[list[tu
     readers: dict[Location, list[int]] = defaultdict(list)
     for node, assignment in enumerate(assignments):
         for store, index, age in _reads(assignment, distance):
+            assert store in writer or not store.temporary, "a cell outlived its routine"
             if store in writer:
                 length = len(assignments[writer[store]].terms)
                 followers[writer[store]].append((node, max(length - 1 + age - index, length)))

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from amaranth import Value
+from amaranth import Shape, Value, signed
 
 from fxadapt.fixed.format import Format
 from fxadapt.fixed.seed_table import INDEX_BITS, SEED_FRAC
@@ -27,11 +28,12 @@ class Function(Enum):
 
 @dataclass(eq=False)
 class Location:
-    """Where a value is kept: outside (`source`), or at an `address` of the register file."""
+    """Where a value is kept: outside (`source`), or in the register file."""
 
     source: Value | None = None
-    address: int | None = None
-    in_line: bool = False
+    # For a cell of a delay line: its row in the ring of all lines, and that of the line's first.
+    row: int | None = None
+    line: int | None = None
     temporary: bool = False
     # The register that follows an output.
     latch: Value | None = None
@@ -114,6 +116,11 @@ class Condition:
 
     def __invert__(self) -> Condition:
         return Condition(self.cell, self.fails, self.holds)
+
+
+def holding(cells: Iterable[Cell | None]) -> Shape:
+    """The narrowest signed shape that holds each of the cells."""
+    return signed(max((cell.bits for cell in cells if cell is not None), default=1))
 
 
 def negative(cell: Cell) -> Condition:

@@ -46,7 +46,7 @@ def test_a_fault_in_a_stability_guard_fails_the_trials(name, label, parts):
     trial = TRIALS[name][label]
     engine = WatchedEngine(trial.core.config, mutable=True)
     runs = [trial.expected(episode) for episode in trial.episodes]
-    faults = [fault for fault in engine.code.faults if all(part in fault for part in parts)]
+    faults = [fault for fault in engine.faults if all(part in fault for part in parts)]
     assert faults
     assert [f for f in faults if not any(engine.difference(run, f) for run in runs)] == []
     assert engine.difference(runs[0]) is None

@@ -13,13 +13,14 @@ from fxadapt_rtl.schedule import terms
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import divide, reciprocal
 from fxadapt_rtl.schedule.sequencer import Sequencer
+from fxadapt_rtl.schedule.timetable import units_for
 from tests import oracle
 from tests.rtl.simulation import simulate
 
 
-def run(program, stimuli, outputs):
+def run(program, stimuli, outputs, units=1):
     """For each (routine, {input: code}): the outputs' codes, and whether anything overflowed."""
-    sequencer, results = Sequencer(program), []
+    sequencer, results = Sequencer(program, units), []
 
     async def testbench(ctx):
         for _ in range(sequencer.boot_cycles):
@@ -52,10 +53,14 @@ class RandomProgram:
     def __init__(self, seed):
         self.rng, self.p, self.steps = random.Random(seed), Program(), {"even": [], "odd": []}
         self.most = self.rng.choice([12, 30, 45])
+        # Without gates, a lasting cell may belong to any unit.
+        self.kinds = 2 if seed % 4 == 1 else 7
         p = self.p
         self.inputs = [port(p.input, self.format()) for _ in range(3)]
         self.outputs = [port(p.output, self.format()) for _ in range(4)]
         self.line = p.line(self.format(), 3)
+        # This makes the register file a block RAM, which is read a clock earlier.
+        p.line(self.format(), 40 * (seed % 2))
         started = p.state(Format(4, 4), initial=-2.5)
         self.values = {started: Fraction(-5, 2), p.constant(0.75, Format(1, 3)): Fraction(3, 4)}
         self.lasting = [started, *self.line, *(cell for _, cell in self.outputs)]
@@ -85,7 +90,7 @@ class RandomProgram:
                     (terms.when(~terms.negative(b), a), lambda x, y: x * (y >= 0)),
                     (terms.when(terms.nonzero(b), a), lambda x, y: x * (y != 0)),
                     (terms.when(~terms.nonzero(b), a), lambda x, y: x * (y == 0)),
-                ]
+                ][: self.kinds]
             )
             sign = rng.choice([1, -1])
             parts.append((term if sign > 0 else -term, sign, meaning, a, b))
@@ -118,7 +123,8 @@ def test_a_scheduled_program_means_what_it_says(seed):
         for name in ["even", "odd", "even", "even", "odd", "odd"] * 2
     ]
     expected = [program.interpret(*stimulus) for stimulus in stimuli]
-    assert run(program.p, stimuli, [signal for signal, _ in program.outputs]) == expected
+    outputs = [signal for signal, _ in program.outputs]
+    assert run(program.p, stimuli, outputs, units=1 + seed % 3) == expected
 
 
 @pytest.mark.parametrize(("width", "bits"), [(7, 9), (8, 12), (40, 9), (33, 28), (60, 45)])
@@ -151,14 +157,34 @@ def test_reciprocal_and_quotient(width, bits):
             )
 
 
-def test_independent_work_fills_the_wait_for_a_result():
-    def cycles(chains):
-        p, form = Program(), Format(2, 14)
-        cells = [p.state(form) for _ in range(chains)]
-        with p.routine("square"):
-            for cell in cells:
-                for _ in range(10):
-                    p.set(cell, cell * cell)
-        return Sequencer(p).cycles["square"]
+def squarings(chains):
+    p, form = Program(), Format(2, 14)
+    cells = [p.state(form) for _ in range(chains)]
+    with p.routine("square"):
+        for cell in cells:
+            for _ in range(10):
+                p.set(cell, cell * cell)
+    return p
 
+
+def cycles(chains, units=1):
+    return Sequencer(squarings(chains), units).cycles["square"]
+
+
+def test_independent_work_fills_the_wait_for_a_result():
     assert cycles(6) == cycles(1) + 5
+
+
+def test_units_share_independent_work():
+    assert cycles(18, units=3) == cycles(12, units=2) == cycles(6)
+
+
+def test_a_unit_is_added_only_if_it_is_needed_allowed_and_of_use():
+    def units(chains, clocks, most):
+        return units_for(squarings(chains), ["square"], clocks, most)
+
+    assert units(18, cycles(18), 4) == 1
+    assert units(18, cycles(18) - 1, 4) == 2
+    assert units(18, 0, 2) == 2
+    assert units(18, 0, 4) == 3
+    assert units(1, 0, 4) == 1

@@ -22,6 +22,13 @@ _GATE, _FETCH = 6, 4
 # Reports that are comparisons, and so no overflows to a model.
 _TESTS = ("unsound", "quiet")
 _POKE = "if (peek && peek_store == {}) dut.{}[peek_row] <= word;"
+# The rows of all units are numbered through, one ROM after the other.
+_UNIT = """
+    if (!rst && ran[{gate}]) counts[{first} + row[{gate}]] += 128'd1 << 32 * ({gate_open});
+    if (!rst && ran[{report}]) counts[{first} + row[{report}]] += 128'd1 << 64 + 32 * ({overflow});
+    if (peek && peek_store == {write_row} && peek_row >= {first} && peek_row < {end})
+      dut.{rom}[peek_row - {first}] <= word;
+"""
 _MONITOR = """
   // For each row, 32 bits each: its gate was shut, was open; its result fitted, overflowed.
   reg [127:0] counts [0:{rows}];
@@ -34,11 +41,9 @@ _MONITOR = """
     for (n = 2; n <= {report}; n = n + 1) row[n] <= row[n - 1];
     if (rst) for (n = 0; n <= {rows}; n = n + 1) counts[n] = 0;
     ran <= rst ? 0 : {{ran, 1'b0}} | {{dut.{scope}running_1, 1'b0}};
-    if (!rst && ran[{gate}]) counts[row[{gate}]] += 128'd1 << 32 * ({gate_open});
-    if (!rst && ran[{report}]) counts[row[{report}]] += 128'd1 << 64 + 32 * ({overflow});
+    {units}
     if (peek && peek_store == {read}) peeked <= counts[peek_row >> 2][32 * peek_row[1:0] +: 32];
     if (peek && peek_store == {shift_in}) word <= {{word, peek_row[15:0]}};
-    if (peek && peek_store == {write_row}) dut.{rom}[peek_row] <= word;
     {write_stores}
   end
 endmodule
@@ -48,17 +53,33 @@ endmodule
 class _WithFaults(Microcode):
     """Its datapath can also run every faulty row, so one build serves for all faults."""
 
-    def __init__(self, program):
-        super().__init__(program)
-        self.faults = defaultdict(dict)
-        for row, slot in _slots(self):
-            for name, faulty in sites.faults(slot):
-                self.faults[name][row] = self.row(faulty)
+    def __init__(self, timetable, unit):
+        super().__init__(timetable, unit)
+        self.faults = [
+            (name, row, self.row(faulty))
+            for row, slot in _slots(self)
+            for name, faulty in sites.faults(slot)
+        ]
 
 
-def _slots(code):
-    slots = [slot for routine in code.slots.values() for slot in routine]
+def _slots(*codes):
+    slots = [slot for code in codes for slot in code.slots]
     return [(row, slot) for row, slot in enumerate(slots) if slot]
+
+
+def _unit_monitor(design, unit, report):
+    code, rom = unit._code, design.path(unit.rom)
+    gated = any(term.function in sites.GATES for term in code.terms)
+    return _UNIT.format(
+        first=code.unit * len(code.rows),
+        end=(code.unit + 1) * len(code.rows),
+        rom=rom,
+        gate=_GATE,
+        gate_open=f"dut.{rom.removesuffix('rom')}gate_open" if gated else "1'b0",
+        report=report,
+        overflow=" | ".join(f"dut.{design.path(s)}" for s in unit.overflows.values()) or "1'b0",
+        write_row=_WRITE_ROW,
+    )
 
 
 class WatchedEngine(RtlEngine):
@@ -72,40 +93,45 @@ class WatchedEngine(RtlEngine):
 
     def _bench(self, design):
         parts = [part for each in design._design.fragments for part in each.origins or ()]
-        units = [part for part in parts if isinstance(part, sequencer.Sequencer)]
+        found = [part for part in parts if isinstance(part, sequencer.Sequencer)]
         # A DC blocker with a sequencer of its own is watched in place of the core's.
-        (unit,) = [each for each in units if "block" in each.start] if len(units) > 1 else units
-        self.code, rom = unit._code, design.path(unit.rom)
-        scope, used = rom.removesuffix("rom"), {each.report for each in self.code.assignments}
-        pulses = [f"dut.{design.path(s)}" for name, s in unit.overflows.items() if name in used]
+        (watched,) = [each for each in found if "block" in each.start] if len(found) > 1 else found
+        self._codes = [unit._code for unit in watched.units]
+        self._rows = [(code, fields) for code in self._codes for fields in code.rows]
         # The schedule's words stand in a memory for each operand.
-        files = list(unit._files.values())
+        banks = [watched.copies(bank) for bank in range(len(watched.units))]
+        copies = {id(file): bank for bank in banks for file in bank}
         self._places = design.core.probes()
         self._memories = {
-            id(place.store): files if any(place.store is file for file in files) else [place.store]
+            id(place.store): copies.get(id(place.store), [place.store])
             for places in self._places.values()
             for place in places
             if isinstance(place.store, Memory)
         }
-        gated = any(term.function in sites.GATES for term in self.code.terms)
+        report = watched._timetable.limit_stage + _FETCH
         return super()._bench(design).removesuffix("endmodule") + _MONITOR.format(
-            rows=len(self.code.rows),
-            counter=design.path(unit.counter),
-            scope=scope,
-            rom=rom,
-            gate=_GATE,
-            gate_open=f"dut.{scope}gate_open" if gated else "1'b0",
-            report=unit._limit_stage + _FETCH,
-            overflow=" | ".join(pulses),
+            rows=len(self._rows),
+            counter=design.path(watched.counter),
+            scope=design.path(watched.units[0].rom).removesuffix("unit_0.rom"),
+            report=report,
+            units="".join(_unit_monitor(design, unit, report) for unit in watched.units),
             read=_READ,
             shift_in=_SHIFT_IN,
-            write_row=_WRITE_ROW,
             write_stores="\n".join(
                 _POKE.format(_WRITE_STORE + n, design.path(copy))
                 for n, copies in enumerate(self._memories.values())
                 for copy in copies
             ),
         )
+
+    @cached_property
+    def faults(self):
+        """For each fault's name, the rows that it changes, with their new fields."""
+        found = defaultdict(dict)
+        for code in self._codes:
+            for name, row, fields in code.faults:
+                found[name][code.unit * len(code.rows) + row] = fields
+        return dict(found)
 
     def outcomes(self):
         """Each branch, with each of False and True that it has given since the reset."""
@@ -122,7 +148,7 @@ class WatchedEngine(RtlEngine):
     @cached_property
     def _branches(self):
         found = []
-        for row, slot in _slots(self.code):
+        for row, slot in _slots(*self._codes):
             named = sites.branches(slot)
             if "condition" in named:
                 found.append(
@@ -137,14 +163,14 @@ class WatchedEngine(RtlEngine):
         form = self.config.words[word]
         rows = [
             row
-            for row, slot in _slots(self.code)
+            for row, slot in _slots(*self._codes)
             if slot.assignment.target.format == form and slot.assignment.report not in _TESTS
         ]
         return sum(self._peek(_READ, 4 * row + 3) for row in rows)
 
     def difference(self, wanted, fault=None):
         """What differs first from an `Expected` run, with the named fault put in; else None."""
-        rows = self.code.faults[fault] if fault else {}
+        rows = self.faults[fault] if fault else {}
         self._write(rows)
         try:
             self.reset()
@@ -167,11 +193,11 @@ class WatchedEngine(RtlEngine):
             ]
             return ", ".join(wrong) or None
         finally:
-            self._write({row: self.code.rows[row] for row in rows})
+            self._write({row: self._rows[row][1] for row in rows})
 
     def _write(self, rows):
-        layout = self.code.layout if rows else None
         for row, fields in rows.items():
+            layout = self._rows[row][0].layout
             self._shift_in(layout.const(fields).as_bits(), layout.size)
             self._peek(_WRITE_ROW, row)
 
@@ -194,8 +220,8 @@ def branches_at_random_settings(name, draws=25):
     found = set()
 
     class Noted(Microcode):
-        def __init__(self, program):
-            super().__init__(program)
+        def __init__(self, timetable, unit):
+            super().__init__(timetable, unit)
             found.update(each for _, slot in _slots(self) for each in sites.branches(slot).values())
 
     with sites.naming_sites(), mock.patch.object(sequencer, "Microcode", Noted):

@@ -21,15 +21,18 @@ class FapComponent(CoreComponent[FapConfig]):
     def __init__(self, config: FapConfig) -> None:
         super().__init__(config)
         words = config.words
+        lanes = min(config.lanes, config.taps // 2)
         self._taps = TapPass(
             config.taps,
-            config.lanes,
+            lanes,
             sample=words["sample"],
             coeff=words["coeff"],
             step=words["gain"],
         )
         solver = FtfRecursion if config.solver == "ftf" else GaussSeidelRecursion
-        self._recursion = solver(config)
+        # Block RAMs grow as the square of the units, so a third takes more than eight lanes.
+        most_units = 1 if lanes == 1 else 2 if lanes <= 8 else 3
+        self._recursion = solver(config, most_units, self._taps.cycles)
         self._offsets = OffsetStage(words["sample"], config.offset_bits)
 
     @property

@@ -14,17 +14,27 @@ from fxadapt_rtl.parts.projection.recursion import Recursion
 from fxadapt_rtl.parts.projection.sliding_ftf import NOT_POSITIVE, OVERFLOWED, SlidingFtf
 from fxadapt_rtl.parts.projection.solver import invert
 from fxadapt_rtl.primitives.pipeline import registered
+from fxadapt_rtl.schedule.program import exact_format
 from fxadapt_rtl.schedule.sequencer import Sequencer
 from fxadapt_rtl.schedule.terms import nonzero, when
+from fxadapt_rtl.schedule.timetable import units_for
 
 # Clocks in which the state machine, not the sequencer, is at work.
 _DECIDING = 4
+# A sample runs one routine of each group.
+_TURNS = (
+    ("correlate",),
+    ("step_0", "restart_0"),
+    ("step_1", "restart_1"),
+    ("solve_0", "solve_1", "nlms"),
+    ("finish",),
+)
 
 
 class FtfRecursion(Recursion):
     """Each sample runs five routines: correlate; restart or step each copy; solve; finish."""
 
-    def __init__(self, config: ProjectionConfig) -> None:
+    def __init__(self, config: ProjectionConfig, most_units: int = 1, within: int = 0) -> None:
         super().__init__(config)
         p, words, order = self.p, self.words, config.order
         self._copies = [SlidingFtf(p, order, words) for _ in range(2)]
@@ -57,10 +67,11 @@ class FtfRecursion(Recursion):
             for error in self._errors[:-1]:
                 p.set(error, error * self._keep)
 
-        self.sequencer = Sequencer(p)
-        cycles = self.sequencer.cycles
-        routines = ("correlate", "step_0", "step_1", "solve_0", "finish")
-        self.cycles = sum(cycles[name] for name in routines) + _DECIDING
+        usual = [choices[0] for choices in _TURNS]
+        self.sequencer = Sequencer(p, units_for(p, usual, within - _DECIDING, most_units))
+        self.cycles = _DECIDING + sum(
+            max(self.sequencer.cycles[name] for name in choices) for choices in _TURNS
+        )
 
     def probes(self) -> dict[str, list[Place]]:
         forward = [cell for copy in self._copies for cell in copy.a[1:]]
@@ -72,7 +83,9 @@ class FtfRecursion(Recursion):
         p, g = self.p, self._gains
         along_a = p.set(g[0], copy.along_a(self._errors))
         for j in range(1, len(g)):
-            p.set(g[j], self._f[j - 1] * self._keep + copy.a[j] * along_a)
+            # On its own, this product can fill the wait for the quotient.
+            aged = self._f[j - 1] * self._keep
+            p.set(g[j], p.let(exact_format(aged, g[j].format), aged, None) + copy.a[j] * along_a)
         for j, cell in enumerate(self._f):
             p.set(cell, g[j] - copy.b[j] * g[-1])
 

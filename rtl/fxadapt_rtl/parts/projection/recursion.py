@@ -15,6 +15,7 @@ from fxadapt_rtl.primitives.rounding import add_carry, round_parts, round_shift,
 from fxadapt_rtl.schedule.program import Program, exact_format
 from fxadapt_rtl.schedule.sequencer import Sequencer
 from fxadapt_rtl.schedule.terms import Cell, dot
+from fxadapt_rtl.schedule.timetable import units_for
 
 # Subtract, limit, round, limit.
 OUTPUT_STAGES = 4
@@ -24,6 +25,7 @@ class Recursion(Elaboratable):
     """Solves for the sample before, while the pass over the taps is busy with this one.
 
     Pulse `start` while `ready`, and hold the inputs until `ready` is back, at most `cycles` later.
+    A solver takes up to `most_units` multipliers, to finish `within` so many clocks if it can.
 
     Inputs: `far` and `mic`; `oldest`, the far-end sample that leaves the window; `error`, that of
     the sample before; `mu` and `delta`.
@@ -103,14 +105,14 @@ class Recursion(Elaboratable):
 
 
 class GaussSeidelRecursion(Recursion):
-    def __init__(self, config: ProjectionConfig) -> None:
+    def __init__(self, config: ProjectionConfig, most_units: int = 1, within: int = 0) -> None:
         super().__init__(config)
         matrix = SlidingMatrix(self.p, config.order, self.words["corr"], self.words["inverse"])
         with self.p.routine("sample", advance=True):
             row = matrix.push(self._take_inputs(), self._delta)
             gains = solve(self.p, matrix, self._errors, self._mu, self.words["gain"])
             self._give_outputs(gains, row)
-        self.sequencer = Sequencer(self.p)
+        self.sequencer = Sequencer(self.p, units_for(self.p, ["sample"], within, most_units))
         self.cycles = self.sequencer.cycles["sample"]
 
     def elaborate(self, platform: Any) -> Module:

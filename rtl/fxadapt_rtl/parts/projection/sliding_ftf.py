@@ -44,7 +44,7 @@ class SlidingFtf:
     def along_a(self, errors: list[Cell]) -> Cell:
         """a'E / F."""
         p, words = self._p, self._words
-        total = p.let(words["error"], dot(self.a, errors))
+        total = p.let(words["error"], p.in_pieces(dot(self.a, errors), words["error"]))
         return p.let(words["gain"], divide(p, total, reciprocal(p, self._F, self._bits)))
 
     @property
@@ -59,7 +59,7 @@ class SlidingFtf:
             return -term if side else term
 
         p.set(u[0], sample)
-        ea, eb = self._let("prediction", dot(a, u)), self._let("prediction", dot(b, u))
+        ea, eb = self._predict(a, u), self._predict(b, u)
         ratio = self._quotient("kalman", ea, self._F)
         forward = self._quotient("prediction", ea, conversion)
         longer = [ratio]
@@ -81,6 +81,10 @@ class SlidingFtf:
             # Less one last place, only a positive value fits a word without a sign.
             magnitude = Format(cell.format.integer - 1, cell.format.frac, signed=False)
             p.let(magnitude, cell - p.constant(cell.format.lsb, cell.format), NOT_POSITIVE)
+
+    def _predict(self, predictor: list[Cell], u: list[Cell]) -> Cell:
+        total = self._p.in_pieces(dot(predictor, u), self._words["prediction"])
+        return self._let("prediction", total)
 
     def _let(self, word: str, value: Expression) -> Cell:
         return self._p.let(self._words[word], value, OVERFLOWED)

@@ -12,10 +12,12 @@ from fxadapt_rtl.schedule.terms import Function
 def _strobes(design):
     """Verilog expressions, each 1 in a clock in which some multiplier has work."""
     core = design.core
-    sequencer = core._recursion.sequencer
-    kind = design.path(sequencer._kinds[2])
-    kinds = sequencer._code.kinds.items()
-    found = [f"({kind} == {n})" for each, n in kinds if each and each.function is Function.PRODUCT]
+    found = [
+        f"({design.path(unit._kinds[2])} == {n})"
+        for unit in core._recursion.sequencer.units
+        for kind, n in unit._code.kinds.items()
+        if kind and kind.function is Function.PRODUCT
+    ]
     if hasattr(core, "_shared"):
         return [*found, design.path(core._shared.multiplies)]
     # Each lane has one multiplier to update and one to filter.

@@ -1,0 +1,53 @@
+"""Saturates or wraps a sum into whichever of a program's ranges the instruction names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from amaranth import Cat, Const, Module, Mux, Value
+
+from fxadapt.fixed.format import Format
+from fxadapt_rtl.primitives.pipeline import one_of, registered
+from fxadapt_rtl.primitives.rounding import resized
+
+
+def limit(
+    m: Module, total: Value, ranges: Mapping[Format, Value], width: int
+) -> tuple[Value, Value]:
+    """The low `width` bits of the limited sum, and whether it overflowed.
+
+    A range's select comes a clock before the sum. That clock turns it into a mask, so that one
+    shallow test serves all ranges.
+    """
+
+    def among(forms: Iterable[Format], name: str) -> Value:
+        return registered(m, Cat(ranges[form] for form in forms).any(), name)
+
+    bits, sign = resized(total, max(len(total), width)), total[-1]
+    # High where a sum that fits has only copies of its sign.
+    masks: list[Value] = [Const(0)]
+    for place in range(len(bits)):
+        if any(_size(form) == place for form in ranges):
+            masks.append(among((form for form in ranges if _size(form) <= place), f"above_{place}"))
+        else:
+            masks.append(masks[-1])
+    above = Cat(masks[1:])
+    unsigned = among((form for form in ranges if not form.signed), "unsigned")
+    overflow = ((bits[1:] ^ bits[:-1]) & above[:-1]).any() | (unsigned & sign)
+
+    low, fill = (~sign).replicate(len(bits)), sign & ~unsigned
+    if wrapping := [form for form in ranges if form.overflow == "wrap"]:
+        wraps = among(wrapping, "wraps")
+        tops = [
+            (among([form], f"wraps_{form.width}"), bits[form.width - 1])
+            for form in wrapping
+            if form.signed
+        ]
+        low, fill = Mux(wraps, bits, low), Mux(wraps, one_of(tops), fill)
+    replaced = (above & fill.replicate(len(bits))) | (~above & low)
+    return Mux(overflow, replaced, bits)[:width], overflow
+
+
+def _size(form: Format) -> int:
+    """Its bits, less the sign."""
+    return form.width - form.signed

@@ -1,0 +1,141 @@
+"""One unit of a sequencer: a ROM, and a datapath around one multiplier."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
+from amaranth.lib import data
+from amaranth.lib.memory import Memory
+
+from fxadapt_rtl.primitives.pipeline import delay_line, one_of, registered
+from fxadapt_rtl.primitives.rounding import add_carry, round_parts
+from fxadapt_rtl.primitives.row_sweep import RowSweep
+from fxadapt_rtl.schedule.functions import build_functions, circuit_of
+from fxadapt_rtl.schedule.limiter import limit
+from fxadapt_rtl.schedule.microcode import PORTS, Kind, Microcode
+from fxadapt_rtl.schedule.operands import OperandPort, Results, bank_row
+from fxadapt_rtl.schedule.timetable import OPERAND_STAGE
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+class Unit(Elaboratable):
+    """Runs the row that `counter` named two clocks ago, if `valid`. While `clear` runs, it
+    writes zeros to its bank. `results` has those of every unit, and `pointer` turns the ring.
+
+    An instruction has its operands in registers in stage 2. After the function's latency come
+    four more stages: round, add, limit and write.
+    """
+
+    def __init__(
+        self, code: Microcode, results: Sequence[Results], counter: Value, pointer: Value
+    ) -> None:
+        self._code, self._timetable = code, code.timetable
+        self._results, self._counter, self._pointer = results, counter, pointer
+        self.valid = Signal()
+        self.clear = RowSweep(code.timetable.depths[code.unit], row="clear_row", running="clearing")
+        self.ports = {name: OperandPort(code, name) for name in PORTS}
+        reports = dict.fromkeys(each.report for each in code.assignments)
+        self.overflows = {name: Signal(name=f"overflow_{name}") for name in reports if name}
+
+    def elaborate(self, platform: Any) -> Module:
+        m, timetable = Module(), self._timetable
+        word = self._fetch(m)
+        # Index n + 1 belongs to stage n.
+        self._kinds = delay_line(
+            m, Mux(self.valid, word.kind, 0), timetable.limit_stage, "kind", reset=True
+        )
+
+        def operand(name: str, stage: int) -> Value:
+            return self.ports[name].build(m, word[name], self._pointer, self._results, stage)
+
+        a, b = (registered(m, operand(name, OPERAND_STAGE - 1), name) for name in "ab")
+        values = build_functions(m, self._code, a, b, partial(self._decode, m, OPERAND_STAGE))
+        total = self._add(m, values, operand("addend", timetable.round_stage))
+        self._write(m, self._limit(m, total), word.target)
+        return m
+
+    def _fetch(self, m: Module) -> Any:
+        """The instruction, a clock before stage 0."""
+        layout, rows = self._code.layout, self._code.rows
+        m.submodules.rom = self.rom = Memory(
+            shape=layout.size,
+            depth=max(len(rows), 2),
+            init=[layout.const(row).as_bits() for row in rows],
+        )
+        read = self.rom.read_port()
+        m.d.comb += read.addr.eq(self._counter)
+        return data.View(layout, registered(m, read.data, "instruction"))
+
+    def _decode(
+        self, m: Module, stage: int, key: Callable[[Kind], Key | None], name: str
+    ) -> dict[Key, Value]:
+        """A registered select, high during `stage`, for each value that `key` takes."""
+        groups: dict[Key, list[int]] = {}
+        for kind, index in self._code.kinds.items():
+            if kind is not None and (value := key(kind)) is not None:
+                groups.setdefault(value, []).append(index)
+        return {
+            value: registered(m, self._kinds[stage].matches(*kinds), f"{name}_{n}", reset=True)
+            for n, (value, kinds) in enumerate(groups.items())
+        }
+
+    def _add(self, m: Module, values: dict[Any, Value], addend: Value) -> Value:
+        """Round the function's result, then add it to the addend or to the sum so far."""
+        decode = partial(self._decode, m, self._timetable.round_stage)
+        bits: dict[Hashable, int] = {}
+        for kind in filter(None, self._code.kinds):
+            bits[_alignment(kind)] = max(kind.bits, bits.get(_alignment(kind), 0))
+        floors, increments = [], []
+        for alignment, select in decode(_alignment, "aligns").items():
+            circuit, shift, rounding = alignment
+            kept, increment = round_parts(values[circuit], shift, rounding)
+            if len(kept) >= bits[alignment]:
+                kept = kept[: bits[alignment]].as_signed()
+            floors.append((select, kept))
+            increments.append((select, increment))
+
+        # Minus (floor + increment) is (not floor) + (not increment).
+        negate = decode(lambda kind: kind.negative or None, "negates").get(True, Const(0))
+        term = Signal(signed(max(bits.values(), default=1)), reset_less=True)
+        m.d.sync += term.eq(one_of(floors) ^ Cat(negate).as_signed())
+        carry = registered(m, one_of(increments) ^ negate, "carry")
+        uses = decode(lambda kind: kind.base == "addend" or None, "adds").get(True, Const(0))
+        base = registered(m, Mux(uses, addend, 0), "base")
+
+        total = Signal(self._code.sum_shape, reset_less=True)
+        goes_on = self._decode(
+            m, self._timetable.round_stage + 1, lambda k: k.base == "sum" or None, "sums"
+        )
+        m.d.sync += total.eq(add_carry(Mux(goes_on.get(True, 0), total, base), term, carry))
+        return total
+
+    def _limit(self, m: Module, total: Value) -> Value:
+        stage = self._timetable.limit_stage
+        ranges = self._decode(m, stage - 1, lambda kind: kind.range, "limits")
+        result, overflow = limit(m, total, ranges, self._code.result_shape.width)
+        for name, select in self._decode(m, stage, lambda kind: kind.report, "reports").items():
+            m.d.sync += self.overflows[name].eq(select & overflow)
+        return result
+
+    def _write(self, m: Module, limited: Value, target: Any) -> None:
+        results, clear = self._results[self._code.unit], self.clear
+        stage, (result, before) = self._timetable.limit_stage, results.values
+        m.d.sync += [result.eq(Mux(clear.running, 0, limited)), before.eq(result)]
+        row = delay_line(m, bank_row(target, self._pointer), stage + 2, "target")[-1]
+        writes = self._decode(m, stage, lambda kind: kind.range is not None or None, "writes")
+        writing = registered(m, writes.get(True, Const(0)), "writing", reset=True)
+        m.d.comb += [
+            results.row.eq(Mux(clear.running, clear.row, row)),
+            results.write.eq(clear.running | writing),
+        ]
+        for store, select in self._decode(m, stage, lambda kind: kind.latch, "latches").items():
+            with m.If(registered(m, select, "latch", reset=True)):
+                m.d.sync += store.latch.eq(result)  # type: ignore[union-attr]
+
+
+def _alignment(kind: Kind) -> tuple[Any, int, str]:
+    return circuit_of(kind.function), kind.shift, kind.rounding
