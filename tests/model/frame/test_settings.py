@@ -117,7 +117,7 @@ def test_any_text_gives_settings_or_a_message(key, text):
         ({"coeff": "S2.9"}, "did you mean 'formats.coeff'"),
         ({"formats.coef": "S2.9"}, "did you mean 'formats.coeff'"),
         ({"solver": "gauss"}, "gauss-seidel"),
-        ({"lanes": 9}, "lanes = 9 is outside 1 to 8"),
+        ({"lanes": 17}, "lanes = 17 is outside 1 to 16"),
         ({"taps": 10**30}, "outside 16 to 8192"),
         ({"taps": "1.5"}, "whole number"),
         ({"taps": True}, "whole number"),

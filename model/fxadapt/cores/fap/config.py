@@ -12,4 +12,4 @@ from fxadapt.parts.projection.config import ProjectionConfig
 class FapConfig(ProjectionConfig):
     core = "fap"
 
-    lanes: int = setting(1, "Taps that the hardware handles in each clock", low=1, high=8)
+    lanes: int = setting(1, "Taps that the hardware handles in each clock", low=1, high=16)
