@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import accumulate
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -39,7 +39,7 @@ class TapPass(wiring.Component):
     so a tap's words never move, and the last sample of one lane becomes the first of the next.
     """
 
-    # The vectors that have RAMs. A subclass may do without one.
+    # The vectors that have RAMs. A subclass that only filters does without `update`.
     _stored: tuple[str, ...] = ("coeff", "filter", "update")
 
     def __init__(
@@ -108,8 +108,10 @@ class TapPass(wiring.Component):
         self._active = [active[length] for length in self._lengths]
         self._clearing = clearing
 
-        updates = self._history(m, "update", self.update_in, 0)
-        samples = self._history(m, "filter", self.filter_in, self._write_stage)
+        updates: list[Value] = [Const(0, self.update_in.shape())] * len(self._lengths)
+        if "update" in self._stored:
+            _, updates = self._history(m, "update", self.update_in, 0)
+        samples, factors = self._history(m, "filter", self.filter_in, self._write_stage)
         m.d.comb += self.oldest.eq(samples[-1])
         steps = self._steps(m)
 
@@ -118,7 +120,7 @@ class TapPass(wiring.Component):
         for lane, (update, sample) in enumerate(zip(updates, samples, strict=True)):
             change = multiply(m, steps[lane], update, f"change_{lane}")
             old, new, overflow = self._update(m, lane, change, table_lanes[lane], table_row)
-            products.append(multiply(m, new, sample, f"product_{lane}"))
+            products.append(multiply(m, new, factors[lane], f"product_{lane}"))
             self._watch(m, lane, new, sample)
             overflows.append(overflow)
             stored.append((table_lanes[lane], old))
@@ -149,13 +151,20 @@ class TapPass(wiring.Component):
     def _watch(self, m: Module, lane: int, coeff: Value, sample: Value) -> None:
         """For a subclass: a tap's new coefficient and filter sample, during `_write_stage`."""
 
-    def _history(self, m: Module, name: str, newest: Value, stage: int) -> list[Signal]:
-        """For each lane, a register that holds a tap's sample during that tap's `stage`."""
+    def _history(
+        self, m: Module, name: str, newest: Value, stage: int
+    ) -> tuple[list[Value], list[Value]]:
+        """For each lane, two registers that hold a tap's sample during that tap's `stage`.
+
+        The first keeps the lane's last sample. The second is 0 outside a pass, and is for the
+        multiplier alone, so that it can lie beside the DSP block.
+        """
         incoming = Signal.like(newest, name=f"{name}_newest", reset_less=True)
         with m.If(self.start):
             m.d.sync += incoming.eq(newest)
         push = delay_line(m, self.start, stage + 1, f"{name}_push", reset=True)[-1]
-        samples = []
+        samples: list[Value] = []
+        factors: list[Value] = []
         for lane, memory in enumerate(self._memories[name]):
             active, sample = self._active[lane], Signal.like(newest, name=f"{name}_{lane}_sample")
             read, write = _ports(m, f"{name}_{lane}", memory)
@@ -165,14 +174,16 @@ class TapPass(wiring.Component):
                 write.data.eq(sample),
                 write.en.eq(active[stage + 1]),
             ]
-            # Without this register, `sample` would have to lie beside both the RAM and the DSP.
+            # A block RAM's output comes late in the clock, so it goes straight to a register.
             stored = registered(m, read.data, f"{name}_{lane}_stored")
             # Row n holds the sample for tap n + 1. The lane's last sample stays in the register.
-            with m.If(push | (active[stage] & ~self._clearing)):
-                m.d.sync += sample.eq(Mux(push, incoming, stored))
+            moves, value = push | (active[stage] & ~self._clearing), Mux(push, incoming, stored)
+            with m.If(moves):
+                m.d.sync += sample.eq(value)
+            factors.append(registered(m, Mux(moves, value, 0), f"{name}_{lane}_factor"))
             incoming = sample
             samples.append(sample)
-        return samples
+        return samples, factors
 
     def _update(
         self, m: Module, lane: int, change: Value, chosen: Value, table_row: Value
@@ -190,10 +201,12 @@ class TapPass(wiring.Component):
         # Zero outside a pass, so that a resting lane adds nothing.
         counts = active[stage + 2] & ~self._clearing
         new = registered(m, Mux(counts, value, 0), f"new_{lane}")
+        # The RAM has a register of its own, so that `new` can lie beside the DSP block.
+        written = registered(m, Mux(self._clearing, 0, value), f"written_{lane}")
         loading = self.table.write & chosen
         m.d.comb += [
             write.addr.eq(Mux(loading, table_row, self._rows[-1])),
-            write.data.eq(Mux(loading, self.table.write_data, new)),
+            write.data.eq(Mux(loading, self.table.write_data, written)),
             write.en.eq(loading | active[self._write_stage + 1]),
         ]
         return old, new, counts & overflow

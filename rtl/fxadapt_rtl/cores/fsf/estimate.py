@@ -62,11 +62,6 @@ class _FixedTaps(TapPass):
     def _steps(self, m: Module) -> list[Value]:
         return [Const(0, self.step.shape())] * len(self._lengths)
 
-    def _history(self, m: Module, name: str, newest: Value, stage: int) -> list[Signal]:
-        if name not in self._stored:
-            return [Const(0, newest.shape())] * len(self._lengths)
-        return super()._history(m, name, newest, stage)
-
 
 class FilterEstimate(wiring.Component):
     """Pulse `start` with `far`, and hold `mic`. `done` pulses `cycles` clocks later, with `error`,
