@@ -1,1 +1,1 @@
-"""Short recursions on one shared multiplier: written as a `Program`, run by a `Sequencer`."""
+"""Short recursions on shared multipliers: written as a `Program`, run by a `Sequencer`."""

@@ -157,6 +157,21 @@ def test_reciprocal_and_quotient(width, bits):
             )
 
 
+@pytest.mark.parametrize("code", [-128, 3, 77])
+def test_a_sum_in_pieces_is_rounded_and_limited_as_the_whole(code):
+    p, form, result = Program(), Format(1, 7), Format(2, 6, rounding="half-even")
+    (x, cell), (y, output) = port(p.input, form), port(p.output, result)
+    # The subtotals run far out of the result's range before they come back.
+    weights = [120] * 12 + [-101] * 11
+    with p.routine("sum"):
+        total = terms.dot([p.constant(w / 128, form) for w in weights], [cell] * len(weights))
+        p.set(output, p.in_pieces(total, result))
+    assert max(len(each.terms) for each in p.routines["sum"].assignments) <= 5
+    exact = sum(oracle.rounded(Fraction(w * code), 8, "half-even") for w in weights)
+    limited = oracle.limited(exact, result)
+    assert run(p, [("sum", [(x, code)])], [y]) == [([limited], limited != exact)]
+
+
 def squarings(chains):
     p, form = Program(), Format(2, 14)
     cells = [p.state(form) for _ in range(chains)]

@@ -21,7 +21,7 @@ SMALL = {
     },
     "wide": {"taps": 32, "order": 2, "lanes": 2, "delta": 1e-5, "formats": WIDE},
     "saturating": {"taps": 100, "order": 5, "delta": 0.01, "formats": NARROW},
-    "order-above-taps": {"taps": 16, "order": 19, "lanes": 5, "offset_bits": 6},
+    "order-above-taps": {"taps": 19, "order": 25, "lanes": 16, "offset_bits": 6},
     "ftf-nlms": {"taps": 20, "order": 1, "solver": "ftf"},
     "ftf-rescued": {"taps": 20, "order": 4, "lanes": 2, "solver": "ftf", "delta": 1e-3},
     "ftf-narrow": {
@@ -93,5 +93,19 @@ def test_order_8_takes_at_most_300_clocks_beyond_the_pass(taps, lanes):
     assert component(config).cycles_per_sample <= taps / lanes + 300
 
 
-def test_the_ftf_solver_takes_at_most_3000_clocks_at_order_48():
-    assert component(fxadapt.load("fap", order=48, solver="ftf").config).cycles_per_sample <= 3000
+def test_the_ftf_solver_takes_at_most_2200_clocks_at_order_48():
+    assert component(fxadapt.load("fap", order=48, solver="ftf").config).cycles_per_sample <= 2200
+
+
+def test_the_recursion_keeps_up_with_four_lanes():
+    assert component(fxadapt.load("fap", lanes=4).config).cycles_per_sample == 1024 / 4 + 17
+
+
+@pytest.mark.parametrize(
+    ("settings", "units"),
+    [({"taps": 16}, 1), ({"lanes": 3}, 1), ({"lanes": 4}, 2), (SMALL["order-above-taps"], 3)],
+)
+def test_the_recursion_has_more_multipliers_only_where_the_lanes_call_for_them(settings, units):
+    assert (
+        len(component(fxadapt.load("fap", **settings).config)._recursion.sequencer.units) == units
+    )
