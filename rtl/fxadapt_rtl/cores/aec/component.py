@@ -18,9 +18,13 @@ from fxadapt_rtl.cores.aec.tap_mover import TapMover
 from fxadapt_rtl.primitives.pipeline import registered
 from fxadapt_rtl.primitives.rounding import round_shift, saturate
 from fxadapt_rtl.schedule.sequencer import Sequencer
+from fxadapt_rtl.schedule.timetable import units_for
 
 # The clocks that the state machine spends between the units' work.
 _HANDOVERS = 6
+_ROUTINES = ("before", "beside", "after")
+# With eight lanes, the schedule gets a second multiplier if one would need a faster clock.
+_EASY_HZ = 64_000_000
 
 
 class AecComponent(CoreComponent[AecConfig]):
@@ -34,7 +38,9 @@ class AecComponent(CoreComponent[AecConfig]):
         self._correlator = Correlator(sizes)
         self._mover = TapMover(config.tables["coeff"], sizes.moves)
         self._routines = Routines(config, self.controls, self._line, self._taps, self._correlator)
-        self._sequencer = Sequencer(self._routines.program)
+        program, most_units = self._routines.program, 2 if config.lanes == 8 else 1
+        units = units_for(program, list(_ROUTINES), _EASY_HZ // config.rate, most_units)
+        self._sequencer = Sequencer(program, units)
 
     @property
     def latency(self) -> int:
@@ -78,7 +84,7 @@ class AecComponent(CoreComponent[AecConfig]):
         shift = words.coeff.frac + words.history.frac - words.error.frac
         rounded = registered(m, round_shift(taps.total, shift, words.error.rounding), "rounded")
         settled, too_large = saturate(rounded, words.error)
-        starts = {name: Signal(name=f"go_{name}") for name in ("before", "beside", "after")}
+        starts = {name: Signal(name=f"go_{name}") for name in _ROUTINES}
         for name, start in starts.items():
             m.d.comb += sequencer.start[name].eq(start)
         m.d.sync += [start.eq(0) for start in (line.start, *starts.values())]

@@ -38,9 +38,12 @@ def test_cocotb_finds_the_model_s_bits(settings, simulator, samples):
 
 
 @pytest.mark.slow
-def test_every_hard_input_matches():
-    core = load("aec", **SMALL, lanes=2)
-    signals = np.vstack([*hard_inputs(core, 800, 0).values(), overload(800)])
+@pytest.mark.parametrize(
+    "settings", [{"lanes": 2}, {"lanes": 8, "rate": 48000, "bands": 16}], ids=["one unit", "two"]
+)
+def test_every_hard_input_matches(settings):
+    core = load("aec", **SMALL | settings)
+    signals = np.vstack([*hard_inputs(core, 1600 // core.config.lanes, 0).values(), overload(800)])
     assert assert_engine_matches(core, signals).flagged["saturated"] > 0
 
 
@@ -84,7 +87,7 @@ def test_a_real_recording_matches_at_full_size():
 
 
 @pytest.mark.parametrize(
-    ("settings", "megahertz"), [({}, 45), ({"rate": 48000, "taps": 6144, "lanes": 8}, 83)]
+    ("settings", "megahertz"), [({}, 45), ({"rate": 48000, "taps": 6144, "lanes": 8}, 64)]
 )
 def test_the_clock_that_real_time_needs(settings, megahertz):
     config = load("aec", **settings).config
