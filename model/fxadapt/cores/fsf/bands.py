@@ -45,6 +45,8 @@ class Settings(NamedTuple):
     filter: bool
     guard: bool
     peak: bool
+    peak_shift: int
+    most_peak: int
     leak_shift: int
     # These two are 0 if unused.
     damping_shift: int

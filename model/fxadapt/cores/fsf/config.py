@@ -16,8 +16,9 @@ INVERSE_BITS = 9
 MU = Format(1, 20, signed=False)
 # The guard compares sizes over about 2**9 samples, and lets the error be 2**-4 the larger.
 GUARD_MEMORY, GUARD_MARGIN = 9, 4
-# The mean power's peak fades in 2**4 blocks, and by half a block while it is 2**8 times that mean.
-PEAK_MEMORY, PEAK_RANGE = 4, 8
+# The mean power's peak fades in 2**16 samples, to outlast a pause. It is kept below 2**1, which
+# speech seldom reaches, so that a full-scale passage does not slow what follows for as long.
+PEAK_TIME, PEAK_INTEGER = 16, 1
 _REGISTER_BITS = 32
 
 
@@ -131,6 +132,17 @@ class FsfConfig(CancellerPorts):
     @property
     def leak_shift(self) -> int:
         return round(-math.log2(self.leak))
+
+    @property
+    def peak_shift(self) -> int:
+        """The peak's time constant is 2**peak_shift blocks."""
+        return PEAK_TIME - self.band_bits
+
+    @property
+    def peak_format(self) -> Format:
+        power = self.formats.power
+        integer = min(power.integer, PEAK_INTEGER)
+        return replace(power, integer=integer, rounding="floor", overflow="saturate")
 
     def level_shift(self, share: float) -> int | None:
         """From the mean square of the sums to that share of a band's mean power, if it is used."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from fxadapt.arrays import Codes, zero_codes
 from fxadapt.cores.fsf.bands import Settings, State, adapt_bands, faded, multiply_spectra
-from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, PEAK_MEMORY, PEAK_RANGE, FsfConfig
+from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
 from fxadapt.fixed.arithmetic import multiply, rounded, rounder, saturate
 from fxadapt.fixed.compile import kernel
 from fxadapt.fixed.reciprocal import bit_length
@@ -49,6 +49,8 @@ class FsfModel(Model[FsfConfig]):
             filter=config.filter,
             guard=config.guard,
             peak=config.peak,
+            peak_shift=config.peak_shift,
+            most_peak=config.peak_format.high,
             leak_shift=config.leak_shift,
             damping_shift=config.level_shift(config.damping) or 0,
             floor_shift=config.level_shift(config.floor) or 0,
@@ -99,9 +101,9 @@ def _measure(state: State, settings: Settings, words: Words) -> int:
     power, cross, bits = words.power, words.cross, bit_length(len(state.coeff)) - 1
     if settings.peak:
         now = state.now
-        now.peak -= now.peak >> (1 if now.peak >> PEAK_RANGE > now.level else PEAK_MEMORY)
+        now.peak -= now.peak >> settings.peak_shift
         now.fallen = max(now.peak - now.level, 0)
-        now.peak = now.level + now.fallen
+        now.peak = min(now.level + now.fallen, settings.most_peak)
     level = saturate(faded(state.now.level, settings.mu, power), power)
     harm, frac = saturate(-(settings.delta << bits), cross), 2 * words.sum.frac + bits
     for i in range(len(state.coeff)):

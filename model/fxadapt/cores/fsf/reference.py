@@ -6,7 +6,7 @@ import numpy as np
 from numpy.fft import irfft, rfft
 
 from fxadapt.arrays import Floats
-from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, PEAK_MEMORY, PEAK_RANGE, FsfConfig
+from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, PEAK_INTEGER, FsfConfig
 from fxadapt.fixed.compile import kernel
 from fxadapt.frame.engine import Reference
 
@@ -63,8 +63,8 @@ class FsfReference(Reference[FsfConfig]):
         tail = irfft(rfft(self._g, 2 * M) * rfft(self._v, 2 * M))[M:] if config.tracking else 0
         X, D = rfft(xs, norm="forward"), rfft(ds + tail, norm="forward")
         self._r = B * self._r + np.abs(X) ** 2
-        lasts = self._peak / 2**PEAK_RANGE <= self._level
-        self._peak = max(self._peak * (1 - 0.5**PEAK_MEMORY if lasts else 0.5), self._level)
+        faded = min(self._peak, 2.0**PEAK_INTEGER) * (1 - 0.5**config.peak_shift)
+        self._peak = max(faded, self._level)
         fallen = config.peak * (self._peak - self._level)
         self._level = B * self._level + float(xs @ xs) / M
 

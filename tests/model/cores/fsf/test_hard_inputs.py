@@ -70,17 +70,18 @@ def test_the_empty_band_does_not_drift():
     assert errors[-1] < errors[0] + 1.5
 
 
-def test_the_pauses_of_speech_do_not_let_the_empty_band_wander():
-    rng, wide = np.random.default_rng(3), fxadapt.load("fsf").scene()
-    words = [speech_like(rng, 16000) * gain for gain in (1, 0.03) * 8]
+@pytest.mark.parametrize(("bands", "pauses"), [(4096, 8), (1024, 2), (256, 2)])
+def test_the_pauses_of_speech_do_not_let_the_empty_band_wander(bands, pauses):
+    rng, wide = np.random.default_rng(3), fxadapt.load("fsf", bands=bands).scene()
+    words = [speech_like(rng, 16000) * gain for gain in (1, 0.03) * pauses]
     far = at_level(resample_poly(np.concatenate(words), 6, 1, window=("kaiser", 12)), -24)
     signals = echo_scene(rng, far, wide.response, 48000).inputs
 
     def worst(**settings):
-        core = fxadapt.load("fsf", filter=False, **settings)
+        core = fxadapt.load("fsf", bands=bands, filter=False, **settings)
         model = core.model()
         model.process_block(wide.inputs)
-        estimates = model.process_block(signals).reshape(-1, 4096)
+        estimates = model.process_block(signals).reshape(-1, bands)
         return max(misalignment_db(wide.response, each) for each in estimates)
 
     assert worst() < -22 < worst(peak=False)
