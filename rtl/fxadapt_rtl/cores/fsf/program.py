@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from amaranth import Signal
 
-from fxadapt.cores.fsf.config import INVERSE_BITS, MU, PEAK_MEMORY, PEAK_RANGE, FsfConfig
+from fxadapt.cores.fsf.config import INVERSE_BITS, MU, FsfConfig
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.schedule.program import Program, exact_format
 from fxadapt_rtl.schedule.reciprocal import reciprocal
-from fxadapt_rtl.schedule.terms import Cell, Expression, dot, negative, select, when
+from fxadapt_rtl.schedule.terms import Cell, Expression, dot, negative, when
 
 
 class BandProgram:
@@ -81,10 +81,9 @@ class BandProgram:
             p.set(harm, harm - mic * mic.scaled(-config.band_bits))
 
     def _follow_peak(self) -> None:
-        p, level, form = self.program, self._level, self._fallen.format
-        peak, signed = p.state(form), replace(form, integer=form.integer + 1, signed=True)
-        stale = negative(p.let(signed, level - peak.scaled(-PEAK_RANGE), None))
-        faded = peak - select(stale, peak.scaled(-1), peak.scaled(-PEAK_MEMORY))
+        p, level = self.program, self._level
+        peak = p.state(self._config.peak_format)
+        faded = peak - peak.scaled(-self._config.peak_shift)
         # A word without a sign turns a negative difference into 0.
         p.set(peak, level + p.set(self._fallen, faded - level, None), None)
 
