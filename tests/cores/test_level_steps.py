@@ -19,7 +19,11 @@ def test_a_step_down_makes_no_burst(name):
     mic, output = powers[:, 3 * rate :].reshape(2, 12, -1).mean(axis=2)
     if len(core.signals) == 1:
         # With no far end to tell of the step, a notch rings on. It must not rise, and must fade.
-        assert output.max() < powers[0, : 3 * rate].mean()
+        before = powers[0, : 3 * rate].mean()
+        assert output.max() < before
+        # Nor for a moment: at first it gives the lines that it was taking away.
+        assert powers[1, 3 * rate :].reshape(-1, rate // 50).mean(axis=1).max() < before
+        assert output[2:].max() < 1.1 * mic[2:].max()
         assert output[-1] < output[0] / 10
         return
     # Rounding alone can raise a microphone of a few least bits.
