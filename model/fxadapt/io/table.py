@@ -33,6 +33,7 @@ _STAMP = r"\d+[-/.]\d+[-/.]\d+([T ]\d+:[\d:.,+Z-]+)?|\d+:\d+[\d:.,]*"
 _VALUE = rf"(?!({_STAMP})$)([-+(]?[.,]?\d.*|{_NUMBER}|({_HOLE}).*)"
 _STARTS_DATA = re.compile(rf"""[\s,;|"']*({_STAMP}|{_NUMBER}|{_HOLE})["']?(\s*$|\s*[,;|\t]| +\S)""")
 _TITLE = re.compile(r"[\d.]+ +[^\W\d_]{2}[^,;\t]*([,;\t]\D*)?")
+_HEADING = re.compile(r'"?\w*"?')
 # pandas heads unnamed columns with their numbers, and its index with nothing.
 _NUMBERED = re.compile(r"[,;\t]0([,;\t]1([,;\t]\d+)*)?")
 # A number with a reservation, which no heading is.
@@ -78,13 +79,17 @@ def open_table(path: Path) -> Source:
         first = next(_data(path, skip))
         columns = _columns(dialect.cells(first[1]))
         gaps: list[int] = []
-        rows = _rows(path, dialect, _data(path, skip), columns, gaps)
+        emptied: list[int] = []
+        rows = _rows(path, dialect, _data(path, skip, emptied), columns, gaps)
         view = _spooled(rows, len(columns))
         names, doubt = _names(preamble, dialect, columns), _doubtful_heading(preamble, dialect)
     except csv.Error as error:
         raise InputError(f"{path} is not valid CSV: {error}") from None
     told = f"Lines without a number among those of {path} are skipped ({sum(gaps)} in all)."
-    known = {"doubtful_heading": doubt, "hole": _first_hole(path, skip) if gaps else None}
+    hole = _first_hole(path, skip) if gaps else None
+    if len(columns) == 1:
+        hole = _leading_hole(path, preamble) or hole or next((n for n in emptied if n > skip), None)
+    known = {"doubtful_heading": doubt, "hole": hole}
     source = mapped(path, view, names=names, notes=(told,) * len(gaps), **known)
     return _without_axis(source) if source.channels > 1 and source.length > 1 else source
 
@@ -103,8 +108,9 @@ def _spooled(rows: Iterator[list[float]], width: int) -> Callable[[], Floats]:
     return view
 
 
-def _lines(path: Path) -> Iterator[Line]:
-    """The lines that hold anything, with their numbers."""
+def _lines(path: Path, emptied: list[int] | None = None) -> Iterator[Line]:
+    """The lines that hold anything, with their numbers. `emptied` gains those of a quoted nothing,
+    which is how CSV writers save an empty cell that stands alone."""
     with open_text(path) as file:
         for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
             if len(line) == MAX_LINE:
@@ -114,6 +120,8 @@ def _lines(path: Path) -> Iterator[Line]:
             line = line.strip(" \n\x1a")
             if line.strip(' \t,;|"'):
                 yield number, line
+            elif line == '""' and emptied is not None:
+                emptied.append(number)
 
 
 def _preamble(path: Path) -> list[Line]:
@@ -127,8 +135,10 @@ def _preamble(path: Path) -> list[Line]:
     raise InputError(f"{path} holds no rows of numbers; write a sample to a line")
 
 
-def _data(path: Path, skip: int) -> Iterator[Line]:
-    return (each for each in _lines(path) if each[0] > skip and not _COMMENT.match(each[1]))
+def _data(path: Path, skip: int, emptied: list[int] | None = None) -> Iterator[Line]:
+    return (
+        each for each in _lines(path, emptied) if each[0] > skip and not _COMMENT.match(each[1])
+    )
 
 
 def _dialect(path: Path, preamble: list[Line], data: Iterable[Line]) -> _Dialect:
@@ -182,6 +192,17 @@ def _first_hole(path: Path, skip: int) -> int | None:
     """The first empty line among the numbers."""
     filled = (number for number, _ in _lines(path) if number > skip)
     return next((before + 1 for before, after in pairwise(filled) if after > before + 1), None)
+
+
+def _leading_hole(path: Path, preamble: list[Line]) -> int | None:
+    """An empty line where the first number belongs: at the top, or under a heading of one word.
+
+    After a title or a comment, and in a double-spaced file, it is only layout.
+    """
+    skip, heading = preamble[-1] if preamble else (0, "")
+    rows = [number for number, _ in islice(_data(path, skip), 2)]
+    closed_up = rows[-1] - rows[0] == 1
+    return skip + 1 if closed_up and rows[0] > skip + 1 and _HEADING.fullmatch(heading) else None
 
 
 def _doubtful_heading(preamble: list[Line], dialect: _Dialect) -> str | None:

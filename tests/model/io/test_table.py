@@ -83,6 +83,10 @@ def test_a_heading_settles_what_a_comma_means(saved):
         ("0.1,0.2\n0.3,\n", "line 2: '' is not a number"),
         ("etwas 0\n0.5\n", "line 1, 'etwas 0', may be a heading"),
         ("0.1\n\n0.5\n0.25\n", "line 2, is empty"),
+        ("\r\n0.5\r\n0.25\r\n", "line 1, is empty"),
+        ("h\n\n0.5\n0.25\n", "line 2, is empty"),
+        ('# taps\n""\n0.5\n0.25\n', "line 2, is empty"),
+        ('0.5\n0.25\n""\n', "line 3, is empty"),
         ('h\n0.1\n0.2\n# half\n0.3\n0.4\n""\n0.5\n', "line 7, is empty"),
         ("0.1,0.2\n0.3", "line 2: .* same columns as line 1"),
         ("0.1;0.2\n1,234;0.5\n", "both decimal points and decimal commas"),
@@ -95,6 +99,14 @@ def test_a_heading_settles_what_a_comma_means(saved):
 def test_doubt_and_damage_are_named(saved, text, cause):
     with pytest.raises(InputError, match=cause):
         read_coefficients(saved(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["0.5\n0.25\n\n", "# taps\n\n0.5\n0.25", "My filter\n\n0.5\n0.25", "h\n\n0.5\n\n0.25\n\n"],
+)
+def test_blank_lines_that_are_layout_are_no_lost_coefficients(saved, text):
+    assert read_coefficients(saved(text)).tolist() == [[0.5], [0.25]]
 
 
 @pytest.mark.parametrize(
