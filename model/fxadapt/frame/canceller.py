@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats
 from fxadapt.frame.core import Core
-from fxadapt.frame.engine import AnyConfig
+from fxadapt.frame.engine import AnyConfig, Engine
+from fxadapt.frame.model import Model
 from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.scenes import Scene, at_level, echo_scene, room, speech_like
 
@@ -43,6 +45,17 @@ class Canceller(Core[AnyConfig]):
 
     def _response(self, state: Mapping[str, Codes]) -> Floats:
         return np.asarray(state["coeff"] * self.config.tables["coeff"].format.lsb, np.float64)
+
+    def remarks(self, engine: Engine[AnyConfig]) -> list[str]:
+        if not (isinstance(engine, Model) and engine.saturations.get("coeff")):
+            return []
+        form = self.config.tables["coeff"].format
+        wider = replace(form, integer=form.integer + 2)
+        return [
+            f"The coefficients reached the limit of formats.coeff = {form}, so the output may be "
+            "worse than the microphone. A loud or distorted echo does that. Set "
+            f"formats.coeff={wider}, or turn the microphone down."
+        ]
 
     def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         lag = echo_lag(start.inputs[:, 0], start.inputs[:, 1], int(start.rate))
