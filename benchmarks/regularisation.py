@@ -1,22 +1,21 @@
 """The tables of docs/regularisation.md. They need the recordings.
 
-    python -m benchmarks.regularisation [levels] [cases] [recordings]
+    python -m benchmarks.regularisation [levels] [unseen] [cases] [new_filters] [recordings]
 
-The constants were chosen on the first two talkers and rooms and on `tests.echo.TUNED_ON`.
+The constants were chosen on the three talkers and rooms and on `tests.echo.TUNED_ON`.
 """
 
 import sys
-from functools import cache
 
 import numpy as np
 
 import fxadapt
 from benchmarks.markdown import heading, row
-from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.measures import reduction_db
+from fxadapt.signals.scenes import at_level, echo_scene
 from tests import bare_cases
-from tests.data import measured_room, recording, speech, speech_in_room
-from tests.echo import NOT_TUNED_ON, TUNED_ON
+from tests.data import data_path, measured_room, read, speech, speech_in_room
+from tests.echo import NOT_TUNED_ON, TUNED_ON, aligned
 from tests.model.cores.fap.test_model import echo_removed
 
 FILTERS = {
@@ -24,6 +23,7 @@ FILTERS = {
     "`fap`, `ftf`": ("fap", {"solver": "ftf"}),
     "`sftf`": ("sftf", {}),
 }
+EVERY = FILTERS | {"`block-fap`": ("block-fap", {})}
 FURTHER = {
     "`fap`, order 1": ("fap", {"order": 1}),
     "`fap`, `ftf`, order 48": ("fap", {"solver": "ftf", "order": 48}),
@@ -37,18 +37,42 @@ def both(name, settings):
     return [fxadapt.load(name, delta=delta, **settings) for delta in (0, FIXED[name])]
 
 
+def lead(cores, scene):
+    own, fixed = (echo_removed(core, core.model(), scene) for core in cores)
+    return own - fixed
+
+
 def levels():
     """The least lead over the fixed delta at any level, for each talker."""
-
-    def lead(cores, scene):
-        own, fixed = (echo_removed(core, core.model(), scene) for core in cores)
-        return own - fixed
-
     heading("Filter", "First 2 s", "Second half")
     for label, each in (FILTERS | FURTHER).items():
         leads = [
             [lead(both(*each), speech_in_room(index, level_db=level)) for level in LEVELS]
             for index in range(3)
+        ]
+        row(label, *(" / ".join(f"{v:+.1f}" for v in span) for span in np.min(leads, axis=1).T))
+
+
+def set_aside():
+    """Far ends of real calls, each with a measured path of a noise-control rig."""
+    paths = np.loadtxt(data_path("noise-control/primary_1x4.csv"), delimiter=",").T
+    fars = (read(f"echo/{name}_far.wav")[: 12 * 16000] for name in NOT_TUNED_ON)
+    return [(far, path / np.linalg.norm(path) / 2) for far, path in zip(fars, paths, strict=True)]
+
+
+def unseen():
+    """As `levels`, at three of them, for talkers and paths that no constant was chosen on."""
+    heading("Filter", "First 2 s", "Second half")
+    for label, each in FILTERS.items():
+        leads = [
+            [
+                lead(
+                    both(*each),
+                    echo_scene(np.random.default_rng(0), at_level(far, level), path, 16000),
+                )
+                for level in (-50, -30, -15)
+            ]
+            for far, path in set_aside()
         ]
         row(label, *(" / ".join(f"{v:+.1f}" for v in span) for span in np.min(leads, axis=1).T))
 
@@ -66,16 +90,30 @@ def cases():
         ]
 
     heading("Filter", "Empty band", "Hiss", "Quieter", "Offset")
-    for label, (name, settings) in (FILTERS | {"`block-fap`": ("block-fap", {})}).items():
+    for label, (name, settings) in EVERY.items():
         found = np.array([worst(fxadapt.load(name, **settings), index) for index in range(3)])
         row(label, *(f"{column[:2].min():.1f} / {column[2]:.1f}" for column in found.T))
 
 
-@cache
-def aligned(name):
-    signals = recording(f"echo/{name}")[: 12 * 16000]
-    lag = max((echo_lag(*signals.T, 16000) or 0) - 100, 0)
-    return np.pad(signals[:, 0], (lag, 0))[: len(signals)], signals[:, 1]
+def new_filters():
+    """Microphone over output in the worst 250 ms, for a filter that starts in a hiss."""
+
+    def worst(core, far, talker, path):
+        noise = np.random.default_rng(5).standard_normal(72_000)
+        sounds = [(talker[:48_000], -20, (-70, -60, -50, -35)), (noise, -40, (-60, -40))]
+        return [
+            min(bare_cases.new_filter(core, far, at_level(near, db), path, each) for each in hisses)
+            for near, db, hisses in sounds
+        ]
+
+    tuned = [(speech(n), speech(n + 1), measured_room(n, 1024) / 2) for n in range(2)]
+    others = set_aside()
+    unseen = [(others[n][0], others[n + 2][0], others[n][1]) for n in range(2)]
+    heading("Filter", "Under a talker", "In room noise")
+    for label, (name, settings) in EVERY.items():
+        core = fxadapt.load(name, **settings)
+        found = [np.min([worst(core, *each) for each in group], 0) for group in (tuned, unseen)]
+        row(label, *(f"{first:z.1f} / {second:z.1f}" for first, second in np.transpose(found)))
 
 
 def recordings():
@@ -92,6 +130,6 @@ def recordings():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (levels, cases, recordings)}
+    parts = {part.__name__: part for part in (levels, unseen, cases, new_filters, recordings)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -44,6 +44,14 @@ def hiss(core, speech, talker, path, level_db, seconds=8):
     return min(power_curve_db(mic, RATE // 4) - power_curve_db(output, RATE // 4))
 
 
+def new_filter(core, speech, near, path, level_db, seconds=3):
+    """The same for a filter that starts with the hiss and a `near` sound, and then hears speech."""
+    far = np.concatenate([_white(seconds * RATE, level_db), at_level(speech, -26)[: 3 * RATE // 2]])
+    signals = call(far, path, np.pad(near, (0, len(far)))[: len(far)])
+    mic, output = signals[:, 1], core.run(core.model(), signals).output[:, 0]
+    return min(power_curve_db(mic, RATE // 4) - power_curve_db(output, RATE // 4))
+
+
 def _removed(core, signals, offsets=0.0):
     output = _run(core, as_pcm(signals + offsets)).output
     return removed_db(signals[:, 1], output[:, 0], len(signals) // 2)

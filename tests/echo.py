@@ -1,14 +1,16 @@
 """Echo scenes from real speech and measured paths, and the figures that judge a canceller."""
 
 import json
+from functools import cache
 
 import numpy as np
 from scipy.signal import butter, oaconvolve, sosfilt
 
 from fxadapt import load
+from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.measures import power_curve_db, power_db, reduction_db
 from fxadapt.signals.scenes import Scene, as_pcm, at_level
-from tests.data import data_path, measured_room, speech
+from tests.data import data_path, measured_room, recording, speech
 
 # All the recordings of a far end alone. The constants of `aec` were chosen on the first group.
 TUNED_ON = ("0BYT", "5Glx", "9mkQ", "Fi0k", "IA1B", "coreml", "yciM_move", "yw9v")
@@ -26,6 +28,14 @@ def tailored(signals, rate=16000, **settings):
 
 def cancelled(core, far, mic):
     return core.model().process(as_pcm(far), as_pcm(mic))
+
+
+@cache
+def aligned(name):
+    """The first 12 s of a real device, with the far end delayed to just before its echo."""
+    signals = recording(f"echo/{name}")[: 12 * 16000]
+    lag = max((echo_lag(*signals.T, 16000) or 0) - 100, 0)
+    return np.pad(signals[:, 0], (lag, 0))[: len(signals)], signals[:, 1]
 
 
 def heard(far, path):

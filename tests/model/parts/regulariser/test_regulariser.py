@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,8 +11,11 @@ from fxadapt.fixed.records import make_word
 from fxadapt.frame.settings import as_toml
 from fxadapt.parts.regulariser import model, reference
 from fxadapt.parts.regulariser.config import AMPLITUDE, CAUTION, LEAST_CAUTION, POWER, WEIGHT
+from fxadapt.signals.measures import power_curve_db, reduction_db
 from fxadapt.signals.scenes import Scene, at_level, room, speech_like
 from tests import bare_cases
+from tests.data import measured_room, speech, speech_in_room
+from tests.echo import aligned
 
 SAMPLE = Format.parse("S1.15")
 FILTERS = {
@@ -53,13 +58,19 @@ def test_the_levels_keep_to_their_words_and_to_the_reference(pattern):
 
 @settings(max_examples=100, deadline=None, derandomize=True)
 @given(
-    st.integers(0, POWER.high), st.integers(0, POWER.high), st.integers(0, 20), st.integers(0, 5)
+    st.integers(0, POWER.high),
+    st.integers(0, POWER.high),
+    st.integers(0, 20),
+    st.integers(0, 5),
+    st.just(0) | st.integers(0, AMPLITUDE.code(2)),
 )
-def test_a_weight_is_the_power_over_the_noise_and_at_most_1(power, noise, quieter, shift):
+def test_a_weight_is_the_power_over_the_noise_and_at_most_1(power, noise, quieter, shift, reach):
     levels = model.new_levels()
     levels["power"], levels["noise"] = power >> quieter, noise
-    exact = min((power >> quieter << shift) / (noise + 1), 1)
-    allowed = exact / 100 + WEIGHT.lsb + 2**shift / (noise + 1)
+    levels["reach"] = reach
+    swell = POWER.code((reach * AMPLITUDE.lsb) ** 2 / 16)
+    exact = min((min((power >> quieter) + swell, POWER.high) << shift) / (noise + 1), 1)
+    allowed = exact / 100 + WEIGHT.lsb + 2 * 2**shift / (noise + 1)
     assert model.weight(levels, shift) * WEIGHT.lsb == pytest.approx(exact, abs=allowed)
 
 
@@ -113,6 +124,54 @@ def test_a_run_says_what_it_does_about_an_offset(label):
     assert (chosen.config.offset_bits, "removes with offset_bits=12" in note) == (12, True)
     kept, (note,) = core.tailor(shifted, ["offset_bits"])
     assert (kept.config.offset_bits, "offset_bits=12 would remove it" in note) == (0, True)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_mean_of_a_voice_is_no_offset(seed):
+    core = load("fap")
+    scene = core.scene(48_000, seed)
+    assert scene.inputs[:, 0].mean() > 10 * SAMPLE.lsb
+    assert core.tailor(scene, ()) == (core, [])
+    muted_at_first = np.pad(scene.inputs + 0.005, ((16_000, 0), (0, 0)))[12_000:]
+    assert core.tailor(Scene(muted_at_first, 16000), ())[0].config.offset_bits == 12
+
+
+@pytest.mark.parametrize("label", FILTERS)
+def test_a_run_says_what_to_do_about_saturated_coefficients(label):
+    far = at_level(np.random.default_rng(0).standard_normal(8000), -40)
+    core = load(label, taps=32)
+    engine = core.model()
+    engine.process(far, 10 * far)
+    (remark,) = core.remarks(engine)
+    wider = load(label, taps=32, formats={"coeff": re.search(r"coeff=(\S+),", remark)[1]})
+    engine = wider.model()
+    assert reduction_db(10 * far[-1000:], engine.process(far, 10 * far)[-1000:]) > 20
+    assert wider.remarks(engine) == []
+
+
+@pytest.mark.parametrize("label", FILTERS)
+@pytest.mark.parametrize(("hiss_db", "near", "near_db"), [(-70, 1, -20), (-60, None, -40)])
+def test_a_new_filter_learns_no_harm_from_the_room(label, hiss_db, near, near_db):
+    sound = speech(near)[:48_000] if near else np.random.default_rng(5).standard_normal(72_000)
+    core, path = load(label, taps=1024), measured_room(0, 1024) / 2
+    assert bare_cases.new_filter(core, speech(0), at_level(sound, near_db), path, hiss_db) > -3
+
+
+@pytest.mark.parametrize("talker", [0, 2])
+def test_a_loud_first_word_needs_no_rescue(talker):
+    signals = speech_in_room(talker, level_db=-15).inputs[:16_000]
+    own, given = (fxadapt.load("sftf", delta=delta).model() for delta in (0, 0.1))
+    assert reduction_db(given.process_block(signals), own.process_block(signals)) > 0
+    assert own.rescues == 0
+
+
+@pytest.mark.parametrize("order", [8, 32])
+def test_a_loud_distorted_echo_does_not_make_the_ftf_solver_diverge(order):
+    far, mic = (each[:32_000] for each in aligned("yw9v"))
+    core = fxadapt.load("fap", solver="ftf", order=order)
+    for engine in (core.reference(), core.model()):
+        rise = power_curve_db(engine.process(far, mic), 4000) - power_curve_db(mic, 4000)
+        assert rise.max() < 3
 
 
 @pytest.mark.parametrize("label", FILTERS)
