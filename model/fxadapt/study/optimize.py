@@ -84,9 +84,14 @@ def optimize(
         search = Search(judges[0], cost, note)
         soaked = _soaking(soak_samples, note)
         found = _Optimiser(*judges, search, headroom, soaked, synthesis, note).best(core)
-        given = judges[0].point(core).summary()
+        given, chosen = (judges[0].point(each).summary() for each in (core, found.core))
     found.notes.extend(replays.warnings() + more.warnings())
     found.notes.extend(allowance_notes(searched + others, max_loss))
+    if chosen.rescues and not found.failure:
+        found.notes.append(
+            "The filter is rescued on these signals. A last bit can move a rescue into a loud "
+            "word, so on another signal any formats may lose a few dB by chance."
+        )
     if given.float_db < 3 and core.adaptive and not (found.failure or replays.recordings):
         found.notes.append(
             f"Float's {core.quality_name} is only {given.float_db:.1f} dB on these signals, so "

@@ -195,3 +195,10 @@ def test_fixed_bits_are_those_that_no_word_governs():
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         optimize(CORE, **SMALL | options)
+
+
+def test_rescues_bring_a_warning_that_the_loss_is_partly_chance(found):
+    core = fxadapt.load("sftf", taps=16, memory=2, delta=0.1)
+    rescued = optimize(core, max_loss=3, **SMALL | {"soak_samples": 1000})
+    assert rescued.failure is None
+    assert ["by chance" in " ".join(each.notes) for each in (found, rescued)] == [False, True]
