@@ -31,7 +31,7 @@ GROUPS = {
 }
 # The far end in dBFS, and the noise in dB below the echo.
 CONDITIONS = ((-24, 40), (-36, 40), (-24, 50))
-TASKS = ("fap", "sftf", "fsf:talker0:4096", "fap:echo/9mkQ", "sftf:echo/9mkQ")
+TASKS = ("fap", "sftf", "sftf:talker0", "fsf:talker0:4096", "fap:echo/9mkQ", "sftf:echo/9mkQ")
 
 
 def command(folder, *words):
