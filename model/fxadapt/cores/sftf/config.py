@@ -30,8 +30,9 @@ QUIET_SHIFT = 8
 # With delta = 0, an impulse renews the regularisation. Once settled it brings, for each tap,
 # 2**SIZE_SHIFT times the error's squared size, but at most 2**-PEAK_SHIFT of the far end's peak.
 SIZE_SHIFT, PEAK_SHIFT = 13, 2
-# It brings this besides, for the first word after a long silence. None comes before `settled` is
-# RIPE, as it would hold h while there is most to learn.
+# A start takes that share of the peak too, as a rescue in a pause forgets all that speech taught.
+# An impulse brings this besides, for the first word after a long silence. None comes before
+# `settled` is RIPE, as it would hold h while there is most to learn.
 IDLE_POWER, RIPE = 2**-15, 2**-7
 # For each tap: the least that an impulse brings, which stands for delta in the test of F; and what
 # stands for it in the test of S, and at a start.

@@ -74,7 +74,7 @@ class _State(NamedTuple):
     # itself; b and h are still due `b_step` and `h_step`; `age` counts the samples since the
     # predictors started, and `rescued` says whether a rescue started them. The predictors see
     # `impulse` added to the sample that is `elapsed` old; a start counts as one that has just left.
-    # `renewal`, `ripe`, `mic` and `output` are those of the sample before.
+    # `renewal`, `peak`, `ripe`, `mic` and `output` are those of the sample before.
     scalars: Scalars
     levels: Scalars
     blocker: Blocker
@@ -113,7 +113,7 @@ class SftfModel(Model[SftfConfig]):
             K=_aligned(taps + 1),
             scalars=scalars(
                 "F B gamma xi S predicted b_step h_step age rescued "
-                "impulse elapsed renewal ripe mic output",
+                "impulse elapsed renewal peak ripe mic output",
                 gamma=one,
             ),
             levels=new_levels(),
@@ -211,6 +211,7 @@ def _advance_impulse(v: _State, s: Scalars, words: Words, settings: _Settings) -
         places = (POWER_FRAC + 3 - settings.window_bits - bit_length(s.renewal)) >> 1
         s.impulse = (2 << words.sample.frac >> max(places, 0)) * s.ripe * (settings.delta == 0)
     s.renewal, s.ripe = _renewal(v.levels), int(v.levels.settled >= _RIPE)
+    s.peak = v.levels.peak >> PEAK_SHIFT
 
 
 @inline
@@ -237,7 +238,8 @@ def _restart(v: _State, s: Scalars, words: Words, settings: _Settings) -> None:
     delta = settings.delta
     if settings.automatic and delta == 0:
         renewal = rescale(s.renewal, POWER_FRAC - settings.window_bits, energy)
-        delta = min(settings.start_delta + renewal, energy.high)
+        peak = rescale(s.peak, POWER_FRAC - settings.window_bits, energy)
+        delta = min(settings.start_delta + renewal + peak, energy.high)
     s.impulse, s.elapsed = 0, len(v.a)
     s.B = saturate(delta + rescale(s.S, energy.frac + RESTART_SHIFT, energy), energy)
     s.F = multiply(s.B, settings.head_start, energy.frac + _DECAY_FRAC, energy)

@@ -110,6 +110,7 @@ def _filter(far: Floats, seen: Floats, d: Floats, state: _State, settings: _Sett
             s.B = settings.start_delta + s.S / 2**RESTART_SHIFT
             if settings.automatic:
                 s.B += _renewal(state.levels, settings)
+                s.B += state.levels.peak / 2**PEAK_SHIFT * (1 << settings.window_bits)
             s.F, s.gamma, s.elapsed = s.B * lam**L, 1.0, L
         s.age = min(s.age + 1, L + 1)
         x = far[len(d) - 1 - n :]

@@ -104,7 +104,8 @@ class Renewal:
         needed = p.let(POWER, most - unused + p.constant(IDLE_POWER, POWER), None)
         power = p.let(POWER, needed * levels.settled + p.constant(LEAST_POWER, POWER), None)
         first = p.constant(config.start_delta, self._start.format)
-        p.set(self._start, first + power.scaled(config.window_bits), None)
+        bits = config.window_bits
+        p.set(self._start, first + power.scaled(bits) + most.scaled(bits), None)
         count = Format(6, 0, signed=False, rounding="floor")
         full = p.constant(POWER.frac + 3 - config.window_bits, count)
         octaves = p.let(count, full - bit_length(power), None)
