@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fxadapt.arrays import Codes, zero_codes
+from fxadapt.arrays import Codes, aligned_codes, zero_codes
 from fxadapt.cores.sftf.config import (
     DECAY,
     DRIFT_SHIFT,
@@ -38,7 +38,7 @@ from fxadapt.fixed.arithmetic import (
     round_wide,
     saturate,
 )
-from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.compile import in_place_kernel, inline
 from fxadapt.fixed.reciprocal import bit_length, divide
 from fxadapt.fixed.records import Scalars, Word, Words, count_overflows, scalars
 from fxadapt.fixed.vector import add_scaled, filtered, inner_product, scaled_sum
@@ -104,13 +104,13 @@ class SftfModel(Model[SftfConfig]):
     def reset(self) -> None:
         super().reset()
         taps, one = self.config.taps, self.config.formats.gamma.code(1)
-        self.coeff, self._far = _aligned(taps), History(taps)
+        self.coeff, self._far = aligned_codes(taps), History(taps)
         self._state = _State(
             h=self.coeff,
-            a=_aligned(taps),
-            b=_aligned(taps),
-            k=_aligned(taps),
-            K=_aligned(taps + 1),
+            a=aligned_codes(taps),
+            b=aligned_codes(taps),
+            k=aligned_codes(taps),
+            K=aligned_codes(taps + 1),
             scalars=scalars(
                 "F B gamma xi S predicted b_step h_step age rescued "
                 "impulse elapsed renewal peak ripe mic output",
@@ -163,12 +163,6 @@ class SftfModel(Model[SftfConfig]):
         if self.config.automatic:
             health["caution"] = int(self._state.levels["caution"]) * CAUTION.lsb
         return health
-
-
-def _aligned(length: int) -> Codes:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    room = np.zeros(length + 8, np.int64)
-    return room[-room.ctypes.data % 64 // 8 :][:length]
 
 
 @inline
@@ -331,7 +325,7 @@ def _weigh_step(far: int, v: _State, s: Scalars, words: Words, settings: _Settin
         s.h_step = multiply(s.h_step, share, words.error.frac + WEIGHT_FRAC, words.error)
 
 
-@kernel
+@in_place_kernel
 def _filter(
     far: Codes, mic: Codes, out: Beats, v: _State, settings: _Settings, words: Words
 ) -> None:
