@@ -77,7 +77,9 @@ class Search:
         self._judge(best, closes, hurry)
         sure = nonzero(p.only(allowed, closes, self._flag(unit.agreed), nonzero(self.seen)))
 
-        harmless = p.only(p.one, converged, rooted, p.less(start + anchor, at, SAMPLES))
+        earlier = p.held(SAMPLES, start + anchor - at)
+        near = p.less(p.constant(-sizes.roam, SAMPLES), earlier, SAMPLES)
+        harmless = p.only(p.one, converged, rooted, negative(earlier), near)
         weaker = p.less(inside * self._k.margin, best, RATIO)
         outside, first = p.only(p.one, weaker, ~nonzero(harmless), sure), p.smaller(first, at)
         cut_off = p.only(p.one, p.less(first - guard, start, SAMPLES), nonzero(start), ~converged)

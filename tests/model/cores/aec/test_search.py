@@ -98,6 +98,14 @@ def test_a_later_peak_does_not_cut_off_the_start_of_an_echo_that_is_removed():
     assert delays(core, far, mic).max() < 1000
 
 
+@pytest.mark.parametrize("seed", [7, 8])
+def test_a_converged_filter_follows_an_echo_that_leaves_its_window(seed):
+    core = load("aec")
+    far, mic = core.scene(seed=seed).inputs.T
+    far, mic = np.tile(far, 2), np.concatenate([mic, np.roll(mic, 4096)])
+    assert delays(core, far[: 11 * SECOND], mic[: 11 * SECOND])[-1] > 3900
+
+
 def test_a_given_delay_stays_and_a_frozen_core_moves_nothing():
     far = voice(2)
     mic, model = as_pcm(heard(far, late_path(2000))), LINEAR.model()

@@ -153,7 +153,7 @@ def place_window(
 
     sure, first = tracking and u.seen != 0 and u.at == u.last_at, min(u.first, u.at)
     outside = sure and multiply_half_up(u.inside, k.margin, _STRENGTH_FRAC) < best
-    outside = outside and not (converged and rooted and u.at > start + u.anchor)
+    outside = outside and not (converged and rooted and 0 < u.at - start - u.anchor < p.roam)
     u.last_at, u.shift = u.at, 0
     if outside or (sure and not converged and max(first - p.guard, 0) < start):
         goal = clamp((u.at if outside else first) - p.lead, 0, p.most_delay)

@@ -34,6 +34,8 @@ class Plan(NamedTuple):
     slack: int
     # The segments up to the one into which an arrival is put.
     leading: int
+    # A peak that is this much later than its place always moves the window.
+    roam: int
     # How long before the strongest echo a weaker one is sought.
     early: int
     most_delay: int
@@ -72,6 +74,7 @@ def plan(config: AecConfig) -> Plan:
         guard=lead // 8,
         slack=samples(1),
         leading=lead // config.segment + 1,
+        roam=config.taps // 4,
         early=min(samples(20), config.taps // 4),
         most_delay=config.max_delay,
         moves=-(-config.taps // (TICKS * stride)),

@@ -105,7 +105,7 @@ def place_window(
     if u.turn:
         return 0
     u.hurry = u.hurry or hurry
-    outside = u.outside and not (converged and rooted and u.at > start + u.anchor)
+    outside = u.outside and not (converged and rooted and 0 < u.at - start - u.anchor < p.roam)
     cut_off = not converged and max(u.first - p.guard, 0) < start
     if not (u.seen and u.agreed and tracking and (outside or cut_off)):
         u.shift = 0
