@@ -22,10 +22,12 @@ from fxadapt.parts.dc_blocker.model import Blocker, new_blocker
 from fxadapt.parts.history import History, shift_in
 from fxadapt.parts.projection import solver
 from fxadapt.parts.projection.config import (
+    FTF_SETTLED_SHIFT,
     LIMIT_SHIFT,
     NOISE_SHARE_SHIFT,
     PEAK_SHIFT,
     REACH_SHIFT,
+    SETTLED_SHIFT,
     START,
     START_POWER,
     START_TIME,
@@ -150,7 +152,8 @@ def _regularise(x: Codes, s: State, copies: Copies | None, settings: Settings, w
         noise = round_shift(levels.reach, AMPLITUDE_FRAC + REACH_SHIFT + bits - POWER_FRAC, FLOOR)
         noise += levels.noise >> NOISE_SHARE_SHIFT
     errors[0] = saturate(tempered, error)
-    power = (levels.peak >> PEAK_SHIFT) + (once_settled(levels, levels.peak) >> 1) + noise
+    shift = SETTLED_SHIFT if copies is None else FTF_SETTLED_SHIFT
+    power = (levels.peak >> PEAK_SHIFT) + (once_settled(levels, levels.peak) >> shift) + noise
     # A quarter of full scale at most, which corr has room for beside R and the least delta.
     own = rescale(min(power, MOST_POWER >> 2), POWER_FRAC - settings.own_bits, words.corr)
     return saturate(settings.least_delta + own, words.corr)

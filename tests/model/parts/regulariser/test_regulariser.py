@@ -212,3 +212,12 @@ def test_the_first_word_after_a_long_silence_spares_the_response():
     signals[100_000:496_000] = 0
     error = PATH - core.run(core.model(), signals).response
     assert 10 * np.log10(error @ error / (PATH @ PATH)) < -20
+
+
+def test_a_settled_ftf_learns_a_new_path_about_as_deeply_as_a_new_filter():
+    core = fxadapt.load("fap", solver="ftf")
+    model, scene = core.model(), core.scene(seed=13)
+    for each in (core.scene(), core.scene(), scene):
+        model.process_block(each.inputs)
+    settled, new = (core.quality(scene, core.run(e, scene.inputs)) for e in (model, core.model()))
+    assert settled > new - 6
