@@ -26,7 +26,7 @@ MU = Format(1, 20, signed=False)
 # With delta = 0, delta is 2**-PEAK_SHIFT of the far end's peak energy, and 2**-SETTLED_SHIFT more
 # once settled. With that much, `ftf` would take minutes to learn a new path's weak bands as deeply
 # as it learnt the first.
-PEAK_SHIFT, SETTLED_SHIFT, FTF_SETTLED_SHIFT = 7, 1, 3
+PEAK_SHIFT, SETTLED_SHIFT, FTF_SETTLED_SHIFT = 7, 1, 2
 # `gauss-seidel` adds the noise, which lags, so an error counts up to 2**LIMIT_SHIFT envelopes.
 LIMIT_SHIFT = 2
 # It is slow to unlearn what the quiet before the first word teaches, so it also starts with this

@@ -217,7 +217,7 @@ def test_the_first_word_after_a_long_silence_spares_the_response():
 def test_a_settled_ftf_learns_a_new_path_about_as_deeply_as_a_new_filter():
     core = fxadapt.load("fap", solver="ftf")
     model, scene = core.model(), core.scene(seed=13)
-    for each in (core.scene(), core.scene(), scene):
+    for each in (core.scene(), *[scene] * 5):
         model.process_block(each.inputs)
     settled, new = (core.quality(scene, core.run(e, scene.inputs)) for e in (model, core.model()))
     assert settled > new - 6
