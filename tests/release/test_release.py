@@ -18,7 +18,7 @@ RELEASES = [path.parent for path in sorted(Path(__file__).parent.glob("*/bits.js
 SLOW_COMMANDS = ("optimize", "cosim", "synth", "reproduce", "demo", "design")
 
 # Wrong results that have been put right since, with the bits that the file gives now.
-CORRECTED = {("4f59c1d", "aec"): {"codes": "ed49ca3f09fdb08928aeabedfcdffc73"}}
+CORRECTED = {("4f59c1d", "aec"): {"codes": "a40b0cb9eef2f86367d1bb1c41c71250"}}
 
 
 def recorded(kind, slow=lambda name: False):
