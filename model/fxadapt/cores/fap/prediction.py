@@ -19,9 +19,7 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.fap.config import FapConfig
 from fxadapt.errors import InputError
 from fxadapt.parts.projection.config import (
-    FTF_SETTLED_SHIFT,
     PEAK_SHIFT,
-    SETTLED_SHIFT,
     START_POWER,
     START_TIME,
     SWEEPS,
@@ -160,8 +158,7 @@ def _own_delta(config: FapConfig, time: float, peak: float, error: float) -> flo
     """What the regulariser sets if its caution rises undisturbed, given the error's power."""
     growth = math.exp(min(time / 2**config.settling, -math.log(LEAST_SETTLED)))
     caution, settled = min(FIRST_CAUTION * growth, 1), LEAST_SETTLED * growth
-    shift = FTF_SETTLED_SHIFT if config.solver == "ftf" else SETTLED_SHIFT
-    power = peak / 2**config.window_bits * (0.5**PEAK_SHIFT + settled / 2**shift)
+    power = peak / 2**config.window_bits * (0.5**PEAK_SHIFT + settled / 2**config.settled_shift)
     if config.solver != "ftf":
         power += 2**NOISE_SHIFT * caution * _CREST * error
         power += START_POWER * math.exp(-time / 2**START_TIME)

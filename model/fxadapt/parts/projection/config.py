@@ -23,10 +23,8 @@ SWEEPS = 2
 # Fractional bits of the diagonal's reciprocal. The second sweep makes up for so few.
 INVERSE_BITS = 9
 MU = Format(1, 20, signed=False)
-# With delta = 0, delta is 2**-PEAK_SHIFT of the far end's peak energy, and 2**-SETTLED_SHIFT more
-# once settled. With that much, `ftf` would take minutes to learn a new path's weak bands as deeply
-# as it learnt the first.
-PEAK_SHIFT, SETTLED_SHIFT, FTF_SETTLED_SHIFT = 7, 1, 2
+# With delta = 0, delta is 2**-PEAK_SHIFT of the far end's peak energy, and more once settled.
+PEAK_SHIFT = 7
 # `gauss-seidel` adds the noise, which lags, so an error counts up to 2**LIMIT_SHIFT envelopes.
 LIMIT_SHIFT = 2
 # It is slow to unlearn what the quiet before the first word teaches, so it also starts with this
@@ -162,6 +160,12 @@ class ProjectionConfig(BlockerPorts):
     def own_bits(self) -> int:
         """From the regulariser's power for each tap to delta. Low orders take smaller steps."""
         return self.window_bits - max(3 - self.order.bit_length(), 0)
+
+    @property
+    def settled_shift(self) -> int:
+        """Once settled, delta gains 2**-settled_shift of the peak. With a half, `ftf` takes minutes
+        to learn a new path's weak bands. With less, at high orders the rounding of g shows."""
+        return 2 if self.solver == "ftf" and self.order <= 16 else 1
 
     @property
     def settling(self) -> int:

@@ -22,12 +22,10 @@ from fxadapt.parts.dc_blocker.model import Blocker, new_blocker
 from fxadapt.parts.history import History, shift_in
 from fxadapt.parts.projection import solver
 from fxadapt.parts.projection.config import (
-    FTF_SETTLED_SHIFT,
     LIMIT_SHIFT,
     NOISE_SHARE_SHIFT,
     PEAK_SHIFT,
     REACH_SHIFT,
-    SETTLED_SHIFT,
     START,
     START_POWER,
     START_TIME,
@@ -77,6 +75,7 @@ class Settings(NamedTuple):
     settling: int
     window_bits: int
     own_bits: int
+    settled_shift: int
 
 
 class ProjectionModel(Model[AnyProjection]):
@@ -107,6 +106,7 @@ class ProjectionModel(Model[AnyProjection]):
             settling=self.config.settling,
             window_bits=self.config.window_bits,
             own_bits=self.config.own_bits,
+            settled_shift=self.config.settled_shift,
         )
 
     def state(self) -> dict[str, Codes]:
@@ -152,8 +152,8 @@ def _regularise(x: Codes, s: State, copies: Copies | None, settings: Settings, w
         noise = round_shift(levels.reach, AMPLITUDE_FRAC + REACH_SHIFT + bits - POWER_FRAC, FLOOR)
         noise += levels.noise >> NOISE_SHARE_SHIFT
     errors[0] = saturate(tempered, error)
-    shift = SETTLED_SHIFT if copies is None else FTF_SETTLED_SHIFT
-    power = (levels.peak >> PEAK_SHIFT) + (once_settled(levels, levels.peak) >> shift) + noise
+    settled = once_settled(levels, levels.peak) >> settings.settled_shift
+    power = (levels.peak >> PEAK_SHIFT) + settled + noise
     # A quarter of full scale at most, which corr has room for beside R and the least delta.
     own = rescale(min(power, MOST_POWER >> 2), POWER_FRAC - settings.own_bits, words.corr)
     return saturate(settings.least_delta + own, words.corr)

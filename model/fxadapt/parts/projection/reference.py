@@ -18,12 +18,10 @@ from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import History, push, slide
 from fxadapt.parts.projection import ftf_reference
 from fxadapt.parts.projection.config import (
-    FTF_SETTLED_SHIFT,
     LIMIT_SHIFT,
     NOISE_SHARE_SHIFT,
     PEAK_SHIFT,
     REACH_SHIFT,
-    SETTLED_SHIFT,
     START_POWER,
     START_TIME,
     WEIGHT_SHIFT,
@@ -52,6 +50,7 @@ class Settings(NamedTuple):
     # The taps, rounded up to a power of two.
     window: int
     own_scale: int
+    settled_share: float
     lsb: float
     exact: bool
 
@@ -67,6 +66,7 @@ class ProjectionReference(Reference[AnyProjection]):
             settling=config.settling,
             window=2**config.window_bits,
             own_scale=2**config.own_bits,
+            settled_share=0.5**config.settled_shift,
             lsb=config.formats.sample.lsb,
             exact=exact,
         )
@@ -89,10 +89,10 @@ class ProjectionReference(Reference[AnyProjection]):
 
 
 @kernel
-def _delta(levels: Scalars, settings: Settings, shift: int, noise: float) -> float:
+def _delta(levels: Scalars, settings: Settings, noise: float) -> float:
     if not settings.automatic:
         return settings.delta
-    power = levels.peak * (0.5**PEAK_SHIFT + levels.settled / (1 << shift)) + noise
+    power = levels.peak * (0.5**PEAK_SHIFT + levels.settled * settings.settled_share) + noise
     return float(settings.delta + settings.own_scale * min(power, 0.25))
 
 
@@ -111,7 +111,7 @@ def project(
         r[j] += x[0] * x[j] - x[L] * x[L + j]
     e = d - echo - inner(r[1:], p.s)
     state.start[0] *= 1 - 0.5**START_TIME
-    delta = _delta(levels, settings, SETTLED_SHIFT, levels.noise + state.start[0])
+    delta = _delta(levels, settings, levels.noise + state.start[0])
     limit = 2**LIMIT_SHIFT * levels.envelope
     if settings.automatic:
         # The regulariser hears the output as the port gives it.
@@ -125,9 +125,7 @@ def project(
     else:
         push_error(p, e * weight(levels, WEIGHT_SHIFT) if settings.automatic else e)
         bound = levels.reach / 2**REACH_SHIFT / settings.window
-        delta = _delta(
-            levels, settings, FTF_SETTLED_SHIFT, bound + levels.noise / 2**NOISE_SHARE_SHIFT
-        )
+        delta = _delta(levels, settings, bound + levels.noise / 2**NOISE_SHARE_SHIFT)
         g = ftf_reference.solve(predictors, x, p.E, mu, delta, r[0])
         add_scaled(p.E, -mu, p.E)
         add_scaled(p.s, mu, g)

@@ -4,12 +4,10 @@ from dataclasses import replace
 
 from fxadapt.fixed.format import Format
 from fxadapt.parts.projection.config import (
-    FTF_SETTLED_SHIFT,
     LIMIT_SHIFT,
     NOISE_SHARE_SHIFT,
     PEAK_SHIFT,
     REACH_SHIFT,
-    SETTLED_SHIFT,
     START,
     START_POWER,
     START_TIME,
@@ -38,8 +36,8 @@ class OwnDelta:
         levels.observe(fars, self._mic, error, energy.scaled(-bits))
         p.set(self._mic, next_mic)
 
-        shift = FTF_SETTLED_SHIFT if ftf else SETTLED_SHIFT
-        power = levels.peak.scaled(-PEAK_SHIFT) + levels.peak.scaled(-shift) * levels.settled
+        settled = levels.peak.scaled(-config.settled_shift) * levels.settled
+        power = levels.peak.scaled(-PEAK_SHIFT) + settled
         if ftf:
             power += levels.reach.scaled(-REACH_SHIFT - bits)
             power += levels.noise.scaled(-NOISE_SHARE_SHIFT)
