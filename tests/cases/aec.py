@@ -35,6 +35,8 @@ TRIALS = [
             {"lag": 60, "slip": -30, "length": 3000},
             {"lag": 19, "early": 12, "length": 1000},
             {"length": 3600, "then": -1},
+            {"length": 10000},
+            {"length": 40, "start": {"profile": 2**20}},
             {"tone": 0.7, "length": 8000, "then": 1},
             {"length": 300, "start": {"noise": 256, "leak": 67109, "spread": 2**32}},
             {"length": 1, "fade": 0, "pause": 50, "start": {"peak": 0}},
@@ -102,8 +104,8 @@ TRIALS = [
 
 
 def vector(model, name):
-    """For an episode that starts with other values in the suppressor."""
-    return getattr(model._suppressor.bands, name)
+    """For an episode that starts with other values in the profile or the suppressor."""
+    return getattr(model._state if name == "profile" else model._suppressor.bands, name)
 
 
 UNREACHABLE = {
