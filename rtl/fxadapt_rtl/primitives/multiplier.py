@@ -9,6 +9,31 @@ _DSP_BITS = 18
 
 def multiply(m: Module, a: Value, b: Value, name: str) -> Signal:
     """`a * b`, `multiply_latency` clocks later. Feed it from registers."""
+    product = Signal((a * b).shape(), name=name, reset_less=True)
+    domain = "comb" if multiply_latency(a.shape(), b.shape()) == 1 else "sync"
+    m.d[domain] += product.eq(_from_parts(m, a, b, name))
+    return product
+
+
+def multiply_add(m: Module, a: Value, b: Value, plus: Value, name: str) -> Signal:
+    """`a * b + plus`, `multiply_add_latency` clocks later, with `plus` due a clock before that.
+    It joins the partial products in one carry chain."""
+    total = Signal((a * b + plus).shape(), name=name, reset_less=True)
+    m.d.sync += total.eq(_from_parts(m, a, b, name) + plus)
+    return total
+
+
+def multiply_add_latency(a: Shape, b: Shape) -> int:
+    return max(2, multiply_latency(a, b))
+
+
+def multiply_latency(a: Shape, b: Shape) -> int:
+    parts = len(_places(a)) * len(_places(b))
+    return 1 if parts == 1 else 2 if parts <= 4 else 3
+
+
+def _from_parts(m: Module, a: Value, b: Value, name: str) -> Value:
+    """The product, as the last sum of registered parts."""
     rows = [
         [
             (registered(m, x * y, f"{name}_part_{i}_{j}"), x_place + y_place)
@@ -16,20 +41,11 @@ def multiply(m: Module, a: Value, b: Value, name: str) -> Signal:
         ]
         for i, (x, x_place) in enumerate(_limbs(a))
     ]
-    parts = [part for row in rows for part in row]
-    latency = multiply_latency(a.shape(), b.shape())
-    if latency == 3:
-        parts = [
-            (registered(m, _total(row), f"{name}_row_{i}"), row[0][1]) for i, row in enumerate(rows)
-        ]
-    product = Signal((a * b).shape(), name=name, reset_less=True)
-    m.d["comb" if latency == 1 else "sync"] += product.eq(_total(parts))
-    return product
-
-
-def multiply_latency(a: Shape, b: Shape) -> int:
-    parts = len(_places(a)) * len(_places(b))
-    return 1 if parts == 1 else 2 if parts <= 4 else 3
+    if multiply_latency(a.shape(), b.shape()) < 3:
+        return _total([part for row in rows for part in row])
+    return _total(
+        [(registered(m, _total(row), f"{name}_row_{i}"), row[0][1]) for i, row in enumerate(rows)]
+    )
 
 
 def _places(shape: Shape) -> range:

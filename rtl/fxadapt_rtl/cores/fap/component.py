@@ -11,8 +11,23 @@ from fxadapt.cores.fap.config import FapConfig
 from fxadapt_rtl.component import CoreComponent, Place
 from fxadapt_rtl.parts.dc_blocker import OffsetStage
 from fxadapt_rtl.parts.projection.ftf_recursion import FtfRecursion
-from fxadapt_rtl.parts.projection.recursion import OUTPUT_STAGES, GaussSeidelRecursion
+from fxadapt_rtl.parts.projection.parallel_recursion import MOST_ORDER, ParallelRecursion
+from fxadapt_rtl.parts.projection.recursion import OUTPUT_STAGES, GaussSeidelRecursion, Recursion
 from fxadapt_rtl.parts.tap_pass import TapPass
+
+
+def _recursion(config: FapConfig, lanes: int, within: int) -> Recursion:
+    """The smallest that keeps up with a pass of `within` clocks, or the quickest for its lanes."""
+    # Block RAMs grow as the square of the units, so a third takes more than eight lanes.
+    most_units = 1 if lanes == 1 else 2 if lanes <= 8 else 3
+    if config.solver == "ftf":
+        return FtfRecursion(config, most_units, within)
+    scheduled = GaussSeidelRecursion(config, most_units, within)
+    if lanes > 8 and config.order <= MOST_ORDER and scheduled.cycles > within:
+        parallel = ParallelRecursion(config)
+        if parallel.solver.possible and parallel.cycles <= max(within, 0.9 * scheduled.cycles):
+            return parallel
+    return scheduled
 
 
 class FapComponent(CoreComponent[FapConfig]):
@@ -29,10 +44,7 @@ class FapComponent(CoreComponent[FapConfig]):
             coeff=words["coeff"],
             step=words["gain"],
         )
-        solver = FtfRecursion if config.solver == "ftf" else GaussSeidelRecursion
-        # Block RAMs grow as the square of the units, so a third takes more than eight lanes.
-        most_units = 1 if lanes == 1 else 2 if lanes <= 8 else 3
-        self._recursion = solver(config, most_units, self._taps.cycles)
+        self._recursion = _recursion(config, lanes, self._taps.cycles)
         self._offsets = OffsetStage(words["sample"], config.offset_bits)
 
     @property

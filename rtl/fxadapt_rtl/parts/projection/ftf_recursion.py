@@ -10,7 +10,7 @@ from fxadapt.fixed.format import Format
 from fxadapt.frame.config import SWITCH
 from fxadapt.parts.projection.config import MU, ProjectionConfig
 from fxadapt_rtl.component import Place
-from fxadapt_rtl.parts.projection.recursion import Recursion
+from fxadapt_rtl.parts.projection.recursion import ScheduledRecursion
 from fxadapt_rtl.parts.projection.sliding_ftf import NOT_POSITIVE, OVERFLOWED, SlidingFtf
 from fxadapt_rtl.parts.projection.solver import invert
 from fxadapt_rtl.primitives.pipeline import registered
@@ -31,7 +31,7 @@ _TURNS = (
 )
 
 
-class FtfRecursion(Recursion):
+class FtfRecursion(ScheduledRecursion):
     """Each sample runs five routines: correlate; restart or step each copy; solve; finish."""
 
     def __init__(self, config: ProjectionConfig, most_units: int = 1, within: int = 0) -> None:

@@ -28,17 +28,25 @@ class OwnDelta:
         self._levels = Regulariser(p, config.formats.sample, config.settling)
         self._mic, self.delta = p.state(config.formats.sample), p.state(config.corr_format)
 
+    @property
+    def limit(self) -> Cell:
+        """The most that `gauss-seidel` takes of the next error."""
+        return self._levels.envelope.scaled(LIMIT_SHIFT)
+
     def update(self, fars: list[Cell], energy: Cell, error: Cell, next_mic: Cell) -> Expression:
         """Observe the sample before. Gives the part of its error to solve for."""
-        p, config, levels = self._p, self._config, self._levels
-        ftf, bits = config.solver == "ftf", config.window_bits
-        limited = None if ftf else self._limited(error)
+        limited = None if self._config.solver == "ftf" else self._limited(error)
+        self.observe(fars, energy, error, next_mic)
+        return limited or self._weighted(error)
+
+    def observe(self, fars: list[Cell], energy: Cell, error: Cell, next_mic: Cell) -> None:
+        p, config, levels, bits = self._p, self._config, self._levels, self._config.window_bits
         levels.observe(fars, self._mic, error, energy.scaled(-bits))
         p.set(self._mic, next_mic)
 
         settled = levels.peak.scaled(-config.settled_shift) * levels.settled
         power = levels.peak.scaled(-PEAK_SHIFT) + settled
-        if ftf:
+        if config.solver == "ftf":
             power += levels.reach.scaled(-REACH_SHIFT - bits)
             power += levels.noise.scaled(-NOISE_SHARE_SHIFT)
         else:
@@ -48,13 +56,11 @@ class OwnDelta:
         least = p.constant(config.least_delta, config.corr_format)
         own = p.let(config.corr_format, least + capped.scaled(config.own_bits), None)
         p.set(self.delta, self._given + when(self._own, own), None)
-        return limited or self._weighted(error)
 
     def _limited(self, error: Cell) -> Expression:
         p, form = self._p, error.format
         size = Format(form.integer, form.frac, signed=False, rounding="floor")
-        limit = self._levels.envelope.scaled(LIMIT_SHIFT)
-        over, under = p.let(size, error - limit, None), p.let(size, -error - limit, None)
+        over, under = p.let(size, error - self.limit, None), p.let(size, -error - self.limit, None)
         return error - when(self._own, over) + when(self._own, under)
 
     def _weighted(self, error: Cell) -> Expression:

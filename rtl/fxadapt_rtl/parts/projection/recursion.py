@@ -25,7 +25,6 @@ class Recursion(Elaboratable):
     """Solves for the sample before, while the pass over the taps is busy with this one.
 
     Pulse `start` while `ready`, and hold the inputs until `ready` is back, at most `cycles` later.
-    A solver takes up to `most_units` multipliers, to finish `within` so many clocks if it can.
 
     Inputs: `far` and `mic`; `oldest`, the far-end sample that leaves the window; `error`, that of
     the sample before; `mu` and `delta`.
@@ -35,6 +34,7 @@ class Recursion(Elaboratable):
 
     cycles: int
     sequencer: Sequencer
+    target: Signal
 
     def __init__(self, config: ProjectionConfig) -> None:
         self.config, self.p = config, Program()
@@ -54,11 +54,9 @@ class Recursion(Elaboratable):
             self._delta = self._own.delta
         self._fars = p.line(sample, max(order + 1, 3 * config.automatic))
         self._recent, self._leaving = self._fars[: order + 1], p.line(sample, order + 1)
-        self._errors, self._weights = p.line(words["error"], order), p.line(words["gain"], order)
 
     def probes(self) -> dict[str, list[Place]]:
-        places = self.sequencer.places
-        return {"weights": places(self._weights), "history": places(self._recent)}
+        return {"history": self.sequencer.places(self._recent)}
 
     def subtract(self, m: Module, echo: Value, frac: int, go: Value) -> tuple[Value, Value, Value]:
         """Take the exact echo of the taps from `target`, in the module that drives the inputs.
@@ -77,21 +75,39 @@ class Recursion(Elaboratable):
         output, output_overflow = saturate(registered(m, rounded, "rounded"), sample)
         return output, stages[3], (stages[1] & error_overflow) | (stages[3] & output_overflow)
 
+    def _correlate(self, sums: list[Cell]) -> None:
+        """Fill the tops of the far end's delay lines, and move the exact correlations on."""
+        p, sample, recent, leaving = self.p, self.words["sample"], self._recent, self._leaving
+        p.set(recent[0], p.input(self.far, sample))
+        p.set(leaving[0], p.input(self.oldest, sample))
+        p.set(p.output(self.late_far, sample), recent[-1])
+        for lag, exact in enumerate(sums):
+            p.set(exact, exact + recent[0] * recent[lag] - leaving[0] * leaving[lag])
+
+
+class ScheduledRecursion(Recursion):
+    """The sequencer also solves. It takes up to `most_units` multipliers, to finish `within` so
+    many clocks if it can."""
+
+    def __init__(self, config: ProjectionConfig) -> None:
+        super().__init__(config)
+        self._errors = self.p.line(self.words["error"], config.order)
+        self._weights = self.p.line(self.words["gain"], config.order)
+
+    def probes(self) -> dict[str, list[Place]]:
+        return {"weights": self.sequencer.places(self._weights)} | super().probes()
+
     def _take_inputs(self) -> list[Cell]:
         """Fill the tops of the delay lines. Gives the exact correlations."""
-        p, sample, recent, leaving = self.p, self.words["sample"], self._recent, self._leaving
-        sums = [p.state(self.config.sum_format) for _ in recent]
+        p, sample = self.p, self.words["sample"]
+        sums = [p.state(self.config.sum_format) for _ in self._recent]
         error = p.input(self.error, self.words["error"])
         if self._own:
             tempered = self._own.update(self._fars[1:3], sums[0], error, p.input(self.mic, sample))
             p.set(self._errors[0], tempered, None)
         else:
             p.set(self._errors[0], error)
-        p.set(recent[0], p.input(self.far, sample))
-        p.set(leaving[0], p.input(self.oldest, sample))
-        p.set(p.output(self.late_far, sample), recent[-1])
-        for lag, exact in enumerate(sums):
-            p.set(exact, exact + recent[0] * recent[lag] - leaving[0] * leaving[lag])
+        self._correlate(sums)
         return sums
 
     def _give_outputs(self, gains: list[Cell], row: list[Cell]) -> None:
@@ -104,7 +120,7 @@ class Recursion(Elaboratable):
         p.set(p.output(self.target, wide), target)
 
 
-class GaussSeidelRecursion(Recursion):
+class GaussSeidelRecursion(ScheduledRecursion):
     def __init__(self, config: ProjectionConfig, most_units: int = 1, within: int = 0) -> None:
         super().__init__(config)
         matrix = SlidingMatrix(self.p, config.order, self.words["corr"], self.words["inverse"])

@@ -22,6 +22,16 @@ SMALL = {
     "wide": {"taps": 32, "order": 2, "lanes": 2, "delta": 1e-5, "formats": WIDE},
     "saturating": {"taps": 100, "order": 5, "delta": 0.01, "formats": NARROW},
     "order-above-taps": {"taps": 19, "order": 25, "lanes": 16, "offset_bits": 6},
+    "parallel": {"taps": 40, "order": 8, "lanes": 16},
+    "parallel-saturating": {"taps": 33, "order": 5, "lanes": 9, "delta": 0.01, "formats": NARROW},
+    "parallel-wrapping": {
+        "taps": 24,
+        "order": 6,
+        "lanes": 12,
+        "mu": 1.5,
+        "formats": NARROW | {"sample": "S1.17", "rounding": "floor", "overflow": "wrap"},
+    },
+    "parallel-wide": {"taps": 32, "order": 4, "lanes": 10, "delta": 1e-5, "formats": WIDE},
     "ftf-nlms": {"taps": 20, "order": 1, "solver": "ftf"},
     "ftf-rescued": {"taps": 20, "order": 4, "lanes": 2, "solver": "ftf", "delta": 1e-3},
     "ftf-narrow": {
@@ -48,7 +58,7 @@ def all_hard_inputs(core, length):
 def test_small_configurations_on_the_hard_inputs(name):
     core = fxadapt.load("fap", **SMALL[name])
     result = assert_matches(core, all_hard_inputs(core, 3 * core.config.taps))
-    if name in ("wrapping", "saturating"):
+    if name.endswith(("wrapping", "saturating")):
         assert result.flagged["saturated"] > 0
     if name in ("ftf-rescued", "ftf-narrow"):
         assert result.flagged["rescued"] > 0
