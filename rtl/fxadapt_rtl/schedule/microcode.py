@@ -9,6 +9,7 @@ from amaranth.lib import data
 
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.schedule.program import Assignment
+from fxadapt_rtl.schedule.scaling import Scaling
 from fxadapt_rtl.schedule.scheduler import ADDEND_DISTANCE, Slot
 from fxadapt_rtl.schedule.terms import Cell, Function, Location, Term, holding
 from fxadapt_rtl.schedule.timetable import Timetable
@@ -51,7 +52,12 @@ class Microcode:
         self.timetable, self.unit = timetable, unit
         self.slots = [slot for tracks in timetable.tracks.values() for slot in tracks[unit]]
         self.assignments = [slot.assignment for slot in self.slots if slot and slot.last]
-        self.terms = [term for assignment in self.assignments for term in assignment.terms]
+        self._scaling = Scaling(self.assignments)
+        self.terms = [
+            self._scaling.as_run(term, each.target)
+            for each in self.assignments
+            for term in each.terms
+        ]
         self.most_shift = max(
             (t.frac - t.a.format.frac for t in self.terms if t.function is Function.SHIFT),
             default=0,
@@ -101,8 +107,10 @@ class Microcode:
         """A slot's fields. A new kind or source that it needs joins the datapath."""
         if slot is None:
             return {}
-        row: dict[str, object] = {"kind": self.kinds.setdefault(self._kind(slot), len(self.kinds))}
-        for port, cell in zip(PORTS, (slot.term.a, slot.term.b, slot.addend), strict=True):
+        term = self._scaling.as_run(slot.term, slot.assignment.target)
+        kind = self._kind(slot, term)
+        row: dict[str, object] = {"kind": self.kinds.setdefault(kind, len(self.kinds))}
+        for port, cell in zip(PORTS, (term.a, term.b, slot.addend), strict=True):
             if cell is not None:
                 row[port] = self._operand(port, cell, slot.ages.get(cell.store))
         return row | {"target": self._in_file(slot.assignment.target.store)}
@@ -135,8 +143,8 @@ class Microcode:
         source = STATE if store.line is None else LINE
         return {"source": source, "address": self.timetable.address(store)}
 
-    def _kind(self, slot: Slot) -> Kind:
-        term, target = slot.term, slot.assignment.target
+    def _kind(self, slot: Slot, term: Term) -> Kind:
+        target = slot.assignment.target
         form = target.format
         frac = (
             term.a.format.frac + self.most_shift if term.function is Function.SHIFT else term.frac

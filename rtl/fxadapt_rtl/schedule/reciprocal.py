@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fxadapt.fixed.format import Format
 from fxadapt.fixed.seed_table import NEWTON_ABOVE
 from fxadapt_rtl.schedule.program import Program
-from fxadapt_rtl.schedule.terms import Cell, Term, bit_length, seed, shifted
+from fxadapt_rtl.schedule.terms import Cell, Term, bit_length, normalised, seed, shifted
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,10 @@ class Reciprocal:
 
 def reciprocal(p: Program, value: Cell, bits: int) -> Reciprocal:
     """The same mantissa and exponent as `fxadapt.fixed.reciprocal.reciprocal` of the code."""
-    whole = value.scaled(value.format.frac)
     exponent = p.let(Format(value.bits.bit_length(), 0, signed=False), bit_length(value), None)
     # An unsigned word turns a negative value into 0, whose seed is 0.
     fraction = Format(0, bits, signed=False, rounding="floor")
-    normal = p.let(fraction, shifted(whole, exponent, value.bits - 1), None)
+    normal = p.let(fraction, normalised(value, exponent), None)
     result = Format(3, bits)
     mantissa = p.let(result, seed(normal), None)
     for enough in NEWTON_ABOVE:

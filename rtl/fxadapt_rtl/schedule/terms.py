@@ -26,6 +26,9 @@ class Function(Enum):
     SEED = auto()
 
 
+GATES = (Function.IF_NEGATIVE, Function.IF_NOT_NEGATIVE, Function.IF_NOT_ZERO, Function.IF_ZERO)
+
+
 @dataclass(eq=False)
 class Location:
     """Where a value is kept: outside (`source`), or in the register file."""
@@ -152,6 +155,13 @@ def bit_length(cell: Cell) -> Term:
 def shifted(cell: Cell, places: Cell, most: int) -> Term:
     """`cell / 2**places`, exact for whole `places` from 0 to `most`, and undefined otherwise."""
     return Term(Function.SHIFT, cell, places, cell.format.frac + most, cell.bits + most)
+
+
+def normalised(cell: Cell, length: Cell) -> Term:
+    """The cell's code over `2**length`, given its `bit_length`: from 1/2 to 1 if it is positive.
+    Of a negative code only the sign is right."""
+    term = shifted(cell.scaled(cell.format.frac), length, cell.bits - 1)
+    return replace(term, bits=term.frac + 1)
 
 
 def seed(normal: Cell) -> Term:

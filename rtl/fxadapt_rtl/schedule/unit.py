@@ -90,13 +90,13 @@ class Unit(Elaboratable):
         for kind in filter(None, self._code.kinds):
             bits[_alignment(kind)] = max(kind.bits, bits.get(_alignment(kind), 0))
         floors, increments = [], []
-        for alignment, select in decode(_alignment, "aligns").items():
-            circuit, shift, rounding = alignment
-            kept, increment = round_parts(values[circuit], shift, rounding)
-            if len(kept) >= bits[alignment]:
-                kept = kept[: bits[alignment]].as_signed()
+        for (circuit, shift), select in decode(_alignment, "aligns").items():
+            kept = values[circuit].shift_right(shift)
+            if kept.shape().signed and len(kept) > bits[circuit, shift]:
+                kept = Cat(kept[: bits[circuit, shift] - 1], kept[-1]).as_signed()
             floors.append((select, kept))
-            increments.append((select, increment))
+        for (circuit, shift, rounding), select in decode(_rounding, "rounds").items():
+            increments.append((select, round_parts(values[circuit], shift, rounding)[1]))
 
         # Minus (floor + increment) is (not floor) + (not increment).
         negate = decode(lambda kind: kind.negative or None, "negates").get(True, Const(0))
@@ -137,5 +137,9 @@ class Unit(Elaboratable):
                 m.d.sync += store.latch.eq(result)  # type: ignore[union-attr]
 
 
-def _alignment(kind: Kind) -> tuple[Any, int, str]:
-    return circuit_of(kind.function), kind.shift, kind.rounding
+def _alignment(kind: Kind) -> tuple[Any, int]:
+    return circuit_of(kind.function), kind.shift
+
+
+def _rounding(kind: Kind) -> tuple[Any, int, str] | None:
+    return None if kind.rounding == "floor" else (*_alignment(kind), kind.rounding)

@@ -16,10 +16,9 @@ from amaranth import Const
 
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.schedule.program import Program
-from fxadapt_rtl.schedule.terms import Cell, Function, Location
+from fxadapt_rtl.schedule.terms import GATES, Cell, Function, Location
 
 NEGATIVE = (Function.IF_NEGATIVE, Function.IF_NOT_NEGATIVE)
-GATES = (*NEGATIVE, Function.IF_NOT_ZERO, Function.IF_ZERO)
 
 
 @contextmanager

@@ -45,6 +45,7 @@ class Recursion:
     ) -> None:
         self._config, self._vectors, f = config, vectors, config.formats
         self.program = p = Program()
+        p.constants_in_file = True
         self._let, self._set = partial(p.let, report="broken"), partial(p.set, report="broken")
         self.steps = {
             name: Signal(shape(form), name=f"step_{name}")
@@ -104,8 +105,9 @@ class Recursion:
         self._set(steps["K"], divide(p, ea, reciprocal(p, F, INVERSE_BITS)))
         last_a, last_k = p.input(vectors.last_a, f.predictor), p.input(vectors.last_k, f.gain)
         self._set(steps["k"], last_k + last_a * steps["K"])
-        self._set(steps["a"], self._gamma * ea)
-        self._set(self.F, F + steps["a"] * ea)
+        step = self._let(f.error, self._gamma * ea)
+        p.set(steps["a"], -step, None)
+        self._set(self.F, F + step * ea)
         delta = self._delta_or(self._config.least_delta)
         p.let(f.energy, self.F - delta.scaled(-FLOOR_SHIFT), "unsound")
 
@@ -132,5 +134,5 @@ class Recursion:
             )
             e1 = self._let(f.error, eb + xi + half)
             e2 = self._let(f.error, e1 + xi)
-        self._set(self._steps["b"], gamma * e1)
+        p.set(self._steps["b"], -self._let(f.error, gamma * e1), None)
         self._set(self.B, B + self._let(f.error, gamma * e2) * e2)

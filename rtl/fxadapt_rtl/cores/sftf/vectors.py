@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
@@ -32,14 +33,14 @@ _READ = 2
 class VectorPass(wiring.Component):
     """For each tap i, with `a` lacking its first entry and `b` its last:
 
-        h[i] += steps.h * k[i]            b[i] -= steps.b * k[i]
-        K[i + 1] = k[i] + steps.K * a[i]  a[i] -= steps.a * k[i]
+        h[i] += steps.h * k[i]            b[i] += steps.b * k[i]
+        K[i + 1] = k[i] + steps.K * a[i]  a[i] += steps.a * k[i]
         k[i] = K[i] - steps.k * b[i]      with K[0] = steps.K and the new b
 
-    Pulse `start` while `ready`; that clock takes `steps`, and `far` must then stay. `ready` is
-    high again `cycles` clocks later. Then `sums` holds each new vector's product with the far
-    end's history, `last_a` and `last_k` are the last entries, and `oldest` is the sample that
-    has left. `saturated` pulses before then if h overflowed, and `broken` if another vector did.
+    Pulse `start` while `ready`; that clock takes `steps`, and `steps.K` and `far` must then stay.
+    `ready` is high again `cycles` clocks later. Then `sums` holds each new vector's product with
+    the far end's history, `last_a` and `last_k` are the last entries, and `oldest` is the sample
+    that has left. `saturated` pulses before then if h overflowed, and `broken` if another did.
 
     `restart`, while `ready`, makes the core `fresh`: a, b and k read as zero from then until they
     are rewritten, and so does the history so far, except to h. `full` says that `oldest` came
@@ -63,12 +64,12 @@ class VectorPass(wiring.Component):
             name: [ram(each, self._depth) for _ in range(config.lanes)]
             for name, each in (shapes | {"x": signed(f.sample.width + 1)}).items()
         }
-        self.step_formats = {"h": f.error, "a": f.error, "b": f.error, "K": f.gain, "k": f.gain}
+        negated = _with_negatives(f.error)
+        self.step_formats = {"h": f.error, "a": negated, "b": negated, "K": f.gain, "k": f.gain}
         self._steps = {
-            name: Step(name, form, bits, f.gain, self._formats[name])
-            if name in "hab"
-            else Step(f"gain_{'in' if name == 'K' else 'out'}", form, bits, f.predictor, f.gain)
-            for name, form in self.step_formats.items()
+            **{n: Step(n, self.step_formats[n], bits, f.gain, self._formats[n]) for n in "hab"},
+            "K": Step("gain_in", f.gain, bits, f.predictor, f.gain),
+            "k": Step("gain_out", _with_negatives(f.gain), bits, f.predictor, f.gain),
         }
         self.sum_formats = {
             name: _sum_format(
@@ -114,7 +115,8 @@ class VectorPass(wiring.Component):
         self._count_rows(m)
         for name, step in self._steps.items():
             value = getattr(self.steps, name)
-            step.shorten(m, self.start, value if name in "hK" else -value)
+            # The plain negative would take an inverter for each bit.
+            step.shorten(m, self.start, ~(value + -1) if name == "k" else value)
 
         lanes = range(self._lanes)
         a, k = (self._read(m, name, 0, self.fresh) for name in "ak")
@@ -127,7 +129,7 @@ class VectorPass(wiring.Component):
         a, a_broken = self._update(m, "a", k, a_late, new)
 
         first = Signal.like(K[0], name="first_gain", reset_less=True)
-        m.d.sync += first.eq(self._steps["K"].mantissa << self._steps["K"].exponent)
+        m.d.sync += first.eq(self._steps["K"].shortened(self.steps.K))
         K = self._moved_down(m, K, first, new, "K")
         K = [delay_line(m, K[lane], old, f"K_{lane}_late")[-1] for lane in lanes]
         k, k_broken = self._update(m, "k", b, K, 2 * new)
@@ -260,12 +262,20 @@ class VectorPass(wiring.Component):
         ]
         stage += multiply_latency(shape(form), samples[0].shape()) + tree_latency(self._lanes)
         row_sum = adder_tree(m, products, f"{name}_lanes")
-        width = len(products[0]) + (self._taps - 1).bit_length()
+        shift, rounding = form.frac + self._sample.frac - result.frac, result.rounding
+        width = max(len(products[0]) + (self._taps - 1).bit_length(), shift + 2)
         total = Signal(signed(width), name=f"{name}_total", reset_less=True)
-        m.d.sync += total.eq(Mux(self._active(stage), total + row_sum, 0))
-        shift = form.frac + self._sample.frac - result.frac
+        half = 0
+        if rounding == "half-up" and shift > 0:
+            # A sum that starts from a half needs no adder to round it.
+            half, rounding = 1 << shift - 1, "floor"
+        m.d.sync += total.eq(Mux(self._active(stage), total + row_sum, half))
         with m.If(self._active(stage + 1)):
-            m.d.sync += getattr(self.sums, name).eq(round_shift(total, shift, result.rounding))
+            m.d.sync += getattr(self.sums, name).eq(round_shift(total, shift, rounding))
+
+
+def _with_negatives(form: Format) -> Format:
+    return replace(form, integer=form.integer + 1, signed=True)
 
 
 def _sum_format(vector: Format, like: Format, taps: int) -> Format:
