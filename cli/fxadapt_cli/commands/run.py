@@ -6,6 +6,7 @@ from __future__ import annotations
 import math
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,17 +37,25 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--response", type=Path, metavar="FILE", help="also write the impulse response learnt"
     )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="also draw what happened: .png, .svg or .pdf"
+    )
 
 
 def run(args: Namespace) -> int:
     from fxadapt.frame.stream import Channel
-    from fxadapt.io.output import atomic_paths, refuse_overwrite
+    from fxadapt.io.output import atomic_paths, naming, refuse_overwrite
     from fxadapt.io.writer import kind_of
+    from fxadapt.report.plot import check_kind, image
+    from fxadapt.report.run import new_watch, run_plots
 
     core = chosen_core(args)
     outputs = [path for path in (args.output, args.response) if path]
-    refuse_overwrite(outputs, files_read(args, core))
+    refuse_overwrite([*outputs, args.plot], files_read(args, core))
     kinds = [kind_of(path) for path in outputs]
+    if args.plot:
+        check_kind(args.plot.suffix)
+        outputs.append(args.plot)
     if args.response and core.response(core.model()) is None:
         raise InputError(f"{args.core} learns no impulse response; leave --response out")
     cores, recording = chosen_channels(args, core)
@@ -64,12 +73,17 @@ def run(args: Namespace) -> int:
 
     with atomic_paths(*outputs) as drafts:
         engines = [chosen_engine(args, each) for each in cores]
+        watches = [new_watch(each, length, rate) for each in cores if args.plot]
         with progress(args, args.core, len(cores) * (length + core.padding(length))) as advance:
             channels = {
-                number: Channel(each, engine, rate, length, advance)
-                for number, each, engine in zip(numbers, cores, engines, strict=True)
+                number: Channel(each, engine, rate, length, advance, watch)
+                for number, each, engine, watch in zip_longest(numbers, cores, engines, watches)
             }
             facts = _filter(args, channels, blocks, length, rate, drafts)
+        if args.plot:
+            plots = run_plots(watches, channels[numbers[0]].response)
+            with naming(args.plot):
+                drafts[-1].write_bytes(image(args.plot.suffix, *plots))
     facts |= _counts(engines) | {"notes": notes} | _findings(channels)
     report(args, facts, _lines(facts))
     return 0 if facts["finite"] else 1
@@ -109,6 +123,7 @@ def _filter(
         "engine": args.engine,
         "output": args.output,
         "response": args.response,
+        "plot": args.plot,
         "samples": rows,
         "channels": list(columns),
         "rate_hz": core.result_rate(rate),
@@ -153,6 +168,8 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     yield f"Wrote {facts['output']}: {facts['samples']:,} samples of {what} at {rate}."
     if facts["response"]:
         yield f"Wrote {facts['response']}: the impulse response at the end of the run."
+    if facts["plot"]:
+        yield f"Drew {facts['plot']}."
     if not facts["finite"]:
         yield "The float reference diverged: its output holds NaN or infinity."
     if math.isfinite(change := facts["reduction_db"]):

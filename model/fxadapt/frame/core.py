@@ -109,6 +109,11 @@ class Core(ABC, Generic[AnyConfig]):
         """The columns that a run gives. They are the output port's unless there is a plant."""
         return self.config.outputs
 
+    @property
+    def turns(self) -> tuple[int, int]:
+        """How many subbands take turns in a column of `signals`, and in one of `results`."""
+        return 1, 1
+
     def plant(self) -> Plant | None:
         """A new plant, for a core that works in a closed loop."""
         return None

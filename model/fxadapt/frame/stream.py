@@ -88,7 +88,10 @@ def mean_db(levels: Sequence[Levels]) -> tuple[float, float]:
 
 
 class Channel:
-    """A whole run of an engine over `length` rows, and what is measured of it."""
+    """A whole run of an engine over `length` rows, and what is measured of it.
+
+    `watch` is shown the signals and results as they pass, with the powers of `Levels.add`.
+    """
 
     def __init__(
         self,
@@ -97,10 +100,11 @@ class Channel:
         rate: float,
         length: int,
         progress: Callable[[int], object] | None = None,
+        watch: Callable[[Floats, Floats, Floats], None] | None = None,
     ) -> None:
         self.core, self.engine, self._stream = core, engine, Stream(core, engine, progress)
         self._padding, self._owed = core.padding(length), core.result_length(length)
-        self._taken = 0
+        self._taken, self._watch = 0, watch
         self.levels, self.audit = Levels(core, rate), core.audit(length)
         # What was learnt by the end of the signal. The silence after it would spoil that.
         self.response: Floats | None = None
@@ -116,8 +120,9 @@ class Channel:
     def _process(self, signals: Floats) -> Floats:
         results = self._stream.process(signals)[: self._owed]
         self._owed -= len(results)
-        if self.core.adaptive:
-            self.levels.add(signals, results)
+        powers = self.levels.add(signals, results) if self.core.adaptive else np.empty((2, 0))
+        if self._watch:
+            self._watch(signals, results, powers)
         if self.audit:
             self.audit.add(signals, results, self.engine)
         return results

@@ -136,9 +136,13 @@ def svg(plot: Plot | Spans, salt: str = "") -> str:
 
 def image(kind: str, *plots: Plot | Spans) -> bytes:
     """The plots, one above the other, as the contents of a file with the extension `kind`."""
+    check_kind(kind)
+    return _image(plots, kind.lower(), "")
+
+
+def check_kind(kind: str) -> None:
     if kind.lower() not in KINDS:
         raise InputError(f"a plot's file name must end in one of {', '.join(KINDS)}, not {kind!r}")
-    return _image(plots, kind.lower(), "")
 
 
 def _legend(axes: Any, keys: Sequence[Any], labels: Sequence[str]) -> None:

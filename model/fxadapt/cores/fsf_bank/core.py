@@ -67,6 +67,12 @@ class FsfBank(Core[FsfBankConfig]):
             return self.config.outputs
         return dict.fromkeys(word_names(self.config.bands), self.config.formats.band)
 
+    @property
+    def turns(self) -> tuple[int, int]:
+        config = self.config
+        in_results = 1 if config.synthesises else config.bands // self._columns
+        return 1 if config.analyses else config.bands, in_results
+
     def connect(self, engine: Engine[FsfBankConfig]) -> Callable[[Floats], Floats]:
         return lambda block: engine.process_block(block).reshape(-1, self._columns)
 
