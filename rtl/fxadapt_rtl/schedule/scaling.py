@@ -7,6 +7,7 @@ multiplexer. A copy that is multiplied by a power of two shares a distance with 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 from amaranth import Const
@@ -33,10 +34,8 @@ class Scaling:
         if term.function is Function.COPY and shift not in self._needed:
             for places in (distance - shift for distance in self._distances):
                 if 0 <= places <= self._b_bits - 2 and term.bits <= self._a_bits:
-                    one = _one(places)
-                    return Term(
-                        Function.PRODUCT, term.a, one, term.frac + places, term.bits + places
-                    )
+                    wider = replace(term, frac=term.frac + places, bits=term.bits + places)
+                    return replace(wider, function=Function.PRODUCT, b=_one(places))
         return term
 
 
