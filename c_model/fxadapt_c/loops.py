@@ -6,7 +6,7 @@ Those work on SIMD lanes, and store a value before it is limited, which needs a 
 from fxadapt.arrays import Codes
 from fxadapt.fixed.arithmetic import multiply, requantise, rescale, saturate, widen
 from fxadapt.fixed.records import Word
-from fxadapt.fixed.vector import exact_terms
+from fxadapt.fixed.vector import exact_terms, slide_lag
 from fxadapt.fixed.wide import Wide, wide_add
 
 
@@ -64,6 +64,13 @@ def add_and_filter(
 ) -> Wide:
     add_scaled(vector, scale, along, frac, word)
     return inner_product(vector, word, samples, sample)
+
+
+def slide_correlations(
+    sums: Codes, x: Codes, segment: int, weights: Codes, frac: int, result: Codes, word: Word
+) -> None:
+    for lag in range(len(result)):
+        result[lag] = slide_lag(sums, x, segment, weights, frac, lag, word)
 
 
 def shift_in(result: Codes, value: int, vector: Codes) -> None:

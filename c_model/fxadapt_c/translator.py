@@ -35,6 +35,7 @@ _PLAIN_LOOPS = {
     vector.sum_of_products: loops.sum_of_products,
     vector.inner_product: loops.inner_product,
     vector.add_and_filter: loops.add_and_filter,
+    vector.slide_correlations: loops.slide_correlations,
     history.shift_in: loops.shift_in,
     vector.saturate_all: loops.saturate_all,
     vector.convert: loops.convert,

@@ -49,7 +49,10 @@ def scaled_sum(
     result: Codes, vector: Codes, scale: int, samples: Codes, frac: int, word: Word
 ) -> None:
     """`add_scaled` into `result`, and over its length."""
-    _scaled_sum(result, vector, 1, scale, samples, frac, word, True)
+    if _is_usual(frac - word.frac, word):
+        _combine(result, vector, 1, scale, samples, rounder(frac - word.frac, HALF_UP), word)
+    else:
+        _any_scaled_sum(result, vector, 1, scale, samples, frac, word, True)
 
 
 @inline
@@ -67,8 +70,39 @@ def multiply_add(
 
     Products may take 128 bits. The samples belong to the word `sample`.
     """
-    fits = abs(scale) >> (_ROOM - _bits(sample)) == 0
-    _scaled_sum(result, vector, sign, scale, samples, frac, word, fits)
+    shift = frac - word.frac
+    if not _can_split(scale, shift, word):
+        fits = abs(scale) >> (_ROOM - _bits(sample)) == 0
+        _any_scaled_sum(result, vector, sign, scale, samples, frac, word, fits)
+        return
+    least, most, left = repeat(word.least), repeat(word.most), len(result) % WIDTH
+    end = len(result) - left
+    for i in range(0, end, WIDTH):
+        values = (
+            load(vector, i, WIDTH) + _split_product(load(samples, i, WIDTH), scale, shift) * sign
+        )
+        store(result, i, WIDTH, values)
+        least, most = min(least, values), max(most, values)
+    if left:
+        values = (
+            load(vector, end, left) + _split_product(load(samples, end, left), scale, shift) * sign
+        )
+        store(result, end, left, values)
+        least, most = min(least, values), max(most, values)
+    _settle(result, word, least, most)
+
+
+@inline
+def _can_split(scale: int, shift: int, word: Word) -> bool:
+    """Whether `_split_product` gives what `multiply` does."""
+    return _is_usual(shift, word) and abs(scale) >> (_ROOM - shift) == 0
+
+
+@inline
+def _split_product(values: Lanes, scale: int, shift: int) -> Lanes:
+    """Products of more than 64 bits, rounded: the bits that are dropped are multiplied apart."""
+    low = (values & ((1 << shift) - 1)) * scale + (1 << (shift - 1))
+    return (values >> shift) * scale + (low >> shift)
 
 
 @inline
@@ -81,23 +115,6 @@ def _bits(word: Word) -> int:
 def _is_usual(shift: int, word: Word) -> bool:
     """Only this rounding is compiled into the caller, where it takes two instructions."""
     return bool(word.rounding == HALF_UP and 0 < shift <= _ROOM)
-
-
-@inline
-def _scaled_sum(
-    result: Codes,
-    vector: Codes,
-    sign: int,
-    scale: int,
-    samples: Codes,
-    frac: int,
-    word: Word,
-    fits: bool,
-) -> None:
-    if fits and _is_usual(frac - word.frac, word):
-        _combine(result, vector, sign, scale, samples, rounder(frac - word.frac, HALF_UP), word)
-    else:
-        _any_scaled_sum(result, vector, sign, scale, samples, frac, word, fits)
 
 
 @rare
@@ -247,6 +264,45 @@ def _sum_singly(vector: Codes, samples: Codes, frac: int, result: Word) -> int:
     for i in range(len(vector)):
         found += multiply(vector[i], samples[i], frac, result)
     return found
+
+
+@inline
+def slide_correlations(
+    sums: Codes, x: Codes, segment: int, weights: Codes, frac: int, result: Codes, word: Word
+) -> None:
+    """Move each segment's exact correlations, a row of `sums`, on to the new sample `x[0]`.
+
+    `result` gets their weighted sum at each lag, of rounded products with `frac` places.
+    """
+    lags, shift, largest = len(result), frac - word.frac, 0
+    for i in range(len(weights)):
+        largest = max(largest, abs(weights[i]))
+    in_lanes = lags - lags % WIDTH if _can_split(largest, shift, word) else 0
+    for lag in range(0, in_lanes, WIDTH):
+        totals = repeat(0)
+        for i in range(len(weights)):
+            first, beyond = i * segment, (i + 1) * segment
+            moved = load(sums[i], lag, WIDTH) + load(x, first + lag, WIDTH) * x[first]
+            moved = moved - load(x, beyond + lag, WIDTH) * x[beyond]
+            store(sums[i], lag, WIDTH, moved)
+            totals = totals + _split_product(moved, weights[i], shift)
+        store(result, lag, WIDTH, totals)
+    saturate_all(result[:in_lanes], word)
+    for lag in range(in_lanes, lags):
+        result[lag] = slide_lag(sums, x, segment, weights, frac, lag, word)
+
+
+@inline
+def slide_lag(
+    sums: Codes, x: Codes, segment: int, weights: Codes, frac: int, lag: int, word: Word
+) -> int:
+    """`slide_correlations` for one lag."""
+    found = 0
+    for i in range(len(weights)):
+        first, beyond = i * segment, (i + 1) * segment
+        sums[i, lag] += x[first] * x[first + lag] - x[beyond] * x[beyond + lag]
+        found += multiply(sums[i, lag], weights[i], frac, word)
+    return saturate(found, word)
 
 
 @inline

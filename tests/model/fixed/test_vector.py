@@ -10,7 +10,13 @@ from hypothesis import strategies as st
 from fxadapt import Format
 from fxadapt.fixed.arithmetic import multiply_half_up
 from fxadapt.fixed.records import make_word
-from fxadapt.fixed.vector import add_and_filter, multiply_add, saturate_all, sum_of_products
+from fxadapt.fixed.vector import (
+    add_and_filter,
+    multiply_add,
+    saturate_all,
+    slide_correlations,
+    sum_of_products,
+)
 from fxadapt.parts import float_vector
 from fxadapt.parts.history import shift_in
 from tests import oracle
@@ -87,6 +93,26 @@ def test_a_sum_of_rounded_products(data, length, first, second, result):
     assert found == sum(
         oracle.rounded(x * y, shift, result.rounding) for x, y in zip(a, b, strict=True)
     )
+
+
+@given(st.data(), lengths, often_half_up(4, 60), st.integers(2, 40), st.integers(0, 70))
+def test_sliding_correlations_and_their_weighted_sums(data, lags, form, weight_bits, shift):
+    segments, segment, shift = 3, 5, max(shift, weight_bits - 3)
+    x = draw(data, Format(1, 23), segments * segment + lags)
+    weights = draw(data, Format(weight_bits, 0), segments)
+    before = [draw(data, Format(58, 0), lags) for _ in weights]
+    ends = [
+        [x[i] * x[i + lag] for lag in range(lags)] for i in range(0, len(x) - lags + 1, segment)
+    ]
+    after = np.array(before) + ends[:-1] - ends[1:]
+    totals = [
+        sum(oracle.rounded(s * w, shift, form.rounding) for s, w in zip(at, weights, strict=True))
+        for at in after.T.tolist()
+    ]
+    sums, result, word = np.array(before), fenced([0] * lags), make_word(form)
+    slide_correlations(sums, fenced(x), segment, fenced(weights), form.frac + shift, result, word)
+    assert sums.tolist() == after.tolist()
+    assert_limited(result, word, totals, form)
 
 
 @given(st.lists(codes(20), min_size=1, max_size=24), formats(4, 22))

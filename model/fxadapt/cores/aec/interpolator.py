@@ -1,5 +1,7 @@
 """The design of the filter that reads the far end between two samples."""
 
+from functools import cache
+
 import numpy as np
 
 from fxadapt.arrays import Floats
@@ -10,6 +12,7 @@ from fxadapt.cores.aec.config import NODES
 _KNEE, _EDGE = 0.3, 0.92 * np.pi
 
 
+@cache
 def farrow() -> Floats:
     """A cubic through the two nearest of the `NODES`, with the least squared error between them.
 
@@ -26,4 +29,6 @@ def farrow() -> Floats:
     higher = np.linalg.lstsq(bends, best - start - np.outer(fraction, end - start))[0]
     # Few places, so that every machine's linear algebra gives the same codes.
     higher = np.round(higher * 2**12) / 2**12
-    return np.vstack([start, end - start - higher.sum(axis=0), higher])
+    table = np.vstack([start, end - start - higher.sum(axis=0), higher])
+    table.flags.writeable = False
+    return table

@@ -21,11 +21,11 @@ from fxadapt.cores.aec.search import model as search
 from fxadapt.cores.aec.suppressor import model as suppressor
 from fxadapt.cores.aec.suppressor.state import Suppressor
 from fxadapt.cores.aec.tuning import Factors, Levels
-from fxadapt.fixed.arithmetic import multiply, requantise, rescale, round_wide, saturate, widen
+from fxadapt.fixed.arithmetic import requantise, rescale, round_wide, saturate, widen
 from fxadapt.fixed.compile import in_place_kernel, inline
 from fxadapt.fixed.convert import quantise
 from fxadapt.fixed.records import Scalars, Words, count_overflows
-from fxadapt.fixed.vector import add_and_filter
+from fxadapt.fixed.vector import add_and_filter, slide_correlations
 from fxadapt.fixed.wide import wide_add
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED, Model
@@ -156,19 +156,6 @@ def _pass(x: Codes, s: _State, words: Words) -> int:
 
 
 @inline
-def _correlate(x: Codes, segment: int, s: _State, words: Words) -> None:
-    """Each segment's exact correlations, and their weighted sums."""
-    corr, frac = words.corr, 2 * words.history.frac + FRAC
-    for lag in range(len(s.far_row)):
-        total = 0
-        for i in range(SEGMENTS):
-            first, beyond = i * segment, (i + 1) * segment
-            s.sums[i, lag] += x[first] * x[first + lag] - x[beyond] * x[beyond + lag]
-            total += multiply(s.sums[i, lag], s.profile[i], frac, corr)
-        s.far_row[lag] = saturate(total, corr)
-
-
-@inline
 def _extend_matrix(e: int, delta: int, s: _State, u: Scalars, k: Factors[int], words: Words) -> int:
     """Give R its new first row, with the error's correlations over the taps' variance as noise.
 
@@ -255,7 +242,8 @@ def _filter(
         suppressor.revise(x[0], u.echo_hold, frozen, bands, words)
         new = step_control.novelty(x, segment, s.predictor, u, k, words)
         solver.adapt(s.projection, 0 if frozen else c.mu, 1, words)
-        _correlate(x, segment, s, words)
+        frac = 2 * words.history.frac + FRAC
+        slide_correlations(s.sums, x, segment, s.profile, frac, s.far_row, words.corr)
         waiting = solver.pending_echo(s.projection, s.far_row[1:], words)
         y = saturate(settled + saturate(waiting, error), error)
         e = saturate(d - y, error)

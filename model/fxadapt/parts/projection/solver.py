@@ -55,12 +55,17 @@ def _gauss_seidel(p: Projection, words: Words) -> None:
     error, gain, gains, left = words.error, words.gain, p.gains, p.residuals
     for i in range(len(gains)):
         gains[i], left[i] = 0, p.errors[i]
+    pivot, frac = left[0], gain.frac + words.corr.frac
     for _ in range(SWEEPS):
         for i in range(len(gains)):
-            change = product(left[i], p.inverses[i], error.frac + words.inverse.frac, gain)
+            change = product(pivot, p.inverses[i], error.frac + words.inverse.frac, gain)
             gains[i] = saturate(gains[i] + change, gain)
-            frac = gain.frac + words.corr.frac
+            # The next step needs one entry alone, and need not wait for the whole vector.
+            after = i + 1 if i + 1 < len(gains) else 0
+            pivot = left[after] - multiply(change, p.matrix[i, after], frac, error)
             multiply_add(left, left, -1, change, p.matrix[i], words.corr, frac, error)
+            if not error.low <= pivot <= error.high:
+                pivot = left[after]
 
 
 @inline
