@@ -16,6 +16,11 @@ from fxadapt_rtl.parts.projection.recursion import OUTPUT_STAGES, GaussSeidelRec
 from fxadapt_rtl.parts.tap_pass import TapPass
 
 
+def _tap_pass(config: FapConfig, lanes: int) -> TapPass:
+    sample, coeff, gain = (config.words[name] for name in ("sample", "coeff", "gain"))
+    return TapPass(config.taps, lanes, sample=sample, coeff=coeff, step=gain)
+
+
 def _recursion(config: FapConfig, lanes: int, within: int) -> Recursion:
     """The smallest that keeps up with a pass of `within` clocks, or the quickest for its lanes."""
     # Block RAMs grow as the square of the units, so a third takes more than eight lanes.
@@ -37,14 +42,13 @@ class FapComponent(CoreComponent[FapConfig]):
         super().__init__(config)
         words = config.words
         lanes = min(config.lanes, config.taps // 2)
-        self._taps = TapPass(
-            config.taps,
-            lanes,
-            sample=words["sample"],
-            coeff=words["coeff"],
-            step=words["gain"],
-        )
+        self._taps = _tap_pass(config, lanes)
         self._recursion = _recursion(config, lanes, self._taps.cycles)
+        if isinstance(self._recursion, ParallelRecursion):
+            # Lanes that would only wait for it take DSP blocks that it needs close by.
+            within = max(self._taps.cycles, self._recursion.cycles)
+            passes = (_tap_pass(config, fewer) for fewer in range(1, lanes + 1))
+            self._taps = next(each for each in passes if each.cycles <= within)
         self._offsets = OffsetStage(words["sample"], config.offset_bits)
 
     @property

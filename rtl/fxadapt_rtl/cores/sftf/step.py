@@ -31,11 +31,16 @@ class Step:
         self.product_latency = multiply_latency(self.mantissa.shape(), shape(along))
 
     def shorten(self, m: Module, load: Value, value: Value) -> None:
-        """Take `value` on `load`, then drop a bit each clock. A dropped 1 makes the rest odd."""
+        """Take `value` on `load`, look at it for a clock, then drop a bit each clock. A dropped 1
+        makes the rest odd."""
+        bits, dropping = len(self.mantissa), Signal(name=f"{self._name}_dropping")
+        far_over = ~fits(self._value, Format(bits + 1, 0))
+        just_over = self._value[bits - 1] ^ self._value[-1]
+        m.d.sync += dropping.eq(~load & (far_over | (just_over & ~dropping)))
         with m.If(load):
             m.d.sync += [self._value.eq(value), self._dropped.eq(0)]
             m.d.sync += [self._fours.eq(1), self._odd.eq(0)]
-        with m.Elif(~fits(self._value, Format(len(self.mantissa), 0))):
+        with m.Elif(dropping):
             m.d.sync += [
                 self._value.eq(self._value.shift_right(1) | self._value[0]),
                 self._odd.eq(self._odd + 1),

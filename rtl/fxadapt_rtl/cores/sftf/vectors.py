@@ -30,6 +30,22 @@ from fxadapt_rtl.primitives.row_sweep import RowSweep
 _READ = 2
 
 
+class _Line:
+    """A word in each lane during `stage`, and in any later one."""
+
+    def __init__(self, m: Module, words: list[Any], stage: int, name: str) -> None:
+        self._m, self._stages, self._name = m, {stage: words}, name
+
+    def at(self, stage: int) -> list[Any]:
+        assert stage >= min(self._stages)
+        if stage not in self._stages:
+            self._stages[stage] = [
+                registered(self._m, word, f"{self._name}_{lane}_at_{stage}")
+                for lane, word in enumerate(self.at(stage - 1))
+            ]
+        return self._stages[stage]
+
+
 class VectorPass(wiring.Component):
     """For each tap i, with `a` lacking its first entry and `b` its last:
 
@@ -78,13 +94,18 @@ class VectorPass(wiring.Component):
             for name, form in self._formats.items()
         }
 
-        self._settling = max(step.settling for step in self._steps.values())
+        # The first step is used in stage 1, so its last clocks of settling pass beside the read.
+        self._settling = max(_READ, *(step.settling for step in self._steps.values())) - _READ
         self._product = max(step.product_latency for step in self._steps.values())
-        # The stages at which an update wants the old entry and gives the new one. k takes two.
+        # The clocks from an update's beginning to its old entry, and to the new one.
         self._old = self._product + SHIFT_STAGES
         self._new = self._old + ADD_STAGES
+        # The stages are staggered, so that each multiplier has a register of its own beside it.
+        self._begins = {"b": 1, "K": 1, "h": 2, "a": 3, "k": self._new + 2}
+        self._ends = {name: stage + self._new for name, stage in self._begins.items()}
+        self._filters = {name: self._ends[name] + 1 + (name == "b") for name in self._formats}
         self._filtering = max(multiply_latency(each, shape(self._seen)) for each in shapes.values())
-        self._end = 2 * self._new + self._filtering + tree_latency(config.lanes) + 1
+        self._end = self._filters["k"] + self._filtering + tree_latency(config.lanes) + 1
         self.cycles = self.boot_cycles = self._settling + _READ + self._depth + self._end + 1
 
         def bundle(formats: dict[str, Format]) -> wiring.Signature:
@@ -111,42 +132,39 @@ class VectorPass(wiring.Component):
         return [Place(lanes[i % len(lanes)], i // len(lanes), width) for i in range(self._taps)]
 
     def elaborate(self, platform: Any) -> Module:
-        m, old, new = Module(), self._old, self._new
+        m, begins, ends = Module(), self._begins, self._ends
+        olds = {name: stage + self._old for name, stage in begins.items()}
         self._count_rows(m)
         for name, step in self._steps.items():
             value = getattr(self.steps, name)
             # The plain negative would take an inverter for each bit.
             step.shorten(m, self.start, ~(value + -1) if name == "k" else value)
 
-        lanes = range(self._lanes)
-        a, k = (self._read(m, name, 0, self.fresh) for name in "ak")
-        a_late = [delay_line(m, a[lane], old, f"a_{lane}_late")[-1] for lane in lanes]
-        k_late = [delay_line(m, k[lane], old, f"k_{lane}_late")[-1] for lane in lanes]
-        h_old = self._read(m, "h", old, self._clearing)
-        h, saturated = self._update(m, "h", k, h_old, new)
-        b, b_broken = self._update(m, "b", k, self._read(m, "b", old, self.fresh), new)
-        K, K_broken = self._update(m, "K", a, k_late, new)
-        a, a_broken = self._update(m, "a", k, a_late, new)
+        a_old, k_old = (_Line(m, self._read(m, n, 0, self.fresh), 0, f"{n}_old") for n in "ak")
+        h_old = self._read(m, "h", olds["h"], self._clearing)
+        b_old = self._read(m, "b", olds["b"], self.fresh)
+        h, saturated = self._update(m, "h", k_old, h_old)
+        b, b_broken = self._update(m, "b", k_old, b_old)
+        K, K_broken = self._update(m, "K", a_old, k_old.at(olds["K"]))
+        a, a_broken = self._update(m, "a", k_old, a_old.at(olds["a"]))
 
-        first = Signal.like(K[0], name="first_gain", reset_less=True)
+        first = Signal.like(K.at(ends["K"])[0], name="first_gain", reset_less=True)
         m.d.sync += first.eq(self._steps["K"].shortened(self.steps.K))
-        K = self._moved_down(m, K, first, new, "K")
-        K = [delay_line(m, K[lane], old, f"K_{lane}_late")[-1] for lane in lanes]
-        k, k_broken = self._update(m, "k", b, K, 2 * new)
+        K = _Line(m, self._moved_down(m, K.at(ends["K"]), first, ends["K"], "K"), ends["K"], "K")
+        k, k_broken = self._update(m, "k", b, K.at(olds["k"]))
         m.d.sync += [
             self.saturated.eq(saturated),
             self.broken.eq(a_broken | b_broken | K_broken | k_broken),
         ]
 
-        x, u = self._history(m, new)
-        u_late = [delay_line(m, u[lane], new, f"u_{lane}_late")[-1] for lane in lanes]
-        for name, vector, samples in (("h", h, x), ("a", a, u), ("b", b, u), ("k", k, u_late)):
-            stage = 2 * new if name == "k" else new
-            self._write(m, name, vector, stage)
-            self._filter(m, name, vector, samples, stage)
-        for last, vector, stage in ((self.last_a, a, new), (self.last_k, k, 2 * new)):
+        x, u = self._history(m, min(self._filters.values()))
+        for name, vector, samples in (("h", h, x), ("a", a, u), ("b", b, u), ("k", k, u)):
+            stage = self._filters[name]
+            self._write(m, name, vector.at(ends[name]), ends[name])
+            self._filter(m, name, vector.at(stage), samples.at(stage), stage)
+        for last, vector, stage in ((self.last_a, a, ends["a"]), (self.last_k, k, ends["k"])):
             with m.If(self._active(stage)):
-                m.d.sync += last.eq(vector[self._last_lane])
+                m.d.sync += last.eq(vector.at(stage)[self._last_lane])
         m.d.sync += self.table.read_data.eq(one_of(zip(self._chosen, h_old, strict=True)))
         with m.If(self.restart):
             m.d.sync += [each.eq(0) for each in (self.sums.a, self.last_a, self.last_k)]
@@ -157,7 +175,7 @@ class VectorPass(wiring.Component):
         self._clearing = Signal(init=1, name="clearing")
         sweep = RowSweep(self._depth, running="running")
         sweep.again_on(m, delay_line(m, self.start, self._settling, "settling", reset=True)[-1])
-        self._rows = delay_line(m, sweep.row, _READ + 2 * self._new, "row")
+        self._rows = delay_line(m, sweep.row, _READ + self._ends["k"], "row")
         self._running = delay_line(m, sweep.running, _READ + self._end, "running", reset=True)
 
         with m.If(self.start):
@@ -207,16 +225,14 @@ class VectorPass(wiring.Component):
                         port.en.eq(self.table.write & self._chosen[lane]),
                     ]
 
-    def _update(
-        self, m: Module, name: str, along: list[Any], old: list[Any], stage: int
-    ) -> tuple[list[Signal], Value]:
-        """Each lane's new entry during `stage`, and whether any overflowed."""
-        words, overflows = [], []
-        for lane in range(self._lanes):
-            word, overflow = self._steps[name].apply(m, along[lane], old[lane], self._product, lane)
+    def _update(self, m: Module, name: str, along: _Line, old: list[Any]) -> tuple[_Line, Value]:
+        """Each lane's new entry, and whether any overflowed."""
+        words, overflows, stage = [], [], self._ends[name]
+        for lane, factor in enumerate(along.at(self._begins[name])):
+            word, overflow = self._steps[name].apply(m, factor, old[lane], self._product, lane)
             words.append(word)
             overflows.append(overflow & self._active(stage, lane))
-        return words, Cat(overflows).any()
+        return _Line(m, words, stage, f"{name}_new"), Cat(overflows).any()
 
     def _moved_down(
         self, m: Module, words: list[Any], first: Value, stage: int, name: str
@@ -225,8 +241,8 @@ class VectorPass(wiring.Component):
         carried = registered(m, Mux(self._active(stage), words[-1], first), f"{name}_carried")
         return [carried, *words[:-1]]
 
-    def _history(self, m: Module, stage: int) -> tuple[list[Signal], list[Signal]]:
-        """Push `far`. Gives each lane's sample during `stage`, as h and the predictors see it."""
+    def _history(self, m: Module, stage: int) -> tuple[_Line, _Line]:
+        """Push `far`. Gives each lane's sample from `stage`, as h and the predictors see it."""
         stored = self._read(m, "x", stage - 1, self._clearing)
         marked = [Cat(word[:-1], word[-1] & ~self.fresh) for word in stored]
         with m.If(self._active(stage - 1)):
@@ -241,9 +257,10 @@ class VectorPass(wiring.Component):
         x = [word[:-1].as_signed() for word in moved]
         u = [self._with_impulse(m, sample, lane, stage - 1) for lane, sample in enumerate(x)]
         lanes = range(self._lanes)
-        return [seen("x", i, x[i], 1) for i in lanes], [
-            seen("u", i, u[i], moved[i][-1]) for i in lanes
-        ]
+        return (
+            _Line(m, [seen("x", i, x[i], 1) for i in lanes], stage, "x"),
+            _Line(m, [seen("u", i, u[i], moved[i][-1]) for i in lanes], stage, "u"),
+        )
 
     def _with_impulse(self, m: Module, sample: Value, lane: int, stage: int) -> Value:
         if self._timer is None:
