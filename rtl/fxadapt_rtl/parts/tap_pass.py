@@ -25,6 +25,9 @@ from fxadapt_rtl.primitives.pipeline import (
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts, saturate
 from fxadapt_rtl.primitives.row_sweep import RowSweep
 
+# So many lanes lie within reach of one register.
+_LANES_A_STEP = 4
+
 
 class TapPass(wiring.Component):
     """`coeff += step * update history`, then `total = coeff . filter history`, exactly.
@@ -107,6 +110,12 @@ class TapPass(wiring.Component):
             active[rows - 1] = delay_line(m, short, self._write_stage + 1, "short", reset=True)
         self._active = [active[length] for length in self._lengths]
         self._clearing = clearing
+        # The same, but low while the memories are cleared.
+        live = {
+            length: delay_line(m, line[0] & ~clearing, self._write_stage, "live", reset=True)
+            for length, line in active.items()
+        }
+        self._live = [live[length] for length in self._lengths]
 
         updates: list[Value] = [Const(0, self.update_in.shape())] * len(self._lengths)
         if "update" in self._stored:
@@ -142,7 +151,15 @@ class TapPass(wiring.Component):
         step = Signal.like(self.step, name="held_step", reset_less=True)
         with m.If(self.start):
             m.d.sync += step.eq(self.step)
-        return [step] * len(self._lengths)
+        lanes = len(self._lengths)
+        if lanes <= _LANES_A_STEP:
+            return [step] * lanes
+        # Copies lie nearer to their lanes. They load differently, or synthesis would merge them.
+        other = Signal.like(step, name="other_step")
+        with m.If(registered(m, self.start, "started")):
+            m.d.sync += other.eq(step)
+        copies = [registered(m, step, "later_step"), step, other]
+        return [copies[len(copies) * lane // lanes] for lane in range(lanes)]
 
     def _retained(self, coeff: Value) -> Value:
         """For a subclass: what is kept of a stored coefficient before its update is added."""
@@ -177,7 +194,7 @@ class TapPass(wiring.Component):
             # A block RAM's output comes late in the clock, so it goes straight to a register.
             stored = registered(m, read.data, f"{name}_{lane}_stored")
             # Row n holds the sample for tap n + 1. The lane's last sample stays in the register.
-            moves, value = push | (active[stage] & ~self._clearing), Mux(push, incoming, stored)
+            moves, value = push | self._live[lane][stage], Mux(push, incoming, stored)
             with m.If(moves):
                 m.d.sync += sample.eq(value)
             factors.append(registered(m, Mux(moves, value, 0), f"{name}_{lane}_factor"))
@@ -199,7 +216,7 @@ class TapPass(wiring.Component):
             registered(m, add_carry(self._retained(old), kept, increment), "sum"), self._coeff
         )
         # Zero outside a pass, so that a resting lane adds nothing.
-        counts = active[stage + 2] & ~self._clearing
+        counts = self._live[lane][stage + 2]
         new = registered(m, Mux(counts, value, 0), f"new_{lane}")
         # The RAM has a register of its own, so that `new` can lie beside the DSP block.
         written = registered(m, Mux(self._clearing, 0, value), f"written_{lane}")

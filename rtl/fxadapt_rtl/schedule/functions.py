@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib.memory import Memory
 
 from fxadapt.fixed.seed_table import INDEX_BITS, SEED_FRAC, SEEDS
 from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
@@ -45,7 +46,7 @@ def build_functions(
         elif circuit is Function.SHIFT:
             value = _shift(m, x, y, code.most_shift)
         else:
-            value = _seed(m, x, decode)
+            value = _seed(m, x, decode, code.timetable.program.seeds_in_ram)
         spare = code.timetable.function_latency - latency
         results[circuit] = delay_line(m, value, spare, f"{circuit.name.lower()}_late")[-1]
     return results
@@ -83,13 +84,19 @@ def _shift(m: Module, a: Value, places: Value, most: int) -> Value:
     return registered(m, fine >> coarse.shift_left(3), "shift_out")
 
 
-def _seed(m: Module, a: Value, decode: Decoder) -> Value:
+def _seed(m: Module, a: Value, decode: Decoder, in_ram: bool) -> Value:
     selects = decode(lambda kind: kind.normal_bits or None, "seed_at")
     tops = [
         (select, a[bits - 1 - INDEX_BITS : bits])
         for bits, select in selects.items()
         if isinstance(bits, int)
     ]
+    if in_ram:
+        table = [0] * len(SEEDS) + [int(each) for each in SEEDS]
+        m.submodules.seeds = seeds = Memory(shape=SEED_FRAC + 1, depth=len(table), init=table)
+        port = seeds.read_port()
+        m.d.comb += port.addr.eq(one_of(tops))
+        return registered(m, port.data, "seed_out")
     top = registered(m, one_of(tops), "seed_index")
     entry = Signal(SEED_FRAC + 1, name="seed_entry")
     with m.Switch(top[:INDEX_BITS]):

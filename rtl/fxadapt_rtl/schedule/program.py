@@ -46,6 +46,8 @@ class Program:
 
     # A few constants are cheapest in logic. Hundreds belong in spare rows of the register file.
     constants_in_file = False
+    # Spends a block RAM on the reciprocal's table, which saves about 100 LUTs.
+    seeds_in_ram = False
 
     def __init__(self) -> None:
         self.routines: dict[str, Routine] = {BOOT: Routine(advance=False)}

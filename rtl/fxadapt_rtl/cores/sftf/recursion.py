@@ -45,7 +45,7 @@ class Recursion:
     ) -> None:
         self._config, self._vectors, f = config, vectors, config.formats
         self.program = p = Program()
-        p.constants_in_file = True
+        p.constants_in_file = p.seeds_in_ram = True
         self._let, self._set = partial(p.let, report="broken"), partial(p.set, report="broken")
         self.steps = {
             name: Signal(shape(form), name=f"step_{name}")
@@ -58,7 +58,7 @@ class Recursion:
         }
         self._far, self._delta = p.input(vectors.far, f.sample), p.input(delta, f.energy)
         self.F, self.B, self._gamma = p.state(f.energy), p.state(f.energy), p.state(f.gamma)
-        self._S = p.state(config.level_format)
+        self._S, self._K_last = p.state(config.level_format), p.state(f.gain)
         self._renewal = renewal = Renewal(p, config, timer, self._delta) if timer else None
         heard, answer = p.input(mic, f.sample), p.output(output, f.sample)
 
@@ -66,7 +66,7 @@ class Recursion:
             self._restart()
             self._forward()
             if renewal:
-                renewal.prepare()
+                renewal.note_levels()
                 p.set(self._steps["h"], renewal.weighted_step(answer, self._S), None)
         with p.routine("backward"):
             oldest = p.input(vectors.oldest, f.sample)
@@ -76,6 +76,7 @@ class Recursion:
             self._set(renewal.step if renewal else self._steps["h"], self._gamma * e)
             if renewal:
                 renewal.remember(self._far, heard)
+                renewal.prepare()
             p.set(self._S, self._S + self._far * self._far - oldest * oldest, None)
             delta = self._delta_or(config.quiet_delta)
             p.let(config.level_format, self._S - delta.scaled(-QUIET_SHIFT), "quiet")
@@ -89,8 +90,9 @@ class Recursion:
         fresh = nonzero(p.input(self._vectors.fresh, SWITCH))
         delta = self._renewal.start_delta() if self._renewal else self._delta
         B = p.let(f.energy, delta + when(fresh, self._S.scaled(-RESTART_SHIFT)))
-        F = p.let(f.energy, B * p.constant(self._config.head_start, DECAY), None)
-        for state, start in ((self.F, F), (self.B, B), (self._gamma, p.constant(1, f.gamma))):
+        share = p.let(DECAY, when(fresh, p.constant(self._config.head_start, DECAY)), None)
+        p.set(self.F, when(~fresh, self.F) + B * share, None)
+        for state, start in ((self.B, B), (self._gamma, p.constant(1, f.gamma))):
             p.set(state, select(fresh, start, state), None)
 
     def _decayed(self, energy: Cell) -> Cell:
@@ -104,7 +106,7 @@ class Recursion:
         F = self._decayed(self.F)
         self._set(steps["K"], divide(p, ea, reciprocal(p, F, INVERSE_BITS)))
         last_a, last_k = p.input(vectors.last_a, f.predictor), p.input(vectors.last_k, f.gain)
-        self._set(steps["k"], last_k + last_a * steps["K"])
+        p.set(steps["k"], -self._set(self._K_last, last_k + last_a * steps["K"]), None)
         step = self._let(f.error, self._gamma * ea)
         p.set(steps["a"], -step, None)
         self._set(self.F, F + step * ea)
@@ -119,7 +121,7 @@ class Recursion:
         self._set(gamma, inverse.undo(inverse.mantissa))
 
         B = self._decayed(self.B)
-        e1 = e2 = eb = self._let(f.error, B * self._steps["k"])
+        e1 = e2 = eb = self._let(f.error, B * self._K_last)
         full = nonzero(p.input(self._vectors.full, SWITCH))
         seen: Expression = when(full, oldest)
         if self._renewal:

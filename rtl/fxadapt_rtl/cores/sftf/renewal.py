@@ -96,13 +96,19 @@ class Renewal:
         excess = p.let(form, when(self._own, alpha) - p.constant(GENTLE_ALPHA, form), None)
         return when(negative(excess), feedback)
 
+    def note_levels(self) -> None:
+        """Keep them for `prepare`, which runs after the pass, where the sequencer has time."""
+        p, levels = self._p, self._levels
+        kept = (levels.peak, levels.size, levels.settled)
+        self._noted = [p.set(p.state(each.format), each, None) for each in kept]
+
     def prepare(self) -> None:
         """Find the delta of the next start, and the next impulse: a power of two near its root."""
-        p, config, levels = self._p, self._config, self._levels
-        most = p.let(POWER, levels.peak.scaled(-PEAK_SHIFT), None)
-        unused = p.let(POWER, most - levels.size.scaled(SIZE_SHIFT) * levels.size, None)
+        p, config, (peak, size, settled) = self._p, self._config, self._noted
+        most = p.let(POWER, peak.scaled(-PEAK_SHIFT), None)
+        unused = p.let(POWER, most - size.scaled(SIZE_SHIFT) * size, None)
         needed = p.let(POWER, most - unused + p.constant(IDLE_POWER, POWER), None)
-        power = p.let(POWER, needed * levels.settled + p.constant(LEAST_POWER, POWER), None)
+        power = p.let(POWER, needed * settled + p.constant(LEAST_POWER, POWER), None)
         first = p.constant(config.start_delta, self._start.format)
         bits = config.window_bits
         p.set(self._start, first + power.scaled(bits) + most.scaled(bits), None)
@@ -113,7 +119,7 @@ class Renewal:
         root = p.let(self._next.format, shifted(p.constant(2, self._next.format), places, 15), None)
         early = p.let(
             replace(CAUTION, integer=1, signed=True),
-            levels.settled - p.constant(RIPE, CAUTION),
+            settled - p.constant(RIPE, CAUTION),
             None,
         )
         p.set(self._next, when(~negative(early), root), None)

@@ -51,7 +51,7 @@ class VectorPass(wiring.Component):
 
         h[i] += steps.h * k[i]            b[i] += steps.b * k[i]
         K[i + 1] = k[i] + steps.K * a[i]  a[i] += steps.a * k[i]
-        k[i] = K[i] - steps.k * b[i]      with K[0] = steps.K and the new b
+        k[i] = K[i] + steps.k * b[i]      with K[0] = steps.K and the new b
 
     Pulse `start` while `ready`; that clock takes `steps`, and `steps.K` and `far` must then stay.
     `ready` is high again `cycles` clocks later. Then `sums` holds each new vector's product with
@@ -81,11 +81,12 @@ class VectorPass(wiring.Component):
             for name, each in (shapes | {"x": signed(f.sample.width + 1)}).items()
         }
         negated = _with_negatives(f.error)
-        self.step_formats = {"h": f.error, "a": negated, "b": negated, "K": f.gain, "k": f.gain}
+        self.step_formats = {"h": f.error, "a": negated, "b": negated, "K": f.gain}
+        self.step_formats["k"] = _with_negatives(f.gain)
         self._steps = {
             **{n: Step(n, self.step_formats[n], bits, f.gain, self._formats[n]) for n in "hab"},
             "K": Step("gain_in", f.gain, bits, f.predictor, f.gain),
-            "k": Step("gain_out", _with_negatives(f.gain), bits, f.predictor, f.gain),
+            "k": Step("gain_out", self.step_formats["k"], bits, f.predictor, f.gain),
         }
         self.sum_formats = {
             name: _sum_format(
@@ -136,9 +137,7 @@ class VectorPass(wiring.Component):
         olds = {name: stage + self._old for name, stage in begins.items()}
         self._count_rows(m)
         for name, step in self._steps.items():
-            value = getattr(self.steps, name)
-            # The plain negative would take an inverter for each bit.
-            step.shorten(m, self.start, ~(value + -1) if name == "k" else value)
+            step.shorten(m, self.start, getattr(self.steps, name))
 
         a_old, k_old = (_Line(m, self._read(m, n, 0, self.fresh), 0, f"{n}_old") for n in "ak")
         h_old = self._read(m, "h", olds["h"], self._clearing)
