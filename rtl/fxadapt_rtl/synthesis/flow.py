@@ -11,6 +11,7 @@ from fxadapt_rtl.ip.export import Export, export
 from fxadapt_rtl.ip.header import without_header
 from fxadapt_rtl.synthesis import steps
 from fxadapt_rtl.synthesis.fit import require_room
+from fxadapt_rtl.synthesis.floorplan import pinned
 from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, ICE40, find_target
 from fxadapt_rtl.synthesis.timing import INSTANCE, Timing, read_timing
 
@@ -67,7 +68,8 @@ def synthesize(
         if route:
             require_room(config, device, used)
             options = [*family.placing, "--freq", _GOAL_MHZ, "--seed", str(seed)]
-            routed = steps.run_nextpnr(mapped, device, options, "placing and routing", note)
+            files = pinned(mapped, design.module, device, used["dsps"])
+            routed = steps.run_nextpnr(mapped, device, options, "placing and routing", note, files)
             timing = read_timing(mapped, routed)
     if family is ICE40:
         # There, each register of the harness takes a whole logic cell.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fxadapt.errors import unknown
 
@@ -36,6 +36,9 @@ class Target:
     capacity: Mapping[str, int]
     # nextpnr's options for the device.
     options: tuple[str, ...] = ()
+    # For a floorplan: the rows of DSP slices, the best first, and where each slice begins.
+    dsp_rows: tuple[int, ...] = ()
+    dsp_columns: tuple[int, ...] = ()
 
 
 _18_KBIT = ((16384, 1), (8192, 2), (4096, 4), (2048, 9), (1024, 18), (512, 36))
@@ -99,7 +102,11 @@ TARGETS = {
         _ecp5(12, 12144, 28, 32),
         _ecp5(25, 24288, 28, 56),
         _ecp5(45, 43848, 72, 108),
-        _ecp5(85, 83640, 156, 208),
+        replace(
+            _ecp5(85, 83640, 156, 208),
+            dsp_rows=(34, 58, 10),
+            dsp_columns=(*range(4, 59, 9), *range(69, 115, 9)),
+        ),
         Target(
             "ice40-up5k",
             "iCE40UP5K",

@@ -47,9 +47,12 @@ def gauss_seidel(A: Floats, E: Floats) -> tuple[Floats, Floats]:
 def _sweeps(A: Floats, E: Floats, g: Floats, q: Floats) -> None:
     for i in range(len(E)):
         g[i], q[i] = 0.0, E[i]
+    pivot = q[0]
     for _ in range(SWEEPS):
         for i in range(len(E)):
-            c = q[i] / A[i, i]
+            # Each step waits for the one before: not for a division, nor for the whole of q.
+            c, after = pivot * (1 / A[i, i]), i + 1 if i + 1 < len(E) else 0
+            pivot = q[after] - c * A[i, after]
             g[i] += c
             add_scaled(q, -c, A[i])
 

@@ -93,9 +93,11 @@ def take(state: Predictors, copy: int, side: int, sample: float) -> bool:
 
 
 @kernel
-def solve(state: Predictors, x: Floats, E: Floats, mu: float, delta: float, r0: float) -> Floats:
-    """g for the newest sample of `x`."""
-    p, g, f, timer = len(E), np.zeros(len(E)), state.f, state.timer
+def solve(
+    state: Predictors, x: Floats, E: Floats, g: Floats, mu: float, delta: float, r0: float
+) -> None:
+    """Find g for the newest sample of `x`."""
+    p, f, timer = len(E), state.f, state.timer
     L = timer.warm_up - p
     for copy in range(2):
         if timer.restarts[copy]:
@@ -108,11 +110,12 @@ def solve(state: Predictors, x: Floats, E: Floats, mu: float, delta: float, r0: 
 
     copy = restarts.choose(timer)
     if copy == restarts.NEITHER:
-        g[0] = E[0] / (r0 + delta)
+        step = E[0] / (r0 + delta)
         # f is the solution for the older errors, so they must be cleared together.
         for j in range(p):
-            f[j] = E[j] = 0
-        return g
+            f[j] = E[j] = g[j] = 0
+        g[0] = step
+        return
     a, b, along_a = state.a[copy], state.b[copy], 0.0
     for j in range(p):
         along_a += a[j] * E[j] / state.F[copy]
@@ -121,4 +124,3 @@ def solve(state: Predictors, x: Floats, E: Floats, mu: float, delta: float, r0: 
         g[j] = (1 - mu) * f[j] + a[j] * along_a
     for j in range(p):
         f[j] = g[j] - b[j] * g[p - 1]
-    return g

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.compile import in_place_kernel, inline
 from fxadapt.fixed.records import Scalars
 from fxadapt.frame.engine import Reference
 from fxadapt.parts.dc_blocker.reference import new_blocker
@@ -88,7 +88,7 @@ class ProjectionReference(Reference[AnyProjection]):
         self._blocker = new_blocker(2, c.offset_bits)
 
 
-@kernel
+@inline
 def _delta(levels: Scalars, settings: Settings, noise: float) -> float:
     if not settings.automatic:
         return settings.delta
@@ -96,7 +96,7 @@ def _delta(levels: Scalars, settings: Settings, noise: float) -> float:
     return float(settings.delta + settings.own_scale * min(power, 0.25))
 
 
-@kernel
+@in_place_kernel
 def project(
     x: Floats,
     d: float,
@@ -126,7 +126,7 @@ def project(
         push_error(p, e * weight(levels, WEIGHT_SHIFT) if settings.automatic else e)
         bound = levels.reach / 2**REACH_SHIFT / settings.window
         delta = _delta(levels, settings, bound + levels.noise / 2**NOISE_SHARE_SHIFT)
-        g = ftf_reference.solve(predictors, x, p.E, mu, delta, r[0])
+        ftf_reference.solve(predictors, x, p.E, p.g, mu, delta, r[0])
         add_scaled(p.E, -mu, p.E)
-        add_scaled(p.s, mu, g)
+        add_scaled(p.s, mu, p.g)
     return e

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import fxadapt
 from fxadapt.signals.hard import hard_inputs
 from fxadapt_rtl.component import component
+from fxadapt_rtl.parts.projection.parallel_recursion import ParallelRecursion
+from fxadapt_rtl.parts.projection.parallel_solver import _Rounding
 from tests.cosim import assert_engine_matches, assert_matches
 from tests.data import recording
 
@@ -119,3 +123,31 @@ def test_the_recursion_has_more_multipliers_only_where_the_lanes_call_for_them(s
     assert (
         len(component(fxadapt.load("fap", **settings).config)._recursion.sequencer.units) == units
     )
+
+
+def test_sixteen_lanes_reach_800_khz_at_96_mhz():
+    assert component(fxadapt.load("fap", lanes=16).config).cycles_per_sample <= 96e6 / 800e3
+
+
+@pytest.mark.parametrize("name", [name for name in SMALL if name.startswith("parallel")])
+def test_the_parallel_configurations_have_the_parallel_solver(name):
+    assert isinstance(
+        component(fxadapt.load("fap", **SMALL[name]).config)._recursion, ParallelRecursion
+    )
+
+
+def test_a_rounding_that_the_parallel_solver_lacks_gets_a_schedule():
+    config = fxadapt.load("fap", lanes=16, formats={"rounding": "half-even"}).config
+    assert not isinstance(component(config)._recursion, ParallelRecursion)
+
+
+@pytest.mark.slow
+def test_a_parallel_solver_that_rounds_down_is_caught(monkeypatch):
+    core, addend = fxadapt.load("fap", **SMALL["parallel-saturating"]), _Rounding.addend
+    monkeypatch.setattr(
+        _Rounding,
+        "addend",
+        lambda self, word: addend(replace(self, form=replace(self.form, rounding="floor")), word),
+    )
+    with pytest.raises(AssertionError, match="the model gives"):
+        assert_matches(core, np.random.default_rng(0).uniform(-0.1, 0.1, (20, 2)), "icarus")
