@@ -25,6 +25,7 @@ class Sequencer(Elaboratable):
     start: for each routine, a signal to pulse while `ready`.
     ready: low from the clock after a start until `cycles[routine]` clocks after it, when the
         outputs are valid. Also low after a reset, for at most `boot_cycles`.
+    ending: bit n is high for a clock, n + 1 clocks before `ready` rises.
     overflows: for each `report` of the program, high for a clock when a value did not fit. The
         last comes before `ready` rises.
     """
@@ -34,7 +35,7 @@ class Sequencer(Elaboratable):
         self.cycles = timetable.cycles
         self.boot_cycles = max(timetable.depths) + self.cycles.get(BOOT, 0) + 2
         self.start = {name: Signal(name=f"start_{name}") for name in self.cycles}
-        self.ready = Signal()
+        self.ready, self.ending = Signal(), Signal(FETCH + timetable.limit_stage)
         reports = dict.fromkeys(["saturated", *(each.report for each in timetable.assignments)])
         self.overflows = {name: Signal(name=f"overflow_{name}") for name in reports if name}
         self._pointer = Signal(range(max(timetable.ring, 1)), name="pointer")
@@ -71,7 +72,8 @@ class Sequencer(Elaboratable):
         with m.Elif(running):
             m.d.sync += counter.eq(counter + 1)
         ran = delay_line(m, running, FETCH + timetable.limit_stage, "running", reset=True)
-        with m.If(ran[-1] & ~ran[-2]):
+        m.d.comb += self.ending.eq(Cat(ran[:0:-1]) & ~Cat(ran[-2::-1]))
+        with m.If(self.ending[0]):
             m.d.sync += self.ready.eq(1)
 
         deepest = timetable.depths.index(max(timetable.depths))

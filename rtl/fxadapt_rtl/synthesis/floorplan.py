@@ -1,4 +1,4 @@
-"""Fixed sites for the DSP blocks of a design that needs more than one row of them.
+"""Fixed sites for the DSP blocks of a design that needs more than one row of them, or nearly all.
 
 nextpnr crowds them together and then sends those left over to the far side of the device, each
 away from the other parts of its product.
@@ -13,12 +13,13 @@ from fxadapt_rtl.synthesis.targets import Target
 
 # The columns of a slice's four multipliers, from its first.
 _IN_SLICE = (0, 1, 4, 5)
+_NEARLY_ALL = 0.8
 
 
 def sites(target: Target, count: int) -> list[str]:
-    """From left to right, in as few rows as will do. None if one row does, or none is known."""
+    """From left to right, in as few rows as will do. None if the placer has room enough."""
     in_row = len(target.dsp_columns) * len(_IN_SLICE)
-    if not in_row or count <= in_row:
+    if not in_row or count <= min(in_row, _NEARLY_ALL * target.capacity["dsps"]):
         return []
     rows = target.dsp_rows[: -(-count // in_row)]
     return [

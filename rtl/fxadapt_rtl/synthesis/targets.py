@@ -100,7 +100,7 @@ TARGETS = {
     each.name: each
     for each in (
         _ecp5(12, 12144, 28, 32),
-        _ecp5(25, 24288, 28, 56),
+        replace(_ecp5(25, 24288, 28, 56), dsp_rows=(13,), dsp_columns=(4, 13, 22, 33, 42, 51, 60)),
         _ecp5(45, 43848, 72, 108),
         replace(
             _ecp5(85, 83640, 156, 208),

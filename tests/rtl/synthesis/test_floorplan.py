@@ -15,7 +15,7 @@ def test_each_block_gets_a_site_of_its_own_in_the_fewest_rows(count, rows):
     assert len({site.split("/")[1] for site in chosen}) == rows
 
 
-@pytest.mark.parametrize(("target", "count"), [("ecp5-85k", 52), ("ecp5-25k", 28), ("xc7", 99)])
+@pytest.mark.parametrize(("target", "count"), [("ecp5-85k", 52), ("ecp5-25k", 22), ("xc7", 99)])
 def test_other_designs_are_left_to_the_placer(target, count, tmp_path):
     assert pinned(tmp_path, "core", TARGETS[target], count) == {}
 

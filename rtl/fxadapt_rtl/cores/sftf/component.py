@@ -15,6 +15,7 @@ from fxadapt_rtl.cores.sftf.vectors import VectorPass
 from fxadapt_rtl.parts.dc_blocker import OffsetStage
 from fxadapt_rtl.primitives.pipeline import registered
 from fxadapt_rtl.schedule.sequencer import Sequencer
+from fxadapt_rtl.schedule.timetable import FETCH
 
 
 class SftfComponent(CoreComponent[SftfConfig]):
@@ -37,8 +38,8 @@ class SftfComponent(CoreComponent[SftfConfig]):
     def latency(self) -> int:
         cycles = self._sequencer.cycles
         parts = [self._vectors.cycles, cycles["forward"], cycles["backward"]]
-        # A clock to start each part, and one to offer the output.
-        return self._offsets.cycles + sum(parts) + len(parts) + 1
+        # A clock to start, and one to offer the output. Each part begins before the last has ended.
+        return self._offsets.cycles + sum(parts) + 2 - self._vectors.lead - FETCH
 
     def probes(self) -> dict[str, list[Place]]:
         names = {"coeff": "h", "forward": "a", "backward": "b", "gain": "k"}
@@ -58,16 +59,17 @@ class SftfComponent(CoreComponent[SftfConfig]):
             self.i.ready.eq(self.idle & ~self.o.valid),
             self.o.payload.error.eq(self._output),
         ]
-        done = beat.arrives
-        for name, start, ready in (
-            ("forward", sequencer.start["forward"], sequencer.ready),
-            ("pass", vectors.start, vectors.ready),
-            ("backward", sequencer.start["backward"], sequencer.ready),
-        ):
-            m.d.comb += start.eq(registered(m, done, f"begin_{name}", reset=True))
-            working = Signal(name=f"in_{name}")
-            m.d.sync += working.eq(start | (working & ~ready))
-            done = working & ready
+        # The pass needs the steps that come last only later, and a routine first has to fetch.
+        backward = Signal(name="in_backward")
+        begins = (
+            (sequencer.start["forward"], beat.arrives),
+            (vectors.start, sequencer.ending[vectors.lead] & ~backward & busy),
+            (sequencer.start["backward"], vectors.closing),
+        )
+        for start, due in begins:
+            m.d.comb += start.eq(registered(m, due, "begin", reset=True))
+        m.d.sync += backward.eq(sequencer.start["backward"] | (backward & ~sequencer.ready))
+        done = backward & sequencer.ready
 
         quiet, resting, ever_rescued, reports = Signal(), Signal(), Signal(), sequencer.overflows
         broken = vectors.broken | reports["broken"]

@@ -25,6 +25,7 @@ from fxadapt_rtl.primitives.pipeline import (
 )
 from fxadapt_rtl.primitives.rounding import round_shift
 from fxadapt_rtl.primitives.row_sweep import RowSweep
+from fxadapt_rtl.schedule.timetable import FETCH
 
 # Clocks from a memory's address to its word in a register.
 _READ = 2
@@ -53,10 +54,12 @@ class VectorPass(wiring.Component):
         K[i + 1] = k[i] + steps.K * a[i]  a[i] += steps.a * k[i]
         k[i] = K[i] + steps.k * b[i]      with K[0] = steps.K and the new b
 
-    Pulse `start` while `ready`; that clock takes `steps`, and `steps.K` and `far` must then stay.
-    `ready` is high again `cycles` clocks later. Then `sums` holds each new vector's product with
-    the far end's history, `last_a` and `last_k` are the last entries, and `oldest` is the sample
-    that has left. `saturated` pulses before then if h overflowed, and `broken` if another did.
+    Pulse `start` while `ready`; that clock takes `steps.b` and `steps.K`, which must then stay, as
+    must `far`. The other steps are taken `lead` clocks later. `ready` is high again `cycles`
+    clocks after `start`, and `FETCH` + 1 after `closing`.
+    Then `sums` holds each new vector's product with the far end's history, `last_a` and `last_k`
+    are the last entries, and `oldest` is the sample that has left. `saturated` pulses before then
+    if h overflowed, and `broken` if another did.
 
     `restart`, while `ready`, makes the core `fresh`: a, b and k read as zero from then until they
     are rewritten, and so does the history so far, except to h. `full` says that `oldest` came
@@ -102,11 +105,12 @@ class VectorPass(wiring.Component):
         self._old = self._product + SHIFT_STAGES
         self._new = self._old + ADD_STAGES
         # The stages are staggered, so that each multiplier has a register of its own beside it.
-        self._begins = {"b": 1, "K": 1, "h": 2, "a": 3, "k": self._new + 2}
+        self._begins = {"b": 1, "K": 1} | {n: self._new + 2 + (n == "a") for n in "hak"}
+        self.lead = self._begins["k"] - self._begins["K"]
         self._ends = {name: stage + self._new for name, stage in self._begins.items()}
         self._filters = {name: self._ends[name] + 1 + (name == "b") for name in self._formats}
         self._filtering = max(multiply_latency(each, shape(self._seen)) for each in shapes.values())
-        self._end = self._filters["k"] + self._filtering + tree_latency(config.lanes) + 1
+        self._end = max(self._filters.values()) + self._filtering + tree_latency(config.lanes) + 1
         self.cycles = self.boot_cycles = self._settling + _READ + self._depth + self._end + 1
 
         def bundle(formats: dict[str, Format]) -> wiring.Signature:
@@ -115,7 +119,7 @@ class VectorPass(wiring.Component):
         super().__init__(
             {
                 **dict.fromkeys(("start", "restart"), In(1)),
-                **dict.fromkeys(("ready", "full", "saturated", "broken"), Out(1)),
+                **dict.fromkeys(("ready", "closing", "full", "saturated", "broken"), Out(1)),
                 "fresh": Out(1, init=1),
                 "far": In(shape(f.sample)),
                 "steps": In(bundle(self.step_formats)),
@@ -136,8 +140,9 @@ class VectorPass(wiring.Component):
         m, begins, ends = Module(), self._begins, self._ends
         olds = {name: stage + self._old for name, stage in begins.items()}
         self._count_rows(m)
+        late = delay_line(m, self.start, self.lead, "late_start", reset=True)[-1]
         for name, step in self._steps.items():
-            step.shorten(m, self.start, getattr(self.steps, name))
+            step.shorten(m, late if begins[name] > 1 else self.start, getattr(self.steps, name))
 
         a_old, k_old = (_Line(m, self._read(m, n, 0, self.fresh), 0, f"{n}_old") for n in "ak")
         h_old = self._read(m, "h", olds["h"], self._clearing)
@@ -174,13 +179,14 @@ class VectorPass(wiring.Component):
         self._clearing = Signal(init=1, name="clearing")
         sweep = RowSweep(self._depth, running="running")
         sweep.again_on(m, delay_line(m, self.start, self._settling, "settling", reset=True)[-1])
-        self._rows = delay_line(m, sweep.row, _READ + self._ends["k"], "row")
+        self._rows = delay_line(m, sweep.row, _READ + max(self._filters.values()), "row")
         self._running = delay_line(m, sweep.running, _READ + self._end, "running", reset=True)
 
         with m.If(self.start):
             m.d.sync += self.ready.eq(0)
         with m.If(self.restart):
             m.d.sync += self.fresh.eq(1)
+        m.d.comb += self.closing.eq(self._is_last(self._end - FETCH) & ~self._clearing)
         with m.If(self._is_last(self._end)):
             m.d.sync += [self.ready.eq(1), self._clearing.eq(0), self.fresh.eq(self._clearing)]
 

@@ -83,3 +83,7 @@ def test_longer_runs_through_the_rtl_engine(taps, lanes, length):
 def test_a_sample_takes_one_pass_and_under_300_clocks_more(taps, lanes, words):
     config = fxadapt.load("sftf", taps=taps, lanes=lanes, **words).config
     assert component(config).cycles_per_sample <= taps / lanes + 300
+
+
+def test_the_default_reaches_96_khz_at_120_mhz():
+    assert component(fxadapt.load("sftf").config).cycles_per_sample <= 120e6 / 96e3
