@@ -68,14 +68,14 @@ class Microcode:
         self.forwarded: dict[str, set[int]] = {port: set() for port in PORTS}
         # For each port, the cells that it reads from each unit's bank.
         self.filed: dict[str, dict[int, list[Cell]]] = {port: {} for port in PORTS}
-        # The codes in the rows after this unit's bank, which nothing writes, each with its row.
-        self.constants: dict[int, int] = {}
+        # For each port, the codes in the rows after its copy of this unit's bank, with their rows.
+        self.constants: dict[str, dict[int, int]] = {port: {} for port in PORTS}
         self.rows = [self.row(slot) for slot in self.slots]
 
     @property
     def layout(self) -> data.StructLayout:
         depths = self.timetable.depths
-        most = max(*depths, *map(len, self.outside.values()), self._next_constant)
+        most = max(*depths, *map(len, self.outside.values()), *map(self._next_constant, PORTS))
         operand = {"address": range(most), "source": 2, "unit": range(len(depths))}
         target = data.StructLayout({"address": range(depths[self.unit]), "source": 1})
         fields = {"kind": range(len(self.kinds)), "target": target}
@@ -99,9 +99,8 @@ class Microcode:
     def sum_shape(self) -> Shape:
         return signed(max((_sum_bits(each) for each in self.assignments), default=1))
 
-    @property
-    def _next_constant(self) -> int:
-        return self.timetable.depths[self.unit] + len(self.constants)
+    def _next_constant(self, port: str) -> int:
+        return self.timetable.depths[self.unit] + len(self.constants[port])
 
     def row(self, slot: Slot | None) -> dict[str, object]:
         """A slot's fields. A new kind or source that it needs joins the datapath."""
@@ -119,7 +118,7 @@ class Microcode:
         timetable, store = self.timetable, cell.store
         if timetable.program.constants_in_file and isinstance(store.source, Const):
             self.filed[port].setdefault(self.unit, []).append(cell)
-            address = self.constants.setdefault(store.source.value, self._next_constant)
+            address = self.constants[port].setdefault(store.source.value, self._next_constant(port))
             return {"source": STATE, "address": address, "unit": self.unit}
         if store.source is not None:
             return self._outside(port, store)

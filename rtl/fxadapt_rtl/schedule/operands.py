@@ -32,6 +32,12 @@ def bank_row(field: Any, pointer: Value) -> Value:
     return Mux(field.source == LINE, (field.address + pointer)[: len(pointer)], field.address)
 
 
+def _spare_rows(rows: int) -> int:
+    """So many more steer synthesis to block RAM, and to blocks of the whole depth: there is no
+    time for a multiplexer between shallow ones."""
+    return -rows % (2048 if rows > 1024 else 128)
+
+
 class OperandPort:
     """It has its own copy of each bank that it reads, so that all ports read in one clock."""
 
@@ -39,8 +45,11 @@ class OperandPort:
         self._code, self._name, self.files = code, name, {}
         for bank, cells in code.filed[name].items():
             shape = holding(cells)
-            constants = [Const(each, shape).value for each in code.constants if bank == code.unit]
-            self.files[bank] = ram(shape, code.timetable.depths[bank], constants)
+            own = code.constants[name] if bank == code.unit else {}
+            depth, constants = code.timetable.depths[bank], [Const(c, shape).value for c in own]
+            if constants:
+                constants += [0] * _spare_rows(depth + len(constants))
+            self.files[bank] = ram(shape, depth, constants)
 
     def build(
         self, m: Module, field: Any, pointer: Value, results: Sequence[Results], stage: int
