@@ -32,20 +32,21 @@ def rooms(talker=0, moved=False):
 
 
 def beside_speex():
-    heading("Input", "Whole", "Late", "Talk", "Speex whole", "Speex late", "Speex talk")
     groups = {
-        "recordings not tuned on": recordings(names=echo.NOT_TUNED_ON),
-        "recordings tuned on": recordings(),
-        "rooms": rooms(),
-        "changed rooms": rooms(moved=True),
+        "Recordings set aside": recordings(names=echo.NOT_TUNED_ON),
+        "Recordings tuned on": recordings(),
+        "Rooms": rooms(),
+        "Changed rooms": rooms(moved=True),
     }
     for group, cases in groups.items():
+        print(f"\n#### {group}")
+        heading("Input", "Whole", "Late", "Talk", "Speex whole", "Speex late", "Speex talk")
         leads = []
         for name, signals in cases.items():
             figures = ours_and_speex(signals)
             row(f"`{name}`", *figures[0], *figures[1])
             leads.append(np.subtract(*figures))
-        row(f"**Mean lead, {group}**", *(f"**{v:+.1f}**" for v in np.mean(leads, 0)), "", "", "")
+        row("**Mean lead**", *(f"**{v:+.1f}**" for v in np.mean(leads, 0)), "", "", "")
 
 
 def field_calls():

@@ -149,7 +149,7 @@ def _identify(state: _State, step: float) -> None:
 
 @kernel
 def _adapt(state: _State, e: Floats) -> None:
-    """Steps 4 to 6 for the sample before, whose errors have just come."""
+    """Shift, solve and update for the sample before, whose errors have just come."""
     s, z, N, watch = state.projection.s, state.z, len(e), state.watch
     for n in range(N - 1, -1, -1):
         offset = state.played[n] - state.predicted[n] if state.plan.modified else 0.0
@@ -167,7 +167,7 @@ def _adapt(state: _State, e: Floats) -> None:
 
 @kernel
 def _correlate(state: _State, references: Floats) -> None:
-    """Steps 1 and 2."""
+    """Filter the references, and slide R and r."""
     c, x, u, r, R = state.c, state.x, state.u, state.r, state.projection.R
     J, M, N, L = len(x), len(c), len(u), state.z.shape[1]
     for j in range(J):
@@ -198,7 +198,7 @@ def _correlate(state: _State, references: Floats) -> None:
 
 @kernel
 def _drive(state: _State, speakers: Floats) -> None:
-    """Step 3, and u'h for the modified structure."""
+    """The loudspeakers' outputs, and u'h for the modified structure."""
     x, u, z, watch = state.x, state.u, state.z, state.watch
     R, s, J, N = state.projection.R, state.projection.s, len(x), len(u)
     watch.clipped, watch.signs = 0, next_signs(int(watch.signs))
