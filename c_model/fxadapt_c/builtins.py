@@ -131,6 +131,7 @@ def builtins(program: Program) -> dict[Any, Callable[..., Any]]:
         abs: lambda value: integers.magnitude(value) if isinstance(value, Int) else abs(value),
         len: lambda value: _length(program, value),
         np.zeros_like: lambda view: (0,) * view.shape[0],
+        records.assume_formats: lambda _: None,
         records.count_overflows: lambda _: Int(f"{STATE}->overflows.total", ANY, 64),
         reciprocal.bit_length: _bit_length,
         wide.wide_add: _wide("wide_add", as_pair),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import reduce
+from itertools import product
 from typing import Any, cast
 
 import numpy as np
@@ -15,6 +16,8 @@ from fxadapt.fixed.format import ROUNDINGS, Format
 Word = Any
 Words = Any
 Scalars = Any
+
+_CONSTANTS = ("frac", "low", "high", "rounding", "wraps")
 
 
 def scalars(names: str, kind: type = np.int64, **values: float) -> Scalars:
@@ -32,9 +35,12 @@ def make_word(form: Format) -> Word:
     return scalars(names, np.int64, frac=form.frac, low=form.low, high=form.high, **rules)
 
 
-def make_words(formats: Mapping[str, Format]) -> Words:
-    # Without `_end`, Numba would run these words through code made for only the first few of them.
-    words = {name: make_word(form) for name, form in {**formats, "_end": Format(1, 0)}.items()}
+def make_words(formats: Mapping[str, Format], *, compiled_in: bool = False) -> Words:
+    """With `compiled_in` the formats are part of the record's type: see `assume_formats`."""
+    words = {name: make_word(form) for name, form in formats.items()}
+    known = [word[field] for word in words.values() for field in _CONSTANTS] if compiled_in else []
+    # Without an end, Numba would run these words through code made for only the first few of them.
+    words[" ".join(["_end", *map(str, known)])] = make_word(Format(1, 0))
     return np.array([*words.values()]).view([(name, w.dtype) for name, w in words.items()])[0]
 
 
@@ -49,7 +55,7 @@ def _declare_constant(field: str) -> None:
         return value
 
 
-for _field in ("frac", "low", "high", "rounding", "wraps"):
+for _field in _CONSTANTS:
     _declare_constant(_field)
 
 
@@ -66,3 +72,22 @@ def _count_overflows(_context: Any, words: Any) -> Any:
 
 # In a kernel: the total over all words. A sample saturated if it changed this.
 count_overflows = cast(Callable[[Words], int], intrinsic(_count_overflows))
+
+
+def _assume_formats(_context: Any, words: Any) -> Any:
+    *names, end = (name for name, _ in words.members)
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        for (name, field), known in zip(product(names, _CONSTANTS), end.split()[1:], strict=False):
+            kind = words.typeof(name)
+            word = context.get_getattr(words, name)(context, builder, words, values[0], name)
+            value = context.get_getattr(kind, field)(context, builder, kind, word, field)
+            builder.assume(builder.icmp_signed("==", value, value.type(int(known))))
+        return context.get_dummy_value()
+
+    return types.none(words), emit
+
+
+# First in a kernel: formats that are `compiled_in` become constants, which saves a seventh of the
+# time of a long scalar stage. Each such set of formats is compiled anew. Others are left alone.
+assume_formats = cast(Callable[[Words], None], intrinsic(_assume_formats))

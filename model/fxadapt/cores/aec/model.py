@@ -13,7 +13,7 @@ import numpy as np
 from fxadapt.arrays import Codes, aligned_codes, zero_codes
 from fxadapt.cores.aec import step_control, tuning
 from fxadapt.cores.aec.arithmetic import FRAC, ONE, clamp, mean_product, quotient, times
-from fxadapt.cores.aec.config import DRIFT_BITS, NOISE_BITS, RATIO, SEGMENTS, AecConfig
+from fxadapt.cores.aec.config import DRIFT_BITS, NOISE_BITS, RATIO, SEGMENTS, AecConfig, AecFormats
 from fxadapt.cores.aec.front_end import emphasised, follow_drift, interpolated, lateness
 from fxadapt.cores.aec.interpolator import farrow
 from fxadapt.cores.aec.scalars import first_scalars
@@ -24,7 +24,7 @@ from fxadapt.cores.aec.tuning import Factors, Levels
 from fxadapt.fixed.arithmetic import requantise, rescale, round_wide, saturate, widen
 from fxadapt.fixed.compile import in_place_kernel, inline
 from fxadapt.fixed.convert import quantise
-from fxadapt.fixed.records import Scalars, Words, count_overflows
+from fxadapt.fixed.records import Scalars, Words, assume_formats, count_overflows, make_words
 from fxadapt.fixed.vector import add_and_filter, slide_correlations
 from fxadapt.fixed.wide import wide_add
 from fxadapt.frame.engine import Beats
@@ -74,6 +74,7 @@ class AecModel(Model[AecConfig]):
     def reset(self) -> None:
         super().reset()
         config, p = self.config, self.config.order
+        self.words = make_words(config.words, compiled_in=config.formats == AecFormats())
         self.coeff, self.delay_found = aligned_codes(config.taps), np.array([config.first_delay])
         self._far, self._x = History(config.line_length), History(config.taps + p + 1)
         k, at = tuning.factor_codes(config), tuning.level_codes(config)
@@ -222,6 +223,7 @@ def _filter(
     c: _Settings,
     words: Words,
 ) -> None:
+    assume_formats(words)
     sample, error, gain, k, at = words.sample, words.error, words.gain, c.factors, c.levels
     z, u, segment, weights = s.z, s.scalars, len(s.z) // SEGMENTS, s.projection.weights
     for n in range(len(mic)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -126,8 +127,13 @@ def band_codes(config: AecConfig) -> BandFactors[int]:
 def resonators(config: AecConfig) -> Floats:
     """Rows b, a1, a2 of each band's `b (1 - z^-2) / (1 - a1 z^-1 - a2 z^-2)`, then the `b` that
     turns white noise of unit power into the band's share of the comfort noise."""
-    steps = np.arange(2 * config.bands + 1) / (2 * config.bands)
-    places = _KNEE_HZ * np.expm1(steps * math.log1p(config.rate / 2 / _KNEE_HZ)) / config.rate
+    return _design(config.bands, config.rate, config.comfort_noise).copy()
+
+
+@cache
+def _design(bands: int, rate: int, comfort_noise: bool) -> Floats:
+    steps = np.arange(2 * bands + 1) / (2 * bands)
+    places = _KNEE_HZ * np.expm1(steps * math.log1p(rate / 2 / _KNEE_HZ)) / rate
     width = np.tan(np.pi * _WIDTH * np.diff(places[::2]))
     b, a1, a2 = np.array([width, 2 * np.cos(2 * np.pi * places[1::2]), width - 1]) / (1 + width)
     delay = np.exp(-1j * np.linspace(0, np.pi, 4097))[:, None]
@@ -136,7 +142,9 @@ def resonators(config: AecConfig) -> Floats:
     b /= np.median((b * shapes).real.sum(axis=1))
     # Powers are measured through two resonators, and the noise is made so too. Between their
     # centres two neighbours are in opposite phase, and would cancel without the signs.
-    twice, signs = (b * shapes) ** 2, (-1.0) ** np.arange(config.bands)
-    spread = np.mean(np.abs(twice) ** 2, axis=0) * np.median(np.abs(twice @ signs) ** 2)
-    comfort = _COMFORT * config.comfort_noise * signs / np.sqrt(config.bands * spread)
+    twice, signs = (b * shapes) ** 2, (-1.0) ** np.arange(bands)
+    # Not a matrix product, after which the threads of BLAS would spin for a tenth of a second.
+    summed = np.sum(twice * signs, axis=1)
+    spread = np.mean(np.abs(twice) ** 2, axis=0) * np.median(np.abs(summed) ** 2)
+    comfort = _COMFORT * comfort_noise * signs / np.sqrt(bands * spread)
     return np.array([b, a1, a2, b * comfort])
