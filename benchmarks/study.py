@@ -72,12 +72,15 @@ def timed_sweep(core, scene, sweep):
 def speed():
     core = fxadapt.load("fap")
     scene = core.scene(160_000)
-    print("Sweeps over 10 s of signal, against 100 bare model runs")
-    for name, sweep in {"start-up (one point)": {"mu": "0.5"}, **SWEEPS}.items():
+    print("Sweeps over 10 s of signal, less a sweep of one point, against 100 bare model runs")
+    # The first loads the kernels and Matplotlib.
+    timed_sweep(core, scene, {"mu": "0.5"})
+    start_up = sum(timed_sweep(core, scene, {"mu": "0.5"})[:2])
+    for name, sweep in SWEEPS.items():
         parent, workers, bare = timed_sweep(core, scene, sweep)
         print(
-            f"  {name}: workers {workers:.1f}, parent {parent:.1f} and bare {bare:.1f} CPU-s, "
-            f"{(workers + parent) / bare:.2f} times bare"
+            f"  {name}: workers {workers:.1f}, parent {parent:.1f}, start-up {start_up:.1f} and "
+            f"bare {bare:.1f} CPU-s, {(workers + parent - start_up) / bare:.2f} times bare"
         )
 
 

@@ -245,8 +245,14 @@ def _predicted(core: Core[Any], scene: Scene) -> Measure:
 
 
 def _windows(powers: Floats, count: int = WINDOWS) -> Floats:
-    parts = np.array_split(powers, min(count, len(powers))) if len(powers) else []
-    return np.array([part.mean() for part in parts])
+    """The means of the parts of `np.array_split`."""
+    count = min(count, len(powers))
+    if not count:
+        return np.empty(0)
+    size, longer = divmod(len(powers), count)
+    cut, width = longer * (size + 1), powers[0].size
+    parts = powers[:cut].reshape(longer, (size + 1) * width), powers[cut:].reshape(-1, size * width)
+    return np.concatenate([part.mean(axis=1) for part in parts])
 
 
 def _in_db(powers: Floats) -> list[float]:

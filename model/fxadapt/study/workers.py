@@ -16,6 +16,8 @@ from dataclasses import replace
 from multiprocessing.connection import Connection
 from typing import Any
 
+import numpy as np
+
 from fxadapt.errors import InputError, ToolError
 from fxadapt.signals.scenes import Scene
 from fxadapt.study.measure import StudyJob, fingerprint, work
@@ -25,6 +27,7 @@ MAX_JOBS = 1024
 _CONNECT_SECONDS = 10
 # How long a cluster may be without any worker.
 _WORKER_SECONDS = 120
+_KEPT_BYTES = 16 << 20
 _KEPT = "the finished runs are kept"
 # In a local worker: the scenes that it was started with, by their digests.
 _scenes: dict[str, Scene] = {}
@@ -113,6 +116,9 @@ class _Local(Workers):
 
 def _set_up(scenes: dict[str, Scene], listening: Connection, parents_end: Connection) -> None:
     _scenes.update(scenes)
+    # Once it has freed a large block, glibc keeps that much for the next arrays. Else each run
+    # spends a tenth of its time on new pages.
+    np.empty(_KEPT_BYTES, np.uint8)
     _follow_parent(listening, parents_end)
 
 

@@ -3,7 +3,7 @@
 from fxadapt.cores.aec.config import BAND, LEVEL, RATIO
 from fxadapt.fixed.arithmetic import multiply, multiply_half_up, saturate
 from fxadapt.fixed.compile import inline
-from fxadapt.fixed.reciprocal import bit_length, divide
+from fxadapt.fixed.reciprocal import divide
 from fxadapt.fixed.records import Word
 from fxadapt.parts.projection.config import INVERSE_BITS
 
@@ -55,10 +55,5 @@ def clamp(value: int, low: int, high: int) -> int:
 @inline
 def quotient(value: int, frac: int, divisor: int, divisor_frac: int, word: Word) -> int:
     """To 8 bits, and held in the word's range, which is not counted as an overflow."""
-    bits = bit_length(abs(value)) - bit_length(divisor) + divisor_frac - frac + word.frac
-    # Far beyond any word, and too much for an int64.
-    if bits > 60 and value != 0 and divisor > 0:
-        return int(word.high if value > 0 else word.low)
     result = divide(value, frac, divisor, divisor_frac, INVERSE_BITS, word)
-    result = clamp(result, word.low, word.high)
-    return saturate(result, word)
+    return saturate(clamp(result, word.low, word.high), word)

@@ -7,9 +7,8 @@ from fxadapt.cores.aec.tuning import Factors, Levels
 from fxadapt.fixed.arithmetic import multiply, product, rescale, saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.records import Scalars, Words
-from fxadapt.fixed.vector import sum_of_products
 
-AHEAD = -NODES.start
+AHEAD, _NODES = -NODES.start, len(NODES)
 
 
 @inline
@@ -19,11 +18,8 @@ def interpolated(far: Codes, position: int, table: Codes, words: Words) -> int:
     first, value = (position >> FRAC) - AHEAD, 0
     for n in range(len(table) - 1, -1, -1):
         coefficient = 0
-        if first >= 0:
-            coefficient = sum_of_products(table[n], words.ratio, far[first:], words.sample, error)
-        else:
-            for i in range(len(table[n])):
-                coefficient += multiply(far[max(first + i, 0)], table[n, i], frac, error)
+        for i in range(_NODES):
+            coefficient += multiply(far[max(first + i, 0)], table[n, i], frac, error)
         value = saturate(
             saturate(coefficient, error) + times(value, position & (ONE - 1), error), error
         )

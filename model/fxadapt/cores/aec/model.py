@@ -231,6 +231,7 @@ def _filter(
         far, x = fars[len(mic) - 1 - n :], xs[len(mic) - 1 - n :]
         delayed = interpolated(far, u.position, c.interpolator, words)
         x[0] = requantise(emphasised(delayed, s.far_filter, k, words), error.frac, words.history)
+        search.correlate(far[0], mic[n], u.position >> FRAC, finder, words)
         d = emphasised(requantise(mic[n], sample.frac, error), s.mic_filter, k, words)
 
         u.mic_power = mean_product(u.mic_power, d, d, k.instant, error, words.power)
@@ -239,11 +240,10 @@ def _filter(
         if u.shrink:
             for i in range(len(z)):
                 z[i] -= z[i] >> c.shrink_bits
-        settled = _pass(x, s, words)
-        search.correlate(far[0], mic[n], u.position >> FRAC, finder, words)
         suppressor.revise(x[0], u.echo_hold, frozen, bands, words)
-        new = step_control.novelty(x, segment, s.predictor, u, k, words)
         solver.adapt(s.projection, 0 if frozen else c.mu, 1, words)
+        new = step_control.novelty(x, segment, s.predictor, u, k, words)
+        settled = _pass(x, s, words)
         frac = 2 * words.history.frac + FRAC
         slide_correlations(s.sums, x, segment, s.profile, frac, s.far_row, words.corr)
         waiting = solver.pending_echo(s.projection, s.far_row[1:], words)

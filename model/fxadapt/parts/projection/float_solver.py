@@ -18,7 +18,7 @@ class Projection(NamedTuple):
     deltas: Floats
     E: Floats
     s: Floats
-    # Room for R with its deltas, the solution and its residual.
+    # Room for R with its deltas, for the solution g, and for E - R g.
     A: Floats
     g: Floats
     q: Floats
@@ -39,29 +39,34 @@ def impulse_response(z: Floats, s: Floats, x: Floats) -> Floats:
 def gauss_seidel(A: Floats, E: Floats) -> tuple[Floats, Floats]:
     """Sweeps towards A g = E from zero. Gives g and the residual E - A g."""
     g, q = np.empty(len(E)), np.empty(len(E))
-    _sweeps(np.ascontiguousarray(A), E, g, q)
+    _sweeps(np.ascontiguousarray(A), np.zeros(len(E)), E, g, q)
     return g, q
 
 
 @inline
-def _sweeps(A: Floats, E: Floats, g: Floats, q: Floats) -> None:
+def _sweeps(R: Floats, deltas: Floats, E: Floats, g: Floats, q: Floats) -> None:
+    """Towards (R + diag(deltas)) g = E from zero. Leaves E - R g in q."""
     for i in range(len(E)):
         g[i], q[i] = 0.0, E[i]
-    pivot = q[0]
+    pivot = E[0]
     for _ in range(SWEEPS):
         for i in range(len(E)):
             # Each step waits for the one before: not for a division, nor for the whole of q.
-            c, after = pivot * (1 / A[i, i]), i + 1 if i + 1 < len(E) else 0
-            pivot = q[after] - c * A[i, after]
+            c, after = pivot * (1 / (R[i, i] + deltas[i])), i + 1 if i + 1 < len(E) else 0
             g[i] += c
-            add_scaled(q, -c, A[i])
+            pivot = q[after] - deltas[after] * g[after] - c * R[i, after]
+            add_scaled(q, -c, R[i])
 
 
 @rare
-def _eliminate(A: Floats, E: Floats, g: Floats, q: Floats) -> None:
-    """Solve A g = E for a positive definite A, which is used up."""
-    for i in range(len(E)):
-        g[i], q[i] = E[i], 0.0
+def _eliminate(p: Projection) -> None:
+    """What endless `_sweeps` would give."""
+    A, g = p.A, p.g
+    for i in range(len(g)):
+        for j in range(len(g)):
+            A[i, j] = p.R[i, j]
+        A[i, i] += p.deltas[i]
+        g[i] = p.E[i]
     for i in range(len(g)):
         for j in range(len(g)):
             if j != i:
@@ -70,6 +75,7 @@ def _eliminate(A: Floats, E: Floats, g: Floats, q: Floats) -> None:
                 g[j] += factor * g[i]
     for i in range(len(g)):
         g[i] /= A[i, i]
+        p.q[i] = p.deltas[i] * g[i]
 
 
 @inline
@@ -81,15 +87,11 @@ def push_error(p: Projection, e: float) -> None:
 @inline
 def adapt(p: Projection, mu: float, exact: bool) -> None:
     """Solve for E, take from it what the update explains, and add the update to s."""
-    A, E, g, q = p.A, p.E, p.g, p.q
-    for i in range(len(E)):
-        for j in range(len(E)):
-            A[i, j] = p.R[i, j]
-        A[i, i] += p.deltas[i]
     if exact:
-        _eliminate(A, E, g, q)
+        _eliminate(p)
     else:
-        _sweeps(A, E, g, q)
-    for j in range(len(E)):
-        E[j] -= mu * (E[j] - q[j] - p.deltas[j] * g[j])
-        p.s[j] += mu * g[j]
+        _sweeps(p.R, p.deltas, p.E, p.g, p.q)
+    add_scaled(p.E, -mu, p.E)
+    add_scaled(p.E, mu, p.q)
+    for j in range(len(p.s)):
+        p.s[j] += mu * p.g[j]

@@ -15,7 +15,7 @@ from fxadapt.fixed.records import Scalars
 from fxadapt.frame.engine import Reference
 from fxadapt.parts.dc_blocker.reference import new_blocker
 from fxadapt.parts.float_vector import add_scaled, inner
-from fxadapt.parts.history import History, push, slide
+from fxadapt.parts.history import History, shift_in, slide
 from fxadapt.parts.projection import ftf_reference
 from fxadapt.parts.projection.config import (
     LIMIT_SHIFT,
@@ -96,7 +96,7 @@ def _delta(levels: Scalars, settings: Settings, noise: float) -> float:
     return float(settings.delta + settings.own_scale * min(power, 0.25))
 
 
-@in_place_kernel
+@inline
 def project(
     x: Floats,
     d: float,
@@ -120,7 +120,7 @@ def project(
     if predictors is None:
         push_error(p, min(max(e, -limit), limit) if settings.automatic else e)
         slide(p.R, r)
-        push(p.deltas, delta)
+        shift_in(p.deltas, delta, p.deltas)
         adapt(p, mu, settings.exact)
     else:
         push_error(p, e * weight(levels, WEIGHT_SHIFT) if settings.automatic else e)
