@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import shutil
+import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -24,6 +25,8 @@ from fxadapt.io.tools import Note, quiet, require, require_package, run_tool
 PRODUCT, PREFIX = "simulator", "Vtop"
 _OPTIONS = ("-Wno-fatal", "-Wno-lint", "-Wno-style", "-O3", "--x-assign", "0", "--x-initial", "0")
 _STOP_SECONDS = 2
+
+Tick = Callable[[], object] | None
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,6 @@ def build(
     def make(folder: Path) -> None:
         _compiler()
         note("Compiling the design with Verilator; the build is kept for next time.")
-        library = _library(harness, note)
         for name, text in sources.items():
             (folder / name).write_text(text, encoding="utf-8")
         arguments = ["--cc", "--Mdir", "model", "--prefix", PREFIX, "--top-module", top, *_OPTIONS]
@@ -71,9 +73,11 @@ def build(
         shutil.copy(harness.source, folder / "model" / "harness.cpp")
         parts = sorted(part.name for part in (folder / "model").glob("*.cpp"))
         (folder / "all.cpp").write_text("".join(f'#include "model/{part}"\n' for part in parts))
-        command = [*_command(harness), "-Imodel", "-include", str(library / "common.h"), "all.cpp"]
-        command += [str(library / "library.o"), "-o", PRODUCT, "-pthread", *harness.link]
-        run_tool(command, folder, doing="compiling the simulator")
+        command, headers = _command(harness), str(_headers(harness))
+        run = partial(run_tool, folder=folder, doing="compiling the simulator")
+        run([*command, "-Imodel", "-include", headers, "-c", "all.cpp", "-o", "model/all.o"])
+        library = str(_library(harness, note))
+        run([*command, "model/all.o", library, "-o", PRODUCT, "-pthread", *harness.link])
         shutil.rmtree(folder / "model")
 
     return cached("verilator", ingredients, make) / PRODUCT
@@ -93,6 +97,10 @@ def compiling_library(harness: Callable[[], Harness]) -> Iterator[None]:
 
     def compile_library() -> None:
         with suppress(ToolError, OSError):
+            # It is needed last, so it should only fill the gaps. Linux alone has this by thread.
+            if sys.platform == "linux":
+                os.nice(10)
+            _headers(harness(), stop_if_left)
             _library(harness(), quiet, stop_if_left)
 
     thread = threading.Thread(target=compile_library, daemon=True)
@@ -115,22 +123,39 @@ def _command(harness: Harness) -> list[str]:
     switches |= dict.fromkeys(("VM_COVERAGE", "VM_SC", "VM_TRACE_FST", "VM_TRACE_SAIF"), 0)
     command = [_compiler(), "-O1", "-w", "-fPIC", "-fvisibility-inlines-hidden"]
     command += ["-fno-semantic-interposition", "-std=c++20" if timing else "-std=c++17"]
+    # Nothing here catches an exception, and providing for them takes a third of the time.
+    command += ["-fno-exceptions"]
     command += [f"-I{_root() / 'include'}", f"-I{_root() / 'include' / 'vltstd'}"]
     return command + [f"-D{name}={int(value)}" for name, value in switches.items()]
 
 
-def _library(harness: Harness, note: Note, tick: Callable[[], object] | None = None) -> Path:
-    """A folder with Verilator's library as `library.o`, and its headers precompiled."""
-    command, parts = _command(harness), ("verilated", "verilated_threads", *harness.library)
+def _headers(harness: Harness, tick: Tick = None) -> Path:
+    """A header that takes in all of the library's, with its precompiled form beside it."""
+    text = "".join(f'#include "{part}.h"\n' for part in _parts(harness) if part != "verilated_dpi")
+    options = ["-x", "c++-header", "common.h", "-o", "common.h.gch"]
+    return _compiled(harness, "common.h", text, options, quiet, tick) / "common.h"
+
+
+def _library(harness: Harness, note: Note, tick: Tick = None) -> Path:
+    text = "".join(f'#include "{part}.cpp"\n' for part in _parts(harness))
+    options = ["-c", "library.cpp", "-o", "library.o"]
+    return _compiled(harness, "library.cpp", text, options, note, tick) / "library.o"
+
+
+def _parts(harness: Harness) -> tuple[str, ...]:
+    return ("verilated", "verilated_threads", *harness.library)
+
+
+def _compiled(
+    harness: Harness, name: str, text: str, options: list[str], note: Note, tick: Tick
+) -> Path:
+    """The folder in which a file that every design shares was compiled."""
+    command = [*_command(harness), *options]
 
     def make(folder: Path) -> None:
-        note("Compiling Verilator's library first, which takes about 20 s and happens once.")
-        headers = [part for part in parts if part != "verilated_dpi"]
-        (folder / "common.h").write_text("".join(f'#include "{part}.h"\n' for part in headers))
-        (folder / "library.cpp").write_text("".join(f'#include "{part}.cpp"\n' for part in parts))
-        run = partial(run_tool, folder=folder, doing="compiling Verilator's library", tick=tick)
-        run([*command, "-x", "c++-header", "common.h", "-o", "common.h.gch"])
-        run([*command, "-c", "library.cpp", "-o", "library.o"])
+        note("Compiling Verilator's library too, which takes about 15 s and happens once.")
+        (folder / name).write_text(text)
+        run_tool(command, folder, doing="compiling Verilator's library", tick=tick)
 
     compiler_date = Path(command[0]).stat().st_mtime
-    return cached("library", [version("verilator"), command, compiler_date, parts], make)
+    return cached("library", [version("verilator"), command, compiler_date, text], make)

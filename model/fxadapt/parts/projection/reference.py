@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.fixed.compile import in_place_kernel, inline
+from fxadapt.fixed.compile import inline
 from fxadapt.fixed.records import Scalars
 from fxadapt.frame.engine import Reference
 from fxadapt.parts.dc_blocker.reference import new_blocker
