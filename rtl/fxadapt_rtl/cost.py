@@ -67,9 +67,10 @@ def design_cost(design: Any, target: str = DEFAULT_TARGET) -> Cost:
     return _cells_cost(_cells(design), find_target(target))
 
 
-def family_costs(design: Any) -> dict[str, Cost]:
-    """The same in each family of devices, under a name that gives the size of its blocks."""
-    cells = _cells(design)
+def family_costs(prepared: Any) -> dict[str, Cost]:
+    """The same of a design that Amaranth has prepared, in each family of devices, under a name
+    that gives the size of its blocks."""
+    cells = _ir.build_netlist(prepared).cells
     return {name: _cells_cost(cells, find_target(target)) for target, name in _FAMILIES.items()}
 
 

@@ -15,13 +15,11 @@ from fxadapt.io.output import refuse_overwrite
 from fxadapt_cli.console import note, report
 from fxadapt_cli.folders import write_folder
 from fxadapt_cli.options import add_core, add_name, chosen_core
-from fxadapt_rtl.component import component
 from fxadapt_rtl.cost import family_costs
 from fxadapt_rtl.ip.bundle import bundle
 from fxadapt_rtl.ip.export import Export, export
 from fxadapt_rtl.ip.naming import module_name
 from fxadapt_rtl.ip.pace import own_rate
-from fxadapt_rtl.ip.top import Top
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -86,10 +84,10 @@ def write_core(
     config = core.config
     module = module_name(config, options.get("name"))
     refuse_overwrite([folder / f"{module}.v"], [getattr(args, "config", None)])
-    note(args, "Generating Verilog; the first time, Yosys needs about 20 s to prepare itself.")
+    note(args, "Generating Verilog; the first time, Yosys needs about 10 s to prepare itself.")
     design = export(config, **options)
     ordinary = vectors(core, built_in_signals(core, enough_samples(core))).inputs
     inputs = with_every_flag(core, ordinary)
-    costs = family_costs(Top(component(config), design.queues))
+    costs = family_costs(design.prepared)
     files = bundle(design, inputs, core.model().process_codes(inputs), costs)
     return design, write_folder(args, folder, files)

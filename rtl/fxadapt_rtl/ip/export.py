@@ -45,7 +45,8 @@ class Export:
     module: str
     text: str
     ports: list[Port]
-    _design: Any
+    # Amaranth's elaborated design.
+    prepared: Any
     # The instances between the top module and the generated logic.
     scope: tuple[str, ...] = (GENERATED,)
 
@@ -69,12 +70,12 @@ class Export:
 
     def path(self, store: Memory | Signal) -> str:
         """A memory's or a signal's hierarchical name below the top module."""
-        for fragment, info in self._design.fragments.items():
+        for fragment, info in self.prepared.fragments.items():
             names = (*self.scope, *info.name[1:])
             if isinstance(store, Memory):
                 if isinstance(fragment, MemoryInstance) and store in fragment.origins:
                     return ".".join(map(identifier, names))
-            elif fragment is self._design.signal_lca[store]:
+            elif fragment is self.prepared.signal_lca[store]:
                 return ".".join(map(identifier, (*names, info.signal_names[store])))
         raise LookupError(f"{store!r} is not part of the design")
 

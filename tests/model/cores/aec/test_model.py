@@ -10,6 +10,7 @@ from fxadapt import load
 from fxadapt.cores.aec.arithmetic import quotient
 from fxadapt.cores.aec.config import NODES, RATIO
 from fxadapt.cores.aec.interpolator import farrow
+from fxadapt.fixed.records import make_words
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import misalignment_db, power_db, reduction_db
 from fxadapt.signals.scenes import as_pcm
@@ -44,6 +45,17 @@ def test_a_quotient_is_good_to_a_percent_or_stops_at_the_end_of_its_word(value, 
     exact = np.clip(value / divisor / RATIO.lsb, RATIO.low, RATIO.high)
     slack = 0.01 * abs(exact) + 2 / divisor / RATIO.lsb + 1
     assert quotient(value, 44, divisor, 44, word) == pytest.approx(exact, abs=slack)
+
+
+def test_formats_that_are_compiled_in_give_the_bits_and_ranges_of_those_that_are_not():
+    core = load("aec", taps=64)
+    usual, general = core.model(), core.model()
+    general.words = make_words(core.config.words)
+    assert usual.words.dtype != general.words.dtype
+    for signals in (core.scene(8000).inputs, *hard_inputs(core, 2000).values()):
+        assert np.array_equal(usual.process_block(signals), general.process_block(signals))
+    assert (usual.ranges, usual.saturations) == (general.ranges, general.saturations)
+    assert any(usual.saturations.values())
 
 
 @pytest.mark.parametrize("engine", ["model", "reference"])
