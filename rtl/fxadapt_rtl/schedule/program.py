@@ -48,6 +48,9 @@ class Program:
     constants_in_file = False
     # Spends a block RAM on the reciprocal's table, which saves about 100 LUTs.
     seeds_in_ram = False
+    # Starts no long sum that would hold up a more urgent step. It pays where one chain of
+    # dependent steps sets the time, and can leave clocks idle where their number does.
+    patient = False
 
     def __init__(self) -> None:
         self.routines: dict[str, Routine] = {BOOT: Routine(advance=False)}

@@ -60,7 +60,9 @@ class Homes:
         return home if home in free else None
 
 
-def schedule(assignments: Sequence[Assignment], distance: int, homes: Homes) -> list[Track]:
+def schedule(
+    assignments: Sequence[Assignment], distance: int, homes: Homes, patient: bool
+) -> list[Track]:
     """List scheduling, longest remaining path first. A result is an operand `distance` later."""
     followers = _followers(assignments, distance)
     blockers = [0] * len(assignments)
@@ -84,7 +86,11 @@ def schedule(assignments: Sequence[Assignment], distance: int, homes: Homes) -> 
         while ready and free:
             node = heapq.heappop(ready)[1]
             chosen = assignments[node]
-            if (unit := homes.claim(chosen.target.store, free)) is None:
+            end = now + len(chosen.terms)
+            yields = patient and any(
+                due < end and remaining[other] > remaining[node] for due, other in waiting
+            )
+            if yields or (unit := homes.claim(chosen.target.store, free)) is None:
                 passed.append(node)
                 continue
             free.remove(unit)

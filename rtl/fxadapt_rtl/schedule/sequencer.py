@@ -32,7 +32,7 @@ class Sequencer(Elaboratable):
 
     def __init__(self, program: Program, units: int = 1) -> None:
         self._timetable = timetable = Timetable(program, units)
-        self.cycles = timetable.cycles
+        self.cycles, self.first_read = timetable.cycles, timetable.first_read
         self.boot_cycles = max(timetable.depths) + self.cycles.get(BOOT, 0) + 2
         self.start = {name: Signal(name=f"start_{name}") for name in self.cycles}
         self.ready, self.ending = Signal(), Signal(FETCH + timetable.limit_stage)

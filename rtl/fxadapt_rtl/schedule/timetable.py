@@ -5,7 +5,7 @@ from __future__ import annotations
 from fxadapt_rtl.primitives.multiplier import multiply_latency
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.scheduler import Homes, place_temporaries, schedule
-from fxadapt_rtl.schedule.terms import Function, Location, holding
+from fxadapt_rtl.schedule.terms import Cell, Function, Location, holding
 
 # Clocks from `start` to stage 0 of the first instruction: counter, ROM, its register, address.
 FETCH = 4
@@ -32,12 +32,17 @@ class Timetable:
         # The other functions take two clocks, so a quicker multiplier would gain nothing.
         self.function_latency = max(2, multiply_latency(*factors))
         self.round_stage = OPERAND_STAGE + self.function_latency
+        # The stage in which an addend is taken from outside.
+        self._addend = self.round_stage - 1
         self.limit_stage = self.round_stage + 2
         # Clocks from an assignment's last term to the first that can use it as an operand.
         self.distance = self.function_latency + 4
 
         self.homes = Homes(self.assignments, units)
-        self.tracks = {n: schedule(each, self.distance, self.homes) for n, each in routines.items()}
+        self.tracks = {
+            name: schedule(each, self.distance, self.homes, program.patient)
+            for name, each in routines.items()
+        }
         self.lengths = {name: len(tracks[0]) for name, tracks in self.tracks.items()}
         self.cycles = {n: FETCH + rows + self.limit_stage + 1 for n, rows in self.lengths.items()}
 
@@ -48,6 +53,18 @@ class Timetable:
     def address(self, store: Location) -> int:
         """In the bank of its home. That of a delay line's cell counts from the ring's pointer."""
         return self._addresses[store] if store.row is None else store.row
+
+    def first_read(self, routine: str, cell: Cell) -> int:
+        """The clocks from stage 0 of a routine's first instruction until an input must be valid."""
+        reads = (
+            row + stage
+            for track in self.tracks[routine]
+            for row, slot in enumerate(track)
+            if slot
+            for each, stage in ((slot.term.a, 0), (slot.term.b, 0), (slot.addend, self._addend))
+            if each is not None and each.store is cell.store
+        )
+        return min(reads)
 
     def read_latency(self, bank: int) -> int:
         """A block RAM's output comes late in the clock, so it goes straight to a register."""

@@ -92,7 +92,7 @@ class WatchedEngine(RtlEngine):
             return super()._export(config)
 
     def _bench(self, design):
-        parts = [part for each in design._design.fragments for part in each.origins or ()]
+        parts = [part for each in design.prepared.fragments for part in each.origins or ()]
         found = [part for part in parts if isinstance(part, sequencer.Sequencer)]
         # A DC blocker with a sequencer of its own is watched in place of the core's.
         (watched,) = [each for each in found if "block" in each.start] if len(found) > 1 else found

@@ -32,14 +32,19 @@ class SftfComponent(CoreComponent[SftfConfig]):
         self._recursion = Recursion(
             config, self._vectors, self._timer, self._mic, self.controls.delta, self._output
         )
-        self._sequencer = Sequencer(self._recursion.program)
+        self._sequencer = sequencer = Sequencer(self._recursion.program)
+        # `backward` starts this long before the pass ends: it first has to fetch, and it reads
+        # each sum only in its turn.
+        spare, sums = self._vectors.spare, self._recursion.sums
+        turns = (spare[name] + sequencer.first_read("backward", sums[name]) for name in "hk")
+        self._overlap = FETCH + min(spare["b"], *turns)
 
     @property
     def latency(self) -> int:
         cycles = self._sequencer.cycles
         parts = [self._vectors.cycles, cycles["forward"], cycles["backward"]]
         # A clock to start, and one to offer the output. Each part begins before the last has ended.
-        return self._offsets.cycles + sum(parts) + 2 - self._vectors.lead - FETCH
+        return self._offsets.cycles + sum(parts) + 2 - self._vectors.lead - self._overlap
 
     def probes(self) -> dict[str, list[Place]]:
         names = {"coeff": "h", "forward": "a", "backward": "b", "gain": "k"}
@@ -59,12 +64,12 @@ class SftfComponent(CoreComponent[SftfConfig]):
             self.i.ready.eq(self.idle & ~self.o.valid),
             self.o.payload.error.eq(self._output),
         ]
-        # The pass needs the steps that come last only later, and a routine first has to fetch.
+        # The pass needs the steps that come last only later.
         backward = Signal(name="in_backward")
         begins = (
             (sequencer.start["forward"], beat.arrives),
             (vectors.start, sequencer.ending[vectors.lead] & ~backward & busy),
-            (sequencer.start["backward"], vectors.closing),
+            (sequencer.start["backward"], vectors.closing[self._overlap]),
         )
         for start, due in begins:
             m.d.comb += start.eq(registered(m, due, "begin", reset=True))

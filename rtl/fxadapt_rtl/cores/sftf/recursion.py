@@ -45,14 +45,14 @@ class Recursion:
     ) -> None:
         self._config, self._vectors, f = config, vectors, config.formats
         self.program = p = Program()
-        p.constants_in_file = p.seeds_in_ram = True
+        p.constants_in_file = p.seeds_in_ram = p.patient = True
         self._let, self._set = partial(p.let, report="broken"), partial(p.set, report="broken")
         self.steps = {
             name: Signal(shape(form), name=f"step_{name}")
             for name, form in vectors.step_formats.items()
         }
         self._steps = {n: p.output(self.steps[n], form) for n, form in vectors.step_formats.items()}
-        self._sums = {
+        self.sums = {
             name: p.input(getattr(vectors.sums, name), form)
             for name, form in vectors.sum_formats.items()
         }
@@ -71,7 +71,7 @@ class Recursion:
         with p.routine("backward"):
             oldest = p.input(vectors.oldest, f.sample)
             self._backward(oldest)
-            e = p.let(f.error, heard - self._sums["h"])
+            e = p.let(f.error, heard - self.sums["h"])
             p.set(answer, e)
             self._set(renewal.step if renewal else self._steps["h"], self._gamma * e)
             if renewal:
@@ -102,7 +102,7 @@ class Recursion:
     def _forward(self) -> None:
         p, f, steps, vectors = self.program, self._config.formats, self._steps, self._vectors
         newest = self._far + self._renewal.entering() if self._renewal else self._far
-        ea = self._let(f.error, newest + self._sums["a"])
+        ea = self._let(f.error, newest + self.sums["a"])
         F = self._decayed(self.F)
         self._set(steps["K"], divide(p, ea, reciprocal(p, F, INVERSE_BITS)))
         last_a, last_k = p.input(vectors.last_a, f.predictor), p.input(vectors.last_k, f.gain)
@@ -115,7 +115,8 @@ class Recursion:
 
     def _backward(self, oldest: Cell) -> None:
         p, f, gamma = self.program, self._config.formats, self._gamma
-        alpha = self._let(f.alpha, p.constant(1, f.alpha) + self._sums["k"])
+        # The first term is the addend, which is read late. All else waits for this step.
+        alpha = self._let(f.alpha, self.sums["k"] + p.constant(1, f.alpha))
         p.let(replace(f.alpha, signed=False), alpha - p.constant(LEAST_ALPHA, f.alpha), "unsound")
         inverse = reciprocal(p, alpha, INVERSE_BITS)
         self._set(gamma, inverse.undo(inverse.mantissa))
@@ -126,7 +127,7 @@ class Recursion:
         seen: Expression = when(full, oldest)
         if self._renewal:
             seen += self._renewal.leaving()
-        xi = self._let(f.error, self._sums["b"] + seen - eb)
+        xi = self._let(f.error, self.sums["b"] + seen - eb)
         p.let(f.energy, B.scaled(-DRIFT_SHIFT) - xi * xi, "unsound")
         if self._config.feedback:
             half = (

@@ -25,7 +25,6 @@ from fxadapt_rtl.primitives.pipeline import (
 )
 from fxadapt_rtl.primitives.rounding import round_shift
 from fxadapt_rtl.primitives.row_sweep import RowSweep
-from fxadapt_rtl.schedule.timetable import FETCH
 
 # Clocks from a memory's address to its word in a register.
 _READ = 2
@@ -56,10 +55,10 @@ class VectorPass(wiring.Component):
 
     Pulse `start` while `ready`; that clock takes `steps.b` and `steps.K`, which must then stay, as
     must `far`. The other steps are taken `lead` clocks later. `ready` is high again `cycles`
-    clocks after `start`, and `FETCH` + 1 after `closing`.
-    Then `sums` holds each new vector's product with the far end's history, `last_a` and `last_k`
-    are the last entries, and `oldest` is the sample that has left. `saturated` pulses before then
-    if h overflowed, and `broken` if another did.
+    clocks after `start`, and n + 1 after bit n of `closing`. Then `last_a` and `last_k` are the
+    last entries. `sums` has held each new vector's product with the far end's history for `spare`
+    clocks, and `oldest`, the sample that has left, for as long as b's. `saturated` pulses before
+    then if h overflowed, and `broken` if another did.
 
     `restart`, while `ready`, makes the core `fresh`: a, b and k read as zero from then until they
     are rewritten, and so does the history so far, except to h. `full` says that `oldest` came
@@ -111,6 +110,7 @@ class VectorPass(wiring.Component):
         self._filters = {name: self._ends[name] + 1 + (name == "b") for name in self._formats}
         self._filtering = max(multiply_latency(each, shape(self._seen)) for each in shapes.values())
         self._end = max(self._filters.values()) + self._filtering + tree_latency(config.lanes) + 1
+        self.spare = {n: max(self._filters.values()) - each for n, each in self._filters.items()}
         self.cycles = self.boot_cycles = self._settling + _READ + self._depth + self._end + 1
 
         def bundle(formats: dict[str, Format]) -> wiring.Signature:
@@ -119,7 +119,8 @@ class VectorPass(wiring.Component):
         super().__init__(
             {
                 **dict.fromkeys(("start", "restart"), In(1)),
-                **dict.fromkeys(("ready", "closing", "full", "saturated", "broken"), Out(1)),
+                **dict.fromkeys(("ready", "full", "saturated", "broken"), Out(1)),
+                "closing": Out(self._end),
                 "fresh": Out(1, init=1),
                 "far": In(shape(f.sample)),
                 "steps": In(bundle(self.step_formats)),
@@ -186,7 +187,8 @@ class VectorPass(wiring.Component):
             m.d.sync += self.ready.eq(0)
         with m.If(self.restart):
             m.d.sync += self.fresh.eq(1)
-        m.d.comb += self.closing.eq(self._is_last(self._end - FETCH) & ~self._clearing)
+        lasts = (self._is_last(stage) & ~self._clearing for stage in range(self._end, 0, -1))
+        m.d.comb += self.closing.eq(Cat(lasts))
         with m.If(self._is_last(self._end)):
             m.d.sync += [self.ready.eq(1), self._clearing.eq(0), self.fresh.eq(self._clearing)]
 
