@@ -3,7 +3,7 @@
     python -m benchmarks.synthesis [--seeds N] [TEXT]...
 
 With TEXT, only the rows whose first two cells contain one of them are made again. All rows take
-most of an hour of one processor; unchanged ones come from the build cache.
+about an hour and a half of one processor; unchanged ones come from the build cache.
 """
 
 import argparse
@@ -24,18 +24,17 @@ ECP5 = ("ecp5-25k", "ecp5-45k", "ecp5-85k")
 ROWS = [
     ("fap", ECP5[:1], 3),
     ("fap lanes=4", ECP5[:1], 3),
+    ("fap lanes=16", ECP5[2:], 3),
     ("fap order=48 solver=ftf", ECP5[:1], 3),
-    ("fap order=4", ("ice40-up5k",), 3),
-    ("sftf", ECP5[:1], 3),
-    ("fsf mode=paper filter=false", ("ecp5-12k", *ECP5), 3),
+    ("fap control=axi-lite", ECP5[:1], 1),
     ("fap", ("ice40-up5k",), 1),
+    ("fap order=4", ("ice40-up5k",), 3),
     ("fap", ("xc7",), 1),
-    ("fap control=axi-lite", ECP5, 1),
-    *(
-        (name, ECP5, 1 if name in ("fsf-bank", "aec", "line") else 3)
-        for name in fxadapt.CORES
-        if name not in ("fap", "sftf")
-    ),
+    *((name, ECP5, 3) for name in fxadapt.CORES if name != "fap"),
+    ("aec rate=48000 taps=6144 lanes=8", ECP5[2:], 1),
+    ("fsf bands=2048", ECP5[:1], 1),
+    ("fsf mode=paper filter=false", ECP5[:1], 1),
+    ("line mains_hz=50 rate=1000 harmonics=10", ECP5[:1], 1),
 ]
 HEADS = ("Core and settings", "Target", "LUTs", "Flip-flops", "DSPs", "Block RAMs")
 HEADS += ("Clocks per sample", "Fmax (MHz)", "By seed", "Highest rate (kHz)")

@@ -47,7 +47,7 @@ class OperandPort:
             shape = holding(cells)
             own = code.constants[name] if bank == code.unit else {}
             depth, constants = code.timetable.depths[bank], [Const(c, shape).value for c in own]
-            if constants:
+            if constants or 1024 < depth <= 2048:
                 constants += [0] * _spare_rows(depth + len(constants))
             self.files[bank] = ram(shape, depth, constants)
 

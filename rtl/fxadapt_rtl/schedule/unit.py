@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from typing import Any, TypeVar
 
 from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
@@ -20,6 +21,10 @@ from fxadapt_rtl.schedule.operands import OperandPort, Results, bank_row
 from fxadapt_rtl.schedule.timetable import OPERAND_STAGE
 
 Key = TypeVar("Key", bound=Hashable)
+
+# A longer program is kept in banks, which are joined after their registers. A block RAM's output
+# leaves no time for a multiplexer.
+_BANK_ROWS = 2048
 
 
 class Unit(Elaboratable):
@@ -61,14 +66,19 @@ class Unit(Elaboratable):
     def _fetch(self, m: Module) -> Any:
         """The instruction, a clock before stage 0."""
         layout, rows = self._code.layout, self._code.rows
-        m.submodules.rom = self.rom = Memory(
-            shape=layout.size,
-            depth=max(len(rows), 2),
-            init=[layout.const(row).as_bits() for row in rows],
-        )
-        read = self.rom.read_port()
-        m.d.comb += read.addr.eq(self._counter)
-        return data.View(layout, registered(m, read.data, "instruction"))
+        codes, words = [layout.const(row).as_bits() for row in rows], []
+        banks = [codes[first : first + _BANK_ROWS] for first in range(0, len(codes), _BANK_ROWS)]
+        self.roms = [Memory(shape=layout.size, depth=max(len(b), 2), init=b) for b in banks or [[]]]
+        for index, rom in enumerate(self.roms):
+            m.submodules[f"bank_{index}_rom" if index else "rom"] = rom
+            read = rom.read_port()
+            m.d.comb += read.addr.eq(self._counter)
+            word = read.data
+            if len(banks) > 1:
+                chosen = registered(m, self._counter // _BANK_ROWS == index, f"bank_{index}")
+                word = Mux(chosen, word, 0)
+            words.append(registered(m, word, "instruction"))
+        return data.View(layout, reduce(or_, words))
 
     def _decode(
         self, m: Module, stage: int, key: Callable[[Kind], Key | None], name: str

@@ -68,7 +68,7 @@ def _slots(*codes):
 
 
 def _unit_monitor(design, unit, report):
-    code, rom = unit._code, design.path(unit.rom)
+    code, (rom,) = unit._code, map(design.path, unit.roms)
     gated = any(term.function in sites.GATES for term in code.terms)
     return _UNIT.format(
         first=code.unit * len(code.rows),
@@ -112,7 +112,7 @@ class WatchedEngine(RtlEngine):
         return super()._bench(design).removesuffix("endmodule") + _MONITOR.format(
             rows=len(self._rows),
             counter=design.path(watched.counter),
-            scope=design.path(watched.units[0].rom).removesuffix("unit_0.rom"),
+            scope=design.path(watched.units[0].roms[0]).removesuffix("unit_0.rom"),
             report=report,
             units="".join(_unit_monitor(design, unit, report) for unit in watched.units),
             read=_READ,
