@@ -9,7 +9,7 @@ from fxadapt.fixed import reciprocal as model
 from fxadapt.fixed.arithmetic import saturate
 from fxadapt.fixed.records import make_word
 from fxadapt_rtl.component import shape
-from fxadapt_rtl.schedule import terms
+from fxadapt_rtl.schedule import terms, unit
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import divide, reciprocal
 from fxadapt_rtl.schedule.sequencer import Sequencer
@@ -114,9 +114,7 @@ class RandomProgram:
         return [values.get(c, 0) * 2**c.format.frac for _, c in self.outputs], overflowed
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12))
-def test_a_scheduled_program_means_what_it_says(seed):
+def assert_means_what_it_says(seed):
     program = RandomProgram(seed)
     stimuli = [
         (name, [(s, program.rng.randint(c.format.low, c.format.high)) for s, c in program.inputs])
@@ -125,6 +123,18 @@ def test_a_scheduled_program_means_what_it_says(seed):
     expected = [program.interpret(*stimulus) for stimulus in stimuli]
     outputs = [signal for signal, _ in program.outputs]
     assert run(program.p, stimuli, outputs, units=1 + seed % 3) == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
+def test_a_scheduled_program_means_what_it_says(seed):
+    assert_means_what_it_says(seed)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_program_runs_on_across_the_banks_of_its_rom(seed, monkeypatch):
+    monkeypatch.setattr(unit, "_BANK_ROWS", 16)
+    assert_means_what_it_says(seed)
 
 
 @pytest.mark.parametrize(("width", "bits"), [(7, 9), (8, 12), (40, 9), (33, 28), (60, 45)])

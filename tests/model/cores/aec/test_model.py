@@ -52,7 +52,7 @@ def test_formats_that_are_compiled_in_give_the_bits_and_ranges_of_those_that_are
     usual, general = core.model(), core.model()
     general.words = make_words(core.config.words)
     assert usual.words.dtype != general.words.dtype
-    for signals in (core.scene(8000).inputs, *hard_inputs(core, 2000).values()):
+    for signals in (core.scene(8000).inputs, *hard_inputs(core, SECOND).values()):
         assert np.array_equal(usual.process_block(signals), general.process_block(signals))
     assert (usual.ranges, usual.saturations) == (general.ranges, general.saturations)
     assert any(usual.saturations.values())
