@@ -7,7 +7,7 @@ TRIAL_SIZE = "taps=16 lanes=4"
 UNCOUNTED = "sample coeff error"
 TRIALS = [
     Sketch("offsets", "order=1 offset_bits=4", "", [0, 1]),
-    Sketch("sets itself", "order=3", "", [0, 1, 2, 5]),
+    Sketch("sets itself", "order=3", "", [0, 1, 2, 5, 10]),
     Sketch(
         "ftf, sets itself",
         "order=3 solver=ftf",

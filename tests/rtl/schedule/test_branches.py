@@ -50,3 +50,13 @@ def test_a_fault_in_a_stability_guard_fails_the_trials(name, label, parts):
     assert faults
     assert [f for f in faults if not any(engine.difference(run, f) for run in runs)] == []
     assert engine.difference(runs[0]) is None
+
+
+def test_every_wrong_sign_in_a_second_multiplier_fails_the_trials():
+    trial = TRIALS["fap"]["sets itself"]
+    engine = WatchedEngine(trial.core.config, mutable=True)
+    runs = [trial.expected(episode) for episode in trial.episodes]
+    faults = [f for f in engine.faults if f.startswith("negated") and engine.units_of(f) == {1}]
+    assert faults
+    assert [f for f in faults if not any(engine.difference(run, f) for run in runs)] == []
+    assert [engine.difference(run) for run in runs] == [None] * len(runs)

@@ -133,6 +133,9 @@ class WatchedEngine(RtlEngine):
                 found[name][code.unit * len(code.rows) + row] = fields
         return dict(found)
 
+    def units_of(self, fault):
+        return {self._rows[row][0].unit for row in self.faults[fault]}
+
     def outcomes(self):
         """Each branch, with each of False and True that it has given since the reset."""
         return {
