@@ -10,6 +10,10 @@ from tests.rtl.schedule.watched import WatchedEngine, branches_at_random_setting
 pytestmark = pytest.mark.slow
 
 
+def survivors(faults, engine, runs):
+    return [f for f in faults if not any(engine.difference(run, f) for run in runs)]
+
+
 @pytest.mark.parametrize("name", TRIALS)
 def test_every_branch_goes_both_ways_or_cannot(name):
     branches, seen = branches_at_random_settings(name), set()
@@ -48,7 +52,7 @@ def test_a_fault_in_a_stability_guard_fails_the_trials(name, label, parts):
     runs = [trial.expected(episode) for episode in trial.episodes]
     faults = [fault for fault in engine.faults if all(part in fault for part in parts)]
     assert faults
-    assert [f for f in faults if not any(engine.difference(run, f) for run in runs)] == []
+    assert survivors(faults, engine, runs) == []
     assert engine.difference(runs[0]) is None
 
 
@@ -58,5 +62,5 @@ def test_every_wrong_sign_in_a_second_multiplier_fails_the_trials():
     runs = [trial.expected(episode) for episode in trial.episodes]
     faults = [f for f in engine.faults if f.startswith("negated") and engine.units_of(f) == {1}]
     assert faults
-    assert [f for f in faults if not any(engine.difference(run, f) for run in runs)] == []
+    assert survivors(faults, engine, runs) == []
     assert [engine.difference(run) for run in runs] == [None] * len(runs)
