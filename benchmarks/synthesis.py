@@ -28,7 +28,7 @@ ROWS = [
     ("fap order=48 solver=ftf", ECP5[:1], 3),
     ("fap control=axi-lite", ECP5[:1], 1),
     ("fap", ("ice40-up5k",), 1),
-    ("fap order=4", ("ice40-up5k",), 1),
+    ("fap order=4", ("ice40-up5k",), 3),
     ("fap", ("xc7",), 1),
     *((name, ECP5, 3) for name in fxadapt.CORES if name != "fap"),
     ("aec rate=48000 taps=6144 lanes=8", ECP5[2:], 1),
