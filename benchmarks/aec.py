@@ -101,7 +101,9 @@ def line_paths():
     heading("Path", "0.5 to 1 s", "1 to 2 s")
     for name in echo.LINE_PATHS:
         signals = echo.on_line(name)
-        output = echo.cancelled(echo.tailored(signals, 8000, taps=128, suppress=False), *signals.T)
+        output = echo.cancelled(
+            echo.configured(signals, 8000, taps=128, suppress=False), *signals.T
+        )
         spans = (4000, 8000), (8000, 16000)
         row(name, *(echo.removed_db(signals[:, 1], output, *span, 8000) for span in spans))
 
@@ -113,7 +115,7 @@ def working_range():
     for rate, far_db, echo_db in cases:
         far, mic = echo.in_room(0, rate=rate).T
         signals = as_pcm(np.column_stack([at_level(far, far_db), at_level(mic, echo_db)]))
-        core, half = echo.tailored(signals, rate, suppress=False), len(signals) // 2
+        core, half = echo.configured(signals, rate, suppress=False), len(signals) // 2
         fixed, floating = (each.process(*signals.T) for each in (core.model(), core.reference()))
         figures = [
             echo.removed_db(signals[:, 1], output, start, rate=rate)

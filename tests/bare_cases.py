@@ -20,7 +20,7 @@ def call(far, path, near=0.0, gain_db=0):
 
 def _run(core, signals):
     """As `fxadapt run` does."""
-    core = core.tailor(Scene(signals, RATE), ())[0]
+    core = core.auto_configure(Scene(signals, RATE), ())[0]
     return core.run(core.model(), signals)
 
 

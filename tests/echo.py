@@ -21,9 +21,9 @@ SET_ASIDE = (*NOT_TUNED_ON, "6558", "ZZaP_move", "QtLE", "QtLE_move", "DLhj")
 LINE_PATHS = tuple(f"D{number}" for number in range(2, 10))
 
 
-def tailored(signals, rate=16000, **settings):
+def configured(signals, rate=16000, **settings):
     """The core that `fxadapt run aec` would use for these signals."""
-    return load("aec", **settings).tailor(Scene(signals, rate), settings)[0]
+    return load("aec", **settings).auto_configure(Scene(signals, rate), settings)[0]
 
 
 def cancelled(core, far, mic):

@@ -65,7 +65,7 @@ class Rig:
         given = {"speakers": speakers, "microphones": microphones, "plant_paths": paths} | given
         given = given if given.get("measure") == "at-reset" else {"paths": paths} | given
         start = Scene(self.signals[: 10 * RATE], RATE)
-        return fxadapt.load("fx-fap", **given).tailor(start, given)[0]
+        return fxadapt.load("fx-fap", **given).auto_configure(start, given)[0]
 
     def run(self, **given):
         """What the microphones hear, and the model at the end."""

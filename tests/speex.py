@@ -45,6 +45,6 @@ class Speex:
 def ours_and_speex(signals, talker=1):
     """The `three_figures` of each. SpeexDSP is given a far end that is aligned for it."""
     far, mic = signals.T
-    ours = partial(echo.cancelled, echo.tailored(signals, suppress=False))
+    ours = partial(echo.cancelled, echo.configured(signals, suppress=False))
     theirs = partial(Speex().cancel, max((echo_lag(far, mic, RATE // 2) or 0) - 64, 0))
     return [echo.three_figures(each, far, mic, talker) for each in (ours, theirs)]

@@ -57,17 +57,17 @@ def add_inputs(parser: ArgumentParser) -> None:
 def chosen_recording(
     args: Namespace, core: Core[Any], samples: int | None = None
 ) -> tuple[Core[Any], Recording | None]:
-    """The user's files, if any, checked as far as `samples`, and the core tailored to them.
+    """The user's files, if any, checked as far as `samples`, and the core configured for them.
 
     Notes are shown, and kept in `Recording.notes`.
     """
-    (core,), recording = _tailored(args, core, samples, per_channel=False)
+    (core,), recording = _auto_configured(args, core, samples, per_channel=False)
     return core, recording
 
 
 def chosen_channels(args: Namespace, core: Core[Any]) -> tuple[list[Core[Any]], Recording | None]:
-    """As `chosen_recording`, but a core that works channel by channel is tailored to each."""
-    return _tailored(args, core, None, per_channel=core.per_channel)
+    """As `chosen_recording`, but a core that works channel by channel is configured for each."""
+    return _auto_configured(args, core, None, per_channel=core.per_channel)
 
 
 def by_channel(texts: Mapping[int, Iterable[str]]) -> list[str]:
@@ -76,7 +76,7 @@ def by_channel(texts: Mapping[int, Iterable[str]]) -> list[str]:
     return [label.format(channel) + text for channel, own in texts.items() for text in own]
 
 
-def _tailored(
+def _auto_configured(
     args: Namespace, core: Core[Any], samples: int | None, *, per_channel: bool
 ) -> tuple[list[Core[Any]], Recording | None]:
     import numpy as np
@@ -96,7 +96,8 @@ def _tailored(
     start = min(_START * 2 // max(2, len(core.signals)), _ALL_STARTS // count)
     recording.notes += recording.check(samples and max(samples, start))
     starts, given = np.hsplit(recording.read(start), count), given_settings(args)
-    cores, found = zip(*(core.tailor(Scene(s, recording.rate), given) for s in starts), strict=True)
+    chosen = (core.auto_configure(Scene(each, recording.rate), given) for each in starts)
+    cores, found = zip(*chosen, strict=True)
     recording.notes += by_channel(dict(zip(recording.channels, found, strict=False)))
     for text in recording.notes:
         note(args, text)

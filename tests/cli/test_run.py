@@ -78,7 +78,7 @@ def test_every_core_streams_files_as_it_runs_in_memory(fxadapt_command, name):
     scene = core.scene(9001)
     np.save("in.npy", scene.inputs)
     outcome = fxadapt_command("run", name, "in.npy", "-o", "out.wav")
-    core, _ = core.tailor(Scene(scene.inputs, scene.rate), ())
+    core, _ = core.auto_configure(Scene(scene.inputs, scene.rate), ())
     assert outcome.status == 0, outcome.err
     output, _ = soundfile.read("out.wav", always_2d=True)
     assert np.array_equal(output, core.run(core.model(), scene.inputs).output)

@@ -88,13 +88,13 @@ def _signals(args: Namespace, core: Core[Any], verilog: str | None) -> tuple[Cor
         raise InputError(
             f"cosim takes at most {_MOST_SAMPLES} samples; for more, use `run --engine rtl`"
         )
-    tailored, recording = chosen_recording(args, core, args.samples or _MOST_SAMPLES)
+    configured, recording = chosen_recording(args, core, args.samples or _MOST_SAMPLES)
     if recording is None:
         return core, built_in_signals(core, args.samples or enough_samples(core))
-    if verilog is not None and tailored.config != core.config:
+    if verilog is not None and configured.config != core.config:
         note(args, "The Verilog is given, so the settings stay as they were given too.")
-        tailored = core
-    return tailored, recording.read(args.samples or _MOST_SAMPLES)
+        configured = core
+    return configured, recording.read(args.samples or _MOST_SAMPLES)
 
 
 def _other_settings(core: Core[Any], verilog: str | None) -> list[str]:

@@ -107,7 +107,7 @@ def run(args: Namespace) -> int:
 
 
 def _recording(args: Namespace, core: Core[Any], number: int) -> tuple[str, Scene]:
-    """The core stays as INPUT tailored it."""
+    """The core stays as it was configured for INPUT."""
     from fxadapt.signals.scenes import Scene
 
     paths = args.confirm[number]

@@ -154,8 +154,8 @@ def _findings(channels: dict[int, Channel]) -> dict[str, Any]:
     remarks = {number: each.core.remarks(each.engine) for number, each in channels.items()}
     effects = []
     for number, each in channels.items():
-        if each.audit:
-            figures, sentences = each.audit.findings(each.engine)
+        if each.meter:
+            figures, sentences = each.meter.findings(each.engine)
             effects.append({"channel": number} | figures)
             remarks[number] += sentences
     return {"remarks": by_channel(remarks), "effects": effects}

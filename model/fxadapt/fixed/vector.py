@@ -16,9 +16,11 @@ from fxadapt.fixed.arithmetic import (
     widen,
 )
 from fxadapt.fixed.compile import inline, rare
-from fxadapt.fixed.lanes import (
+from fxadapt.fixed.reciprocal import bit_length
+from fxadapt.fixed.records import Word
+from fxadapt.fixed.simd import (
     WIDTH,
-    Lanes,
+    Simd,
     all_equal,
     highest,
     load,
@@ -27,8 +29,6 @@ from fxadapt.fixed.lanes import (
     store,
     total,
 )
-from fxadapt.fixed.reciprocal import bit_length
-from fxadapt.fixed.records import Word
 from fxadapt.fixed.wide import Wide, wide_add
 
 # The bits of a product, less its sign, that leave room in an int64 to round it and add to it.
@@ -99,7 +99,7 @@ def _can_split(scale: int, shift: int, word: Word) -> bool:
 
 
 @inline
-def _split_product(values: Lanes, scale: int, shift: int) -> Lanes:
+def _split_product(values: Simd, scale: int, shift: int) -> Simd:
     """Products of more than 64 bits, rounded: the bits that are dropped are multiplied apart."""
     low = (values & ((1 << shift) - 1)) * scale + (1 << (shift - 1))
     return (values >> shift) * scale + (low >> shift)
@@ -173,7 +173,7 @@ def convert(codes: Codes, frac: int, result: Codes, word: Word) -> None:
 
 
 @inline
-def _settle(vector: Codes, word: Word, least: Lanes, most: Lanes) -> bool:
+def _settle(vector: Codes, word: Word, least: Simd, most: Simd) -> bool:
     """Limit a vector, given its extremes together with the word's. Whether it had to change."""
     if all_equal(most - least, word.most - word.least):
         return False

@@ -57,7 +57,7 @@ class Canceller(Core[AnyConfig]):
             f"formats.coeff={wider}, or turn the microphone down."
         ]
 
-    def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
+    def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         lag = echo_lag(start.inputs[:, 0], start.inputs[:, 1], int(start.rate))
         if lag is None or lag in self.window:
             return self, []

@@ -28,7 +28,7 @@ class Plant(Protocol):
         """Take the output beat that the core answered with."""
 
 
-class Audit(Protocol):
+class Meter(Protocol):
     """Measures what a run does to a user's signal, without keeping it."""
 
     # The most rows that it may be given at once.
@@ -154,7 +154,7 @@ class Core(ABC, Generic[AnyConfig]):
     def _response(self, state: Mapping[str, Codes]) -> Floats | None:
         return None
 
-    def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
+    def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         """Look at the start of a user's files before a run.
 
         Returns the core with what it takes from them (a rate, a delay), except for the `given`
@@ -162,8 +162,8 @@ class Core(ABC, Generic[AnyConfig]):
         """
         return self, []
 
-    def audit(self, length: int) -> Audit | None:
-        """A new audit of a run over so many rows, if the core has one."""
+    def meter(self, length: int) -> Meter | None:
+        """A new meter for a run over so many rows, if the core has one."""
         return None
 
     def remarks(self, engine: Engine[AnyConfig]) -> list[str]:

@@ -105,15 +105,15 @@ class Channel:
         self.core, self.engine, self._stream = core, engine, Stream(core, engine, progress)
         self._padding, self._owed = core.padding(length), core.result_length(length)
         self._taken, self._watch = 0, watch
-        self.levels, self.audit = Levels(core, rate), core.audit(length)
+        self.levels, self.meter = Levels(core, rate), core.meter(length)
         # What was learnt by the end of the signal. The silence after it would spoil that.
         self.response: Floats | None = None
 
     def process(self, signals: Floats) -> Floats:
-        if not self.audit:
+        if not self.meter:
             return self._process(signals)
-        # An audit's steps are counted from the start, however the blocks fall.
-        step, self._taken = max(self.audit.step, 1), self._taken + len(signals)
+        # A meter's steps are counted from the start, however the blocks fall.
+        step, self._taken = max(self.meter.step, 1), self._taken + len(signals)
         cuts = range(step - (self._taken - len(signals)) % step, len(signals), step)
         return np.concatenate([self._process(part) for part in np.split(signals, cuts)])
 
@@ -123,8 +123,8 @@ class Channel:
         powers = self.levels.add(signals, results) if self.core.adaptive else np.empty((2, 0))
         if self._watch:
             self._watch(signals, results, powers)
-        if self.audit:
-            self.audit.add(signals, results, self.engine)
+        if self.meter:
+            self.meter.add(signals, results, self.engine)
         return results
 
     def finish(self) -> Floats:

@@ -2,7 +2,7 @@
 
 from fxadapt.arrays import Floats
 from fxadapt.fixed.compile import float_kernel, inline
-from fxadapt.fixed.lanes import WIDTH, load, store
+from fxadapt.fixed.simd import WIDTH, load, store
 
 
 @float_kernel

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fxadapt.fixed.compile import inline
-from fxadapt.fixed.lanes import WIDTH, load, moved, repeat, store
+from fxadapt.fixed.simd import WIDTH, load, moved, repeat, store
 
 
 class History:
@@ -23,19 +23,10 @@ class History:
 
 
 @inline
-def push(line: NDArray[Any], value: Any) -> None:
-    """Move a short vector down one place and put `value` at the top."""
-    for index in range(len(line) - 1, 0, -1):
-        line[index] = line[index - 1]
-    line[0] = value
-
-
-@inline
 def shift_in(result: NDArray[Any], value: Any, vector: NDArray[Any]) -> None:
     """`result` is `value`, then the start of `vector`, which may be `result` itself.
 
-    It stands for `push` where the result is soon read as lanes, which stalls the processor unless
-    they were also stored as lanes.
+    It stores whole SIMD words, as reading one that was stored entry by entry stalls the processor.
     """
     before, left = repeat(value), len(result) % WIDTH
     end = len(result) - left
@@ -45,6 +36,12 @@ def shift_in(result: NDArray[Any], value: Any, vector: NDArray[Any]) -> None:
         before = values
     if left:
         store(result, end, left, moved(load(vector, end, left), before))
+
+
+@inline
+def push(delay_line: NDArray[Any], value: Any) -> None:
+    """Move a short vector down one place and put `value` at the top."""
+    shift_in(delay_line, value, delay_line)
 
 
 @inline

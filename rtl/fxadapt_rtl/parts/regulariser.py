@@ -37,7 +37,7 @@ class Regulariser:
         self._p, self._settling = p, settling
         # Differences keep the samples' last place, so that one operand rides along free.
         self._wide = replace(AMPLITUDE, frac=sample.frac)
-        self._error, self._echo = p.line(sample, 2), p.line(self._wide, 2)
+        self._error, self._echo = p.delay_line(sample, 2), p.delay_line(self._wide, 2)
         self._far_size, self.size, self._match = (p.state(AMPLITUDE) for _ in range(3))
         self.envelope, self.reach = p.state(AMPLITUDE), p.state(AMPLITUDE)
         self.power, self.peak, self.noise = (p.state(POWER) for _ in range(3))

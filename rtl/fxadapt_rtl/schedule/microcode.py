@@ -139,7 +139,7 @@ class Microcode:
         return {"source": OUTSIDE, "address": sources.setdefault(source, len(sources))}
 
     def _in_file(self, store: Location) -> dict[str, int]:
-        source = STATE if store.line is None else LINE
+        source = STATE if store.delay_line is None else LINE
         return {"source": source, "address": self.timetable.address(store)}
 
     def _kind(self, slot: Slot, term: Term) -> Kind:

@@ -54,7 +54,7 @@ class Program:
 
     def __init__(self) -> None:
         self.routines: dict[str, Routine] = {BOOT: Routine(advance=False)}
-        self.line_cells = 0
+        self.delay_cells = 0
         self.states: list[Location] = []
         self._constants: dict[int, Location] = {}
         self._open: Routine | None = None
@@ -84,12 +84,12 @@ class Program:
         cell.store.latch = signal
         return cell
 
-    def line(self, form: Format, length: int) -> list[Cell]:
+    def delay_line(self, form: Format, length: int) -> list[Cell]:
         """A delay line, at first all zero. Each advance moves every value up one index at no
         cost, and leaves index 0 undefined until it is set."""
-        rows = range(self.line_cells, self.line_cells + length)
-        self.line_cells += length
-        return [Cell(Location(row=row, line=rows.start), form) for row in rows]
+        rows = range(self.delay_cells, self.delay_cells + length)
+        self.delay_cells += length
+        return [Cell(Location(row=row, delay_line=rows.start), form) for row in rows]
 
     @contextmanager
     def routine(self, name: str, *, advance: bool = False) -> Iterator[None]:

@@ -133,7 +133,7 @@ def place_temporaries(tracks: Sequence[Track], firsts: Sequence[int]) -> dict[Lo
 
 
 def _owner(store: Location) -> Location | int:
-    return store if store.line is None else store.line
+    return store if store.delay_line is None else store.delay_line
 
 
 def _is_plain(assignment: Assignment) -> bool:

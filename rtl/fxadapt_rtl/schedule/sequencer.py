@@ -58,7 +58,7 @@ class Sequencer(Elaboratable):
                 timetable.address(cell.store),
                 cell.format.width,
                 cell.format.signed,
-                pointer=None if cell.store.line is None else self._pointer,
+                pointer=None if cell.store.delay_line is None else self._pointer,
                 ring=timetable.ring,
             )
             for cell in cells

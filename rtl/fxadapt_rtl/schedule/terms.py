@@ -36,7 +36,7 @@ class Location:
     source: Value | None = None
     # For a cell of a delay line: its row in the ring of all lines, and that of the line's first.
     row: int | None = None
-    line: int | None = None
+    delay_line: int | None = None
     temporary: bool = False
     # The register that follows an output.
     latch: Value | None = None

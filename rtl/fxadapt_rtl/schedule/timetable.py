@@ -46,7 +46,7 @@ class Timetable:
         self.lengths = {name: len(tracks[0]) for name, tracks in self.tracks.items()}
         self.cycles = {n: FETCH + rows + self.limit_stage + 1 for n, rows in self.lengths.items()}
 
-        self.ring = 1 << max(program.line_cells - 1, 1).bit_length() if program.line_cells else 0
+        self.ring = 1 << max(program.delay_cells - 1, 1).bit_length() if program.delay_cells else 0
         self._addresses: dict[Location, int] = {}
         self.depths = self._place_cells()
 
@@ -72,7 +72,7 @@ class Timetable:
 
     def _place_cells(self) -> list[int]:
         homes, targets = self.homes, (each.target.store for each in self.assignments)
-        with_lines = {homes[store] for store in targets if store.line is not None}
+        with_lines = {homes[store] for store in targets if store.delay_line is not None}
         firsts = [self.ring * (bank in with_lines or bank == 0) for bank in range(homes.units)]
         for store in self.program.states:
             self._addresses[store] = firsts[homes[store]]

@@ -70,7 +70,7 @@ def test_unrelated_signals_have_no_echo():
 )
 def test_a_canceller_says_what_it_suspects(lag, suspicion):
     far = CORE.scene(20_000).inputs[:, 0]
-    _, notes = CORE.tailor(Scene(np.column_stack([far, np.roll(far, lag)]), 16000), ())
+    _, notes = CORE.auto_configure(Scene(np.column_stack([far, np.roll(far, lag)]), 16000), ())
     assert [suspicion in note for note in notes] == [True] * bool(suspicion)
 
 

@@ -58,9 +58,9 @@ class RandomProgram:
         p = self.p
         self.inputs = [port(p.input, self.format()) for _ in range(3)]
         self.outputs = [port(p.output, self.format()) for _ in range(4)]
-        self.line = p.line(self.format(), 3)
+        self.line = p.delay_line(self.format(), 3)
         # This makes the register file a block RAM, which is read a clock earlier.
-        p.line(self.format(), 40 * (seed % 2))
+        p.delay_line(self.format(), 40 * (seed % 2))
         started = p.state(Format(4, 4), initial=-2.5)
         self.values = {started: Fraction(-5, 2), p.constant(0.75, Format(1, 3)): Fraction(3, 4)}
         self.lasting = [started, *self.line, *(cell for _, cell in self.outputs)]

@@ -17,7 +17,7 @@ from fxadapt.cores.aec.search.plan import plan
 from fxadapt.cores.aec.survey import clipped, drift_ppm
 from fxadapt.errors import InputError
 from fxadapt.frame.canceller import Canceller
-from fxadapt.frame.core import Audit, Result
+from fxadapt.frame.core import Meter, Result
 from fxadapt.frame.engine import Engine, FixedEngine
 from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.measures import reduction_db
@@ -51,7 +51,7 @@ class Aec(Canceller[AecConfig]):
         left = max(np.mean((echo - estimate) ** 2), np.mean(result.output[late] ** 2) - noise)
         return reduction_db(echo, np.full(len(echo), np.sqrt(left)))
 
-    def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
+    def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         far, mic = start.inputs.T
         core, notes = self._at_rate(start.rate, given)
         lag = echo_lag(far, mic, int(_LATEST * start.rate))
@@ -110,7 +110,7 @@ class Aec(Canceller[AecConfig]):
             "set track_drift=true to follow it."
         ]
 
-    def audit(self, length: int) -> Audit:
+    def meter(self, length: int) -> Meter:
         return AecAudit(self.config, _look)
 
     def _response(self, state: Mapping[str, Codes]) -> Floats:

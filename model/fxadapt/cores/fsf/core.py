@@ -62,8 +62,8 @@ class Fsf(Canceller[FsfConfig]):
         """A last part block is left out: silence added to it would falsify the estimate."""
         return self.config.outputs_after(samples)
 
-    def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
-        core, notes = super().tailor(start, given)
+    def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
+        core, notes = super().auto_configure(start, given)
         samples, bands = len(start.inputs), self.config.bands
         if samples < bands and not self.config.filter:
             raise InputError(

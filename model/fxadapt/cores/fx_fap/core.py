@@ -105,7 +105,7 @@ class FxFap(Core[FxFapConfig]):
         older = u.reshape(config.microphones, config.filters, -1)[:, :, 1:]
         return control_filters(z, np.ldexp(state["weights"], -formats.gain.frac), older)
 
-    def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
+    def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         config, notes = tailored(self.config, start, given)
         return type(self)(config), notes
 

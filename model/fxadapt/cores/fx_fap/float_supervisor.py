@@ -8,7 +8,7 @@ from fxadapt.cores.fx_fap.plan import Plan
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.records import Scalars, scalars
 from fxadapt.parts.float_vector import inner
-from fxadapt.parts.signs.config import SEED
+from fxadapt.parts.prbs.config import SEED
 
 _NAMES = (
     "errors noises references played related "

@@ -13,8 +13,8 @@ from fxadapt.fixed.reciprocal import reciprocal
 from fxadapt.fixed.records import Scalars, Word, Words, scalars
 from fxadapt.fixed.vector import add_scaled
 from fxadapt.parts.history import push
-from fxadapt.parts.signs.config import SEED
-from fxadapt.parts.signs.model import next_signs
+from fxadapt.parts.prbs.config import SEED
+from fxadapt.parts.prbs.model import next_prbs
 
 _SHAPE_FRAC = tuning.PROBE_SHAPE.frac
 
@@ -46,7 +46,7 @@ def count(s: Survey, request: int, probe: int, plan: Plan) -> None:
     course = s.course
     going_on = request == course.seen
     course.measuring = max(course.measuring - 1, 0) if going_on else plan.measure_total
-    course.seen, course.signs = request, next_signs(course.signs)
+    course.seen, course.signs = request, next_prbs(course.signs)
     course.level = round_shift(probe * s.white_level, _SHAPE_FRAC, HALF_UP)
 
 

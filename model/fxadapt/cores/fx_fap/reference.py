@@ -18,8 +18,8 @@ from fxadapt.frame.engine import Reference
 from fxadapt.parts.dc_blocker.reference import Blocker, block, new_blocker
 from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import push
+from fxadapt.parts.prbs.model import next_prbs
 from fxadapt.parts.projection import float_solver
-from fxadapt.parts.signs.model import next_signs
 
 
 class _State(NamedTuple):
@@ -201,7 +201,7 @@ def _drive(state: _State, speakers: Floats) -> None:
     """The loudspeakers' outputs, and u'h for the modified structure."""
     x, u, z, watch = state.x, state.u, state.z, state.watch
     R, s, J, N = state.projection.R, state.projection.s, len(x), len(u)
-    watch.clipped, watch.signs = 0, next_signs(int(watch.signs))
+    watch.clipped, watch.signs = 0, next_prbs(int(watch.signs))
     for m in range(len(speakers)):
         y = inner(state.r[m], s)
         for j in range(J):

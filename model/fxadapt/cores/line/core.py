@@ -17,7 +17,7 @@ from fxadapt.cores.line.tailoring import take_settings
 from fxadapt.cores.line.tracking.model import TrackerModel
 from fxadapt.cores.line.tracking.reference import TrackerReference
 from fxadapt.frame.config import SWITCH
-from fxadapt.frame.core import Audit, Core
+from fxadapt.frame.core import Core, Meter
 from fxadapt.frame.engine import Engine, FixedEngine, Reference
 from fxadapt.frame.model import Model
 from fxadapt.signals.scenes import Scene, as_pcm, at_level
@@ -62,7 +62,7 @@ class Line(Core[LineConfig]):
         wanted = 0.0 if scene.ideal is None else scene.ideal[:, 0]
         return scene.inputs[:, 0] - wanted, output[:, 0] - wanted
 
-    def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
+    def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         rate = self.config.rate or start.rate
         taken, notes = take_settings(self.config, start.inputs[:, 0], rate)
         if rate != start.rate:
@@ -70,7 +70,7 @@ class Line(Core[LineConfig]):
             notes.insert(0, mismatch)
         return self.changed(taken | {"rate": rate}), notes
 
-    def audit(self, length: int) -> Audit:
+    def meter(self, length: int) -> Meter:
         return LineAudit(self.config, length, lambda engine: self.poles(engine)[0])
 
     def poles(self, engine: Engine[LineConfig]) -> tuple[Floats, Floats, Floats]:

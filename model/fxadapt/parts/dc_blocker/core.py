@@ -17,9 +17,9 @@ AnyPorts = TypeVar("AnyPorts", bound=BlockerPorts)
 
 
 class BlockingCanceller(Canceller[AnyPorts]):
-    def tailor(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
+    def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         found = offsets(start.inputs, self.signals["mic"].lsb)
-        core, notes = super().tailor(replace(start, inputs=start.inputs - found), given)
+        core, notes = super().auto_configure(replace(start, inputs=start.inputs - found), given)
         if not found.any() or self.config.offset_bits:
             return core, notes
         fact, bits = (

@@ -24,7 +24,7 @@ def interpolate(p: AecProgram, window: list[Cell], fraction: Cell) -> Cell:
 
 def emphasise(p: AecProgram, value: Cell) -> Expression:
     """A state-variable high-pass filter, then the pre-emphasis."""
-    low, band, high = p.state(p.error), p.state(p.error), p.line(p.error, 2)
+    low, band, high = p.state(p.error), p.state(p.error), p.delay_line(p.error, 2)
     p.set(low, low + band * p.k.corner)
     p.set(high[0], value * p.k.pass_gain - low - band * p.k.damping)
     p.set(band, band + high[0] * p.k.corner)
@@ -33,7 +33,7 @@ def emphasise(p: AecProgram, value: Cell) -> Expression:
 
 def lateness(p: AecProgram, error: Cell, estimate: Cell, error_power: Cell) -> Cell:
     """How much the error looks like the estimate's slope, as it does when the echo is late."""
-    errors, estimates = p.line(p.error, 2), p.line(p.error, 3)
+    errors, estimates = p.delay_line(p.error, 2), p.delay_line(p.error, 3)
     p.set(errors[0], error)
     p.set(estimates[0], estimate)
     slope = p.let(p.error, estimates[2] - estimate)

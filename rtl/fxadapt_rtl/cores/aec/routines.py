@@ -54,9 +54,9 @@ class Routines:
         )
 
         # The far end as it enters each segment, and as it leaves the last.
-        self._borders = [p.line(words.history, config.order + 1) for _ in range(SEGMENTS + 1)]
-        self._errors = p.line(words.error, config.order)
-        self._weights = p.line(words.gain, config.order)
+        self._borders = [p.delay_line(words.history, config.order + 1) for _ in range(SEGMENTS + 1)]
+        self._errors = p.delay_line(words.error, config.order)
+        self._weights = p.delay_line(words.gain, config.order)
         self._matrix = SlidingMatrix(p, config.order, words.corr, config.inverse_format)
         self._far_row = [p.state(words.corr) for _ in range(config.order + 1)]
         self._heard, self._waiting, self._error = (p.state(words.error) for _ in range(3))

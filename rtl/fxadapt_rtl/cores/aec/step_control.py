@@ -39,7 +39,7 @@ class StepControl:
     def extend(self, matrix: SlidingMatrix, far_row: list[Cell], error: Cell, delta: Cell) -> None:
         """Give R its new first row, with the error's correlations over the variance as noise."""
         p, k, energy = self._p, self._p.k, far_row[0]
-        recent = p.line(p.error, p.config.order)
+        recent = p.delay_line(p.error, p.config.order)
         p.set(recent[0], error)
         means = [p.mean(error * earlier, k.noise_rate, p.power) for earlier in recent]
         divisor = p.let(p.power, self.variance + means[0].scaled(-NOISE_BITS))

@@ -16,9 +16,9 @@ from fxadapt.cores.aec.suppressor import tuning
 from fxadapt.cores.aec.suppressor.tuning import LIMITED, LOUDER_BITS, STEP_BITS, WHOLE_BITS
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import SWITCH
-from fxadapt.parts.signs.config import SEED
+from fxadapt.parts.prbs.config import SEED
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
-from fxadapt_rtl.parts.signs import next_signs
+from fxadapt_rtl.parts.prbs import next_prbs
 from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, dot, nonzero, when
 
 
@@ -57,7 +57,7 @@ def narrowed(
     in each sample, which takes a delay line, and there is not room for all banks to have those."""
     outputs = []
     for band, (value, (gain, a1, a2)) in enumerate(zip(values, table[:3].T, strict=True)):
-        new, second, first = p.line(BAND, 3)
+        new, second, first = p.delay_line(BAND, 3)
         total = first + value * p.constant(gain, RATIO)
         out = p.set(into[band], total, None) if into else p.held(BAND, total)
         p.set(new, first + out * p.constant(RATIO.code(a2) * RATIO.lsb - 1, RATIO), None)
@@ -88,7 +88,7 @@ class Suppressor:
         """The hardware beside the program, which moves on with each `sample`."""
         with m.If(sample):
             m.d.sync += self._visiting.eq(self._visiting.rotate_left(1))
-            m.d.sync += self._signs.eq(next_signs(self._signs))
+            m.d.sync += self._signs.eq(next_prbs(self._signs))
 
     def _states(self, form: Format) -> list[Cell]:
         return [self._p.state(form) for _ in range(self._count)]
@@ -97,7 +97,7 @@ class Suppressor:
         """A value of the visited band, and the cell in which it waits for the next visit. One
         with a `first` value must never return to zero."""
         p = self._p
-        *line, old = p.line(form, self._count + 1)
+        *line, old = p.delay_line(form, self._count + 1)
         if name:
             self.rounds[name] = line
         if first:
@@ -227,7 +227,7 @@ class Suppressor:
 
     def change(self, error: Cell, estimate: Cell) -> Cell:
         """What to add to the error."""
-        p, tilt, changes = self._p, self._k.tilt, self._p.line(BAND, 2)
+        p, tilt, changes = self._p, self._k.tilt, self._p.delay_line(BAND, 2)
         p.set(self._estimate, estimate, None)
         p.set(self._error, error + self._error * tilt, None)
         parts = self._wide.feed([self._error] * self._count, self._parts)

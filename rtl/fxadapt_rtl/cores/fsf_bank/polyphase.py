@@ -34,7 +34,9 @@ class Polyphase(wiring.Component):
         self.lead, self.cycles = 0, 1
         if taps is not None:
             coeff, fir, older = config.formats.coeff, FirProgram(), len(taps) - 1
-            parts = [Taps(0, 0, 1, given=True)] + [Taps(fir.line(older), 1, older)] * bool(older)
+            parts = [Taps(0, 0, 1, given=True)] + [Taps(fir.delay_line(older), 1, older)] * bool(
+                older
+            )
             fir.sum(parts, coeff.frac + sample.frac - result.frac, result, result=1)
             if older:
                 # In the place of the oldest sample, which is that of the newest in the next block.

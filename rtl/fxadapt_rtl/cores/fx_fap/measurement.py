@@ -8,10 +8,10 @@ from fxadapt.cores.fx_fap import tuning
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.tuning import COUNT, FLAG, HEARD, PATH_STEP, POWER, PROBE_SHAPE
 from fxadapt.fixed.format import Format
-from fxadapt.parts.signs.config import SEED
+from fxadapt.parts.prbs.config import SEED
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.fx_fap.levels import exceeds
-from fxadapt_rtl.parts.signs import next_signs
+from fxadapt_rtl.parts.prbs import next_prbs
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import reciprocal
 from fxadapt_rtl.schedule.terms import Cell, nonzero, select, when
@@ -44,7 +44,7 @@ class Measurement:
         seen = Signal.like(controls.measure, name="request_seen")
         due = Signal(init=self._config.measure == "at-reset", name="measurement_due")
         m.d.sync += [
-            self._signs.eq(next_signs(self._signs)),
+            self._signs.eq(next_prbs(self._signs)),
             self._starts.eq(due | (seen != controls.measure)),
             seen.eq(controls.measure),
             due.eq(0),

@@ -47,18 +47,18 @@ class Recursion:
 
         # Entry [n, other, lag] is u_n times the older u_other, for this sample and those before.
         self._diagonals = {
-            (n, other, lag): p.line(words["corr"], order + 1 - lag)
+            (n, other, lag): p.delay_line(words["corr"], order + 1 - lag)
             for n, other, lag in product(range(N), range(N), range(order + 1))
             if (lag or n <= other) and (lag < order or config.modified)
         }
-        self._inverses = [p.line(words["inverse"], order + 1) for _ in range(N)]
-        self._deltas = p.line(words["corr"], order + 1)
+        self._inverses = [p.delay_line(words["inverse"], order + 1) for _ in range(N)]
+        self._deltas = p.delay_line(words["corr"], order + 1)
         self.inverses = self._by_equation([line[1:] for line in self._inverses])
         self.deltas = self._by_equation([self._deltas[1:]] * N)
         self._predicted = [p.state(words["error"]) for _ in vectors.predictions]
-        self.weights = self._by_equation([p.line(words["gain"], order) for _ in range(N)])
+        self.weights = self._by_equation([p.delay_line(words["gain"], order) for _ in range(N)])
         self._entering, self._leaving = (
-            [[p.line(words["filtered"], order + 1) for _ in row] for row in vectors.u]
+            [[p.delay_line(words["filtered"], order + 1) for _ in row] for row in vectors.u]
             for _ in range(2)
         )
         if config.senses:
@@ -121,7 +121,7 @@ class Recursion:
     def _adapt(self, mu: Cell) -> None:
         p, config, words = self.program, self._config, self._words
         N = config.microphones
-        errors = self._by_equation([p.line(words["error"], config.order) for _ in range(N)])
+        errors = self._by_equation([p.delay_line(words["error"], config.order) for _ in range(N)])
         for n in range(N):
             error: Expression = self._sensed[config.references + n]
             if config.modified:

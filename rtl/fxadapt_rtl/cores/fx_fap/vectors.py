@@ -36,10 +36,10 @@ class VectorUnit(Elaboratable):
             Format(max(f.sample.width, f.filtered.width), 0),
             L + config.order + 1,
         )
-        self._x = [fir.line(max(config.path_length, L + 1)) for _ in range(J)]
-        self._y = [fir.line(config.longest_path) for _ in range(M * config.rebuilds)]
-        self._v = [fir.line(config.longest_path) for _ in range(M * config.measures)]
-        self.u = [[fir.line(self._u_length) for _ in range(J * M)] for _ in range(N)]
+        self._x = [fir.delay_line(max(config.path_length, L + 1)) for _ in range(J)]
+        self._y = [fir.delay_line(config.longest_path) for _ in range(M * config.rebuilds)]
+        self._v = [fir.delay_line(config.longest_path) for _ in range(M * config.measures)]
+        self.u = [[fir.delay_line(self._u_length) for _ in range(J * M)] for _ in range(N)]
         self._rams = {"coeff": VectorRam(f.coeff, config.coefficients)}
         for name, codes in (("paths", config.path_codes), ("feedback", config.feedback_codes)):
             if codes.size:

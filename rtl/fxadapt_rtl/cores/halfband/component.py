@@ -15,13 +15,13 @@ class HalfbandComponent(BankComponent[HalfbandConfig]):
         fir, sample, band = BankProgram(config, 1), config.formats.sample, config.band
         taps_a, taps_b, k1, k2 = len(config.a), len(config.b), config.k1, config.k2
         decimates, frac = config.mode == "decimate", config.formats.coeff.frac
-        low = fir.line(1 if decimates else max(taps_b, config.synthesises * k2 + 1))
-        self._low, high = range(low, low + (1 if decimates else taps_b)), fir.line(1)
+        low = fir.delay_line(1 if decimates else max(taps_b, config.synthesises * k2 + 1))
+        self._low, high = range(low, low + (1 if decimates else taps_b)), fir.delay_line(1)
         through_b = [Taps(low, taps_a, taps_b)]
 
         if config.analyses:
             # The odd sample comes at the end of the round before, so it is one place older.
-            even, odd = fir.line(max(taps_a, k2 + 1)), fir.line(k1 + 2)
+            even, odd = fir.delay_line(max(taps_a, k2 + 1)), fir.delay_line(k1 + 2)
             fir.input(sample, even)
             emit = config.mode == "analysis"
             fir.sum(
@@ -43,7 +43,7 @@ class HalfbandComponent(BankComponent[HalfbandConfig]):
             fir.input(band, low, high)
 
         if config.synthesises:
-            rebuilt = fir.line(max(taps_a, k1 + 1))
+            rebuilt = fir.delay_line(max(taps_a, k1 + 1))
             fir.sum(through_b, frac + 1, sample, rebuilt, addend=high)
             through_a = [Taps(rebuilt, 0, taps_a)]
             fir.sum(through_a, frac, sample, None, addend=low + k2, negate=True, **fir.output())

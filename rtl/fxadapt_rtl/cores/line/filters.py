@@ -71,7 +71,7 @@ class Section:
     def _filter(self, poles: Denominator) -> Filter:
         names = ("coeff", "coeff", "power", "sum", "energy")
         cells = (self.p.state(self.words[name]) for name in names)
-        return Filter(poles, self.p.line(self.words["state"], 3), *cells)
+        return Filter(poles, self.p.delay_line(self.words["state"], 3), *cells)
 
     def open_window(self) -> None:
         sums = [cell for f in self.learning for cell in (f.C_sum, f.energy)]

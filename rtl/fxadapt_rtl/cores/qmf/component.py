@@ -14,11 +14,11 @@ class QmfComponent(BankComponent[QmfConfig]):
     def __init__(self, config: QmfConfig) -> None:
         M, taps, f = config.bands, len(config.low_pass), config.formats
         fir, spread = BankProgram(config, M), len(config.flattener)
-        bands = fir.line(M)
+        bands = fir.delay_line(M)
         self._bands = range(bands, bands + M)
         if config.analyses:
             # The rest of a block's samples wait in front of x until the ring moves on.
-            x = fir.line(M - 1 + taps) + M - 1
+            x = fir.delay_line(M - 1 + taps) + M - 1
             fir.input(f.sample, x)
             _analysis(fir, config, x, bands)
         else:
@@ -39,7 +39,7 @@ class QmfComponent(BankComponent[QmfConfig]):
 
 def _analysis(fir: BankProgram, config: QmfConfig, x: int, bands: int) -> None:
     M, taps, f = config.bands, len(config.low_pass), config.formats
-    u, cosines = fir.line(2 * M), taps + len(config.flattener)
+    u, cosines = fir.delay_line(2 * M), taps + len(config.flattener)
     for j in range(2 * M):
         part = Taps(x + j, j, len(range(j, taps, 2 * M)), 2 * M, 2 * M, alternate=True)
         fir.sum([part], f.coeff.frac + f.sample.frac - f.partial.frac, f.partial, u + j)
@@ -54,12 +54,12 @@ def _synthesis(fir: BankProgram, config: QmfConfig, bands: int) -> int:
     M, taps, f = config.bands, len(config.low_pass), config.formats
     cosines = taps + len(config.flattener)
     # A block brings 2 M values of v and the ring moves by M, so v takes two lines.
-    halves = [fir.line(-(-taps // M) * M) for _ in range(2)]
+    halves = [fir.delay_line(-(-taps // M) * M) for _ in range(2)]
     v = [half + j for half in halves for j in range(M)]
     for j, target in enumerate(v):
         part = Taps(bands, cosines + j, M, factor_stride=2 * M)
         fir.sum([part], f.coeff.frac + f.band.frac - f.partial.frac, f.partial, target)
-    y = fir.line((2 * len(config.flattener) - 1) * M)
+    y = fir.delay_line((2 * len(config.flattener) - 1) * M)
     for place in range(M):
         parts = []
         for age in range(2):

@@ -65,7 +65,7 @@ class FirProgram:
         # For each address that may still be in the pipeline, when its last product began.
         self._written: dict[int, int] = {}
 
-    def line(self, length: int) -> int:
+    def delay_line(self, length: int) -> int:
         """The address of the newest word of a new delay line."""
         self.size += length
         return self.size - length

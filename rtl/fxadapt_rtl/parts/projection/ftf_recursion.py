@@ -43,7 +43,10 @@ class FtfRecursion(ScheduledRecursion):
         self._keep = p.state(Format(2, MU.frac))
         self._gains = [p.state(words["gain"]) for _ in range(order)]
         self._f = [p.state(words["gain"]) for _ in range(order - 1)]
-        row, inverses = [p.state(words["corr"]) for _ in range(order)], p.line(words["inverse"], 2)
+        row, inverses = (
+            [p.state(words["corr"]) for _ in range(order)],
+            p.delay_line(words["inverse"], 2),
+        )
 
         with p.routine("correlate", advance=True):
             sums = self._take_inputs()

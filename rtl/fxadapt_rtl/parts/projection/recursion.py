@@ -52,8 +52,8 @@ class Recursion(Elaboratable):
         self._own = OwnDelta(p, config, self._delta) if config.automatic else None
         if self._own:
             self._delta = self._own.delta
-        self._fars = p.line(sample, max(order + 1, 3 * config.automatic))
-        self._recent, self._leaving = self._fars[: order + 1], p.line(sample, order + 1)
+        self._fars = p.delay_line(sample, max(order + 1, 3 * config.automatic))
+        self._recent, self._leaving = self._fars[: order + 1], p.delay_line(sample, order + 1)
 
     def probes(self) -> dict[str, list[Place]]:
         return {"history": self.sequencer.places(self._recent)}
@@ -91,8 +91,8 @@ class ScheduledRecursion(Recursion):
 
     def __init__(self, config: ProjectionConfig) -> None:
         super().__init__(config)
-        self._errors = self.p.line(self.words["error"], config.order)
-        self._weights = self.p.line(self.words["gain"], config.order)
+        self._errors = self.p.delay_line(self.words["error"], config.order)
+        self._weights = self.p.delay_line(self.words["gain"], config.order)
 
     def probes(self) -> dict[str, list[Place]]:
         return {"weights": self.sequencer.places(self._weights)} | super().probes()

@@ -23,7 +23,7 @@ class SlidingFtf:
         self.b = [*(p.state(words["predictor"]) for _ in range(order - 1)), one]
         self._F, self._B = p.state(words["energy"]), p.state(words["energy"])
         # One of each for the vector that enters the window, and for the one that leaves.
-        self._u = [p.line(words["sample"], order) for _ in range(2)]
+        self._u = [p.delay_line(words["sample"], order) for _ in range(2)]
         self._k = [[p.state(words["kalman"]) for _ in range(order - 1)] for _ in range(2)]
         self._conversions = [p.state(words["conversion"]) for _ in range(2)]
 

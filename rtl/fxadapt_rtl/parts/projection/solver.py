@@ -63,9 +63,9 @@ class SlidingMatrix:
 
     def __init__(self, p: Program, order: int, corr: Format, inverse: Format) -> None:
         self._p = p
-        self._diagonals = [p.line(corr, order + 1 - lag) for lag in range(order + 1)]
-        self._inverses = p.line(inverse, order + 1)
-        self._deltas = p.line(corr, order + 1)
+        self._diagonals = [p.delay_line(corr, order + 1 - lag) for lag in range(order + 1)]
+        self._inverses = p.delay_line(inverse, order + 1)
+        self._deltas = p.delay_line(corr, order + 1)
         self.inverses, self.deltas = self._inverses[1:], self._deltas[1:]
 
     def push(self, sums: list[Cell], delta: Cell) -> list[Cell]:

@@ -45,7 +45,7 @@ def test_it_removes_more_than_speex_in_a_room(before):
 )
 def test_no_second_is_louder_than_the_microphone(name):
     signals = recording(name)
-    output = echo.cancelled(echo.tailored(signals), *signals.T)
+    output = echo.cancelled(echo.configured(signals), *signals.T)
     assert echo.loudest_second_db(signals[:, 1], output) < 1
 
 
@@ -58,7 +58,7 @@ def test_a_call_from_the_field(name):
 
 def test_in_a_room_only_the_noise_is_left_and_the_talker_is_spared():
     signals = echo.in_room(1)
-    (far, mic), core, half = signals.T, echo.tailored(signals), len(signals) // 2
+    (far, mic), core, half = signals.T, echo.configured(signals), len(signals) // 2
     alone = as_pcm(at_level(speech(2)[:64000], -30))
     output = echo.cancelled(core, np.pad(far, (0, len(alone))), np.concatenate([mic, alone]))
     assert reduction_db(mic[half:], output[half : len(mic)]) == pytest.approx(41, abs=3)
@@ -69,12 +69,12 @@ def test_in_a_room_only_the_noise_is_left_and_the_talker_is_spared():
 @pytest.mark.parametrize("name", echo.LINE_PATHS)
 def test_a_line_echo_is_30_db_down_within_two_seconds(name):
     signals = echo.on_line(name)[:16000]
-    output = echo.cancelled(echo.tailored(signals, 8000, taps=128, suppress=False), *signals.T)
+    output = echo.cancelled(echo.configured(signals, 8000, taps=128, suppress=False), *signals.T)
     assert echo.removed_db(signals[:, 1], output, 8000, rate=8000) > 30
 
 
 @pytest.mark.parametrize("rate", [8000, 48000])
 def test_it_works_at_other_rates(rate):
     signals = echo.in_room(0, rate=rate)[: 4 * rate]
-    output = echo.cancelled(echo.tailored(signals, rate, suppress=False), *signals.T)
+    output = echo.cancelled(echo.configured(signals, rate, suppress=False), *signals.T)
     assert echo.removed_db(signals[:, 1], output, 2 * rate, rate=rate) > 28

@@ -19,21 +19,21 @@ CONFIG, SIGNALS = draw(FxFapConfig(), 0, 8000)
 RELEASED = Path(__file__).parents[3] / "release" / "4f59c1d" / "settings" / "fx-fap.toml"
 
 
-def tailored(signals=SIGNALS, **chosen):
+def configured(signals=SIGNALS, **chosen):
     chosen = {"paths": CONFIG.paths} | chosen
-    core, notes = fxadapt.load("fx-fap", **chosen).tailor(Scene(signals, RATE), chosen)
+    core, notes = fxadapt.load("fx-fap", **chosen).auto_configure(Scene(signals, RATE), chosen)
     return core, " ".join(notes)
 
 
 def said_after(signals=SIGNALS, engine="model", **chosen):
-    core = tailored(signals, **chosen)[0]
+    core = configured(signals, **chosen)[0]
     running = getattr(core, engine)()
     core.run(running, signals)
     return " ".join(core.remarks(running))
 
 
 def test_open_settings_are_filled_and_named():
-    core, notes = tailored()
+    core, notes = configured()
     assert (core.config.taps, core.config.step, core.config.offset_bits) == (256, "auto", 0)
     assert "taps=256" in notes
     assert f"delta={core.config.delta}" in notes
@@ -41,7 +41,7 @@ def test_open_settings_are_filled_and_named():
 
 def test_given_settings_stay_and_a_given_step_is_a_fixed_one():
     chosen = {"mu": 0.02, "delta": 0.5, "taps": 100, "order": 3, "offset_bits": 0}
-    core, notes = tailored(SIGNALS + 0.01, **chosen)
+    core, notes = configured(SIGNALS + 0.01, **chosen)
     assert {key: getattr(core.config, key) for key in chosen} == chosen
     assert core.config.step == "fixed"
     assert "set offset_bits" in notes
@@ -49,12 +49,12 @@ def test_given_settings_stay_and_a_given_step_is_a_fixed_one():
 
 def test_a_whole_file_of_version_1_leaves_nothing_open():
     core, keys = fxadapt.load("fx-fap", RELEASED), dict(flatten(read_settings(RELEASED, CONFIG)))
-    assert core.tailor(Scene(SIGNALS + 0.01, RATE), keys)[0].config == core.config
+    assert core.auto_configure(Scene(SIGNALS + 0.01, RATE), keys)[0].config == core.config
 
 
 @pytest.mark.parametrize("offsets", [(0.01, 0), (0, -0.003)])
 def test_an_offset_turns_the_blocker_on(offsets):
-    core, notes = tailored(SIGNALS + offsets)
+    core, notes = configured(SIGNALS + offsets)
     assert core.config.offset_bits == 8
     assert "offset_bits=8" in notes
 
@@ -68,7 +68,7 @@ def test_an_offset_turns_the_blocker_on(offsets):
 )
 def test_any_signals_and_paths_give_settings_that_run(rows, levels, gain, measure):
     signals, paths = SIGNALS[100 : 100 + rows] * levels, as_setting(gain * CONFIG.true_paths)
-    core = tailored(np.clip(signals, -1, 0.99), paths=paths, measure=measure)[0]
+    core = configured(np.clip(signals, -1, 0.99), paths=paths, measure=measure)[0]
     model = core.model()
     assert len(core.run(model, np.clip(signals, -1, 0.99)).output) == rows
     assert "nan" not in " ".join(core.remarks(model))

@@ -13,7 +13,7 @@ from fxadapt.cores.fx_fap.core import FxFap
 from fxadapt.cores.fx_fap.trials import as_setting, draw, in_fixed_point, in_float
 from fxadapt.fixed.convert import to_floats
 from fxadapt.frame.vectors import vectors
-from fxadapt.parts.signs.model import next_signs
+from fxadapt.parts.prbs.model import next_prbs
 from fxadapt.signals.measures import reduction_db
 from tests.noise_control import WRONG, Rig
 
@@ -141,7 +141,7 @@ def test_without_a_reference_a_loud_room_costs_no_coefficients():
 def test_the_probes_of_all_loudspeakers_are_white_and_unrelated():
     words = [1]
     for _ in range(8000):
-        words.append(next_signs(words[-1]))
+        words.append(next_prbs(words[-1]))
     spectra = np.fft.rfft(1 - 2.0 * (np.array(words[1:]) >> np.arange(16)[:, None] & 1))
     correlations = np.fft.irfft(spectra[:, None] * spectra.conj()) / 8000
     correlations[range(16), range(16), 0] = 0

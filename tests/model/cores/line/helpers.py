@@ -6,8 +6,10 @@ from fxadapt.signals.scenes import Scene
 
 
 def as_run(signal, rate, **settings):
-    """The tailored core and the model's output, as `fxadapt run` gives them."""
-    core, _ = fxadapt.load("line", **settings).tailor(Scene(signal[:, None], rate), settings)
+    """The configured core and the model's output, as `fxadapt run` gives them."""
+    core, _ = fxadapt.load("line", **settings).auto_configure(
+        Scene(signal[:, None], rate), settings
+    )
     return core, core.model().process(signal)
 
 

@@ -13,8 +13,10 @@ TIME = np.arange(12 * RATE) / RATE
 NOISE = 1e-3 * np.random.default_rng(0).standard_normal(len(TIME))
 
 
-def tailored(signal, rate=RATE, **settings):
-    core, notes = fxadapt.load("line", **settings).tailor(Scene(as_pcm(signal)[:, None], rate), ())
+def configured(signal, rate=RATE, **settings):
+    core, notes = fxadapt.load("line", **settings).auto_configure(
+        Scene(as_pcm(signal)[:, None], rate), ()
+    )
     return core.config, " ".join(notes)
 
 
@@ -43,7 +45,7 @@ WANTED = {
 
 @pytest.mark.parametrize("name", WANTED)
 def test_a_wanted_signal_is_left_alone(name):
-    config, notes = tailored(WANTED[name] + NOISE)
+    config, notes = configured(WANTED[name] + NOISE)
     assert (config.tracks, config.sections) == (True, 0)
     assert "left alone" in notes
 
@@ -54,18 +56,18 @@ def test_a_wanted_signal_is_left_alone(name):
     sorted(set(product(WANTED, (49.9, 60.15))) - {("held 49", 49.9), ("held 61.7", 60.15)}),
 )
 def test_the_mains_is_recognised_in_it(name, mains):
-    config, notes = tailored(WANTED[name] + NOISE + note(mains, 3) / 3)
+    config, notes = configured(WANTED[name] + NOISE + note(mains, 3) / 3)
     assert config.mains_hz == pytest.approx(mains, abs=0.03)
     assert not config.start_hz
     assert f"mains_hz={config.mains_hz:g}" in notes
 
 
 def test_it_says_what_it_saw():
-    assert "220 Hz, which may be part of a note" in tailored(note(220) + NOISE)[1]
-    assert "262 Hz, which comes and goes" in tailored(WANTED["bell"] + NOISE)[1]
-    assert "too short" in tailored(note(50)[:RATE])[1]
-    assert "lines at 440 Hz are not tracked" in tailored(note(440, 1) + NOISE, start_hz="430")[1]
-    assert "no use for radius" in tailored(NOISE, mains_hz=50, radius=0.9)[1]
+    assert "220 Hz, which may be part of a note" in configured(note(220) + NOISE)[1]
+    assert "262 Hz, which comes and goes" in configured(WANTED["bell"] + NOISE)[1]
+    assert "too short" in configured(note(50)[:RATE])[1]
+    assert "lines at 440 Hz are not tracked" in configured(note(440, 1) + NOISE, start_hz="430")[1]
+    assert "no use for radius" in configured(NOISE, mains_hz=50, radius=0.9)[1]
 
 
 @pytest.mark.parametrize(
@@ -79,18 +81,18 @@ def test_it_says_what_it_saw():
     ],
 )
 def test_the_strongest_mains_is_recognised_by_any_low_harmonic(hum, mains):
-    assert tailored(hum + NOISE)[0].mains_hz == pytest.approx(mains, abs=0.03)
+    assert configured(hum + NOISE)[0].mains_hz == pytest.approx(mains, abs=0.03)
 
 
 def test_steady_lines_are_taken_beside_the_mains():
-    config, _ = tailored(note(50) + note(1234.5, 1) + note(777, 1) + WANTED["voice"])
+    config, _ = configured(note(50) + note(1234.5, 1) + note(777, 1) + WANTED["voice"])
     assert config.mains_hz == 50
     assert config.start_hz == pytest.approx([777, 1234.5], abs=0.2)
 
 
 def test_a_setting_of_the_sections_does_not_send_them_after_a_heartbeat():
-    assert tailored(paced(200) + NOISE, mu=0.002)[0].sections == 0
-    config, notes = tailored(paced(200) + NOISE + note(50, 1), mu=0.002)
+    assert configured(paced(200) + NOISE, mu=0.002)[0].sections == 0
+    config, notes = configured(paced(200) + NOISE + note(50, 1), mu=0.002)
     assert (config.tracks, config.start_hz, config.coloured) == (False, (50,), True)
     assert "because of mu" in notes
 
@@ -100,5 +102,5 @@ def test_a_setting_of_the_sections_does_not_send_them_after_a_heartbeat():
 )
 @pytest.mark.parametrize("rate", [1, 100, 360, 1e9])
 def test_odd_input_passes_through(signal, rate):
-    core, _ = fxadapt.load("line").tailor(Scene(np.array(signal)[:, None], rate), ())
+    core, _ = fxadapt.load("line").auto_configure(Scene(np.array(signal)[:, None], rate), ())
     np.testing.assert_array_equal(core.model().process(signal), signal)

@@ -118,11 +118,11 @@ def test_an_offset_costs_little(label, offsets):
 @pytest.mark.parametrize("label", FILTERS)
 def test_a_run_says_what_it_does_about_an_offset(label):
     core, signals = load(label), bare_cases.call(at_level(SPEECH, -26), PATH)
-    assert core.tailor(Scene(signals, 16000), ()) == (core, [])
+    assert core.auto_configure(Scene(signals, 16000), ()) == (core, [])
     shifted = Scene(signals + np.array([0, 0.02]), 16000)
-    chosen, (note,) = core.tailor(shifted, ())
+    chosen, (note,) = core.auto_configure(shifted, ())
     assert (chosen.config.offset_bits, "removes with offset_bits=12" in note) == (12, True)
-    kept, (note,) = core.tailor(shifted, ["offset_bits"])
+    kept, (note,) = core.auto_configure(shifted, ["offset_bits"])
     assert (kept.config.offset_bits, "offset_bits=12 would remove it" in note) == (0, True)
 
 
@@ -131,9 +131,9 @@ def test_the_mean_of_a_voice_is_no_offset(seed):
     core = load("fap")
     scene = core.scene(48_000, seed)
     assert scene.inputs[:, 0].mean() > 10 * SAMPLE.lsb
-    assert core.tailor(scene, ()) == (core, [])
+    assert core.auto_configure(scene, ()) == (core, [])
     muted_at_first = np.pad(scene.inputs + 0.005, ((16_000, 0), (0, 0)))[12_000:]
-    assert core.tailor(Scene(muted_at_first, 16000), ())[0].config.offset_bits == 12
+    assert core.auto_configure(Scene(muted_at_first, 16000), ())[0].config.offset_bits == 12
 
 
 @pytest.mark.parametrize("label", FILTERS)

@@ -12,7 +12,7 @@ from fxadapt_rtl.cores.aec import component as aec
 from fxadapt_rtl.cores.aec.tap_mover import TapMover
 from tests.cosim import assert_engine_matches, assert_matches
 from tests.data import recording
-from tests.echo import tailored
+from tests.echo import configured
 
 SMALL = {"rate": 8000, "taps": 64, "order": 2, "delay": 5, "max_delay_ms": 2, "bands": 3}
 
@@ -83,7 +83,7 @@ def test_short_words_match_with_every_rounding_and_overflow():
 @pytest.mark.slow
 def test_a_real_recording_matches_at_full_size():
     signals = recording("echo/9mkQ")
-    assert_engine_matches(tailored(signals), signals[14000:22000])
+    assert_engine_matches(configured(signals), signals[14000:22000])
 
 
 @pytest.mark.parametrize(

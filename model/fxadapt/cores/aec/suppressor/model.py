@@ -31,7 +31,7 @@ from fxadapt.fixed.arithmetic import HALF_UP, multiply, rescale, rounded, rounde
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.convert import quantise
 from fxadapt.fixed.records import Words
-from fxadapt.parts.signs.model import next_signs
+from fxadapt.parts.prbs.model import next_prbs
 
 _LEAST_NOISE, _LOW, _HIGH = LEVEL.code(tuning.LEAST_NOISE), LIMITED.low, LIMITED.high
 _FIRST_NOISE = LEVEL.code(tuning.FIRST_NOISE)
@@ -164,7 +164,7 @@ def revise(x: int, echo_known: int, frozen: int, s: Suppressor, words: Words) ->
 
     u.echo = clamp(u.estimate + part(u.echo, k.tilt), _LOW, _HIGH)
     _split(s.echo_wide, u.echo, table[0], table)
-    u.signs = next_signs(u.signs)
+    u.signs = next_prbs(u.signs)
     _split(s.noise_wide, ONE if u.signs & 1 else -ONE, table[3], table)
     _narrow(s.error_narrow, s.error_wide.out, table)
     _narrow(s.echo_narrow, s.echo_wide.out, table)

@@ -14,7 +14,7 @@ from fxadapt.cores.aec.suppressor.tuning import (
     BandFactors,
 )
 from fxadapt.fixed.compile import inline
-from fxadapt.parts.signs.model import next_signs
+from fxadapt.parts.prbs.model import next_prbs
 
 
 def float_suppressor(config: AecConfig) -> Suppressor:
@@ -92,7 +92,7 @@ def suppression(
     _visit(s, int(u.turn), echo_known, learning)
     u.turn = (u.turn + 1) % len(b.loss)
 
-    u.signs = signs = next_signs(int(u.signs))
+    u.signs = signs = next_prbs(int(u.signs))
     white = 2 * (signs & 1) - 1
     u.error, u.echo, change = f + k.tilt * u.error, y + k.tilt * u.echo, 0.0
     for i, gain in enumerate(table[0]):

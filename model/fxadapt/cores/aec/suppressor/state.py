@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fxadapt.cores.aec.suppressor.tuning import BandFactors
 from fxadapt.fixed.records import Scalars, scalars
-from fxadapt.parts.signs.config import SEED
+from fxadapt.parts.prbs.config import SEED
 
 Vector = NDArray[Any]
 

@@ -15,21 +15,21 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-Lanes = Any
+Simd = Any
 WIDTH = 8
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _ELEMENTS = {types.int64: _I64, types.float64: ir.DoubleType()}
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class _Simd(types.Type):  # type: ignore[misc]
     def __init__(self, element: Any) -> None:
         self.element, self.vector = element, ir.VectorType(_ELEMENTS[element], WIDTH)
-        super().__init__(f"Lanes({element})")
+        super().__init__(f"Simd({element})")
 
 
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
-_INTEGERS, _FLOATS = _Lanes(types.int64), _Lanes(types.float64)
+register_model(_Simd)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+_INTEGERS, _FLOATS = _Simd(types.int64), _Simd(types.float64)
 
 
 def _repeated(builder: Any, value: Any) -> Any:
@@ -54,8 +54,8 @@ def _define(function: Any, on_integers: Any, on_floats: Any = None) -> None:
         return operations[signature.args[0]](builder, values[0], _repeated(builder, values[1]))
 
     type_callable(function)(lambda _context: typer)
-    for other in (_Lanes, types.Number):
-        lower_builtin(function, _Lanes, other)(emit)
+    for other in (_Simd, types.Number):
+        lower_builtin(function, _Simd, other)(emit)
 
 
 _define(operator.add, ir.IRBuilder.add, ir.IRBuilder.fadd)
@@ -67,15 +67,15 @@ _define(min, lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b)
 _define(max, lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
 
 
-def _lanes_of(array: Any) -> _Lanes:
+def _simd_of(array: Any) -> _Simd:
     if (array.ndim, array.layout) != (1, "C"):
         raise TypeError(f"lanes need a contiguous vector, not {array}")
-    return _Lanes(array.dtype)
+    return _Simd(array.dtype)
 
 
 def _access(context: Any, builder: Any, signature: Any, values: Any) -> tuple[str, list[Any]]:
     """The suffix of a masked load or store, with its address, alignment and mask."""
-    (array, start, count), lanes = values[:3], _lanes_of(signature.args[0])
+    (array, start, count), lanes = values[:3], _simd_of(signature.args[0])
     data = context.make_array(signature.args[0])(context, builder, array).data
     address = builder.bitcast(builder.gep(data, [start]), lanes.vector.as_pointer())
     mask = builder.icmp_signed("<", _INTEGERS.vector(list(range(WIDTH))), _repeated(builder, count))
@@ -88,7 +88,7 @@ def _load(_context: Any, array: Any, start: Any, count: Any) -> Any:
         vector = signature.return_type.vector
         return _call(builder, f"masked.load.{suffix}", vector, *place, vector(None))
 
-    return _lanes_of(array)(array, types.int64, types.int64), emit
+    return _simd_of(array)(array, types.int64, types.int64), emit
 
 
 def _store(_context: Any, array: Any, start: Any, count: Any, lanes: Any) -> Any:
@@ -97,7 +97,7 @@ def _store(_context: Any, array: Any, start: Any, count: Any, lanes: Any) -> Any
         _call(builder, f"masked.store.{suffix}", ir.VoidType(), values[3], *place)
         return context.get_dummy_value()
 
-    return types.none(array, types.int64, types.int64, _lanes_of(array)), emit
+    return types.none(array, types.int64, types.int64, _simd_of(array)), emit
 
 
 def _repeat(_context: Any, value: Any) -> Any:
@@ -124,7 +124,7 @@ def _all_equal(_context: Any, lanes: Any, value: Any) -> Any:
     return types.boolean(_INTEGERS, types.int64), emit
 
 
-def _reduction(name: str) -> Callable[[Lanes], int]:
+def _reduction(name: str) -> Callable[[Simd], int]:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return _call(builder, f"vector.reduce.{name}.v{WIDTH}i64", _I64, values[0])
 
@@ -132,15 +132,15 @@ def _reduction(name: str) -> Callable[[Lanes], int]:
         return types.int64(_INTEGERS), emit
 
     typer.__name__ = typer.__qualname__ = f"lanes_{name}"
-    return cast(Callable[[Lanes], int], intrinsic(typer))
+    return cast(Callable[[Simd], int], intrinsic(typer))
 
 
 # `load(array, start, count)` gives zeros after `count` entries, and `store` writes no more. A loop
 # should give `WIDTH` itself in all steps but its last: on some processors a mask is very slow.
-load = cast(Callable[[NDArray[Any], int, int], Lanes], intrinsic(_load))
-store = cast(Callable[[NDArray[Any], int, int, Lanes], None], intrinsic(_store))
-repeat = cast(Callable[[float], Lanes], intrinsic(_repeat))
+load = cast(Callable[[NDArray[Any], int, int], Simd], intrinsic(_load))
+store = cast(Callable[[NDArray[Any], int, int, Simd], None], intrinsic(_store))
+repeat = cast(Callable[[float], Simd], intrinsic(_repeat))
 # `moved(lanes, before)` is the last lane of `before`, then all but the last of `lanes`.
-moved = cast(Callable[[Lanes, Lanes], Lanes], intrinsic(_moved))
-all_equal = cast(Callable[[Lanes, int], bool], intrinsic(_all_equal))
+moved = cast(Callable[[Simd, Simd], Simd], intrinsic(_moved))
+all_equal = cast(Callable[[Simd, int], bool], intrinsic(_all_equal))
 total, lowest, highest = _reduction("add"), _reduction("smin"), _reduction("smax")

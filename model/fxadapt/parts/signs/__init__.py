@@ -1,1 +1,0 @@
-"""White noise of two levels, from a 32-bit xorshift generator."""
