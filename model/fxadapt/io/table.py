@@ -18,12 +18,12 @@ from fxadapt.arrays import Floats
 from fxadapt.errors import InputError
 from fxadapt.io.output import naming
 from fxadapt.io.source import BLOCK, Source, mapped
-from fxadapt.io.text import open_text
+from fxadapt.io.text import BYTE_ORDER_MARK, open_text
 
 MAX_LINE = 1 << 25
 MAX_PREAMBLE = 1000
 
-_PLAIN = str.maketrans("\u2212\u03bc", "-u", "\ufeff\u200b")
+_PLAIN = str.maketrans("\u2212\u03bc", "-u", BYTE_ORDER_MARK + "\u200b")
 # A spreadsheet's #N/A or #DIV/0! is a hole in the data, not a comment.
 _HOLE = r"#(N/A|NV|[A-Z/0]+[!?]|#+$)|(?i:n/?a|null|none)\b"
 _COMMENT = re.compile(rf"(?!{_HOLE})(#|%|//)")

@@ -30,3 +30,24 @@ def test_what_is_not_text_is_refused(tmp_path, content, cause):
     (tmp_path / "a").write_bytes(content)
     with pytest.raises(InputError, match=cause):
         read_text(tmp_path / "a")
+
+
+ROWS = b"0.125\n" * 60_000
+
+
+@pytest.mark.parametrize(
+    ("content", "end"),
+    [
+        (b"mu = 1\n\x1a", "mu = 1\n"),
+        (b"\xef\xbb\xbfmu = 1 # f\xfcr\n", "mu = 1 # für\n"),
+        (b"t (\xb5s)\n", "t (µs)\n"),
+        (b"# coding: cp037\n1\n", "# coding: cp037\n1\n"),
+        (b"", ""),
+        (ROWS + "\N{MINUS SIGN}1\n".encode(), "\N{MINUS SIGN}1\n"),
+        (ROWS + b"# f\xfcr\n1\n", "# f\N{REPLACEMENT CHARACTER}r\n1\n"),
+    ],
+    ids=["Ctrl-Z", "mixed", "short", "declared", "empty", "late UTF-8", "late code page"],
+)
+def test_odd_bytes_anywhere_leave_the_values_alone(tmp_path, content, end):
+    (tmp_path / "a").write_bytes(content)
+    assert read_text(tmp_path / "a").removeprefix(ROWS.decode()) == end
