@@ -77,6 +77,10 @@ def _cocotb() -> Any:
 
 def _verilator_harness(trace: bool) -> verilator.Harness:
     libraries = _cocotb().libs_dir
+    if not any(libraries.glob("*cocotbvpi_verilator*")):
+        raise ToolError("this cocotb has no library for Verilator, as on Windows; use --sim icarus")
+    # As two words, since Apple's linker does not take -rpath=DIR.
+    search_path = ("-Xlinker", "-rpath", "-Xlinker", str(libraries))
     return verilator.Harness(
         source=_cocotb().share_dir / "lib" / "verilator" / "verilator.cpp",
         options=("--vpi", "--timing", *["--trace"] * trace),
@@ -86,13 +90,7 @@ def _verilator_harness(trace: bool) -> verilator.Harness:
             "verilated_timing",
             *["verilated_vcd_c"] * trace,
         ),
-        link=(
-            f"-L{libraries}",
-            "-Xlinker",
-            f"-rpath={libraries}",
-            "-lcocotbvpi_verilator",
-            "-rdynamic",
-        ),
+        link=(f"-L{libraries}", *search_path, "-lcocotbvpi_verilator", "-rdynamic"),
     )
 
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from amaranth import Fragment, Signal
-from amaranth.back import verilog
 from amaranth.hdl import MemoryInstance
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
@@ -22,7 +21,7 @@ from fxadapt_rtl.ip.header import header
 from fxadapt_rtl.ip.interfaces import Port, meanings
 from fxadapt_rtl.ip.naming import module_name
 from fxadapt_rtl.ip.pace import Pace, Queues, plan_queues
-from fxadapt_rtl.ip.portable import identifier, portable
+from fxadapt_rtl.ip.portable import identifier, portable_verilog
 from fxadapt_rtl.ip.templates import render
 from fxadapt_rtl.ip.top import Top
 
@@ -124,8 +123,7 @@ def convert(top: wiring.Component, module: str) -> tuple[str, list[Port], Any]:
     ports = [Port(n, len(getattr(top, n)), member.flow == In) for n, member in members.items()]
     signals = [(port.name, getattr(top, port.name), None) for port in ports]
     design = Fragment.get(top, None).prepare(ports=signals, hierarchy=(module,))
-    text, _ = verilog.convert_fragment(design, emit_src=False, strip_internal_attrs=True)
-    return _LINT_OFF + portable(text, module) + _LINT_ON, ports, design
+    return _LINT_OFF + portable_verilog(design, module) + _LINT_ON, ports, design
 
 
 def _interfaces(ports: list[Port]) -> dict[str, list[Port]]:

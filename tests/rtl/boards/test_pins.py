@@ -52,7 +52,12 @@ def exchange(core, board, samples, simulator="verilator"):
     }
     sources = design.sources | {f"{PLL_MODULE}.v": pll}
     seen = simulate(
-        sources, design.top, "fxadapt_cocotb.i2s_test", job, simulator=simulator, ports_public=True
+        sources,
+        design.top,
+        "tests.rtl.boards.i2s_bench",
+        job,
+        simulator=simulator,
+        ports_public=True,
     )
 
     outputs, fields = core.model().process_codes(inputs).codes, dict(config.outputs)

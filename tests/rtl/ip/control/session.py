@@ -3,13 +3,13 @@
 import numpy as np
 
 from fxadapt.frame.vectors import vectors
-from fxadapt_cocotb.bus import Access, Script
 from fxadapt_cocotb.simulators import simulate
 from fxadapt_rtl.ip.control.bank import patience
 from fxadapt_rtl.ip.control.registers import RegisterMap
 from fxadapt_rtl.ip.export import export
 from fxadapt_rtl.ip.ports import as_integers, output_words, pack
 from tests.cosim import need
+from tests.rtl.ip.control.bus import Access, Script
 from tests.small import lively_signals
 
 
@@ -61,7 +61,7 @@ class Session:
         transcript = simulate(
             sources,
             design.module,
-            "fxadapt_cocotb.bus_test",
+            "tests.rtl.ip.control.bus_bench",
             script,
             simulator=simulator,
             ports_public=True,

@@ -1,4 +1,4 @@
-"""What to do on a core's AXI4-Lite bus while samples stream through it; `bus_test` does it."""
+"""What to do on a core's AXI4-Lite bus while samples stream through it; `bus_bench` does it."""
 
 from __future__ import annotations
 

@@ -15,8 +15,8 @@ from cocotb.triggers import ClockCycles, Event, RisingEdge, Timer, select
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp
 
 from fxadapt_cocotb import mailbox
-from fxadapt_cocotb.bus import Access, Answer, Script, Transcript
 from fxadapt_cocotb.streams import PERIOD_NS, random_pauses
+from tests.rtl.ip.control.bus import Access, Answer, Script, Transcript
 
 # How many beats the input may run ahead of an access that is due, so that the two compete.
 _LEAD = 2
