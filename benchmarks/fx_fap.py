@@ -9,7 +9,7 @@ from scipy.signal import hilbert
 from fxadapt.cores.fx_fap.acoustics import synthetic_paths
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.core import FxFap
-from fxadapt.cores.fx_fap.trials import (
+from fxadapt.reproduce.fx_fap_trials import (
     as_setting,
     draw,
     in_fixed_point,

@@ -9,7 +9,7 @@ from scipy.linalg import solve
 
 import fxadapt
 from fxadapt.cores.fx_fap.acoustics import at_microphones
-from fxadapt.cores.fx_fap.trials import as_setting
+from fxadapt.reproduce.fx_fap_trials import as_setting
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import Scene, as_pcm
 from tests.data import data_path, read

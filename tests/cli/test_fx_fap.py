@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from fxadapt.cores.fx_fap.config import FxFapConfig
-from fxadapt.cores.fx_fap.trials import draw, in_fixed_point
 from fxadapt.frame.settings import changed
+from fxadapt.reproduce.fx_fap_trials import draw, in_fixed_point
 from fxadapt.signals.measures import reduction_db
 
 SIZES = "--set", "speakers=3", "--set", "microphones=2", "--rate", 1000

@@ -8,7 +8,7 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.fx_fap.config import FxFapConfig
-from fxadapt.cores.fx_fap.trials import (
+from fxadapt.reproduce.fx_fap_trials import (
     WINDOW,
     Controller,
     draw,

@@ -11,8 +11,8 @@ import fxadapt
 from fxadapt.cores.fx_fap.acoustics import RATE, synthetic_paths
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.outcome import Tally
-from fxadapt.cores.fx_fap.trials import as_setting, draw
 from fxadapt.frame.settings import flatten, read_settings
+from fxadapt.reproduce.fx_fap_trials import as_setting, draw
 from fxadapt.signals.scenes import Scene
 
 CONFIG, SIGNALS = draw(FxFapConfig(), 0, 8000)

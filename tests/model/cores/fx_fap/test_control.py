@@ -10,8 +10,10 @@ from fxadapt import InputError
 from fxadapt.cores.fx_fap.acoustics import at_microphones, synthetic_paths
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.core import FxFap
-from fxadapt.cores.fx_fap.textbook import filtered_x_affine_projection, filtered_x_lms
-from fxadapt.cores.fx_fap.trials import (
+from fxadapt.fixed.convert import to_floats
+from fxadapt.frame.vectors import vectors
+from fxadapt.reproduce.fx_fap_baseline import filtered_x_lms
+from fxadapt.reproduce.fx_fap_trials import (
     as_setting,
     draw,
     in_fixed_point,
@@ -20,11 +22,10 @@ from fxadapt.cores.fx_fap.trials import (
     lms,
     samples_to,
 )
-from fxadapt.fixed.convert import to_floats
-from fxadapt.frame.vectors import vectors
 from fxadapt.signals.measures import reduction_db
 from fxadapt.study.soak import soak
 from tests.data import read
+from tests.model.cores.fx_fap.direct_form import filtered_x_affine_projection
 
 SYSTEMS = [(1, 1, 1), (1, 2, 1), (1, 6, 2), (2, 6, 2)]
 STEPS = {"modified": 0.5, "printed": 0.05}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from fxadapt.cores.fx_fap.trials import as_setting
+from fxadapt.reproduce.fx_fap_trials import as_setting
 from tests.noise_control import ALL, FEEDBACK_GAIN, NOISES, WRONG, feedback, measuring, rig
 
 pytestmark = pytest.mark.slow

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from fxadapt.cores.fx_fap.acoustics import RATE, at_microphones, synthetic_paths
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.core import FxFap
-from fxadapt.cores.fx_fap.trials import as_setting, draw, in_fixed_point, in_float
 from fxadapt.fixed.convert import to_floats
 from fxadapt.frame.vectors import vectors
 from fxadapt.parts.prbs.model import next_prbs
+from fxadapt.reproduce.fx_fap_trials import as_setting, draw, in_fixed_point, in_float
 from fxadapt.signals.measures import reduction_db
 from tests.noise_control import WRONG, Rig
 

@@ -3,7 +3,7 @@ import pytest
 
 import fxadapt
 from fxadapt.cores.fx_fap.acoustics import synthetic_paths
-from fxadapt.cores.fx_fap.trials import as_setting
+from fxadapt.reproduce.fx_fap_trials import as_setting
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import reduction_db
 from fxadapt_cocotb.cosim import cosimulate

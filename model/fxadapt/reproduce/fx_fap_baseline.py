@@ -1,8 +1,4 @@
-"""Filtered-x LMS and affine projection with no fast form, for baselines.
-
-Each closes the loop around rows of references and then noises, and gives what the error
-microphones hear. Loudspeakers clip at full scale; nothing leaks.
-"""
+"""Filtered-x LMS in float64, the baseline of the experiment on noise control."""
 
 from collections.abc import Callable
 
@@ -10,7 +6,6 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.fx_fap.config import FxFapConfig
-from fxadapt.parts.projection.float_solver import gauss_seidel
 from fxadapt.parts.textbook import regressors
 
 # From the filtered references U, a row for each equation, the filters h, the errors e and the
@@ -20,29 +15,11 @@ Rule = Callable[[Floats, Floats, Floats, Floats], Floats]
 
 def filtered_x_lms(config: FxFapConfig, signals: Floats, step: float) -> Floats:
     """Multiple-error filtered-x LMS: h += step x the sum over the microphones of e u."""
-    return _closed_loop(config, signals, 1, lambda U, h, e, d: step * e @ U)
+    return closed_loop(config, signals, 1, lambda U, h, e, d: step * e @ U)
 
 
-def filtered_x_affine_projection(
-    config: FxFapConfig, signals: Floats, *, exact: bool = False
-) -> Floats:
-    """The direct form of the core. With `exact`, the projection is solved outright."""
-    N, past = config.microphones, np.zeros(config.equations)
-
-    def rule(U: Floats, h: Floats, e: Floats, d: Floats) -> Floats:
-        past[:] = np.concatenate([d if config.modified else e, past[:-N]])
-        E = past - U @ h if config.modified else past
-        A = U @ U.T + config.delta * np.eye(len(U))
-        g = np.linalg.solve(A, E) if exact else gauss_seidel(A, E)[0]
-        change: Floats = config.mu * g @ U
-        if not config.modified:
-            past[:] -= U @ change
-        return change
-
-    return _closed_loop(config, signals, config.order, rule)
-
-
-def _closed_loop(config: FxFapConfig, signals: Floats, order: int, rule: Rule) -> Floats:
+def closed_loop(config: FxFapConfig, signals: Floats, order: int, rule: Rule) -> Floats:
+    """The errors, for rows of references and then noises. Loudspeakers clip; nothing leaks."""
     known, true, L = config.known_paths, config.true_paths, config.taps
     x, noise = np.hsplit(signals, [config.references])
     # [microphone, filter, time], with zeros before the start.
