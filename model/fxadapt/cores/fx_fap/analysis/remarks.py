@@ -1,15 +1,14 @@
 """What a user is told when a run has ended."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 
 from fxadapt.arrays import Floats
+from fxadapt.cores.fx_fap.analysis.auto_configure import automatic_mu
+from fxadapt.cores.fx_fap.analysis.meter import METERS
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.reference import FxFapReference
-from fxadapt.cores.fx_fap.tailoring import automatic_mu
 from fxadapt.cores.fx_fap.tuning import REPORT
 from fxadapt.frame.engine import Engine, FixedEngine
 
@@ -19,37 +18,7 @@ _WORTHWHILE_DB = 1.0
 _GOOD_PATHS_DB = -20.0
 
 
-class Tally:
-    """The noises and the errors over the later part of a run, without their offsets."""
-
-    def __init__(self, config: FxFapConfig) -> None:
-        self._skip = (config.measure_length + config.longest_path) * (config.measure == "at-reset")
-        # For the stretch before this one and for this one, which is as long as all before it:
-        # sums and sums of squares, of noises and of errors.
-        self._sums = np.zeros((2, 2, 2, config.microphones))
-        self._counts, self._total = [0, 0], 0
-
-    def add(self, noises: Floats, errors: Floats) -> None:
-        both = np.array([noises, errors])[:, self._skip :]
-        self._skip = max(self._skip - len(noises), 0)
-        while both.shape[1]:
-            if not (room := max(self._total - 2 * self._counts[1], 0)):
-                self._sums[0], self._sums[1], self._counts = self._sums[1], 0, [self._counts[1], 0]
-                room = max(self._total, 1)
-            part, both = both[:, :room], both[:, room:]
-            self._sums[1] += [part.sum(axis=1), np.square(part).sum(axis=1)]
-            self._counts[1] += part.shape[1]
-            self._total += part.shape[1]
-
-    @property
-    def removed_db(self) -> float:
-        """NaN if there has been no noise."""
-        sums, squares = self._sums.sum(axis=0)
-        before, after = np.sum(squares - sums**2 / max(sum(self._counts), 1), axis=1)
-        return float(10 * np.log10(before / max(after, 1e-30))) if before > 1e-12 else np.nan
-
-
-def remarks(config: FxFapConfig, engine: Engine[FxFapConfig], removed_db: float) -> Iterator[str]:
+def remarks(config: FxFapConfig, engine: Engine[FxFapConfig]) -> Iterator[str]:
     if isinstance(engine, FixedEngine):
         state, clipped = engine.state(), engine.flagged["clipped"]
         counts = list(state.get("report", ()))
@@ -77,6 +46,7 @@ def remarks(config: FxFapConfig, engine: Engine[FxFapConfig], removed_db: float)
         yield f"The cut-out paused the loudspeakers {report['pauses']} time(s), and found no fault."
     if clipped:
         faults.append(f"A loudspeaker clipped in {clipped:,} samples.")
+    removed_db = METERS[engine].removed_db if engine in METERS else np.nan
     if removed_db < -0.5:
         faults.append(f"In the end the noise was {-removed_db:.1f} dB louder than without control.")
     elif removed_db < _WORTHWHILE_DB:

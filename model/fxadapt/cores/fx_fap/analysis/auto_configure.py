@@ -1,7 +1,5 @@
 """The settings that suit a user's paths and signals."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterator
 from contextlib import suppress

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import fxadapt
 from fxadapt.cores.fx_fap.acoustics import RATE, synthetic_paths
+from fxadapt.cores.fx_fap.analysis.meter import Tally
 from fxadapt.cores.fx_fap.config import FxFapConfig
-from fxadapt.cores.fx_fap.outcome import Tally
 from fxadapt.frame.settings import flatten, read_settings
 from fxadapt.reproduce.fx_fap_trials import as_setting, draw
 from fxadapt.signals.scenes import Scene
