@@ -9,7 +9,8 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.fx_fap.acoustics import at_microphones
-from fxadapt.cores.fx_fap.config import MAX_PATH_TAPS, FxFapConfig
+from fxadapt.cores.fx_fap.config import FxFapConfig
+from fxadapt.cores.fx_fap.settings import MAX_PATH_TAPS
 from fxadapt.errors import InputError
 from fxadapt.frame.settings import as_text, changed, differences
 from fxadapt.parts.dc_blocker.config import bits_for
