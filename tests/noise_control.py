@@ -141,7 +141,7 @@ def measuring(noise, speakers, microphones, **given):
     with them, and by a core that starts at the same time with the true ones."""
     told = {"measure": "at-reset", "measure_samples": 0} | given
     config = rig(noise, speakers, microphones).core(**told).config
-    samples = config.measure_length + config.longest_path
+    samples = config.measure_total
     whole = rig(noise, speakers, microphones, seconds=samples / RATE + 10)
     (errors, model), rest = whole.run(**told), whole.after(samples)
     found = model.read_table("paths").reshape(whole.paths.shape) * model.config.path_format.lsb

@@ -7,9 +7,7 @@ from fxadapt.cores.fx_fap.formats import WordFormats
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import Control, Table
-from fxadapt.frame.requirements import (
-    require_unit_scale,
-)
+from fxadapt.frame.requirements import require_unit_scale
 from fxadapt.parts.projection.config import step_controls
 
 # These two bound the sequencer's program, whose loops are unrolled.

@@ -60,6 +60,10 @@ class Paths(Settings):
         return self.measure_samples or each * self.speakers * self.longest_path
 
     @property
+    def measure_total(self) -> int:
+        return self.measure_length + self.longest_path
+
+    @property
     def head_start(self) -> int:
         """The samples that a measurement counts as done when it begins, to bound its first step."""
         return tuning.HEAD_START * self.speakers * self.longest_path

@@ -24,18 +24,5 @@ class Plan(NamedTuple):
 
 
 def new_plan(config: FxFapConfig) -> Plan:
-    return Plan(
-        modified=config.modified,
-        rebuilds=config.rebuilds,
-        watches=config.watches,
-        automatic=config.automatic,
-        cut_out=config.cut_out,
-        level_bits=config.level_bits,
-        taps_bits=config.taps_bits,
-        window_bits=config.window_bits,
-        times=times(1 << config.level_bits),
-        measures=config.measures,
-        measure_length=config.measure_length,
-        measure_total=config.measure_length + config.longest_path,
-        head_start=config.head_start,
-    )
+    named = {name: getattr(config, name) for name in Plan._fields if name != "times"}
+    return Plan(**named, times=times(1 << config.level_bits))

@@ -66,10 +66,7 @@ class Measurement:
         """Count down. Gives 1 / the white noise's energy so far, or 0 for no update."""
         p, config, left, level = self._p, self._config, self.measuring, self._level
         length, one = config.measure_length, p.constant(1, FLAG)
-        whole, less = (
-            p.constant(length + config.longest_path, COUNT),
-            p.let(COUNT, left - one, None),
-        )
+        whole, less = p.constant(config.measure_total, COUNT), p.let(COUNT, left - one, None)
         p.set(left, select(nonzero(p.input(self._starts, FLAG)), whole, less), None)
         filling = exceeds(p, left, p.constant(length, COUNT))
         p.set(p.output(self.filling, FLAG), when(filling, one), None)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fxadapt.parts.projection.float_solver import gauss_seidel
-from fxadapt.reproduce.fx_fap_baseline import closed_loop
+from fxadapt.parts.textbook import regressors
 
 
 def filtered_x_affine_projection(config, signals, *, exact=False):
@@ -20,4 +20,31 @@ def filtered_x_affine_projection(config, signals, *, exact=False):
             past[:] -= U @ change
         return change
 
-    return closed_loop(config, signals, config.order, rule)
+    return _closed_loop(config, signals, rule)
+
+
+def _closed_loop(config, signals, rule):
+    """`rule` leads from U, the filters h, the errors e and the rebuilt noises d to h's change."""
+    known, true, L, order = config.known_paths, config.true_paths, config.taps, config.order
+    x, noise = np.hsplit(signals, [config.references])
+    # [microphone, filter, time], with zeros before the start.
+    u = np.array(
+        [
+            [np.convolve(each, path)[: len(x)] for path in paths for each in x.T]
+            for paths in known.transpose(1, 0, 2)
+        ]
+    )
+    u = np.pad(u, ((0, 0), (0, 0), (L + order, 0)))
+    windows = [regressors(each, L) for each in x.T]
+    y = np.zeros((config.speakers, max(known.shape[2], true.shape[2])))
+    h, errors = np.zeros(config.coefficients), np.empty_like(noise)
+    for k in range(len(x)):
+        drive = h.reshape(config.speakers, -1) @ np.concatenate([each[k] for each in windows])
+        y = np.column_stack([np.clip(drive, -1, 1), y[:, :-1]])
+        e = noise[k] - np.einsum("mnl,ml->n", true, y[:, : true.shape[2]])
+        errors[k] = e = np.clip(e, -1, 1)
+        d = e + np.einsum("mnl,ml->n", known, y[:, : known.shape[2]])
+        starts = range(k + order, k, -1)
+        U = np.concatenate([u[:, :, start + L : start : -1] for start in starts])
+        h += rule(U.reshape(len(U), -1), h, e, d)
+    return errors

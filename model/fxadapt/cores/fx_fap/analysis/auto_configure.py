@@ -61,7 +61,7 @@ class _Tailor:
             self._fit_words_and_step()
             yield from self._told("Taken from the paths and the signals", before)
         if self.config.measure == "at-reset":
-            seconds = (self.config.measure_length + self.config.longest_path) / self._rate
+            seconds = self.config.measure_total / self._rate
             yield f"The core first measures its paths for {seconds:.1f} s."
 
     def _fit_offsets(self) -> Iterator[str]:

@@ -16,7 +16,7 @@ class Tally:
     """The noises and the errors over the later part of a run, without their offsets."""
 
     def __init__(self, config: FxFapConfig) -> None:
-        self._skip = (config.measure_length + config.longest_path) * (config.measure == "at-reset")
+        self._skip = config.measure_total * (config.measure == "at-reset")
         # For the stretch before this one and for this one, which is as long as all before it:
         # sums and sums of squares, of noises and of errors.
         self._sums = np.zeros((2, 2, 2, config.microphones))
