@@ -77,8 +77,8 @@ def cut_out():
     print("Wrong paths: dB louder in the worst second (clipped samples) / without the cut-out")
     for label, key in _rows(RIGS):
         each, cells = rig(*key), []
-        for name, spoil in WRONG.items():
-            wrong = {"paths": as_setting(spoil(each.paths))}
+        for name, perturb in WRONG.items():
+            wrong = {"paths": as_setting(perturb(each.paths))}
             errors, model = each.run(**wrong)
             cells.append(f"{name} {each.loudest_db(errors):.1f} ({model.flagged['clipped']})")
             if len(key[1]) == 1:
@@ -113,7 +113,7 @@ def offset():
         print(label, *(f"{figure:6.1f}" for figure in lost), flush=True)
 
 
-def turned(paths, degrees):
+def phase_shifted(paths, degrees):
     padded = np.pad(paths, ((0, 0), (0, 0), (0, 4 * paths.shape[2])))
     return np.real(hilbert(padded) * np.exp(1j * np.radians(degrees)))[:, :, : paths.shape[2]]
 
@@ -124,7 +124,7 @@ def with_noise(paths, level_db):
 
 ERRORS = {
     "random, dB": (with_noise, (-99, -30, -20, -15, -10, -6, -3)),
-    "phase, degrees": (turned, (-60, -45, -30, -15, 15, 30, 45, 60)),
+    "phase, degrees": (phase_shifted, (-60, -45, -30, -15, 15, 30, 45, 60)),
     "gain, dB": (lambda paths, db: paths * 10 ** (db / 20), (-12, -9, -6, -3, 3, 6, 12)),
     "delay, samples": (lambda paths, n: np.roll(paths, n, axis=2), (-1, 1)),
 }
@@ -135,12 +135,12 @@ def tolerance():
     for name in SYSTEMS:
         rooms = [draw(system(name), seed, 40_000) for seed in range(3)]
         for structure, mu in STRUCTURES:
-            for kind, (spoil, sizes) in ERRORS.items():
+            for kind, (perturb, sizes) in ERRORS.items():
                 cells = []
                 for size in sizes:
                     worst = np.inf
                     for config, signals in rooms:
-                        wrong = as_setting(spoil(config.known_paths, size))
+                        wrong = as_setting(perturb(config.known_paths, size))
                         config = replace(
                             config,
                             structure=structure,

@@ -139,15 +139,15 @@ def rig(noise, speakers=(0,), microphones=(0,), level_db=-24, seconds=None):
 def measuring(noise, speakers, microphones, **given):
     """The error of the measured paths in dB, and the noise removed 5 to 10 s after the measurement:
     with them, and by a core that starts at the same time with the true ones."""
-    told = {"measure": "at-reset", "measure_samples": 0} | given
-    config = rig(noise, speakers, microphones).core(**told).config
+    settings = {"measure": "at-reset", "measure_samples": 0} | given
+    config = rig(noise, speakers, microphones).core(**settings).config
     samples = config.measure_total
     whole = rig(noise, speakers, microphones, seconds=samples / RATE + 10)
-    (errors, model), rest = whole.run(**told), whole.after(samples)
+    (errors, model), rest = whole.run(**settings), whole.after(samples)
     found = model.read_table("paths").reshape(whole.paths.shape) * model.config.path_format.lsb
     truth = {"feedback_paths": given.get("plant_feedback", ())}
-    miss = -reduction_db(whole.paths, found - whole.paths)
-    return miss, whole.depth(errors), rest.depth(rest.run(**truth)[0])
+    misalignment = -reduction_db(whole.paths, found - whole.paths)
+    return misalignment, whole.depth(errors), rest.depth(rest.run(**truth)[0])
 
 
 def feedback(speakers, gain):

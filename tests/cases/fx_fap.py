@@ -40,7 +40,7 @@ TRIALS = [
         delta=2**-26,
     ),
     Sketch("printed", "structure=printed", "error=S2.12", [30]),
-    Sketch("printed, watched", "structure=printed cut_out=true window=16", "", [1, 2]),
+    Sketch("printed, cut-out", "structure=printed cut_out=true window=16", "", [1, 2]),
     Sketch("no cut-out", f"{_MEASURES} step=auto neutralise=false", "", [1]),
     Sketch(
         "everything",

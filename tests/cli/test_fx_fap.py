@@ -48,17 +48,17 @@ def test_run_simulates_measurement_and_then_control(fxadapt_command, room):
     outcome = fxadapt_command("run", "fx-fap", "signals.npy", *SIZES, *words)
     assert "first measures its paths for 60.1 s" in outcome.err
     assert re.search(r"measured secondary paths is -2\d", outcome.out)
-    heard = np.load("out.npy")
-    assert reduction_db(signals[:60000, 1:], heard[:60000]) == pytest.approx(-3, abs=0.3)
-    assert reduction_db(signals[-5000:, 1:], heard[-5000:]) > 12
+    errors = np.load("out.npy")
+    assert reduction_db(signals[:60000, 1:], errors[:60000]) == pytest.approx(-3, abs=0.3)
+    assert reduction_db(signals[-5000:, 1:], errors[-5000:]) > 12
 
 
 def test_swapped_files_and_synthetic_paths_are_pointed_out(fxadapt_command):
     noise = np.random.default_rng(0).uniform(-0.1, 0.1, 4000)
     np.save("signals.npy", np.column_stack([np.roll(noise, 20), noise]))
-    told = fxadapt_command("run", "fx-fap", "signals.npy", "--rate", 1000, "-o", "out.npy").err
-    assert "20 samples before the reference" in told
-    assert "paths are synthetic" in told
+    notes = fxadapt_command("run", "fx-fap", "signals.npy", "--rate", 1000, "-o", "out.npy").err
+    assert "20 samples before the reference" in notes
+    assert "paths are synthetic" in notes
 
 
 def test_a_path_file_that_does_not_fit_the_sizes_is_refused(fxadapt_command, room):

@@ -1,7 +1,5 @@
 """Trials in synthetic rooms whose noise takes a path of its own."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -19,7 +17,7 @@ Controller = Callable[[FxFapConfig, Floats], Floats]
 
 WINDOW = 200
 # The noise reaches the microphones this much later than the loudspeakers can.
-_HEAD_START = 10
+_PRIMARY_DELAY = 10
 
 
 def in_float(config: FxFapConfig, signals: Floats) -> Floats:
@@ -62,7 +60,7 @@ def draw(
         for _ in range(J)
     ]
     x = as_pcm(at_level(np.column_stack(sources), -24))
-    d = at_microphones(x, synthetic_paths(J, N, 2 * seed + 1, _HEAD_START))
+    d = at_microphones(x, synthetic_paths(J, N, 2 * seed + 1, _PRIMARY_DELAY))
     d = as_pcm(d + 0.01 * np.std(d) * rng.standard_normal(d.shape))
     paths = synthetic_paths(config.speakers, N, 2 * seed)
     return replace(config, paths=as_setting(paths)), np.hstack([x, d])

@@ -30,5 +30,5 @@ def at_microphones(sources: Floats, paths: Floats) -> Floats:
     """A column for each source to a column for each microphone."""
     from scipy.signal import oaconvolve
 
-    heard = oaconvolve(sources.T[:, None, :], paths, axes=2)
-    return np.asarray(heard.sum(axis=0).T[: len(sources)])
+    parts = oaconvolve(sources.T[:, None, :], paths, axes=2)
+    return np.asarray(parts.sum(axis=0).T[: len(sources)])

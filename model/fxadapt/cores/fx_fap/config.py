@@ -21,7 +21,7 @@ class FxFapConfig(WordFormats):
     def check(self) -> None:
         self._check_sizes()
         self._check_paths()
-        self._hold_paths()
+        self._widen_path_format()
         require_unit_scale(self.formats.sample)
         self._check_supervision()
         self._check_words()
@@ -48,20 +48,20 @@ class FxFapConfig(WordFormats):
             )
 
     @property
-    def senses(self) -> bool:
+    def preprocesses(self) -> bool:
         """Whether there is work to do on the inputs before the references can be filtered."""
         return bool(self.measures or self.feedback_length or self.offset_bits)
 
     @property
     def rebuilds(self) -> bool:
         """Whether the core works out c * y."""
-        return self.modified or self.watches or self.senses
+        return self.modified or self.tracks_levels or self.preprocesses
 
     @property
     def level_bits(self) -> int:
         """The window is 2 to this power."""
-        usual = max(min(self.taps, 512), self.longest_path, 64)
-        return ((self.window or usual) - 1).bit_length()
+        default = max(min(self.taps, 512), self.longest_path, 64)
+        return ((self.window or default) - 1).bit_length()
 
     @property
     def inputs(self) -> dict[str, Format]:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats
-from fxadapt.cores.fx_fap.analysis.auto_configure import tailored
+from fxadapt.cores.fx_fap.analysis.auto_configure import auto_configured
 from fxadapt.cores.fx_fap.analysis.meter import Loop, metered
 from fxadapt.cores.fx_fap.analysis.remarks import remarks
 from fxadapt.cores.fx_fap.config import FxFapConfig
@@ -56,11 +56,11 @@ class FxFap(Core[FxFapConfig]):
             if isinstance(engine, FxFapModel):
                 return engine.process_loop(plant.room, signals)
             assert isinstance(engine, FixedEngine)
-            heard = np.empty((len(signals), self.config.microphones))
+            errors = np.empty((len(signals), self.config.microphones))
             for k, row in enumerate(signals):
                 plant.drive(engine.process_codes(plant.sense(row)[None, :]).codes[0])
-                heard[k] = plant.room.errors
-            return heard
+                errors[k] = plant.room.errors
+            return errors
 
         return process
 
@@ -78,7 +78,7 @@ class FxFap(Core[FxFapConfig]):
         return control_filters(z, np.ldexp(state["weights"], -formats.gain.frac), older)
 
     def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
-        config, notes = tailored(self.config, start, given)
+        config, notes = auto_configured(self.config, start, given)
         return type(self)(config), notes
 
     def remarks(self, engine: Engine[FxFapConfig]) -> list[str]:

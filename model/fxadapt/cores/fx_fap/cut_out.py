@@ -1,7 +1,7 @@
 """The safety cut-out in integers."""
 
 from fxadapt.cores.fx_fap import tuning
-from fxadapt.cores.fx_fap.levels import quotient, times_power, towards
+from fxadapt.cores.fx_fap.levels import average, quotient, times_power
 from fxadapt.cores.fx_fap.plan import Plan
 from fxadapt.fixed.arithmetic import saturate
 from fxadapt.fixed.compile import inline
@@ -10,71 +10,71 @@ from fxadapt.fixed.records import Scalars, Word, Words, scalars
 _FULL, _MOST = 1 << tuning.FADE.frac, tuning.COUNT.high
 
 
-def new_guard(plan: Plan) -> Scalars:
+def new_cut_out(plan: Plan) -> Scalars:
     return scalars(
-        "heard_noises heard_references ratio over_rebuilt over_expected clipping "
-        "timer resting muted condemned fade pauses cut_outs",
-        timer=plan.times.listening,
+        "smoothed_noises smoothed_references ratio cusum_rebuilt cusum_expected clipping "
+        "timer hold_off muted tripped fade pauses cut_outs",
+        timer=plan.times.calibration,
         fade=0 if plan.cut_out else _FULL,
     )
 
 
 @inline
-def watch(
-    g: Scalars, levels: Scalars, clipped: int, measuring: bool, plan: Plan, quiet: Words
+def update(
+    s: Scalars, levels: Scalars, clipped: int, measuring: bool, plan: Plan, aux: Words
 ) -> None:
-    _sequence(g, _alarm(g, levels, clipped, plan, quiet), measuring, plan)
-    _learn_ratio(g, levels, plan, quiet)
+    _sequence(s, _alarm(s, levels, clipped, plan, aux), measuring, plan)
+    _estimate_ratio(s, levels, plan, aux)
 
 
 @inline
-def _excess(so_far: int, errors: int, noises: int, bits: int, word: Word) -> int:
+def _cusum(total: int, errors: int, noises: int, bits: int, word: Word) -> int:
     allowed = (noises >> bits) + (noises >> bits + tuning.MARGIN_BITS)
-    return saturate(so_far + (errors >> bits) - allowed, word)
+    return saturate(total + (errors >> bits) - allowed, word)
 
 
 @inline
-def _alarm(g: Scalars, levels: Scalars, clipped: int, plan: Plan, quiet: Words) -> bool:
-    mean, bits = quiet.mean_power, plan.level_bits - tuning.ALLOWANCE_BITS
-    expected = times_power(g.ratio, levels.references, quiet)
-    audible = g.timer <= plan.times.probation
-    harmless = saturate(
-        (expected << tuning.SUSPECT_BITS) + (levels.errors >> tuning.FAINT_BITS), mean
+def _alarm(s: Scalars, levels: Scalars, clipped: int, plan: Plan, aux: Words) -> bool:
+    mean, bits = aux.mean_power, plan.level_bits - tuning.THRESHOLD_BITS
+    expected = times_power(s.ratio, levels.references, aux)
+    unmuted = s.timer <= plan.times.confirmation
+    limit = saturate(
+        (expected << tuning.OVERDRIVE_BITS) + (levels.errors >> tuning.FLOOR_BITS), mean
     )
-    if audible and (levels.related or levels.played > harmless):
-        g.over_rebuilt = _excess(g.over_rebuilt, levels.errors_now, levels.noises_now, bits, mean)
-        g.over_expected = _excess(g.over_expected, levels.errors_now, expected, bits, mean)
+    if unmuted and (levels.correlated or levels.anti_noise > limit):
+        s.cusum_rebuilt = _cusum(s.cusum_rebuilt, levels.errors_now, levels.noises_now, bits, mean)
+        s.cusum_expected = _cusum(s.cusum_expected, levels.errors_now, expected, bits, mean)
     else:
-        g.over_rebuilt = g.over_expected = 0
-    g.clipping = towards(g.clipping, clipped << mean.frac, plan.level_bits, mean)
-    clips = audible and g.clipping > 1 << mean.frac - tuning.CLIP_BITS
-    return bool(g.over_rebuilt > levels.noises or g.over_expected > expected or clips)
+        s.cusum_rebuilt = s.cusum_expected = 0
+    s.clipping = average(s.clipping, clipped << mean.frac, plan.level_bits, mean)
+    clips = unmuted and s.clipping > 1 << mean.frac - tuning.CLIP_BITS
+    return bool(s.cusum_rebuilt > levels.noises or s.cusum_expected > expected or clips)
 
 
 @inline
-def _sequence(g: Scalars, alarm: bool, measuring: bool, plan: Plan) -> None:
+def _sequence(s: Scalars, alarm: bool, measuring: bool, plan: Plan) -> None:
     times = plan.times
-    if alarm and g.timer:
-        g.timer, g.condemned, g.cut_outs = times.cut_out, 1, min(g.cut_outs + 1, _MOST)
+    if alarm and s.timer:
+        s.timer, s.tripped, s.cut_outs = times.cut_out, 1, min(s.cut_outs + 1, _MOST)
     elif alarm:
-        g.timer, g.pauses = times.pause, min(g.pauses + 1, _MOST)
+        s.timer, s.pauses = times.pause, min(s.pauses + 1, _MOST)
     else:
-        g.timer = times.pause if measuring else max(g.timer - 1, 0)
-    g.resting, g.muted = g.timer > times.listening, g.timer > times.probation
-    g.condemned &= g.resting
+        s.timer = times.pause if measuring else max(s.timer - 1, 0)
+    s.hold_off, s.muted = s.timer > times.calibration, s.timer > times.confirmation
+    s.tripped &= s.hold_off
     slope = _FULL << tuning.FADE_BITS >> plan.level_bits
-    g.fade = max(g.fade - slope, 0) if g.muted else min(g.fade + slope, _FULL)
+    s.fade = max(s.fade - slope, 0) if s.muted else min(s.fade + slope, _FULL)
 
 
 @inline
-def _learn_ratio(g: Scalars, levels: Scalars, plan: Plan, quiet: Words) -> None:
-    mean, bits = quiet.mean_power, plan.level_bits + tuning.RECENT_BITS
-    g.heard_noises = towards(g.heard_noises, levels.noises_now, bits, mean)
-    g.heard_references = towards(g.heard_references, levels.references_now, bits, mean)
-    if g.resting:
-        g.heard_noises = g.heard_references = 0
-    ratio = quotient(g.heard_noises, g.heard_references, quiet.ratio, quiet)
-    if g.muted:
-        g.ratio = ratio
-    elif g.ratio > 2 * ratio:
-        g.ratio -= g.ratio >> plan.level_bits
+def _estimate_ratio(s: Scalars, levels: Scalars, plan: Plan, aux: Words) -> None:
+    mean, bits = aux.mean_power, plan.level_bits + tuning.SHORT_TERM_BITS
+    s.smoothed_noises = average(s.smoothed_noises, levels.noises_now, bits, mean)
+    s.smoothed_references = average(s.smoothed_references, levels.references_now, bits, mean)
+    if s.hold_off:
+        s.smoothed_noises = s.smoothed_references = 0
+    ratio = quotient(s.smoothed_noises, s.smoothed_references, aux.ratio, aux)
+    if s.muted:
+        s.ratio = ratio
+    elif s.ratio > 2 * ratio:
+        s.ratio -= s.ratio >> plan.level_bits

@@ -81,7 +81,7 @@ class WordFormats(Paths):
     def feedback_codes(self) -> Codes:
         return quantise(self.known_feedback, self.path_format)
 
-    def _hold_paths(self) -> None:
+    def _widen_path_format(self) -> None:
         """The default word of the paths grows to hold them; any other must."""
         form = self.formats.path
         peak = max(np.abs(each).max(initial=0) for each in (self.known_paths, self.known_feedback))

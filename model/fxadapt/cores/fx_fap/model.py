@@ -3,8 +3,6 @@
 As in `fap`, the taps take a weight one sample after it is final.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +11,7 @@ from fxadapt.arrays import Codes, Floats, zero_codes
 from fxadapt.cores.fx_fap import cut_out, levels, measurement, step_control, tuning
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.plan import Plan, new_plan
-from fxadapt.cores.fx_fap.plant import Room, hear, sense
+from fxadapt.cores.fx_fap.plant import Room, propagate, sense
 from fxadapt.fixed.arithmetic import multiply, requantise, rescale, rounded, rounder, saturate
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.convert import to_codes, to_floats
@@ -45,17 +43,17 @@ class _State(NamedTuple):
     projection: solver.Projection
     # The references and errors as the controller uses them; c * y; u'h of the sample before.
     sensed: Codes
-    played: Codes
+    anti_noise: Codes
     predicted: Codes
-    # Whether a loudspeaker `clipped` in the sample before, and whether the core `forgets` z.
+    # Whether a loudspeaker `clipped` in the sample before, and whether the core `clears` z.
     last: Scalars
     blocker: Blocker
     levels: Scalars
     step: Scalars
-    guard: Scalars
-    survey: measurement.Survey
-    # The words whose overflows are not counted.
-    quiet: Words
+    cut_out: Scalars
+    measurement: measurement.Measurement
+    # The auxiliary words of `tuning`, whose overflows are not counted.
+    aux: Words
 
 
 class _Settings(NamedTuple):
@@ -89,21 +87,21 @@ class FxFapModel(Model[FxFapConfig]):
             row=zero_codes(Np),
             projection=solver.new_projection(Np),
             sensed=zero_codes(J + N),
-            played=zero_codes(N),
+            anti_noise=zero_codes(N),
             predicted=zero_codes(N),
-            last=scalars("clipped forgets"),
+            last=scalars("clipped clears"),
             blocker=new_blocker(J + N, config.offset_bits),
             levels=levels.new_levels(),
             step=step_control.new_step(),
-            guard=cut_out.new_guard(self._plan),
-            survey=measurement.new_survey(config),
-            quiet=make_words(tuning.WORDS | own),
+            cut_out=cut_out.new_cut_out(self._plan),
+            measurement=measurement.new_measurement(config),
+            aux=make_words(tuning.WORDS | own),
         )
 
     @property
     def report(self) -> Codes:
-        guard, course = self._state.guard, self._state.survey.course
-        return np.array([course["measuring"], *(guard[name] for name in tuning.REPORT[1:])])
+        left, counts = self._state.measurement.scalars["measuring"], self._state.cut_out
+        return np.array([left, *(counts[name] for name in tuning.REPORT[1:])])
 
     @property
     def coeff(self) -> Codes:
@@ -119,14 +117,14 @@ class FxFapModel(Model[FxFapConfig]):
         J = self.config.references
         sources = self.config.numbered("reference", J)
         references = to_floats(to_codes(signals[:, :J], sources), sources)
-        heard = np.array(signals[:, J:], np.float64, order="C")
-        self._count(_closed_loop(references, heard, room, self._state, self._settings, self.words))
-        return heard
+        errors = np.array(signals[:, J:], np.float64, order="C")
+        self._count(_closed_loop(references, errors, room, self._state, self._settings, self.words))
+        return errors
 
     def state(self) -> dict[str, Codes]:
         s = self._state
-        held = {"weights": s.projection.weights.copy(), "filtered": s.u.flatten()}
-        return {name: self.read_table(name) for name in self.config.tables} | held
+        vectors = {"weights": s.projection.weights.copy(), "filtered": s.u.flatten()}
+        return {name: self.read_table(name) for name in self.config.tables} | vectors
 
     def health(self) -> dict[str, float]:
         """The largest coefficient, as a share of its word's range."""
@@ -153,16 +151,16 @@ def _summed(
 
 
 @inline
-def _sense(beat: Codes, s: _State, plan: Plan, words: Words) -> None:
+def _preprocess(beat: Codes, s: _State, plan: Plan, words: Words) -> None:
     """Take the loudspeakers out of the references, and the offsets out of all inputs."""
     sample, path, error, J, N = words.sample, words.path, words.error, len(s.x), len(s.u)
     for n in range(N if plan.rebuilds else 0):
-        s.played[n] = _summed(s.paths, n, N, path, s.y, sample, error)
+        s.anti_noise[n] = _summed(s.paths, n, N, path, s.y, sample, error)
     for i in range(J + N):
         s.sensed[i] = beat[i]
     for j in range(J if s.feedback.shape[1] else 0):
-        back = _summed(s.feedback, j, J, path, s.y, sample, error)
-        s.sensed[j] = saturate(beat[j] + rescale(back, error.frac, sample), sample)
+        acoustic_feedback = _summed(s.feedback, j, J, path, s.y, sample, error)
+        s.sensed[j] = saturate(beat[j] + rescale(acoustic_feedback, error.frac, sample), sample)
     block(s.blocker, s.sensed, sample)
 
 
@@ -177,29 +175,29 @@ def _filter_references(s: _State, words: Words) -> None:
 
 
 @inline
-def _supervise(s: _State, settings: _Settings, words: Words) -> int:
-    """Decide on this sample's fade, and on whether to forget z. Gives the step in force."""
-    plan, measuring = settings.plan, s.survey.course.measuring > 0
-    adapts, s.last.forgets = not measuring, measuring
-    if plan.watches:
-        levels.follow(s.levels, s.sensed, s.played, plan, words, s.quiet)
+def _supervise(s: _State, settings: _Settings, measuring: bool, words: Words) -> int:
+    """Decide on this sample's fade, and on whether to clear z. Gives the step in force."""
+    plan = settings.plan
+    adapts, s.last.clears = not measuring, measuring
+    if plan.tracks_levels:
+        levels.update(s.levels, s.sensed, s.anti_noise, plan, words, s.aux)
     if plan.cut_out:
-        cut_out.watch(s.guard, s.levels, s.last.clipped, measuring, plan, s.quiet)
-        adapts = not (s.guard.resting if plan.modified else s.guard.muted)
-        s.last.forgets = measuring or (s.guard.condemned and not s.guard.fade)
+        cut_out.update(s.cut_out, s.levels, s.last.clipped, measuring, plan, s.aux)
+        adapts = not (s.cut_out.hold_off if plan.modified else s.cut_out.muted)
+        s.last.clears = measuring or (s.cut_out.tripped and not s.cut_out.fade)
     mu = settings.mu * adapts
     if plan.automatic:
-        eager = plan.cut_out and s.guard.timer > plan.times.calming
-        mu = step_control.step_size(s.step, s.levels, mu, eager, s.quiet)
+        full_step = plan.cut_out and s.cut_out.timer > plan.times.settling
+        mu = step_control.step_size(s.step, s.levels, mu, full_step, s.aux)
     return mu
 
 
 @inline
-def _update(s: _State, words: Words, leak_bits: int, forgets: bool) -> None:
+def _update(s: _State, words: Words, leak_bits: int, clears: bool) -> None:
     coeff, z, N = words.coeff, s.z, len(s.u)
     final, frac = len(s.projection.weights) - N, words.gain.frac + words.filtered.frac
     for f in range(len(z)):
-        if forgets:
+        if clears:
             z[f] = 0
         elif leak_bits and s.last.clipped:
             how = rounder(leak_bits, coeff.rounding)
@@ -240,30 +238,33 @@ def _corrected(value: int, sums: Codes, frac: int, s: _State, words: Words) -> i
 
 
 @kernel
-def _answer(beat: Codes, speakers: Codes, s: _State, settings: _Settings, words: Words) -> int:
+def _process(beat: Codes, speakers: Codes, s: _State, settings: _Settings, words: Words) -> int:
     """Take an input beat, fill `speakers`, and give the flags."""
     sample, coeff, filtered, error = words.sample, words.coeff, words.filtered, words.error
-    plan, course, x, u, z = settings.plan, s.survey.course, s.x, s.u, s.z
+    plan, x, u, z = settings.plan, s.x, s.u, s.z
     J, M, N, overflows = len(x), len(speakers), len(u), count_overflows(words)
-    _sense(beat, s, plan, words)
+    _preprocess(beat, s, plan, words)
     _filter_references(s, words)
-    _update(s, words, settings.leak_bits, settings.mu != 0 and s.last.forgets != 0)
+    _update(s, words, settings.leak_bits, settings.mu != 0 and s.last.clears != 0)
     if plan.measures:
-        measurement.count(s.survey, settings.request, settings.probe, plan)
-        measurement.learn(s.survey, s.sensed, s.played, s.feedback, s.paths, plan, words, s.quiet)
-    mu, delta = _supervise(s, settings, words), settings.delta
+        measurement.count_down(s.measurement, settings.request, settings.probe, plan)
+        measurement.identify(
+            s.measurement, s.sensed, s.anti_noise, s.feedback, s.paths, plan, words, s.aux
+        )
+    measuring = s.measurement.scalars.measuring > 0
+    mu, delta = _supervise(s, settings, measuring, words), settings.delta
 
     for n in range(N - 1, -1, -1):
         e = rescale(s.sensed[J + n], sample.frac, error)
         if plan.modified:
-            e += s.played[n] - s.predicted[n]
+            e += s.anti_noise[n] - s.predicted[n]
         push(s.projection.errors, saturate(e, error))
     solver.adapt(s.projection, mu, N, words)
     if plan.automatic:
-        delta = step_control.regularisation(s.step, delta, plan, s.quiet)
+        delta = step_control.regularisation(s.step, delta, plan, s.aux)
     _correlate(s, words, delta)
     if plan.automatic:
-        step_control.gather(s.step, s.sums, 2 * filtered.frac, mu, s.last.forgets, plan, s.quiet)
+        step_control.accumulate(s.step, s.sums, 2 * filtered.frac, mu, s.last.clears, plan, s.aux)
 
     for n in range(N if plan.modified else 0):
         total = _summed(z, 0, 1, coeff, u[n], filtered, error)
@@ -273,39 +274,39 @@ def _answer(beat: Codes, speakers: Codes, s: _State, settings: _Settings, words:
         total = _summed(z, m * J, 1, coeff, x, sample, error)
         total = _corrected(total, s.cross[m], filtered.frac + sample.frac, s, words)
         y = requantise(total, error.frac, sample)
-        speakers[m] = multiply(y, s.guard.fade, sample.frac + _FADE_FRAC, sample)
+        speakers[m] = multiply(y, s.cut_out.fade, sample.frac + _FADE_FRAC, sample)
         if plan.measures:
-            probe = measurement.play(s.survey, m, s.y[m, 0], sample)
-            speakers[m] = probe if course.measuring else speakers[m]
+            probe = measurement.next_probe(s.measurement, m, s.y[m, 0], sample)
+            speakers[m] = probe if measuring else speakers[m]
         push(s.y[m], speakers[m])
     s.last.clipped = sample.overflows != clips
     flags = SATURATED * (count_overflows(words) != overflows) + CLIPPED * s.last.clipped
-    flags += MEASURING * (course.measuring > 0) + MUTED * s.guard.muted
-    return int(flags + CUT_OUT * s.guard.condemned) & settings.mask
+    flags += MEASURING * measuring + MUTED * s.cut_out.muted
+    return int(flags + CUT_OUT * s.cut_out.tripped) & settings.mask
 
 
 @kernel
 def _open_loop(beats: Codes, out: Beats, s: _State, settings: _Settings, words: Words) -> None:
     for k in range(len(beats)):
-        out.flags[k] = _answer(beats[k], out.codes[k], s, settings, words)
+        out.flags[k] = _process(beats[k], out.codes[k], s, settings, words)
 
 
 @kernel
 def _closed_loop(
-    references: Floats, heard: Floats, room: Room, s: _State, settings: _Settings, words: Words
+    references: Floats, errors: Floats, room: Room, s: _State, settings: _Settings, words: Words
 ) -> Codes:
-    """`heard` holds the noises, and is left holding the errors. Gives the flags."""
-    J, M, N, flags = len(s.x), len(s.y), len(s.u), np.empty(len(heard), np.int64)
-    beat, speakers, played = np.empty(J + N, np.int64), np.empty(M, np.int64), np.empty(M)
+    """`errors` holds the noises, and is left holding the errors. Gives the flags."""
+    J, M, N, flags = len(s.x), len(s.y), len(s.u), np.empty(len(errors), np.int64)
+    beat, speakers, outputs = np.empty(J + N, np.int64), np.empty(M, np.int64), np.empty(M)
     sensed = np.empty(J + N)
-    for k in range(len(heard)):
+    for k in range(len(errors)):
         sense(room, references[k], sensed)
         for i in range(J + N):
-            beat[i] = int(sensed[i] / room.step)
-        flags[k] = _answer(beat, speakers, s, settings, words)
+            beat[i] = int(sensed[i] / room.lsb)
+        flags[k] = _process(beat, speakers, s, settings, words)
         for m in range(M):
-            played[m] = speakers[m] * room.step
-        hear(room, played, heard[k])
+            outputs[m] = speakers[m] * room.lsb
+        propagate(room, outputs, errors[k])
         for n in range(N):
-            heard[k, n] = room.errors[n]
+            errors[k, n] = room.errors[n]
     return flags

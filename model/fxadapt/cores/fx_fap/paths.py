@@ -64,9 +64,9 @@ class Paths(Settings):
         return self.measure_length + self.longest_path
 
     @property
-    def head_start(self) -> int:
+    def step_offset(self) -> int:
         """The samples that a measurement counts as done when it begins, to bound its first step."""
-        return tuning.HEAD_START * self.speakers * self.longest_path
+        return tuning.STEP_OFFSET * self.speakers * self.longest_path
 
     def _check_paths(self) -> None:
         for name, sensors in (
@@ -83,14 +83,14 @@ class Paths(Settings):
                 )
             if not all(columns):
                 raise InputError(f"{name} holds a path without taps")
-        for name, length, cure in (
+        for name, length, key in (
             ("paths", self.path_length, "path_taps"),
             ("feedback_paths", self.feedback_length, "feedback_taps"),
         ):
             if length > MAX_PATH_TAPS:
                 raise InputError(
                     f"{name} has {length} taps, and the limit is {MAX_PATH_TAPS}; "
-                    f"set {cure} to use their start"
+                    f"set {key} to use their start"
                 )
 
 

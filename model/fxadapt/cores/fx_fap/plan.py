@@ -9,7 +9,7 @@ from fxadapt.cores.fx_fap.tuning import Times, times
 class Plan(NamedTuple):
     modified: bool
     rebuilds: bool
-    watches: bool
+    tracks_levels: bool
     automatic: bool
     cut_out: bool
     level_bits: int
@@ -20,7 +20,7 @@ class Plan(NamedTuple):
     # A measurement's samples: those that update the paths, and all.
     measure_length: int
     measure_total: int
-    head_start: int
+    step_offset: int
 
 
 def new_plan(config: FxFapConfig) -> Plan:

@@ -1,7 +1,5 @@
 """The simulated room between loudspeakers and microphones."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -15,57 +13,56 @@ from fxadapt.fixed.convert import to_codes
 class Room(NamedTuple):
     paths: Floats
     feedback: Floats
-    # What each error microphone and each reference will hear, now and later, of all that has
-    # been played.
-    ringing: Floats
-    returning: Floats
+    # Overlap-add buffers: the outputs so far at each error microphone and reference, from now on.
+    error_tails: Floats
+    reference_tails: Floats
     # What each error microphone heard last.
     errors: Floats
     # The converter's last place, or 0 for one that clips but does not round.
-    step: float
+    lsb: float
 
 
 def new_room(config: FxFapConfig, *, rounds: bool = True) -> Room:
     paths, feedback = config.true_paths, config.true_feedback
     silence = (np.zeros(each.shape[1:]) for each in (paths, feedback))
-    step = config.formats.sample.lsb if rounds else 0.0
-    return Room(paths, feedback, next(silence), next(silence), np.zeros(config.microphones), step)
+    lsb = config.formats.sample.lsb if rounds else 0.0
+    return Room(paths, feedback, next(silence), next(silence), np.zeros(config.microphones), lsb)
 
 
 @inline
-def _play(speakers: Floats, paths: Floats, sounds: Floats) -> None:
-    for n in range(len(sounds)):
-        sound = sounds[n]
-        for tap in range(len(sound) - 1):
-            sound[tap] = sound[tap + 1]
-        sound[-1] = 0
+def _convolve(speakers: Floats, paths: Floats, tails: Floats) -> None:
+    for n in range(len(tails)):
+        tail = tails[n]
+        for tap in range(len(tail) - 1):
+            tail[tap] = tail[tap + 1]
+        tail[-1] = 0
         for m in range(len(speakers)):
             path, y = paths[m, n], speakers[m]
-            for tap in range(len(sound)):
-                sound[tap] += path[tap] * y
+            for tap in range(len(tail)):
+                tail[tap] += path[tap] * y
 
 
 @inline
-def _converted(room: Room, sound: float) -> float:
-    if room.step:
-        sound = np.rint(sound / room.step) * room.step
-    return min(max(sound, -1.0), 1 - room.step)
+def _digitised(room: Room, value: float) -> float:
+    if room.lsb:
+        value = np.rint(value / room.lsb) * room.lsb
+    return min(max(value, -1.0), 1 - room.lsb)
 
 
 @kernel
-def hear(room: Room, speakers: Floats, noise: Floats) -> None:
+def propagate(room: Room, speakers: Floats, noise: Floats) -> None:
     """One sample of e = d - c * y."""
-    _play(speakers, room.paths, room.ringing)
-    _play(speakers, room.feedback, room.returning)
+    _convolve(speakers, room.paths, room.error_tails)
+    _convolve(speakers, room.feedback, room.reference_tails)
     for n in range(len(noise)):
-        room.errors[n] = _converted(room, noise[n] - room.ringing[n, 0])
+        room.errors[n] = _digitised(room, noise[n] - room.error_tails[n, 0])
 
 
 @kernel
 def sense(room: Room, sources: Floats, beat: Floats) -> None:
     """Fill the next input beat: the sources less f * y, and then the errors."""
     for j in range(len(sources)):
-        beat[j] = _converted(room, sources[j] - room.returning[j, 0])
+        beat[j] = _digitised(room, sources[j] - room.reference_tails[j, 0])
     for n in range(len(room.errors)):
         beat[len(sources) + n] = room.errors[n]
 
@@ -78,10 +75,10 @@ class RoomPlant:
         self._sources = config.numbered("reference", config.references)
 
     def sense(self, signals: Floats) -> Codes:
-        count, step, beat = len(self._sources), self.room.step, np.empty(len(signals))
+        count, lsb, beat = len(self._sources), self.room.lsb, np.empty(len(signals))
         self._noise = signals[count:].copy()
-        sense(self.room, to_codes(signals[None, :count], self._sources)[0] * step, beat)
-        return (beat / step).astype(np.int64)
+        sense(self.room, to_codes(signals[None, :count], self._sources)[0] * lsb, beat)
+        return (beat / lsb).astype(np.int64)
 
     def drive(self, beat: Codes) -> None:
-        hear(self.room, beat.astype(np.float64) * self.room.step, self._noise)
+        propagate(self.room, beat.astype(np.float64) * self.room.lsb, self._noise)

@@ -1,7 +1,5 @@
 """Filtered-x fast affine projection in float64, in the notation of docs/cores/fx-fap.md."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +8,7 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.fx_fap import float_supervisor as supervisor
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.plan import Plan, new_plan
-from fxadapt.cores.fx_fap.plant import Room, hear, sense
+from fxadapt.cores.fx_fap.plant import Room, propagate, sense
 from fxadapt.cores.fx_fap.tuning import REPORT
 from fxadapt.fixed.compile import kernel
 from fxadapt.fixed.records import Scalars
@@ -35,13 +33,13 @@ class _State(NamedTuple):
     projection: float_solver.Projection
     # The references and errors as the controller uses them; c * y; u'h of the sample before.
     sensed: Floats
-    played: Floats
+    anti_noise: Floats
     predicted: Floats
     # The probe's white noise, and the rebuilt signals of the sample before.
     v: Floats
     rebuilt: Floats
     blocker: Blocker
-    watch: Scalars
+    status: Scalars
     plan: Plan
     mu: float
     delta: float
@@ -65,12 +63,12 @@ class FxFapReference(Reference[FxFapConfig]):
             r=np.zeros((M, Np - N)),
             projection=float_solver.new_projection(Np, config.delta),
             sensed=np.zeros(J + N),
-            played=np.zeros(N),
+            anti_noise=np.zeros(N),
             predicted=np.zeros(N),
             v=np.zeros((M, config.longest_path)),
             rebuilt=np.zeros(J + N),
             blocker=new_blocker(J + N, config.offset_bits),
-            watch=supervisor.new_watch(plan, config.measure == "at-reset"),
+            status=supervisor.new_status(plan, config.measure == "at-reset"),
             plan=plan,
             mu=config.mu,
             delta=config.delta,
@@ -87,7 +85,7 @@ class FxFapReference(Reference[FxFapConfig]):
     @property
     def report(self) -> list[int]:
         """What the table `report` holds."""
-        return [int(self._state.watch[name]) for name in REPORT]
+        return [int(self._state.status[name]) for name in REPORT]
 
     def process_block(self, block: Floats) -> Floats:
         speakers = np.empty((len(block), self.config.speakers))
@@ -96,9 +94,9 @@ class FxFapReference(Reference[FxFapConfig]):
 
     def process_loop(self, room: Room, signals: Floats) -> Floats:
         """What the error microphones hear, for rows of references and then noises."""
-        heard = np.empty((len(signals), self.config.microphones))
-        _closed_loop(self._state, room, np.ascontiguousarray(signals, np.float64), heard)
-        return heard
+        errors = np.empty((len(signals), self.config.microphones))
+        _closed_loop(self._state, room, np.ascontiguousarray(signals, np.float64), errors)
+        return errors
 
     def response(self) -> Floats:
         state = self._state
@@ -117,17 +115,17 @@ def control_filters(z: Floats, s: Floats, u: Floats) -> Floats:
 
 
 @kernel
-def _sense(state: _State, beat: Floats) -> None:
+def _preprocess(state: _State, beat: Floats) -> None:
     """Take the loudspeakers out of the references, and the offsets out of all inputs."""
     sensed, y, J = state.sensed, state.y, len(state.x)
     for i in range(len(beat)):
         sensed[i] = beat[i]
-    state.played[:] = 0
+    state.anti_noise[:] = 0
     for m in range(len(y)):
         for j in range(J):
             sensed[j] += inner(state.f[m, j], y[m])
-        for n in range(len(state.played)):
-            state.played[n] += inner(state.c[m, n], y[m])
+        for n in range(len(state.anti_noise)):
+            state.anti_noise[n] += inner(state.c[m, n], y[m])
     block(state.blocker, sensed)
 
 
@@ -138,10 +136,10 @@ def _identify(state: _State, step: float) -> None:
     It goes through the inverse of the probe's filter, so that LMS sees white noise.
     """
     J = len(state.x)
-    if state.watch.measuring > state.plan.measure_length:
+    if state.status.measuring > state.plan.measure_length:
         state.c[:], state.f[:] = 0, 0
     for i in range(len(state.sensed)):
-        rebuilt = state.sensed[i] + (state.played[i - J] if i >= J else 0.0)
+        rebuilt = state.sensed[i] + (state.anti_noise[i - J] if i >= J else 0.0)
         error, state.rebuilt[i] = rebuilt - state.pole * state.rebuilt[i], rebuilt
         for m in range(len(state.v)):
             add_scaled(state.c[m, i - J] if i >= J else state.f[m, i], -step * error, state.v[m])
@@ -150,16 +148,16 @@ def _identify(state: _State, step: float) -> None:
 @kernel
 def _adapt(state: _State, e: Floats) -> None:
     """Shift, solve and update for the sample before, whose errors have just come."""
-    s, z, N, watch = state.projection.s, state.z, len(e), state.watch
+    s, z, N, status = state.projection.s, state.z, len(e), state.status
     for n in range(N - 1, -1, -1):
-        offset = state.played[n] - state.predicted[n] if state.plan.modified else 0.0
+        offset = state.anti_noise[n] - state.predicted[n] if state.plan.modified else 0.0
         float_solver.push_error(state.projection, e[n] + offset)
-    float_solver.adapt(state.projection, supervisor.step_size(watch, state.plan, state.mu), False)
+    float_solver.adapt(state.projection, supervisor.step_size(status, state.plan, state.mu), False)
 
     for index in range(len(z)):
-        if watch.forgets and state.mu:
+        if status.clears and state.mu:
             z[index] = 0
-        elif watch.clipped:
+        elif status.clipped:
             add_scaled(z[index], -state.leak, z[index])
         for n in range(N):
             add_scaled(z[index], s[len(s) - N + n], state.u[n, index, len(s) // N - 1 :])
@@ -191,7 +189,7 @@ def _correlate(state: _State, references: Floats) -> None:
             R[b, n] = R[n, b]
 
     energy = np.trace(R[:N, :N])
-    added = supervisor.regularise(state.watch, state.plan, energy) if state.plan.automatic else 0.0
+    added = supervisor.regularise(state.status, state.plan, energy) if state.plan.automatic else 0.0
     for _ in range(N):
         push(state.projection.deltas, state.delta + added)
 
@@ -199,17 +197,17 @@ def _correlate(state: _State, references: Floats) -> None:
 @kernel
 def _drive(state: _State, speakers: Floats) -> None:
     """The loudspeakers' outputs, and u'h for the modified structure."""
-    x, u, z, watch = state.x, state.u, state.z, state.watch
+    x, u, z, status = state.x, state.u, state.z, state.status
     R, s, J, N = state.projection.R, state.projection.s, len(x), len(u)
-    watch.clipped, watch.signs = 0, next_prbs(int(watch.signs))
+    status.clipped, status.prbs = 0, next_prbs(int(status.prbs))
     for m in range(len(speakers)):
         y = inner(state.r[m], s)
         for j in range(J):
             y += inner(z[m * J + j], x[j])
-        watch.clipped = watch.clipped or abs(y) >= 1
-        speakers[m] = min(max(y, -1.0), 1.0) * watch.fade
-        if watch.measuring:
-            push(state.v[m], -state.level if int(watch.signs) >> m & 1 else state.level)
+        status.clipped = status.clipped or abs(y) >= 1
+        speakers[m] = min(max(y, -1.0), 1.0) * status.fade
+        if status.measuring:
+            push(state.v[m], -state.level if int(status.prbs) >> m & 1 else state.level)
             speakers[m] = min(max(state.v[m, 0] + state.pole * state.y[m, 0], -1.0), 1.0)
         push(state.y[m], speakers[m])
 
@@ -220,15 +218,15 @@ def _drive(state: _State, speakers: Floats) -> None:
 
 
 @kernel
-def _answer(state: _State, beat: Floats, speakers: Floats) -> None:
-    watch, plan, J = state.watch, state.plan, len(state.x)
-    _sense(state, beat)
-    step = supervisor.path_step(watch, plan, state.level)
+def _process(state: _State, beat: Floats, speakers: Floats) -> None:
+    status, plan, J = state.status, state.plan, len(state.x)
+    _preprocess(state, beat)
+    step = supervisor.path_step(status, plan, state.level)
     references, errors = state.sensed[:J], state.sensed[J:]
-    supervisor.supervise(watch, plan, references, errors, state.played)
+    supervisor.supervise(status, plan, references, errors, state.anti_noise)
     _adapt(state, errors)
     _correlate(state, references)
-    if watch.measuring:
+    if status.measuring:
         _identify(state, step)
     _drive(state, speakers)
 
@@ -236,15 +234,15 @@ def _answer(state: _State, beat: Floats, speakers: Floats) -> None:
 @kernel
 def _open_loop(state: _State, beats: Floats, speakers: Floats) -> None:
     for k in range(len(beats)):
-        _answer(state, beats[k], speakers[k])
+        _process(state, beats[k], speakers[k])
 
 
 @kernel
-def _closed_loop(state: _State, room: Room, signals: Floats, heard: Floats) -> None:
+def _closed_loop(state: _State, room: Room, signals: Floats, errors: Floats) -> None:
     J, beat, speakers = len(state.x), np.empty(signals.shape[1]), np.empty(len(state.y))
     for k in range(len(signals)):
         sense(room, signals[k, :J], beat)
-        _answer(state, beat, speakers)
-        hear(room, speakers, signals[k, J:])
+        _process(state, beat, speakers)
+        propagate(room, speakers, signals[k, J:])
         for n in range(len(room.errors)):
-            heard[k, n] = room.errors[n]
+            errors[k, n] = room.errors[n]

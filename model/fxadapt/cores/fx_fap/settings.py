@@ -77,8 +77,7 @@ class Settings(Config):
         0, "Cut or pad paths to this length; 0 keeps their own", low=0, high=MAX_PATH_TAPS
     )
     plant_paths: tuple[tuple[float, ...], ...] = _paths_setting(
-        (),
-        "Secondary paths of the simulated room, laid out as paths. Empty for the same",
+        (), "Secondary paths of the simulated room, laid out as paths. Empty for the same"
     )
     feedback_paths: tuple[tuple[float, ...], ...] = _paths_setting(
         (),
@@ -176,8 +175,8 @@ class Settings(Config):
         return self.step == "auto"
 
     @property
-    def watches(self) -> bool:
-        """Whether the core follows the signals' levels."""
+    def tracks_levels(self) -> bool:
+        """Whether the core averages the signals' levels."""
         return self.automatic or self.cut_out
 
     @property

@@ -1,7 +1,5 @@
 """Filtered-x fast affine projection: a sample's long vectors, then its short recursion."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from amaranth import Array, Module, Signal
@@ -23,7 +21,7 @@ class FxFapComponent(CoreComponent[FxFapConfig]):
         self._recursion = recursion = Recursion(config, self._vectors)
         self._sequencer = Sequencer(recursion.program)
         # A pass over the vectors comes before each.
-        self._routines = ["sense", "sample"] if config.senses else ["sample"]
+        self._routines = ["preprocess", "sample"] if config.preprocesses else ["sample"]
         self._status: dict[str, Signal] = {}
         for part in (recursion.measurement, recursion.cut_out):
             self._status |= part.status if part else {}
@@ -39,10 +37,11 @@ class FxFapComponent(CoreComponent[FxFapConfig]):
         return [self._status.get(name, self._absent) for name in REPORT]
 
     def probes(self) -> dict[str, list[Place]]:
-        held = self._vectors.probes() | {"weights": self._sequencer.places(self._recursion.weights)}
+        places = self._vectors.probes()
+        places["weights"] = self._sequencer.places(self._recursion.weights)
         if self._status:
-            held["report"] = [Place(each, 0, len(each), signed=False) for each in self._report]
-        return held
+            places["report"] = [Place(each, 0, len(each), signed=False) for each in self._report]
+        return places
 
     def elaborate(self, platform: Any) -> Module:
         m, recursion = Module(), self._recursion
@@ -65,7 +64,7 @@ class FxFapComponent(CoreComponent[FxFapConfig]):
                     m.d.comb += sequencer.start[name].eq(1)
                     m.next = name
                 with m.State(name), m.If(sequencer.ready):
-                    if name == "sense":
+                    if name == "preprocess":
                         m.d.comb += vectors.start.eq(1)
                         m.next = "before_sample"
                     else:
@@ -85,8 +84,8 @@ class FxFapComponent(CoreComponent[FxFapConfig]):
         newest = recursion.references + recursion.speakers * config.rebuilds
         steps = list(recursion.steps)
         if measurement := recursion.measurement:
-            newest, steps = newest + measurement.whites, steps + measurement.steps
-            m.d.comb += vectors.forget_paths.eq(measurement.filling)
+            newest, steps = newest + measurement.excitations, steps + measurement.steps
+            m.d.comb += vectors.clear_paths.eq(measurement.filling)
         for port, source in zip(vectors.newest + vectors.steps, newest + steps, strict=True):
             m.d.comb += port.eq(source)
         for name, speaker in zip(config.outputs, recursion.speakers, strict=True):
@@ -105,7 +104,7 @@ class FxFapComponent(CoreComponent[FxFapConfig]):
         m.d.sync += [
             recursion.mu.eq(mu),
             recursion.clipped.eq(self.flags.clipped),
-            vectors.forget.eq(recursion.forgets & mu.any()),
+            vectors.clear.eq(recursion.clears & mu.any()),
             self.flags.eq(0),
         ]
         if self.config.leak_bits:

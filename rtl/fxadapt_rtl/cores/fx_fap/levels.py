@@ -1,7 +1,7 @@
-"""The powers that step control and cut-out follow, as steps of a `Program`."""
+"""The powers that step control and cut-out average, as steps of a `Program`."""
 
 from fxadapt.cores.fx_fap.config import FxFapConfig
-from fxadapt.cores.fx_fap.tuning import HEARD, MEAN_POWER, POWER, QUOTIENT_BITS
+from fxadapt.cores.fx_fap.tuning import MEAN_POWER, MIC, POWER, QUOTIENT_BITS
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import divide, reciprocal
@@ -16,8 +16,8 @@ def exceeds(p: Program, a: Cell, b: Cell) -> Condition:
     return negative(p.let(Format(_GAP_BITS - frac, frac), b - a, None))
 
 
-def towards(mean: Cell, value: Cell, bits: int) -> Expression:
-    """The next value of a mean whose time constant is 2^bits."""
+def average(mean: Cell, value: Cell, bits: int) -> Expression:
+    """The next value of an exponential average whose time constant is 2^bits."""
     return mean + value.scaled(-bits) - mean.scaled(-bits)
 
 
@@ -35,20 +35,20 @@ class Levels:
     """Each summed over its channels: this sample's powers, and their means over a window."""
 
     def __init__(
-        self, p: Program, config: FxFapConfig, sensed: list[Cell], played: list[Cell]
+        self, p: Program, config: FxFapConfig, sensed: list[Cell], anti_noise: list[Cell]
     ) -> None:
         def power(signals: list[Cell]) -> Cell:
             return p.let(MEAN_POWER, dot(signals, signals), None)
 
         def mean(now: Cell) -> Cell:
-            held = p.state(MEAN_POWER)
-            return p.set(held, towards(held, now, config.level_bits), None)
+            state = p.state(MEAN_POWER)
+            return p.set(state, average(state, now, config.level_bits), None)
 
         references, errors = sensed[: config.references], sensed[config.references :]
-        noises = [p.let(HEARD, e + a, None) for e, a in zip(errors, played, strict=True)]
+        noises = [p.let(MIC, e + a, None) for e, a in zip(errors, anti_noise, strict=True)]
         self.errors_now, self.noises_now = power(errors), power(noises)
         self.errors, self.noises = mean(self.errors_now), mean(self.noises_now)
         if config.cut_out:
             self.references_now = power(references)
             self.references = mean(self.references_now)
-            self.played = mean(power([p.let(HEARD, each, None) for each in played]))
+            self.anti_noise = mean(power([p.let(MIC, each, None) for each in anti_noise]))

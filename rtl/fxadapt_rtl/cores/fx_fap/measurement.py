@@ -6,7 +6,7 @@ from amaranth import Cat, Const, Module, Signal
 
 from fxadapt.cores.fx_fap import tuning
 from fxadapt.cores.fx_fap.config import FxFapConfig
-from fxadapt.cores.fx_fap.tuning import COUNT, FLAG, HEARD, PATH_STEP, POWER, PROBE_SHAPE
+from fxadapt.cores.fx_fap.tuning import COUNT, FLAG, MIC, PATH_STEP, POWER, PROBE_SHAPE
 from fxadapt.fixed.format import Format
 from fxadapt.parts.prbs.config import SEED
 from fxadapt_rtl.component import shape
@@ -20,19 +20,19 @@ _SIGN = Format(2, 0)
 
 
 class Measurement:
-    """Gives the vectors the `steps` of the paths' updates, the `whites` that they multiply, and
-    `filling`, during which the paths are zeroed. `measuring` counts the samples that are left."""
+    """Gives the vectors the `steps` of the paths' updates, the `excitations` that they multiply,
+    and `filling`, during which the paths are zeroed. `measuring` counts the samples left."""
 
     def __init__(self, p: Program, config: FxFapConfig) -> None:
         self._p, self._config = p, config
         self._sample = Format(1, config.formats.sample.frac)
-        self._signs = Signal(32, init=SEED, name="signs")
+        self._prbs = Signal(32, init=SEED, name="prbs")
         self._probe = Signal(shape(config.probe_format), name="probe")
         self._starts, self.filling = Signal(name="starts"), Signal(name="filling")
         self.status = {"measuring": Signal(shape(COUNT), name="measuring")}
         self.measuring = p.output(self.status["measuring"], COUNT)
-        self.whites = [
-            Signal(shape(self._sample), name=f"white_{m}") for m in range(config.speakers)
+        self.excitations = [
+            Signal(shape(self._sample), name=f"excitation_{m}") for m in range(config.speakers)
         ]
         sensors = config.microphones + config.references * bool(config.feedback_length)
         self.steps = [Signal(shape(PATH_STEP), name=f"path_step_{i}") for i in range(sensors)]
@@ -41,24 +41,24 @@ class Measurement:
 
     def take(self, m: Module, controls: Any) -> None:
         """In the clock in which a beat is taken."""
-        seen = Signal.like(controls.measure, name="request_seen")
+        last_request = Signal.like(controls.measure, name="last_request")
         due = Signal(init=self._config.measure == "at-reset", name="measurement_due")
         m.d.sync += [
-            self._signs.eq(next_prbs(self._signs)),
-            self._starts.eq(due | (seen != controls.measure)),
-            seen.eq(controls.measure),
+            self._prbs.eq(next_prbs(self._prbs)),
+            self._starts.eq(due | (last_request != controls.measure)),
+            last_request.eq(controls.measure),
             due.eq(0),
             self._probe.eq(controls.probe),
         ]
 
-    def learn(self, sensed: list[Cell], played: list[Cell]) -> None:
+    def identify(self, sensed: list[Cell], anti_noise: list[Cell]) -> None:
         p, J = self._p, self._config.references
         gain = self._gain()
-        rebuilt = [p.let(HEARD, x, None) for x in sensed[: len(self.steps) - len(played)]]
-        rebuilt += [p.let(HEARD, e + a, None) for e, a in zip(sensed[J:], played, strict=True)]
+        rebuilt = [p.let(MIC, x, None) for x in sensed[: len(self.steps) - len(anti_noise)]]
+        rebuilt += [p.let(MIC, e + a, None) for e, a in zip(sensed[J:], anti_noise, strict=True)]
         for step, now in zip(self.steps, rebuilt, strict=True):
-            before = p.state(HEARD)
-            error = p.let(HEARD, before * self._pole - now, None)
+            before = p.state(MIC)
+            error = p.let(MIC, before * self._pole - now, None)
             p.set(before, now, None)
             p.set(p.output(step, PATH_STEP), error * gain, None)
 
@@ -72,16 +72,16 @@ class Measurement:
         p.set(p.output(self.filling, FLAG), when(filling, one), None)
 
         p.set(level, p.input(self._probe, config.probe_format) * self._white_level, None)
-        last = p.constant(length + config.head_start, COUNT)
+        last = p.constant(length + config.step_offset, COUNT)
         samples = p.let(COUNT, when(nonzero(left), last) - left, None)
         samples = p.let(COUNT, when(~filling, samples), None)
-        energy = p.let(tuning.PROBED, p.let(POWER, level * level, None) * samples, None)
+        energy = p.let(tuning.PROBE_ENERGY, p.let(POWER, level * level, None) * samples, None)
         inverse = reciprocal(p, energy, tuning.QUOTIENT_BITS)
-        return p.let(tuning.PER_PROBED, inverse.undo(inverse.mantissa), None)
+        return p.let(tuning.PROBE_INVERSE, inverse.undo(inverse.mantissa), None)
 
-    def play(self, m: int, before: Cell) -> Cell:
+    def next_probe(self, m: int, before: Cell) -> Cell:
         """The probe's next sample for loudspeaker m, which has just played `before`."""
-        p, sign = self._p, Cat(Const(1, 1), self._signs[m]).as_signed()
-        white = p.output(self.whites[m], self._sample)
+        p, sign = self._p, Cat(Const(1, 1), self._prbs[m]).as_signed()
+        white = p.output(self.excitations[m], self._sample)
         p.set(white, self._level * p.input(sign, _SIGN), None)
         return p.let(self._sample, white + before * self._pole, None)

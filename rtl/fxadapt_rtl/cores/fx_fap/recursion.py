@@ -1,7 +1,5 @@
 """The part of a sample's work that is `order` long, as a `Program`."""
 
-from __future__ import annotations
-
 from itertools import product
 
 from amaranth import Signal
@@ -23,10 +21,10 @@ from fxadapt_rtl.schedule.terms import Cell, Expression, dot, nonzero, select, w
 
 class Recursion:
     """The routine "sample" solves for the sample before, then makes this one's outputs. If the
-    core `senses`, the routine "sense" comes first and makes the references that are filtered.
+    core `preprocesses`, the routine "preprocess" comes first and makes the references x.
 
     They read the registers of `vectors`, and `inputs`, `mu`, `delta` and `clipped`, the flag of the
-    sample before. They give `references`, `speakers`, and the `steps` and `forgets` for the next
+    sample before. They give `references`, `speakers`, and the `steps` and `clears` for the next
     update. A loudspeaker's overflow is reported as "clipped".
     """
 
@@ -35,13 +33,15 @@ class Recursion:
         self.program = p = Program()
         J, N, order, words = config.references, config.microphones, config.order, self._words
         self.inputs = self._signals("input", "sample", J + N)
-        self.references = self._signals("x", "sample", J) if config.senses else self.inputs[:J]
+        self.references = (
+            self._signals("x", "sample", J) if config.preprocesses else self.inputs[:J]
+        )
         self.speakers = self._signals("speaker", "sample", config.speakers)
         self.steps = self._signals("step", "gain", N)
         self.mu, self.delta = Signal(shape(MU)), Signal(shape(words["corr"]))
-        self.clipped, self.forgets = Signal(name="was_clipped"), Signal(name="forgets")
+        self.clipped, self.clears = Signal(name="was_clipped"), Signal(name="clears")
         self._sensed = [self._input(each, "sample") for each in self.inputs]
-        self._played = [self._input(each, "error") for each in vectors.played]
+        self._anti_noise = [self._input(each, "error") for each in vectors.anti_noise]
         self.measurement = Measurement(p, config) if config.measures else None
         self.cut_out = CutOut(p, config) if config.cut_out else None
 
@@ -61,20 +61,22 @@ class Recursion:
             [[p.delay_line(words["filtered"], order + 1) for _ in row] for row in vectors.u]
             for _ in range(2)
         )
-        if config.senses:
-            with p.routine("sense"):
-                self._sense()
+        if config.preprocesses:
+            with p.routine("preprocess"):
+                self._preprocess()
         with p.routine("sample", advance=True):
-            levels = Levels(p, config, self._sensed, self._played) if config.watches else None
-            mu, forgets = self._supervise(levels)
+            levels = (
+                Levels(p, config, self._sensed, self._anti_noise) if config.tracks_levels else None
+            )
+            mu, clears = self._supervise(levels)
             step = StepControl(p, config, levels) if levels and config.automatic else None
             if step:
-                mu = step.step_size(mu, self.cut_out.eager() if self.cut_out else None)
+                mu = step.step_size(mu, self.cut_out.full_step() if self.cut_out else None)
             self._adapt(mu)
             delta = self._input(self.delta, "corr")
             energies = self._correlate(step.regularisation(delta) if step else delta)
             if step:
-                step.gather(energies, mu, forgets)
+                step.accumulate(energies, mu, clears)
             self._predict()
             self._drive()
 
@@ -93,30 +95,30 @@ class Recursion:
         (i, n), (j, other) = (divmod(each, self._config.microphones) for each in sorted((a, b)))
         return self._diagonals[n, other, j - i][1 + i]
 
-    def _sense(self) -> None:
+    def _preprocess(self) -> None:
         """Take the loudspeakers out of the references, and the offsets out of all inputs."""
         p, sample, inputs = self.program, self._words["sample"], self._sensed
-        for j, register in enumerate(self._vectors.returned):
+        for j, register in enumerate(self._vectors.acoustic_feedback):
             inputs[j] = p.let(sample, inputs[j] + self._input(register, "error"))
         sensed = [p.output(each, sample) for each in self.references]
-        sensed += [p.state(sample) for _ in self._played]
+        sensed += [p.state(sample) for _ in self._anti_noise]
         values = without_offsets(p, inputs, self._config.offset_bits)
         self._sensed = [p.set(cell, value) for cell, value in zip(sensed, values, strict=True)]
         if self.measurement:
-            self.measurement.learn(self._sensed, self._played)
+            self.measurement.identify(self._sensed, self._anti_noise)
 
     def _supervise(self, levels: Levels | None) -> tuple[Cell, Cell | None]:
-        """The step in force, and whether z is to be forgotten."""
+        """The step in force, and whether z is to be cleared."""
         p, mu = self.program, self.program.input(self.mu, MU)
         measuring = self.measurement.measuring if self.measurement else None
-        forgets: Expression
+        clears: Expression
         if self.cut_out and levels:
-            held, forgets = self.cut_out.watch(levels, p.input(self.clipped, FLAG), measuring)
+            frozen, clears = self.cut_out.update(levels, p.input(self.clipped, FLAG), measuring)
         elif measuring:
-            held, forgets = nonzero(measuring), measuring
+            frozen, clears = nonzero(measuring), measuring
         else:
             return mu, None
-        return p.let(MU, when(~held, mu), None), p.set(p.output(self.forgets, FLAG), forgets, None)
+        return p.let(MU, when(~frozen, mu), None), p.set(p.output(self.clears, FLAG), clears, None)
 
     def _adapt(self, mu: Cell) -> None:
         p, config, words = self.program, self._config, self._words
@@ -125,7 +127,7 @@ class Recursion:
         for n in range(N):
             error: Expression = self._sensed[config.references + n]
             if config.modified:
-                error += self._played[n] - self._predicted[n]
+                error += self._anti_noise[n] - self._predicted[n]
             p.set(errors[n], error)
         add_gains(p, self.weights, solve(p, self, errors, mu, words["gain"], N), mu, N)
         for step, weight in zip(self.steps, self.weights[-N:], strict=True):
@@ -163,14 +165,14 @@ class Recursion:
         return energies
 
     @property
-    def _waiting(self) -> list[tuple[int, int]]:
+    def _pending(self) -> list[tuple[int, int]]:
         """For each weight, the lag and the microphone of the u that it belongs to."""
         config = self._config
         return list(product(range(1, config.order + 1), range(config.microphones)))
 
     def _predict(self) -> None:
         for n, register in enumerate(self._vectors.predictions):
-            row = [self._diagonals[n, other, lag][0] for lag, other in self._waiting]
+            row = [self._diagonals[n, other, lag][0] for lag, other in self._pending]
             total = self._input(register, "error") + dot(row, self.weights)
             self.program.set(self._predicted[n], total)
 
@@ -184,19 +186,19 @@ class Recursion:
         for m, (speaker, register) in enumerate(
             zip(self.speakers, self._vectors.drives, strict=True)
         ):
-            sums = [self._slide(enters, leaves, n, lag, m * J) for lag, n in self._waiting]
+            sums = [self._slide(enters, leaves, n, lag, m * J) for lag, n in self._pending]
             row = [p.let(words["corr"], exact) for exact in sums]
             total = p.let(words["error"], self._input(register, "error") + dot(row, self.weights))
-            self._play(m, p.output(speaker, words["sample"]), total)
+            self._output(m, p.output(speaker, words["sample"]), total)
 
-    def _play(self, m: int, speaker: Cell, total: Cell) -> None:
+    def _output(self, m: int, speaker: Cell, total: Cell) -> None:
         p = self.program
         if not self.cut_out and not self.measurement:
             p.set(speaker, total, "clipped")
             return
         y = p.let(speaker.format, total, "clipped")
-        sound: Expression = y * self.cut_out.fade if self.cut_out else y
+        output: Expression = y * self.cut_out.fade if self.cut_out else y
         if self.measurement:
-            probe, control = self.measurement.play(m, speaker), p.let(y.format, sound, None)
-            sound = select(nonzero(self.measurement.measuring), probe, control)
-        p.set(speaker, sound, None)
+            probe, control = self.measurement.next_probe(m, speaker), p.let(y.format, output, None)
+            output = select(nonzero(self.measurement.measuring), probe, control)
+        p.set(speaker, output, None)

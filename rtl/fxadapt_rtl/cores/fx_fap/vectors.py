@@ -1,7 +1,5 @@
 """A sample's long work: the paths and the filters, and the filters' update, on one multiplier."""
 
-from __future__ import annotations
-
 from itertools import product
 from typing import Any
 
@@ -19,8 +17,8 @@ from fxadapt_rtl.primitives.vector_ram import VectorRam
 
 
 class VectorUnit(Elaboratable):
-    """A sample takes one pass, or two if the core `senses`: the first then makes only the sums
-    over y. For each, pulse `start` while `ready`, and hold the inputs until it is high again,
+    """A sample takes one pass, or two if the core `preprocesses`: the first then makes only the
+    sums over y. For each, pulse `start` while `ready`, and hold the inputs until it is high again,
     `cycles` later. The results are in their registers then, and `overflow` has pulsed if need be.
 
     `tables` are the core's ports, served while `idle`. An instruction's tags count from 1: `newest`
@@ -50,7 +48,7 @@ class VectorUnit(Elaboratable):
 
         self.start, self.ready, self.overflow = (Signal() for _ in range(3))
         # What an update does to the old words first.
-        self.leak, self.forget, self.forget_paths = (Signal() for _ in range(3))
+        self.leak, self.clear, self.clear_paths = (Signal() for _ in range(3))
         # Of x, y and the probe's white noise v.
         self.newest = signals("newest", f.sample, len(self._x + self._y + self._v))
         # For z, and then for the paths to each input that has any.
@@ -60,8 +58,8 @@ class VectorUnit(Elaboratable):
         self.u_entering = [signals(f"u_entering_{n}", f.filtered, J * M) for n in range(N)]
         self.u_leaving = [signals(f"u_leaving_{n}", f.filtered, J * M) for n in range(N)]
         # f * y, c * y, z'x and z'u.
-        self.returned = signals("returned", f.error, len(self._sensors) - N)
-        self.played = signals("played", f.error, N * config.rebuilds)
+        self.acoustic_feedback = signals("acoustic_feedback", f.error, len(self._sensors) - N)
+        self.anti_noise = signals("anti_noise", f.error, N * config.rebuilds)
         self.drives = signals("drive", f.error, M)
         self.predictions = signals("prediction", f.error, N * config.modified)
 
@@ -77,7 +75,7 @@ class VectorUnit(Elaboratable):
         config, f, fir, L = self._config, self._config.formats, self._fir, self._config.taps
         for number, age in enumerate(self._y + self._v, len(self._x) + 1):
             fir.copy(None, self._word, age, newest=number)
-        if config.senses:
+        if config.preprocesses:
             self._from_speakers()
             fir.take()
         for number, age in enumerate(self._x, 1):
@@ -86,7 +84,7 @@ class VectorUnit(Elaboratable):
         for n, index in product(range(config.microphones), range(config.filters)):
             taps = Taps(self.u[n][index] + config.order + 1, index * L, L)
             fir.update(taps, shift, f.coeff, step=n + 1, rewrites=table, leaks=not n)
-        if config.rebuilds and not config.senses:
+        if config.rebuilds and not config.preprocesses:
             self._from_speakers()
         self._through_paths()
         self._through_filters()
@@ -118,7 +116,7 @@ class VectorUnit(Elaboratable):
         f = self._config.formats
         shift = self._config.path_format.frac + f.sample.frac - f.error.frac
         for (table, length, first, stride), register in zip(
-            self._sensors, self.returned + self.played, strict=True
+            self._sensors, self.acoustic_feedback + self.anti_noise, strict=True
         ):
             parts = [Taps(age, first + m * stride, length) for m, age in enumerate(self._y)]
             reads, into = self._number(table), self._into(register)
@@ -207,15 +205,15 @@ class VectorUnit(Elaboratable):
         return registered(m, named & (unless == 0), f"{tag}_{table}")
 
     def _old_word(self, m: Module) -> Value:
-        """What an update adds to: the stored word less its leak, unless it is to be forgotten."""
+        """What an update adds to: the stored word less its leak, unless it is to be cleared."""
         engine, config, coeff = self._engine, self._config, self._rams["coeff"].data[0]
         first = engine.at(DATA_STAGE - 1, "leaks")
         stored = []
         for name in self._rewritten:
-            forgotten = self.forget & first if name == "coeff" else self.forget_paths
-            stored.append((self._chosen(m, "rewrites", name, forgotten), self._rams[name].data[0]))
+            cleared = self.clear & first if name == "coeff" else self.clear_paths
+            stored.append((self._chosen(m, "rewrites", name, cleared), self._rams[name].data[0]))
         old = registered(m, one_of(stored), "old")
-        leaks = registered(m, self.leak & ~self.forget & first, "leaks")
+        leaks = registered(m, self.leak & ~self.clear & first, "leaks")
         lost = registered(m, Mux(leaks, coeff, 0), "leaking")
         floor, increment = round_parts(lost, config.leak_bits, config.formats.coeff.rounding)
         kept = add_carry(old, ~floor, ~increment)[: len(old)].as_signed()

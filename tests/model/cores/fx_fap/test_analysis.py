@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import fxadapt
 from fxadapt.cores.fx_fap.acoustics import RATE, synthetic_paths
-from fxadapt.cores.fx_fap.analysis.meter import Tally
+from fxadapt.cores.fx_fap.analysis.meter import ReductionMeter
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.frame.settings import flatten, read_settings
 from fxadapt.reproduce.fx_fap_trials import as_setting, draw
@@ -25,7 +25,7 @@ def configured(signals=SIGNALS, **chosen):
     return core, " ".join(notes)
 
 
-def said_after(signals=SIGNALS, engine="model", **chosen):
+def remarks_after(signals=SIGNALS, engine="model", **chosen):
     core = configured(signals, **chosen)[0]
     running = getattr(core, engine)()
     core.run(running, signals)
@@ -92,12 +92,12 @@ FLIPPED = {"paths": as_setting(-CONFIG.true_paths), "plant_paths": CONFIG.paths}
     ids=["sign", "no cut-out", "unrelated", "feedback", "unfinished", "faint probe"],
 )
 def test_a_run_that_goes_wrong_says_so_and_what_to_change(signals, chosen, words, engine):
-    said = said_after(signals, engine, **chosen)
+    said = remarks_after(signals, engine, **chosen)
     assert [each for each in words if each not in said] == []
 
 
 def test_a_run_that_goes_well_says_nothing():
-    assert said_after() == said_after(SIGNALS + 0.01) == ""
+    assert remarks_after() == remarks_after(SIGNALS + 0.01) == ""
 
 
 @settings(max_examples=20)
@@ -105,7 +105,7 @@ def test_a_run_that_goes_well_says_nothing():
 def test_a_run_is_judged_by_its_later_part_however_it_is_split(cuts):
     noise = SIGNALS[:1000, 1:]
     errors = np.vstack([10 * noise[:250], noise[250:] / 10]) + 0.3
-    tally = Tally(CONFIG)
+    meter = ReductionMeter(CONFIG)
     for piece in np.split(np.hstack([noise, errors]), sorted(cuts)):
-        tally.add(piece[:, :1], piece[:, 1:])
-    assert tally.removed_db == pytest.approx(20)
+        meter.add(piece[:, :1], piece[:, 1:])
+    assert meter.removed_db == pytest.approx(20)

@@ -66,7 +66,7 @@ def test_two_sweeps_do_nearly_as_well_as_solving_outright():
 def test_the_first_steps_of_filtered_x_lms():
     config = system(1, 1, 1, paths=((0.0, 0.5),))
     signals = np.array([[0.5, 0.25]] * 4)
-    # u(1) = 0.25, so h = [0.125, 0 ..] from sample 2, and y(2) = 0.0625 is heard in sample 3.
+    # u(1) = 0.25, so h = [0.125, 0 ..] from sample 2, and y(2) = 0.0625 is errors in sample 3.
     assert filtered_x_lms(config, signals, 2.0)[:, 0].tolist() == [0.25, 0.25, 0.25, 0.21875]
 
 
@@ -102,17 +102,17 @@ def test_the_microphones_hear_the_true_paths_and_the_controller_only_them():
     known = true + 0.1 * synthetic_paths(3, 2, seed=6)
     core = FxFap(system(2, 3, 2, paths=as_setting(known), plant_paths=as_setting(true)))
     config, signals = core.config, core.scene(600).inputs
-    beats, heard = vectors(core, signals), core.run(core.model(), signals).output
-    played = to_floats(beats.outputs.codes, config.outputs)
-    wanted = signals[:, 2:] - at_microphones(played, true)
-    np.testing.assert_allclose(heard, wanted, rtol=0, atol=0.51 * config.formats.sample.lsb)
+    beats, errors = vectors(core, signals), core.run(core.model(), signals).output
+    outputs = to_floats(beats.outputs.codes, config.outputs)
+    wanted = signals[:, 2:] - at_microphones(outputs, true)
+    np.testing.assert_allclose(errors, wanted, rtol=0, atol=0.51 * config.formats.sample.lsb)
     # Each beat carries the errors of the one before.
-    np.testing.assert_array_equal(to_floats(beats.inputs, config.inputs)[1:, 2:], heard[:-1])
+    np.testing.assert_array_equal(to_floats(beats.inputs, config.inputs)[1:, 2:], errors[:-1])
     blind = FxFap(replace(config, plant_paths=())).model()
     np.testing.assert_equal(blind.process_codes(beats.inputs), beats.outputs)
 
 
-def test_the_reference_answers_beats_as_the_model_does():
+def test_the_reference_gives_the_outputs_of_the_model_in_an_open_loop():
     core = FxFap(system(2, 3, 2))
     beats = vectors(core, core.scene(40).inputs)
     speakers = core.reference().process_block(to_floats(beats.inputs, core.config.inputs))

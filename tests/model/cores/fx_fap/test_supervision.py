@@ -40,7 +40,7 @@ def finished(config, signals):
     return core.run(model, signals).output, model
 
 
-def told(config, paths):
+def with_known_paths(config, paths):
     return replace(config, paths=as_setting(paths), plant_paths=config.paths)
 
 
@@ -73,15 +73,15 @@ def test_it_is_fast_for_a_noise_that_starts_after_a_long_silence():
 def test_wrong_paths_make_no_second_3_db_louder(speakers, microphones, changes, wrong):
     for seed in range(3, 6):
         config, signals = room(seed, 6000, speakers=speakers, microphones=microphones, **changes)
-        errors, model = finished(told(config, WRONG[wrong](config.true_paths)), signals)
+        errors, model = finished(with_known_paths(config, WRONG[wrong](config.true_paths)), signals)
         assert loudest_second(signals, errors) < 3
         assert model.flagged["clipped"] < 20
 
 
 @ENGINES
-def test_the_cut_out_is_what_holds_them(controller):
+def test_the_cut_out_is_what_limits_the_level(controller):
     config, signals = room()
-    config = told(config, -config.true_paths)
+    config = with_known_paths(config, -config.true_paths)
     assert loudest_second(signals, controller(config, signals)) < 3
     assert loudest_second(signals, controller(replace(config, cut_out=False), signals)) > 15
 
@@ -90,23 +90,23 @@ def test_the_cut_out_is_what_holds_them(controller):
 def test_when_the_wiring_is_swapped_it_fades_reports_and_later_starts_again(changes):
     config, signals = room(0, 14000, status_flags=True, **changes)
     core = FxFap(config)
-    model, plant, beats, heard = core.model(), core.plant(), [], []
+    model, plant, beats, errors = core.model(), core.plant(), [], []
     for k, row in enumerate(signals):
         if k in (4000, 6000):
             plant.room.paths[:] *= -1
         beats.append(model.process_codes(plant.sense(row)[None]))
         plant.drive(beats[-1].codes[0])
-        heard.append(plant.room.errors.copy())
-    played, flags = (np.concatenate(each) for each in zip(*beats, strict=True))
+        errors.append(plant.room.errors.copy())
+    outputs, flags = (np.concatenate(each) for each in zip(*beats, strict=True))
     muted, cut_out = (flags >> config.flags.index(name) & 1 for name in ("muted", "cut_out"))
     first = 200 + np.flatnonzero(muted[200:])[0]
     assert 4000 < first < 4100
-    assert played[first : first + 7].any(axis=1).all()
-    assert not played[first + 7 : first + 100].any()
+    assert outputs[first : first + 7].any(axis=1).all()
+    assert not outputs[first + 7 : first + 100].any()
     assert cut_out[4000:4500].any()
     assert list(model.report) == [0, 0, 1, 1]
-    assert loudest_second(signals, np.array(heard)) < 3
-    assert reduction_db(signals[-2000:, 1:], np.array(heard[-2000:])) > 25
+    assert loudest_second(signals, np.array(errors)) < 3
+    assert reduction_db(signals[-2000:, 1:], np.array(errors[-2000:])) > 25
 
 
 def test_loudspeakers_do_not_stay_at_full_scale_even_if_nobody_hears_them():
@@ -114,14 +114,14 @@ def test_loudspeakers_do_not_stay_at_full_scale_even_if_nobody_hears_them():
     core = FxFap(replace(config, paths=((0.0,), (0.0,)), mu=0))
     model, loud = core.model(), np.random.default_rng(0).choice([-7 << 20, 7 << 20], 120)
     model.load_table("coeff", loud)
-    played = model.process(*signals.T)
+    outputs = model.process(*signals.T)
     assert model.flagged["clipped"] > 3000
-    assert np.mean(np.abs(played) > 0.99) < 0.01
+    assert np.mean(np.abs(outputs) > 0.99) < 0.01
     np.testing.assert_array_equal(model.read_table("coeff"), loud)
 
 
 @pytest.mark.parametrize("changes", [{}, AUTO], ids=str)
-def test_the_cut_out_leaves_a_sound_controller_alone(changes):
+def test_the_cut_out_leaves_a_stable_controller_alone(changes):
     for seed in range(6):
         config, signals = room(seed, **changes)
         assert list(finished(config, signals)[1].report) == [0, 0, 0, 0]
@@ -151,9 +151,9 @@ def test_the_probes_of_all_loudspeakers_are_white_and_unrelated():
 @pytest.mark.parametrize("engine", ["model", "reference"])
 @pytest.mark.parametrize("structure", ["modified", "printed"])
 def test_every_path_is_measured_with_its_sign_and_delay(structure, engine):
-    paths, back = synthetic_paths(3, 2, 7), 0.5 * synthetic_paths(3, 2, 8)
+    paths, feedback = synthetic_paths(3, 2, 7), 0.5 * synthetic_paths(3, 2, 8)
     sizes = {"references": 2, "speakers": 3, "microphones": 2, "structure": structure}
-    rooms = {"plant_paths": as_setting(paths), "plant_feedback": as_setting(back)}
+    rooms = {"plant_paths": as_setting(paths), "plant_feedback": as_setting(feedback)}
     core = FxFap(FxFapConfig(**sizes | rooms | MEASURE, measure_samples=12000))
     running = getattr(core, engine)()
     core.run(running, np.zeros((12060, 4)))
@@ -162,20 +162,20 @@ def test_every_path_is_measured_with_its_sign_and_delay(structure, engine):
         found = [each * core.config.path_format.lsb for each in tables]
     else:
         found = [running.paths, running._state.f]
-    for true, measured in zip((paths, back), found, strict=True):
+    for true, measured in zip((paths, feedback), found, strict=True):
         assert reduction_db(true.ravel(), measured.ravel() - true.ravel()) > 23
 
 
 def test_the_probe_has_its_level_and_colour():
     core = FxFap(FxFapConfig(**MEASURE))
-    played = core.model().process(np.zeros(8000), np.zeros(8000))
-    np.testing.assert_allclose(played.std(axis=0), 0.05, rtol=0.03)
-    assert np.corrcoef(played[1:, 0], played[:-1, 0])[0, 1] == pytest.approx(0.3, abs=0.03)
+    outputs = core.model().process(np.zeros(8000), np.zeros(8000))
+    np.testing.assert_allclose(outputs.std(axis=0), 0.05, rtol=0.03)
+    assert np.corrcoef(outputs[1:, 0], outputs[:-1, 0])[0, 1] == pytest.approx(0.3, abs=0.03)
 
 
 def test_a_command_measures_paths_that_were_wrong_and_then_control_works():
     config, signals = room(0, 70000, **MEASURE | {"measure": "on-command"}, neutralise=False)
-    core = FxFap(told(config, -config.true_paths))
+    core = FxFap(with_known_paths(config, -config.true_paths))
     model = core.model()
     process = core.connect(model)
     assert reduction_db(signals[:2000, 1:], process(signals[:2000])) < 0
@@ -187,14 +187,14 @@ def test_a_command_measures_paths_that_were_wrong_and_then_control_works():
 
 
 def test_the_references_hear_the_loudspeakers_a_beat_later():
-    back = 0.2 * synthetic_paths(2, 2, 5)
-    core = FxFap(FxFapConfig(references=2, feedback_paths=as_setting(back)))
+    feedback = 0.2 * synthetic_paths(2, 2, 5)
+    core = FxFap(FxFapConfig(references=2, feedback_paths=as_setting(feedback)))
     config, signals = core.config, core.scene(600).inputs
     beats = vectors(core, signals)
-    returned = at_microphones(to_floats(beats.outputs.codes, config.outputs), back)
-    assert np.abs(returned).max() > 0.005
+    acoustic_feedback = at_microphones(to_floats(beats.outputs.codes, config.outputs), feedback)
+    assert np.abs(acoustic_feedback).max() > 0.005
     sensed = to_floats(beats.inputs, config.inputs)[1:, :2]
-    np.testing.assert_allclose(sensed, signals[1:, :2] - returned[:-1], atol=0.51 * 2**-15)
+    np.testing.assert_allclose(sensed, signals[1:, :2] - acoustic_feedback[:-1], atol=0.51 * 2**-15)
 
 
 @ENGINES
@@ -227,7 +227,7 @@ def test_offsets_cost_under_1_db(controller, offsets):
     offset_bits=st.sampled_from([0, 7]),
     feedback_taps=st.sampled_from([0, 5, 70]),
 )
-def test_with_any_features_the_model_streams_and_follows_the_reference(cuts, **changes):
+def test_with_any_features_the_model_streams_and_matches_the_reference(cuts, **changes):
     config, signals = room(1, 900, measure_samples=500, probe=0.1, probe_pole=0.3, **changes)
     config = replace(config, mu=0.1, plant_feedback=as_setting(config.true_paths / 50))
     core, whole = FxFap(config), in_fixed_point(config, signals)

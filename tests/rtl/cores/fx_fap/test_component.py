@@ -71,8 +71,8 @@ def test_the_closed_loop_through_a_plant_that_differs_from_the_controllers_paths
     )
     signals = core.scene(2000 if M < 6 else 800).inputs
     assert_matches(core, signals)
-    heard = core.run(core.model(), signals).output
-    assert reduction_db(signals[-200:, J:], heard[-200:]) > 10
+    errors = core.run(core.model(), signals).output
+    assert reduction_db(signals[-200:, J:], errors[-200:]) > 10
 
 
 @pytest.mark.slow
@@ -101,8 +101,8 @@ def test_from_measurement_through_control_to_a_cut_out():
     flagged = assert_matches(core, signals + 0.01).flagged
     assert flagged["measuring"] == 604 < flagged["muted"]
     assert flagged["cut_out"]
-    heard = core.run(core.model(), signals).output
-    assert reduction_db(signals[1800:2000, 2:], heard[1800:2000]) > 10
+    errors = core.run(core.model(), signals).output
+    assert reduction_db(signals[1800:2000, 2:], errors[1800:2000]) > 10
 
 
 @pytest.mark.slow
@@ -117,7 +117,7 @@ def test_a_probe_that_is_wrong_in_one_bit_fails_the_comparison():
 
 
 @pytest.mark.slow
-def test_a_processor_commands_a_measurement_follows_it_and_reads_the_paths():
+def test_a_processor_commands_a_measurement_polls_it_and_reads_the_paths():
     changes = {"measure": "on-command", "measure_samples": 30, "control": "axi-lite"}
     run = Session(fxadapt.load("fx-fap", **EVERYTHING | changes))
     for request in (1, 0):

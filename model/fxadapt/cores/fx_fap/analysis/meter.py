@@ -12,7 +12,7 @@ from fxadapt.frame.engine import Engine
 Loop = Callable[[Floats], Floats]
 
 
-class Tally:
+class ReductionMeter:
     """The noises and the errors over the later part of a run, without their offsets."""
 
     def __init__(self, config: FxFapConfig) -> None:
@@ -26,10 +26,10 @@ class Tally:
         both = np.array([noises, errors])[:, self._skip :]
         self._skip = max(self._skip - len(noises), 0)
         while both.shape[1]:
-            if not (room := max(self._total - 2 * self._counts[1], 0)):
+            if not (space := max(self._total - 2 * self._counts[1], 0)):
                 self._sums[0], self._sums[1], self._counts = self._sums[1], 0, [self._counts[1], 0]
-                room = max(self._total, 1)
-            part, both = both[:, :room], both[:, room:]
+                space = max(self._total, 1)
+            part, both = both[:, :space], both[:, space:]
             self._sums[1] += [part.sum(axis=1), np.square(part).sum(axis=1)]
             self._counts[1] += part.shape[1]
             self._total += part.shape[1]
@@ -42,12 +42,12 @@ class Tally:
         return float(10 * np.log10(before / max(after, 1e-30))) if before > 1e-12 else np.nan
 
 
-METERS: WeakKeyDictionary[Engine[FxFapConfig], Tally] = WeakKeyDictionary()
+METERS: WeakKeyDictionary[Engine[FxFapConfig], ReductionMeter] = WeakKeyDictionary()
 
 
 def metered(engine: Engine[FxFapConfig], loop: Loop) -> Loop:
     """The engine's closed loop, with a new meter in `METERS`."""
-    METERS[engine] = meter = Tally(engine.config)
+    METERS[engine] = meter = ReductionMeter(engine.config)
 
     def process(signals: Floats) -> Floats:
         errors = loop(signals)

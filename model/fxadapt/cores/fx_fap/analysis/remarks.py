@@ -34,7 +34,7 @@ def remarks(config: FxFapConfig, engine: Engine[FxFapConfig]) -> Iterator[str]:
         )
         return
     if config.measure == "at-reset":
-        yield _accuracy(config, paths.reshape(config.known_paths.shape))
+        yield _path_error(config, paths.reshape(config.known_paths.shape))
     if config.true_feedback.any() and not config.feedback_length:
         yield "The loudspeakers reach the references: give feedback_paths, with neutralise=true."
     faults = []
@@ -52,10 +52,10 @@ def remarks(config: FxFapConfig, engine: Engine[FxFapConfig]) -> Iterator[str]:
     elif removed_db < _WORTHWHILE_DB:
         faults.append("In the end next to no noise was removed.")
     if faults:
-        yield " ".join([*faults, *_cures(config, bool(clipped))])
+        yield " ".join([*faults, *_advice(config, bool(clipped))])
 
 
-def _accuracy(config: FxFapConfig, measured: Floats) -> str:
+def _path_error(config: FxFapConfig, measured: Floats) -> str:
     true = config.true_paths
     if not true.any():
         return "The loudspeakers do not reach the error microphones, so no path was found."
@@ -63,12 +63,12 @@ def _accuracy(config: FxFapConfig, measured: Floats) -> str:
     a, b = (
         np.pad(each, ((0, 0), (0, 0), (0, length - each.shape[2]))) for each in (true, measured)
     )
-    miss = 10 * np.log10(max(np.sum((a - b) ** 2) / np.sum(a**2), 1e-12))
-    cure = " Raise probe, measure_samples or path_taps." if miss > _GOOD_PATHS_DB else ""
-    return f"The error of the measured secondary paths is {miss:.1f} dB.{cure}"
+    misalignment = 10 * np.log10(max(np.sum((a - b) ** 2) / np.sum(a**2), 1e-12))
+    advice = " Raise probe, measure_samples or path_taps." if misalignment > _GOOD_PATHS_DB else ""
+    return f"The error of the measured secondary paths is {misalignment:.1f} dB.{advice}"
 
 
-def _cures(config: FxFapConfig, clipped: bool) -> Iterator[str]:
+def _advice(config: FxFapConfig, clipped: bool) -> Iterator[str]:
     if not config.mu:
         yield "With mu = 0 nothing is learnt."
         return
