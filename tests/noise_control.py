@@ -9,7 +9,7 @@ from scipy.linalg import solve
 
 import fxadapt
 from fxadapt.cores.fx_fap.acoustics import at_microphones
-from fxadapt.cores.fx_fap.trials import as_setting
+from fxadapt.reproduce.fx_fap_trials import as_setting
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import Scene, as_pcm
 from tests.data import data_path, read
@@ -139,15 +139,15 @@ def rig(noise, speakers=(0,), microphones=(0,), level_db=-24, seconds=None):
 def measuring(noise, speakers, microphones, **given):
     """The error of the measured paths in dB, and the noise removed 5 to 10 s after the measurement:
     with them, and by a core that starts at the same time with the true ones."""
-    told = {"measure": "at-reset", "measure_samples": 0} | given
-    config = rig(noise, speakers, microphones).core(**told).config
-    samples = config.measure_length + config.longest_path
+    settings = {"measure": "at-reset", "measure_samples": 0} | given
+    config = rig(noise, speakers, microphones).core(**settings).config
+    samples = config.measure_total
     whole = rig(noise, speakers, microphones, seconds=samples / RATE + 10)
-    (errors, model), rest = whole.run(**told), whole.after(samples)
+    (errors, model), rest = whole.run(**settings), whole.after(samples)
     found = model.read_table("paths").reshape(whole.paths.shape) * model.config.path_format.lsb
     truth = {"feedback_paths": given.get("plant_feedback", ())}
-    miss = -reduction_db(whole.paths, found - whole.paths)
-    return miss, whole.depth(errors), rest.depth(rest.run(**truth)[0])
+    misalignment = -reduction_db(whole.paths, found - whole.paths)
+    return misalignment, whole.depth(errors), rest.depth(rest.run(**truth)[0])
 
 
 def feedback(speakers, gain):

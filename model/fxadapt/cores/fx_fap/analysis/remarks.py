@@ -1,15 +1,14 @@
 """What a user is told when a run has ended."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 
 from fxadapt.arrays import Floats
+from fxadapt.cores.fx_fap.analysis.auto_configure import automatic_mu
+from fxadapt.cores.fx_fap.analysis.meter import METERS
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.reference import FxFapReference
-from fxadapt.cores.fx_fap.tailoring import automatic_mu
 from fxadapt.cores.fx_fap.tuning import REPORT
 from fxadapt.frame.engine import Engine, FixedEngine
 
@@ -19,37 +18,7 @@ _WORTHWHILE_DB = 1.0
 _GOOD_PATHS_DB = -20.0
 
 
-class Tally:
-    """The noises and the errors over the later part of a run, without their offsets."""
-
-    def __init__(self, config: FxFapConfig) -> None:
-        self._skip = (config.measure_length + config.longest_path) * (config.measure == "at-reset")
-        # For the stretch before this one and for this one, which is as long as all before it:
-        # sums and sums of squares, of noises and of errors.
-        self._sums = np.zeros((2, 2, 2, config.microphones))
-        self._counts, self._total = [0, 0], 0
-
-    def add(self, noises: Floats, errors: Floats) -> None:
-        both = np.array([noises, errors])[:, self._skip :]
-        self._skip = max(self._skip - len(noises), 0)
-        while both.shape[1]:
-            if not (room := max(self._total - 2 * self._counts[1], 0)):
-                self._sums[0], self._sums[1], self._counts = self._sums[1], 0, [self._counts[1], 0]
-                room = max(self._total, 1)
-            part, both = both[:, :room], both[:, room:]
-            self._sums[1] += [part.sum(axis=1), np.square(part).sum(axis=1)]
-            self._counts[1] += part.shape[1]
-            self._total += part.shape[1]
-
-    @property
-    def removed_db(self) -> float:
-        """NaN if there has been no noise."""
-        sums, squares = self._sums.sum(axis=0)
-        before, after = np.sum(squares - sums**2 / max(sum(self._counts), 1), axis=1)
-        return float(10 * np.log10(before / max(after, 1e-30))) if before > 1e-12 else np.nan
-
-
-def remarks(config: FxFapConfig, engine: Engine[FxFapConfig], removed_db: float) -> Iterator[str]:
+def remarks(config: FxFapConfig, engine: Engine[FxFapConfig]) -> Iterator[str]:
     if isinstance(engine, FixedEngine):
         state, clipped = engine.state(), engine.flagged["clipped"]
         counts = list(state.get("report", ()))
@@ -65,7 +34,7 @@ def remarks(config: FxFapConfig, engine: Engine[FxFapConfig], removed_db: float)
         )
         return
     if config.measure == "at-reset":
-        yield _accuracy(config, paths.reshape(config.known_paths.shape))
+        yield _path_error(config, paths.reshape(config.known_paths.shape))
     if config.true_feedback.any() and not config.feedback_length:
         yield "The loudspeakers reach the references: give feedback_paths, with neutralise=true."
     faults = []
@@ -77,15 +46,16 @@ def remarks(config: FxFapConfig, engine: Engine[FxFapConfig], removed_db: float)
         yield f"The cut-out paused the loudspeakers {report['pauses']} time(s), and found no fault."
     if clipped:
         faults.append(f"A loudspeaker clipped in {clipped:,} samples.")
+    removed_db = METERS[engine].removed_db if engine in METERS else np.nan
     if removed_db < -0.5:
         faults.append(f"In the end the noise was {-removed_db:.1f} dB louder than without control.")
     elif removed_db < _WORTHWHILE_DB:
         faults.append("In the end next to no noise was removed.")
     if faults:
-        yield " ".join([*faults, *_cures(config, bool(clipped))])
+        yield " ".join([*faults, *_advice(config, bool(clipped))])
 
 
-def _accuracy(config: FxFapConfig, measured: Floats) -> str:
+def _path_error(config: FxFapConfig, measured: Floats) -> str:
     true = config.true_paths
     if not true.any():
         return "The loudspeakers do not reach the error microphones, so no path was found."
@@ -93,12 +63,12 @@ def _accuracy(config: FxFapConfig, measured: Floats) -> str:
     a, b = (
         np.pad(each, ((0, 0), (0, 0), (0, length - each.shape[2]))) for each in (true, measured)
     )
-    miss = 10 * np.log10(max(np.sum((a - b) ** 2) / np.sum(a**2), 1e-12))
-    cure = " Raise probe, measure_samples or path_taps." if miss > _GOOD_PATHS_DB else ""
-    return f"The error of the measured secondary paths is {miss:.1f} dB.{cure}"
+    misalignment = 10 * np.log10(max(np.sum((a - b) ** 2) / np.sum(a**2), 1e-12))
+    advice = " Raise probe, measure_samples or path_taps." if misalignment > _GOOD_PATHS_DB else ""
+    return f"The error of the measured secondary paths is {misalignment:.1f} dB.{advice}"
 
 
-def _cures(config: FxFapConfig, clipped: bool) -> Iterator[str]:
+def _advice(config: FxFapConfig, clipped: bool) -> Iterator[str]:
     if not config.mu:
         yield "With mu = 0 nothing is learnt."
         return
