@@ -1,1 +1,1 @@
-"""Parallel IIR line canceller with control of pole angle and radius."""
+"""Canceller of hum and whistles, by trackers or by adaptive notches."""

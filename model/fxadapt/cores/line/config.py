@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 
-from fxadapt.cores.line.plan import MOST_HARMONICS, Plan, make_plan
+from fxadapt.cores.line.formats import MU, RADIUS, LineFormats
 from fxadapt.errors import InputError
-from fxadapt.fixed.format import Format, product_bits
-from fxadapt.frame.config import SWITCH, Config, Control, Formats, Table, setting, word
-from fxadapt.frame.requirements import require_fit, require_products, require_step
+from fxadapt.fixed.format import Format
+from fxadapt.frame.config import SWITCH, Config, Control, Table, setting
+from fxadapt.frame.requirements import require_step
 
-MOST_SECTIONS = 8
+MOST_SECTIONS, MOST_HARMONICS = 8, 32
 USUAL_RATE = 16000.0
+LONGEST_BLOCK = 65536
+# A block is two cycles of the lowest line, but never less than two cycles of this.
+BLOCK_HZ = 60.0
 
 # The settings that only hunting sections have.
 _HUNTING = "form background radius adapt_angle adapt_radius mu period window patience"
-
-# A section has three filters. In a white background the second and third try other radii; in a
-# coloured one they are a band-pass and the filter that learns behind it.
-MAIN, NARROW, WIDE = range(3)
-BAND, PROBE = NARROW, WIDE
 
 # A pole's distance from the unit circle, 1 - r, is a whole number of these steps.
 STEP = 0.001
@@ -28,42 +26,10 @@ FEWEST_STEPS, MOST_STEPS = 2, 500
 # The angle stays this far from 0 and 180 degrees, or half as far as a start that is nearer.
 CLAMP_DEGREES = 0.5
 LEAST_START_DEGREES = 0.15
-# The power of a resonator is averaged over 2**POWER_BITS samples.
-POWER_BITS = 10
-# The basic form scales its resonators by this; the robust form by 1 - r.
-BASIC_SCALE = 1 / 64
 
 # So many zero inputs in a row clear the resonators, which leaves no room for a limit cycle. They
 # start a tracker again.
 SILENCE = 256
-
-# A section that has a line gives it up after this many windows without it.
-HOLD = 8
-# With a line, c / (1 - r) is near 2. It is less if two sections share one, and more in noise.
-LOCKED = (1.25, 3.0)
-# Two sections share a line if their angles differ by less than 2**-this for each step of 1 - r.
-CROWD_BITS = 9
-# The energy that a section must save beyond what it costs, in samples of the output's power.
-MARGIN_SAMPLES = 12
-# With a coloured background: how many times the noise in the band it must save.
-BAND_MARGIN = 3.0
-
-# Fractional bits of the reciprocals: for each sample's step, and for the pole updates.
-STEP_BITS, UPDATE_BITS = 9, 16
-MU = Format(-2, 24, signed=False)
-COUNT = Format(18, 0)
-RADIUS = Format(10, 0, signed=False)
-
-
-@dataclass(frozen=True, kw_only=True)
-class LineFormats(Formats):
-    sample: Format = word("S1.15", "Input and output", high=24, port=True)
-    state: Format = word("S9.26", "Resonator states u, times 1 - r", low=12, high=44)
-    coeff: Format = word("S12.23", "Coefficients c and d, divided by 1 - r", low=12, high=44)
-    pole: Format = word("S2.30", "cos t, a and b; a tracker's phasors", low=12, high=40)
-    error: Format = word("S3.20", "Section outputs y and errors e", low=8, high=30)
-    power: Format = word("S6.42", "Power P of the scaled states", low=16, high=52)
-    weight: Format = word("S2.29", "A tracker's amplitude of each harmonic", low=10, high=35)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,45 +113,12 @@ class LineConfig(Config):
         require_step(self.mu, MU)
         if self.mains_hz and self.method == "hunt":
             raise InputError("mains_hz is tracked and cannot hunt; set method=auto")
-        self._check_words()
+        self.formats.check()
         if self.tracks:
             self._check_tracker()
         # Without a rate, the files have yet to say what the frequencies mean.
         elif self.rate or not self.start_hz:
             self._check_poles(self.angles)
-
-    def _check_words(self) -> None:
-        f = self.formats
-        for name, least, most in (
-            ("sample", 1, 1),
-            ("state", 1, 16),
-            ("coeff", 3, 16),
-            ("pole", 2, 2),
-            ("error", 1, 8),
-            ("power", -8, 16),
-            ("weight", 1, 3),
-        ):
-            form = getattr(f, name)
-            if not least <= form.integer <= most:
-                wanted = str(least) if least == most else f"{least} to {most}"
-                raise InputError(f"formats.{name} = {form} must have {wanted} integer bits")
-            if form.frac < 3:
-                raise InputError(f"formats.{name} = {form} must have at least 3 fractional bits")
-        quiet = self.scratch
-        require_products(
-            f,
-            {"gain": quiet["gain"]},
-            ("state", "state", "power", 2),
-            ("state", "coeff", "error", 2),
-            ("state", "gain", "coeff", 1),
-            ("coeff", "pole", "pole", 2),
-        )
-        square = product_bits(f.error, f.error, quiet["divisor"].frac)
-        require_fit(square, "formats.error and formats.power")
-        require_fit(
-            f.error.integer + quiet["gain"].frac + quiet["divisor"].frac,
-            "formats.error, formats.coeff and formats.power",
-        )
 
     def _check_poles(self, angles: tuple[float, ...]) -> None:
         """1 - |a| + r^2 is least at the clamp, and must exceed what rounding can take from it."""
@@ -202,20 +135,39 @@ class LineConfig(Config):
         if f.weight.frac < 8:
             raise InputError(f"formats.weight = {f.weight} must have at least 8 fractional bits")
         if self.rate:
-            _ = self.plan
+            _ = self.block
+
+    def _check_range(self, name: str, given: tuple[float, ...], low: float, high: float) -> None:
+        for hertz in given:
+            if not low <= hertz <= high:
+                raise InputError(
+                    f"{name} = {hertz:g} is outside {low:.4g} to {high:.6g}, "
+                    f"the range at a rate of {self.sample_rate:g} Hz"
+                )
 
     @property
-    def plan(self) -> Plan:
-        """What a tracker follows. Without `rate`, its frequencies are checked only here."""
-        frequencies = self.mains_hz, self.harmonics, self.start_hz
-        plan = make_plan(self.sample_rate, *frequencies, folded=self.folded)
+    def block_hz(self) -> float:
+        """A tracker's block is two cycles of this."""
+        lowest = min(BLOCK_HZ, self.mains_hz or BLOCK_HZ, *self.start_hz)
+        return max(lowest, 2 * self.sample_rate / LONGEST_BLOCK)
+
+    @property
+    def block(self) -> int:
+        """A tracker's block in samples. Without `rate`, its frequencies are checked only here."""
+        rate = self.sample_rate
+        block = max(round(2 * rate / self.block_hz), 4)
+        # Nearer to half the rate, a line could not be told from its own image.
+        limits = 2 * rate / LONGEST_BLOCK, rate / 2 - rate / block / 25
+        if self.mains_hz:
+            self._check_range("mains_hz", (self.mains_hz,), *limits)
+        self._check_range("start_hz", self.start_hz, *limits)
         # A phasor's length is put right once a block, and drifts by a last place a sample.
-        if (bits := plan.block.bit_length() + 12) > self.formats.pole.frac:
+        if (bits := block.bit_length() + 12) > self.formats.pole.frac:
             raise InputError(
                 f"formats.pole = {self.formats.pole} cannot hold a phasor steady for "
-                f"{plan.block} samples; it needs {bits} fractional bits"
+                f"{block} samples; it needs {bits} fractional bits"
             )
-        return plan
+        return block
 
     @property
     def hunting_settings(self) -> list[str]:
@@ -259,76 +211,19 @@ class LineConfig(Config):
         """The starting angles in radians."""
         rate = self.sample_rate
         edge = rate * LEAST_START_DEGREES / 360
-        for hertz in self.start_hz:
-            if not edge <= hertz <= rate / 2 - edge:
-                raise InputError(
-                    f"start_hz = {hertz:g} is outside {edge:.4g} to {rate / 2 - edge:.6g}, "
-                    f"the range at a rate of {rate:g} Hz"
-                )
+        self._check_range("start_hz", self.start_hz, edge, rate / 2 - edge)
         angles = tuple(2 * math.pi * hertz / rate for hertz in self.start_hz or (rate / 16,))
         self._check_poles(angles)
         return angles
-
-    @property
-    def start_steps(self) -> tuple[int, ...]:
-        """The starting 1 - r of each section. The robust form keeps it below sin t / 4."""
-        steps = round((1 - self.radius) / STEP)
-        widest = [int(math.sin(t) / 4 / STEP) if self.robust else steps for t in self.angles]
-        return tuple(max(min(steps, each), FEWEST_STEPS) for each in widest)
-
-    @property
-    def territories(self) -> list[tuple[float, float]]:
-        """For each section, the range of cos t up to 3/4 of the way to the next start."""
-        angles = self.angles
-        return [
-            (
-                max((math.cos((t + 3 * other) / 4) for other in angles if other > t), default=-1.0),
-                min((math.cos((t + 3 * other) / 4) for other in angles if other < t), default=1.0),
-            )
-            for t in angles
-        ]
 
     @property
     def greatest_cosine(self) -> float:
         return math.cos(_clamp(self.angles))
 
     @property
-    def window_bits(self) -> int:
-        return (self.window - 1).bit_length()
-
-    @property
-    def scratch(self) -> dict[str, Format]:
-        """Derived words. They are wide enough, or saturate as part of the algorithm."""
-        f, bits = self.formats, self.window_bits
-        energy = 2 * f.error.integer + bits
-        return {
-            "rate": Format(0, MU.frac + STEP_BITS),
-            "pull": Format(f.error.integer, f.error.frac + 11),
-            "gain": Format(14, f.coeff.frac - 2),
-            "excess": Format(f.power.integer + 2, f.power.frac),
-            "divisor": Format(max(f.power.integer, 0) + 2, f.power.frac - 6),
-            # Exact, unless the error word and the window are both unusually long.
-            "energy": Format(energy, min(2 * f.error.frac, 60 - energy)),
-            "sum": Format(f.coeff.integer + bits, f.coeff.frac),
-            "mean": replace(f.coeff, rounding="half-up", overflow="saturate"),
-            "cosine": replace(f.pole, overflow="saturate"),
-            "ratio": Format(9, 26),
-            "inverse": Format(12, 23),
-        }
-
-    @property
-    def tracker_scratch(self) -> dict[str, Format]:
-        """A tracker's sums over a window, and its errors and steps."""
-        f = self.formats
-        return {
-            "window": Format(f.error.integer + 2, f.weight.frac + 8),
-            "miss": Format(3, f.weight.frac),
-        }
-
-    @property
     def floor(self) -> float:
         """`delta`, but never less than the divisor's last place."""
-        return max(self.delta, self.scratch["divisor"].lsb)
+        return max(self.delta, self.formats.divisor.lsb)
 
     @property
     def words(self) -> dict[str, Format]:
@@ -347,7 +242,7 @@ class LineConfig(Config):
     def controls(self) -> dict[str, Control]:
         return {
             "mu": Control(MU, self.mu, "Step size"),
-            "delta": Control(self.scratch["divisor"], self.floor, "Floor of the step's divisor"),
+            "delta": Control(self.formats.divisor, self.floor, "Floor of the step's divisor"),
             "freeze": Control(SWITCH, 0, "1 holds coefficients and poles; the filter goes on"),
         }
 

@@ -1,16 +1,16 @@
-"""The line canceller: routines on one sequencer, and the counters that choose among them."""
+"""The line canceller: either method's routines on one sequencer, behind the streams."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-from amaranth import Array, Module, Mux, Signal, Value
+from amaranth import Array, Module, Mux, Signal
 
-from fxadapt.cores.line.config import MU, SILENCE, STEP, LineConfig
+from fxadapt.cores.line.config import SILENCE, STEP, LineConfig
 from fxadapt_rtl.component import CoreComponent, Place, shape
-from fxadapt_rtl.cores.line.hunter import Hunter
-from fxadapt_rtl.cores.line.tracker import Tracker
+from fxadapt_rtl.cores.line.notch.routines import Hunter
+from fxadapt_rtl.cores.line.tracking.routines import Tracker
 from fxadapt_rtl.primitives.pipeline import registered
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.sequencer import Sequencer
@@ -24,44 +24,27 @@ class LineComponent(CoreComponent[LineConfig]):
         super().__init__(config)
         p, sample = Program(), config.formats.sample
         self._x, self._e = (Signal(shape(sample), name=n) for n in ("x", "e"))
-        self._mu = Signal(shape(MU), name="mu")
         x, out = p.input(self._x, sample), p.output(self._e, sample)
-        delta = p.input(self.controls.delta, config.scratch["divisor"])
+        delta = p.input(self.controls.delta, config.formats.divisor)
+        shared = p, config, x, out, delta, self._step_size
         self._routines = (
-            Tracker(p, config, x, out, delta)
-            if config.tracks
-            else Hunter(p, config, x, out, p.input(self._mu, MU), delta)
+            Tracker(*shared) if config.tracks else Hunter(*shared, self.controls.freeze)
         )
         self._sequencer = Sequencer(p)
+        self._sample = self._sequencer.cycles["sample"]
+        self._most, self._burst, self._mean = self._routines.further_clocks(self._sequencer.cycles)
 
     @property
     def latency(self) -> int:
-        cycles = self._sequencer.cycles
-        if self.config.tracks:
-            return 2 + cycles["sample"] + max(cycles["start"], self._ending)
-        # The window is longer than one sample, so it never opens at an update.
-        rare = max(cycles["start"] + cycles["open"], cycles["hush"] + cycles["update"])
-        return 2 + cycles["sample"] + rare
+        return 2 + self._sample + self._most
 
     @property
     def burst(self) -> float:
-        cycles = self._sequencer.cycles
-        if self.config.tracks:
-            return self._ending + cycles["start"]
-        return sum(cycles[name] for name in ("start", "open", "hush", "update"))
+        return self._burst
 
     @property
     def cycles_per_sample(self) -> float:
-        cycles, config = self._sequencer.cycles, self.config
-        if config.tracks:
-            rare = self._ending / config.plan.block + cycles["start"] / SILENCE
-        else:
-            rare = (cycles["open"] + cycles["update"]) / config.period + cycles["hush"] / SILENCE
-        return math.ceil(100 * (3 + cycles["sample"] + rare)) / 100
-
-    @property
-    def _ending(self) -> int:
-        return max(self._sequencer.cycles[name] for name in ("update", "hold"))
+        return math.ceil(100 * (3 + self._sample + self._mean)) / 100
 
     def probes(self) -> dict[str, list[Place]]:
         return {name: self._sequencer.places(each) for name, each in self._routines.cells().items()}
@@ -100,8 +83,10 @@ class LineComponent(CoreComponent[LineConfig]):
                 fresh.eq(0),
                 self.flags.eq(0),
             ]
-        choose = self._choose_for_tracker if config.tracks else self._choose_for_hunter
-        choose(m, due, taken, silent, zeros)
+        self._routines.dispatch(m, due, taken, silent, zeros)
+        # A tracker does not run in a long silence.
+        output = Mux(zeros == SILENCE, 0, self._e) if config.tracks else self._e
+        m.d.comb += self.o.payload.output.eq(output)
         with m.If(sequencer.overflows["saturated"]):
             m.d.sync += self.flags.saturated.eq(1)
 
@@ -111,39 +96,3 @@ class LineComponent(CoreComponent[LineConfig]):
             in_steps = name == "radius" and not config.tracks
             m.d.sync += port.read_data.eq(round(1 / STEP) - value if in_steps else value)
         return m
-
-    def _choose_for_hunter(
-        self, m: Module, due: dict[str, Signal], taken: Value, silent: Value, zeros: Value
-    ) -> None:
-        config = self.config
-        phase = Signal(range(config.period))
-        last = registered(m, phase == config.period - 1, "last")
-        opens = registered(m, phase == config.period - config.window, "opens")
-        m.d.comb += self.o.payload.output.eq(self._e)
-        with m.If(taken):
-            m.d.sync += [
-                self._mu.eq(self._step_size),
-                phase.eq(Mux(last, 0, phase + 1)),
-                due["hush"].eq(silent & (zeros == SILENCE - 1)),
-                due["open"].eq(opens),
-                due["sample"].eq(1),
-                due["update"].eq(last & ~self.controls.freeze),
-            ]
-
-    def _choose_for_tracker(
-        self, m: Module, due: dict[str, Signal], taken: Value, silent: Value, zeros: Value
-    ) -> None:
-        """In a long silence nothing runs but one `start`, and the output is zero."""
-        block, learns = self.config.plan.block, self._step_size != 0
-        phase = Signal(range(block))
-        last = registered(m, phase == block - 1, "last")
-        m.d.comb += self.o.payload.output.eq(Mux(zeros == SILENCE, 0, self._e))
-        with m.If(taken & (~silent | (zeros < SILENCE - 1))):
-            m.d.sync += [
-                phase.eq(Mux(last, 0, phase + 1)),
-                due["sample"].eq(1),
-                due["update"].eq(last & learns),
-                due["hold"].eq(last & ~learns),
-            ]
-        with m.Elif(taken & learns & (zeros == SILENCE - 1)):
-            m.d.sync += [phase.eq(0), due["start"].eq(1)]

@@ -138,13 +138,13 @@ def test_silence_gives_silence_and_a_fresh_start(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_ordinary_quality_comes_back_after_every_hard_input(kind):
     core = fxadapt.load("line", **KINDS[kind])
-    scene = core.scene(600 * core.config.plan.block)
+    scene = core.scene(600 * core.config.block)
     usual = core.quality(scene, core.run(core.model(), scene.inputs))
-    for name, signal in hard_inputs(core, 400 * core.config.plan.block).items():
+    for name, signal in hard_inputs(core, 400 * core.config.block).items():
         model = core.model()
         model.process_block(scene.inputs)
         # Like any notch it rings after a step down, which comes halfway.
-        output, late = model.process_block(signal), slice(220 * core.config.plan.block, None)
+        output, late = model.process_block(signal), slice(220 * core.config.block, None)
         assert np.sum(output[late] ** 2) <= 1.26 * np.sum(signal[late] ** 2), name
         assert core.quality(scene, core.run(model, scene.inputs)) > usual - 3, name
         assert model.health()["phasor_error"] < 1e-6

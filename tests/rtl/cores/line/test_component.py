@@ -58,7 +58,7 @@ TRACKERS = {
 @pytest.mark.parametrize("kind", TRACKERS)
 def test_a_tracker_on_hard_inputs_between_hum(kind):
     core = fxadapt.load("line", **TRACKERS[kind])
-    block = core.config.plan.block
+    block = core.config.block
     hum, hard = core.scene(150 * block).inputs, hard_inputs(core, max(12 * block, 300)).values()
     model = assert_engine_matches(core, np.concatenate([hum, *hard, 3 * hum.clip(-0.3, 0.3)]))
     assert model.health()["harmonics_present"] or kind in ("frozen", "nothing to track")

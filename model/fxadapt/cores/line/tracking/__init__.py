@@ -1,1 +1,1 @@
-"""Tracking: oscillators locked to the mains or to given lines, and a weight for each harmonic."""
+"""`method=track`: oscillators locked to the mains or to lines, and a weight for each harmonic."""

@@ -8,17 +8,9 @@ import numpy as np
 
 from fxadapt.arrays import Codes
 from fxadapt.cores.line.config import SILENCE, STEP, LineConfig
-from fxadapt.cores.line.plan import OFFSET, RATIO, YOUTH
-from fxadapt.cores.line.tracking.records import (
-    COMB,
-    HARMONIC,
-    IM,
-    RE,
-    Rules,
-    State,
-    rules_of,
-    scratch_of,
-)
+from fxadapt.cores.line.tracking import plan, records
+from fxadapt.cores.line.tracking.plan import OFFSET, RATIO, YOUTH
+from fxadapt.cores.line.tracking.records import IM, RE, Rules, State
 from fxadapt.cores.line.tracking.update import normalise, times, update
 from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline, kernel
@@ -31,15 +23,16 @@ class TrackerModel(Model[LineConfig]):
     def reset(self) -> None:
         super().reset()
         c = self.config
-        planned, self._rules = c.plan.combs, rules_of(c)
-        combs = np.zeros(len(planned), COMB)
+        planned, self._rules = plan.combs(c), records.rules_of(c)
+        combs = np.zeros(len(planned), records.COMB)
         for comb, each in zip(combs, planned, strict=True):
             comb["home"] = [c.formats.pole.code(part(each.angle)) for part in (math.cos, math.sin)]
-            comb["reach"], comb["count"] = OFFSET.code(each.reach), len(each.orders)
-        combs["first"] = np.cumsum(combs["count"]) - combs["count"]
-        harmonics = np.zeros(combs["count"].sum(), HARMONIC)
+            comb["reach"] = OFFSET.code(each.reach)
+            comb["first"], comb["count"] = each.first, len(each.orders)
+        harmonics = np.zeros(combs["count"].sum(), records.HARMONIC)
         harmonics["crowded"] = [crowded for each in planned for crowded in each.crowded]
-        self._state = State(combs, harmonics, scratch_of(c), scalars("phase ramp zeros youth"))
+        now = scalars("phase ramp zeros youth")
+        self._state = State(combs, harmonics, records.scratch_of(c), now)
         _start(self._state, self._rules, self.words)
 
     def _step(self, codes: Codes) -> Beats:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fxadapt.cores.line import plan
 from fxadapt.cores.line.config import LineConfig
-from fxadapt.cores.line.plan import Tuning
+from fxadapt.cores.line.tracking import plan
+from fxadapt.cores.line.tracking.plan import Tuning
 from fxadapt.fixed.records import Scalars, Words, make_words
 
 RE, IM = 0, 1
@@ -48,18 +48,17 @@ class Rules(NamedTuple):
 
 
 def rules_of(c: LineConfig) -> Rules:
-    block = c.plan.block
     return Rules(
-        block=block,
+        block=c.block,
         tuning=Tuning(*map(plan.RATIO.code, plan.TUNING)),
-        per_block=plan.RAMP.code(1 / block),
-        first_ramp=plan.RAMP.code(0.5 / block),
+        per_block=plan.RAMP.code(1 / c.block),
+        first_ramp=plan.RAMP.code(0.5 / c.block),
         first_variance=plan.VARIANCE.code(plan.FIRST_VARIANCE),
         least_information=plan.INFORMATION.code(plan.LEAST_INFORMATION),
-        delta_frac=c.scratch["divisor"].frac,
+        delta_frac=c.formats.divisor.frac,
     )
 
 
 def scratch_of(c: LineConfig) -> Words:
     names = "ratio variance quotient information offset turn vote evidence standing ramp"
-    return make_words({n: getattr(plan, n.upper()) for n in names.split()} | c.tracker_scratch)
+    return make_words({n: getattr(plan, n.upper()) for n in names.split()} | plan.scratch(c))

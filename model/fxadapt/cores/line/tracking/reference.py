@@ -8,28 +8,8 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.line.config import SILENCE, LineConfig
-from fxadapt.cores.line.plan import (
-    DEPTH_BITS,
-    EVIDENCE,
-    FIRST_VARIANCE,
-    FLOOR_BITS,
-    GONE_BITS,
-    HEADROOM_BITS,
-    HOMING_BITS,
-    LEAK_BITS,
-    LEAST_INFORMATION,
-    PEAK_BITS,
-    PROBATION,
-    SENIORITY,
-    STANDING,
-    SURPRISE_BITS,
-    TOLL_BITS,
-    TUNING,
-    TURN,
-    VARIATION_BITS,
-    VOTE,
-    YOUTH,
-)
+from fxadapt.cores.line.tracking import plan
+from fxadapt.cores.line.tracking.plan import EVIDENCE, STANDING, TUNING, TURN, VOTE
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.records import Scalars, scalars
 from fxadapt.frame.engine import Reference
@@ -58,15 +38,14 @@ class _Rules(NamedTuple):
 class TrackerReference(Reference[LineConfig]):
     def reset(self) -> None:
         c = self.config
-        combs = c.plan.combs
+        combs = plan.combs(c)
         self._combs = np.zeros(len(combs), _COMB)
-        self._combs["angle"] = [comb.angle for comb in combs]
-        self._combs["reach"] = [comb.reach for comb in combs]
-        self._combs["count"] = counts = [len(comb.orders) for comb in combs]
-        self._combs["first"] = np.cumsum(counts) - counts
-        self._harmonics = np.zeros(sum(counts), _HARMONIC)
+        for name in ("angle", "reach", "first"):
+            self._combs[name] = [getattr(comb, name) for comb in combs]
+        self._combs["count"] = [len(comb.orders) for comb in combs]
+        self._harmonics = np.zeros(self._combs["count"].sum(), _HARMONIC)
         self._harmonics["crowded"] = [each for comb in combs for each in comb.crowded]
-        self._rules = _Rules(c.plan.block, c.floor, learns=c.mu > 0)
+        self._rules = _Rules(c.block, c.floor, learns=c.mu > 0)
         self._now = scalars("phase zeros youth")
         _start(self._combs, self._harmonics, self._now)
 
@@ -82,14 +61,14 @@ class TrackerReference(Reference[LineConfig]):
 
 @kernel
 def _start(combs: Any, harmonics: Any, now: Scalars) -> None:
-    now.phase, now.youth = 0, YOUTH
+    now.phase, now.youth = 0, plan.YOUTH
     for c in combs:
         c.phase = c.offset = c.momentum = 0.0
-        c.J, c.b = LEAST_INFORMATION, TUNING.phase_first
+        c.J, c.b = plan.LEAST_INFORMATION, TUNING.phase_first
     for h in harmonics:
         h.w = h.v = h.v_next = h.left = h.momentum = 0j
         h.floor = h.peak = h.evidence = 0.0
-        h.P, h.b, h.present, h.standing = FIRST_VARIANCE, TUNING.first, 0, _MOST_STANDING
+        h.P, h.b, h.present, h.standing = plan.FIRST_VARIANCE, TUNING.first, 0, _MOST_STANDING
 
 
 @inline
@@ -105,19 +84,19 @@ def _weigh(h: Any, young: bool, delta: float) -> None:
         h.v_next -= h.w / 2
     # An error that stays the same from block to block is no noise, unless it has only just begun.
     change = _power(h.v - h.left)
-    h.peak = max(change, h.peak - h.peak / 2**PEAK_BITS)
+    h.peak = max(change, h.peak - h.peak / 2**plan.PEAK_BITS)
     noise = TUNING.of_change * change + TUNING.of_error * min(_power(h.v), h.peak)
-    h.floor += (min(noise, 2 * h.floor + delta) - h.floor) / 2**FLOOR_BITS
+    h.floor += (min(noise, 2 * h.floor + delta) - h.floor) / 2**plan.FLOOR_BITS
     if young:
         h.floor = noise
     # Ordinary blocks all count alike, and loud ones for less.
-    h.T = max(h.floor, noise - h.floor) + delta + _power(h.w) / 2**DEPTH_BITS
-    h.T += h.P + h.P / 2**HEADROOM_BITS
-    h.evidence -= h.evidence / 2**LEAK_BITS
-    toll = 0 if h.present else h.P / 2**TOLL_BITS
+    h.T = max(h.floor, noise - h.floor) + delta + _power(h.w) / 2**plan.DEPTH_BITS
+    h.T += h.P + h.P / 2**plan.HEADROOM_BITS
+    h.evidence -= h.evidence / 2**plan.LEAK_BITS
+    toll = 0 if h.present else h.P / 2**plan.TOLL_BITS
     saved = (_power(h.v + h.w) - _power(h.v) - toll) / h.T
     h.evidence = min(max(h.evidence + min(max(saved, -_MOST_VOTE), _MOST_VOTE), 0), _MOST_EVIDENCE)
-    if _power(h.v + h.w) + change < _power(h.w) / 2**GONE_BITS:
+    if _power(h.v + h.w) + change < _power(h.w) / 2**plan.GONE_BITS:
         h.evidence = 0.0
 
 
@@ -136,7 +115,7 @@ def _steer(c: Any, harmonics: Any) -> tuple[float, bool]:
     heard = False
     for k in range(1, c.count + 1):
         h = harmonics[c.first + k - 1]
-        if h.present and not h.crowded and (k == 1 or h.standing >= SENIORITY):
+        if h.present and not h.crowded and (k == 1 or h.standing >= plan.SENIORITY):
             heard = True
             c.J += k**2 * _power(h.w) / h.T
             error += k * (h.w.conjugate() * h.v).imag / h.T
@@ -147,12 +126,12 @@ def _steer(c: Any, harmonics: Any) -> tuple[float, bool]:
     # A wide weight follows a wrong frequency by turning, and so hides it from the phase error.
     c.offset += TUNING.pull * c.b * turn + min(max(drift / c.J, -_MOST_TURN), _MOST_TURN) / 2
     if not heard:
-        c.offset -= c.offset / 2**HOMING_BITS
+        c.offset -= c.offset / 2**plan.HOMING_BITS
     c.offset = min(max(c.offset, -c.reach), c.reach)
     widens = c.momentum**2 * c.J > TUNING.phase_restless
     b = _resized(c.b, widens)
     c.J *= 1 - c.b - (TUNING.widen if widens and b < TUNING.phase_widest else 0)
-    c.J = max(c.J, LEAST_INFORMATION)
+    c.J = max(c.J, plan.LEAST_INFORMATION)
     c.b = min(max(b, TUNING.phase_narrowest), TUNING.phase_widest) if heard else TUNING.phase_first
     return float(turn), heard
 
@@ -160,7 +139,7 @@ def _steer(c: Any, harmonics: Any) -> tuple[float, bool]:
 @inline
 def _learn(h: Any, turn: float, heard: bool) -> None:
     """Move a weight by what is left of its error once its phasor has turned."""
-    surprised = not h.present and _power(h.v) > h.T * 2**SURPRISE_BITS
+    surprised = not h.present and _power(h.v) > h.T * 2**plan.SURPRISE_BITS
     turned, gain = 1j * turn * h.w, h.P / h.T
     step = gain * (h.v - turned)
     h.left, h.v, h.v_next = h.v - turned - step, h.v_next - (turned + step) / 2, 0j
@@ -172,9 +151,9 @@ def _learn(h: Any, turn: float, heard: bool) -> None:
         max(h.standing + (1 if h.evidence >= TUNING.absent else -1), 0), _MOST_STANDING
     )
     bar = TUNING.absent if h.present else TUNING.present
-    h.present = h.evidence >= bar and h.standing >= PROBATION and (heard or not h.crowded)
+    h.present = h.evidence >= bar and h.standing >= plan.PROBATION and (heard or not h.crowded)
 
-    moves = _power(h.momentum) + strength / 2**VARIATION_BITS > TUNING.restless * h.P
+    moves = _power(h.momentum) + strength / 2**plan.VARIATION_BITS > TUNING.restless * h.P
     widens = surprised or (moves and strength > h.P)
     b, widest = _resized(h.b, widens), TUNING.widest_crowded if h.crowded else TUNING.widest
     h.P += h.P * (h.b + (TUNING.widen if widens and b < widest else 0))

@@ -4,21 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from fxadapt.cores.line.plan import (
-    DEPTH_BITS,
-    FLOOR_BITS,
-    GONE_BITS,
-    HEADROOM_BITS,
-    HOMING_BITS,
-    LEAK_BITS,
-    PEAK_BITS,
-    PROBATION,
-    RECIPROCAL_BITS,
-    SENIORITY,
-    SURPRISE_BITS,
-    TOLL_BITS,
-    VARIATION_BITS,
-)
+from fxadapt.cores.line.tracking import plan
 from fxadapt.cores.line.tracking.records import IM, RE, Rules, State
 from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline, kernel
@@ -50,7 +36,7 @@ def _cross(a: Any, b: Any, frac: int, word: Word) -> int:
 @kernel
 def _over(value: int, divisor: int, frac: int, word: Word) -> int:
     """The quotient of two values with `frac` fractional bits."""
-    return saturate(divide(value, frac, divisor, frac, RECIPROCAL_BITS, word), word)
+    return saturate(divide(value, frac, divisor, frac, plan.RECIPROCAL_BITS, word), word)
 
 
 @kernel
@@ -78,27 +64,27 @@ def _weigh(h: Any, young: bool, delta: int, scratch: Words, rules: Rules) -> Non
         h.v[part] = saturate(rescale(h.sum[part], scratch.window.frac, miss) + unused, miss)
     moved = saturate(h.v[RE] - h.left[RE], miss), saturate(h.v[IM] - h.left[IM], miss)
     change = saturate(_dot(moved, moved, squared, variance), variance)
-    h.peak = max(change, h.peak - rescale(h.peak, frac + PEAK_BITS, variance))
+    h.peak = max(change, h.peak - rescale(h.peak, frac + plan.PEAK_BITS, variance))
     power = saturate(_dot(h.v, h.v, squared, variance), variance)
     error = min(power, h.peak)
     weights, scaled = (tuning.of_change, tuning.of_error), frac + scratch.ratio.frac
     noise = saturate(_dot((change, error), weights, scaled, variance), variance)
 
     least = rescale(delta, rules.delta_frac, variance)
-    rise = rescale(min(noise, 2 * h.floor + least), frac + FLOOR_BITS, variance)
-    floor = saturate(h.floor + rise - rescale(h.floor, frac + FLOOR_BITS, variance), variance)
+    rise = rescale(min(noise, 2 * h.floor + least), frac + plan.FLOOR_BITS, variance)
+    floor = saturate(h.floor + rise - rescale(h.floor, frac + plan.FLOOR_BITS, variance), variance)
     h.floor = noise if young else floor
     h.strength = saturate(_dot(h.w, h.w, squared, variance), variance)
     total = max(h.floor, noise - h.floor) + least + h.P
-    total += rescale(h.strength, frac + DEPTH_BITS, variance)
-    h.T = saturate(total + rescale(h.P, frac + HEADROOM_BITS, variance), variance)
-    h.surprised = not h.present and power > h.T << SURPRISE_BITS
+    total += rescale(h.strength, frac + plan.DEPTH_BITS, variance)
+    h.T = saturate(total + rescale(h.P, frac + plan.HEADROOM_BITS, variance), variance)
+    h.surprised = not h.present and power > h.T << plan.SURPRISE_BITS
 
-    h.evidence -= rescale(h.evidence, scratch.evidence.frac + LEAK_BITS, scratch.evidence)
+    h.evidence -= rescale(h.evidence, scratch.evidence.frac + plan.LEAK_BITS, scratch.evidence)
     saved = saturate(h.strength + _dot(h.w, h.v, squared - 1, variance), variance)
-    toll = 0 if h.present else rescale(h.P, frac + TOLL_BITS, variance)
+    toll = 0 if h.present else rescale(h.P, frac + plan.TOLL_BITS, variance)
     vote = _over(saturate(saved - toll, variance), h.T, frac, scratch.vote)
-    gone = power + saved + change < rescale(h.strength, frac + GONE_BITS, variance)
+    gone = power + saved + change < rescale(h.strength, frac + plan.GONE_BITS, variance)
     h.evidence = 0 if gone else saturate(h.evidence + vote, scratch.evidence)
 
 
@@ -123,7 +109,7 @@ def _steer(c: Any, harmonics: Any, pole: Word, scratch: Words, rules: Rules) -> 
     known, error, drift, heard = c.J, 0, 0, False
     for k in range(1, c.count + 1):
         h = harmonics[c.first + k - 1]
-        if h.present and not h.crowded and (k == 1 or h.standing >= SENIORITY):
+        if h.present and not h.crowded and (k == 1 or h.standing >= plan.SENIORITY):
             heard = True
             known += k * k * _over(h.strength, h.T, frac, quotient)
             error += k * _over(_cross(h.w, h.v, squared, variance), h.T, frac, quotient)
@@ -140,7 +126,7 @@ def _steer(c: Any, harmonics: Any, pole: Word, scratch: Words, rules: Rules) -> 
     c.offset += multiply(pull, turn, ratio.frac + fine, offset)
     c.offset += rescale(_over(drift, known, information.frac, scratch.turn), fine + 1, offset)
     if not heard:
-        c.offset -= rescale(c.offset, offset.frac + HOMING_BITS, offset)
+        c.offset -= rescale(c.offset, offset.frac + plan.HOMING_BITS, offset)
     c.offset = min(max(c.offset, -c.reach), c.reach)
     slip = product(c.offset, rules.per_block, offset.frac + scratch.ramp.frac, pole)
     c.step[RE], c.step[IM] = _turned((c.home[RE], c.home[IM]), slip, pole.frac, pole)
@@ -165,7 +151,7 @@ def _learn(h: Any, turn: int, heard: bool, weight: Word, scratch: Words, rules: 
     bar = tuning.absent if h.present else tuning.present
     evidence = rescale(h.evidence, scratch.evidence.frac, ratio)
     h.standing = saturate(h.standing + (1 if evidence >= tuning.absent else -1), scratch.standing)
-    h.present = evidence >= bar and h.standing >= PROBATION and (heard or not h.crowded)
+    h.present = evidence >= bar and h.standing >= plan.PROBATION and (heard or not h.crowded)
     frac = miss.frac + ratio.frac
     for part in range(2):
         rest = saturate(h.v[part] - turned[part], miss)
@@ -183,7 +169,7 @@ def _learn(h: Any, turn: int, heard: bool, weight: Word, scratch: Words, rules: 
     frac = variance.frac + ratio.frac
     left = h.P - multiply(h.P, gain, frac, variance)
     unrest = _dot(h.momentum, h.momentum, 2 * miss.frac, variance)
-    unrest += rescale(h.strength, variance.frac + VARIATION_BITS, variance)
+    unrest += rescale(h.strength, variance.frac + plan.VARIATION_BITS, variance)
     widens = unrest > multiply(left, tuning.restless, frac, variance) and h.strength > left
     limits = tuning.narrowest, tuning.widest_crowded if h.crowded else tuning.widest
     h.b, growth = _resized(h.b, widens or h.surprised > 0, limits, ratio, rules)

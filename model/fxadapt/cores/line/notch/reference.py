@@ -8,25 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.cores.line.config import (
-    BAND,
-    BAND_MARGIN,
-    BASIC_SCALE,
-    CROWD_BITS,
-    FEWEST_STEPS,
-    HOLD,
-    LOCKED,
-    MAIN,
-    MARGIN_SAMPLES,
-    MOST_STEPS,
-    NARROW,
-    POWER_BITS,
-    PROBE,
-    SILENCE,
-    STEP,
-    WIDE,
-    LineConfig,
-)
+from fxadapt.cores.line.config import FEWEST_STEPS, MOST_STEPS, SILENCE, STEP, LineConfig
+from fxadapt.cores.line.notch import plan
+from fxadapt.cores.line.notch.plan import BAND, HOLD, LOCKED, MAIN, NARROW, PROBE, WIDE
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.frame.engine import Reference
 
@@ -59,8 +43,8 @@ class LineReference(Reference[LineConfig]):
         self._rules = _Rules(**{name: getattr(c, name) for name in _Rules._fields})
         self._sections = sections = np.zeros(c.sections, _SECTION)
         self._filters = np.zeros((c.sections, 3), _FILTER)
-        sections["home_cos"], sections["home_steps"] = np.cos(c.angles), c.start_steps
-        sections["low"], sections["high"] = np.transpose(c.territories)
+        sections["home_cos"], sections["home_steps"] = np.cos(c.angles), plan.start_steps(c)
+        sections["low"], sections["high"] = np.transpose(plan.territories(c))
         sections["active"] = 1
         self._samples = self._zeros = 0
 
@@ -94,10 +78,10 @@ def _adapt(f: Any, cos: float, e: float, rules: _Rules) -> None:
         f.d += G * V / sin
         f.c += G * (f.u - V * cos / sin)
     else:
-        G = rules.mu * e / (max(f.u**2 + f.u1**2, f.P) + rules.delta / BASIC_SCALE**2)
+        G = rules.mu * e / (max(f.u**2 + f.u1**2, f.P) + rules.delta / plan.BASIC_SCALE**2)
         f.c += G * f.u
         f.d += G * f.u1
-    f.P += (f.u**2 - f.P) / 2**POWER_BITS
+    f.P += (f.u**2 - f.P) / 2**plan.POWER_BITS
     f.c_sum += f.c
     f.d_sum += f.d
     f.energy += e**2
@@ -143,13 +127,13 @@ def _judge(s: Any, f: Any, rules: _Rules) -> None:
     """Decide whether the section has a line, and count down while it has none."""
     c, k = f.c_sum / rules.window, 1 - f.r
     if rules.coloured:
-        price = BAND_MARGIN
+        price = plan.BAND_MARGIN
     else:
-        price = (2 * c + MARGIN_SAMPLES / rules.window) / (1 - min(c, 0.5))
+        price = (2 * c + plan.MARGIN_SAMPLES / rules.window) / (1 - min(c, 0.5))
     saved = s.energy_off - f.energy
     in_tune = s.active or (_lean(s, f, rules) / k) ** 2 < 4 * (1 - s.cos**2)
     has_line = saved > price * f.energy and LOCKED[0] < c / k < LOCKED[1] and in_tune
-    drawn = not s.active and saved > BAND_MARGIN * f.energy
+    drawn = not s.active and saved > plan.BAND_MARGIN * f.energy
     s.active = has_line or (s.active and 1 < s.wait <= HOLD)
     # A small c shows that the line which the section hears is another's, so it hunts no longer.
     left = s.wait - 1 if c / k > LOCKED[0] else min(s.wait - 1, HOLD)
@@ -227,7 +211,7 @@ def _crowded(sections: Any) -> int:
         for j in range(i):
             s, other = sections[i], sections[j]
             apart = abs(s.cos - other.cos) / math.sqrt(1 - s.cos**2)
-            if s.active and other.active and apart < (s.steps + other.steps) / 2**CROWD_BITS:
+            if s.active and other.active and apart < (s.steps + other.steps) / 2**plan.CROWD_BITS:
                 bits |= 1 << i | 1 << j
     return bits
 

@@ -4,19 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from fxadapt.cores.line.config import (
-    BAND,
-    CROWD_BITS,
-    FEWEST_STEPS,
-    HOLD,
-    MAIN,
-    MOST_STEPS,
-    NARROW,
-    PROBE,
-    UPDATE_BITS,
-    WIDE,
-)
-from fxadapt.cores.line.records import Rules
+from fxadapt.cores.line.config import FEWEST_STEPS, MOST_STEPS
+from fxadapt.cores.line.notch import plan
+from fxadapt.cores.line.notch.plan import BAND, HOLD, MAIN, NARROW, PROBE, UPDATE_BITS, WIDE
+from fxadapt.cores.line.notch.records import Rules
 from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import bit_length, reciprocal
@@ -208,7 +199,7 @@ def _crowded(sections: Any, scratch: Words) -> int:
             s, other = sections[i], sections[j]
             apart, steps = saturate(s.cos - other.cos, cosine), s.steps + other.steps
             reach = product(steps, s.sin2, cosine.frac, wide) * steps
-            near = multiply(apart, apart, 2 * (cosine.frac - CROWD_BITS), wide) < reach
+            near = multiply(apart, apart, 2 * (cosine.frac - plan.CROWD_BITS), wide) < reach
             if near and s.active and other.active:
                 bits |= 1 << i | 1 << j
     return bits

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.cores.line import mains, steady
+from fxadapt.cores.line.analysis import mains, steady
+from fxadapt.cores.line.analysis.spectrum import Spectrum, examine
 from fxadapt.cores.line.config import (
     FEWEST_STEPS,
     LEAST_START_DEGREES,
+    MOST_HARMONICS,
     MOST_SECTIONS,
     STEP,
     LineConfig,
 )
-from fxadapt.cores.line.plan import MOST_HARMONICS, fold, harmonics_within
-from fxadapt.cores.line.spectrum import Spectrum, examine
+from fxadapt.cores.line.tracking.plan import fold, harmonics_within
+from fxadapt.signals.scenes import Scene
 
 Taken = tuple[dict[str, Any], list[str]]
 
@@ -27,7 +29,15 @@ _SAME_HZ, _SAME_SHARE = 1.0, 0.0022
 _MOST_NAMED = 3
 
 
-def take_settings(config: LineConfig, signal: Floats, rate: float) -> Taken:
+def take_settings(config: LineConfig, start: Scene) -> Taken:
+    rate = config.rate or start.rate
+    taken, notes = _for_method(config, start.inputs[:, 0], rate)
+    if rate != start.rate:
+        notes.insert(0, f"Frequencies go by rate = {rate:g}, but the input has {start.rate:g} Hz.")
+    return taken | {"rate": rate}, notes
+
+
+def _for_method(config: LineConfig, signal: Floats, rate: float) -> Taken:
     if config.method == "hunt":
         return _for_hunting(config, signal, rate)
     if config.tracks and config.sections:

@@ -8,10 +8,11 @@ from __future__ import annotations
 import math
 from itertools import combinations
 
-from fxadapt.cores.line import config as line
-from fxadapt.cores.line.config import COUNT, HOLD
+from fxadapt.cores.line.config import FEWEST_STEPS, MOST_STEPS, STEP
+from fxadapt.cores.line.formats import COUNT
+from fxadapt.cores.line.notch import plan
 from fxadapt.fixed.format import Format
-from fxadapt_rtl.cores.line.filters import Filter, Section
+from fxadapt_rtl.cores.line.notch.section import Filter, Section
 from fxadapt_rtl.schedule.reciprocal import reciprocal
 from fxadapt_rtl.schedule.terms import (
     Cell,
@@ -49,15 +50,19 @@ def update(controls: list[PoleControl]) -> None:
 
 class PoleControl:
     def __init__(self, section: Section) -> None:
-        self._s, self._p, self._config = section, section.p, section.config
+        self._s, self._p = section, section.p
+        self._config = config = section.config
         self._words = section.words | {"count": COUNT}
         self._home = {
-            section.cos: self._constant("pole", math.cos(self._config.angles[section.index])),
-            section.steps: self._constant("count", self._config.start_steps[section.index]),
-            section.wait: self._constant("count", self._config.patience + HOLD),
+            section.cos: self._constant("pole", math.cos(config.angles[section.index])),
+            section.steps: self._constant("count", plan.start_steps(config)[section.index]),
+            section.wait: self._constant("count", config.patience + plan.HOLD),
         }
         self._one, self._crowding = self._constant("count", 1), self._constant("count", 0)
-        self.mutes, self.territory = self._config.mutes, self._config.territories[section.index]
+        self.mutes, self.territory = (
+            config.mutes,
+            plan.territories(config)[section.index],
+        )
 
     def start(self) -> None:
         s, p = self._s, self._p
@@ -84,7 +89,7 @@ class PoleControl:
     def compare(self, other: PoleControl) -> None:
         """Count it against both sections if they are so near that they share one line."""
         a, b = self._s, other._s
-        apart = self._let("cosine", a.cos - b.cos).scaled(line.CROWD_BITS)
+        apart = self._let("cosine", a.cos - b.cos).scaled(plan.CROWD_BITS)
         steps = self._let("count", a.steps + b.steps)
         near = self._below("inverse", apart * apart, self._let("inverse", steps * a.sin2) * steps)
         shared = self._all(near, nonzero(a.active), nonzero(b.active))
@@ -142,12 +147,12 @@ class PoleControl:
         return nonzero(self._let("count", a + b))
 
     def _mean(self, total: Cell) -> Cell:
-        bits, window = self._config.window_bits, self._config.window
+        bits, window = plan.window_bits(self._config), self._config.window
         rough = self._let("mean", total.scaled(-bits))
         return self._let("mean", rough * self._constant("pole", 2**bits / window))
 
     def _inverse(self, value: Cell) -> Cell:
-        inverse = reciprocal(self._p, value, line.UPDATE_BITS)
+        inverse = reciprocal(self._p, value, plan.UPDATE_BITS)
         return self._let("inverse", inverse.undo(inverse.mantissa))
 
     def _relative(self, energy: Cell) -> Cell:
@@ -189,17 +194,17 @@ class PoleControl:
         """Decide whether the section has a line, and count down while it has none."""
         s, p, one = self._s, self._p, self._one
         saved = self._beyond_own(s.energy_off)
-        plenty = self._own * self._constant("ratio", line.BAND_MARGIN)
+        plenty = self._own * self._constant("ratio", plan.BAND_MARGIN)
         pays = pays_well = self._below("ratio", plenty, saved)
         if not self._config.coloured:
-            margin = self._constant("ratio", line.MARGIN_SAMPLES / self._config.window)
+            margin = self._constant("ratio", plan.MARGIN_SAMPLES / self._config.window)
             price = self._let("ratio", margin + self._c.scaled(1))
             pays = self._below("ratio", self._own * price, saved * self._rest)
-        low, high = (self._constant("mean", bound) for bound in line.LOCKED)
+        low, high = (self._constant("mean", bound) for bound in plan.LOCKED)
         near = self._all(self._below("ratio", self._lean * self._lean, s.sin2.scaled(2)))
         own_line, in_tune = self._below("mean", low, self._C), self._either(near, s.active)
         found = self._all(pays, own_line, self._below("mean", self._C, high), in_tune)
-        hold, less = self._constant("count", HOLD), self._let("count", s.wait - one)
+        hold, less = self._constant("count", plan.HOLD), self._let("count", s.wait - one)
         held = self._all(nonzero(s.active), nonzero(less), self._below("count", less, hold))
         drawn = self._all(pays_well, ~nonzero(s.active))
         p.set(s.active, select(nonzero(found), found, held))
@@ -220,7 +225,7 @@ class PoleControl:
         narrow_cost, wide_cost = (self._extra_cost(trial) for trial in s.trials)
         wins = self._all(negative(narrow_cost), ~self._below("ratio", wide_cost, narrow_cost))
         wants = self._either(wins, self._all(self._too_wide(s.main))) if robust else nonzero(wins)
-        fewest, most = (self._constant("count", n) for n in (line.FEWEST_STEPS, line.MOST_STEPS))
+        fewest, most = (self._constant("count", n) for n in (FEWEST_STEPS, MOST_STEPS))
         narrow = self._all(wants, self._below("count", fewest, s.steps))
         room = [~self._too_wide(s.trials[1])] if robust else []
         wide = self._all(~wants, negative(wide_cost), self._below("count", s.steps, most), *room)
@@ -232,7 +237,7 @@ class PoleControl:
 
     def _tune(self) -> None:
         s, p = self._s, self._p
-        one, step, main = self._constant("pole", 1), self._constant("pole", line.STEP), s.main.poles
+        one, step, main = self._constant("pole", 1), self._constant("pole", STEP), s.main.poles
         p.set(s.sin2, one - s.cos * s.cos)
         p.set(main.k, s.steps * step)
         if s.trials:

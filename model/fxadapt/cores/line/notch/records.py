@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fxadapt.cores.line import config as line
-from fxadapt.cores.line.config import LineConfig
+from fxadapt.cores.line.config import STEP, LineConfig
+from fxadapt.cores.line.notch import plan
 from fxadapt.fixed.records import Scalars, Words
 
 # With k = 1 - r: q is `scale` times u, and C and D are c and d divided by it.
@@ -21,7 +21,7 @@ SECTION = np.dtype([(name, np.int64) for name in _SECTION + _HOME])
 class State(NamedTuple):
     sections: Any
     filters: Any
-    # The derived words of `config.scratch`, whose overflows raise no flag.
+    # The derived words of `plan.scratch`, whose overflows raise no flag.
     scratch: Words
     # The `phase` in the period, and how many inputs in a row were `zeros`.
     now: Scalars
@@ -57,7 +57,7 @@ class Rules(NamedTuple):
 
 
 def rules_of(c: LineConfig) -> Rules:
-    pole, coeff, ratio = c.formats.pole.code, c.formats.coeff.code, c.scratch["ratio"].code
+    pole, coeff, ratio = c.formats.pole.code, c.formats.coeff.code, plan.scratch(c)["ratio"].code
     return Rules(
         robust=c.robust,
         coloured=c.coloured,
@@ -66,14 +66,14 @@ def rules_of(c: LineConfig) -> Rules:
         mutes=c.mutes,
         period=c.period,
         window=c.window,
-        window_bits=c.window_bits,
+        window_bits=plan.window_bits(c),
         patience=c.patience,
-        step=pole(line.STEP),
-        basic_scale=pole(line.BASIC_SCALE),
+        step=pole(STEP),
+        basic_scale=pole(plan.BASIC_SCALE),
         greatest_cosine=pole(c.greatest_cosine),
-        to_mean=pole(2**c.window_bits / c.window),
-        locked_low=coeff(line.LOCKED[0]),
-        locked_high=coeff(line.LOCKED[1]),
-        margin=ratio(line.MARGIN_SAMPLES / c.window),
-        band_margin=ratio(line.BAND_MARGIN),
+        to_mean=pole(2 ** plan.window_bits(c) / c.window),
+        locked_low=coeff(plan.LOCKED[0]),
+        locked_high=coeff(plan.LOCKED[1]),
+        margin=ratio(plan.MARGIN_SAMPLES / c.window),
+        band_margin=ratio(plan.BAND_MARGIN),
     )

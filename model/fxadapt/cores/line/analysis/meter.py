@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fxadapt.arrays import Floats
+from fxadapt.cores.line.analysis.mains import NOMINAL_HZ
+from fxadapt.cores.line.analysis.readout import poles
 from fxadapt.cores.line.config import LineConfig
-from fxadapt.cores.line.mains import NOMINAL_HZ
-from fxadapt.cores.line.plan import fold
+from fxadapt.cores.line.tracking.plan import combs, fold
 from fxadapt.frame.engine import Engine
 
 _SEGMENT_SECONDS, _LONGEST_SEGMENT = 4.0, 1 << 18
@@ -35,18 +36,10 @@ class Line(NamedTuple):
 
 
 class LineAudit:
-    """Welch spectra of input, output and their difference, in constant memory.
+    """Welch spectra of input, output and their difference, in constant memory."""
 
-    `frequencies` gives where an engine's sections or oscillators are.
-    """
-
-    def __init__(
-        self,
-        config: LineConfig,
-        length: int,
-        frequencies: Callable[[Engine[LineConfig]], Floats],
-    ) -> None:
-        self._config, self._frequencies, rate = config, frequencies, config.sample_rate
+    def __init__(self, config: LineConfig, length: int) -> None:
+        self._config, rate = config, config.sample_rate
         size = max(min(round(_SEGMENT_SECONDS * rate), _LONGEST_SEGMENT, length), 2)
         self._window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
         self._hertz = np.fft.rfftfreq(size, 1 / rate)
@@ -82,11 +75,11 @@ class LineAudit:
 
     def _spans(self, engine: Engine[LineConfig]) -> Iterator[tuple[float, float]]:
         """For each line, two frequencies between which it has been."""
-        config, ends = self._config, self._frequencies(engine)
+        config, ends = self._config, poles(self._config, engine)[0]
         if not config.tracks:
             yield from ((end, end) for end in ends)
             return
-        for comb, end in zip(config.plan.combs, ends, strict=True):
+        for comb, end in zip(combs(config), ends, strict=True):
             for order in comb.orders:
                 yield (
                     fold(order * comb.hertz, config.sample_rate),

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 from amaranth import Signal
 
-from fxadapt.cores.line.config import BASIC_SCALE, COUNT, POWER_BITS, STEP_BITS, LineConfig
+from fxadapt.cores.line.config import LineConfig
+from fxadapt.cores.line.formats import COUNT
+from fxadapt.cores.line.notch.plan import BASIC_SCALE, POWER_BITS, STEP_BITS, scratch
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import reciprocal
@@ -45,7 +47,7 @@ class Section:
 
     def __init__(self, p: Program, config: LineConfig, index: int) -> None:
         self.p, self.config, self.index = p, config, index
-        self.words = words = config.words | config.scratch
+        self.words = words = config.words | scratch(config)
         self.signals = {
             name: Signal(shape(form), name=f"{name}_{index}")
             for name, form in (("cosine", words["pole"]), ("steps", COUNT), ("active", COUNT))

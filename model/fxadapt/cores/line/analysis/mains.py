@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fxadapt.arrays import Floats
-from fxadapt.cores.line.plan import fold, harmonics_within
+from fxadapt.cores.line.tracking.plan import fold, harmonics_within
 
 NOMINAL_HZ = (50.0, 60.0)
 SHORTEST_SECONDS = 1.6

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import fxadapt
 from fxadapt import InputError
-from fxadapt.cores.line import records
-from fxadapt.cores.line.poles import tune
+from fxadapt.cores.line.notch import records
+from fxadapt.cores.line.notch.update import tune
 from fxadapt.fixed.format import ROUNDINGS
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import reduction_db

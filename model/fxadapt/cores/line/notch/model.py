@@ -13,18 +13,11 @@ from typing import Any
 import numpy as np
 
 from fxadapt.arrays import Codes
-from fxadapt.cores.line.config import (
-    BAND,
-    MAIN,
-    POWER_BITS,
-    PROBE,
-    SILENCE,
-    STEP,
-    STEP_BITS,
-    LineConfig,
-)
-from fxadapt.cores.line.poles import go_home, update
-from fxadapt.cores.line.records import FILTER, SECTION, Controls, Rules, State, rules_of
+from fxadapt.cores.line.config import SILENCE, STEP, LineConfig
+from fxadapt.cores.line.notch import plan
+from fxadapt.cores.line.notch.plan import BAND, MAIN, POWER_BITS, PROBE, STEP_BITS
+from fxadapt.cores.line.notch.records import FILTER, SECTION, Controls, Rules, State, rules_of
+from fxadapt.cores.line.notch.update import go_home, update
 from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.reciprocal import reciprocal
@@ -42,11 +35,12 @@ class LineModel(Model[LineConfig]):
         self._filters = np.zeros((c.sections, 3), FILTER)
         cosines = np.vectorize(c.formats.pole.code, otypes=[np.int64])
         sections["home_cos"] = cosines([math.cos(angle) for angle in c.angles])
-        sections["low"], sections["high"] = cosines(c.territories).T
-        sections["home_steps"], sections["active"] = c.start_steps, 1
+        sections["low"], sections["high"] = cosines(plan.territories(c)).T
+        sections["home_steps"], sections["active"] = plan.start_steps(c), 1
         for section, filters in zip(sections, self._filters, strict=True):
             go_home(section, filters, self.words, self._rules)
-        self._state = State(sections, self._filters, make_words(c.scratch), scalars("phase zeros"))
+        scratch = make_words(plan.scratch(c))
+        self._state = State(sections, self._filters, scratch, scalars("phase zeros"))
 
     def _step(self, codes: Codes) -> Beats:
         out, frozen = self._new_beats(len(codes)), bool(self.controls["freeze"])

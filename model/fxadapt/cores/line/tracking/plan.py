@@ -10,15 +10,11 @@ import math
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from fxadapt.errors import InputError
+from fxadapt.cores.line.config import MOST_HARMONICS, LineConfig
 from fxadapt.fixed.format import Format
 
 Number = TypeVar("Number")
 
-MOST_HARMONICS = 32
-LONGEST_BLOCK = 65536
-# A block is two cycles of the lowest line, but never less than two cycles of this.
-BLOCK_HZ = 60.0
 # An oscillator stays within this share of the frequency that it was given.
 REACH = 0.02
 # Lines nearer than this, folded or not, cannot be told apart within a few blocks.
@@ -127,6 +123,8 @@ class Comb:
     # Radians a sample at home, and how many radians a block it may differ from that.
     angle: float
     reach: float
+    # Where its fundamental stands among the harmonics of all combs.
+    first: int
     # For each harmonic, whether another line is so near that it must stay narrow, without
     # momentum, and rely on the others for its phase.
     crowded: tuple[bool, ...]
@@ -136,10 +134,13 @@ class Comb:
         return range(1, len(self.crowded) + 1)
 
 
-@dataclass(frozen=True)
-class Plan:
-    block: int
-    combs: tuple[Comb, ...]
+def scratch(c: LineConfig) -> dict[str, Format]:
+    """The derived words that depend on `formats`: sums over a window, and errors and steps."""
+    f = c.formats
+    return {
+        "window": Format(f.error.integer + 2, f.weight.frac + 8),
+        "miss": Format(3, f.weight.frac),
+    }
 
 
 def fold(hertz: float, rate: float) -> float:
@@ -153,36 +154,25 @@ def harmonics_within(mains_hz: float, rate: float, *, folded: bool) -> int:
     return min(int(max(most, 1.005 * rate / 2 / mains_hz)), MOST_HARMONICS)
 
 
-def make_plan(
-    rate: float, mains_hz: float, harmonics: int, start_hz: tuple[float, ...], *, folded: bool
-) -> Plan:
-    given = [("mains_hz", mains_hz)] * bool(mains_hz) + [("start_hz", each) for each in start_hz]
-    slowest = max(min([BLOCK_HZ, *(hertz for _, hertz in given)]), low := 2 * rate / LONGEST_BLOCK)
-    block = max(round(2 * rate / slowest), 4)
-    # Nearer to half the rate, a line could not be told from its own image.
-    high = rate / 2 - rate / block / 25
-    for name, hertz in given:
-        if not low <= hertz <= high:
-            raise InputError(
-                f"{name} = {hertz:g} is outside {low:.4g} to {high:.6g}, "
-                f"the range at a rate of {rate:g} Hz"
-            )
-    counts = [(hertz, 1) for hertz in start_hz]
-    if mains_hz:
-        counts.insert(
-            0, (mains_hz, min(harmonics, harmonics_within(mains_hz, rate, folded=folded)))
-        )
+def combs(c: LineConfig) -> list[Comb]:
+    """That of the mains, if any, and then one for each line."""
+    rate, block = c.sample_rate, c.block
+    counts = [(hertz, 1) for hertz in c.start_hz]
+    if c.mains_hz:
+        within = harmonics_within(c.mains_hz, rate, folded=c.folded)
+        counts.insert(0, (c.mains_hz, min(c.harmonics, within)))
     lines = [hertz * order for hertz, count in counts for order in range(1, count + 1)]
     # A real line has an image at minus its frequency.
     images = [sign * line for line in lines for sign in (1, -1)]
 
     def crowded(line: float) -> bool:
-        return sum(fold(line - other, rate) < CROWDED_HZ * slowest / 50 for other in images) > 1
+        return sum(fold(line - other, rate) < CROWDED_HZ * c.block_hz / 50 for other in images) > 1
 
-    combs = []
+    found, first = [], 0
     for hertz, count in counts:
         angle = 2 * math.pi * hertz / rate
         reach = min(REACH * angle * block, OFFSET.high * OFFSET.lsb / 2)
         near = (order > 1 and crowded(order * hertz) for order in range(1, count + 1))
-        combs.append(Comb(hertz, angle, reach, tuple(near)))
-    return Plan(block, tuple(combs))
+        found.append(Comb(hertz, angle, reach, first, tuple(near)))
+        first += count
+    return found

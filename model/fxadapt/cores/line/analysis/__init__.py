@@ -1,0 +1,1 @@
+"""What `run` finds in a user's files and reports of them. No filter depends on it."""

@@ -1,0 +1,1 @@
+"""`method=hunt`: parallel IIR notch sections with control of pole angle and radius."""
