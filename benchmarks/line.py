@@ -34,10 +34,10 @@ def published(case):
 
 def field_rows():
     for name, make, *arguments in (
-        ("50 Hz that wanders by 0.1 Hz, in an ECG at 250 Hz", hum.wander, 250, 50, 0.1),
-        ("60 Hz that wanders by 0.3 Hz, at 360 Hz", hum.wander, 360, 60, 0.3),
-        ("50 Hz that swells by 20% every 4 s, at 500 Hz", hum.swell, 500, 50, 0.2),
-        ("60 Hz that swells by 5%, at 2000 Hz", hum.swell, 2000, 60, 0.05),
+        ("50 Hz that drifts by 0.1 Hz, in an ECG at 250 Hz", hum.drift, 250, 50, 0.1),
+        ("60 Hz that drifts by 0.3 Hz, at 360 Hz", hum.drift, 360, 60, 0.3),
+        ("50 Hz with 20% AM at 0.25 Hz, at 500 Hz", hum.modulated, 500, 50, 0.2),
+        ("60 Hz with 5% AM, at 2000 Hz", hum.modulated, 2000, 60, 0.05),
         ("8 harmonics of 50 Hz in speech at 48 kHz", hum.buzz, 48000, 50, 8),
         ("32 harmonics of 60 Hz in speech at 8 kHz", hum.buzz, 8000, 60, 32),
     ):

@@ -42,7 +42,7 @@ TRIALS = [
         [18, 43, 17, 46],
     ),
     Sketch("lines", "method=track rate=160 start_hz=60,68,76", "", [446, 587, 410]),
-    Sketch("held", "method=track rate=160 start_hz=60", "", [0], freeze=1),
+    Sketch("frozen", "method=track rate=160 start_hz=60", "", [0], freeze=1),
     Sketch("steering", "mains_hz=50 rate=250", "", [2, 5]),
 ]
 UNREACHABLE = {
@@ -51,11 +51,11 @@ UNREACHABLE = {
     ),
     "The coefficients that cancel a tone lie within 2, and `coeff` holds 4.": ("self._preset(",),
     "A phasor has unit length, and `pole` holds 2.": (
-        "s.times(",
-        "self.times(",
+        "s.complex_product(",
+        "self.complex_product(",
         "self._normalise(",
     ),
-    "An oscillator strays by 2% of an angle below pi at most.": (
+    "An oscillator's offset is 2% of an angle below pi at most.": (
         "self.offset * p.constant",
         "angle * angle",
     ),

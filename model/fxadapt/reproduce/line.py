@@ -32,11 +32,11 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
-    """Interferers are white noise through two poles of radius `sharpness`, or tones if it is 1."""
+    """Interferers are white noise through two poles at `line_radius`, or tones if it is 1."""
 
     config: LineConfig
     degrees: tuple[float, ...] = (45,)
-    sharpness: float = 0.999
+    line_radius: float = 0.999
     snr_db: float = 0
     updates: int = 200
     draws: int = 6
@@ -47,13 +47,13 @@ class Experiment:
     def signals(self, seed: int) -> tuple[Floats, Floats]:
         """Interference and wanted signal, together at -20 dBFS."""
         rng, samples = np.random.default_rng(seed), self.updates * self.config.period
-        lines, R = np.zeros(samples), self.sharpness
+        lines, R = np.zeros(samples), self.line_radius
         for t in np.radians(self.degrees):
             if R < 1:
                 line = lfilter([1], [1, -2 * R * np.cos(t), R**2], rng.standard_normal(samples))
             else:
                 line = np.sin(t * np.arange(samples) + rng.uniform(0, 2 * np.pi))
-            # A narrow band's power wanders, so it is set over the part that is judged.
+            # A narrow band's power fluctuates, so it is set over the part that is judged.
             lines += line / np.std(line[samples * 3 // 4 :])
         wanted = at_level(rng.standard_normal(samples), -self.snr_db)
         gain = 0.1 / np.std(lines + wanted)
@@ -82,27 +82,27 @@ _BOTH = replace(_PAPER, start_hz=(30.0,), radius=0.9, period=3000, window=2000)
 TABLE_1 = Experiment(_ANGLE)
 TABLE_2_RUN_1 = Experiment(_RADIUS, updates=400)
 TABLE_2_RUN_2 = Experiment(
-    replace(_RADIUS, radius=0.998, period=2500, window=2000), sharpness=0.9999
+    replace(_RADIUS, radius=0.998, period=2500, window=2000), line_radius=0.9999
 )
 TABLE_3 = Experiment(_BOTH)
 TWO_LINES = Experiment(replace(_ANGLE, start_hz=(30.0, 110.0)), degrees=(45, 95))
 TWO_LINES_BOTH = Experiment(replace(_BOTH, start_hz=(30.0, 110.0)), degrees=(45, 95))
-HUM = Experiment(replace(_PAPER, start_hz=(2.25,)), (2.25,), sharpness=1, updates=80)
+HUM = Experiment(replace(_PAPER, start_hz=(2.25,)), (2.25,), line_radius=1, updates=80)
 
 
 def _rows(name: str, experiment: Experiment, best: tuple[float, float] | None) -> list[Row]:
     """`best` is the error and the radius of the best fixed sections, as we compute them."""
-    config, (exact, fixed) = (
-        experiment.config,
-        (experiment.run(fixed=each) for each in (False, True)),
-    )
+    config = experiment.config
+    exact, fixed = (experiment.run(fixed=each) for each in (False, True))
     # The robust form and the rule for the radius are ours.
     judge = Row.variant if config.robust or config.adapt_radius else Row.trend
     rows = [Row(f"{name}: error", exact.mse_db, fixed.mse_db)]
     if best is not None:
         near = max(exact.mse_db, fixed.mse_db) < best[0] + _NEAR_DB
         row = replace(rows[0], remark=f"The best gives {best[0]}, and near is {_NEAR_DB} dB.")
-        why, controls = ("", []) if near else _held_still(name, experiment, exact, best[0])
+        why, controls = (
+            ("", []) if near else _fixed_radius_control(name, experiment, exact, best[0])
+        )
         rows = [judge(row, "nears the best fixed section", near, why), *controls]
     if config.adapt_angle:
         for line, *found in zip(experiment.degrees, exact.degrees, fixed.degrees, strict=True):
@@ -118,7 +118,7 @@ def _rows(name: str, experiment: Experiment, best: tuple[float, float] | None) -
     return rows
 
 
-def _held_still(
+def _fixed_radius_control(
     name: str, missed: Experiment, found: Outcome, best_db: float
 ) -> tuple[str, list[Row]]:
     """Why a run missed, by a control whose radius stays where that run's ended."""
@@ -193,7 +193,7 @@ def experiments(speech: Floats | None) -> Paper:
         "Narrow-band noise at 45 degrees in white noise of equal power, as 16-bit samples. The "
         "error is the power of the output less the wanted signal, against the interference, over "
         "the last quarter of six draws. The paper has plots only, and claims that the poles reach "
-        "the best fixed section's. That yardstick is computed, not published. Its printed rule "
+        "the best fixed section's. That baseline is computed, not published. Its printed rule "
         "for the radius does not work and is not run; both forms use the corrected one.",
         rows,
         _plots(),

@@ -17,8 +17,8 @@ LONGEST_BLOCK = 65536
 # A block is two cycles of the lowest line, but never less than two cycles of this.
 BLOCK_HZ = 60.0
 
-# The settings that only hunting sections have.
-_HUNTING = "form background radius adapt_angle adapt_radius mu period window patience"
+# The settings that only notch sections have.
+_NOTCH_SETTINGS = "form background radius adapt_angle adapt_radius mu period window patience"
 
 # A pole's distance from the unit circle, 1 - r, is a whole number of these steps.
 STEP = 0.001
@@ -114,28 +114,11 @@ class LineConfig(Config):
         if self.mains_hz and self.method == "hunt":
             raise InputError("mains_hz is tracked and cannot hunt; set method=auto")
         self.formats.check()
-        if self.tracks:
-            self._check_tracker()
+        if self.tracks and (weight := self.formats.weight).frac < 8:
+            raise InputError(f"formats.weight = {weight} must have at least 8 fractional bits")
         # Without a rate, the files have yet to say what the frequencies mean.
-        elif self.rate or not self.start_hz:
-            self._check_poles(self.angles)
-
-    def _check_poles(self, angles: tuple[float, ...]) -> None:
-        """1 - |a| + r^2 is least at the clamp, and must exceed what rounding can take from it."""
-        gap = (FEWEST_STEPS - 1) * STEP
-        margin = gap**2 + 2 * (1 - gap) * (1 - math.cos(_clamp(angles)))
-        if (bits := math.ceil(math.log2(4 / margin))) > self.formats.pole.frac:
-            raise InputError(
-                f"formats.pole = {self.formats.pole} could round a pole onto the unit circle; "
-                f"it needs {bits} fractional bits"
-            )
-
-    def _check_tracker(self) -> None:
-        f = self.formats
-        if f.weight.frac < 8:
-            raise InputError(f"formats.weight = {f.weight} must have at least 8 fractional bits")
-        if self.rate:
-            _ = self.block
+        if self.rate or not (self.tracks or self.start_hz):
+            _ = self.block if self.tracks else self.angles
 
     def _check_range(self, name: str, given: tuple[float, ...], low: float, high: float) -> None:
         for hertz in given:
@@ -170,16 +153,16 @@ class LineConfig(Config):
         return block
 
     @property
-    def hunting_settings(self) -> list[str]:
-        """The settings of the hunting sections that are not at their defaults."""
+    def notch_settings(self) -> list[str]:
+        """The settings of the notch sections that are not at their defaults."""
         changed = [each.name for each in fields(self) if getattr(self, each.name) != each.default]
-        return [name for name in _HUNTING.split() if name in changed]
+        return [name for name in _NOTCH_SETTINGS.split() if name in changed]
 
     @property
     def tracks(self) -> bool:
         if self.method != "auto":
             return self.method == "track"
-        return bool(self.mains_hz or (self.start_hz and not self.hunting_settings))
+        return bool(self.mains_hz or (self.start_hz and not self.notch_settings))
 
     @property
     def robust(self) -> bool:
@@ -203,17 +186,24 @@ class LineConfig(Config):
 
     @property
     def sections(self) -> int:
-        """Hunting sections, or oscillators."""
+        """Notch sections, or oscillators."""
         return len(self.start_hz) + bool(self.mains_hz) if self.tracks else len(self.start_hz) or 1
 
     @property
     def angles(self) -> tuple[float, ...]:
-        """The starting angles in radians."""
+        """The sections' starting angles in radians. Without `rate`, they are checked only here."""
         rate = self.sample_rate
         edge = rate * LEAST_START_DEGREES / 360
         self._check_range("start_hz", self.start_hz, edge, rate / 2 - edge)
         angles = tuple(2 * math.pi * hertz / rate for hertz in self.start_hz or (rate / 16,))
-        self._check_poles(angles)
+        # 1 - |a| + r^2 is least at the clamp, and must exceed what rounding can take from it.
+        gap = (FEWEST_STEPS - 1) * STEP
+        margin = gap**2 + 2 * (1 - gap) * (1 - math.cos(_clamp(angles)))
+        if (bits := math.ceil(math.log2(4 / margin))) > self.formats.pole.frac:
+            raise InputError(
+                f"formats.pole = {self.formats.pole} could round a pole onto the unit circle; "
+                f"it needs {bits} fractional bits"
+            )
         return angles
 
     @property

@@ -9,12 +9,12 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.line.analysis import readout
-from fxadapt.cores.line.analysis.auto_configure import take_settings
-from fxadapt.cores.line.analysis.meter import LineAudit
+from fxadapt.cores.line.analysis.auto_configure import auto_configure
+from fxadapt.cores.line.analysis.meter import LineMeter
 from fxadapt.cores.line.config import STEP, LineConfig
-from fxadapt.cores.line.notch.model import LineModel
+from fxadapt.cores.line.notch.model import NotchModel
 from fxadapt.cores.line.notch.plan import start_steps
-from fxadapt.cores.line.notch.reference import LineReference
+from fxadapt.cores.line.notch.reference import NotchReference
 from fxadapt.cores.line.tracking.model import TrackerModel
 from fxadapt.cores.line.tracking.plan import combs
 from fxadapt.cores.line.tracking.reference import TrackerReference
@@ -27,7 +27,7 @@ from fxadapt.signals.scenes import Scene, as_pcm, at_level
 class Line(Core[LineConfig]):
     quality_name = "interference removed"
     per_channel = True
-    reference_type, model_type = LineReference, LineModel
+    reference_type, model_type = NotchReference, NotchModel
 
     def reference(self) -> Reference[LineConfig]:
         return TrackerReference(self.config) if self.config.tracks else super().reference()
@@ -36,7 +36,7 @@ class Line(Core[LineConfig]):
         return TrackerModel(self.config) if self.config.tracks else super().model()
 
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
-        """White noise at -40 dBFS, and a wavering tone at -27 dBFS near each given frequency.
+        """White noise at -40 dBFS, and a phase-modulated tone at -27 dBFS near each frequency.
 
         The mains also has its odd harmonics, which fall with their order.
         """
@@ -47,14 +47,14 @@ class Line(Core[LineConfig]):
         if config.tracks:
             blocks = time / config.block
             for comb in combs(config):
-                waver = 0.01 * blocks + 0.3 * np.sin(blocks / rng.uniform(30, 60))
-                phase = comb.angle * time + waver + rng.uniform(0, 2 * np.pi)
+                modulation = 0.01 * blocks + 0.3 * np.sin(blocks / rng.uniform(30, 60))
+                phase = comb.angle * time + modulation + rng.uniform(0, 2 * np.pi)
                 tones += sum(np.sin(order * phase) / order for order in comb.orders[::2]) / 16
         else:
             for angle, steps in zip(config.angles, start_steps(config), strict=True):
                 detuned = angle + min(steps * STEP / 2, angle / 50) * np.sign(np.pi / 2 - angle)
-                waver = 0.3 * np.sin(time / rng.uniform(3000, 6000))
-                tones += np.sin(detuned * time + waver + rng.uniform(0, 2 * np.pi)) / 16
+                modulation = 0.3 * np.sin(time / rng.uniform(3000, 6000))
+                tones += np.sin(detuned * time + modulation + rng.uniform(0, 2 * np.pi)) / 16
         heard = as_pcm(wanted + tones, config.formats.sample.width)
         return Scene(heard[:, None], config.sample_rate, (heard - tones)[:, None])
 
@@ -64,11 +64,11 @@ class Line(Core[LineConfig]):
         return scene.inputs[:, 0] - wanted, output[:, 0] - wanted
 
     def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
-        taken, notes = take_settings(self.config, start)
+        taken, notes = auto_configure(self.config, start)
         return self.changed(taken), notes
 
     def meter(self, length: int) -> Meter:
-        return LineAudit(self.config, length)
+        return LineMeter(self.config, length)
 
     def poles(self, engine: Engine[LineConfig]) -> tuple[Floats, Floats, Floats]:
         """Each section's frequency in Hz, its radius, and 1 if it is active or 0 if muted.

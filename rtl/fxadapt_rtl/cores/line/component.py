@@ -9,7 +9,7 @@ from amaranth import Array, Module, Mux, Signal
 
 from fxadapt.cores.line.config import SILENCE, STEP, LineConfig
 from fxadapt_rtl.component import CoreComponent, Place, shape
-from fxadapt_rtl.cores.line.notch.routines import Hunter
+from fxadapt_rtl.cores.line.notch.routines import Notch
 from fxadapt_rtl.cores.line.tracking.routines import Tracker
 from fxadapt_rtl.primitives.pipeline import registered
 from fxadapt_rtl.schedule.program import Program
@@ -25,11 +25,8 @@ class LineComponent(CoreComponent[LineConfig]):
         p, sample = Program(), config.formats.sample
         self._x, self._e = (Signal(shape(sample), name=n) for n in ("x", "e"))
         x, out = p.input(self._x, sample), p.output(self._e, sample)
-        delta = p.input(self.controls.delta, config.formats.divisor)
-        shared = p, config, x, out, delta, self._step_size
-        self._routines = (
-            Tracker(*shared) if config.tracks else Hunter(*shared, self.controls.freeze)
-        )
+        method = Tracker if config.tracks else Notch
+        self._routines = method(p, config, x, out, self.controls, self._step_size)
         self._sequencer = Sequencer(p)
         self._sample = self._sequencer.cycles["sample"]
         self._most, self._burst, self._mean = self._routines.further_clocks(self._sequencer.cycles)

@@ -81,13 +81,13 @@ def talk(rate, voices, seconds=20):
     return resample_poly(np.resize(talkers, seconds * 16000), rate, 16000)
 
 
-def wander(rate, mains, hertz, aside):
+def drift(rate, mains, hertz, aside):
     wanted = ecg(rate, aside)
     frequency = mains + hertz * np.sin(2 * np.pi * np.arange(len(wanted)) / rate / 40)
     return Case(wanted, 0.05 * np.sin(2 * np.pi * np.cumsum(frequency) / rate), rate, (mains,))
 
 
-def swell(rate, mains, depth, aside):
+def modulated(rate, mains, depth, aside):
     wanted = ecg(rate, aside)
     t = np.arange(len(wanted)) / rate
     hum = 0.05 * np.sin(2 * np.pi * mains * t + 1) * (1 + depth * np.sin(np.pi * t / 2))

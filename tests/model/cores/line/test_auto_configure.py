@@ -31,7 +31,7 @@ def paced(beats_a_minute):
 
 
 WANTED = {
-    **{f"held {hertz}": note(hertz) for hertz in (49, 61.7, 98, 110, 220)},
+    **{f"sustained {hertz}": note(hertz) for hertz in (49, 61.7, 98, 110, 220)},
     **{f"paced at {rate}": paced(rate) for rate in (60, 75, 100, 120, 150, 200)},
     "vibrato": note(440, 1, 0.8 * np.sin(35 * TIME)),
     "bell": note(262, 1) * np.exp(-TIME / 3),
@@ -53,7 +53,9 @@ def test_a_wanted_signal_is_left_alone(name):
 @pytest.mark.parametrize(
     ("name", "mains"),
     # A louder note within 2 Hz of the mains hides it.
-    sorted(set(product(WANTED, (49.9, 60.15))) - {("held 49", 49.9), ("held 61.7", 60.15)}),
+    sorted(
+        set(product(WANTED, (49.9, 60.15))) - {("sustained 49", 49.9), ("sustained 61.7", 60.15)}
+    ),
 )
 def test_the_mains_is_recognised_in_it(name, mains):
     config, notes = configured(WANTED[name] + NOISE + note(mains, 3) / 3)

@@ -71,7 +71,7 @@ def test_hum_is_removed(rate, noise, start):
     assert reduction_db(hum[2 * rate :], (output - wanted)[2 * rate :]) > 22
 
 
-def test_weak_hum_is_held_at_a_low_angle():
+def test_weak_hum_stays_locked_at_a_low_angle():
     weak = replace(paper.HUM, snr_db=-15, draws=2).run(fixed=True)
     assert weak.mse_db < -8
     assert weak.degrees[0] == pytest.approx(2.25, abs=0.02)

@@ -17,8 +17,8 @@ STEADY_NOISE = "steady noise around the mains leaves no pauses to learn in; see 
 @pytest.mark.parametrize(
     ("rate", "mains", "hertz"), [(250, 50, 0.1), (128, 60, 0.1), (360, 60, 0.3), (1000, 50, 0.5)]
 )
-def test_wandering_mains_is_followed(rate, mains, hertz, aside):
-    case = hum.wander(rate, mains, hertz, aside)
+def test_drifting_mains_is_tracked(rate, mains, hertz, aside):
+    case = hum.drift(rate, mains, hertz, aside)
     assert case.by_line() > case.by_notches() + 8
 
 
@@ -26,8 +26,8 @@ def test_wandering_mains_is_followed(rate, mains, hertz, aside):
 @pytest.mark.parametrize(
     ("rate", "mains", "depth"), [(500, 50, 0.2), (250, 60, 0.2), (360, 50, 0.5), (2000, 60, 0.05)]
 )
-def test_swelling_hum_is_followed(rate, mains, depth, aside):
-    case = hum.swell(rate, mains, depth, aside)
+def test_amplitude_modulated_hum_is_tracked(rate, mains, depth, aside):
+    case = hum.modulated(rate, mains, depth, aside)
     assert case.by_line() > case.by_notches()
 
 

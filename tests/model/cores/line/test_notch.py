@@ -43,7 +43,7 @@ def test_the_reference_is_the_plain_algorithm_between_updates():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_model_follows_the_reference(kind):
+def test_the_model_matches_the_reference(kind):
     core = fxadapt.load("line", **KINDS[kind])
     x, model, reference = core.scene(16000).inputs[:, 0], core.model(), core.reference()
     assert reduction_db(x, model.process(x) - reference.process(x)) > 55
@@ -57,11 +57,11 @@ def test_rounded_poles_are_inside_the_unit_circle_at_every_radius(start, frac, r
     """The denominator is monotonic in cos t, so the two clamps are the worst of all angles."""
     words = {"pole": f"S2.{frac}", "rounding": rounding}
     config = fxadapt.load("line", start_hz=[start], rate=16000, method="hunt", formats=words).config
-    rules, model = records.rules_of(config), fxadapt.load("line", formats=words).model()
+    constants, model = records.settings_of(config), fxadapt.load("line", formats=words).model()
     section, filters = np.zeros(1, records.SECTION)[0], np.zeros(3, records.FILTER)
     for section["steps"] in range(2, 501):
-        for section["cos"] in (-rules.greatest_cosine, 0, rules.greatest_cosine):
-            tune(section, filters, model.words, rules)
+        for section["cos"] in (-constants.greatest_cosine, 0, constants.greatest_cosine):
+            tune(section, filters, model.words, constants)
             assert (filters["rr"] < 2**frac).all()
             assert (np.abs(filters["a"]) < 2**frac + filters["rr"]).all()
 
@@ -165,7 +165,7 @@ def test_a_start_is_checked_once_the_rate_is_known():
 
 
 @pytest.mark.slow
-def test_two_sections_do_not_stay_astride_one_line():
+def test_two_sections_do_not_stay_on_one_line():
     """DC draws both low sections down, and they come back to the lowest line together."""
     core = fxadapt.load("line", **KINDS["three"])
     report = soak(core, 6_000_000)

@@ -76,7 +76,7 @@ def test_noise_is_seldom_taken_for_a_harmonic(seed):
     assert model.trace((x * 2**15).astype(int)[:, None], 1000)["present"].mean() < 0.02
 
 
-def test_a_held_vowel_on_a_harmonic_is_spared():
+def test_a_sustained_vowel_on_a_harmonic_is_spared():
     wanted = noise(12, 1000)
     wanted[6000:7500] += tone(120.2, 1.5, 1000)
     model = fxadapt.load("line", mains_hz=60, rate=1000).model()
@@ -100,7 +100,7 @@ def test_a_harmonic_at_half_the_rate_goes_too(mains):
     assert removed_db(model, noise(60, 500), hum, 15000) > 25
 
 
-def test_a_line_is_followed_only_near_its_frequency():
+def test_a_line_is_tracked_only_near_its_frequency():
     core = fxadapt.load("line", start_hz=[100], rate=1000)
     model, hertz = core.model(), np.linspace(100, 110, 100_000)
     ends = []

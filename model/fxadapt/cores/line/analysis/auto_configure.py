@@ -23,13 +23,13 @@ from fxadapt.signals.scenes import Scene
 Taken = tuple[dict[str, Any], list[str]]
 
 # In a coloured background a section finds a line this near, as a fraction of the rate.
-_REACH = 0.002
+_CAPTURE_RANGE = 0.002
 # A peak belongs to a tracked frequency within so many hertz, or within this share of it.
 _SAME_HZ, _SAME_SHARE = 1.0, 0.0022
 _MOST_NAMED = 3
 
 
-def take_settings(config: LineConfig, start: Scene) -> Taken:
+def auto_configure(config: LineConfig, start: Scene) -> Taken:
     rate = config.rate or start.rate
     taken, notes = _for_method(config, start.inputs[:, 0], rate)
     if rate != start.rate:
@@ -47,7 +47,7 @@ def _for_method(config: LineConfig, signal: Floats, rate: float) -> Taken:
     taken, notes = _lines(config, signal, rate)
     if not taken:
         return {"method": "track"}, notes
-    if config.method == "track" or not config.hunting_settings:
+    if config.method == "track" or not config.notch_settings:
         return taken, notes + _unused(config)
     # Sections take single lines, and none very near to 0 Hz or to half the rate.
     lines = [taken["mains_hz"]] * ("mains_hz" in taken) + taken.get("start_hz", [])
@@ -74,22 +74,20 @@ def _lines(config: LineConfig, signal: Floats, rate: float) -> Taken:
         orders = range(1, max(hum.folded, harmonics_within(hum.hertz, rate, folded=False)) + 1)
         peaks = _others(peaks, [order * hum.hertz for order in orders], rate)
     peaks = steady.without_notes(peaks)
-    if lines := [peak.hertz for peak in peaks if not peak.doubt][:MOST_SECTIONS]:
+    if lines := [peak.hertz for peak in peaks if not peak.rejection][:MOST_SECTIONS]:
         taken["start_hz"] = sorted(lines)
         notes.append(f"Took start_hz={_listed(sorted(lines))}, for steady lines in the spectrum.")
     if not taken:
-        seconds, needed = (
-            len(signal) / rate,
-            steady.FEWEST_FRAMES * steady.frame_length(rate) / rate,
-        )
+        seconds = len(signal) / rate
+        needed = steady.FEWEST_FRAMES * steady.frame_length(rate) / rate
         saw = f"No mains and no steady line shows in the first {seconds:.3g} s"
         if seconds < max(needed, mains.SHORTEST_SECONDS):
             saw = f"{seconds:.3g} s are too short to tell a line from the signal"
         notes.append(
             f"{saw}, so the signal is left alone. If you know one, set mains_hz or start_hz."
         )
-    doubted = [peak for peak in peaks if peak.doubt][:_MOST_NAMED]
-    return taken, notes + [f"Left a peak at {p.hertz:g} Hz, which {p.doubt}." for p in doubted]
+    rejected = [peak for peak in peaks if peak.rejection][:_MOST_NAMED]
+    return taken, notes + [f"Left a peak at {p.hertz:g} Hz, which {p.rejection}." for p in rejected]
 
 
 def _others(peaks: list[steady.Peak], tracked: list[float], rate: float) -> list[steady.Peak]:
@@ -107,19 +105,19 @@ def _untracked(config: LineConfig, signal: Floats, rate: float) -> list[str]:
     orders = range(1, config.harmonics + 1) if config.mains_hz else ()
     tracked = [*config.start_hz, *(order * config.mains_hz for order in orders)]
     peaks = _others(steady.find_peaks(signal, rate), tracked, rate)
-    lines = sorted([peak.hertz for peak in peaks if not peak.doubt][:MOST_SECTIONS])
-    cure = "add them to start_hz, or set mains_hz for hum"
-    return [f"Steady lines at {_listed(lines)} Hz are not tracked; {cure}."] if lines else []
+    lines = sorted([peak.hertz for peak in peaks if not peak.rejection][:MOST_SECTIONS])
+    advice = "add them to start_hz, or set mains_hz for hum"
+    return [f"Steady lines at {_listed(lines)} Hz are not tracked; {advice}."] if lines else []
 
 
 def _unused(config: LineConfig) -> list[str]:
-    names = [name for name in config.hunting_settings if name != "mu" or config.mu]
+    names = [name for name in config.notch_settings if name != "mu" or config.mu]
     return [f"A tracker has no use for {', '.join(names)}; see method."] if names else []
 
 
 def _for_sections(config: LineConfig, signal: Floats, rate: float, starts: list[float]) -> Taken:
-    """Sections that run only because one of their settings is given are kept from straying."""
-    names = ", ".join(config.hunting_settings)
+    """Sections that run only because one of their settings is given keep near their starts."""
+    names = ", ".join(config.notch_settings)
     taken, notes = _background(config, examine(signal))
     notes.insert(0, f"Hunting sections run, because of {names}. Trackers do less harm; see method.")
     if starts:
@@ -159,4 +157,5 @@ def _must_hunt(config: LineConfig, spectrum: Spectrum, rate: float) -> bool:
     starts = np.array(config.start_hz) / rate
     if not len(starts) or sum(spectrum.shares) < 0.8:
         return False
-    return any(np.abs(starts - line).min() > _REACH for line in spectrum.lines[: len(starts)])
+    lines = spectrum.lines[: len(starts)]
+    return any(np.abs(starts - line).min() > _CAPTURE_RANGE for line in lines)

@@ -20,14 +20,14 @@ _BINS = 2048
 _CENTRE_GAIN = 8 / 3
 # Some multiple of the mains lies near any high note, so only the low harmonics count.
 _ORDERS = 9
-# Weak hum must be within this share of a nominal frequency; a plain fundamental within the second.
-_GRID, _GENERATOR = 0.005, 0.015
-# One segment counts as at most so many times the noise, so that a held note is not enough.
+# Weak hum must be within this share of a nominal frequency; a dominant line within the second.
+_GRID_TOLERANCE, _GENERATOR_TOLERANCE = 0.005, 0.015
+# One segment counts as at most so many times the noise, so that a sustained note is not enough.
 _CAP = 12.0
 # Log likelihood ratios: what a harmonic may reach by chance, and what all must add beyond that.
-_CHANCE, _SURE = 3.0, 11.0
-# A plain line has this share of a segment's power in its band.
-_PLAIN = 0.4
+_NOISE_LLR, _DETECTION_LLR = 3.0, 11.0
+# A dominant line has this share of a segment's power in its band.
+_DOMINANT = 0.4
 # The harmonics of a heartbeat have equals within this range of distances, in Hz.
 _NEIGHBOURS = (0.7, 5.0)
 
@@ -62,7 +62,7 @@ def _bands(signal: Floats, rate: float, mains: float, orders: range) -> NDArray[
     return np.asarray(envelopes * np.exp(2j * np.pi * (nearest - centres) * steps / count))
 
 
-class _Steadiness:
+class _ZoomSpectra:
     """Fine spectra around some frequencies, a row for each segment, in which noise is near 1.
 
     Loud moments count for less, so hum shows in the pauses of speech and between heartbeats.
@@ -108,29 +108,30 @@ def recognise(signal: Floats, rate: float) -> Mains | None:
 def _candidate(signal: Floats, rate: float, nominal: float) -> _Candidate | None:
     """The mains near a nominal frequency, if there is no doubt of it."""
     orders = range(1, min(_ORDERS, int(0.49 * rate / nominal)) + 1)
-    seen = _Steadiness(signal, rate, nominal, orders)
-    shifts = nominal * np.linspace(-_GRID, _GRID, 101)
+    zoom = _ZoomSpectra(signal, rate, nominal, orders)
+    shifts = nominal * np.linspace(-_GRID_TOLERANCE, _GRID_TOLERANCE, 101)
     scores, height = np.zeros((len(orders), len(shifts))), np.zeros(len(shifts))
-    near, far = max(_NEIGHBOURS[0], 2 * seen.resolution), _NEIGHBOURS[1] + seen.resolution
+    near, far = max(_NEIGHBOURS[0], 2 * zoom.resolution), _NEIGHBOURS[1] + zoom.resolution
     for row, order in enumerate(orders):
-        evidence, apart = seen.evidence(row), np.abs(seen.offsets - order * shifts[:, None])
-        rival = np.where((apart > near) & (apart < far), evidence, _CHANCE).max(axis=1)
-        scores[row] = np.maximum(np.interp(order * shifts, seen.offsets, evidence) - rival, 0)
-        height += np.interp(order * shifts, seen.offsets, seen.spectra[row].mean(axis=0))
+        evidence, apart = zoom.evidence(row), np.abs(zoom.offsets - order * shifts[:, None])
+        neighbour = np.where((apart > near) & (apart < far), evidence, _NOISE_LLR).max(axis=1)
+        scores[row] = np.maximum(np.interp(order * shifts, zoom.offsets, evidence) - neighbour, 0)
+        height += np.interp(order * shifts, zoom.offsets, zoom.spectra[row].mean(axis=0))
     score = scores.sum(axis=0)
     best = np.argmax(np.where(score >= score.max() / 2, height, 0))
-    hertz, plain = nominal + float(shifts[best]), _plain(seen, nominal)
-    if score.max() >= _SURE and (plain is None or abs(plain - hertz) < seen.resolution):
-        return _Candidate(float(seen.power[scores[:, best] > 0].sum()), hertz)
-    return None if plain is None else _Candidate(float(seen.power[0]), plain)
+    hertz, dominant = nominal + float(shifts[best]), _dominant(zoom, nominal)
+    agree = dominant is None or abs(dominant - hertz) < zoom.resolution
+    if score.max() >= _DETECTION_LLR and agree:
+        return _Candidate(float(zoom.power[scores[:, best] > 0].sum()), hertz)
+    return None if dominant is None else _Candidate(float(zoom.power[0]), dominant)
 
 
-def _plain(seen: _Steadiness, nominal: float) -> float | None:
-    """Where a fundamental begins that needs no averaging, though it may wander or come and go."""
-    spectra = seen.spectra[0]
-    peaks = seen.offsets[spectra.argmax(axis=1)]
-    clear = spectra.max(axis=1) > max(_PLAIN * seen.most, _CAP / 2)
-    clear &= np.abs(peaks) <= _GENERATOR * nominal
+def _dominant(zoom: _ZoomSpectra, nominal: float) -> float | None:
+    """Where a fundamental begins that needs no averaging, though it may drift or come and go."""
+    spectra = zoom.spectra[0]
+    peaks = zoom.offsets[spectra.argmax(axis=1)]
+    clear = spectra.max(axis=1) > max(_DOMINANT * zoom.most, _CAP / 2)
+    clear &= np.abs(peaks) <= _GENERATOR_TOLERANCE * nominal
     return nominal + float(np.median(peaks[clear][:3])) if clear.sum() >= 3 else None
 
 
@@ -139,12 +140,12 @@ def _folded(signal: Floats, rate: float, hertz: float) -> int:
     orders = range(below + 1, most + 1)
     if not orders:
         return 0
-    seen, highest = _Steadiness(signal, rate, hertz, orders), 0
+    zoom, highest = _ZoomSpectra(signal, rate, hertz, orders), 0
     for row, order in enumerate(orders):
         alias = fold(order * hertz, rate)
         # An alias that lies on a lower harmonic is removed with it.
-        apart = abs(alias - hertz * round(alias / hertz)) > 2 * seen.resolution
-        centre = np.abs(seen.offsets) < seen.resolution / 4
-        if apart and seen.evidence(row)[centre].max() > _SURE:
+        apart = abs(alias - hertz * round(alias / hertz)) > 2 * zoom.resolution
+        centre = np.abs(zoom.offsets) < zoom.resolution / 4
+        if apart and zoom.evidence(row)[centre].max() > _DETECTION_LLR:
             highest = order
     return highest

@@ -20,12 +20,12 @@ _SEGMENT_SECONDS, _LONGEST_SEGMENT = 4.0, 1 << 18
 # sought, where its floor is taken, and where the rest of the signal begins.
 _LINE, _FLOOR, _REST = 0.5, (1.0, 5.0), 2.0
 # A line is reported if it stood this far above its floor, and counts as lowered by the second.
-_STANDS_DB, _LOWERED_DB = 6.0, 3.0
+_PROMINENT_DB, _LOWERED_DB = 6.0, 3.0
 # These are worth a warning: a line that is left, and a change in the rest.
-_LEFT_DB, _HARM_DB = 12.0, -20.0
+_LEFT_DB, _REST_CHANGE_DB = 12.0, -20.0
 
 
-class Line(NamedTuple):
+class LineLevels(NamedTuple):
     hertz: float
     before_db: float
     after_db: float
@@ -35,7 +35,7 @@ class Line(NamedTuple):
         return self.before_db - self.after_db
 
 
-class LineAudit:
+class LineMeter:
     """Welch spectra of input, output and their difference, in constant memory."""
 
     def __init__(self, config: LineConfig, length: int) -> None:
@@ -67,11 +67,11 @@ class LineAudit:
         for distance in distances:
             rest &= distance > _REST
         before, _, change = self._power[:, rest].sum(axis=1)
-        harm = _db(change, before) if self._changed else -math.inf
+        rest_db = _db(change, before) if self._changed else -math.inf
         found = {line.hertz: line for line in map(self._line, distances) if line}
-        lines = [line for _, line in sorted(found.items()) if line.before_db >= _STANDS_DB]
+        lines = [line for _, line in sorted(found.items()) if line.before_db >= _PROMINENT_DB]
         facts = [line._asdict() | {"reduction_db": line.reduction_db} for line in lines]
-        return {"lines": facts, "rest_changed_db": harm}, list(self._sentences(lines, harm))
+        return {"lines": facts, "rest_changed_db": rest_db}, list(self._sentences(lines, rest_db))
 
     def _spans(self, engine: Engine[LineConfig]) -> Iterator[tuple[float, float]]:
         """For each line, two frequencies between which it has been."""
@@ -90,15 +90,15 @@ class LineAudit:
         beyond = np.abs(self._hertz - (one + other) / 2) - abs(one - other) / 2
         return beyond / self._step
 
-    def _line(self, distance: Floats) -> Line | None:
+    def _line(self, distance: Floats) -> LineLevels | None:
         own, around = distance <= _LINE, (distance > _FLOOR[0]) & (distance < _FLOOR[1])
         before, after, _ = self._power
         if not (own.any() and around.any() and (floor := float(np.median(before[around]))) > 0):
             return None
         hertz = float(self._hertz[own][before[own].argmax()])
-        return Line(hertz, _db(before[own].max(), floor), _db(after[own].max(), floor))
+        return LineLevels(hertz, _db(before[own].max(), floor), _db(after[own].max(), floor))
 
-    def _sentences(self, lines: list[Line], harm: float) -> Iterator[str]:
+    def _sentences(self, lines: list[LineLevels], rest_db: float) -> Iterator[str]:
         config = self._config
         lowered = [line for line in lines if line.reduction_db >= _LOWERED_DB]
         if lowered:
@@ -107,16 +107,16 @@ class LineAudit:
         elif config.sections:
             yield "No line that stands out was lowered. If there is one, check its frequency."
         yield (
-            f"The rest of the signal changed by {harm:.0f} dB."
+            f"The rest of the signal changed by {rest_db:.0f} dB."
             if self._changed
             else "The output is the same as the input."
         )
-        if harm > _HARM_DB:
-            cure = "" if config.tracks else " Set method=track, which keeps to the lines."
-            yield f"Warning: that is much, and may be harm to the wanted signal.{cure}"
+        if rest_db > _REST_CHANGE_DB:
+            advice = "" if config.tracks else " Set method=track, which keeps to the lines."
+            yield f"Warning: that is much, and may be harm to the wanted signal.{advice}"
         if left := [f"{line.hertz:.5g}" for line in lines if line.after_db >= _LEFT_DB]:
-            cure = "If it moves fast, try method=hunt." if config.tracks else "Try method=track."
-            yield f"A peak of {_LEFT_DB:g} dB or more is left at {', '.join(left)} Hz. {cure}"
+            advice = "If it moves fast, try method=hunt." if config.tracks else "Try method=track."
+            yield f"A peak of {_LEFT_DB:g} dB or more is left at {', '.join(left)} Hz. {advice}"
         for nominal in () if config.mains_hz else NOMINAL_HZ:
             hum = self._line(self._distance(nominal, nominal))
             if hum and hum.after_db >= _LEFT_DB:

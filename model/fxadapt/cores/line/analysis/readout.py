@@ -6,7 +6,7 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.line.config import STEP, LineConfig
-from fxadapt.cores.line.notch.reference import LineReference
+from fxadapt.cores.line.notch.reference import NotchReference
 from fxadapt.cores.line.tracking.plan import OFFSET, RATIO, combs
 from fxadapt.cores.line.tracking.reference import TrackerReference
 from fxadapt.frame.engine import Engine, FixedEngine
@@ -15,11 +15,11 @@ from fxadapt.frame.engine import Engine, FixedEngine
 def poles(config: LineConfig, engine: Engine[LineConfig]) -> tuple[Floats, Floats, Floats]:
     if config.tracks:
         offsets, bandwidths, present = _tracked(engine)
-        planned = combs(config)
-        homes, firsts = np.array([comb.hertz for comb in planned]), [comb.first for comb in planned]
-        hertz = homes + offsets / config.block * config.sample_rate / (2 * np.pi)
+        nominal = np.array([comb.hertz for comb in combs(config)])
+        firsts = [comb.first for comb in combs(config)]
+        hertz = nominal + offsets / config.block * config.sample_rate / (2 * np.pi)
         return hertz, 1 - bandwidths[firsts] / config.block, np.maximum.reduceat(present, firsts)
-    if isinstance(engine, LineReference):
+    if isinstance(engine, NotchReference):
         cosine, radius, active = engine.poles()
     else:
         cosine, steps, active = _stored(engine, cosine=config.formats.pole.lsb, steps=1, active=1)

@@ -10,9 +10,9 @@ from fxadapt.cores.line.formats import MU
 from fxadapt.fixed.format import Format
 
 # A section has three filters. In a white background the second and third try other radii; in a
-# coloured one they are a band-pass and the filter that learns behind it.
+# coloured one they are a band-pass and the shadow filter that learns behind it.
 MAIN, NARROW, WIDE = range(3)
-BAND, PROBE = NARROW, WIDE
+BAND, SHADOW = NARROW, WIDE
 
 # The power of a resonator is averaged over 2**POWER_BITS samples.
 POWER_BITS = 10
@@ -20,11 +20,11 @@ POWER_BITS = 10
 BASIC_SCALE = 1 / 64
 
 # A section that has a line gives it up after this many windows without it.
-HOLD = 8
+HANGOVER = 8
 # With a line, c / (1 - r) is near 2. It is less if two sections share one, and more in noise.
 LOCKED = (1.25, 3.0)
 # Two sections share a line if their angles differ by less than 2**-this for each step of 1 - r.
-CROWD_BITS = 9
+OVERLAP_BITS = 9
 # The energy that a section must save beyond what it costs, in samples of the output's power.
 MARGIN_SAMPLES = 12
 # With a coloured background: how many times the noise in the band it must save.
@@ -41,7 +41,7 @@ def start_steps(c: LineConfig) -> tuple[int, ...]:
     return tuple(max(min(steps, each), FEWEST_STEPS) for each in widest)
 
 
-def territories(c: LineConfig) -> list[tuple[float, float]]:
+def regions(c: LineConfig) -> list[tuple[float, float]]:
     """For each section, the range of cos t up to 3/4 of the way to the next start."""
     angles = c.angles
     return [
@@ -63,7 +63,7 @@ def scratch(c: LineConfig) -> dict[str, Format]:
     energy = 2 * f.error.integer + bits
     return {
         "rate": Format(0, MU.frac + STEP_BITS),
-        "pull": Format(f.error.integer, f.error.frac + 11),
+        "mu_e": Format(f.error.integer, f.error.frac + 11),
         "gain": f.gain,
         "excess": Format(f.power.integer + 2, f.power.frac),
         "divisor": f.divisor,

@@ -1,4 +1,4 @@
-"""What the fixed-point line canceller stores, and the constants that its kernels work with."""
+"""What the fixed-point notch sections store, and the constants that their kernels work with."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from fxadapt.fixed.records import Scalars, Words
 # With k = 1 - r: q is `scale` times u, and C and D are c and d divided by it.
 _FILTER = ("k", "scale", "a", "rr", "q", "q1", "C", "D", "y", "P", "C_sum", "D_sum", "energy")
 _SECTION = ("cos", "sin2", "steps", "active", "wait", "energy_off")
-_HOME = ("home_cos", "home_steps", "low", "high")
+_START = ("start_cos", "start_steps", "low", "high")
 FILTER = np.dtype([(name, np.int64) for name in _FILTER])
-SECTION = np.dtype([(name, np.int64) for name in _SECTION + _HOME])
+SECTION = np.dtype([(name, np.int64) for name in _SECTION + _START])
 
 
 class State(NamedTuple):
@@ -24,7 +24,7 @@ class State(NamedTuple):
     # The derived words of `plan.scratch`, whose overflows raise no flag.
     scratch: Words
     # The `phase` in the period, and how many inputs in a row were `zeros`.
-    now: Scalars
+    scalars: Scalars
 
 
 class Controls(NamedTuple):
@@ -33,7 +33,7 @@ class Controls(NamedTuple):
     frozen: bool
 
 
-class Rules(NamedTuple):
+class Settings(NamedTuple):
     robust: bool
     coloured: bool
     trials: bool
@@ -56,9 +56,9 @@ class Rules(NamedTuple):
     band_margin: int
 
 
-def rules_of(c: LineConfig) -> Rules:
+def settings_of(c: LineConfig) -> Settings:
     pole, coeff, ratio = c.formats.pole.code, c.formats.coeff.code, plan.scratch(c)["ratio"].code
-    return Rules(
+    return Settings(
         robust=c.robust,
         coloured=c.coloured,
         trials=c.has_trials,

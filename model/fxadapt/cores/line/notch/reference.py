@@ -1,4 +1,4 @@
-"""The line canceller in float64, in the notation of docs/cores/line.md."""
+"""The notch sections in float64, in the notation of docs/cores/line.md."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.cores.line.config import FEWEST_STEPS, MOST_STEPS, SILENCE, STEP, LineConfig
 from fxadapt.cores.line.notch import plan
-from fxadapt.cores.line.notch.plan import BAND, HOLD, LOCKED, MAIN, NARROW, PROBE, WIDE
+from fxadapt.cores.line.notch.plan import BAND, HANGOVER, LOCKED, MAIN, NARROW, SHADOW, WIDE
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.frame.engine import Reference
 
@@ -18,12 +18,12 @@ _FILTER = np.dtype(
     [(name, float) for name in ("r", "u", "u1", "c", "d", "y", "P", "c_sum", "d_sum", "energy")]
 )
 _SECTION = np.dtype(
-    [(name, float) for name in ("cos", "home_cos", "low", "high", "energy_off")]
-    + [(name, int) for name in ("steps", "home_steps", "active", "wait")]
+    [(name, float) for name in ("cos", "start_cos", "low", "high", "energy_off")]
+    + [(name, int) for name in ("steps", "start_steps", "active", "wait")]
 )
 
 
-class _Rules(NamedTuple):
+class _Settings(NamedTuple):
     robust: bool
     coloured: bool
     has_trials: bool
@@ -37,27 +37,27 @@ class _Rules(NamedTuple):
     greatest_cosine: float
 
 
-class LineReference(Reference[LineConfig]):
+class NotchReference(Reference[LineConfig]):
     def reset(self) -> None:
         c = self.config
-        self._rules = _Rules(**{name: getattr(c, name) for name in _Rules._fields})
+        self._settings = _Settings(**{name: getattr(c, name) for name in _Settings._fields})
         self._sections = sections = np.zeros(c.sections, _SECTION)
         self._filters = np.zeros((c.sections, 3), _FILTER)
-        sections["home_cos"], sections["home_steps"] = np.cos(c.angles), plan.start_steps(c)
-        sections["low"], sections["high"] = np.transpose(plan.territories(c))
+        sections["start_cos"], sections["start_steps"] = np.cos(c.angles), plan.start_steps(c)
+        sections["low"], sections["high"] = np.transpose(plan.regions(c))
         sections["active"] = 1
         self._samples = self._zeros = 0
 
     def process_block(self, block: Floats) -> Floats:
         x = np.ascontiguousarray(block[:, 0])
-        stored = self._sections, self._filters, self._rules
+        stored = self._sections, self._filters, self._settings
         e, self._zeros = _filter(x, self._samples, self._zeros, *stored)
         self._samples += len(x)
         return e[:, None]
 
     def poles(self) -> tuple[Floats, Floats, Floats]:
         """Each section's cosine, radius, and 1 if it is active."""
-        s, begun = self._sections, "" if self._samples else "home_"
+        s, begun = self._sections, "" if self._samples else "start_"
         return s[f"{begun}cos"].copy(), 1 - STEP * s[f"{begun}steps"], 1.0 * s["active"]
 
 
@@ -68,17 +68,17 @@ def _resonate(f: Any, cos: float, x: float) -> None:
 
 
 @inline
-def _adapt(f: Any, cos: float, e: float, rules: _Rules) -> None:
-    if rules.robust:
+def _adapt(f: Any, cos: float, e: float, settings: _Settings) -> None:
+    if settings.robust:
         sin = math.sqrt(1 - cos**2)
         V = (f.u1 - f.u * cos) / sin
         # Behind the band-pass, an error that is large beside u comes from outside the band.
-        floor = rules.delta + rules.coloured * e**2 / 4
-        G = rules.mu * e / (max(f.u**2 + V**2, f.P) + floor / ((1 - f.r) * sin) ** 2)
+        floor = settings.delta + settings.coloured * e**2 / 4
+        G = settings.mu * e / (max(f.u**2 + V**2, f.P) + floor / ((1 - f.r) * sin) ** 2)
         f.d += G * V / sin
         f.c += G * (f.u - V * cos / sin)
     else:
-        G = rules.mu * e / (max(f.u**2 + f.u1**2, f.P) + rules.delta / plan.BASIC_SCALE**2)
+        G = settings.mu * e / (max(f.u**2 + f.u1**2, f.P) + settings.delta / plan.BASIC_SCALE**2)
         f.c += G * f.u
         f.d += G * f.u1
     f.P += (f.u**2 - f.P) / 2**plan.POWER_BITS
@@ -88,21 +88,20 @@ def _adapt(f: Any, cos: float, e: float, rules: _Rules) -> None:
 
 
 @inline
-def _learn(s: Any, filters: Any, x: float, e: float, rules: _Rules) -> None:
+def _learn(s: Any, filters: Any, x: float, e: float, settings: _Settings) -> None:
     # What the output would be without this section.
     off = e + s.active * filters[MAIN].y
-    if rules.coloured:
+    if settings.coloured:
         _resonate(filters[BAND], s.cos, off)
         off = x = filters[BAND].y
-    for j in range(
-        PROBE if rules.coloured else MAIN, 3 if rules.has_trials or rules.coloured else 1
-    ):
+    first = SHADOW if settings.coloured else MAIN
+    for j in range(first, 3 if settings.has_trials else first + 1):
         if j != MAIN:
             _resonate(filters[j], s.cos, x)
-        _adapt(filters[j], s.cos, off - filters[j].y, rules)
+        _adapt(filters[j], s.cos, off - filters[j].y, settings)
     s.energy_off += off**2
-    if rules.coloured:
-        filters[MAIN].c, filters[MAIN].d = filters[PROBE].c, filters[PROBE].d
+    if settings.coloured:
+        filters[MAIN].c, filters[MAIN].d = filters[SHADOW].c, filters[SHADOW].d
 
 
 @inline
@@ -113,39 +112,39 @@ def _cost(f: Any, main: Any, window: int) -> float:
 
 
 @inline
-def _lean(s: Any, f: Any, rules: _Rules) -> float:
+def _detuning(s: Any, f: Any, settings: _Settings) -> float:
     """How far d is from its value for a tone at the pole angle."""
-    lean = f.d_sum / rules.window + 2 * f.r * s.cos * (1 - f.r)
-    if rules.robust:
+    detuning = f.d_sum / settings.window + 2 * f.r * s.cos * (1 - f.r)
+    if settings.robust:
         # Noise in the band raises c and d together, which says nothing of the line's angle.
-        lean += s.cos * (f.c_sum / rules.window - (1 - f.r**2)) * (3 - f.r) / 2
-    return float(lean)
+        detuning += s.cos * (f.c_sum / settings.window - (1 - f.r**2)) * (3 - f.r) / 2
+    return float(detuning)
 
 
 @inline
-def _judge(s: Any, f: Any, rules: _Rules) -> None:
+def _detect(s: Any, f: Any, settings: _Settings) -> None:
     """Decide whether the section has a line, and count down while it has none."""
-    c, k = f.c_sum / rules.window, 1 - f.r
-    if rules.coloured:
-        price = plan.BAND_MARGIN
+    c, k = f.c_sum / settings.window, 1 - f.r
+    if settings.coloured:
+        threshold = plan.BAND_MARGIN
     else:
-        price = (2 * c + plan.MARGIN_SAMPLES / rules.window) / (1 - min(c, 0.5))
+        threshold = (2 * c + plan.MARGIN_SAMPLES / settings.window) / (1 - min(c, 0.5))
     saved = s.energy_off - f.energy
-    in_tune = s.active or (_lean(s, f, rules) / k) ** 2 < 4 * (1 - s.cos**2)
-    has_line = saved > price * f.energy and LOCKED[0] < c / k < LOCKED[1] and in_tune
-    drawn = not s.active and saved > plan.BAND_MARGIN * f.energy
-    s.active = has_line or (s.active and 1 < s.wait <= HOLD)
-    # A small c shows that the line which the section hears is another's, so it hunts no longer.
-    left = s.wait - 1 if c / k > LOCKED[0] else min(s.wait - 1, HOLD)
-    s.wait = HOLD if has_line or drawn else left
+    centred = s.active or (_detuning(s, f, settings) / k) ** 2 < 4 * (1 - s.cos**2)
+    has_line = saved > threshold * f.energy and LOCKED[0] < c / k < LOCKED[1] and centred
+    acquiring = not s.active and saved > plan.BAND_MARGIN * f.energy
+    s.active = has_line or (s.active and 1 < s.wait <= HANGOVER)
+    # A small c shows that the line in the section's band is another's, so it hunts no longer.
+    left = s.wait - 1 if c / k > LOCKED[0] else min(s.wait - 1, HANGOVER)
+    s.wait = HANGOVER if has_line or acquiring else left
 
 
 @inline
-def _best_radius(s: Any, filters: Any, rules: _Rules) -> int:
-    stay = _cost(filters[MAIN], filters[MAIN], rules.window)
-    narrow = _cost(filters[NARROW], filters[MAIN], rules.window)
-    wide = _cost(filters[WIDE], filters[MAIN], rules.window)
-    widest = math.sqrt(1 - s.cos**2) / 4 if rules.robust else 1.0
+def _best_radius(s: Any, filters: Any, settings: _Settings) -> int:
+    stay = _cost(filters[MAIN], filters[MAIN], settings.window)
+    narrow = _cost(filters[NARROW], filters[MAIN], settings.window)
+    wide = _cost(filters[WIDE], filters[MAIN], settings.window)
+    widest = math.sqrt(1 - s.cos**2) / 4 if settings.robust else 1.0
     if (narrow < stay and narrow <= wide) or s.steps * STEP > widest:
         return NARROW if s.steps > FEWEST_STEPS else MAIN
     if wide < stay and s.steps < MOST_STEPS and (s.steps + 1) * STEP <= widest:
@@ -161,93 +160,94 @@ def _reload(f: Any, source: Any) -> None:
 
 
 @inline
-def _tune(s: Any, filters: Any, rules: _Rules) -> None:
+def _tune(s: Any, filters: Any, settings: _Settings) -> None:
     """Give the three filters their radii; in the robust form, all carry on from the main one."""
     for j in range(3):
-        filters[j].r = 1 - STEP * (s.steps + (0, -1, 1)[j] * rules.has_trials)
-    if rules.coloured:
+        filters[j].r = 1 - STEP * (s.steps + (0, -1, 1)[j] * settings.has_trials)
+    if settings.coloured:
         band = filters[BAND]
         band.c, band.d = 1 - band.r**2, -2 * band.r * s.cos * (1 - band.r)
-        filters[PROBE].c, filters[PROBE].d = filters[MAIN].c, filters[MAIN].d
-    elif rules.robust:
+        filters[SHADOW].c, filters[SHADOW].d = filters[MAIN].c, filters[MAIN].d
+    elif settings.robust:
         _reload(filters[NARROW], filters[MAIN])
         _reload(filters[WIDE], filters[MAIN])
 
 
 @inline
-def _go_home(s: Any, filters: Any, rules: _Rules) -> None:
-    s.cos, s.steps, s.wait = s.home_cos, s.home_steps, rules.patience + HOLD
+def _restart(s: Any, filters: Any, settings: _Settings) -> None:
+    s.cos, s.steps, s.wait = s.start_cos, s.start_steps, settings.patience + HANGOVER
     for j in range(3):
         filters[j].u = filters[j].u1 = filters[j].P = 0.0
     main = filters[MAIN]
     main.r = r = 1 - STEP * s.steps
-    if rules.robust:
+    if settings.robust:
         main.c, main.d = 1 - r**2, -2 * r * s.cos * (1 - r)
-    _tune(s, filters, rules)
+    _tune(s, filters, settings)
 
 
 @inline
-def _move(s: Any, filters: Any, rules: _Rules) -> None:
+def _move(s: Any, filters: Any, settings: _Settings) -> None:
     main = filters[MAIN]
-    r, cos, lean = main.r, s.cos, _lean(s, filters[PROBE if rules.coloured else MAIN], rules)
-    if rules.has_trials:
-        best = _best_radius(s, filters, rules)
+    r, cos, top = main.r, s.cos, settings.greatest_cosine
+    detuning = _detuning(s, filters[SHADOW if settings.coloured else MAIN], settings)
+    if settings.has_trials:
+        best = _best_radius(s, filters, settings)
         s.steps += (0, -1, 1)[best]
-        if rules.robust:
+        if settings.robust:
             main.r = filters[best].r
             _reload(main, filters[best])
-    if rules.adapt_angle:
-        s.cos = min(max(cos + lean / (2 * r**2), -rules.greatest_cosine), rules.greatest_cosine)
-        if rules.robust:
+    if settings.adapt_angle:
+        s.cos = min(max(cos + detuning / (2 * r**2), -top), top)
+        if settings.robust:
             main.d -= 2 * main.r**2 * (s.cos - cos)
-    _tune(s, filters, rules)
+    _tune(s, filters, settings)
 
 
 @inline
-def _crowded(sections: Any) -> int:
+def _overlapping(sections: Any) -> int:
     """A bit for each active section that is so near to another that they share one line."""
     bits = 0
     for i in range(len(sections)):
         for j in range(i):
             s, other = sections[i], sections[j]
             apart = abs(s.cos - other.cos) / math.sqrt(1 - s.cos**2)
-            if s.active and other.active and apart < (s.steps + other.steps) / 2**plan.CROWD_BITS:
+            if s.active and other.active and apart < (s.steps + other.steps) / 2**plan.OVERLAP_BITS:
                 bits |= 1 << i | 1 << j
     return bits
 
 
 @inline
-def _update(sections: Any, filters: Any, rules: _Rules) -> None:
-    # A section that starts again gets its territory back from any that has strayed there.
+def _update(sections: Any, filters: Any, settings: _Settings) -> None:
+    # A section that starts again gets its region back from any that has drifted into it.
     low, high = 1.0, -1.0
-    for i in range(len(sections) * rules.mutes):
+    for i in range(len(sections) * settings.mutes):
         s = sections[i]
-        _judge(s, filters[i, PROBE if rules.coloured else MAIN], rules)
+        _detect(s, filters[i, SHADOW if settings.coloured else MAIN], settings)
         if s.wait == 0:
             low, high = min(low, s.low), max(high, s.high)
-    crowded = _crowded(sections) if rules.mutes else 0
+    overlapping = _overlapping(sections) if settings.mutes else 0
     for i in range(len(sections)):
         s = sections[i]
-        in_the_way = low <= s.cos < high or crowded >> i & 1
-        if s.wait == 0 or (in_the_way and not s.low <= s.cos < s.high):
+        conflicts = low <= s.cos < high or overlapping >> i & 1
+        if s.wait == 0 or (conflicts and not s.low <= s.cos < s.high):
             s.active = 0
-            _go_home(s, filters[i], rules)
+            _restart(s, filters[i], settings)
         else:
-            _move(s, filters[i], rules)
+            _move(s, filters[i], settings)
 
 
 @kernel
 def _filter(
-    x: Floats, start: int, zeros: int, sections: Any, filters: Any, rules: _Rules
+    x: Floats, start: int, zeros: int, sections: Any, filters: Any, settings: _Settings
 ) -> tuple[Floats, int]:
     e = x.copy()
     for n in range(len(x)):
-        phase, zeros = (start + n) % rules.period, 0 if x[n] else zeros + 1
+        phase, zeros = (start + n) % settings.period, 0 if x[n] else zeros + 1
         for i in range(len(sections)):
             s = sections[i]
             if start + n == 0:
-                _go_home(s, filters[i], rules)
-            if phase == rules.period - rules.window:
+                _restart(s, filters[i], settings)
+            if phase == settings.period - settings.window:
                 s.energy_off = 0.0
                 for j in range(3):
                     filters[i, j].c_sum = filters[i, j].d_sum = filters[i, j].energy = 0.0
@@ -257,7 +257,7 @@ def _filter(
             _resonate(filters[i, MAIN], s.cos, x[n])
             e[n] -= s.active * filters[i, MAIN].y
         for i in range(len(sections)):
-            _learn(sections[i], filters[i], x[n], e[n], rules)
-        if phase == rules.period - 1:
-            _update(sections, filters, rules)
+            _learn(sections[i], filters[i], x[n], e[n], settings)
+        if phase == settings.period - 1:
+            _update(sections, filters, settings)
     return e, zeros

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from fxadapt.arrays import Codes
 from fxadapt.cores.line.config import SILENCE, STEP, LineConfig
 from fxadapt.cores.line.tracking import plan, records
-from fxadapt.cores.line.tracking.plan import OFFSET, RATIO, YOUTH
-from fxadapt.cores.line.tracking.records import IM, RE, Rules, State
-from fxadapt.cores.line.tracking.update import normalise, times, update
+from fxadapt.cores.line.tracking.plan import OFFSET, RATIO, WARM_UP
+from fxadapt.cores.line.tracking.records import IM, RE, Settings, State
+from fxadapt.cores.line.tracking.update import complex_product, normalise, update
 from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.records import Words, count_overflows, scalars
@@ -23,21 +21,21 @@ class TrackerModel(Model[LineConfig]):
     def reset(self) -> None:
         super().reset()
         c = self.config
-        planned, self._rules = plan.combs(c), records.rules_of(c)
+        planned, self._settings = plan.combs(c), records.settings_of(c)
         combs = np.zeros(len(planned), records.COMB)
         for comb, each in zip(combs, planned, strict=True):
-            comb["home"] = [c.formats.pole.code(part(each.angle)) for part in (math.cos, math.sin)]
-            comb["reach"] = OFFSET.code(each.reach)
+            comb["nominal"] = [c.formats.pole.code(part) for part in each.phasor]
+            comb["max_offset"] = OFFSET.code(each.max_offset)
             comb["first"], comb["count"] = each.first, len(each.orders)
         harmonics = np.zeros(combs["count"].sum(), records.HARMONIC)
-        harmonics["crowded"] = [crowded for each in planned for crowded in each.crowded]
-        now = scalars("phase ramp zeros youth")
+        harmonics["unresolved"] = [flag for each in planned for flag in each.unresolved]
+        now = scalars("phase ramp zeros warm_up")
         self._state = State(combs, harmonics, records.scratch_of(c), now)
-        _start(self._state, self._rules, self.words)
+        _start(self._state, self._settings, self.words)
 
     def _step(self, codes: Codes) -> Beats:
-        out, delta = self._new_beats(len(codes)), self.controls["delta"]
-        _filter(codes[:, 0].copy(), out, self._state, self._rules, self._mu > 0, delta, self.words)
+        out, learns, delta = self._new_beats(len(codes)), self._mu > 0, self.controls["delta"]
+        _filter(codes[:, 0].copy(), out, self._state, self._settings, learns, delta, self.words)
         return out
 
     def state(self) -> dict[str, Codes]:
@@ -52,11 +50,11 @@ class TrackerModel(Model[LineConfig]):
             "bandwidth": harmonics["b"],
             "floor": harmonics["floor"],
             "evidence": harmonics["evidence"],
-            "standing": harmonics["standing"],
+            "standing": harmonics["persistence"],
             "present": harmonics["present"],
         }
         stored = {name: each.flatten() for name, each in vectors.items() if len(each)}
-        return stored | {"ramp": np.array([self._state.now["ramp"]])}
+        return stored | {"ramp": np.array([self._state.scalars["ramp"]])}
 
     def health(self) -> dict[str, float]:
         """How far any phasor is from unit length, and the harmonics that are subtracted."""
@@ -73,27 +71,28 @@ class TrackerModel(Model[LineConfig]):
             spans = (slice(comb["first"], comb["first"] + comb["count"]) for comb in combs)
             return np.array([harmonics["present"][span].max() for span in spans], np.int64)
         if name == "radius":
-            steps = harmonics["b"][combs["first"]] * OFFSET.code(1 / STEP / self._rules.block)
+            steps = harmonics["b"][combs["first"]] * OFFSET.code(1 / STEP / self._settings.block)
             halves = steps >> RATIO.frac + OFFSET.frac - 1
             return np.asarray(round(1 / STEP) - (halves + 1 >> 1))
         return self.state()[name]
 
 
 @kernel
-def _start(state: State, rules: Rules, words: Words) -> None:
-    now = state.now
-    now.phase, now.ramp, now.youth = 0, rules.first_ramp, YOUTH
+def _start(state: State, settings: Settings, words: Words) -> None:
+    now = state.scalars
+    now.phase, now.ramp, now.warm_up = 0, settings.first_ramp, WARM_UP
     for c in state.combs:
         c.z[RE], c.z[IM] = 1 << words.pole.frac, 0
-        c.step[RE], c.step[IM] = c.home[RE], c.home[IM]
+        c.step[RE], c.step[IM] = c.nominal[RE], c.nominal[IM]
         c.offset = c.momentum = 0
-        c.J, c.b = rules.least_information, rules.tuning.phase_first
+        c.J, c.b = settings.least_information, settings.tuning.phase_first
     for h in state.harmonics:
         for part in range(2):
-            h.w[part] = h.used[part] = h.left[part] = h.momentum[part] = 0
+            h.w[part] = h.used[part] = h.v_post[part] = h.momentum[part] = 0
             h.sum[part] = h.sum_next[part] = 0
         h.floor = h.peak = h.evidence = h.present = 0
-        h.P, h.b, h.standing = rules.first_variance, rules.tuning.first, state.scratch.standing.high
+        h.P, h.b = settings.first_variance, settings.tuning.first
+        h.persistence = state.scratch.persistence.high
 
 
 @inline
@@ -112,12 +111,12 @@ def _cancel(x: int, state: State, words: Words) -> int:
     pole, error, harmonics = words.pole, words.error, state.harmonics
     e, frac = rescale(x, words.sample.frac, error), words.weight.frac + pole.frac
     for c in state.combs:
-        c.z[RE], c.z[IM] = z = times(c.z, c.step, 2 * pole.frac, pole)
+        c.z[RE], c.z[IM] = z = complex_product(c.z, c.step, 2 * pole.frac, pole)
         base = c.first - 1
         for k in range(1, c.count + 1):
             if k > 1:
                 lower, upper = harmonics[base + k // 2], harmonics[base + k - k // 2]
-                z = times(lower.z, upper.z, 2 * pole.frac, pole)
+                z = complex_product(lower.z, upper.z, 2 * pole.frac, pole)
             h = harmonics[base + k]
             h.z[RE], h.z[IM] = z
             if h.present:
@@ -126,12 +125,12 @@ def _cancel(x: int, state: State, words: Words) -> int:
 
 
 @inline
-def _correlate(e: int, state: State, rules: Rules, words: Words) -> None:
-    window, now, ramp_frac = state.scratch.window, state.now, state.scratch.ramp.frac
-    share = product(e, rules.per_block, words.error.frac + ramp_frac - 1, window)
+def _correlate(e: int, state: State, settings: Settings, words: Words) -> None:
+    window, now, ramp_frac = state.scratch.window, state.scalars, state.scratch.ramp.frac
+    share = product(e, settings.per_block, words.error.frac + ramp_frac - 1, window)
     rise = product(share, now.ramp, window.frac + ramp_frac, window)
     fall, frac = share - rise, window.frac + words.pole.frac
-    now.ramp += rules.per_block
+    now.ramp += settings.per_block
     for h in state.harmonics:
         h.sum[RE] = saturate(h.sum[RE] + multiply(fall, h.z[RE], frac, window), window)
         h.sum[IM] = saturate(h.sum[IM] - multiply(fall, h.z[IM], frac, window), window)
@@ -141,24 +140,24 @@ def _correlate(e: int, state: State, rules: Rules, words: Words) -> None:
 
 @kernel
 def _filter(
-    x: Codes, out: Beats, state: State, rules: Rules, learns: bool, delta: int, words: Words
+    x: Codes, out: Beats, state: State, settings: Settings, learns: bool, delta: int, words: Words
 ) -> None:
-    now = state.now
+    now = state.scalars
     for n in range(len(x)):
         now.zeros = 0 if x[n] else now.zeros + 1
         if now.zeros == SILENCE and learns:
-            _start(state, rules, words)
+            _start(state, settings, words)
         if now.zeros >= SILENCE:
             continue
         overflows = count_overflows(words)
         e = _cancel(x[n], state, words)
         out.codes[n, 0] = requantise(e, words.error.frac, words.sample)
-        _correlate(e, state, rules, words)
+        _correlate(e, state, settings, words)
         now.phase += 1
-        if now.phase == rules.block:
-            now.phase, now.ramp = 0, rules.first_ramp
+        if now.phase == settings.block:
+            now.phase, now.ramp = 0, settings.first_ramp
             if learns:
-                update(state, delta, words, rules)
+                update(state, delta, words, settings)
             else:
                 _hold(state, words)
         out.flags[n] = SATURATED * (count_overflows(words) != overflows)

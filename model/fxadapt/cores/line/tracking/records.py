@@ -19,11 +19,11 @@ def _record(complex_names: str, real_names: str) -> np.dtype[Any]:
     return np.dtype([*pairs, *((name, np.int64) for name in real_names.split())])
 
 
-COMB = _record("home step z", "reach offset J b momentum first count")
+COMB = _record("nominal step z", "max_offset offset J b momentum first count")
 # `used` is w while the harmonic is present, and `sum` and `sum_next` are two windows' sums.
 HARMONIC = _record(
-    "z w used sum sum_next v left momentum",
-    "P T b floor peak evidence standing present crowded strength surprised",
+    "z w used sum sum_next v v_post momentum",
+    "P T b floor peak evidence persistence present unresolved w_power onset",
 )
 
 
@@ -32,11 +32,11 @@ class State(NamedTuple):
     harmonics: Any
     # Derived words, whose overflows raise no flag.
     scratch: Words
-    # The `phase` in the block and as a `ramp`, the `zeros` in a row, and the `youth` that is left.
-    now: Scalars
+    # The `phase` in the block and as a `ramp`, the `zeros` in a row, and the `warm_up` blocks left.
+    scalars: Scalars
 
 
-class Rules(NamedTuple):
+class Settings(NamedTuple):
     block: int
     tuning: Tuning[int]
     # 1 / block and half of that, as codes of the word `ramp`.
@@ -47,8 +47,8 @@ class Rules(NamedTuple):
     delta_frac: int
 
 
-def rules_of(c: LineConfig) -> Rules:
-    return Rules(
+def settings_of(c: LineConfig) -> Settings:
+    return Settings(
         block=c.block,
         tuning=Tuning(*map(plan.RATIO.code, plan.TUNING)),
         per_block=plan.RAMP.code(1 / c.block),
@@ -60,5 +60,5 @@ def rules_of(c: LineConfig) -> Rules:
 
 
 def scratch_of(c: LineConfig) -> Words:
-    names = "ratio variance quotient information offset turn vote evidence standing ramp"
+    names = "ratio variance quotient information offset phase_step llr evidence persistence ramp"
     return make_words({n: getattr(plan, n.upper()) for n in names.split()} | plan.scratch(c))

@@ -1,8 +1,9 @@
-"""The hunting sections' routines, and the counter that chooses among them."""
+"""The notch sections' routines, and the counter that chooses among them."""
 
 from __future__ import annotations
 
 from amaranth import Module, Mux, Signal, Value
+from amaranth.lib.wiring import PureInterface
 
 from fxadapt.cores.line.config import SILENCE, LineConfig
 from fxadapt.cores.line.formats import MU
@@ -14,33 +15,26 @@ from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.terms import Cell, Expression
 
 
-class Hunter:
-    """The routines `start`, `open` for a window, `hush` for silence, `sample` and `update`."""
+class Notch:
+    """The routines `start`, `open` for a window, `clear` for silence, `sample` and `update`."""
 
     def __init__(
-        self,
-        p: Program,
-        config: LineConfig,
-        x: Cell,
-        out: Cell,
-        delta: Cell,
-        step: Value,
-        freeze: Value,
+        self, p: Program, config: LineConfig, x: Cell, out: Cell, controls: PureInterface, mu: Value
     ) -> None:
-        self._config, self._step, self._freeze = config, step, freeze
+        self._config, self._live_mu, self._freeze = config, mu, controls.freeze
         self._mu = Signal(shape(MU), name="mu")
-        mu = p.input(self._mu, MU)
+        step, delta = p.input(self._mu, MU), p.input(controls.delta, config.formats.divisor)
         self._sections = sections = [Section(p, config, i) for i in range(config.sections)]
-        controls = [PoleControl(section) for section in sections]
+        poles = [PoleControl(section) for section in sections]
         with p.routine("start"):
-            for control in controls:
+            for control in poles:
                 control.start()
         with p.routine("open"):
             for section in sections:
                 section.open_window()
-        with p.routine("hush"):
+        with p.routine("clear"):
             for section in sections:
-                section.hush()
+                section.clear()
         with p.routine("sample", advance=True):
             left: Expression = x
             for section in sections:
@@ -48,16 +42,16 @@ class Hunter:
             e = p.let(config.formats.error, left)
             p.set(out, e)
             for section in sections:
-                section.learn(x, e, mu, delta)
+                section.learn(x, e, step, delta)
         with p.routine("update"):
-            update(controls)
+            update(poles)
 
     def further_clocks(self, cycles: dict[str, int]) -> tuple[int, int, float]:
         """Clocks beside those of `sample`: the most for one sample, in a burst, and on average."""
-        start, opening, hush, poles = (cycles[n] for n in ("start", "open", "hush", "update"))
-        mean = (opening + poles) / self._config.period + hush / SILENCE
+        start, opening, clear, poles = (cycles[n] for n in ("start", "open", "clear", "update"))
+        mean = (opening + poles) / self._config.period + clear / SILENCE
         # The window is longer than one sample, so it never opens at an update.
-        return max(start + opening, hush + poles), start + opening + hush + poles, mean
+        return max(start + opening, clear + poles), start + opening + clear + poles, mean
 
     def dispatch(
         self, m: Module, due: dict[str, Signal], taken: Value, silent: Value, zeros: Value
@@ -68,9 +62,9 @@ class Hunter:
         opens = registered(m, phase == config.period - config.window, "opens")
         with m.If(taken):
             m.d.sync += [
-                self._mu.eq(self._step),
+                self._mu.eq(self._live_mu),
                 phase.eq(Mux(last, 0, phase + 1)),
-                due["hush"].eq(silent & (zeros == SILENCE - 1)),
+                due["clear"].eq(silent & (zeros == SILENCE - 1)),
                 due["open"].eq(opens),
                 due["sample"].eq(1),
                 due["update"].eq(last & ~self._freeze),

@@ -1,4 +1,4 @@
-"""What a section of the line canceller does at every sample, as steps of a `Program`."""
+"""What a notch section does at every sample, as steps of a `Program`."""
 
 from __future__ import annotations
 
@@ -37,13 +37,13 @@ class Filter:
     energy: Cell
 
     @property
-    def carried(self) -> list[Cell]:
+    def reloaded(self) -> list[Cell]:
         """What a filter takes over from another."""
         return [*self.q[:2], self.C, self.D, self.P]
 
 
 class Section:
-    """The cells of one section. `lead` is the filter that the pole angle goes by."""
+    """The cells of one section. `estimator` is the filter that the pole angle goes by."""
 
     def __init__(self, p: Program, config: LineConfig, index: int) -> None:
         self.p, self.config, self.index = p, config, index
@@ -57,13 +57,13 @@ class Section:
         self.sin2, self.wait = p.state(words["pole"]), p.state(COUNT)
         self.D_sum, self.energy_off = p.state(words["sum"]), p.state(words["energy"])
 
-        self.main = self.lead = self._filter(self._denominator())
+        self.main = self.estimator = self._filter(self._denominator())
         self.trials = [self._filter(self._denominator()) for _ in range(2 * config.has_trials)]
         self.filters = [self.main, *self.trials]
         if config.coloured:
-            self.band, self.lead = (self._filter(self.main.poles) for _ in range(2))
-            self.filters += [self.band, self.lead]
-        self.learning = [self.lead, *self.trials]
+            self.band, self.estimator = (self._filter(self.main.poles) for _ in range(2))
+            self.filters += [self.band, self.estimator]
+        self.learning = [self.estimator, *self.trials]
 
     def _denominator(self) -> Denominator:
         p, pole = self.p, self.words["pole"]
@@ -80,22 +80,19 @@ class Section:
         for cell in (*sums, self.D_sum, self.energy_off):
             self.p.set(cell, self.p.constant(0, cell.format))
 
-    def hush(self) -> None:
+    def clear(self) -> None:
         for cell in (q for f in self.filters for q in f.q[:2]):
             self.p.set(cell, self.p.constant(0, cell.format))
 
     def estimate(self, x: Cell) -> Expression:
         """The section's share of the interference: nothing while it is muted."""
-        self._y = self._resonate(self.main, x, self.lead)
-        return self._share
-
-    @property
-    def _share(self) -> Expression:
-        return when(nonzero(self.active), self._y) if self.config.mutes else self._y
+        self._y = self._resonate(self.main, x, self.estimator)
+        self._contribution = when(nonzero(self.active), self._y) if self.config.mutes else self._y
+        return self._contribution
 
     def learn(self, x: Cell, e: Cell, mu: Cell, delta: Cell) -> None:
         p, error = self.p, self.words["error"]
-        off = p.let(error, e + self._share)
+        off = p.let(error, e + self._contribution)
         if self.config.coloured:
             off = x = self._resonate(self.band, off, self.band)
         # Outside the window the sums may overflow, and are then cleared unread.
@@ -103,17 +100,17 @@ class Section:
             p.set(self.energy_off, self.energy_off + off * off, None)
         for f in self.learning:
             y = self._y if f is self.main else self._resonate(f, x, f)
-            miss = p.let(error, off - y)
-            self._adapt(f, miss, mu, delta)
+            residual = p.let(error, off - y)
+            self._adapt(f, residual, mu, delta)
             p.set(f.C_sum, f.C_sum + f.C, None)
-            p.set(f.energy, f.energy + miss * miss, None)
-        p.set(self.D_sum, self.D_sum + self.lead.D, None)
+            p.set(f.energy, f.energy + residual * residual, None)
+        p.set(self.D_sum, self.D_sum + self.estimator.D, None)
 
     def _resonate(self, f: Filter, x: Cell, taps: Filter) -> Cell:
         self.p.set(f.q[0], x * f.poles.scale + f.poles.a * f.q[1] - f.poles.rr * f.q[2])
         return self.p.let(self.words["error"], taps.C * f.q[0] + taps.D * f.q[1])
 
-    def _adapt(self, f: Filter, miss: Cell, mu: Cell, delta: Cell) -> None:
+    def _adapt(self, f: Filter, residual: Cell, mu: Cell, delta: Cell) -> None:
         p, words, (q, before) = self.p, self.words, f.q[:2]
         weighted, along_c, along_d = q, q, before
         if self.config.robust:
@@ -122,12 +119,12 @@ class Section:
             along_d = p.let(words["state"], before - q * self.cos)
         rise = p.let(words["excess"], q * weighted - f.P, None)
         above = p.let(words["excess"], rise + along_d * along_d, None)
-        floor = delta + miss * miss.scaled(-2) if self.config.coloured else delta
+        floor = delta + residual * residual.scaled(-2) if self.config.coloured else delta
         divisor = p.let(words["divisor"], floor + f.P + when(~negative(above), above), None)
         p.set(f.P, f.P + rise.scaled(-POWER_BITS))
 
         inverse = reciprocal(p, divisor, STEP_BITS)
         rate = p.let(words["rate"], mu * inverse.mantissa, None)
-        gain = p.let(words["gain"], inverse.undo(p.let(words["pull"], miss * rate, None)), None)
+        gain = p.let(words["gain"], inverse.undo(p.let(words["mu_e"], residual * rate, None)), None)
         p.set(f.C, f.C + gain * along_c)
         p.set(f.D, f.D + gain * along_d)

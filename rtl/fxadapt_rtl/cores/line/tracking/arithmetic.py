@@ -27,11 +27,11 @@ class Complex(NamedTuple):
         return Complex(self.re.scaled(exponent), self.im.scaled(exponent))
 
 
-class Steps:
+class Arithmetic:
     def __init__(self, p: Program, config: LineConfig) -> None:
         self.p, self.pole, self.block = p, config.formats.pole, config.block
         self.tuning = plan.Tuning(*(p.constant(value, RATIO) for value in plan.TUNING))
-        self.zero, self.one = p.constant(0, COUNT), p.constant(1, COUNT)
+        self.one = p.constant(1, COUNT)
 
     def let(self, form: Format, value: Expression) -> Cell:
         return self.p.let(form, value, None)
@@ -53,20 +53,20 @@ class Steps:
     def smaller(self, a: Cell, b: Cell) -> Cell:
         return self.let(a.format, select(negative(self.let(a.format, a - b)), a, b))
 
-    def times(self, a: Complex, b: Complex) -> Complex:
+    def complex_product(self, a: Complex, b: Complex) -> Complex:
         """The product of two phasors."""
         re = self.p.let(self.pole, a.re * b.re - a.im * b.im)
         return Complex(re, self.p.let(self.pole, a.re * b.im + a.im * b.re))
 
-    def turned(self, z: Complex, angle: Cell) -> Complex:
+    def rotated(self, z: Complex, angle: Cell) -> Complex:
         cos = self.p.let(self.pole, self.p.constant(1, self.pole) - angle * angle.scaled(-1))
-        return self.times(z, Complex(cos, self.p.let(self.pole, angle)))
+        return self.complex_product(z, Complex(cos, self.p.let(self.pole, angle)))
 
-    def resized(self, b: Cell, widens: Condition, least: Cell, most: Cell) -> tuple[Cell, Cell]:
+    def bandwidth(self, b: Cell, widens: Condition, least: Cell, most: Cell) -> tuple[Cell, Cell]:
         """The next bandwidth, and the share by which the estimate's variance grows until then."""
         tuning = self.tuning
         more = self.let(RATIO, when(widens, tuning.widen))
-        less = self.let(RATIO, tuning.settle + b * tuning.narrow)
+        less = self.let(RATIO, tuning.shrink + b * tuning.narrow)
         wanted = self.let(RATIO, b + b * self.let(RATIO, more - when(~widens, less)))
         room = negative(self.let(RATIO, wanted - most))
         bounded = self.larger(self.let(RATIO, select(room, wanted, most)), least)

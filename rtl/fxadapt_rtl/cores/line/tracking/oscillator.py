@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import reduce
 from operator import add
 
@@ -14,43 +13,43 @@ from fxadapt.cores.line.tracking import plan
 from fxadapt.cores.line.tracking.plan import INFORMATION, OFFSET, RAMP, RATIO
 from fxadapt.frame.config import SWITCH
 from fxadapt_rtl.component import shape
-from fxadapt_rtl.cores.line.tracking.arithmetic import Complex, Steps
+from fxadapt_rtl.cores.line.tracking.arithmetic import Arithmetic, Complex
 from fxadapt_rtl.cores.line.tracking.harmonic import Harmonic
 from fxadapt_rtl.schedule.reciprocal import divide, reciprocal
 from fxadapt_rtl.schedule.terms import Cell, Condition, negative, nonzero, select, when
 
 
 class Oscillator:
-    def __init__(self, steps: Steps, config: LineConfig, comb: plan.Comb, index: int) -> None:
-        self._s, self._comb, p, pole = steps, comb, steps.p, steps.pole
+    def __init__(self, s: Arithmetic, config: LineConfig, comb: plan.Comb, index: int) -> None:
+        self._s, self._comb, p, pole = s, comb, s.p, s.pole
         tables = {"cosine": pole, "radius": RADIUS, "active": SWITCH}
         self.signals = {n: Signal(shape(form), name=f"{n}_{index}") for n, form in tables.items()}
         cosine, self._radius, self._active = (p.output(self.signals[n], tables[n]) for n in tables)
-        self._home = Complex(*(p.constant(part(comb.angle), pole) for part in (math.cos, math.sin)))
-        self.step, self.z = Complex(cosine, p.state(pole)), steps.pair(pole)
+        self._nominal = Complex(*(p.constant(part, pole) for part in comb.phasor))
+        self.step, self.z = Complex(cosine, p.state(pole)), s.pair(pole)
         self.offset, self._momentum = p.state(OFFSET), p.state(OFFSET)
         self.J, self._b = p.state(INFORMATION), p.state(RATIO)
         self._least = p.constant(plan.LEAST_INFORMATION, INFORMATION)
-        self.harmonics = [Harmonic(steps, config, k, comb.crowded[k - 1]) for k in comb.orders]
+        self.harmonics = [Harmonic(s, config, k, comb.unresolved[k - 1]) for k in comb.orders]
 
     def start(self) -> None:
         s, p = self._s, self._s.p
-        s.assign(self.step, self._home)
+        s.assign(self.step, self._nominal)
         s.clear(self.z.im, self.offset, self._momentum, self._active)
         p.set(self.z.re, p.constant(1, s.pole))
         p.set(self.J, self._least)
         p.set(self._b, s.tuning.phase_first)
         for harmonic in self.harmonics:
             harmonic.start()
-        self._show_radius()
+        self._set_radius()
 
     def advance(self) -> list[Complex]:
         """This sample's phasor for each harmonic, each from two of about half its order."""
         s = self._s
-        phasors = {1: s.times(self.z, self.step)}
+        phasors = {1: s.complex_product(self.z, self.step)}
         s.assign(self.z, phasors[1])
         for k in self._comb.orders[1:]:
-            phasors[k] = s.times(phasors[k // 2], phasors[k - k // 2])
+            phasors[k] = s.complex_product(phasors[k // 2], phasors[k - k // 2])
         return list(phasors.values())
 
     def hold(self) -> None:
@@ -58,18 +57,18 @@ class Oscillator:
         for harmonic in self.harmonics:
             harmonic.hold()
 
-    def update(self, young: Condition, delta: Cell) -> None:
+    def update(self, warm_up: Condition, delta: Cell) -> None:
         s = self._s
         for harmonic in self.harmonics:
-            harmonic.weigh(young, delta)
-        turn, heard = self._steer([each for each in self.harmonics if not each.crowded])
+            harmonic.statistics(warm_up, delta)
+        phase_step, steered = self._steer([each for each in self.harmonics if not each.unresolved])
         for harmonic in self.harmonics:
-            harmonic.learn(turn, heard)
+            harmonic.learn(phase_step, steered)
         # One unsigned bit saturates at any count.
         s.p.set(self._active, reduce(add, (each.present for each in self.harmonics)), None)
-        self._show_radius()
+        self._set_radius()
 
-    def _show_radius(self) -> None:
+    def _set_radius(self) -> None:
         p = self._s.p
         steps = self.harmonics[0].b * p.constant(1 / STEP / self._s.block, OFFSET)
         p.set(self._radius, p.constant(1 / STEP, RADIUS) - steps, None)
@@ -80,31 +79,33 @@ class Oscillator:
         for cell, part in zip(self.z, z, strict=True):
             p.set(cell, part * gain)
 
-    def _steer(self, guides: list[Harmonic]) -> tuple[Cell, Condition]:
+    def _steer(self, resolved: list[Harmonic]) -> tuple[Cell, Condition]:
         s, p, let, tuning = self._s, self._s.p, self._s.let, self._s.tuning
-        terms = zip(*(each.advice() for each in guides), strict=True)
+        terms = zip(*(each.phase_terms() for each in resolved), strict=True)
         orders, gained, error, drift = (reduce(add, each) for each in terms)
-        heard = nonzero(let(COUNT, orders))
-        known = let(INFORMATION, self.J + gained)
-        inverse = reciprocal(p, known, plan.RECIPROCAL_BITS)
-        turn = let(plan.TURN, divide(p, let(INFORMATION, error), inverse))
-        hidden = let(plan.TURN, divide(p, let(INFORMATION, drift), inverse))
-        self._normalise(s.turned(self.z, turn))
+        steered = nonzero(let(COUNT, orders))
+        J = let(INFORMATION, self.J + gained)
+        inverse = reciprocal(p, J, plan.RECIPROCAL_BITS)
+        phase_step = let(plan.PHASE_STEP, divide(p, let(INFORMATION, error), inverse))
+        drift_step = let(plan.PHASE_STEP, divide(p, let(INFORMATION, drift), inverse))
+        self._normalise(s.rotated(self.z, phase_step))
 
-        offset = self.offset + turn * let(RATIO, self._b * tuning.pull) + hidden.scaled(-1)
-        self._tune(let(OFFSET, offset), heard)
+        gain = let(RATIO, self._b * tuning.loop_gain)
+        self._tune(let(OFFSET, self.offset + phase_step * gain + drift_step.scaled(-1)), steered)
 
-        momentum = p.set(self._momentum, self._momentum + turn - self._b * self._momentum, None)
-        calm = let(RATIO, tuning.phase_restless - let(INFORMATION, known * momentum) * momentum)
-        b, loss = s.resized(self._b, negative(calm), tuning.phase_narrowest, tuning.phase_widest)
-        p.set(self._b, select(heard, b, tuning.phase_first))
-        p.set(self.J, s.larger(let(INFORMATION, known - known * loss), self._least))
-        return turn, heard
+        momentum = self._momentum
+        p.set(momentum, momentum + phase_step - self._b * momentum, None)
+        margin = let(RATIO, tuning.phase_threshold - let(INFORMATION, J * momentum) * momentum)
+        limits = tuning.phase_narrowest, tuning.phase_widest
+        b, loss = s.bandwidth(self._b, negative(margin), *limits)
+        p.set(self._b, select(steered, b, tuning.phase_first))
+        p.set(self.J, s.larger(let(INFORMATION, J - J * loss), self._least))
+        return phase_step, steered
 
-    def _tune(self, offset: Cell, heard: Condition) -> None:
-        s, p, reach = self._s, self._s.p, self._comb.reach
-        offset = s.let(OFFSET, offset - when(~heard, offset.scaled(-plan.HOMING_BITS)))
-        offset = s.larger(offset, p.constant(-reach, OFFSET))
-        p.set(self.offset, s.smaller(offset, p.constant(reach, OFFSET)))
-        slip = p.let(s.pole, self.offset * p.constant(1 / s.block, RAMP))
-        s.assign(self.step, s.turned(self._home, slip))
+    def _tune(self, offset: Cell, steered: Condition) -> None:
+        s, p, max_offset = self._s, self._s.p, self._comb.max_offset
+        offset = s.let(OFFSET, offset - when(~steered, offset.scaled(-plan.OFFSET_LEAK_BITS)))
+        offset = s.larger(offset, p.constant(-max_offset, OFFSET))
+        p.set(self.offset, s.smaller(offset, p.constant(max_offset, OFFSET)))
+        detuning = p.let(s.pole, self.offset * p.constant(1 / s.block, RAMP))
+        s.assign(self.step, s.rotated(self._nominal, detuning))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from amaranth import Module, Mux, Signal, Value
+from amaranth.lib.wiring import PureInterface
 
 from fxadapt.cores.line.config import SILENCE, LineConfig
 from fxadapt.cores.line.tracking import plan
 from fxadapt.cores.line.tracking.plan import RAMP
 from fxadapt.fixed.format import Format
-from fxadapt_rtl.cores.line.tracking.arithmetic import Steps
+from fxadapt_rtl.cores.line.tracking.arithmetic import Arithmetic
 from fxadapt_rtl.cores.line.tracking.oscillator import Oscillator
 from fxadapt_rtl.primitives.pipeline import registered
 from fxadapt_rtl.schedule.program import Program
@@ -19,17 +20,18 @@ class Tracker:
     """The routines `start`, `sample`, and for the end of a block `update` or `hold`."""
 
     def __init__(
-        self, p: Program, config: LineConfig, x: Cell, out: Cell, delta: Cell, step: Value
+        self, p: Program, config: LineConfig, x: Cell, out: Cell, controls: PureInterface, mu: Value
     ) -> None:
-        self._s = s = Steps(p, config)
-        self._config, self._learns, combs = config, step != 0, enumerate(plan.combs(config))
+        self._s = s = Arithmetic(p, config)
+        self._config, self._learns, combs = config, mu != 0, enumerate(plan.combs(config))
         self._oscillators = [Oscillator(s, config, comb, index) for index, comb in combs]
         self._harmonics = [each for one in self._oscillators for each in one.harmonics]
-        self._ramp, youth = p.state(RAMP), p.state(Format(3, 0, signed=False))
+        self._ramp, warm_up = p.state(RAMP), p.state(Format(3, 0, signed=False))
         first_ramp = p.constant(0.5 / s.block, RAMP)
+        delta = p.input(controls.delta, config.formats.divisor)
         with p.routine("start"):
             p.set(self._ramp, first_ramp)
-            p.set(youth, p.constant(plan.YOUTH, youth.format))
+            p.set(warm_up, p.constant(plan.WARM_UP, warm_up.format))
             for oscillator in self._oscillators:
                 oscillator.start()
         with p.routine("sample"):
@@ -37,8 +39,8 @@ class Tracker:
         with p.routine("update"):
             p.set(self._ramp, first_ramp)
             for oscillator in self._oscillators:
-                oscillator.update(nonzero(youth), delta)
-            p.set(youth, youth - s.one, None)
+                oscillator.update(nonzero(warm_up), delta)
+            p.set(warm_up, warm_up - s.one, None)
         with p.routine("hold"):
             p.set(self._ramp, first_ramp)
             for oscillator in self._oscillators:
@@ -69,7 +71,7 @@ class Tracker:
         self, m: Module, due: dict[str, Signal], taken: Value, silent: Value, zeros: Value
     ) -> None:
         """In a long silence nothing runs but one `start`."""
-        phase, learns = Signal(range(self._s.block)), self._learns
+        phase, learns = Signal(range(self._s.block), name="phase"), self._learns
         last = registered(m, phase == self._s.block - 1, "last")
         with m.If(taken & (~silent | (zeros < SILENCE - 1))):
             m.d.sync += [
@@ -94,7 +96,7 @@ class Tracker:
             "bandwidth": [each.b for each in harmonics],
             "floor": [each.floor for each in harmonics],
             "evidence": [each.evidence for each in harmonics],
-            "standing": [each.standing for each in harmonics],
+            "standing": [each.persistence for each in harmonics],
             "present": [each.present for each in harmonics],
             "ramp": [self._ramp],
         }
