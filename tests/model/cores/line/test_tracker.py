@@ -76,7 +76,7 @@ def test_noise_is_seldom_taken_for_a_harmonic(seed):
     assert model.trace((x * 2**15).astype(int)[:, None], 1000)["present"].mean() < 0.02
 
 
-def test_a_held_vowel_on_a_harmonic_is_spared():
+def test_a_sustained_vowel_on_a_harmonic_is_spared():
     wanted = noise(12, 1000)
     wanted[6000:7500] += tone(120.2, 1.5, 1000)
     model = fxadapt.load("line", mains_hz=60, rate=1000).model()
@@ -100,7 +100,7 @@ def test_a_harmonic_at_half_the_rate_goes_too(mains):
     assert removed_db(model, noise(60, 500), hum, 15000) > 25
 
 
-def test_a_line_is_followed_only_near_its_frequency():
+def test_a_line_is_tracked_only_near_its_frequency():
     core = fxadapt.load("line", start_hz=[100], rate=1000)
     model, hertz = core.model(), np.linspace(100, 110, 100_000)
     ends = []
@@ -138,13 +138,13 @@ def test_silence_gives_silence_and_a_fresh_start(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_ordinary_quality_comes_back_after_every_hard_input(kind):
     core = fxadapt.load("line", **KINDS[kind])
-    scene = core.scene(600 * core.config.plan.block)
+    scene = core.scene(600 * core.config.block)
     usual = core.quality(scene, core.run(core.model(), scene.inputs))
-    for name, signal in hard_inputs(core, 400 * core.config.plan.block).items():
+    for name, signal in hard_inputs(core, 400 * core.config.block).items():
         model = core.model()
         model.process_block(scene.inputs)
         # Like any notch it rings after a step down, which comes halfway.
-        output, late = model.process_block(signal), slice(220 * core.config.plan.block, None)
+        output, late = model.process_block(signal), slice(220 * core.config.block, None)
         assert np.sum(output[late] ** 2) <= 1.26 * np.sum(signal[late] ** 2), name
         assert core.quality(scene, core.run(model, scene.inputs)) > usual - 3, name
         assert model.health()["phasor_error"] < 1e-6

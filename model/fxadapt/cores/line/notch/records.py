@@ -1,4 +1,4 @@
-"""What the fixed-point line canceller stores, and the constants that its kernels work with."""
+"""What the fixed-point notch sections store, and the constants that their kernels work with."""
 
 from __future__ import annotations
 
@@ -6,25 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fxadapt.cores.line import config as line
-from fxadapt.cores.line.config import LineConfig
+from fxadapt.cores.line.config import STEP, LineConfig
+from fxadapt.cores.line.notch import plan
 from fxadapt.fixed.records import Scalars, Words
 
 # With k = 1 - r: q is `scale` times u, and C and D are c and d divided by it.
 _FILTER = ("k", "scale", "a", "rr", "q", "q1", "C", "D", "y", "P", "C_sum", "D_sum", "energy")
 _SECTION = ("cos", "sin2", "steps", "active", "wait", "energy_off")
-_HOME = ("home_cos", "home_steps", "low", "high")
+_START = ("start_cos", "start_steps", "low", "high")
 FILTER = np.dtype([(name, np.int64) for name in _FILTER])
-SECTION = np.dtype([(name, np.int64) for name in _SECTION + _HOME])
+SECTION = np.dtype([(name, np.int64) for name in _SECTION + _START])
 
 
 class State(NamedTuple):
     sections: Any
     filters: Any
-    # The derived words of `config.scratch`, whose overflows raise no flag.
+    # The derived words of `plan.scratch`, whose overflows raise no flag.
     scratch: Words
     # The `phase` in the period, and how many inputs in a row were `zeros`.
-    now: Scalars
+    scalars: Scalars
 
 
 class Controls(NamedTuple):
@@ -33,7 +33,7 @@ class Controls(NamedTuple):
     frozen: bool
 
 
-class Rules(NamedTuple):
+class Settings(NamedTuple):
     robust: bool
     coloured: bool
     trials: bool
@@ -56,9 +56,9 @@ class Rules(NamedTuple):
     band_margin: int
 
 
-def rules_of(c: LineConfig) -> Rules:
-    pole, coeff, ratio = c.formats.pole.code, c.formats.coeff.code, c.scratch["ratio"].code
-    return Rules(
+def settings_of(c: LineConfig) -> Settings:
+    pole, coeff, ratio = c.formats.pole.code, c.formats.coeff.code, plan.scratch(c)["ratio"].code
+    return Settings(
         robust=c.robust,
         coloured=c.coloured,
         trials=c.has_trials,
@@ -66,14 +66,14 @@ def rules_of(c: LineConfig) -> Rules:
         mutes=c.mutes,
         period=c.period,
         window=c.window,
-        window_bits=c.window_bits,
+        window_bits=plan.window_bits(c),
         patience=c.patience,
-        step=pole(line.STEP),
-        basic_scale=pole(line.BASIC_SCALE),
+        step=pole(STEP),
+        basic_scale=pole(plan.BASIC_SCALE),
         greatest_cosine=pole(c.greatest_cosine),
-        to_mean=pole(2**c.window_bits / c.window),
-        locked_low=coeff(line.LOCKED[0]),
-        locked_high=coeff(line.LOCKED[1]),
-        margin=ratio(line.MARGIN_SAMPLES / c.window),
-        band_margin=ratio(line.BAND_MARGIN),
+        to_mean=pole(2 ** plan.window_bits(c) / c.window),
+        locked_low=coeff(plan.LOCKED[0]),
+        locked_high=coeff(plan.LOCKED[1]),
+        margin=ratio(plan.MARGIN_SAMPLES / c.window),
+        band_margin=ratio(plan.BAND_MARGIN),
     )
