@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats
-from fxadapt.cores.aec.audit import NOTABLE_PPM, AecAudit
+from fxadapt.cores.aec.analysis.measures import clipped, drift_ppm
+from fxadapt.cores.aec.analysis.meter import NOTABLE_PPM, AecAudit
 from fxadapt.cores.aec.config import FIND, POSITION, RATIO, SEGMENTS, AecConfig
 from fxadapt.cores.aec.model import AecModel
 from fxadapt.cores.aec.reference import AecReference, whole_response
 from fxadapt.cores.aec.search.plan import plan
-from fxadapt.cores.aec.survey import clipped, drift_ppm
 from fxadapt.errors import InputError
 from fxadapt.frame.canceller import Canceller
 from fxadapt.frame.core import Meter, Result

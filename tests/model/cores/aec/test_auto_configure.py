@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import resample
 
 from fxadapt import load
-from fxadapt.cores.aec.survey import clipped, drift_ppm
+from fxadapt.cores.aec.analysis.measures import clipped, drift_ppm
 from fxadapt.errors import InputError
 from fxadapt.signals.scenes import Scene, at_level, speech_like
 from tests.data import recording
