@@ -9,7 +9,7 @@ from fxadapt import load
 from fxadapt.signals.measures import power_curve_db, reduction_db
 from fxadapt.signals.scenes import at_level
 from tests.data import measured_room, read, speech
-from tests.echo import cancelled, heard
+from tests.echo import cancelled, heard, hiss, tones
 
 RATE = 16000
 WHOLE, LINEAR = load("aec"), load("aec", suppress=False)
@@ -26,15 +26,7 @@ def microphone(far, delay, room=0):
     echo = heard(far, measured_room(room, 1800))
     echo *= 0.63 * far.std() / echo.std()
     late = map_coordinates(echo, [np.arange(len(far)) - delay], order=5)
-    return late + hiss(far)
-
-
-def hiss(like):
-    return at_level(np.random.default_rng(1).standard_normal(len(like)), -70)
-
-
-def tones(seconds, *hertz):
-    return sum(0.1 * np.sin(2 * np.pi * f / RATE * np.arange(seconds * RATE)) for f in hertz)
+    return late + hiss(far, -70, seed=1)
 
 
 def removed(far, mic, first, last=None):
@@ -44,7 +36,7 @@ def removed(far, mic, first, last=None):
 
 def headset(far_talker):
     far = talk(20, far_talker)
-    mic = 0.6 * talk(20, far_talker + 2) + hiss(far)
+    mic = 0.6 * talk(20, far_talker + 2) + hiss(far, -70, seed=1)
     plain = cancelled(WHOLE, 0 * far, mic)[12 * RATE :]
     return reduction_db(plain, cancelled(WHOLE, far, mic)[12 * RATE :] - plain), 25
 

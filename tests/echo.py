@@ -42,6 +42,15 @@ def heard(far, path):
     return oaconvolve(far, path)[: len(far)]
 
 
+def hiss(like, level_db=-80, seed=9):
+    """White noise, as long as `like`."""
+    return at_level(np.random.default_rng(seed).standard_normal(len(like)), level_db)
+
+
+def tones(seconds, *hertz):
+    return sum(0.1 * np.sin(2 * np.pi * f / 16000 * np.arange(seconds * 16000)) for f in hertz)
+
+
 def in_room(room, talker=0, rate=16000, before=None):
     """Speech at -26 dBFS, its echo at -30 dBFS and noise 40 dB below that.
 
@@ -52,8 +61,7 @@ def in_room(room, talker=0, rate=16000, before=None):
     echo, earlier = (at_level(heard(far, path), -30) for path in paths)
     if before is not None:
         echo[: len(far) // 3] = earlier[: len(far) // 3]
-    noise = at_level(np.random.default_rng(room).standard_normal(len(far)), -70)
-    return as_pcm(np.column_stack([far, echo + noise]))
+    return as_pcm(np.column_stack([far, echo + hiss(far, -70, seed=room)]))
 
 
 def on_line(name):

@@ -61,11 +61,19 @@ class Canceller(Core[AnyConfig]):
         lag = echo_lag(start.inputs[:, 0], start.inputs[:, 1], int(start.rate))
         if lag is None or lag in self.window:
             return self, []
-        when = f"{abs(lag)} samples ({1000 * abs(lag) / start.rate:.1f} ms)"
-        if lag < 0:
-            return self, [f"The echo comes {when} before the far end: are the files swapped?"]
-        return self, [
-            f"The strongest echo is {when} late, outside the filter's window of "
-            f"{self.window.start} to {self.window.stop - 1}, so little can be removed. "
-            "Lengthen the filter or delay the far end."
-        ]
+        remedy = "Lengthen the filter or delay the far end."
+        return self, [missed_echo_note(lag, start.rate, self.window, remedy)]
+
+
+def lag_text(lag: int, rate: float) -> str:
+    return f"{lag} samples ({1000 * lag / rate:.1f} ms)"
+
+
+def missed_echo_note(lag: int, rate: float, window: range, remedy: str) -> str:
+    """For an echo outside the window. `remedy` is for one that comes after the far end."""
+    if lag < 0:
+        return f"The echo comes {lag_text(-lag, rate)} before the far end: are the files swapped?"
+    return (
+        f"The strongest echo is {lag_text(lag, rate)} late, outside the filter's window of "
+        f"{window.start} to {window.stop - 1}, so little can be removed. {remedy}"
+    )

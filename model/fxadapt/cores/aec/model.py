@@ -6,6 +6,7 @@ taps take a weight one sample after it is final, so that the hardware can solve 
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,6 +121,15 @@ class AecModel(Model[AecConfig]):
         _filter(far, history, mic, out, self._state, finder, bands, settings, self.words)
         return out
 
+    @property
+    def delay(self) -> float:
+        """Where the window begins now, in samples."""
+        return float(self._state.scalars["position"] / ONE)
+
+    @property
+    def knows_echo(self) -> bool:
+        return bool(self._state.scalars["echo_hold"])
+
     def state(self) -> dict[str, Codes]:
         s, bands = self._state, self._suppressor.bands
         held = {"coeff": s.z, "weights": s.projection.weights, "history": self._x.samples}
@@ -138,6 +148,11 @@ class AecModel(Model[AecConfig]):
         """The largest coefficient as a share of its range, and the drift that is followed."""
         drift = float(1e6 * self._state.scalars["drift"] * RATIO.lsb / 2**DRIFT_BITS)
         return {"coeff_peak": self._peak("coeff"), "drift_ppm": drift}
+
+
+def window_position(state: Mapping[str, Codes]) -> float:
+    """`AecModel.delay`, from the `state()` of any engine with the model's bits."""
+    return float(state["delay"][0] + state["offset"][0] / ONE)
 
 
 @inline

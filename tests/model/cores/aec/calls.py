@@ -33,13 +33,5 @@ def late_path(delay, seed=0):
     return np.pad(response, (delay, 0))
 
 
-def hiss(like, level_db=-80):
-    return at_level(np.random.default_rng(9).standard_normal(len(like)), level_db)
-
-
-def tones(seconds, *hertz):
-    return sum(0.1 * np.sin(2 * np.pi * f / SECOND * np.arange(seconds * SECOND)) for f in hertz)
-
-
 def removed(far, mic, first, last, core=LINEAR):
     return removed_db(mic, cancelled(core, far, mic), int(first * SECOND), int(last * SECOND))

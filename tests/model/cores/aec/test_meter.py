@@ -5,8 +5,8 @@ import pytest
 import soundfile
 from scipy.ndimage import map_coordinates
 
-from tests.echo import heard
-from tests.model.cores.aec.calls import SECOND, hiss, late_path, voice
+from tests.echo import heard, hiss
+from tests.model.cores.aec.calls import SECOND, late_path, voice
 
 
 @pytest.fixture

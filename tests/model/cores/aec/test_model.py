@@ -14,17 +14,15 @@ from fxadapt.fixed.records import make_words
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import misalignment_db, power_db, reduction_db
 from fxadapt.signals.scenes import as_pcm
-from tests.echo import cancelled, heard, loudest_second_db, removed_db
+from tests.echo import cancelled, heard, hiss, loudest_second_db, removed_db, tones
 from tests.model.cores.aec.calls import (
     LINEAR,
     SECOND,
     WHOLE,
-    hiss,
     late_path,
     path,
     removed,
     short_of,
-    tones,
     voice,
 )
 

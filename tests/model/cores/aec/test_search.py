@@ -6,8 +6,8 @@ from scipy.ndimage import map_coordinates
 
 from fxadapt import load
 from fxadapt.signals.scenes import as_pcm
-from tests.echo import heard, removed_db
-from tests.model.cores.aec.calls import LINEAR, SECOND, hiss, late_path, removed, tones, voice
+from tests.echo import heard, hiss, removed_db, tones
+from tests.model.cores.aec.calls import LINEAR, SECOND, late_path, removed, voice
 
 
 def found(model):

@@ -8,8 +8,8 @@ from fxadapt import load
 from fxadapt.cores.aec.suppressor.tuning import resonators
 from fxadapt.signals.measures import power_curve_db, reduction_db
 from fxadapt.signals.scenes import at_level
-from tests.echo import cancelled, heard, removed_db
-from tests.model.cores.aec.calls import LINEAR, SECOND, WHOLE, hiss, path, short_of, tones, voice
+from tests.echo import cancelled, heard, hiss, removed_db, tones
+from tests.model.cores.aec.calls import LINEAR, SECOND, WHOLE, path, short_of, voice
 
 
 def gain_over_the_filter(far, mic, core=WHOLE):

@@ -8,6 +8,8 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 
+# A smaller drift is not reported.
+NOTABLE_PPM = 10
 # The blocks that are compared, in seconds, and how many half blocks apart.
 _BLOCK, _APART = 0.5, 8
 _OVERSAMPLING = 32

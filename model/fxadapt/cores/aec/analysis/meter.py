@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fxadapt.arrays import Floats
+from fxadapt.cores.aec.analysis.measures import NOTABLE_PPM
 from fxadapt.cores.aec.config import FIND, AecConfig
-from fxadapt.frame.engine import Engine
+from fxadapt.cores.aec.model import AecModel, window_position
+from fxadapt.cores.aec.reference import AecReference
+from fxadapt.frame.canceller import lag_text
+from fxadapt.frame.engine import Engine, FixedEngine
 
-NOTABLE_PPM = 10
 _LOOKS_A_SECOND = 4
 # The core's own high-pass filter must earn nothing.
 _RUMBLE_HZ = 120
@@ -37,15 +40,11 @@ class Looks(NamedTuple):
     knows_echo: Floats
 
 
-class AecAudit:
-    """`look` gives where an engine's window begins, and whether it knows of an echo."""
-
-    def __init__(
-        self, config: AecConfig, look: Callable[[Engine[AecConfig]], tuple[float, bool]]
-    ) -> None:
+class AecMeter:
+    def __init__(self, config: AecConfig) -> None:
         from scipy.signal import butter
 
-        self._config, self._look, self.step = config, look, config.rate // _LOOKS_A_SECOND
+        self._config, self.step = config, config.rate // _LOOKS_A_SECOND
         self._filter = butter(4, _RUMBLE_HZ, "high", fs=config.rate, output="sos")
         self._state, self._looks = np.zeros((len(self._filter), 2, 3)), array("d")
 
@@ -55,7 +54,7 @@ class AecAudit:
         if len(results):
             rows = np.hstack([signals, results])
             rows, self._state = sosfilt(self._filter, rows, axis=0, zi=self._state)
-            self._looks.extend([len(rows), *np.sum(rows**2, axis=0), *self._look(engine)])
+            self._looks.extend([len(rows), *np.sum(rows**2, axis=0), *_probe(engine)])
 
     def findings(self, engine: Engine[AecConfig]) -> tuple[dict[str, Any], list[str]]:
         looks, rate = Looks(*np.reshape(self._looks, (-1, len(Looks._fields))).T), self._config.rate
@@ -97,18 +96,14 @@ class AecAudit:
         return speaks[np.maximum(earlier, 0)] & (earlier >= 0)
 
     def _on_delay(self, facts: dict[str, Any], looks: Looks) -> Iterator[str]:
-        config, moves = self._config, facts["moves"]
-
-        def delay(samples: int) -> str:
-            return f"{samples} samples ({1000 * samples / config.rate:.1f} ms)"
-
+        config, rate, moves = self._config, self._config.rate, facts["moves"]
         if not facts["echo_found"]:
             return
-        listed = [f"{delay(each['delay_samples'])} by {each['seconds']:.2f} s" for each in moves]
+        listed = [f"{lag_text(m['delay_samples'], rate)} by {m['seconds']:.2f} s" for m in moves]
         if len(listed) > _MOST_LISTED:
             listed[_MOST_LISTED - 1 : -1] = [f"{len(listed) - _MOST_LISTED} more"]
         course = f"moved to {', '.join(listed)}, and " if listed else ""
-        yield f"Delay: {course}ended at {delay(facts['delay_samples'])}."
+        yield f"Delay: {course}ended at {lag_text(facts['delay_samples'], rate)}."
         if abs(facts["drift_ppm"]) >= NOTABLE_PPM and config.track_drift:
             way = "later" if facts["drift_ppm"] > 0 else "earlier"
             yield f"The window followed a drift of {abs(facts['drift_ppm']):.0f} ppm, ever {way}."
@@ -142,6 +137,15 @@ class AecAudit:
                 f"Warning: one second is {facts['loudest_second_db']:.1f} dB louder than the "
                 "microphone. Try a smaller mu, or longer words if some saturate."
             )
+
+
+def _probe(engine: Engine[AecConfig]) -> tuple[float, bool]:
+    """Where any engine's window begins, and whether it knows of an echo."""
+    if isinstance(engine, AecModel | AecReference):
+        return engine.delay, engine.knows_echo
+    assert isinstance(engine, FixedEngine)
+    state = engine.state()
+    return window_position(state), bool(state["echo_hold"][0])
 
 
 def _removed_db(looks: Looks, chosen: Any) -> float | None:
