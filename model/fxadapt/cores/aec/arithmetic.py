@@ -9,7 +9,7 @@ from fxadapt.parts.projection.config import INVERSE_BITS
 
 FRAC = RATIO.frac
 ONE = 1 << FRAC
-SQUARE_BITS, MOST_LEVEL = 2 * BAND.frac - LEVEL.frac, LEVEL.high
+SQUARE_BITS, MAX_LEVEL = 2 * BAND.frac - LEVEL.frac, LEVEL.high
 
 
 @inline
@@ -19,32 +19,32 @@ def times(value: int, factor: int, word: Word) -> int:
 
 
 @inline
-def follow(mean: int, value: int, rate: int, word: Word) -> int:
-    """A mean after it has moved towards `value`."""
+def average(mean: int, value: int, rate: int, word: Word) -> int:
+    """A step of an exponential average."""
     return saturate(mean + times(saturate(value - mean, word), rate, word), word)
 
 
 @inline
-def part(value: int, factor: int) -> int:
+def scale(value: int, factor: int) -> int:
     """`times` for the words that are no settings: `ratio`, `band` and `level`."""
     return multiply_half_up(value, factor, FRAC)
 
 
 @inline
-def towards(mean: int, value: int, rate: int) -> int:
-    """`follow` for two values of one sign in such a word, which cannot overflow."""
-    return mean + part(value - mean, rate)
+def average_unchecked(mean: int, value: int, rate: int) -> int:
+    """`average` for two values of one sign in such a word, which cannot overflow."""
+    return mean + scale(value - mean, rate)
 
 
 @inline
-def level_of(a: int, b: int) -> int:
+def level_product(a: int, b: int) -> int:
     """The product of two values of `band`, which stops at the top of `level`."""
-    return min(multiply_half_up(a, b, SQUARE_BITS), MOST_LEVEL)
+    return min(multiply_half_up(a, b, SQUARE_BITS), MAX_LEVEL)
 
 
 @inline
 def mean_product(mean: int, a: int, b: int, rate: int, error: Word, power: Word) -> int:
-    return follow(mean, multiply(a, b, 2 * error.frac, power), rate, power)
+    return average(mean, multiply(a, b, 2 * error.frac, power), rate, power)
 
 
 @inline
@@ -54,6 +54,6 @@ def clamp(value: int, low: int, high: int) -> int:
 
 @inline
 def quotient(value: int, frac: int, divisor: int, divisor_frac: int, word: Word) -> int:
-    """To 8 bits, and held in the word's range, which is not counted as an overflow."""
+    """To 8 bits, and clamped to the word's range, which is not counted as an overflow."""
     result = divide(value, frac, divisor, divisor_frac, INVERSE_BITS, word)
     return saturate(clamp(result, word.low, word.high), word)

@@ -30,11 +30,11 @@ BAND, LEVEL = Format(6, 26), Format(8, 44)
 # The `delay` that asks for the search.
 FIND = -1
 # The drift is kept in units of 2**-DRIFT_BITS samples a sample, up to about 1000 ppm.
-DRIFT_BITS, MOST_DRIFT = 12, 4
+DRIFT_BITS, MAX_DRIFT = 12, 4
 # The noise's share of R stays below 2**NOISE_BITS, so that it never saturates.
 NOISE_BITS = 19
-# A far end counts as wholly new once 2**-NOVELTY_BITS of its power is unforeseen.
-NOVELTY_BITS = 1
+# The normalised prediction error is 1 once 2**-PREDICTION_BITS of the far end's power is left.
+PREDICTION_BITS = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,7 +141,7 @@ class AecConfig(CancellerPorts):
         return math.floor(self.max_delay_ms * self.rate / 1000)
 
     @property
-    def reach(self) -> int:
+    def drift_margin(self) -> int:
         """How far the drift may carry the window beyond `max_delay`, in samples."""
         return self.segment
 
@@ -158,7 +158,7 @@ class AecConfig(CancellerPorts):
     @property
     def line_length(self) -> int:
         """Samples in the bulk delay's memory."""
-        return self.max_delay + self.reach + NODES.stop
+        return self.max_delay + self.drift_margin + NODES.stop
 
     @property
     def sum_format(self) -> Format:
@@ -203,7 +203,7 @@ class AecConfig(CancellerPorts):
     @property
     def tables(self) -> dict[str, Table]:
         doc = "Coefficients z: the response after the delay, once frozen for order + 1 samples"
-        samples = Format((self.max_delay + self.reach).bit_length(), 0, signed=False)
+        samples = Format((self.max_delay + self.drift_margin).bit_length(), 0, signed=False)
         return {
             "coeff": Table(self.formats.coeff, self.taps, doc),
             "delay_found": Table.reading(samples, "Where the window begins now, in samples"),

@@ -1,8 +1,8 @@
-"""In integers: the fractional delay, the input filters, and the loop that follows clock drift."""
+"""In integers: the fractional delay, the input filters, and the loop that tracks clock drift."""
 
 from fxadapt.arrays import Codes
 from fxadapt.cores.aec.arithmetic import FRAC, ONE, clamp, mean_product, quotient, times
-from fxadapt.cores.aec.config import DRIFT_BITS, MOST_DRIFT, NODES
+from fxadapt.cores.aec.config import DRIFT_BITS, MAX_DRIFT, NODES
 from fxadapt.cores.aec.tuning import Factors, Levels
 from fxadapt.fixed.arithmetic import multiply, product, rescale, saturate
 from fxadapt.fixed.compile import inline
@@ -20,9 +20,8 @@ def interpolated(far: Codes, position: int, table: Codes, words: Words) -> int:
         coefficient = 0
         for i in range(_NODES):
             coefficient += multiply(far[max(first + i, 0)], table[n, i], frac, error)
-        value = saturate(
-            saturate(coefficient, error) + times(value, position & (ONE - 1), error), error
-        )
+        higher = times(value, position & (ONE - 1), error)
+        value = saturate(saturate(coefficient, error) + higher, error)
     return value
 
 
@@ -37,21 +36,21 @@ def emphasised(value: int, state: Codes, k: Factors[int], words: Words) -> int:
 
 
 @inline
-def lateness(f: int, y: int, u: Scalars, k: Factors[int], at: Levels[int], words: Words) -> int:
+def timing_error(f: int, y: int, u: Scalars, k: Factors[int], lv: Levels[int], words: Words) -> int:
     """How much the error looks like the estimate's slope, as it does when the echo is late."""
     error, power = words.error, words.power
     slope = saturate(u.older_y - y, error)
     u.slope_power = mean_product(u.slope_power, slope, slope, k.fast, error, power)
-    likeness = product(u.old_f, slope, 2 * error.frac, power)
-    spread = min(u.slope_power + times(u.fast_ff, k.distrust, power) + at.tiny, power.high)
+    correlation = product(u.old_f, slope, 2 * error.frac, power)
+    divisor = min(u.slope_power + times(u.fast_ff, k.timing_delta, power) + lv.epsilon, power.high)
     u.older_y, u.old_y, u.old_f = u.old_y, y, f
-    return quotient(likeness, power.frac, max(spread, power.low), power.frac, words.ratio)
+    return quotient(correlation, power.frac, max(divisor, power.low), power.frac, words.ratio)
 
 
 @inline
-def follow_drift(late: int, most: int, u: Scalars, k: Factors[int], words: Words) -> None:
-    """Move the window, which begins at most `most` samples ago."""
+def track_drift(timing: int, limit: int, u: Scalars, k: Factors[int], words: Words) -> None:
+    """Move the window, which begins at most `limit` samples ago."""
     ratio = words.ratio
-    u.drift = clamp(u.drift + times(late, k.drift_gain, ratio), -MOST_DRIFT * ONE, MOST_DRIFT * ONE)
-    moved = rescale(u.drift, FRAC + DRIFT_BITS, ratio) + times(late, k.offset_gain, ratio)
-    u.position = clamp(u.position + moved, 0, most * ONE)
+    u.drift = clamp(u.drift + times(timing, k.drift_gain, ratio), -MAX_DRIFT * ONE, MAX_DRIFT * ONE)
+    moved = rescale(u.drift, FRAC + DRIFT_BITS, ratio) + times(timing, k.offset_gain, ratio)
+    u.position = clamp(u.position + moved, 0, limit * ONE)

@@ -15,7 +15,7 @@ from fxadapt.arrays import Codes, aligned_codes, zero_codes
 from fxadapt.cores.aec import step_control, tuning
 from fxadapt.cores.aec.arithmetic import FRAC, ONE, clamp, mean_product, quotient, times
 from fxadapt.cores.aec.config import DRIFT_BITS, NOISE_BITS, RATIO, SEGMENTS, AecConfig, AecFormats
-from fxadapt.cores.aec.front_end import emphasised, follow_drift, interpolated, lateness
+from fxadapt.cores.aec.front_end import emphasised, interpolated, timing_error, track_drift
 from fxadapt.cores.aec.interpolator import farrow
 from fxadapt.cores.aec.scalars import first_scalars
 from fxadapt.cores.aec.search import model as search
@@ -42,15 +42,15 @@ class _State(NamedTuple):
     noise: Codes
     row: Codes
     far_row: Codes
-    # For each segment: its correlations, its weight, the mean size of its taps, and its step.
+    # For each segment: its correlations, its weight, the mean magnitude of its taps, and its step.
     sums: Codes
     profile: Codes
-    sizes: Codes
+    magnitudes: Codes
     steps: Codes
     # The high-pass filter and pre-emphasis of each input.
     far_filter: Codes
     mic_filter: Codes
-    # The weights that foretell the far end from the segments' ends.
+    # The weights that predict the far end from the segments' ends.
     predictor: Codes
     delay_found: Codes
     scalars: Scalars
@@ -78,10 +78,10 @@ class AecModel(Model[AecConfig]):
         self.words = make_words(config.words, compiled_in=config.formats == AecFormats())
         self.coeff, self.delay_found = aligned_codes(config.taps), np.array([config.first_delay])
         self._far, self._x = History(config.line_length), History(config.taps + p + 1)
-        k, at = tuning.factor_codes(config), tuning.level_codes(config)
+        k, lv = Factors(*map(RATIO.code, tuning.factors(config))), tuning.level_codes(config)
         self._settings = _Settings(
             factors=k,
-            levels=at,
+            levels=lv,
             interpolator=quantise(farrow(), RATIO),
             placed_profile=quantise(np.array(tuning.placed_profile(config)), RATIO),
             shrink_bits=config.shrink_bits,
@@ -98,7 +98,7 @@ class AecModel(Model[AecConfig]):
             far_row=zero_codes(p + 1),
             sums=zero_codes(SEGMENTS, p + 1),
             profile=quantise(np.array(tuning.first_profile(config)), RATIO),
-            sizes=zero_codes(SEGMENTS),
+            magnitudes=zero_codes(SEGMENTS),
             steps=zero_codes(SEGMENTS),
             far_filter=zero_codes(3),
             mic_filter=zero_codes(3),
@@ -106,7 +106,7 @@ class AecModel(Model[AecConfig]):
             delay_found=self.delay_found,
             scalars=first_scalars(
                 peak=config.formats.corr.code(tuning.first_peak(config)),
-                variance=at.first_variance,
+                variance=lv.first_variance,
                 position=config.first_delay * ONE,
                 last_delay=config.first_delay,
             ),
@@ -131,21 +131,20 @@ class AecModel(Model[AecConfig]):
         return bool(self._state.scalars["echo_hold"])
 
     def state(self) -> dict[str, Codes]:
-        s, bands = self._state, self._suppressor.bands
-        held = {"coeff": s.z, "weights": s.projection.weights, "history": self._x.samples}
-        held |= {"profile": s.profile, "predictor": s.predictor, "strength": self._search.strength}
-        held |= {"delay": s.delay_found, "offset": s.scalars["position"] % ONE}
-        held |= {name: s.scalars[name] for name in ("drift", "variance", "echo_hold", "peak")}
-        held |= {name: self._suppressor.scalars[name] for name in ("loss", "talk_hold")}
-        held |= {"losses": bands.loss, "comfort": bands.comfort}
-        visited = (self._suppressor.scalars["turn"] - 1 - np.arange(len(bands.loss))) % len(
-            bands.loss
-        )
-        held |= {name: getattr(bands, name)[visited] for name in ("noise", "leak", "spread")}
-        return {name: vector.flatten() for name, vector in held.items()}
+        s, finder, bands = self._state, self._search, self._suppressor.bands
+        vectors = {"coeff": s.z, "weights": s.projection.weights, "history": self._x.samples}
+        vectors |= {"profile": s.profile, "predictor": s.predictor, "strength": finder.strength}
+        vectors |= {"delay": s.delay_found, "offset": s.scalars["position"] % ONE}
+        vectors |= {name: s.scalars[name] for name in ("drift", "variance", "echo_hold", "peak")}
+        vectors |= {name: self._suppressor.scalars[name] for name in ("loss", "talk_hold")}
+        vectors |= {"losses": bands.loss, "comfort": bands.comfort}
+        count = len(bands.loss)
+        visited = (self._suppressor.scalars["band_index"] - 1 - np.arange(count)) % count
+        vectors |= {name: getattr(bands, name)[visited] for name in ("noise", "leak", "spread")}
+        return {name: vector.flatten() for name, vector in vectors.items()}
 
     def health(self) -> dict[str, float]:
-        """The largest coefficient as a share of its range, and the drift that is followed."""
+        """The largest coefficient as a share of its range, and the drift that is tracked."""
         drift = float(1e6 * self._state.scalars["drift"] * RATIO.lsb / 2**DRIFT_BITS)
         return {"coeff_peak": self._peak("coeff"), "drift_ppm": drift}
 
@@ -164,9 +163,8 @@ def _pass(x: Codes, s: _State, words: Words) -> int:
     for i in range(SEGMENTS):
         first = i * segment
         taps, along = z[first : first + segment], old[first:]
-        echo = wide_add(
-            echo, add_and_filter(taps, s.steps[i], along, frac, coeff, x[first:], history)
-        )
+        partial = add_and_filter(taps, s.steps[i], along, frac, coeff, x[first:], history)
+        echo = wide_add(echo, partial)
     shift = coeff.frac + history.frac - error.frac
     return saturate(round_wide(echo, shift, error.rounding), error)
 
@@ -188,9 +186,10 @@ def _extend_matrix(e: int, delta: int, s: _State, u: Scalars, k: Factors[int], w
         row[lag] = quotient(noise[lag], power.frac, divisor, power.frac, corr)
 
     u.peak = max(energy, u.peak - times(u.peak, k.peak_decay, corr))
-    u.peak = min(u.peak, rescale(k.most_peak, FRAC, corr))
-    u.floor = saturate(times(u.peak, k.of_peak, corr) + delta, corr)
-    delta = saturate(u.floor + times(row[0], k.white, corr) + times(energy, k.relative, corr), corr)
+    u.peak = min(u.peak, rescale(k.max_peak, FRAC, corr))
+    u.floor = saturate(times(u.peak, k.delta_peak, corr) + delta, corr)
+    shares = times(row[0], k.delta_noise, corr) + times(energy, k.delta_energy, corr)
+    delta = saturate(u.floor + shares, corr)
     for lag in range(len(row)):
         row[lag] = saturate(row[lag] + s.far_row[lag], corr)
     row[0] = saturate(row[0] + delta, corr)
@@ -200,29 +199,29 @@ def _extend_matrix(e: int, delta: int, s: _State, u: Scalars, k: Factors[int], w
 
 @inline
 def _move_window(
-    late: int, frozen: int, s: _State, finder: search.Search, c: _Settings, words: Words
+    timing: int, frozen: int, s: _State, finder: search.Search, c: _Settings, words: Words
 ) -> None:
     """Follow the search, the drift and a new `delay`, in that order."""
-    u, k, at, most = s.scalars, c.factors, c.levels, finder.plan.most_delay
+    u, k, lv, limit = s.scalars, c.factors, c.levels, finder.plan.max_delay
     search.move_taps(s.z, finder)
     tracking, converged = bool(c.track_delay) and not frozen, u.converged_hold != 0
-    weight = 0
+    start, weight = u.position >> FRAC, 0
     for i in range(finder.plan.leading):
         weight += s.profile[i]
-    rooted, hurry = weight > k.rooted, u.hurry_hold != 0
-    shift = search.place_window(u.position >> FRAC, tracking, converged, rooted, hurry, finder)
+    at_onset, changed = weight > k.onset_threshold, u.change_hold != 0
+    shift = search.place_window(start, tracking, converged, at_onset, changed, finder)
     u.position += shift * ONE
     if shift:
         u.converged_hold = k.moved_hold
-        removes = converged or u.slow_ff < times(u.slow_yy, k.found, words.power)
-        u.variance = max(u.variance, at.moved_variance if removes else at.first_variance)
+        cancels = converged or u.slow_ff < times(u.slow_yy, k.echo_threshold, words.power)
+        u.variance = max(u.variance, lv.moved_variance if cancels else lv.first_variance)
         for i in range(SEGMENTS):
             s.profile[i] = c.placed_profile[i]
     if not c.track_drift:
         u.drift = 0
-    follow_drift(late if c.track_drift else 0, most + len(s.z) // SEGMENTS, u, k, words)
+    track_drift(timing if c.track_drift else 0, limit + len(s.z) // SEGMENTS, u, k, words)
     if c.delay != u.last_delay:
-        u.position, u.last_delay = min(c.delay, most) * ONE, c.delay
+        u.position, u.last_delay = min(c.delay, limit) * ONE, c.delay
     s.delay_found[0] = u.position >> FRAC
 
 
@@ -239,7 +238,7 @@ def _filter(
     words: Words,
 ) -> None:
     assume_formats(words)
-    sample, error, gain, k, at = words.sample, words.error, words.gain, c.factors, c.levels
+    sample, error, gain, k, lv = words.sample, words.error, words.gain, c.factors, c.levels
     z, u, segment, weights = s.z, s.scalars, len(s.z) // SEGMENTS, s.projection.weights
     for n in range(len(mic)):
         overflows = count_overflows(words)
@@ -249,39 +248,41 @@ def _filter(
         search.correlate(far[0], mic[n], u.position >> FRAC, finder, words)
         d = emphasised(requantise(mic[n], sample.frac, error), s.mic_filter, k, words)
 
-        u.mic_power = mean_product(u.mic_power, d, d, k.instant, error, words.power)
-        frozen = c.freeze or u.mic_power < at.muted or finder.scalars.shift != 0
+        u.mic_power = mean_product(u.mic_power, d, d, k.mute_rate, error, words.power)
+        frozen = c.freeze or u.mic_power < lv.muted or finder.scalars.shift != 0
 
         if u.shrink:
             for i in range(len(z)):
                 z[i] -= z[i] >> c.shrink_bits
-        suppressor.revise(x[0], u.echo_hold, frozen, bands, words)
+        suppressor.update(x[0], u.echo_hold, frozen, bands, words)
         solver.adapt(s.projection, 0 if frozen else c.mu, 1, words)
-        new = step_control.novelty(x, segment, s.predictor, u, k, words)
-        settled = _pass(x, s, words)
+        normalised_error = step_control.predict(x, segment, s.predictor, u, k, words)
+        fir_output = _pass(x, s, words)
         frac = 2 * words.history.frac + FRAC
         slide_correlations(s.sums, x, segment, s.profile, frac, s.far_row, words.corr)
-        waiting = solver.pending_echo(s.projection, s.far_row[1:], words)
-        y = saturate(settled + saturate(waiting, error), error)
+        pending = solver.pending_echo(s.projection, s.far_row[1:], words)
+        y = saturate(fir_output + saturate(pending, error), error)
         e = saturate(d - y, error)
         share, energy = _extend_matrix(e, c.delta, s, u, k, words), s.far_row[0]
 
-        step_control.learn_profile(z, s.sizes, s.profile, frozen, u, k, words)
+        step_control.learn_profile(z, s.magnitudes, s.profile, frozen, u, k, words)
         for i in range(SEGMENTS):
             s.steps[i] = saturate(times(weights[-1], s.profile[i], gain), gain)
-        f = step_control.correct_level(e, y, u, k, at, words)
-        seen = finder.scalars.seen
-        found = step_control.variance_shown(f, y, energy, seen, u, k, at, words)
-        lost = seen != 0 and step_control.finds_nothing(energy, u, k, at, words)
-        variance = step_control.next_variance(found, share, new, lost, u, k, words)
-        step_control.weigh_evidence(seen, found, u, k, words.power)
-        late = times(lateness(f, settled, u, k, at, words), new, words.ratio)
-        u.shrink = not frozen and (u.hurry_hold != 0 or max(u.boost, u.slow_boost) < k.too_large)
-        if not frozen:
-            u.variance = clamp(variance, 1, at.most_variance)
-        _move_window(
-            late if not frozen and u.slow_ff < u.slow_yy else 0, frozen, s, finder, c, words
+        f = step_control.correct_level(e, y, u, k, lv, words)
+        detected = finder.scalars.detected
+        observed = step_control.observed_variance(f, y, energy, detected, u, k, lv, words)
+        stalled = detected != 0 and step_control.is_stalled(energy, u, k, lv, words)
+        variance = step_control.next_variance(
+            observed, share, normalised_error, stalled, u, k, words
         )
+        step_control.update_holds(detected, observed, u, k, words.power)
+        timing = times(timing_error(f, fir_output, u, k, lv, words), normalised_error, words.ratio)
+        too_large = max(u.boost, u.slow_boost) < k.shrink_threshold
+        u.shrink = not frozen and (u.change_hold != 0 or too_large)
+        if not frozen:
+            u.variance = clamp(variance, 1, lv.max_variance)
+        cancelling = u.slow_ff < u.slow_yy
+        _move_window(timing if cancelling and not frozen else 0, frozen, s, finder, c, words)
 
         change = suppressor.suppression(f, y, bands, words)
         u.out = saturate(f + (change if c.suppress else 0) + times(u.out, k.emphasis, error), error)

@@ -12,10 +12,10 @@ from fxadapt.cores.aec import tuning
 from fxadapt.cores.aec.config import (
     DRIFT_BITS,
     FIND,
-    MOST_DRIFT,
+    MAX_DRIFT,
     NODES,
     NOISE_BITS,
-    NOVELTY_BITS,
+    PREDICTION_BITS,
     SEGMENTS,
     AecConfig,
 )
@@ -37,9 +37,9 @@ _AHEAD = -NODES.start
 
 class _State(NamedTuple):
     z: Floats
-    # For each segment: its weight, the mean size of its taps, and its correlations.
+    # For each segment: its weight, the mean magnitude of its taps, and its correlations.
     w: Floats
-    sizes: Floats
+    magnitudes: Floats
     sums: Floats
     # The latest errors and their correlations.
     e: Floats
@@ -48,7 +48,7 @@ class _State(NamedTuple):
     # The high-pass filter and pre-emphasis of each input.
     far_filter: Floats
     mic_filter: Floats
-    # The weights that foretell the far end from the segments' ends.
+    # The weights that predict the far end from the segments' ends.
     a: Floats
     scalars: Scalars
 
@@ -86,7 +86,7 @@ class AecReference(Reference[AecConfig]):
         self._state = _State(
             z=np.zeros(config.taps),
             w=np.array(tuning.first_profile(config)),
-            sizes=np.zeros(SEGMENTS),
+            magnitudes=np.zeros(SEGMENTS),
             sums=np.zeros((SEGMENTS, p)),
             e=np.zeros(p),
             c=np.zeros(p),
@@ -123,7 +123,7 @@ class AecReference(Reference[AecConfig]):
 def whole_response(
     config: AecConfig, z: Floats, w: Floats, s: Floats, x: Floats, delay: float
 ) -> Floats:
-    """The path from far end to microphone: the delay, then z with the updates that still wait."""
+    """The path from far end to microphone: the delay, then z with the pending updates."""
     h = z + np.repeat(w, config.segment) * float_solver.impulse_response(np.zeros_like(z), s, x)
     whole = math.floor(delay)
     interpolator = np.polynomial.polynomial.polyval(delay - whole, farrow())
@@ -164,10 +164,10 @@ def _project(v: _State, k: Factors[float], r: Floats, e: float, mu: float, delta
     for j in range(len(r)):
         v.c[j] += k.noise_rate * (e * v.e[j] - v.c[j])
     noise = v.c / (u.variance + v.c[0] / 2.0**NOISE_BITS)
-    u.peak = min(max(r[0], u.peak * (1 - k.peak_decay)), k.most_peak)
-    u.floor = k.of_peak * u.peak + delta
+    u.peak = min(max(r[0], u.peak * (1 - k.peak_decay)), k.max_peak)
+    u.floor = k.delta_peak * u.peak + delta
     slide(p.R, r + noise)
-    push(p.deltas, k.white * noise[0] + k.relative * r[0] + u.floor)
+    push(p.deltas, k.delta_noise * noise[0] + k.delta_energy * r[0] + u.floor)
     float_solver.push_error(p, e)
     float_solver.adapt(p, mu, False)
     return float(r[0] / (p.R[0, 0] + p.deltas[0]))
@@ -177,116 +177,119 @@ def _project(v: _State, k: Factors[float], r: Floats, e: float, mu: float, delta
 def _learn_profile(v: _State, u: Scalars, k: Factors[float], learning: bool) -> None:
     segment, largest = len(v.z) // SEGMENTS, 0.0
     for i in range(SEGMENTS):
-        v.sizes[i] += k.size_rate * (abs(v.z[i * segment + int(u.turn)]) - v.sizes[i])
-        largest = max(largest, v.sizes[i])
-    u.turn, u.largest = (u.turn + 1) % segment, largest
-    if learning and largest >= k.least_size:
+        magnitude = abs(v.z[i * segment + int(u.tap_index)])
+        v.magnitudes[i] += k.magnitude_rate * (magnitude - v.magnitudes[i])
+        largest = max(largest, v.magnitudes[i])
+    u.tap_index, u.largest = (u.tap_index + 1) % segment, largest
+    if learning and largest >= k.min_magnitude:
         for i in range(SEGMENTS):
-            v.w[i] += k.profile_rate * (v.sizes[i] / largest + k.least_weight - v.w[i])
+            v.w[i] += k.profile_rate * (v.magnitudes[i] / largest + k.min_weight - v.w[i])
 
 
 @inline
-def _correct_level(e: float, y: float, u: Scalars, k: Factors[float], at: Levels[float]) -> float:
+def _correct_level(e: float, y: float, u: Scalars, k: Factors[float], lv: Levels[float]) -> float:
     """The error once the echo estimate has been scaled by 1 + boost."""
     f = float(e - u.boost * y)
     u.fast_ey += k.fast * (e * y - u.fast_ey)
     u.fast_yy += k.fast * (y * y - u.fast_yy)
     u.fast_ff += k.fast * (f * f - u.fast_ff)
-    fit = u.fast_ey / (u.fast_yy + u.fast_ff + at.tiny)
+    fit = u.fast_ey / (u.fast_yy + u.fast_ff + lv.epsilon)
     fit -= min(max(fit, -k.dead_zone), k.dead_zone)
-    u.boost = min(max(k.stretch * fit, -1), k.most_boost)
+    u.boost = min(max(k.dead_zone_gain * fit, -1), k.max_boost)
     u.slow_boost += k.boost_rate * (u.boost - u.slow_boost)
     return f
 
 
 @inline
-def _novelty(x: Floats, a: Floats, u: Scalars, k: Factors[float]) -> float:
-    """0 for a far end that follows from the rest of the window, as tones do, and 1 for speech.
+def _predict(x: Floats, a: Floats, u: Scalars, k: Factors[float]) -> float:
+    """The far end's normalised prediction error: 0 for tones, and 1 for speech.
 
     `x` is the far end as it enters each segment, and as it leaves the last.
     """
-    miss, energy = x[0], SEGMENTS * u.far_power + 2.0**-44
+    residual, energy = x[0], SEGMENTS * u.far_power + 2.0**-44
     for i in range(SEGMENTS):
-        miss, energy = miss - a[i] * x[i + 1], energy + x[i + 1] ** 2
+        residual, energy = residual - a[i] * x[i + 1], energy + x[i + 1] ** 2
     for i in range(SEGMENTS):
-        a[i] += k.predictor_step * miss * x[i + 1] / energy
+        a[i] += k.predictor_step * residual * x[i + 1] / energy
     u.far_power += k.slow * (x[0] ** 2 - u.far_power)
-    u.unforeseen_power += k.slow * (miss**2 - u.unforeseen_power)
-    return float(min(2**NOVELTY_BITS * u.unforeseen_power / (u.far_power + 2.0**-60), 1))
+    u.residual_power += k.slow * (residual**2 - u.residual_power)
+    return float(min(2**PREDICTION_BITS * u.residual_power / (u.far_power + 2.0**-60), 1))
 
 
 @inline
-def _variance_shown(seen: bool, u: Scalars, k: Factors[float], at: Levels[float]) -> float:
-    # An error that follows the estimate more than by chance is echo: the path has changed.
-    explained = u.slow_fy**2 / (u.slow_yy + at.tiny) - k.chance * u.slow_ff - at.tiny
+def _observed_variance(detected: bool, u: Scalars, k: Factors[float], lv: Levels[float]) -> float:
+    # An error that correlates with the estimate more than by chance is echo: the path has changed.
+    explained = u.slow_fy**2 / (u.slow_yy + lv.epsilon) - k.coherence_bias * u.slow_ff - lv.epsilon
     # So it has if the level correction must keep on scaling the estimate down.
-    explained += seen * max(k.usual_boost - max(u.boost, u.slow_boost), 0) * u.slow_yy
-    return float(k.jump * explained / (u.slow_r + u.floor))
+    explained += detected * max(k.boost_tolerance - max(u.boost, u.slow_boost), 0) * u.slow_yy
+    return float(k.observed_gain * explained / (u.slow_r + u.floor))
 
 
 @inline
 def _next_variance(
     r: float,
     share: float,
-    new: float,
-    seen: bool,
-    found: float,
+    normalised_error: float,
+    detected: bool,
+    observed: float,
     u: Scalars,
     k: Factors[float],
-    at: Levels[float],
+    lv: Levels[float],
 ) -> float:
     # What has been learnt lowers the variance, as in a Kalman filter, and sooner without an echo.
-    v, rate = u.variance, new * share * (k.learning - k.relenting * share)
-    v -= rate * (1 if u.echo_hold else k.haste) * (v - k.wander * u.largest**2)
+    v, rate = u.variance, normalised_error * share * (k.decay_linear - k.decay_quadratic * share)
+    v -= rate * (1 if u.echo_hold else k.no_echo_speedup) * (v - k.process_noise * u.largest**2)
     if u.echo_hold:
-        v += k.medium * max(found - v, 0)
-    # A filter that lacks the echo that the search sees must keep looking.
-    empty = u.slow_yy < k.lost_echo * u.slow_ff and u.variance < at.lost_variance
-    if seen and empty and k.lost_level * u.peak < r:
+        v += k.medium * max(observed - v, 0)
+    # A filter that lacks the echo that the search detects has stalled.
+    empty = u.slow_yy < k.stall_estimate * u.slow_ff and u.variance < lv.stall_variance
+    if detected and empty and k.stall_energy * u.peak < r:
         v += k.medium * v
-    return float(min(v + 2.0**-60, at.most_variance))
+    return float(min(v + 2.0**-60, lv.max_variance))
 
 
 @inline
-def _weigh_evidence(seen: bool, found: float, u: Scalars, k: Factors[float]) -> None:
-    shown = seen or u.slow_ff < k.found * u.slow_yy
-    u.echo_hold = 1 if shown else max(u.echo_hold - k.hold_step, 0)
-    change = k.converging if u.slow_ff < k.converged * u.slow_yy else -k.unconverging
-    failing = u.converged_hold > k.moved_hold and u.slow_ff > k.changed * u.slow_yy
-    changed = failing and u.variance < k.changed * found
+def _update_holds(detected: bool, observed: float, u: Scalars, k: Factors[float]) -> None:
+    evidence = detected or u.slow_ff < k.echo_threshold * u.slow_yy
+    u.echo_hold = 1 if evidence else max(u.echo_hold - k.echo_step, 0)
+    converged = u.slow_ff < k.converged_threshold * u.slow_yy
+    change = k.converged_rise if converged else -k.converged_fall
+    failing = u.converged_hold > k.moved_hold and u.slow_ff > k.change_threshold * u.slow_yy
+    changed = failing and u.variance < k.change_threshold * observed
     u.converged_hold = 0 if changed else min(max(u.converged_hold + change, 0), 1)
-    u.hurry_hold = 1 if changed else max(u.hurry_hold - k.hurry_step, 0)
+    u.change_hold = 1 if changed else max(u.change_hold - k.change_step, 0)
 
 
 @inline
-def _lateness(f: float, y: float, u: Scalars, k: Factors[float], at: Levels[float]) -> float:
+def _timing_error(f: float, y: float, u: Scalars, k: Factors[float], lv: Levels[float]) -> float:
     """The part of the error that looks like the estimate's slope."""
     slope = u.older_y - y
     u.slope_power += k.fast * (slope * slope - u.slope_power)
-    late = u.old_f * slope / (u.slope_power + k.distrust * u.fast_ff + at.tiny)
+    timing = u.old_f * slope / (u.slope_power + k.timing_delta * u.fast_ff + lv.epsilon)
     u.older_y, u.old_y, u.old_f = u.old_y, y, f
-    # A filter that removes next to nothing cannot tell the time.
-    return float(late * (u.slow_ff < u.slow_yy))
+    # A filter that removes next to nothing gives no timing error.
+    return float(timing * (u.slow_ff < u.slow_yy))
 
 
 @inline
 def _move_window(
-    late: float, learning: bool, v: _State, finder: search.Search, c: _Settings
+    timing: float, learning: bool, v: _State, finder: search.Search, c: _Settings
 ) -> None:
     """To where the search finds the echo, and by a second-order loop with the drift."""
     u, k, tracking = v.scalars, c.factors, c.track_delay and learning
-    converged, hurry = u.converged_hold > 0, u.hurry_hold > 0
-    rooted = v.w[: finder.plan.leading].sum() > k.rooted
-    shift = search.place_window(v.z, int(u.position), tracking, converged, rooted, hurry, finder)
+    converged, changed = u.converged_hold > 0, u.change_hold > 0
+    at_onset = v.w[: finder.plan.leading].sum() > k.onset_threshold
+    start = int(u.position)
+    shift = search.place_window(v.z, start, tracking, converged, at_onset, changed, finder)
     if shift:
         u.converged_hold = k.moved_hold
-        removes, at = converged or u.slow_ff < k.found * u.slow_yy, c.levels
-        u.variance = max(u.variance, at.moved_variance if removes else at.first_variance)
+        cancels, lv = converged or u.slow_ff < k.echo_threshold * u.slow_yy, c.levels
+        u.variance = max(u.variance, lv.moved_variance if cancels else lv.first_variance)
         for i in range(SEGMENTS):
             v.w[i] = c.placed_profile[i]
-    u.drift = min(max(u.drift + k.drift_gain * late, -MOST_DRIFT), MOST_DRIFT)
-    moved = u.position + shift + u.drift / 2**DRIFT_BITS + k.offset_gain * late
-    u.position = min(max(moved, 0), finder.plan.most_delay + len(v.z) // SEGMENTS)
+    u.drift = min(max(u.drift + k.drift_gain * timing, -MAX_DRIFT), MAX_DRIFT)
+    moved = u.position + shift + u.drift / 2**DRIFT_BITS + k.offset_gain * timing
+    u.position = min(max(moved, 0), finder.plan.max_delay + len(v.z) // SEGMENTS)
 
 
 @kernel
@@ -299,7 +302,7 @@ def _filter(
     bands: Suppressor,
     c: _Settings,
 ) -> Floats:
-    u, s, k, at, output = v.scalars, v.projection.s, c.factors, c.levels, np.empty(len(d))
+    u, s, k, lv, output = v.scalars, v.projection.s, c.factors, c.levels, np.empty(len(d))
     p, B = len(s), len(v.z) // SEGMENTS
     for n in range(len(d)):
         far, x = fars[len(d) - 1 - n :], xs[len(d) - 1 - n :]
@@ -310,21 +313,22 @@ def _filter(
                 v.sums[i, j] += x[i * B] * x[i * B + j] - x[i * B + B] * x[i * B + B + j]
                 r[j] += v.w[i] * v.sums[i, j]
 
-        settled = inner(v.z, x)
-        y = settled + inner(r[1:], s)
-        heard = _emphasised(d[n], v.mic_filter, k)
-        u.mic_power += k.instant * (heard * heard - u.mic_power)
+        fir_output = inner(v.z, x)
+        y = fir_output + inner(r[1:], s)
+        desired = _emphasised(d[n], v.mic_filter, k)
+        u.mic_power += k.mute_rate * (desired * desired - u.mic_power)
         # A muted microphone says nothing about the room. While the taps move, R mixes two profiles
         # and need not be positive definite.
-        learning = u.mic_power >= at.muted and finder.scalars.shift == 0
-        e = heard - y
+        learning = u.mic_power >= lv.muted and finder.scalars.shift == 0
+        e = desired - y
         share = _project(v, k, r, e, c.mu if learning else 0.0, c.delta)
+        # Not in the next sample's pass: the profile, the shrinking and a move need the new taps.
         for i in range(SEGMENTS):
             add_scaled(v.z[i * B : i * B + B], v.w[i] * s[p - 1], x[i * B + p - 1 :])
 
         _learn_profile(v, u, k, learning)
-        f = _correct_level(e, y, u, k, at)
-        if learning and (u.hurry_hold > 0 or max(u.boost, u.slow_boost) < k.too_large):
+        f = _correct_level(e, y, u, k, lv)
+        if learning and (u.change_hold > 0 or max(u.boost, u.slow_boost) < k.shrink_threshold):
             add_scaled(v.z, -c.shrink, v.z)
         change = suppression(f, y, x[0], u.echo_hold > 0, learning, bands)
         u.out = f + change * c.suppress + k.emphasis * u.out
@@ -334,14 +338,14 @@ def _filter(
         u.slow_yy += k.slow * (y * y - u.slow_yy)
         u.slow_ff += k.slow * (f * f - u.slow_ff)
         u.slow_r += k.slow * (r[0] - u.slow_r)
-        new, seen = _novelty(x[::B], v.a, u, k), finder.scalars.seen > 0
-        found = _variance_shown(seen, u, k, at)
-        variance = _next_variance(r[0], share, new, seen, found, u, k, at)
-        _weigh_evidence(seen, found, u, k)
+        normalised_error, detected = _predict(x[::B], v.a, u, k), finder.scalars.detected > 0
+        observed = _observed_variance(detected, u, k, lv)
+        variance = _next_variance(r[0], share, normalised_error, detected, observed, u, k, lv)
+        _update_holds(detected, observed, u, k)
         if learning:
             u.variance = variance
-        # The waiting updates carry the latest errors, which would bias the drift.
-        late = new * _lateness(f, settled, u, k, at) * (c.track_drift and learning)
+        # The pending updates carry the latest errors, which would bias the drift.
+        timing = normalised_error * _timing_error(f, fir_output, u, k, lv)
         search.correlate(far[0], d[n], int(u.position), finder)
-        _move_window(late, learning, v, finder, c)
+        _move_window(timing * (c.track_drift and learning), learning, v, finder, c)
     return output

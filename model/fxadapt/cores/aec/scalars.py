@@ -6,10 +6,11 @@ from fxadapt.fixed.records import Scalars, scalars
 
 _FIELDS = {
     "projection": ("peak", "floor"),
-    "profile": ("turn", "largest"),
+    "profile": ("tap_index", "largest"),
     "level correction": ("boost", "fast_ey", "fast_yy", "fast_ff", "slow_boost", "shrink"),
     "step control": ("variance", "slow_fy", "slow_yy", "slow_ff", "slow_r", "mic_power"),
-    "evidence": ("echo_hold", "converged_hold", "hurry_hold", "far_power", "unforeseen_power"),
+    "holds": ("echo_hold", "converged_hold", "change_hold"),
+    "predictor": ("far_power", "residual_power"),
     "window": ("position", "last_delay"),
     "drift": ("drift", "slope_power", "old_y", "older_y", "old_f"),
     "de-emphasis": ("out",),

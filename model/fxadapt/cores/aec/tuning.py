@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Generic, NamedTuple, TypeVar
 
-from fxadapt.cores.aec.config import DRIFT_BITS, FIND, RATIO, SEGMENTS, AecConfig
+from fxadapt.cores.aec.config import DRIFT_BITS, FIND, SEGMENTS, AecConfig
 
 Number = TypeVar("Number")
 
@@ -24,52 +24,53 @@ class Factors(NamedTuple, Generic[Number]):
     damping: Number
     emphasis: Number
     # Rates of the means.
-    instant: Number
+    mute_rate: Number
     fast: Number
     noise_rate: Number
     medium: Number
     slow: Number
-    size_rate: Number
+    magnitude_rate: Number
     profile_rate: Number
     # The regularisation, as shares of the noise, of the far end and of its recent peak.
-    white: Number
-    relative: Number
-    of_peak: Number
-    most_peak: Number
+    delta_noise: Number
+    delta_energy: Number
+    delta_peak: Number
+    max_peak: Number
     peak_decay: Number
-    # The step control.
-    learning: Number
-    haste: Number
-    relenting: Number
-    wander: Number
-    chance: Number
-    jump: Number
-    lost_level: Number
-    lost_echo: Number
-    least_weight: Number
-    least_size: Number
+    # The step control. The variance decays to the process noise, at a rate that is quadratic in the
+    # echo's share of the error. It rises to what is observed, and while the filter has stalled.
+    decay_linear: Number
+    no_echo_speedup: Number
+    decay_quadratic: Number
+    process_noise: Number
+    coherence_bias: Number
+    observed_gain: Number
+    stall_energy: Number
+    stall_estimate: Number
+    min_weight: Number
+    min_magnitude: Number
     predictor_step: Number
     # What the filter must remove to show an echo, and to count as converged, and for how long.
-    found: Number
-    converged: Number
-    hold_step: Number
-    converging: Number
-    unconverging: Number
+    echo_threshold: Number
+    converged_threshold: Number
+    echo_step: Number
+    converged_rise: Number
+    converged_fall: Number
     moved_hold: Number
     # The weight of the window's start above which a converged filter is never moved later.
-    rooted: Number
+    onset_threshold: Number
     # The sign that the path has changed, and for how long taps and search then forget.
-    changed: Number
-    hurry_step: Number
+    change_threshold: Number
+    change_step: Number
     # The level correction.
     dead_zone: Number
-    stretch: Number
-    most_boost: Number
+    dead_zone_gain: Number
+    max_boost: Number
     boost_rate: Number
-    usual_boost: Number
-    too_large: Number
+    boost_tolerance: Number
+    shrink_threshold: Number
     # The drift loop.
-    distrust: Number
+    timing_delta: Number
     offset_gain: Number
     drift_gain: Number
 
@@ -78,13 +79,13 @@ class Levels(NamedTuple, Generic[Number]):
     """Powers, and variances of a tap, with full scale at 1."""
 
     # Keeps a quotient of two silences at zero.
-    tiny: Number
+    epsilon: Number
     muted: Number
     first_variance: Number
     # After the echo has moved, if the filter removes it, or did before a talker began.
     moved_variance: Number
-    most_variance: Number
-    lost_variance: Number
+    max_variance: Number
+    stall_variance: Number
 
 
 def factors(config: AecConfig) -> Factors[float]:
@@ -98,49 +99,49 @@ def factors(config: AecConfig) -> Factors[float]:
         corner=corner,
         damping=damping,
         emphasis=0.9 ** (16000 / config.rate),
-        instant=per(1),
+        mute_rate=per(1),
         fast=per(8),
         noise_rate=per(24),
         medium=per(16),
         slow=per(64),
-        # One tap of a segment is seen in each sample, and the mean must span them all.
-        size_rate=min(per(64), 1 / (4 * config.segment)),
+        # One tap of a segment is read in each sample, and the mean must span them all.
+        magnitude_rate=min(per(64), 1 / (4 * config.segment)),
         profile_rate=per(400),
-        white=1 / 32,
-        relative=1 / 512,
-        of_peak=0.03,
-        most_peak=4 * first_peak(config),
+        delta_noise=1 / 32,
+        delta_energy=1 / 512,
+        delta_peak=0.03,
+        max_peak=4 * first_peak(config),
         peak_decay=per(1000),
-        learning=0.42 / config.taps,
-        haste=2.5,
-        relenting=0.25 / config.taps,
-        wander=0.004,
-        chance=1 / 16,
-        jump=3,
-        lost_level=1 / 16,
-        lost_echo=1 / 64,
-        least_weight=min(0.001 * config.rate / config.taps, 0.1),
-        least_size=1e-6,
+        decay_linear=0.42 / config.taps,
+        no_echo_speedup=2.5,
+        decay_quadratic=0.25 / config.taps,
+        process_noise=0.004,
+        coherence_bias=1 / 16,
+        observed_gain=3,
+        stall_energy=1 / 16,
+        stall_estimate=1 / 64,
+        min_weight=min(0.001 * config.rate / config.taps, 0.1),
+        min_magnitude=1e-6,
         predictor_step=per(4),
-        found=1 / 8,
-        converged=1 / 100,
-        hold_step=per(2000),
+        echo_threshold=1 / 8,
+        converged_threshold=1 / 100,
+        echo_step=per(2000),
         # Slow enough that a lucky moment counts for little, and a local talker for nothing.
-        converging=per(1000),
-        unconverging=per(8000),
+        converged_rise=per(1000),
+        converged_fall=per(8000),
         # After a move, the filter has a second to show what it can do.
         moved_hold=1 / 8,
-        rooted=1 / 4,
-        changed=1 / 4,
-        hurry_step=per(200),
+        onset_threshold=1 / 4,
+        change_threshold=1 / 4,
+        change_step=per(200),
         dead_zone=0.02,
         # Makes up for the dead zone, so that a silent microphone gives a boost of exactly -1.
-        stretch=1.04,
-        most_boost=1,
+        dead_zone_gain=1.04,
+        max_boost=1,
         boost_rate=per(450),
-        usual_boost=-1 / 16,
-        too_large=-0.25,
-        distrust=32,
+        boost_tolerance=-1 / 16,
+        shrink_threshold=-0.25,
+        timing_delta=32,
         offset_gain=2 * per(32),
         drift_gain=2 * per(32) * per(625) * 2**DRIFT_BITS,
     )
@@ -148,12 +149,12 @@ def factors(config: AecConfig) -> Factors[float]:
 
 def levels(config: AecConfig) -> Levels[float]:
     return Levels(
-        tiny=2.0**-34,
+        epsilon=2.0**-34,
         muted=2.0**-33,
         first_variance=1.5 / config.taps,
         moved_variance=0.3 / config.taps,
-        most_variance=min(4096 / config.taps, 16),
-        lost_variance=0.01 / config.taps,
+        max_variance=min(4096 / config.taps, 16),
+        stall_variance=0.01 / config.taps,
     )
 
 
@@ -174,10 +175,6 @@ def _falling(config: AecConfig, in_16_ms: float) -> list[float]:
 def first_peak(config: AecConfig) -> float:
     """Until the far end has spoken, an ordinary energy is assumed, so that hiss is not learnt."""
     return config.taps / 2048
-
-
-def factor_codes(config: AecConfig) -> Factors[int]:
-    return Factors(*map(RATIO.code, factors(config)))
 
 
 def level_codes(config: AecConfig) -> Levels[int]:

@@ -69,7 +69,7 @@ class BulkDelay(wiring.Component):
         value = registered(m, one_of(words), "value")
         reading = delay_line(m, left.any(), _STAGES + 1, "reading", reset=True)
         with m.If(reading[_STAGES]):
-            for held, following in zip(self.window, [*self.window[1:], value], strict=True):
-                m.d.sync += held.eq(following)
+            for entry, following in zip(self.window, [*self.window[1:], value], strict=True):
+                m.d.sync += entry.eq(following)
         m.d.comb += self.done.eq(reading[-1] & ~reading[-2])
         return m

@@ -75,7 +75,7 @@ class AecComponent(CoreComponent[AecConfig]):
         m.d.comb += [
             line.age.eq(registered(m, whole + NODES.start, "first_age")),
             self.tables.delay_found.read_data.eq(whole),
-            correlator.expected.eq(registered(m, whole + routines.anchor, "expected")),
+            correlator.expected.eq(registered(m, whole + routines.peak_offset, "expected")),
             correlator.advance.eq(line.start),
             mover.restart.eq(correlator.opens),
             mover.shift.eq(routines.shift),
@@ -83,7 +83,7 @@ class AecComponent(CoreComponent[AecConfig]):
 
         shift = words.coeff.frac + words.history.frac - words.error.frac
         rounded = registered(m, round_shift(taps.total, shift, words.error.rounding), "rounded")
-        settled, too_large = saturate(rounded, words.error)
+        fir_output, too_large = saturate(rounded, words.error)
         starts = {name: Signal(name=f"go_{name}") for name in _ROUTINES}
         for name, start in starts.items():
             m.d.comb += sequencer.start[name].eq(start)
@@ -119,7 +119,7 @@ class AecComponent(CoreComponent[AecConfig]):
             with m.State("beside"), m.If(ready & ~starts["beside"]):
                 m.next = "round"
             with m.State("round"):
-                m.d.sync += [routines.settled.eq(settled), starts["after"].eq(1)]
+                m.d.sync += [routines.fir_output.eq(fir_output), starts["after"].eq(1)]
                 with m.If(too_large):
                     m.d.sync += self.flags.saturated.eq(1)
                 m.next = "after"

@@ -9,7 +9,14 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fxadapt.cores.aec.config import POSITION
-from fxadapt.cores.aec.search.plan import FORGET_BITS, HURRY_BITS, PULSE_BITS, STRENGTH, TICKS, Plan
+from fxadapt.cores.aec.search.plan import (
+    FAST_FORGET_BITS,
+    FORGET_BITS,
+    PULSE_BITS,
+    STRENGTH,
+    TICKS,
+    Plan,
+)
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import Place, shape
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
@@ -18,18 +25,18 @@ from fxadapt_rtl.primitives.vector_ram import READ_LATENCY, VectorRam
 
 SIGN, SAMPLES = Format(2, 0), Format(POSITION.integer, 0, rounding="floor")
 # A lag's stages, counted from its address.
-_SUM, _SIZE, _STORE = (READ_LATENCY + stage for stage in (1, 2, 3))
+_SUM, _MAGNITUDE, _STORE = (READ_LATENCY + stage for stage in (1, 2, 3))
 
 
 class Correlator(wiring.Component):
     """Pulse `advance` with each sample. `tick` then tells whether its pulses count, and `opens`
-    and `closes` whether it is the first after a review or the last of one.
+    and `closes` whether it is the first after a scan or the last of one.
 
     Pulse `start` while `ready` for the sample's share of the lags, which takes `cycles` clocks and
-    needs the other inputs held. Once a review has closed, `total` and `best` are the sum and the
-    largest of the sizes, `at` is that one's lag, `agreed` says that it was so the time before,
-    `inside` is the largest size near the lag `expected`, and `first` the first lag shortly before
-    the last review's `at` that exceeds `early_level`, or more than any lag.
+    needs the other inputs held. Once a scan has closed, `total` and `peak` are the sum and the
+    largest of the magnitudes, `peak_lag` is that one's lag, `confirmed` says that it was so the
+    time before, `local_peak` is the largest near the lag `expected`, and `early_lag` the first lag
+    shortly before the last scan's `peak_lag` that exceeds `early_level`, or more than any lag.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -39,14 +46,14 @@ class Correlator(wiring.Component):
         self.total_format = Format(STRENGTH.integer + plan.lags.bit_length(), STRENGTH.frac)
         super().__init__(
             {
-                **dict.fromkeys(("advance", "start", "hurry"), In(1)),
+                **dict.fromkeys(("advance", "start", "fast_forget"), In(1)),
                 **dict.fromkeys(("far", "mic"), In(shape(SIGN))),
                 "expected": In(shape(SAMPLES)),
                 "early_level": In(shape(STRENGTH)),
-                **dict.fromkeys(("ready", "tick", "opens", "closes", "agreed"), Out(1)),
+                **dict.fromkeys(("ready", "tick", "opens", "closes", "confirmed"), Out(1)),
                 "total": Out(shape(self.total_format)),
-                **dict.fromkeys(("best", "inside"), Out(shape(STRENGTH))),
-                **dict.fromkeys(("at", "first"), Out(shape(SAMPLES))),
+                **dict.fromkeys(("peak", "local_peak"), Out(shape(STRENGTH))),
+                **dict.fromkeys(("peak_lag", "early_lag"), Out(shape(SAMPLES))),
             }
         )
 
@@ -57,12 +64,12 @@ class Correlator(wiring.Component):
         m, last = Module(), self._plan.lags - 1
         m.submodules.strength = strength = self._strength
         m.submodules.pulses = pulses = self._pulses
-        reviewing = self._count_samples(m)
+        scanning = self._count_samples(m)
 
         newest, row, older = (Signal(range(last + 1), name=n) for n in ("newest", "row", "older"))
-        heard, left = Signal(shape(SIGN)), Signal(range(self._share + 1))
+        mic_pulse, left = Signal(shape(SIGN)), Signal(range(self._share + 1))
         with m.If(self.start & self.tick):
-            m.d.sync += [newest.eq(Mux(newest == 0, last, newest - 1)), heard.eq(self.mic)]
+            m.d.sync += [newest.eq(Mux(newest == 0, last, newest - 1)), mic_pulse.eq(self.mic)]
         begins = registered(m, self.start, "begins", reset=True)
         pulses.store(m, begins & self.tick, newest, self.far)
         with m.If(begins):
@@ -73,20 +80,18 @@ class Correlator(wiring.Component):
             m.d.sync += [left.eq(left - 1), row.eq(row + 1)]
             m.d.sync += older.eq(Mux(older == last, 0, older + 1))
         active = delay_line(m, left.any(), _STORE, "active", reset=True)
-        m.d.comb += [
-            strength.addresses[0].eq(Mux(active[0], row, 0)),
-            pulses.addresses[0].eq(older),
-        ]
+        m.d.comb += strength.addresses[0].eq(Mux(active[0], row, 0))
+        m.d.comb += pulses.addresses[0].eq(older)
 
         pulse = pulses.data[0]
-        product = Mux(pulse[0] & heard[0], Mux(pulse[1] ^ heard[1], -1, 1), 0)
+        product = Mux(pulse[0] & mic_pulse[0], Mux(pulse[1] ^ mic_pulse[1], -1, 1), 0)
         value = Signal(shape(STRENGTH), name="correlation", reset_less=True)
         m.d.sync += value.eq(strength.data[0] + product.shift_left(PULSE_BITS))
-        hurried, calm = (round_shift(value, bits, "half-up") for bits in (HURRY_BITS, FORGET_BITS))
-        lost = registered(m, Mux(reviewing, Mux(self.hurry, hurried, calm), 0), "forgotten")
-        kept = registered(m, registered(m, value, "remembered") - lost, "kept")
+        fast, slow = (round_shift(value, n, "half-up") for n in (FAST_FORGET_BITS, FORGET_BITS))
+        decay = registered(m, Mux(scanning, Mux(self.fast_forget, fast, slow), 0), "decay")
+        kept = registered(m, registered(m, value, "undecayed") - decay, "kept")
         strength.store(m, active[_STORE], delay_line(m, row, _STORE, "row")[-1], kept)
-        self._review(m, registered(m, abs(value), "size"), reviewing, active)
+        self._scan(m, registered(m, abs(value), "magnitude"), scanning, active)
 
         busy = Signal()
         with m.If(self.start):
@@ -97,43 +102,45 @@ class Correlator(wiring.Component):
         return m
 
     def _count_samples(self, m: Module) -> Value:
-        """Gives whether this sample is part of a review."""
-        stride, reviewing = self._plan.stride, Signal()
+        """Gives whether this sample is part of a scan."""
+        stride, scanning = self._plan.stride, Signal()
         # They name the next sample.
         phase, ticks = Signal(range(stride)), Signal(range(TICKS))
         with m.If(self.advance):
             m.d.sync += [
                 phase.eq(phase + 1),
                 self.tick.eq(phase == 0),
-                reviewing.eq(ticks == TICKS - 1),
+                scanning.eq(ticks == TICKS - 1),
                 self.opens.eq((phase == 0) & (ticks == 0)),
                 self.closes.eq((phase == stride - 1) & (ticks == TICKS - 1)),
             ]
             with m.If(phase == stride - 1):
                 m.d.sync += [phase.eq(0), ticks.eq(Mux(ticks == TICKS - 1, 0, ticks + 1))]
-        return reviewing
+        return scanning
 
-    def _review(self, m: Module, size: Value, reviewing: Value, active: list[Value]) -> None:
-        """`size` belongs to stage `_SIZE`."""
-        plan, lag, last_at = self._plan, Signal(shape(SAMPLES)), Signal(shape(SAMPLES))
-        low, high = (registered(m, self.expected + s * plan.slack, "near") for s in (-1, 1))
+    def _scan(self, m: Module, magnitude: Value, scanning: Value, active: list[Value]) -> None:
+        """`magnitude` belongs to stage `_MAGNITUDE`."""
+        plan, lag, previous_lag = self._plan, Signal(shape(SAMPLES)), Signal(shape(SAMPLES))
+        low, high = (registered(m, self.expected + s * plan.tolerance, "near") for s in (-1, 1))
         early_from = Signal(signed(len(lag) + 1), reset_less=True)
-        m.d.sync += [early_from.eq(last_at - plan.early), self.agreed.eq(self.at == last_at)]
+        m.d.sync += early_from.eq(previous_lag - plan.early)
+        m.d.sync += self.confirmed.eq(self.peak_lag == previous_lag)
         inside = registered(m, (lag >= low) & (lag <= high), "is_inside")
-        early, sized = registered(m, lag >= early_from, "is_early"), registered(m, lag, "sized_lag")
+        early = registered(m, lag >= early_from, "is_early")
+        staged_lag = registered(m, lag, "staged_lag")
         found = Signal()
 
-        with m.If(reviewing & active[_SUM]):
+        with m.If(scanning & active[_SUM]):
             m.d.sync += lag.eq(lag + plan.stride)
-        with m.If(reviewing & active[_SIZE]):
-            m.d.sync += self.total.eq(self.total + size)
-            with m.If(size > self.best):
-                m.d.sync += [self.best.eq(size), self.at.eq(sized)]
-            with m.If(inside & (size > self.inside)):
-                m.d.sync += self.inside.eq(size)
-            with m.If(early & ~found & (size > self.early_level)):
-                m.d.sync += [self.first.eq(sized), found.eq(1)]
-        with m.If(self.start & self.tick & reviewing):
-            m.d.sync += [last_at.eq(self.at), self.first.eq(plan.lags * plan.stride)]
-            cleared = (lag, found, self.total, self.best, self.at, self.inside)
+        with m.If(scanning & active[_MAGNITUDE]):
+            m.d.sync += self.total.eq(self.total + magnitude)
+            with m.If(magnitude > self.peak):
+                m.d.sync += [self.peak.eq(magnitude), self.peak_lag.eq(staged_lag)]
+            with m.If(inside & (magnitude > self.local_peak)):
+                m.d.sync += self.local_peak.eq(magnitude)
+            with m.If(early & ~found & (magnitude > self.early_level)):
+                m.d.sync += [self.early_lag.eq(staged_lag), found.eq(1)]
+        with m.If(self.start & self.tick & scanning):
+            m.d.sync += [previous_lag.eq(self.peak_lag), self.early_lag.eq(plan.lags * plan.stride)]
+            cleared = (lag, found, self.total, self.peak, self.peak_lag, self.local_peak)
             m.d.sync += [each.eq(0) for each in cleared]

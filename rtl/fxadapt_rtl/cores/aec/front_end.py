@@ -3,7 +3,7 @@
 from functools import reduce
 from operator import add
 
-from fxadapt.cores.aec.config import DRIFT_BITS, MOST_DRIFT, POSITION, RATIO
+from fxadapt.cores.aec.config import DRIFT_BITS, MAX_DRIFT, POSITION, RATIO
 from fxadapt.cores.aec.interpolator import farrow
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
 from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, when
@@ -31,21 +31,22 @@ def emphasise(p: AecProgram, value: Cell) -> Expression:
     return high[0] - high[1] * p.k.emphasis
 
 
-def lateness(p: AecProgram, error: Cell, estimate: Cell, error_power: Cell) -> Cell:
+def timing_error(p: AecProgram, error: Cell, estimate: Cell, error_power: Cell) -> Cell:
     """How much the error looks like the estimate's slope, as it does when the echo is late."""
     errors, estimates = p.delay_line(p.error, 2), p.delay_line(p.error, 3)
     p.set(errors[0], error)
     p.set(estimates[0], estimate)
     slope = p.let(p.error, estimates[2] - estimate)
     slope_power = p.mean(slope * slope, p.k.fast, p.power)
-    spread = p.held(p.power, slope_power + error_power * p.k.distrust + p.at.tiny)
-    return p.quotient(p.let(p.power, errors[1] * slope), spread)
+    divisor = p.clamped(p.power, slope_power + error_power * p.k.timing_delta + p.lv.epsilon)
+    return p.quotient(p.let(p.power, errors[1] * slope), divisor)
 
 
-def follow_drift(p: AecProgram, position: Cell, drift: Cell, late: Cell, on: Condition) -> Cell:
-    """Revise `drift`, and give the position that follows."""
-    late, config = p.only(late, on), p.config
-    least, most = (p.constant(sign * MOST_DRIFT, RATIO) for sign in (-1, 1))
-    p.set(drift, when(on, p.clamp(p.held(RATIO, drift + late * p.k.drift_gain), least, most)))
-    moved = p.held(POSITION, position + drift.scaled(-DRIFT_BITS) + late * p.k.offset_gain)
-    return p.smaller(p.positive(moved), p.constant(config.max_delay + config.reach, POSITION))
+def track_drift(p: AecProgram, position: Cell, drift: Cell, timing: Cell, on: Condition) -> Cell:
+    """Update `drift`, and give the position that follows."""
+    timing, config = p.gated(timing, on), p.config
+    least, most = (p.constant(sign * MAX_DRIFT, RATIO) for sign in (-1, 1))
+    p.set(drift, when(on, p.clamp(p.clamped(RATIO, drift + timing * p.k.drift_gain), least, most)))
+    moved = p.clamped(POSITION, position + drift.scaled(-DRIFT_BITS) + timing * p.k.offset_gain)
+    limit = p.constant(config.max_delay + config.drift_margin, POSITION)
+    return p.smaller(p.positive(moved), limit)

@@ -17,7 +17,7 @@ from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
 from fxadapt_rtl.cores.aec.bulk_delay import BulkDelay
 from fxadapt_rtl.cores.aec.correlator import SAMPLES, Correlator
-from fxadapt_rtl.cores.aec.front_end import emphasise, follow_drift, interpolate, lateness
+from fxadapt_rtl.cores.aec.front_end import emphasise, interpolate, timing_error, track_drift
 from fxadapt_rtl.cores.aec.search import Search
 from fxadapt_rtl.cores.aec.segmented_pass import SegmentedPass
 from fxadapt_rtl.cores.aec.step_control import StepControl, correct_level
@@ -29,9 +29,9 @@ from fxadapt_rtl.schedule.terms import Cell, Condition, dot, nonzero, select, wh
 class Routines:
     """Writes `program`, whose inputs and outputs are the units' ports and these signals.
 
-    Inputs: `mic`, and `settled`, the pass's echo estimate. Outputs: the window's `position`,
-    the `shift` by which it has just been moved, `anchor`, how far into it the strongest echo was
-    put, and `result`.
+    Inputs: `mic`, and `fir_output`, the pass's echo estimate. Outputs: the window's `position`,
+    the `shift` by which it has just been moved, `peak_offset`, how far into it the strongest echo
+    was put, and `result`.
     """
 
     def __init__(
@@ -45,13 +45,12 @@ class Routines:
         self.program = p = AecProgram(config)
         self._controls, self._taps, words = controls, taps, config.formats
         self.mic, self.result = (Signal(shape(words.sample), name=n) for n in ("mic", "result"))
-        self.settled = Signal(shape(words.error), name="settled")
+        self.fir_output = Signal(shape(words.error), name="fir_output")
         self.position = Signal(shape(POSITION), name="position")
-        self.shift, self.anchor = (Signal(shape(SAMPLES), name=n) for n in ("shift", "anchor"))
-        self._position, self._drift = (
-            p.output(self.position, POSITION, config.first_delay),
-            p.state(RATIO),
-        )
+        self.shift = Signal(shape(SAMPLES), name="shift")
+        self.peak_offset = Signal(shape(SAMPLES), name="peak_offset")
+        self._position = p.output(self.position, POSITION, config.first_delay)
+        self._drift = p.state(RATIO)
 
         # The far end as it enters each segment, and as it leaves the last.
         self._borders = [p.delay_line(words.history, config.order + 1) for _ in range(SEGMENTS + 1)]
@@ -59,7 +58,7 @@ class Routines:
         self._weights = p.delay_line(words.gain, config.order)
         self._matrix = SlidingMatrix(p, config.order, words.corr, config.inverse_format)
         self._far_row = [p.state(words.corr) for _ in range(config.order + 1)]
-        self._heard, self._waiting, self._error = (p.state(words.error) for _ in range(3))
+        self._desired, self._pending, self._error = (p.state(words.error) for _ in range(3))
         self._frozen = p.state(RATIO)
         self._steps, self._search, self.suppressor = StepControl(p), Search(p, unit), Suppressor(p)
         # The cells that the model's state also has.
@@ -83,7 +82,7 @@ class Routines:
             self._beside()
         with p.routine("after"):
             self._after()
-        self.stored |= self.suppressor.rounds
+        self.stored |= self.suppressor.rotating
 
     def _control(self, name: str) -> Cell:
         source = getattr(self._controls, name)
@@ -98,15 +97,11 @@ class Routines:
         for border, end in zip(self._borders[1:], taps.ends, strict=True):
             p.set(border[0], p.input(end, words.history))
         mic = p.input(self.mic, words.sample)
-        self._search.listen(p.input(line.sample, words.sample), mic)
-        p.set(self._heard, emphasise(p, p.let(p.error, mic)))
-        muted = p.less(p.mean(self._heard * self._heard, p.k.instant, p.power), p.at.muted, p.power)
-        p.set(
-            self._frozen,
-            self._control("freeze")
-            + when(muted, p.one)
-            + when(nonzero(self._search.moving), p.one),
-        )
+        self._search.set_pulses(p.input(line.sample, words.sample), mic)
+        p.set(self._desired, emphasise(p, p.let(p.error, mic)))
+        mic_power = p.mean(self._desired * self._desired, p.k.mute_rate, p.power)
+        muted, moving = p.less(mic_power, p.lv.muted, p.power), nonzero(self._search.moving)
+        p.set(self._frozen, self._control("freeze") + when(muted, p.one) + when(moving, p.one))
 
     def _beside(self) -> None:
         p, words, weights = self.program, self.program.config.formats, self._weights
@@ -122,59 +117,55 @@ class Routines:
                 p.set(cell, cell + entering[0] * entering[lag] - leaving[0] * leaving[lag])
             p.set(total, dot(sums, self._steps.profile))
         # The echo of the updates that have not reached the taps yet.
-        p.set(self._waiting, dot(self._far_row[1:], weights))
+        p.set(self._pending, dot(self._far_row[1:], weights))
 
         far, *earlier = (border[0] for border in self._borders)
-        self._steps.foretell(far, earlier)
-        self.suppressor.revise(far, nonzero(self._steps.echo_hold), nonzero(self._frozen))
+        self._steps.predict(far, earlier)
+        self.suppressor.update(far, nonzero(self._steps.echo_hold), nonzero(self._frozen))
 
     def _after(self) -> None:
         p, words, steps = self.program, self.program.config.formats, self._steps
-        frozen, settled = nonzero(self._frozen), p.input(self.settled, p.error)
-        estimate = p.let(p.error, settled + self._waiting)
-        error = p.set(self._error, self._heard - estimate)
+        frozen, fir_output = nonzero(self._frozen), p.input(self.fir_output, p.error)
+        estimate = p.let(p.error, fir_output + self._pending)
+        error = p.set(self._error, self._desired - estimate)
         steps.extend(self._matrix, self._far_row, error, self._control("delta"))
-        steps.learn_profile([p.input(tap, words.coeff) for tap in self._taps.seen], frozen)
+        steps.learn_profile([p.input(tap, words.coeff) for tap in self._taps.sampled], frozen)
         for step, weight in zip(self._taps.steps, steps.profile, strict=True):
             p.set(p.output(step, words.gain), self._weights[-1] * weight)
 
         corrected, power, boost = correct_level(p, error, estimate)
-        removing = steps.revise(corrected, estimate, boost, nonzero(self._search.seen), frozen)
-        too_large = p.only(p.one, p.less(boost, p.k.too_large, RATIO))
-        shrink = p.choose(nonzero(steps.hurry_hold), p.one, too_large)
+        detected = nonzero(self._search.detected)
+        cancelling = steps.update(corrected, estimate, boost, detected, frozen)
+        too_large = p.gated(p.one, p.less(boost, p.k.shrink_threshold, RATIO))
+        shrink = p.choose(nonzero(steps.change_hold), p.one, too_large)
         p.set(p.output(self._taps.shrink, SWITCH), when(~frozen, shrink))
-        late = p.held(RATIO, lateness(p, corrected, settled, power) * steps.novelty)
-        self._move_window(p.only(late, removing, ~frozen), frozen)
+        timing = timing_error(p, corrected, fir_output, power) * steps.normalised_error
+        self._move_window(p.gated(p.clamped(RATIO, timing), cancelling, ~frozen), frozen)
 
-        change = p.only(
-            self.suppressor.change(corrected, estimate), nonzero(self._control("suppress"))
-        )
+        change = self.suppressor.change(corrected, estimate)
+        change = p.gated(change, nonzero(self._control("suppress")))
         out = p.state(p.error)
-        p.set(
-            p.output(self.result, words.sample), p.set(out, corrected + change + out * p.k.emphasis)
-        )
+        result = p.output(self.result, words.sample)
+        p.set(result, p.set(out, corrected + change + out * p.k.emphasis))
 
-    def _move_window(self, late: Cell, frozen: Condition) -> None:
+    def _move_window(self, timing: Cell, frozen: Condition) -> None:
         """Follow the search, the drift and a new `delay`, in that order."""
         p, config, search = self.program, self.program.config, self._search
-        start, allowed = (
-            p.held(SAMPLES, self._position),
-            p.only(self._control("track_delay"), ~frozen),
-        )
-        converged, hurry = nonzero(self._steps.converged_hold), nonzero(self._steps.hurry_hold)
+        start = p.clamped(SAMPLES, self._position)
+        allowed = p.gated(self._control("track_delay"), ~frozen)
+        converged, changed = nonzero(self._steps.converged_hold), nonzero(self._steps.change_hold)
         weight = reduce(add, self._steps.profile[: plan(config).leading])
-        rooted, anchor = p.less(p.k.rooted, weight, RATIO), p.output(self.anchor, SAMPLES)
-        shift = search.move(start, anchor, allowed, converged, rooted, hurry)
+        at_onset = p.less(p.k.onset_threshold, weight, RATIO)
+        peak_offset = p.output(self.peak_offset, SAMPLES)
+        shift = search.move(start, peak_offset, allowed, converged, at_onset, changed)
         p.set(p.output(self.shift, SAMPLES), shift)
-        self._steps.start_again(nonzero(shift))
-        moved, drifting = (
-            p.held(POSITION, self._position + shift),
-            nonzero(self._control("track_drift")),
-        )
-        moved = follow_drift(p, moved, self._drift, late, drifting)
+        self._steps.reinitialise(nonzero(shift))
+        moved = p.clamped(POSITION, self._position + shift)
+        drifting = nonzero(self._control("track_drift"))
+        moved = track_drift(p, moved, self._drift, timing, drifting)
 
         delay, last = p.let(SAMPLES, self._control("delay")), p.state(SAMPLES, config.first_delay)
-        written = nonzero(p.held(SAMPLES, delay - last))
+        written = nonzero(p.clamped(SAMPLES, delay - last))
         p.set(last, delay)
         asked = p.smaller(delay, p.constant(config.max_delay, SAMPLES))
         p.set(self._position, select(written, asked, moved))

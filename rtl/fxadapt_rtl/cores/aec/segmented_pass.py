@@ -14,7 +14,7 @@ class SegmentedPass(TapPass):
     """As `TapPass`, with `steps` for `step`; they must hold during the pass. So must `shrink`,
     which first takes `2**-config.shrink_bits` of each coefficient away.
 
-    When it is ready again, `ends` holds each segment's oldest sample, and `seen` one of its
+    When it is ready again, `ends` holds each segment's oldest sample, and `sampled` one of its
     coefficients: the first after the first pass, then the second, and so on round.
     """
 
@@ -23,28 +23,27 @@ class SegmentedPass(TapPass):
         super().__init__(config.taps, config.lanes, sample=f.history, coeff=f.coeff, step=f.gain)
         self._segment, self._per_lane = config.segment, SEGMENTS // config.lanes
         self.shrink, self._shrink_bits = Signal(name="shrink"), config.shrink_bits
-        self.steps, self.ends, self.seen = (
+        self.steps, self.ends, self.sampled = (
             [Signal(shape(form), name=f"{name}_{index}") for index in range(SEGMENTS)]
-            for name, form in (("step", f.gain), ("end", f.history), ("seen", f.coeff))
+            for name, form in (("step", f.gain), ("end", f.history), ("sampled", f.coeff))
         )
 
     def _steps(self, m: Module) -> list[Value]:
         last, running = self._segment - 1, self._active[0][0]
-        place, turn = Signal(range(self._segment)), Signal(range(self._segment), init=last)
+        place, tap_index = Signal(range(self._segment)), Signal(range(self._segment), init=last)
         # One bit for each of a lane's segments.
         which = Signal(self._per_lane, init=1)
         with m.If(self.start):
-            m.d.sync += turn.eq(Mux(turn == last, 0, turn + 1))
+            m.d.sync += tap_index.eq(Mux(tap_index == last, 0, tap_index + 1))
         with m.If(running):
             m.d.sync += place.eq(place + 1)
             with m.If(place == last):
                 m.d.sync += [place.eq(0), which.eq(which.rotate_left(1))]
 
-        self._at_turn, self._at_end = (
-            delay_line(m, Mux(running & there, which, 0), self._write_stage + 1, name, reset=True)[
-                -1
-            ]
-            for name, there in (("at_turn", place == turn), ("at_end", place == last))
+        stages = self._write_stage + 1
+        self._at_index, self._at_end = (
+            delay_line(m, Mux(running & there, which, 0), stages, name, reset=True)[-1]
+            for name, there in (("at_index", place == tap_index), ("at_end", place == last))
         )
         return [
             registered(m, one_of(zip(which, self._of(lane, self.steps), strict=True)), "lane_step")
@@ -56,7 +55,7 @@ class SegmentedPass(TapPass):
 
     def _watch(self, m: Module, lane: int, coeff: Value, sample: Value) -> None:
         for selects, registers, value in (
-            (self._at_turn, self.seen, coeff),
+            (self._at_index, self.sampled, coeff),
             (self._at_end, self.ends, sample),
         ):
             for select, register in zip(selects, self._of(lane, registers), strict=True):

@@ -13,7 +13,7 @@ from amaranth import Module, Signal, Value
 from fxadapt.arrays import Floats
 from fxadapt.cores.aec.config import BAND, LEVEL, RATIO
 from fxadapt.cores.aec.suppressor import tuning
-from fxadapt.cores.aec.suppressor.tuning import LIMITED, LOUDER_BITS, STEP_BITS, WHOLE_BITS
+from fxadapt.cores.aec.suppressor.tuning import BROADBAND_BITS, HEADROOM_BITS, LIMITED, STEP_BITS
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import SWITCH
 from fxadapt.parts.prbs.config import SEED
@@ -24,7 +24,7 @@ from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, dot, nonzero
 
 class Bank:
     """A resonator for each band, in the transposed direct form. `feed` gives this sample's
-    outputs, and `turn` must follow before the next."""
+    outputs, and `advance` must follow before the next."""
 
     def __init__(self, p: AecProgram, table: Floats, row: int = 0) -> None:
         rows = [[p.constant(value, RATIO) for value in each] for each in table]
@@ -35,10 +35,10 @@ class Bank:
         p, inputs = self._p, zip(values, self._gains, self._states, strict=True)
         sums = [first + value * gain for value, gain, (first, _) in inputs]
         if into is None:
-            return [p.held(BAND, each) for each in sums]
+            return [p.clamped(BAND, each) for each in sums]
         return [p.set(cell, each, None) for cell, each in zip(into, sums, strict=True)]
 
-    def turn(self, values: list[Cell], outputs: list[Cell]) -> None:
+    def advance(self, values: list[Cell], outputs: list[Cell]) -> None:
         rows = zip(values, outputs, self._gains, self._poles, self._states, strict=True)
         for value, out, gain, (a1, a2), (first, second) in rows:
             self._p.set(first, second + out * a1, None)
@@ -46,7 +46,7 @@ class Bank:
 
     def run(self, values: list[Cell]) -> list[Cell]:
         outputs = self.feed(values)
-        self.turn(values, outputs)
+        self.advance(values, outputs)
         return outputs
 
 
@@ -59,7 +59,7 @@ def narrowed(
     for band, (value, (gain, a1, a2)) in enumerate(zip(values, table[:3].T, strict=True)):
         new, second, first = p.delay_line(BAND, 3)
         total = first + value * p.constant(gain, RATIO)
-        out = p.set(into[band], total, None) if into else p.held(BAND, total)
+        out = p.set(into[band], total, None) if into else p.clamped(BAND, total)
         p.set(new, first + out * p.constant(RATIO.code(a2) * RATIO.lsb - 1, RATIO), None)
         p.set(second, second + out * p.constant(a1, RATIO), None)
         outputs.append(out)
@@ -67,16 +67,16 @@ def narrowed(
 
 
 class Suppressor:
-    """`revise` belongs in one routine, and `change` in a later one."""
+    """`update` belongs in one routine, and `change` in a later one."""
 
     def __init__(self, p: AecProgram) -> None:
         self._p, self._count = p, p.config.bands
         self._k = tuning.BandFactors(*(p.constant(v, RATIO) for v in tuning.band_factors(p.config)))
         self._table = tuning.resonators(p.config)
         self._visiting = Signal(self._count, init=1 << self._count - 1, name="visiting")
-        self._signs = Signal(32, init=SEED, name="signs")
+        self._prbs = Signal(32, init=SEED, name="prbs")
         # The values that go round, from the band that was visited last.
-        self.rounds: dict[str, list[Cell]] = {}
+        self.rotating: dict[str, list[Cell]] = {}
         self._visits = [nonzero(p.input(bit, SWITCH)) for bit in self._visiting]
 
         self._wide = Bank(p, self._table)
@@ -88,31 +88,31 @@ class Suppressor:
         """The hardware beside the program, which moves on with each `sample`."""
         with m.If(sample):
             m.d.sync += self._visiting.eq(self._visiting.rotate_left(1))
-            m.d.sync += self._signs.eq(next_prbs(self._signs))
+            m.d.sync += self._prbs.eq(next_prbs(self._prbs))
 
     def _states(self, form: Format) -> list[Cell]:
         return [self._p.state(form) for _ in range(self._count)]
 
-    def _own(self, form: Format, first: float = 0, name: str = "") -> tuple[Cell, Cell]:
+    def _per_band(self, form: Format, first: float = 0, name: str = "") -> tuple[Cell, Cell]:
         """A value of the visited band, and the cell in which it waits for the next visit. One
         with a `first` value must never return to zero."""
         p = self._p
         *line, old = p.delay_line(form, self._count + 1)
         if name:
-            self.rounds[name] = line
+            self.rotating[name] = line
         if first:
-            old = p.held(form, old + when(~nonzero(old), p.constant(first, form)))
+            old = p.clamped(form, old + when(~nonzero(old), p.constant(first, form)))
         return old, line[0]
 
     def _mean(self, value: Cell, rate: Cell) -> Cell:
-        old, new = self._own(LEVEL)
-        return self._p.settle(new, value, rate, old)
+        old, new = self._per_band(LEVEL)
+        return self._p.average_unchecked(new, value, rate, old)
 
     def _squares(self, bands: list[Cell]) -> Cell:
         """The visited band's sum of squares, which starts again."""
         p, sums = self._p, self._states(LEVEL)
         chosen: list[Expression] = [when(*each) for each in zip(self._visits, sums, strict=True)]
-        total = p.held(LEVEL, reduce(add, chosen))
+        total = p.clamped(LEVEL, reduce(add, chosen))
         for visit, cell, band in zip(self._visits, sums, bands, strict=True):
             p.set(cell, when(~visit, cell) + band * band, None)
         return total
@@ -120,75 +120,72 @@ class Suppressor:
     def _measure(self) -> tuple[Cell, Cell]:
         """Run the banks. Gives the visited band's squares of the error and of the estimate."""
         p, table, count = self._p, self._table, self._count
-        self._wide.turn([self._error] * count, self._parts)
+        self._wide.advance([self._error] * count, self._parts)
         errors = narrowed(p, table, self._parts)
         echo = p.state(LIMITED)
         p.set(echo, self._estimate + echo * self._k.tilt, None)
         echoes = narrowed(p, table, Bank(p, table).run([echo] * count))
-        sign = nonzero(p.input(self._signs[0], SWITCH))
+        sign = nonzero(p.input(self._prbs[0], SWITCH))
         white = p.choose(sign, p.constant(1, BAND), p.constant(-1, BAND))
         narrowed(p, table, Bank(p, table, row=3).run([white] * count), self._noises)
         return self._squares(errors), self._squares(echoes)
 
-    def _whole_echo(self, far: Cell) -> Cell:
-        p, k, far = self._p, self._k, self._p.held(LIMITED, far)
-        power = p.held(
-            LEVEL, self._estimate * self._estimate + p.held(BAND, far * k.far_share) * far
-        )
-        mean, envelope = p.settle(p.state(LEVEL), power, k.whole_rate), p.state(LEVEL)
-        p.set(envelope, p.larger(mean, p.held(LEVEL, envelope - envelope * k.whole_decay)))
-        return p.held(LEVEL, envelope.scaled(-WHOLE_BITS))
+    def _broadband_echo(self, far: Cell) -> Cell:
+        p, k, far = self._p, self._k, self._p.clamped(LIMITED, far)
+        far_power = p.clamped(BAND, far * k.far_share) * far
+        power = p.clamped(LEVEL, self._estimate * self._estimate + far_power)
+        mean = p.average_unchecked(p.state(LEVEL), power, k.broadband_rate)
+        envelope = p.state(LEVEL)
+        p.set(envelope, p.larger(mean, p.clamped(LEVEL, envelope - envelope * k.broadband_decay)))
+        return p.clamped(LEVEL, envelope.scaled(-BROADBAND_BITS))
 
-    def _floors(self, calm: Cell, frozen: Condition) -> tuple[Cell, Cell]:
-        """The noise, and what has been steady for the last moments."""
+    def _track_floors(self, slow: Cell, frozen: Condition) -> tuple[Cell, Cell]:
+        """The noise, and what has been stationary for the last moments."""
         p, k = self._p, self._k
-        (old, noise), (was_steady, steady) = (
-            self._own(LEVEL, tuning.FIRST_NOISE, "noise"),
-            self._own(LEVEL),
-        )
-        near = p.less(calm, old * k.noise_near, LEVEL)
-        rate = p.choose(p.less(calm, old, LEVEL), k.noise_fall, k.noise_rate)
-        rate = p.only(p.choose(near, rate, k.noise_rise), ~frozen)
-        moved = p.held(LEVEL, old + p.choose(near, p.held(LEVEL, calm - old), old) * rate)
-        p.set(noise, p.larger(moved, p.constant(tuning.LEAST_NOISE, LEVEL)))
-        risen = p.held(LEVEL, was_steady + was_steady * k.steady_rise)
-        return noise, p.set(steady, p.larger(p.smaller(calm, risen), noise))
+        old, noise = self._per_band(LEVEL, tuning.FIRST_NOISE, "noise")
+        last_stationary, stationary = self._per_band(LEVEL)
+        near = p.less(slow, old * k.noise_threshold, LEVEL)
+        rate = p.choose(p.less(slow, old, LEVEL), k.noise_fall, k.noise_rate)
+        rate = p.gated(p.choose(near, rate, k.noise_rise), ~frozen)
+        moved = p.clamped(LEVEL, old + p.choose(near, p.clamped(LEVEL, slow - old), old) * rate)
+        p.set(noise, p.larger(moved, p.constant(tuning.MIN_NOISE, LEVEL)))
+        risen = p.clamped(LEVEL, last_stationary + last_stationary * k.stationary_rise)
+        return noise, p.set(stationary, p.larger(p.smaller(slow, risen), noise))
 
-    def _echo_left(
-        self, calm: Cell, echo: Cell, whole: Cell, floors: tuple[Cell, Cell], frozen: Condition
+    def _residual_echo(
+        self, slow: Cell, echo: Cell, broadband: Cell, floors: tuple[Cell, Cell], frozen: Condition
     ) -> Cell:
-        """The power that the two leaks foretell. Then they learn from what was found."""
+        """The power that the two leaks predict. Then they learn from what was found."""
         p, k, first = self._p, self._k, tuning.band_factors(self._p.config)
-        (noise, steady), rise = (
-            floors,
-            p.choose(nonzero(self.talk_hold), k.leak_rise_in_talk, k.leak_rise),
-        )
-        leaks = (
-            self._own(RATIO, first.first_leak, "leak"),
-            self._own(RATIO, first.first_spread, "spread"),
-        )
-        own, spread = p.held(LEVEL, echo * leaks[0][0]), p.held(LEVEL, whole * leaks[1][0])
-        excess = p.held(LEVEL, calm - steady * k.steady_margin)
-        for (old, new), power, margin, usual in (
-            (leaks[0], echo, k.echo_margin, own * k.leak_share),
-            (leaks[1], whole, k.whole_margin, own + spread * k.spread_share),
+        noise, stationary = floors
+        rise = p.choose(nonzero(self.talk_hold), k.leak_rise_in_talk, k.leak_rise)
+        leak = self._per_band(RATIO, first.first_leak, "leak")
+        spread_leak = self._per_band(RATIO, first.first_spread, "spread")
+        in_band = p.clamped(LEVEL, echo * leak[0])
+        spread = p.clamped(LEVEL, broadband * spread_leak[0])
+        excess = p.clamped(LEVEL, slow - stationary * k.stationary_margin)
+        for (old, new), power, margin, threshold in (
+            (leak, echo, k.echo_margin, in_band * k.leak_share),
+            (spread_leak, broadband, k.broadband_margin, in_band + spread * k.spread_share),
         ):
-            change = p.choose(p.less(usual, excess, LEVEL), rise, k.leak_fall)
-            change = p.only(change, ~frozen, p.less(noise * margin, power, LEVEL))
-            p.set(new, p.clamp(p.held(RATIO, old + old * change), k.least_leak, k.most_leak))
-        return p.held(LEVEL, own + spread)
+            change = p.choose(p.less(threshold, excess, LEVEL), rise, k.leak_fall)
+            change = p.gated(change, ~frozen, p.less(noise * margin, power, LEVEL))
+            p.set(new, p.clamp(p.clamped(RATIO, old + old * change), k.min_leak, k.max_leak))
+        return p.clamped(LEVEL, in_band + spread)
 
-    def _set_loss(self, left: Cell, power: Cell, noise: Cell) -> Cell:
+    def _set_loss(self, residual: Cell, power: Cell, noise: Cell) -> Cell:
         p, k = self._p, self._k
-        echo = p.held(LEVEL, left * p.choose(nonzero(self.talk_hold), p.one, k.alone))
-        wanted = p.held(LEVEL, p.positive(p.held(LEVEL, power - echo)) + noise * k.kept_noise)
+        factor = p.choose(nonzero(self.talk_hold), p.one, k.oversubtraction)
+        echo = p.clamped(LEVEL, residual * factor)
+        rest = p.positive(p.clamped(LEVEL, power - echo))
+        wanted = p.clamped(LEVEL, rest + noise * k.noise_weight)
         # A quotient has 8 bits, so it is taken of the smaller share.
         small = p.less(echo, wanted, LEVEL)
-        share = p.quotient(p.choose(small, echo, wanted), p.held(LEVEL, echo + wanted))
-        goal = p.smaller(p.choose(small, share, p.held(RATIO, p.one - share)), k.most_loss)
-        (old, new), total = self._own(RATIO), p.state(RATIO)
-        rate = p.choose(p.less(goal, old, RATIO), k.opening, k.closing)
-        change = p.held(RATIO, p.held(RATIO, goal - old) * rate)
+        share = p.quotient(p.choose(small, echo, wanted), p.clamped(LEVEL, echo + wanted))
+        target = p.smaller(p.choose(small, share, p.clamped(RATIO, p.one - share)), k.max_loss)
+        (old, new), total = self._per_band(RATIO), p.state(RATIO)
+        rate = p.choose(p.less(target, old, RATIO), k.release, k.attack)
+        change = p.clamped(RATIO, p.clamped(RATIO, target - old) * rate)
         for visit, loss in zip(self._visits, self.losses, strict=True):
             p.set(loss, loss + when(visit, change), None)
         p.set(self.loss, p.set(total, total + change, None) * k.per_band, None)
@@ -196,34 +193,38 @@ class Suppressor:
 
     def _set_comfort(self, loss: Cell, power: Cell, noise: Cell) -> None:
         """The noise's amplitude times 1 - gain**2. The amplitude steps towards its power's root."""
-        p, (old, size) = self._p, self._own(BAND)
-        wanted = p.smaller(noise, p.held(LEVEL, power.scaled(LOUDER_BITS)))
-        louder, step = p.less(old * old, wanted, LEVEL), p.held(BAND, old.scaled(-STEP_BITS))
-        up = p.held(BAND, step + p.constant(BAND.lsb, BAND))
-        p.set(size, old + when(louder, up) - when(~louder, step), None)
-        lost = p.held(RATIO, loss * p.held(RATIO, p.constant(2, RATIO) - loss))
-        before, comfort = self._own(BAND)
-        change = p.held(BAND, p.set(comfort, size * lost, None) - before)
+        p, (old, amplitude) = self._p, self._per_band(BAND)
+        wanted = p.smaller(noise, p.clamped(LEVEL, power.scaled(HEADROOM_BITS)))
+        rises, step = p.less(old * old, wanted, LEVEL), p.clamped(BAND, old.scaled(-STEP_BITS))
+        up = p.clamped(BAND, step + p.constant(BAND.lsb, BAND))
+        p.set(amplitude, old + when(rises, up) - when(~rises, step), None)
+        power_loss = p.clamped(RATIO, loss * p.clamped(RATIO, p.constant(2, RATIO) - loss))
+        before, comfort = self._per_band(BAND)
+        change = p.clamped(BAND, p.set(comfort, amplitude * power_loss, None) - before)
         for visit, cell in zip(self._visits, self.comfort, strict=True):
             p.set(cell, cell + when(visit, change), None)
 
-    def _hear_talker(self, left: Cell, power: Cell, noise: Cell) -> None:
+    def _detect_talk(self, residual: Cell, power: Cell, noise: Cell) -> None:
         p, k = self._p, self._k
-        usual = p.held(LEVEL, left * k.above_echo + noise * k.above_noise)
-        above = p.quotient(p.positive(p.held(LEVEL, power - usual)), usual)
-        shown = p.smaller(p.held(RATIO, above * k.steepness), p.one)
-        talk = p.settle(p.state(RATIO), shown, k.talk_rate)
-        p.set(self.talk_hold, p.hold(self.talk_hold, p.less(k.talking, talk, RATIO), k.talk_step))
+        threshold = p.clamped(LEVEL, residual * k.above_echo + noise * k.above_noise)
+        above = p.quotient(p.positive(p.clamped(LEVEL, power - threshold)), threshold)
+        score = p.smaller(p.clamped(RATIO, above * k.talk_slope), p.one)
+        talk = p.average_unchecked(p.state(RATIO), score, k.talk_rate)
+        talking = p.less(k.talk_threshold, talk, RATIO)
+        p.set(self.talk_hold, p.hold(self.talk_hold, talking, k.talk_step))
 
-    def revise(self, far: Cell, echo_known: Condition, frozen: Condition) -> None:
+    def update(self, far: Cell, echo_known: Condition, frozen: Condition) -> None:
         """Measure the sample before, and set one band's loss."""
-        p, k, whole, (errors, echoes) = self._p, self._k, self._whole_echo(far), self._measure()
-        power, calm = self._mean(errors, k.quick), self._mean(errors, k.calm)
-        floors = self._floors(calm, frozen)
-        left = self._echo_left(calm, self._mean(echoes, k.echo_rate), whole, floors, frozen)
-        left, noise = p.only(left, echo_known), floors[0]
-        self._set_comfort(self._set_loss(left, power, noise), power, noise)
-        self._hear_talker(left, power, noise)
+        p, k = self._p, self._k
+        broadband = self._broadband_echo(far)
+        errors, echoes = self._measure()
+        power, slow = self._mean(errors, k.fast), self._mean(errors, k.slow)
+        floors = self._track_floors(slow, frozen)
+        echo = self._mean(echoes, k.echo_rate)
+        residual = p.gated(self._residual_echo(slow, echo, broadband, floors, frozen), echo_known)
+        noise = floors[0]
+        self._set_comfort(self._set_loss(residual, power, noise), power, noise)
+        self._detect_talk(residual, power, noise)
 
     def change(self, error: Cell, estimate: Cell) -> Cell:
         """What to add to the error."""
@@ -231,7 +232,7 @@ class Suppressor:
         p.set(self._estimate, estimate, None)
         p.set(self._error, error + self._error * tilt, None)
         parts = self._wide.feed([self._error] * self._count, self._parts)
-        gains = [p.held(RATIO, self.loss - each) for each in self.losses]
+        gains = [p.clamped(RATIO, self.loss - each) for each in self.losses]
         total = dot([*self._noises, *parts], [*self.comfort, *gains]) - self._error * self.loss
         p.set(changes[0], total, None)
         return p.let(p.error, changes[0] - changes[1] * tilt)

@@ -12,7 +12,7 @@ WHOLE = load("aec", taps=512)
 LINEAR = WHOLE.changed({"suppress": False})
 
 
-def short_of(figure, *values):
+def xfail_at(figure, *values):
     """Arguments of a test whose goal is not reached yet, with what is."""
     return pytest.param(*values, marks=pytest.mark.xfail(strict=True, reason=figure))
 

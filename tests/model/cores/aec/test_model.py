@@ -22,8 +22,8 @@ from tests.model.cores.aec.calls import (
     late_path,
     path,
     removed,
-    short_of,
     voice,
+    xfail_at,
 )
 
 
@@ -151,7 +151,7 @@ def test_the_step_goes_to_the_segment_that_holds_the_echo():
 
 
 @pytest.mark.parametrize("ppm", [-125, 125])
-def test_drift_is_followed(ppm):
+def test_drift_is_tracked(ppm):
     far, core = voice(8), LINEAR.changed({"delay": 100})
     stretched = resample(far, round(len(far) * (1 + ppm / 1e6)))
     mic = as_pcm(heard(np.pad(stretched, (120, 0))[: len(far)], path()))
@@ -161,7 +161,7 @@ def test_drift_is_followed(ppm):
     assert followed > removed(far, mic, 4, 8, core.changed({"track_drift": False})) + 6
 
 
-@pytest.mark.parametrize(("far_seed", "near_seed"), [short_of("24.6 dB", 0, 1), (2, 3)])
+@pytest.mark.parametrize(("far_seed", "near_seed"), [xfail_at("24.6 dB", 0, 1), (2, 3)])
 def test_with_a_headset_the_talker_is_left_alone(far_seed, near_seed):
     far, mic = voice(12, far_seed), voice(12, near_seed, -30)
     mic = as_pcm(mic + hiss(mic, -70))

@@ -61,7 +61,7 @@ def test_a_buffer_that_slips_is_followed(slip):
 
 
 @pytest.mark.parametrize("ppm", [-300, 300])
-def test_drift_is_followed_far_beyond_the_window(ppm):
+def test_drift_is_tracked_far_beyond_the_window(ppm):
     far, core = voice(30), LINEAR.changed({"taps": 64})
     echo = 0.5 * map_coordinates(far, [np.arange(len(far)) * (1 - ppm / 1e6) - 400], order=5)
     assert removed(far, echo, 25, 30, core) > 25

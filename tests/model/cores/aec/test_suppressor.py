@@ -9,7 +9,7 @@ from fxadapt.cores.aec.suppressor.tuning import resonators
 from fxadapt.signals.measures import power_curve_db, reduction_db
 from fxadapt.signals.scenes import at_level
 from tests.echo import cancelled, heard, hiss, removed_db, tones
-from tests.model.cores.aec.calls import LINEAR, SECOND, WHOLE, path, short_of, voice
+from tests.model.cores.aec.calls import LINEAR, SECOND, WHOLE, path, voice, xfail_at
 
 
 def gain_over_the_filter(far, mic, core=WHOLE):
@@ -34,7 +34,7 @@ def test_no_bank_can_overflow(rate, bands):
             assert most * max(gains[0] + abs(first), gains[1] + b * gains[0]) < 32
 
 
-@pytest.mark.parametrize("least", [10, short_of("14.5 dB", 15)])
+@pytest.mark.parametrize("least", [10, xfail_at("14.5 dB", 15)])
 def test_the_echo_of_a_distorting_loudspeaker_goes(least):
     assert gain_over_the_filter(voice(8), distorted(voice(8))) > least
 

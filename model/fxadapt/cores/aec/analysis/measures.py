@@ -1,7 +1,5 @@
 """What a pair of recordings shows before the canceller runs: drift and clipping."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ NOTABLE_PPM = 10
 # The blocks that are compared, in seconds, and how many half blocks apart.
 _BLOCK, _APART = 0.5, 8
 _OVERSAMPLING = 32
-_LEAST_LIKENESS = 0.25
+_MIN_CORRELATION = 0.25
 # Limiters stop a little short of full scale. A few such samples are no more than a loud peak.
 _FULL_SCALE, _QUIET_PEAK, _FEW = 0.97, 0.1, 4
 
@@ -41,17 +39,17 @@ def drift_ppm(far: Floats, mic: Floats, lag: int, rate: float) -> float | None:
     spectra = np.fft.rfft(responses)
     size = responses.shape[1]
     moved = np.sum(spectra[_APART:] * np.conj(spectra[:-_APART]), axis=0)
-    likeness = np.fft.fftshift(np.fft.irfft(moved, size * _OVERSAMPLING)) * _OVERSAMPLING
-    if likeness.max() <= _LEAST_LIKENESS * np.sum(responses[_APART:] ** 2):
+    correlation = np.fft.fftshift(np.fft.irfft(moved, size * _OVERSAMPLING)) * _OVERSAMPLING
+    if correlation.max() <= _MIN_CORRELATION * np.sum(responses[_APART:] ** 2):
         return None
-    shift = (int(likeness.argmax()) - len(likeness) // 2) / _OVERSAMPLING
+    shift = (int(correlation.argmax()) - len(correlation) // 2) / _OVERSAMPLING
     return float(1e6 * shift / (_APART * size / 2))
 
 
 def clipped(signal: Floats) -> int:
     """How many samples lie at full scale, or on a flat top that a later gain has lowered."""
-    size = np.abs(signal)
-    at_peak = size == size.max(initial=_QUIET_PEAK)
+    magnitude = np.abs(signal)
+    at_peak = magnitude == magnitude.max(initial=_QUIET_PEAK)
     flat = at_peak[1:] & (signal[1:] == signal[:-1])
-    count = int(np.count_nonzero((size >= _FULL_SCALE) | (at_peak & (flat.sum() > _FEW))))
+    count = int(np.count_nonzero((magnitude >= _FULL_SCALE) | (at_peak & (flat.sum() > _FEW))))
     return count if count > _FEW else 0

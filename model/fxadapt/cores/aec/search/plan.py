@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple
 
-from fxadapt.cores.aec.config import RATIO, AecConfig
+from fxadapt.cores.aec.config import AecConfig
+from fxadapt.cores.aec.tuning import Number
 from fxadapt.fixed.format import Format
 
-Number = TypeVar("Number")
-
 _TICK_HZ, _CENTRE_HZ = 4000, 1400
-# The correlations are reviewed, and lose a share of their size, once in so many ticks.
+# The correlations are scanned for peaks, and decay by a share, once in so many ticks.
 TICKS = 32
 # That share is 2**-bits: for a memory of 2 s, or of 64 ms while a tone matches at every lag
 # and just after the path has changed.
-FORGET_BITS, HURRY_BITS = 8, 3
+FORGET_BITS, FAST_FORGET_BITS = 8, 3
 # A correlation, and what one pair of pulses adds to it. A pulse exceeds 1.5 times the mean that
 # it raises, so at most two ticks in three have one, and the sum stays below 23.
 STRENGTH, PULSE_BITS = Format(6, 12), 4
@@ -31,15 +30,15 @@ class Plan(NamedTuple):
     lead: int
     guard: int
     # The strongest echo has moved once it is this far from where it was put.
-    slack: int
+    tolerance: int
     # The segments up to the one into which an arrival is put.
     leading: int
     # A peak that is this much later than its place always moves the window.
-    roam: int
+    late_tolerance: int
     # How long before the strongest echo a weaker one is sought.
     early: int
-    most_delay: int
-    # Taps that are moved in a sample, so that all have been by the next review.
+    max_delay: int
+    # Taps that are moved in a sample, so that all have been by the next scan.
     moves: int
 
 
@@ -48,14 +47,14 @@ class SearchFactors(NamedTuple, Generic[Number]):
     centre: Number
     width: Number
     per_sample: Number
-    size_rate: Number
+    magnitude_rate: Number
     pulse_ratio: Number
-    least_pulse: Number
-    # Chance is the correlations' mean size, and a little more.
+    min_pulse: Number
+    # The floor is the correlations' mean magnitude and a bias. A detected peak is well above it.
     per_lag: Number
-    least_chance: Number
+    floor_bias: Number
     tonal: Number
-    sure: Number
+    detection_ratio: Number
     margin: Number
     early_share: Number
 
@@ -65,18 +64,18 @@ def plan(config: AecConfig) -> Plan:
         return round(milliseconds * config.rate / 1000)
 
     stride, lead = round(config.rate / _TICK_HZ), min(samples(6.5), config.taps // 4)
-    # Chance is judged from the lags without an echo, so there must be enough of them.
+    # The floor is estimated from the lags without an echo, so there must be enough of them.
     longest = max(config.max_delay + samples(24), config.first_delay + config.taps, samples(128))
     return Plan(
         stride=stride,
         lags=stride * -(-longest // stride**2),
         lead=lead,
         guard=lead // 8,
-        slack=samples(1),
+        tolerance=samples(1),
         leading=lead // config.segment + 1,
-        roam=config.taps // 4,
+        late_tolerance=config.taps // 4,
         early=min(samples(20), config.taps // 4),
-        most_delay=config.max_delay,
+        max_delay=config.max_delay,
         moves=-(-config.taps // (TICKS * stride)),
     )
 
@@ -87,17 +86,13 @@ def search_factors(config: AecConfig) -> SearchFactors[float]:
         centre=2 * math.sin(math.pi * _CENTRE_HZ / config.rate),
         width=0.9,
         per_sample=1 / sizes.stride,
-        size_rate=1 / 32,
+        magnitude_rate=1 / 32,
         pulse_ratio=1.5,
-        least_pulse=2.5e-5,
+        min_pulse=2.5e-5,
         per_lag=1 / sizes.lags,
-        least_chance=2 * PULSE,
+        floor_bias=2 * PULSE,
         tonal=40 * PULSE,
-        sure=9.5,
+        detection_ratio=9.5,
         margin=1.5,
         early_share=0.2,
     )
-
-
-def search_codes(config: AecConfig) -> SearchFactors[int]:
-    return SearchFactors(*map(RATIO.code, search_factors(config)))

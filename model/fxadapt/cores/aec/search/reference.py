@@ -9,8 +9,8 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.cores.aec.config import AecConfig
 from fxadapt.cores.aec.search.plan import (
+    FAST_FORGET_BITS,
     FORGET_BITS,
-    HURRY_BITS,
     PULSE,
     TICKS,
     Plan,
@@ -29,23 +29,21 @@ class Search(NamedTuple):
     c: Floats
     # The far end's pulses, twice over, so that any run of them is contiguous.
     pulses: Floats
-    # For each input: the band-pass filter's two states, the sum over a tick and its mean size.
+    # For each input: the band-pass filter's two states, the sum over a tick and its mean magnitude.
     filters: Floats
     scalars: Scalars
 
 
 def new_search(config: AecConfig) -> Search:
-    sizes, names = (
-        plan(config),
-        "turn newest at first outside agreed seen hurry early_level anchor shift",
-    )
+    sizes = plan(config)
+    names = "counter newest peak_lag early_lag displaced confirmed detected fast_forget early_level"
     return Search(
         plan=sizes,
         k=SearchFactors(*map(float, search_factors(config))),
         c=np.zeros(sizes.lags),
         pulses=np.zeros(2 * sizes.lags),
         filters=np.zeros((2, 4)),
-        scalars=scalars(names, np.float64),
+        scalars=scalars(f"{names} peak_offset shift", np.float64),
     )
 
 
@@ -58,58 +56,64 @@ def _pulse(value: float, state: Floats, tick: bool, k: SearchFactors[float]) -> 
     if not tick:
         return 0.0
     mean, state[2] = state[2], 0.0
-    state[3] += k.size_rate * (abs(mean) - state[3])
-    return float(np.sign(mean) * (abs(mean) > k.pulse_ratio * state[3] + k.least_pulse))
+    state[3] += k.magnitude_rate * (abs(mean) - state[3])
+    return float(np.sign(mean) * (abs(mean) > k.pulse_ratio * state[3] + k.min_pulse))
 
 
 @kernel
-def _review(s: Search, start: int) -> None:
-    u, k, p, size = s.scalars, s.k, s.plan, np.abs(s.c)
-    lag, best, at = p.stride * np.arange(p.lags), size.max(), p.stride * size.argmax()
-    inside = (size * (np.abs(lag - start - u.anchor) <= p.slack)).max()
-    early = np.flatnonzero((lag >= u.at - p.early) & (size > u.early_level))
-    add_scaled(s.c, -(2.0 ** -(HURRY_BITS if u.hurry else FORGET_BITS)), s.c)
+def _scan(s: Search, start: int) -> None:
+    u, k, p, magnitude = s.scalars, s.k, s.plan, np.abs(s.c)
+    lag = p.stride * np.arange(p.lags)
+    peak = magnitude.max()
+    peak_lag = p.stride * magnitude.argmax()
+    local_peak = (magnitude * (np.abs(lag - start - u.peak_offset) <= p.tolerance)).max()
+    early = np.flatnonzero((lag >= u.peak_lag - p.early) & (magnitude > u.early_level))
+    add_scaled(s.c, -(2.0 ** -(FAST_FORGET_BITS if u.fast_forget else FORGET_BITS)), s.c)
 
-    chance = k.sure * (size.mean() + k.least_chance)
-    u.first = min(p.stride * early[0], at) if len(early) else at
-    u.seen, u.hurry = best > chance, size.mean() > k.tonal
-    u.early_level = max(chance, k.early_share * best)
-    u.agreed, u.at, u.outside = at == u.at, at, best > k.margin * inside
+    threshold = k.detection_ratio * (magnitude.mean() + k.floor_bias)
+    u.early_lag = min(p.stride * early[0], peak_lag) if len(early) else peak_lag
+    u.detected, u.fast_forget = peak > threshold, magnitude.mean() > k.tonal
+    u.early_level = max(threshold, k.early_share * peak)
+    u.confirmed = peak_lag == u.peak_lag
+    u.peak_lag = peak_lag
+    u.displaced = peak > k.margin * local_peak
 
 
 @kernel
 def correlate(far: float, mic: float, start: int, s: Search) -> None:
     """Take a sample of each input. The window begins at `start`."""
     u, p = s.scalars, s.plan
-    tick = u.turn % p.stride == 0
-    ours, theirs = _pulse(far, s.filters[0], tick, s.k), _pulse(mic, s.filters[1], tick, s.k)
+    tick = u.counter % p.stride == 0
+    far_pulse = _pulse(far, s.filters[0], tick, s.k)
+    mic_pulse = _pulse(mic, s.filters[1], tick, s.k)
     if tick:
         u.newest = newest = int(u.newest - 1) % p.lags
-        s.pulses[newest] = s.pulses[newest + p.lags] = ours
-        if theirs:
-            add_scaled(s.c, PULSE * theirs, s.pulses[newest:])
-    if u.turn == (TICKS - 1) * p.stride:
-        _review(s, start)
+        s.pulses[newest] = s.pulses[newest + p.lags] = far_pulse
+        if mic_pulse:
+            add_scaled(s.c, PULSE * mic_pulse, s.pulses[newest:])
+    if u.counter == (TICKS - 1) * p.stride:
+        _scan(s, start)
 
 
 @inline
 def place_window(
-    z: Floats, start: int, tracking: bool, converged: bool, rooted: bool, hurry: bool, s: Search
+    z: Floats, start: int, tracking: bool, converged: bool, at_onset: bool, changed: bool, s: Search
 ) -> int:
     """Move some of the taps after the window. Gives how far it is to move now."""
-    u, p, turn, shift = s.scalars, s.plan, int(s.scalars.turn), int(s.scalars.shift)
-    for count in range(turn * p.moves, min((turn + 1) * p.moves, len(z)) if shift else 0):
+    u, p, counter, shift = s.scalars, s.plan, int(s.scalars.counter), int(s.scalars.shift)
+    for count in range(counter * p.moves, min((counter + 1) * p.moves, len(z)) if shift else 0):
         i = count if shift > 0 else len(z) - 1 - count
         z[i] = z[i + shift] if 0 <= i + shift < len(z) else 0.0
-    u.turn = (turn + 1) % (TICKS * p.stride)
-    if u.turn:
+    u.counter = (counter + 1) % (TICKS * p.stride)
+    if u.counter:
         return 0
-    u.hurry = u.hurry or hurry
-    outside = u.outside and not (converged and rooted and 0 < u.at - start - u.anchor < p.roam)
-    cut_off = not converged and max(u.first - p.guard, 0) < start
-    if not (u.seen and u.agreed and tracking and (outside or cut_off)):
+    u.fast_forget = u.fast_forget or changed
+    later = 0 < u.peak_lag - start - u.peak_offset < p.late_tolerance
+    displaced = u.displaced and not (converged and at_onset and later)
+    truncated = not converged and max(u.early_lag - p.guard, 0) < start
+    if not (u.detected and u.confirmed and tracking and (displaced or truncated)):
         u.shift = 0
         return 0
-    goal = min(max((u.at if outside else u.first) - p.lead, 0), p.most_delay)
-    u.shift, u.anchor = goal - start, u.at - goal
+    target = min(max((u.peak_lag if displaced else u.early_lag) - p.lead, 0), p.max_delay)
+    u.shift, u.peak_offset = target - start, u.peak_lag - target
     return int(u.shift)

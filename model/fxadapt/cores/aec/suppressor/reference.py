@@ -6,13 +6,7 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.aec.config import AecConfig
 from fxadapt.cores.aec.suppressor import tuning
 from fxadapt.cores.aec.suppressor.state import Bands, Resonators, Suppressor, new_suppressor
-from fxadapt.cores.aec.suppressor.tuning import (
-    LEAST_NOISE,
-    LOUDER_BITS,
-    STEP_BITS,
-    WHOLE_BITS,
-    BandFactors,
-)
+from fxadapt.cores.aec.suppressor.tuning import BandFactors
 from fxadapt.fixed.compile import inline
 from fxadapt.parts.prbs.model import next_prbs
 
@@ -34,51 +28,51 @@ def _resonate(r: Resonators, i: int, scaled: float, table: Floats) -> float:
 
 
 @inline
-def _follow_floors(b: Bands, i: int, learning: bool, k: BandFactors[float]) -> None:
-    calm, noise = b.calm[i], b.noise[i]
-    if learning and calm < k.noise_near * noise:
-        noise += (k.noise_fall if calm < noise else k.noise_rate) * (calm - noise)
+def _track_floors(b: Bands, i: int, learning: bool, k: BandFactors[float]) -> None:
+    slow, noise = b.slow[i], b.noise[i]
+    if learning and slow < k.noise_threshold * noise:
+        noise += (k.noise_fall if slow < noise else k.noise_rate) * (slow - noise)
     elif learning:
         noise += k.noise_rise * noise
-    b.noise[i] = noise = max(noise, LEAST_NOISE)
-    b.steady[i] = max(min(calm, b.steady[i] * (1 + k.steady_rise)), noise)
+    b.noise[i] = noise = max(noise, tuning.MIN_NOISE)
+    b.stationary[i] = max(min(slow, b.stationary[i] * (1 + k.stationary_rise)), noise)
 
 
 @inline
 def _visit(s: Suppressor, i: int, echo_known: bool, learning: bool) -> None:
     b, u, k = s.bands, s.scalars, s.k
-    b.quick[i] += k.quick * (b.error_sum[i] - b.quick[i])
-    b.calm[i] += k.calm * (b.error_sum[i] - b.calm[i])
+    b.fast[i] += k.fast * (b.error_sum[i] - b.fast[i])
+    b.slow[i] += k.slow * (b.error_sum[i] - b.slow[i])
     b.echo[i] += k.echo_rate * (b.echo_sum[i] - b.echo[i])
     b.error_sum[i] = b.echo_sum[i] = 0
-    _follow_floors(b, i, learning, k)
-    power, noise, whole = b.quick[i], b.noise[i], u.envelope / 2**WHOLE_BITS
+    _track_floors(b, i, learning, k)
+    power, noise, broadband = b.fast[i], b.noise[i], u.envelope / 2**tuning.BROADBAND_BITS
 
-    own, spread = b.leak[i] * b.echo[i], b.spread[i] * whole
-    excess = b.calm[i] - k.steady_margin * b.steady[i]
+    in_band, spread = b.leak[i] * b.echo[i], b.spread[i] * broadband
+    excess = b.slow[i] - k.stationary_margin * b.stationary[i]
     rise = k.leak_rise_in_talk if u.talk_hold else k.leak_rise
     if learning and k.echo_margin * noise < b.echo[i]:
-        change = rise if k.leak_share * own < excess else k.leak_fall
-        b.leak[i] = min(max(b.leak[i] * (1 + change), k.least_leak), k.most_leak)
-    if learning and k.whole_margin * noise < whole:
-        change = rise if k.spread_share * spread + own < excess else k.leak_fall
-        b.spread[i] = min(max(b.spread[i] * (1 + change), k.least_leak), k.most_leak)
+        change = rise if k.leak_share * in_band < excess else k.leak_fall
+        b.leak[i] = min(max(b.leak[i] * (1 + change), k.min_leak), k.max_leak)
+    if learning and k.broadband_margin * noise < broadband:
+        change = rise if k.spread_share * spread + in_band < excess else k.leak_fall
+        b.spread[i] = min(max(b.spread[i] * (1 + change), k.min_leak), k.max_leak)
 
-    left = own + spread if echo_known else 0.0
-    echo = left * (1 if u.talk_hold else k.alone)
-    goal = min(echo / (max(power, echo) + k.kept_noise * noise), k.most_loss)
-    change = (k.opening if goal < b.loss[i] else k.closing) * (goal - b.loss[i])
+    residual = in_band + spread if echo_known else 0.0
+    echo = residual * (1 if u.talk_hold else k.oversubtraction)
+    target = min(echo / (max(power, echo) + k.noise_weight * noise), k.max_loss)
+    change = (k.release if target < b.loss[i] else k.attack) * (target - b.loss[i])
     b.loss[i] += change
     u.loss += k.per_band * change
 
-    step = b.size[i] / 2**STEP_BITS
-    louder = b.size[i] ** 2 < min(noise, power * 2**LOUDER_BITS)
-    b.size[i] += step + 2.0**-26 if louder else -step
-    b.comfort[i] = b.size[i] * b.loss[i] * (2 - b.loss[i])
+    step = b.amplitude[i] / 2**tuning.STEP_BITS
+    rises = b.amplitude[i] ** 2 < min(noise, power * 2**tuning.HEADROOM_BITS)
+    b.amplitude[i] += step + 2.0**-26 if rises else -step
+    b.comfort[i] = b.amplitude[i] * b.loss[i] * (2 - b.loss[i])
 
-    shown = k.steepness * (power / (k.above_echo * left + k.above_noise * noise) - 1)
-    u.talk += k.talk_rate * (min(max(shown, 0), 1) - u.talk)
-    u.talk_hold = 1 if u.talk > k.talking else max(u.talk_hold - k.talk_step, 0)
+    score = k.talk_slope * (power / (k.above_echo * residual + k.above_noise * noise) - 1)
+    u.talk += k.talk_rate * (min(max(score, 0), 1) - u.talk)
+    u.talk_hold = 1 if u.talk > k.talk_threshold else max(u.talk_hold - k.talk_step, 0)
 
 
 @inline
@@ -87,13 +81,13 @@ def suppression(
 ) -> float:
     """What to add to the error `f`. `y` is the echo's estimate, and `x` the far end."""
     b, u, k, table = s.bands, s.scalars, s.k, s.table
-    u.whole += k.whole_rate * (y * y + k.far_share * x * x - u.whole)
-    u.envelope = max(u.whole, u.envelope * (1 - k.whole_decay))
-    _visit(s, int(u.turn), echo_known, learning)
-    u.turn = (u.turn + 1) % len(b.loss)
+    u.broadband += k.broadband_rate * (y * y + k.far_share * x * x - u.broadband)
+    u.envelope = max(u.broadband, u.envelope * (1 - k.broadband_decay))
+    _visit(s, int(u.band_index), echo_known, learning)
+    u.band_index = (u.band_index + 1) % len(b.loss)
 
-    u.signs = signs = next_prbs(int(u.signs))
-    white = 2 * (signs & 1) - 1
+    u.prbs = prbs = next_prbs(int(u.prbs))
+    white = 2 * (prbs & 1) - 1
     u.error, u.echo, change = f + k.tilt * u.error, y + k.tilt * u.echo, 0.0
     for i, gain in enumerate(table[0]):
         error = _resonate(s.error_wide, i, gain * u.error, table)

@@ -31,18 +31,18 @@ class Bands(NamedTuple):
     error_sum: Vector
     echo_sum: Vector
     # The error's power over a short time and a longer one, and the estimate's.
-    quick: Vector
-    calm: Vector
+    fast: Vector
+    slow: Vector
     echo: Vector
     # What the error does not fall below: for seconds, and for the last moments.
     noise: Vector
-    steady: Vector
-    # The echo that is left, as shares of the band's estimate and of the whole echo.
+    stationary: Vector
+    # The residual echo, as shares of the band's estimate and of the broadband echo.
     leak: Vector
     spread: Vector
     loss: Vector
     # The noise's amplitude, and how much of it is put back.
-    size: Vector
+    amplitude: Vector
     comfort: Vector
 
 
@@ -64,7 +64,7 @@ def new_suppressor(k: BandFactors[Any], table: Vector) -> Suppressor:
     def vectors(kind: Any) -> Any:
         return kind(*(np.zeros_like(table[0]) for _ in kind._fields))
 
-    names = "turn signs error estimate echo whole envelope talk talk_hold losses loss change"
+    names = "band_index prbs error estimate echo broadband envelope talk talk_hold losses loss"
     banks = {name: vectors(Resonators) for name in _BANKS}
-    single = scalars(names, table.dtype.type, signs=SEED)
+    single = scalars(f"{names} change", table.dtype.type, prbs=SEED)
     return Suppressor(k, table, **banks, bands=vectors(Bands), scalars=single)

@@ -4,27 +4,26 @@ from __future__ import annotations
 
 import math
 from functools import cache
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple
 
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.cores.aec.config import BAND, RATIO, AecConfig
+from fxadapt.cores.aec.config import BAND, AecConfig
+from fxadapt.cores.aec.tuning import Number
 from fxadapt.fixed.format import Format
 
-Number = TypeVar("Number")
-
-# What goes into the banks is held within 8, so that nothing in them can overflow.
+# What goes into the banks is clamped within 8, so that nothing in them can overflow.
 LIMITED = Format(4, BAND.frac)
 # The bands are evenly spaced in log(knee + frequency), and this share of their spacing wide.
 _KNEE_HZ, _WIDTH = 150, 0.75
 _COMFORT = 0.9
 # In `LEVEL`, for the sum of a band's squares between two visits.
-FIRST_NOISE, LEAST_NOISE = 2.0**-8, 2.0**-36
-# The whole echo's power is scaled by 2**-WHOLE_BITS, which gives both leaks one range.
-WHOLE_BITS = 6
-# The comfort noise stays within 2**LOUDER_BITS of a band's power, and moves by 2**-STEP_BITS.
-LOUDER_BITS, STEP_BITS = 2, 3
+FIRST_NOISE, MIN_NOISE = 2.0**-8, 2.0**-36
+# The broadband echo's power is scaled by 2**-BROADBAND_BITS, which gives both leaks one range.
+BROADBAND_BITS = 6
+# The comfort noise stays within 2**HEADROOM_BITS of a band's power, and moves by 2**-STEP_BITS.
+HEADROOM_BITS, STEP_BITS = 2, 3
 
 
 class BandFactors(NamedTuple, Generic[Number]):
@@ -32,27 +31,27 @@ class BandFactors(NamedTuple, Generic[Number]):
 
     tilt: Number
     per_band: Number
-    # The whole echo's power, which stands for what a loudspeaker or a microphone distorts.
+    # The broadband echo's power, which stands for what a loudspeaker or a microphone distorts.
     far_share: Number
-    whole_rate: Number
-    whole_decay: Number
+    broadband_rate: Number
+    broadband_decay: Number
     # A band's powers, and its floors.
-    quick: Number
-    calm: Number
+    fast: Number
+    slow: Number
     echo_rate: Number
     noise_fall: Number
-    noise_near: Number
+    noise_threshold: Number
     noise_rate: Number
     noise_rise: Number
-    steady_rise: Number
+    stationary_rise: Number
     # The leaks.
     first_leak: Number
     first_spread: Number
-    least_leak: Number
-    most_leak: Number
-    steady_margin: Number
+    min_leak: Number
+    max_leak: Number
+    stationary_margin: Number
     echo_margin: Number
-    whole_margin: Number
+    broadband_margin: Number
     leak_share: Number
     spread_share: Number
     leak_rise: Number
@@ -61,16 +60,16 @@ class BandFactors(NamedTuple, Generic[Number]):
     # The talker.
     above_echo: Number
     above_noise: Number
-    steepness: Number
+    talk_slope: Number
     talk_rate: Number
-    talking: Number
+    talk_threshold: Number
     talk_step: Number
     # The loss.
-    alone: Number
-    kept_noise: Number
-    most_loss: Number
-    opening: Number
-    closing: Number
+    oversubtraction: Number
+    noise_weight: Number
+    max_loss: Number
+    release: Number
+    attack: Number
 
 
 def band_factors(config: AecConfig) -> BandFactors[float]:
@@ -84,23 +83,23 @@ def band_factors(config: AecConfig) -> BandFactors[float]:
         tilt=0.8 ** (16000 / config.rate),
         per_band=1 / config.bands,
         far_share=0.01,
-        whole_rate=sample / 4,
-        whole_decay=sample / 32,
-        quick=per(10),
-        calm=per(55),
+        broadband_rate=sample / 4,
+        broadband_decay=sample / 32,
+        fast=per(10),
+        slow=per(55),
         echo_rate=per(2),
         noise_fall=per(32),
-        noise_near=1.5,
+        noise_threshold=1.5,
         noise_rate=per(1000),
         noise_rise=per(3000),
-        steady_rise=per(600),
+        stationary_rise=per(600),
         first_leak=0.3,
         first_spread=4,
-        least_leak=1e-3,
-        most_leak=64,
-        steady_margin=2.6,
+        min_leak=1e-3,
+        max_leak=64,
+        stationary_margin=2.6,
         echo_margin=45,
-        whole_margin=1 / 300,
+        broadband_margin=1 / 300,
         leak_share=3.5,
         spread_share=4,
         leak_rise=per(100),
@@ -108,20 +107,16 @@ def band_factors(config: AecConfig) -> BandFactors[float]:
         leak_fall=-per(2000),
         above_echo=16,
         above_noise=50,
-        steepness=3,
+        talk_slope=3,
         talk_rate=sample / 10,
-        talking=0.03,
+        talk_threshold=0.03,
         talk_step=sample / 320,
-        alone=18,
-        kept_noise=0.45,
-        most_loss=1 - 10 ** (-config.suppress_db / 20),
-        opening=per(2),
-        closing=per(16),
+        oversubtraction=18,
+        noise_weight=0.45,
+        max_loss=1 - 10 ** (-config.suppress_db / 20),
+        release=per(2),
+        attack=per(16),
     )
-
-
-def band_codes(config: AecConfig) -> BandFactors[int]:
-    return BandFactors(*map(RATIO.code, band_factors(config)))
 
 
 def resonators(config: AecConfig) -> Floats:
