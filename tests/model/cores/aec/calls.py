@@ -12,7 +12,7 @@ WHOLE = load("aec", taps=512)
 LINEAR = WHOLE.changed({"suppress": False})
 
 
-def short_of(figure, *values):
+def xfail_at(figure, *values):
     """Arguments of a test whose goal is not reached yet, with what is."""
     return pytest.param(*values, marks=pytest.mark.xfail(strict=True, reason=figure))
 
@@ -31,14 +31,6 @@ def late_path(delay, seed=0):
     response = 0.3 * room(np.random.default_rng(seed), 380)
     response[0] = 0.4
     return np.pad(response, (delay, 0))
-
-
-def hiss(like, level_db=-80):
-    return at_level(np.random.default_rng(9).standard_normal(len(like)), level_db)
-
-
-def tones(seconds, *hertz):
-    return sum(0.1 * np.sin(2 * np.pi * f / SECOND * np.arange(seconds * SECOND)) for f in hertz)
 
 
 def removed(far, mic, first, last, core=LINEAR):

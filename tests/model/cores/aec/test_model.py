@@ -14,18 +14,16 @@ from fxadapt.fixed.records import make_words
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import misalignment_db, power_db, reduction_db
 from fxadapt.signals.scenes import as_pcm
-from tests.echo import cancelled, heard, loudest_second_db, removed_db
+from tests.echo import cancelled, heard, hiss, loudest_second_db, removed_db, tones
 from tests.model.cores.aec.calls import (
     LINEAR,
     SECOND,
     WHOLE,
-    hiss,
     late_path,
     path,
     removed,
-    short_of,
-    tones,
     voice,
+    xfail_at,
 )
 
 
@@ -153,7 +151,7 @@ def test_the_step_goes_to_the_segment_that_holds_the_echo():
 
 
 @pytest.mark.parametrize("ppm", [-125, 125])
-def test_drift_is_followed(ppm):
+def test_drift_is_tracked(ppm):
     far, core = voice(8), LINEAR.changed({"delay": 100})
     stretched = resample(far, round(len(far) * (1 + ppm / 1e6)))
     mic = as_pcm(heard(np.pad(stretched, (120, 0))[: len(far)], path()))
@@ -163,7 +161,7 @@ def test_drift_is_followed(ppm):
     assert followed > removed(far, mic, 4, 8, core.changed({"track_drift": False})) + 6
 
 
-@pytest.mark.parametrize(("far_seed", "near_seed"), [short_of("24.6 dB", 0, 1), (2, 3)])
+@pytest.mark.parametrize(("far_seed", "near_seed"), [xfail_at("24.6 dB", 0, 1), (2, 3)])
 def test_with_a_headset_the_talker_is_left_alone(far_seed, near_seed):
     far, mic = voice(12, far_seed), voice(12, near_seed, -30)
     mic = as_pcm(mic + hiss(mic, -70))

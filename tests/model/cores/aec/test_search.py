@@ -6,8 +6,8 @@ from scipy.ndimage import map_coordinates
 
 from fxadapt import load
 from fxadapt.signals.scenes import as_pcm
-from tests.echo import heard, removed_db
-from tests.model.cores.aec.calls import LINEAR, SECOND, hiss, late_path, removed, tones, voice
+from tests.echo import heard, hiss, removed_db, tones
+from tests.model.cores.aec.calls import LINEAR, SECOND, late_path, removed, voice
 
 
 def found(model):
@@ -61,7 +61,7 @@ def test_a_buffer_that_slips_is_followed(slip):
 
 
 @pytest.mark.parametrize("ppm", [-300, 300])
-def test_drift_is_followed_far_beyond_the_window(ppm):
+def test_drift_is_tracked_far_beyond_the_window(ppm):
     far, core = voice(30), LINEAR.changed({"taps": 64})
     echo = 0.5 * map_coordinates(far, [np.arange(len(far)) * (1 - ppm / 1e6) - 400], order=5)
     assert removed(far, echo, 25, 30, core) > 25
