@@ -24,18 +24,20 @@ def setting(
     high: float | None = None,
     choices: tuple[str, ...] = (),
     file: bool = False,
-    version_1: Value | None = None,
+    earlier: Mapping[int, Value] | None = None,
 ) -> Value:
     """Declare a setting. Its annotation is one of `bool`, `int`, `float`, `str`,
     `tuple[float, ...]` and `tuple[tuple[float, ...], ...]`.
 
     `low` and `high` come together, are inclusive, and apply to each number of a tuple. With
     `file`, the name of a coefficient file may stand for the numbers; it is read at once, a
-    column to a tuple. `version_1` stands in for the default in a settings file of that version,
-    so that the file keeps its output bits; every setting that those files lack must have it.
+    column to a tuple.
+
+    `earlier` keeps the output bits of old settings files: `{2: False}` stands in for the default in
+    files up to version 2. Every setting that a version's files lack must have it.
     """
     about = {"doc": doc, "low": low, "high": high, "choices": choices, "file": file}
-    return field(default=default, metadata=about | {"version_1": version_1})
+    return field(default=default, metadata=about | {"earlier": earlier or {}})
 
 
 def word(
@@ -113,7 +115,7 @@ class Config:
     control: str = setting(
         "none", "Register bank of the exported Verilog", choices=("none", "axi-lite")
     )
-    tlast: bool = setting(False, "Give the exported Verilog's streams TLAST", version_1=False)
+    tlast: bool = setting(False, "Give the exported Verilog's streams TLAST", earlier={1: False})
     formats: Formats = field(default_factory=Formats)
 
     def __post_init__(self) -> None:

@@ -126,8 +126,8 @@ def read_settings(path: Path, default: Config) -> dict[str, Any]:
         ) from None
     if not stored:
         raise InputError(f"{path} holds no settings; `fxadapt config {core}` prints some to edit")
-    version = stored.pop("version", 1 if _is_whole_version_1(stored, default) else FILE_VERSION)
-    if str(version) not in ("1", str(FILE_VERSION)):
+    version = stored.pop("version", _unstated_version(stored, default))
+    if str(version) not in map(str, range(1, FILE_VERSION + 1)):
         raise InputError(
             f"{path} has version = {version!r}, and this fxadapt reads 1 to {FILE_VERSION}"
         )
@@ -136,18 +136,25 @@ def read_settings(path: Path, default: Config) -> dict[str, Any]:
     for each in fields(default):
         if each.metadata.get("file") and isinstance(stored.get(each.name), str):
             stored[each.name] = path.parent / stored[each.name]
-    return (_version_1_defaults(default) if str(version) == "1" else {}) | stored
+    return earlier_defaults(default, int(version)) | stored
 
 
-def _version_1_defaults(config: Config) -> dict[str, Any]:
-    older = {each.name: each.metadata["version_1"] for each in _plain_fields(config)}
-    return {name: value for name, value in older.items() if value is not None}
+def earlier_defaults(config: Config, version: int) -> dict[str, Any]:
+    """What stands in for the defaults in a file of that version."""
+    found = {}
+    for each in _plain_fields(config):
+        earlier = each.metadata["earlier"]
+        if covering := [last for last in earlier if last >= version]:
+            found[each.name] = earlier[min(covering)]
+    return found
 
 
-def _is_whole_version_1(stored: Mapping[str, Any], config: Config) -> bool:
-    """Whether it has every setting but those added since, which marks a file without `version`."""
+def _unstated_version(stored: Mapping[str, Any], config: Config) -> int:
+    """The latest version of which the file is a complete one, and else today's."""
     missing = {each.name for each in _plain_fields(config)} - set(stored)
-    return missing <= set(_version_1_defaults(config))
+    versions = range(1, FILE_VERSION + 1)
+    complete = [each for each in versions if missing <= set(earlier_defaults(config, each))]
+    return max(complete, default=FILE_VERSION)
 
 
 def _plain_fields(config: Config) -> list[Field[Any]]:

@@ -1,3 +1,5 @@
+from dataclasses import dataclass, fields
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +9,9 @@ import fxadapt
 from fxadapt import Format, InputError
 from fxadapt.cores.fap.config import FapConfig
 from fxadapt.fixed.format import OVERFLOWS, ROUNDINGS
-from fxadapt.frame.settings import as_text, as_toml, changed, differences
+from fxadapt.frame import settings
+from fxadapt.frame.config import setting
+from fxadapt.frame.settings import as_text, as_toml, changed, differences, read_settings
 
 some_settings = st.fixed_dictionaries(
     {},
@@ -54,6 +58,45 @@ def test_a_file_of_version_1(tmp_path):
     assert config.formats.sample == Format(1, 19, rounding="half-even")
     assert config.formats.coeff == Format(2, 20, rounding="floor", overflow="wrap")
     assert config.formats.gain == Format(7, 22)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Version4(FapConfig):
+    added_in_3: int = setting(30, "", earlier={2: 0})
+    added_in_4: int = setting(40, "", earlier={3: 0})
+    changed_twice: int = setting(3, "", earlier={1: 1, 3: 2})
+
+
+WHOLE_2 = as_toml(FapConfig()).replace("version = 2", "")
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("version = 1", (0.8, 0, 0, 1)),
+        ("version = 2", (0.0, 0, 0, 2)),
+        ("version = 3", (0.0, 30, 0, 2)),
+        ("version = 4", (0.0, 30, 40, 3)),
+        ("version = 2\nadded_in_4 = 7", (0.0, 0, 7, 2)),
+        (VERSION_1.replace("version = 1", ""), (0.02, 0, 0, 1)),
+        (WHOLE_2, (0.0, 0, 0, 2)),
+        ("added_in_3 = 7\n" + WHOLE_2, (0.0, 7, 0, 2)),
+        ("taps = 64", (0.0, 30, 40, 3)),
+    ],
+    ids=["1", "2", "3", "4", "named", "whole 1", "whole 2", "whole 3", "in part"],
+)
+def test_a_later_version_keeps_what_each_earlier_one_meant(text, values, tmp_path, monkeypatch):
+    monkeypatch.setattr(settings, "FILE_VERSION", 4)
+    (tmp_path / "a.toml").write_text(text)
+    config = changed(Version4(), read_settings(tmp_path / "a.toml", Version4()))
+    assert (config.delta, config.added_in_3, config.added_in_4, config.changed_twice) == values
+
+
+@pytest.mark.parametrize("name", fxadapt.CORES)
+def test_no_earlier_default_applies_to_a_file_of_today(name):
+    """So a setting cannot be added to the releases' without a new version."""
+    declared = [each.metadata.get("earlier", ()) for each in fields(fxadapt.load(name).config)]
+    assert max(last for each in declared for last in each) < settings.FILE_VERSION
 
 
 @pytest.mark.parametrize(

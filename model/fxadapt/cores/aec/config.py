@@ -72,9 +72,9 @@ class AecConfig(CancellerPorts):
     suppress: bool = setting(True, "Attenuate the bands in which echo is left")
     suppress_db: float = setting(40.0, "The most that the suppressor takes away", low=0, high=80)
     comfort_noise: bool = setting(
-        True, "Put back the room's noise that the suppressor takes away", version_1=False
+        True, "Put back the room's noise that the suppressor takes away", earlier={1: False}
     )
-    bands: int = setting(16, "Frequency bands of the suppressor", low=2, high=24, version_1=16)
+    bands: int = setting(16, "Frequency bands of the suppressor", low=2, high=24, earlier={1: 16})
     lanes: int = setting(1, "Taps that the hardware handles in each clock", low=1, high=8)
     formats: AecFormats = field(default_factory=AecFormats)
 

@@ -76,7 +76,7 @@ class FsfConfig(CancellerPorts):
     peak: bool = setting(
         True,
         "Tracking: damping and floor follow the mean power's recent peak, and so outlast a pause",
-        version_1=False,
+        earlier={1: False},
     )
     delta: float = setting(
         1e-8,

@@ -55,7 +55,7 @@ class Settings(Config):
         "With auto, mu is the greatest step and delta the least regularisation, and the core sets "
         "both as the filters settle; mu should then be about 0.28 / sqrt(order)",
         choices=("fixed", "auto"),
-        version_1="fixed",
+        earlier={1: "fixed"},
     )
     structure: str = setting(
         "modified",
@@ -83,7 +83,7 @@ class Settings(Config):
         (),
         "Paths back to the references as the controller knows them, or their file: M x J "
         "columns, with the sign and timing of paths. Empty for none",
-        version_1=(),
+        earlier={1: ()},
     )
     feedback_taps: int = setting(
         0,
@@ -91,23 +91,23 @@ class Settings(Config):
         "secondary paths have",
         low=0,
         high=MAX_PATH_TAPS,
-        version_1=0,
+        earlier={1: 0},
     )
     plant_feedback: tuple[tuple[float, ...], ...] = _paths_setting(
         (),
         "Feedback paths of the simulated room, laid out as feedback_paths. Empty for the same",
-        version_1=(),
+        earlier={1: ()},
     )
     neutralise: bool = setting(
         True,
         "Take the loudspeakers' sound out of the references, if its paths are given or measured",
-        version_1=False,
+        earlier={1: False},
     )
     measure: str = setting(
         "never",
         "When the core plays noise and measures its paths; at-reset also obeys the command",
         choices=("never", "on-command", "at-reset"),
-        version_1="never",
+        earlier={1: "never"},
     )
     measure_samples: int = setting(
         0,
@@ -115,24 +115,24 @@ class Settings(Config):
         f"or {tuning.FEEDBACK_TIMES} times that with feedback paths",
         low=0,
         high=1 << 25,
-        version_1=0,
+        earlier={1: 0},
     )
     probe: float = setting(
         0.03,
         "Rms level of that noise in each loudspeaker, with full scale at 1",
         low=LEAST_PROBE,
         high=0.5,
-        version_1=0.03,
+        earlier={1: 0.03},
     )
     probe_pole: float = setting(
         0.9,
         "Pole of the low-pass filter that gives it the colour of the noise to cancel; 0 for white",
         low=0,
         high=0.99,
-        version_1=0.9,
+        earlier={1: 0.9},
     )
     cut_out: bool = setting(
-        True, "Fade the loudspeakers out when they make things louder", version_1=False
+        True, "Fade the loudspeakers out when they make things louder", earlier={1: False}
     )
     window: int = setting(
         0,
@@ -140,11 +140,11 @@ class Settings(Config):
         "and no shorter than the paths. 0 takes it from the filters and the paths",
         low=0,
         high=8192,
-        version_1=0,
+        earlier={1: 0},
     )
     offset_bits: int = offset_setting()
     status_flags: bool = setting(
-        False, "Add the flags measuring, muted and cut_out to the output", version_1=False
+        False, "Add the flags measuring, muted and cut_out to the output", earlier={1: False}
     )
     formats: FxFapFormats = field(default_factory=FxFapFormats)
 

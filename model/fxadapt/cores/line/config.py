@@ -41,17 +41,17 @@ class LineConfig(Config):
         "Fundamental of hum, to be tracked with its harmonics; 0 is none, unless `run` finds it",
         low=0,
         high=1e10,
-        version_1=0.0,
+        earlier={1: 0.0},
     )
     harmonics: int = setting(
         MOST_HARMONICS,
         "The most harmonics of mains_hz, the fundamental included; they end at half the rate",
         low=1,
         high=MOST_HARMONICS,
-        version_1=MOST_HARMONICS,
+        earlier={1: MOST_HARMONICS},
     )
     folded: bool = setting(
-        False, "Whether harmonics go on beyond half the rate, as aliases", version_1=False
+        False, "Whether harmonics go on beyond half the rate, as aliases", earlier={1: False}
     )
     start_hz: tuple[float, ...] = setting(
         (),
@@ -68,7 +68,7 @@ class LineConfig(Config):
         "Trackers stay within 2% of their frequencies; the paper's sections hunt. Auto tracks, "
         "unless there is no frequency, or no mains_hz and a change to a setting of the sections",
         choices=("auto", "track", "hunt"),
-        version_1="hunt",
+        earlier={1: "hunt"},
     )
     form: str = setting("robust", "Form of the sections' algorithm", choices=("robust", "basic"))
     background: str = setting(

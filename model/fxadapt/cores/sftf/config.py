@@ -69,7 +69,7 @@ class SftfConfig(BlockerPorts):
         8.0, "1 / (1 - lambda) in filter lengths; keep it at 3 or more", low=1, high=256
     )
     delta: float = delta_setting(
-        "that at the start and after a rescue, with full scale at 1", version_1=0.1
+        "that at the start and after a rescue, with full scale at 1", earlier={1: 0.1}
     )
     feedback: bool = setting(True, "Feed the rounding error back; false is the plain FTF")
     rescue: bool = setting(True, "Restart the predictors when they go wrong")

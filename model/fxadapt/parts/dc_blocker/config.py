@@ -22,7 +22,7 @@ class BlockerPorts(CancellerPorts):
 def offset_setting() -> int:
     """Declare the blocker's one setting in a core's config."""
     doc = "Remove the inputs' offsets with a time constant of 2^offset_bits samples; 0 leaves them"
-    return setting(0, doc, low=0, high=MAX_BITS, version_1=0)
+    return setting(0, doc, low=0, high=MAX_BITS, earlier={1: 0})
 
 
 def bits_for(rate: float) -> int:

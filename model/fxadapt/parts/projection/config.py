@@ -81,7 +81,7 @@ class ProjectionConfig(BlockerPorts):
     order: int = setting(8, "Projection order; 1 is NLMS", low=1, high=64)
     mu: float = setting(0.5, "Step size", low=0, high=1.999)
     delta: float = delta_setting(
-        "fixed, with full scale at 1: 0.01 to 0.2 x taps x the far end's power", version_1=0.8
+        "fixed, with full scale at 1: 0.01 to 0.2 x taps x the far end's power", earlier={1: 0.8}
     )
     solver: str = setting(
         "gauss-seidel", "Solver of the projection", choices=("gauss-seidel", "ftf")

@@ -35,10 +35,10 @@ MARGIN = Format(-7, 38, rounding="floor")
 WEIGHT = Format(0, 16, signed=False, rounding="floor")
 
 
-def delta_setting(meaning: str, version_1: float) -> float:
+def delta_setting(meaning: str, earlier: dict[int, float]) -> float:
     """Declare `delta` in a core's config."""
     doc = f"Regularisation. 0 sets itself from the signals; any other is {meaning}"
-    return setting(0.0, doc, low=0, high=4096, version_1=version_1)
+    return setting(0.0, doc, low=0, high=4096, earlier=earlier)
 
 
 def delta_doc(automatic: bool) -> str:
