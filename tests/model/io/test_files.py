@@ -21,7 +21,7 @@ def whole(path, *raw):
 
 @pytest.mark.filterwarnings("ignore::scipy.io.wavfile.WavFileWarning")
 def test_real_wav_files_read_as_scipy_reads_them():
-    paths = sorted(data_path("formats").iterdir())
+    paths = sorted(data_path("formats").glob("*.[wW][aA][vV]"))
     compared = 0
     for path in paths:
         values = whole(path)
