@@ -1,4 +1,4 @@
-"""The tutorial's steps. As a program it runs them, shows what they print, and draws the pictures.
+"""Run the tutorial's steps, show what they print, and draw its pictures.
 
     python -m benchmarks.tutorial
 
@@ -6,25 +6,13 @@ The picture of the report needs Chromium.
 """
 
 import os
-import re
-import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-DOCS = Path(__file__).parents[1] / "docs"
-STEP = r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
-
-
-def steps():
-    """Each line of a `sh` block as words, with the lines that the page shows it printing."""
-    page = (DOCS / "tutorial.md").read_text()
-    for block, shown in re.findall(STEP, page, re.M | re.S):
-        *first, last = block.splitlines()
-        yield from ((shlex.split(line), []) for line in first)
-        yield shlex.split(last), [line for line in shown.splitlines() if line != "..."]
+from tests.manual import DOCS, tutorial_steps
 
 
 def photograph(page, picture):
@@ -35,7 +23,7 @@ def photograph(page, picture):
 
 
 def main(folder):
-    for (program, *words), _ in steps():
+    for (program, *words), _ in tutorial_steps():
         print("$", program, *words, flush=True)
         if program == "cd":
             folder /= words[0]

@@ -1,5 +1,7 @@
 """Recordings that are read in place. They are not part of the project."""
 
+import csv
+import hashlib
 import os
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from scipy.signal import resample_poly
 from fxadapt.signals.scenes import at_level, echo_scene
 
 DATA = Path(os.environ.get("FXADAPT_DATA") or Path(__file__).parents[2] / "shared" / "data")
+LIST = Path(__file__).parents[1] / "docs" / "recordings.csv"
 ROOMS = ("itu_meeting50", "mit_h010_Livingroom_31txts", "mit_h252_Auditorium_1txts")
 TALKERS = ("198-209-0000", "3436-172162-0000", "5703-47212-0000")
 
@@ -46,3 +49,18 @@ def recording(name):
     """Far end and microphone of a real device, such as `echo/IA1B`, as two columns."""
     far, mic = read(f"{name}_far.wav"), read(f"{name}_mic.wav")
     return np.column_stack([np.pad(far, (0, len(mic)))[: len(mic)], mic])
+
+
+def listed():
+    return list(csv.DictReader(LIST.read_text(encoding="utf-8").splitlines()))
+
+
+def faults(folder):
+    """A sentence for each file that is missing or differs."""
+    for each in listed():
+        path = folder / each["file"]
+        if not path.is_file():
+            yield f"{each['file']} is missing: it is {each['path']} in {each['origin']}"
+        elif hashlib.sha256(path.read_bytes()).hexdigest() != each["sha256"]:
+            excuse = f" (a conversion: {each['conversion']})" if each["conversion"] else ""
+            yield f"{each['file']} has another checksum{excuse}"

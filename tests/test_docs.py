@@ -10,35 +10,22 @@ import pytest
 import soundfile
 
 import fxadapt
-from benchmarks import recordings, timing, tutorial
 from fxadapt_cli.main import _parse
 from fxadapt_cli.options import chosen_config
-from tests.data import DATA, data_path
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-TUTORIAL = ROOT / "docs" / "tutorial.md"
+from tests import data, timing_diagrams
+from tests.manual import PAGES, ROOT, TUTORIAL, blocks, commands, name_of, program, tutorial_steps
 
 
-def name_of(page):
-    return str(page.relative_to(ROOT))
+def pages_with(content):
+    """A case for each page that has such content."""
+    pages = [page for page in PAGES if content(page)]
+    assert pages
+    return pytest.mark.parametrize("page", pages, ids=name_of)
 
 
-every_page = pytest.mark.parametrize("page", PAGES, ids=name_of)
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
-
-
-def commands(page, language):
-    """The arguments of each `fxadapt` line, with the file that it is redirected to, if any."""
-    tabled = re.findall(r"\| `(fxadapt run .*)` \|$", page.read_text(), re.M)
-    for block in blocks(page, language) + tabled * (language == "sh"):
-        for line in block.replace("\\\n", " ").splitlines():
-            if line.startswith("fxadapt "):
-                words = shlex.split(line, comments=True)[1:]
-                yield (words[:-2], words[-1]) if ">" in words else (words, None)
+def links(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.S)
+    return re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose)
 
 
 def without_figures(text):
@@ -48,8 +35,8 @@ def without_figures(text):
 
 @pytest.mark.slow
 def test_the_tutorial_runs_and_prints_what_it_shows(fxadapt_command, monkeypatch):
-    for (program, *words), shown in tutorial.steps():
-        if program == "cd":
+    for (tool, *words), shown in tutorial_steps():
+        if tool == "cd":
             monkeypatch.chdir(words[0])
             continue
         done = fxadapt_command(*words)
@@ -62,7 +49,7 @@ def test_the_tutorial_runs_and_prints_what_it_shows(fxadapt_command, monkeypatch
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=name_of)
+@pages_with(lambda page: page != TUTORIAL and any(commands(page, "sh")))
 def test_the_commands_run(page, fxadapt_command, tmp_path):
     far, mic = fxadapt.load("fap").scene(16000).inputs.T
     for name, signal in (("far", far), ("mic", mic), ("in", mic)):
@@ -75,7 +62,10 @@ def test_the_commands_run(page, fxadapt_command, tmp_path):
         assert done.status == 0, f"{shlex.join(words)}\n{done.out}{done.err}"
         if redirected:
             (tmp_path / redirected).write_text(done.out)
-    # These take minutes, so only their options and settings are checked.
+
+
+@pages_with(lambda page: any(commands(page, "sh slow")))
+def test_the_commands_that_take_minutes_have_valid_options_and_settings(page):
     for words, _ in commands(page, "sh slow"):
         args = _parse(words)
         if hasattr(args, "core") and not args.config and ".csv" not in "".join(args.set):
@@ -83,19 +73,15 @@ def test_the_commands_run(page, fxadapt_command, tmp_path):
 
 
 @pytest.mark.slow
-@every_page
+@pages_with(program)
 def test_the_python_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in blocks(page, "python"):
-        exec(compile(block, page, "exec"), names)
-    assert bool(names) == bool(blocks(page, "python"))
+    exec(compile(program(page), page, "exec"), {})
 
 
-@every_page
+@pages_with(links)
 def test_the_links_lead_somewhere(page):
-    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.S)
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+    for path, anchor in links(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
@@ -110,18 +96,19 @@ def test_the_readme_leads_to_every_page():
 
 @pytest.mark.slow
 def test_the_timing_diagrams_show_what_the_hardware_does():
-    for name, text in timing.diagrams().items():
-        assert (timing.IMAGES / name).read_text() == text, "run python -m benchmarks.timing"
+    for name, text in timing_diagrams.diagrams().items():
+        drawn = (timing_diagrams.IMAGES / name).read_text()
+        assert drawn == text, "run python -m benchmarks.timing"
 
 
 def test_the_recordings_are_those_that_are_listed():
-    data_path("echo")
-    faults = recordings.faults(DATA)
+    data.data_path("echo")
+    faults = data.faults(data.DATA)
     assert not [each for each in faults if each.endswith("another checksum")]
 
 
 def test_a_missing_or_changed_recording_is_named(tmp_path):
     (tmp_path / "g168.json").write_text("{}")
-    faults = list(recordings.faults(tmp_path))
-    assert len(faults) == len(recordings.listed())
+    faults = list(data.faults(tmp_path))
+    assert len(faults) == len(data.listed())
     assert [each.split()[0] for each in faults if "another checksum" in each] == ["g168.json"]

@@ -1,15 +1,23 @@
+"""The examples work: today's, and those of every release as they were."""
+
 import re
 import shutil
 import subprocess
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-EXAMPLES = ROOT / "examples"
-PAGE = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+from tests.manual import DOCS, ROOT, name_of
+from tests.release.programs import RELEASES, example_files, versions
+
+TESTED = set()
+
+
+def every_version(name):
+    TESTED.add(name)
+    paths = versions(f"examples/{name}", example_files)
+    return pytest.mark.parametrize("example", paths, ids=name_of)
 
 
 @pytest.fixture
@@ -24,8 +32,9 @@ def run_example(tmp_path, monkeypatch):
     return run
 
 
-def test_fxp_arrays(run_example):
-    done = run_example(EXAMPLES / "fixed_point_arrays.py")
+@every_version("fixed_point_arrays.py")
+def test_fxp_arrays(example, run_example):
+    done = run_example(example)
     assert done.returncode == 0, done.stderr
     printed = dict(line.split(": ") for line in done.stdout.splitlines())
     assert printed["output format"] == "fxp-s16/15"
@@ -34,15 +43,17 @@ def test_fxp_arrays(run_example):
 
 
 @pytest.mark.slow
-def test_a_core_in_an_amaranth_design(run_example, tmp_path):
-    done = run_example(EXAMPLES / "amaranth_design.py")
+@every_version("amaranth_design.py")
+def test_a_core_in_an_amaranth_design(example, run_example, tmp_path):
+    done = run_example(example)
     assert (done.stdout, done.stderr) == ("60 samples equal the model's\n", "")
     assert "module speakerphone(" in (tmp_path / "speakerphone.v").read_text()
 
 
 @pytest.mark.slow
-def test_the_scoreboard_passes_and_catches_a_wrong_bit(run_example, tmp_path):
-    folder = shutil.copytree(EXAMPLES / "scoreboard", tmp_path / "mine")
+@every_version("scoreboard")
+def test_the_scoreboard_passes_and_catches_a_wrong_bit(example, run_example, tmp_path):
+    folder = shutil.copytree(example, tmp_path / "mine")
     done = run_example(folder / "test_my_design.py")
     assert (done.returncode, "PASS=1" in done.stdout) == (0, True), done.stdout + done.stderr
 
@@ -53,11 +64,12 @@ def test_the_scoreboard_passes_and_catches_a_wrong_bit(run_example, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_cpu_controls_the_core_and_another_step_is_noticed(run_example, tmp_path):
+@every_version("riscv")
+def test_a_cpu_controls_the_core_and_another_step_is_noticed(example, run_example, tmp_path):
     for program in ("iverilog", "riscv64-unknown-elf-gcc"):
         if not shutil.which(program):
             pytest.skip(f"{program} is not installed")
-    folder = shutil.copytree(EXAMPLES / "riscv", tmp_path / "my system")
+    folder = shutil.copytree(example, tmp_path / "my system")
     done = run_example(folder / "run.py")
     assert "500 outputs and 32 taps equal the model's; the echo is at tap 5" in done.stdout, (
         done.stderr
@@ -69,17 +81,15 @@ def test_a_cpu_controls_the_core_and_another_step_is_noticed(run_example, tmp_pa
     assert (done.returncode, "differ from the model's" in done.stderr) == (1, True)
 
 
+def test_no_example_is_left_out():
+    examples = [path for place in (ROOT, *RELEASES) for path in place.glob("examples/[!_]*")]
+    assert {path.name for path in examples} == TESTED
+
+
 def test_every_name_that_the_manual_calls_public_exists():
-    rows = re.findall(r"^\| `(fxadapt[\w.]*)` \| (`.*?) \|", PAGE, re.MULTILINE)
+    page = (DOCS / "python.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(fxadapt[\w.]*)` \| (`.*?) \|", page, re.MULTILINE)
     assert len(rows) > 5
     for module, names in rows:
         for name in re.findall(r"`(\w+)", names):
             assert hasattr(import_module(module), name), f"{module}.{name}"
-
-
-def test_the_code_in_the_manual_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    blocks, names = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL), {}
-    for block in blocks:
-        exec(block, names)
-    assert len(names["error"]) == len(names["mic"])

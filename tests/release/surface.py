@@ -11,6 +11,8 @@ import json
 import re
 import sys
 import tempfile
+import tomllib
+import typing
 from importlib import import_module
 from pathlib import Path
 
@@ -20,6 +22,7 @@ import fxadapt
 from fxadapt.signals.scenes import Scene
 from fxadapt.study.sweep import study
 from fxadapt_cli.main import main
+from tests.release.programs import record_programs
 
 VARIANTS = {
     **{core: core for core in fxadapt.CORES},
@@ -28,6 +31,14 @@ VARIANTS = {
     "fsf.paper": "fsf --set mode=paper --set filter=false --set bands=64",
     "fx-fap.printed": "fx-fap --set structure=printed --set microphones=2 --set mu=0.05",
     "line.basic": "line --set form=basic --set start_hz=1000,3000",
+    "fap.offset": "fap --set taps=64 --set offset_bits=8",
+    "sftf.fixed": "sftf --set taps=64 --set delta=0.1 --set offset_bits=8",
+    "aec.line": "aec --set taps=128 --set rate=8000 --set suppress=false",
+    "fsf-bank.synthesis": "fsf-bank --set mode=synthesis --set bands=64",
+    "fx-fap.measuring": "fx-fap --set measure=at-reset --set path_taps=32 --set step=auto",
+    "line.mains": "line --set mains_hz=50 --set rate=1000",
+    "halfband.decimate": "halfband --set mode=decimate",
+    "qmf.analysis": "qmf --set mode=analysis",
 }
 SMALL = "fap --set taps=16 --set order=2"
 JSON_COMMANDS = (
@@ -38,6 +49,7 @@ JSON_COMMANDS = (
     f"study {SMALL} --samples 2000 --seeds 1 --jobs 1 --sweep mu=0.5,1 -o study",
     f"optimize {SMALL} --samples 2000 --seeds 1 --jobs 1 -o small.toml",
     f"verilog {SMALL} -o ip",
+    f"c {SMALL} -o c",
     f"cosim {SMALL} --samples 50",
     f"synth {SMALL}",
     "design halfband --order 38 --delay 13 --flatness 10 --stopband 0.6",
@@ -47,6 +59,9 @@ JSON_COMMANDS = (
     "reproduce halfband -o papers",
     "demo",
 )
+# With every port that a setting can add to the streams.
+OPTIONAL_PORTS = f"{SMALL} --set tlast=true --rate 16000 --clock-mhz 50"
+WITH_C = ("fap", "sftf", "aec", "fsf-bank", "fsf")
 PUBLIC = {
     "fxadapt": "load CORES Format InputError ToolError",
     "fxadapt.signals.hard": "hard_inputs",
@@ -61,6 +76,7 @@ PUBLIC = {
     "fxadapt_rtl.export": "export",
     "fxadapt_cocotb.driver": "RtlEngine",
 }
+RESULTS = ("soak", "study", "optimize", "predict", "cost", "synthesize")
 MEMBERS = {
     "core": "config model reference changed scene run quality response",
     "reference": "process reset",
@@ -87,17 +103,31 @@ def stimulus(samples, columns):
     return np.clip(np.column_stack(heard), -32768, 32767)
 
 
-def output_bits(core, file):
+def digest(array, kind="<i8"):
+    return hashlib.sha256(np.ascontiguousarray(array, kind)).hexdigest()[:32]
+
+
+def output_bits(core, file=None):
     loaded = fxadapt.load(core, file)
     model = loaded.model()
     beats = model.process_codes(stimulus(16384, len(loaded.config.inputs)))
     assert beats.codes.any()
-    hashes = {
-        name: hashlib.sha256(np.ascontiguousarray(array, "<i8")).hexdigest()[:32]
-        for name, array in (("codes", beats.codes), ("flags", beats.flags))
-    }
+    hashes = {"codes": digest(beats.codes), "flags": digest(beats.flags)}
     names = {"state": model.state(), "words": model.saturations, "health": model.health()}
     return hashes | {kind: dict.fromkeys(each, "") for kind, each in names.items()}
+
+
+def defaults(core):
+    """What a user who sets nothing gets: the settings, and the bits from Python and from `run`."""
+    found = {"settings": tomllib.loads(command(f"config {core}")), "bits": output_bits(core)}
+    del found["settings"]["version"]
+    loaded = fxadapt.load(core)
+    # A closed loop goes through floats, whose last places may differ between processors.
+    if loaded.plant() is None:
+        np.save("in.npy", stimulus(16384, len(loaded.config.inputs)) / 2**15)
+        command(f"run {core} in.npy --rate 16000 -o out.npy")
+        found["run"] = digest(np.load("out.npy"), "<f8")
+    return found
 
 
 def ports(verilog, core):
@@ -111,11 +141,12 @@ def ports(verilog, core):
     return {name: f"{way} {int(top or 0) + 1}" for way, top, name in found}
 
 
-def exported(core, folder):
+def exported(options, folder):
     """Ports without and with the register bank, the registers, and the names of the files."""
     from fxadapt_rtl.export import export
 
-    command(f"verilog {core} --set control=axi-lite -o {folder}")
+    core = options.split()[0]
+    command(f"verilog {options} --set control=axi-lite -o {folder}")
     module = Path(folder, f"fxadapt_{core.replace('-', '_')}")
     macro = r"^#define (\w+_(?:OFFSET|STRIDE|LENGTH|FRAC_BITS|COMMAND_\w+|STATUS_\w+)) (\S+)"
     defined = re.findall(macro, module.with_suffix(".h").read_text(), re.M)
@@ -124,6 +155,20 @@ def exported(core, folder):
         "bus_ports": ports(module.with_suffix(".v").read_text(), core),
         "registers": {name: value for name, value in defined if not name.endswith("_RESET")},
         "files": {path.name: "" for path in sorted(Path(folder).iterdir())},
+    }
+
+
+def c_interface(core):
+    """The header's types, calls and macros, and the names of the files."""
+    command(f"c {core} --name m -o c-{core}")
+    header = re.sub(r"/\*.*?\*/", "", Path(f"c-{core}/m_model.h").read_text(), flags=re.S)
+    declared = re.findall(r"^(?:typedef \w+_t |\w+ (?=\w+\())[^;]*", header, re.M)
+    overflows = re.search(r"int64_t ([^;]*);\s*} overflows", header)[1]
+    return {
+        "declarations": {" ".join(each.split()): "" for each in declared},
+        "macros": dict(re.findall(r"^#define (\S+) (.*)", header, re.M)),
+        "overflows": dict.fromkeys(overflows.split(", "), ""),
+        "files": {path.name: "" for path in sorted(Path(f"c-{core}").iterdir())},
     }
 
 
@@ -166,13 +211,36 @@ def python_names():
     }
 
 
+def result_attributes(function):
+    """The fields and properties of what a public function gives."""
+    module = next(module for module, names in PUBLIC.items() if function in names.split())
+    kind = typing.get_type_hints(getattr(import_module(module), function))["return"]
+    return dict.fromkeys(sorted({*dir(kind), *kind.__dataclass_fields__}), "")
+
+
+def documented(names, checkout):
+    manual = "".join(page.read_text() for page in (checkout / "docs").rglob("*.md"))
+    return {name: "" for name in names if re.search(rf"`{name}`|found\.{name}\b", manual)}
+
+
 def run_study(folder, settings):
     scene = Scene(stimulus(4096, 2) / 2**15, 16000)
     sweep = {"formats.coeff": "S3.9,S3.21"}
     return study(fxadapt.load("fap", settings), folder, sweep, scenes=scene, jobs=1)
 
 
+def broken(then, now, path=""):
+    """What has gone or changed. Additions break nothing."""
+    if not isinstance(then, dict):
+        return [] if then == now else [f"{path} was {then!r} and is {now!r}"]
+    gone = [f"{path}/{key} has gone" for key in then if key not in now]
+    kept = [key for key in then if key in now]
+    return gone + [fault for key in kept for fault in broken(then[key], now[key], f"{path}/{key}")]
+
+
 def record(folder):
+    checkout = Path(fxadapt.__file__).parents[2]
+    record_programs(checkout, folder)
     (folder / "settings").mkdir(parents=True)
     files = {name: folder / "settings" / f"{name}.toml" for name in VARIANTS}
     for name, options in VARIANTS.items():
@@ -183,10 +251,16 @@ def record(folder):
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         facts = {
             "bits": {name: output_bits(name.split(".")[0], file) for name, file in files.items()},
-            "exports": {core: exported(core, core) for core in fxadapt.CORES},
+            "defaults": {core: defaults(core) for core in fxadapt.CORES},
+            "exports": {
+                options: exported(options, f"ip-{index}")
+                for index, options in enumerate((*fxadapt.CORES, OPTIONAL_PORTS))
+            },
+            "c": {core: c_interface(core) for core in WITH_C},
             "json": {line: json_keys(line) for line in JSON_COMMANDS},
             "flags": {name: flags(name) for name in sorted(names)},
             "python": python_names(),
+            "results": {name: documented(result_attributes(name), checkout) for name in RESULTS},
         }
     for kind, each in facts.items():
         lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in each.items()]

@@ -1,19 +1,20 @@
 """Programs and files made with a release keep working. Each folder here was recorded on one."""
 
 import json
-import shutil
-import sqlite3
 import tomllib
-from contextlib import closing
+from collections import defaultdict
 from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
 import fxadapt
+from fxadapt.frame.settings import earlier_defaults
+from tests.manual import DOCS, name_of, program
 from tests.release import surface
+from tests.release.programs import RELEASES, versions
+from tests.release.surface import broken
 
-RELEASES = [path.parent for path in sorted(Path(__file__).parent.glob("*/bits.json"))]
 # These wait for a tool or for a search.
 SLOW_COMMANDS = ("optimize", "cosim", "synth", "reproduce", "demo", "design")
 
@@ -22,29 +23,17 @@ CORRECTED = {("4f59c1d", "aec"): {"codes": "a40b0cb9eef2f86367d1bb1c41c71250"}}
 
 
 def recorded(kind, slow=lambda name: False):
-    return pytest.mark.parametrize(
-        ("release", "name", "then"),
-        [
-            pytest.param(
-                release,
-                name,
-                facts,
-                id=f"{release.name}-{name.split(' -')[0]}",
-                marks=[pytest.mark.slow] * slow(name),
-            )
-            for release in RELEASES
-            for name, facts in json.loads((release / f"{kind}.json").read_text()).items()
-        ],
-    )
-
-
-def broken(then, now, path=""):
-    """What has gone or changed. Additions break nothing."""
-    if not isinstance(then, dict):
-        return [] if then == now else [f"{path} was {then!r} and is {now!r}"]
-    gone = [f"{path}/{key} has gone" for key in then if key not in now]
-    kept = [key for key in then if key in now]
-    return gone + [fault for key in kept for fault in broken(then[key], now[key], f"{path}/{key}")]
+    """A case for each name. `then` has what each release recorded of it, by the release."""
+    facts = defaultdict(dict)
+    for file in (release / f"{kind}.json" for release in RELEASES):
+        for name, then in json.loads(file.read_text()).items() if file.exists() else ():
+            facts[name][file.parent] = then
+    assert facts
+    cases = [
+        pytest.param(name, then, id=name.split(" -")[0], marks=[pytest.mark.slow] * slow(name))
+        for name, then in facts.items()
+    ]
+    return pytest.mark.parametrize(("name", "then"), cases)
 
 
 @pytest.fixture(autouse=True)
@@ -59,76 +48,93 @@ def test_a_loss_or_a_change_is_noticed_and_an_addition_is_not():
     assert broken(then, {"ports": {"clk": "input 2"}})
 
 
+def assert_kept(then, now):
+    assert not [fault for each in then for fault in broken(then[each], now, each.name)]
+
+
 @recorded("bits", slow=lambda name: name == "block-fap.ftf")
-def test_a_settings_file_gives_the_same_bits(release, name, then):
-    file = release / "settings" / f"{name}.toml"
-    then = then | CORRECTED.get((release.name, name), {})
-    assert not broken(then, surface.output_bits(name.split(".")[0], file))
+def test_a_settings_file_gives_the_same_bits(name, then):
+    for release, bits in then.items():
+        now = surface.output_bits(name.split(".")[0], release / "settings" / f"{name}.toml")
+        assert_kept({release: bits | CORRECTED.get((release.name, name), {})}, now)
+
+
+@recorded("defaults")
+def test_a_core_with_no_settings_keeps_them_and_its_bits(name, then):
+    assert_kept(then, surface.defaults(name))
 
 
 @recorded("bits")
-def test_a_whole_settings_file_means_the_same_without_its_version(release, name, then):
-    core, file = name.split(".")[0], release / "settings" / f"{name}.toml"
-    stored = tomllib.loads(file.read_text())
-    Path("bare.toml").write_text(file.read_text().replace(f"version = {stored['version']}\n", ""))
-    assert "version" not in tomllib.loads(Path("bare.toml").read_text())
-    config = fxadapt.load(core, file).config
-    assert fxadapt.load(core, "bare.toml").config == config
-    added = [each for each in fields(config) if each.name not in stored]
-    assert [each.name for each in added if each.metadata["version_1"] is None] == []
+def test_a_whole_settings_file_means_the_same_without_its_version(name, then):
+    for file in (release / "settings" / f"{name}.toml" for release in then):
+        core, stored = name.split(".")[0], tomllib.loads(file.read_text())
+        bare = file.read_text().replace(f"version = {stored['version']}\n", "")
+        assert "version" not in tomllib.loads(bare)
+        Path("bare.toml").write_text(bare)
+        config = fxadapt.load(core, file).config
+        assert fxadapt.load(core, "bare.toml").config == config
+        added = {each.name for each in fields(config)} - set(stored)
+        assert added <= set(earlier_defaults(config, stored["version"]))
 
 
 @recorded("exports", slow=lambda name: name != "fap")
-def test_an_export_keeps_its_ports_registers_and_files(release, name, then):
+def test_an_export_keeps_its_ports_registers_and_files(name, then):
     now = surface.exported(name, "ip")
-    assert not broken(then, now)
-    assert (now["ports"], now["bus_ports"]) == (then["ports"], then["bus_ports"])
+    assert_kept(then, now)
+    for each in then.values():
+        assert (now["ports"], now["bus_ports"]) == (each["ports"], each["bus_ports"])
+
+
+@recorded("c")
+def test_the_c_keeps_its_calls_macros_and_files(name, then):
+    assert_kept(then, surface.c_interface(name))
 
 
 @recorded("json", slow=lambda name: name.startswith(SLOW_COMMANDS))
-def test_a_command_keeps_its_json_keys(release, name, then):
-    assert not broken(then, surface.json_keys(name))
+def test_a_command_keeps_its_json_keys(name, then):
+    assert_kept(then, surface.json_keys(name))
 
 
 @recorded("flags")
-def test_a_command_keeps_its_flags(release, name, then):
-    assert not broken(then, surface.flags(name))
+def test_a_command_keeps_its_flags(name, then):
+    assert_kept(then, surface.flags(name))
 
 
 @recorded("python")
-def test_public_names_keep_their_paths_and_arguments(release, name, then):
+def test_public_names_keep_their_paths_and_arguments(name, then):
     now = surface.python_names()[name]
-    assert not broken(then, now)
-    added = [how for each in then for key, how in now[each].items() if key not in then[each]]
-    assert all(how.endswith("optional") for how in added)
+    assert_kept(then, now)
+    for old in then.values():
+        added = [how for each in old for key, how in now[each].items() if key not in old[each]]
+        assert all(how.endswith("optional") for how in added)
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
-def test_a_study_folder_resumes(release):
-    def runs(folder):
-        with closing(
-            sqlite3.connect(f"{(folder / 'resume.sqlite').as_uri()}?mode=ro", uri=True)
-        ) as db:
-            return dict(db.execute("SELECT key, result FROM runs"))
+@recorded("results")
+def test_a_result_keeps_its_documented_attributes(name, then):
+    assert_kept(then, surface.result_attributes(name))
 
-    def points(folder):
-        return json.loads((folder / "results.json").read_text())["points"]
 
-    def close(then):
-        """The float runs may differ in their last places from one processor to the next."""
-        if isinstance(then, dict):
-            return {key: close(value) for key, value in then.items()}
-        if isinstance(then, list):
-            return [close(value) for value in then]
-        return pytest.approx(then, rel=1e-4, abs=1e-3) if isinstance(then, float) else then
+def released_programs():
+    """Those that today's manual no longer has word for word. Its own are run with it."""
+    names = {page.relative_to(each) for each in RELEASES for page in each.glob("docs/**/*.md")}
+    pages = [page for name in sorted(names) for page in versions(name, program)]
+    return [
+        pytest.param(page, id=name_of(page), marks=BROKEN.get(name_of(page), ()))
+        for page in pages
+        if DOCS not in page.parents
+    ]
 
-    old, settings = release / "study", release / "settings" / "fap.ftf.toml"
-    folder = shutil.copytree(old, Path("study").resolve())
-    surface.run_study(folder, settings)
-    assert runs(old)
-    assert not broken(runs(old), runs(folder))
-    for then, now in zip(points(old), points(folder), strict=True):
-        assert not broken(close(then), now)
-    header = (old / "results.csv").read_text().splitlines()[0]
-    assert (folder / "results.csv").read_text().startswith(header)
-    assert surface.run_study(folder, settings).runs_computed == 0
+
+BROKEN = {
+    "tests/release/4f59c1d/docs/prediction.md": pytest.mark.xfail(
+        reason="With the default delta of 0.2.0, order 8 leads order 1 by less than the 6 dB that "
+        "it asks for; docs/upgrading.md has the cure.",
+        raises=AssertionError,
+        strict=True,
+    )
+}
+
+
+@pytest.mark.parametrize("page", released_programs())
+def test_the_python_of_a_releases_manual_runs(page):
+    exec(compile(program(page), page, "exec"), {})

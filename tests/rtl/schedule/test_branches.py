@@ -40,11 +40,11 @@ def test_any_other_core_has_no_schedule_or_that_of_fap(name):
     [
         ("sftf", "coarse", ("halved constant", "p.constant(LEAST_ALPHA")),
         ("fap", "ftf, coarse", ("reported overflow", "p.set(b[j]")),
-        ("aec", "calls", ("never condition", "p.set(anchor")),
-        ("aec", "calls", ("always condition", "k.lost_level")),
+        ("aec", "calls", ("never condition", "p.set(peak_offset")),
+        ("aec", "calls", ("always condition", "k.stall_energy")),
         ("aec", "calls", ("halved constant", "k.talk_step) > ")),
     ],
-    ids=["least alpha", "report of b", "anchor", "being lost", "talker's hold"],
+    ids=["least alpha", "report of b", "peak offset", "stall", "talker's hold"],
 )
 def test_a_fault_in_a_stability_guard_fails_the_trials(name, label, parts):
     trial = TRIALS[name][label]

@@ -66,7 +66,7 @@ def test_two_sweeps_do_nearly_as_well_as_solving_outright():
 def test_the_first_steps_of_filtered_x_lms():
     config = system(1, 1, 1, paths=((0.0, 0.5),))
     signals = np.array([[0.5, 0.25]] * 4)
-    # u(1) = 0.25, so h = [0.125, 0 ..] from sample 2, and y(2) = 0.0625 is errors in sample 3.
+    # u(1) = 0.25, so h = [0.125, 0 ..] from sample 2, and y(2) = 0.0625 is heard in sample 3.
     assert filtered_x_lms(config, signals, 2.0)[:, 0].tolist() == [0.25, 0.25, 0.25, 0.21875]
 
 
