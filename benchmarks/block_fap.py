@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 import fxadapt
-from fxadapt.cores.block_fap.textbook import block_affine_projection, block_lms
 from fxadapt.frame.core import Result
+from fxadapt.reproduce.baselines import block_affine_projection, block_lms
 from fxadapt_rtl.synthesis.flow import synthesize
 from tests.data import speech_in_room
 from tests.rtl.cores.block_fap.multiplications import counted

@@ -7,7 +7,7 @@ import numpy as np
 
 import fxadapt
 from tests.data import ROOMS, speech_in_room
-from tests.model.cores.fap.test_model import echo_removed
+from tests.model.cores.fap.erle import echo_removed
 
 CASES = {
     "NLMS (order 1)": {"order": 1},

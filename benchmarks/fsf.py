@@ -12,8 +12,8 @@ import numpy as np
 
 import fxadapt
 from benchmarks.markdown import table
-from fxadapt.cores.fsf.textbook import circular_estimate, ratio_estimate
 from fxadapt.fixed.convert import to_codes
+from fxadapt.reproduce.baselines import circular_estimate, ratio_estimate
 from fxadapt.reproduce.fsf import BANDS, PUBLISHED_DB, Measurement
 from fxadapt.signals.measures import misalignment_db
 from fxadapt.signals.scenes import as_pcm

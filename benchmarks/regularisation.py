@@ -16,7 +16,7 @@ from fxadapt.signals.scenes import at_level, echo_scene
 from tests import bare_cases
 from tests.data import data_path, measured_room, read, speech, speech_in_room
 from tests.echo import NOT_TUNED_ON, TUNED_ON, aligned
-from tests.model.cores.fap.test_model import echo_removed
+from tests.model.cores.fap.erle import echo_removed
 
 FILTERS = {
     "`fap`": ("fap", {}),

@@ -7,7 +7,7 @@ import numpy as np
 from fxadapt import load
 from fxadapt.arrays import Floats
 from fxadapt.cores.block_fap.cost import Cost, fap_operations, fap_taps, longest_filter
-from fxadapt.cores.block_fap.textbook import block_affine_projection, block_lms
+from fxadapt.reproduce.baselines import block_affine_projection, block_lms
 from fxadapt.reproduce.paper import SPEECH_RATE, UNKNOWN, Paper, Plot, Row
 from fxadapt.signals.measures import power_curve_db, reduction_db
 from fxadapt.signals.scenes import at_level, echo_scene, room, speech_like

@@ -12,7 +12,7 @@ from scipy.signal import lfilter, oaconvolve
 from fxadapt.arrays import Floats
 from fxadapt.cores.fsf.config import FsfConfig
 from fxadapt.cores.fsf.core import Fsf
-from fxadapt.cores.fsf.textbook import circular_estimate, ratio_estimate
+from fxadapt.reproduce.baselines import circular_estimate, ratio_estimate
 from fxadapt.reproduce.paper import Paper, Plot, Row
 from fxadapt.signals.measures import misalignment_db
 from fxadapt.signals.scenes import as_pcm, room

@@ -13,8 +13,8 @@ from fxadapt.catalogue import load
 from fxadapt.cores.sftf.config import SftfConfig
 from fxadapt.cores.sftf.model import SftfModel
 from fxadapt.cores.sftf.reference import SftfReference
-from fxadapt.cores.sftf.textbook import rls
 from fxadapt.frame.core import Core
+from fxadapt.reproduce.baselines import rls
 from fxadapt.reproduce.flip import FLIP, TAPS, flipped
 from fxadapt.reproduce.paper import SPEECH_RATE, UNKNOWN, Paper, Plot, Row
 from fxadapt.signals.measures import reduction_db

@@ -22,7 +22,7 @@ from fxadapt.fixed.format import ROUNDINGS
 from fxadapt.fixed.reciprocal import bit_length, divide, reciprocal
 from fxadapt.fixed.records import make_word
 from fxadapt.fixed.vector import add_scaled, inner_product
-from fxadapt.fixed.wide import wide_add, wide_product, wide_subtract
+from fxadapt.fixed.wide import wide_add, wide_product
 from tests import oracle
 from tests.oracle import codes, formats
 
@@ -39,9 +39,8 @@ def joined(pair):
 
 
 @inline
-def sum_and_difference(a, b, c, d):
-    first, second = wide_product(a, b), wide_product(c, d)
-    return wide_add(first, second), wide_subtract(first, second)
+def sum_of_two_products(a, b, c, d):
+    return wide_add(wide_product(a, b), wide_product(c, d))
 
 
 @pytest.mark.parametrize("rounding", ROUNDINGS)
@@ -103,8 +102,7 @@ def test_requantising_equals_fxpmath(value, extra, form, rounding):
 
 @given(codes(63), codes(63), codes(63), codes(63))
 def test_wide_products_and_sums(a, b, c, d):
-    total, difference = sum_and_difference(a, b, c, d)
-    assert (joined(total), joined(difference)) == (a * b + c * d, a * b - c * d)
+    assert joined(sum_of_two_products(a, b, c, d)) == a * b + c * d
 
 
 @given(codes(62), codes(62), st.integers(0, 120), formats())

@@ -9,8 +9,8 @@ from amaranth.lib import wiring
 
 from fxadapt.cores.sftf.config import SftfConfig
 from fxadapt_rtl.component import CoreComponent, Place, shape
+from fxadapt_rtl.cores.sftf.auto_delta import ImpulseTimer
 from fxadapt_rtl.cores.sftf.recursion import Recursion
-from fxadapt_rtl.cores.sftf.renewal import ImpulseTimer
 from fxadapt_rtl.cores.sftf.vectors import VectorPass
 from fxadapt_rtl.parts.dc_blocker import OffsetStage
 from fxadapt_rtl.primitives.pipeline import registered

@@ -19,7 +19,7 @@ from fxadapt.cores.sftf.config import (
 )
 from fxadapt.frame.config import SWITCH
 from fxadapt_rtl.component import shape
-from fxadapt_rtl.cores.sftf.renewal import ImpulseTimer, Renewal
+from fxadapt_rtl.cores.sftf.auto_delta import ImpulseTimer, Renewal
 from fxadapt_rtl.cores.sftf.vectors import VectorPass
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import divide, reciprocal

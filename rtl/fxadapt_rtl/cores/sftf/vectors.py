@@ -12,7 +12,7 @@ from amaranth.lib.wiring import In, Out
 from fxadapt.cores.sftf.config import SftfConfig
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import Place, shape, table_port
-from fxadapt_rtl.cores.sftf.renewal import ImpulseTimer
+from fxadapt_rtl.cores.sftf.auto_delta import ImpulseTimer
 from fxadapt_rtl.cores.sftf.step import ADD_STAGES, SHIFT_STAGES, Step
 from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
 from fxadapt_rtl.primitives.pipeline import (

@@ -8,7 +8,7 @@ from amaranth import Elaboratable, Module, Signal, Value
 
 from fxadapt.parts.projection.config import MU, ProjectionConfig
 from fxadapt_rtl.component import Place, shape
-from fxadapt_rtl.parts.projection.own_delta import OwnDelta
+from fxadapt_rtl.parts.projection.auto_delta import OwnDelta
 from fxadapt_rtl.parts.projection.solver import SlidingMatrix, add_gains, solve
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts, round_shift, saturate

@@ -8,12 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import fxadapt
 from fxadapt.cores.block_fap.fast_fir import hankel_product
-from fxadapt.cores.block_fap.textbook import block_affine_projection, block_lms
 from fxadapt.fixed.convert import to_codes
-from fxadapt.parts.textbook import affine_projection, lms
+from fxadapt.reproduce.baselines import block_affine_projection, block_lms
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import misalignment_db, reduction_db
 from tests.data import recording
+from tests.model.cores.fap.textbook import affine_projection, lms
 
 BLOCKS = [(4, 32), (8, 64), (16, 16), (64, 64), (32, 8), (64, 4)]
 EVERY_BIT = {"coeff": "S3.39"}

@@ -6,15 +6,9 @@ from fxadapt import InputError
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import misalignment_db, reduction_db
 from tests.data import speech_in_room
+from tests.model.cores.fap.erle import echo_removed
 
 SOLVERS = ["gauss-seidel", "ftf"]
-
-
-def echo_removed(core, engine, scene):
-    """While converging, and after."""
-    echo, left = core.residual(scene, core.run(engine, scene.inputs).output)
-    spans = slice(0, 2 * 16000), slice(len(echo) // 2, None)
-    return np.array([reduction_db(echo[span], left[span]) for span in spans])
 
 
 @pytest.mark.slow

@@ -4,10 +4,11 @@ import pytest
 
 import fxadapt
 from fxadapt.cores.fap.reference import FapReference
-from fxadapt.parts import textbook
 from fxadapt.parts.projection.float_solver import gauss_seidel
+from fxadapt.parts.textbook import regressors
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import coloured_noise, echo_scene, room
+from tests.model.cores.fap import textbook
 
 
 def coloured(samples, taps, seed=0):
@@ -77,7 +78,7 @@ def test_the_sliding_window_predictors_satisfy_their_normal_equations(samples):
     x, d = coloured(samples, taps).inputs.T
     fast = fxadapt.load("fap", taps=taps, order=order, delta=delta, solver="ftf").reference()
     fast.process(x, d)
-    X = textbook.regressors(x, taps, before=order)[: -order - 1 : -1]
+    X = regressors(x, taps, before=order)[: -order - 1 : -1]
     A, copy, state = (
         X @ X.T + delta * np.eye(order),
         fast.predictors.timer.now["active"],
@@ -91,7 +92,7 @@ def test_the_ftf_solver_is_an_exact_solve_with_errors_aged_by_one_less_mu():
     taps, order, mu, delta = 48, 5, 0.4, 0.02
     x, d = coloured(1500, taps).inputs.T
     rows, h, E, expected = (
-        textbook.regressors(x, taps, order - 1),
+        regressors(x, taps, order - 1),
         np.zeros(taps),
         np.zeros(order),
         [],

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fxadapt
-from fxadapt.cores.fsf.textbook import circular_estimate, ratio_estimate
+from fxadapt.reproduce.baselines import circular_estimate, ratio_estimate
 from fxadapt.reproduce.fsf import BANDS, Measurement
 from fxadapt.signals.measures import misalignment_db
 from tests import data

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import fxadapt
-from fxadapt.cores.sftf.textbook import rls, sliding_rls
 from fxadapt.parts.textbook import regressors
+from fxadapt.reproduce.baselines import rls
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import coloured_noise, echo_scene, room
 
@@ -13,28 +13,20 @@ def noise_scene(taps, samples):
     return echo_scene(rng, coloured_noise(rng, samples) / 16, room(rng, taps) / 2, 16000)
 
 
+def ftf_start(taps, forgetting):
+    """A fast filter cannot start from a multiple of the identity, but from this diagonal."""
+    return forgetting ** np.arange(taps, 0, -1)
+
+
 @pytest.mark.parametrize("like_ftf", [False, True])
 def test_rls_solves_its_weighted_normal_equations(like_ftf):
     taps, forgetting, delta = 8, 0.98, 0.3
     x, d = noise_scene(taps, 120).inputs.T
     X, weights = regressors(x, taps), forgetting ** np.arange(len(x))[::-1]
-    start = forgetting ** np.arange(taps, 0, -1) if like_ftf else np.ones(taps)
+    start = ftf_start(taps, forgetting) if like_ftf else np.ones(taps)
     R = X.T * weights @ X + forgetting ** len(x) * delta * np.diag(start)
-    _, h = rls(x, d, taps, forgetting, delta, like_ftf=like_ftf)
+    _, h = rls(x, d, taps, forgetting, delta * start if like_ftf else delta)
     np.testing.assert_allclose(h, np.linalg.solve(R, X.T * weights @ d), atol=1e-10)
-
-
-@pytest.mark.parametrize("samples", [30, 50, 51, 700])
-def test_sliding_window_rls_solves_its_normal_equations(samples):
-    taps, window, delta = 8, 50, 0.01
-    x, d = noise_scene(taps, samples + 1).inputs.T
-    X = regressors(x, taps)[:-1][-window:]
-    exact = np.linalg.solve(X.T @ X + delta * np.eye(taps), X.T @ d[:-1][-window:])
-    np.testing.assert_allclose(
-        sliding_rls(x[:-1], d[:-1], taps, window, delta)[1], exact, atol=1e-9
-    )
-    last_error = sliding_rls(x, d, taps, window, delta)[0][-1]
-    assert last_error == pytest.approx(d[-1] - regressors(x, taps)[-1] @ exact, abs=1e-9)
 
 
 @pytest.mark.parametrize("feedback", [False, True], ids=["ftf", "sftf"])
@@ -42,7 +34,8 @@ def test_sliding_window_rls_solves_its_normal_equations(samples):
 def test_the_fast_filters_equal_rls(taps, memory, feedback):
     core = fxadapt.load("sftf", taps=taps, memory=memory, feedback=feedback, delta=0.1)
     x, d = noise_scene(taps, 3000).inputs.T
-    e, h = rls(x, d, taps, core.config.forgetting, core.config.delta, like_ftf=True)
+    forgetting = core.config.forgetting
+    e, h = rls(x, d, taps, forgetting, core.config.delta * ftf_start(taps, forgetting))
     reference = core.reference()
     np.testing.assert_allclose(reference.process(x, d), e, rtol=0, atol=1e-9)
     np.testing.assert_allclose(reference.response(), h, rtol=0, atol=1e-9)
