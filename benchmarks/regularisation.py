@@ -38,8 +38,8 @@ def both(name, settings):
 
 
 def lead(cores, scene):
-    own, fixed = (echo_removed(core, core.model(), scene) for core in cores)
-    return own - fixed
+    automatic, fixed = (echo_removed(core, core.model(), scene) for core in cores)
+    return automatic - fixed
 
 
 def levels():
@@ -120,8 +120,8 @@ def recordings():
     """The lead over the fixed delta on real devices, from 3 s to 12 s: least, median and most."""
 
     def lead(cores, name):
-        own, fixed = (core.model().process(*aligned(name))[3 * 16000 :] for core in cores)
-        return reduction_db(fixed, own)
+        automatic, fixed = (core.model().process(*aligned(name))[3 * 16000 :] for core in cores)
+        return reduction_db(fixed, automatic)
 
     heading("Filter", "Eight that the constants were chosen on", "Four others")
     for label, each in FILTERS.items():

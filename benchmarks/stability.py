@@ -51,12 +51,12 @@ def noise():
     heading("Filter", "Samples", "Rescues", "Divergences", "ERLE (dB)", "Largest difference")
     core = fxadapt.load("sftf", delta=0.1)
     plain = core.changed({"feedback": False})
-    doomed = plain.changed({"rescue": False})
+    unrescued = plain.changed({"rescue": False})
     for name, each, engine in (
         ("SFTF, float64", core, core.reference()),
         ("SFTF", core, core.model()),
         ("Plain FTF", plain, plain.model()),
-        ("Plain FTF, no rescue", doomed, doomed.model()),
+        ("Plain FTF, no rescue", unrescued, unrescued.model()),
     ):
         found = soak(each, 10**7, signals="noise", engine=engine, stop_early=True)
         span, difference = found.quality_db, found.health.get("backward_difference")

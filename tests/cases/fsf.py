@@ -48,7 +48,7 @@ TRIALS = [
     ),
 ]
 UNREACHABLE = {
-    "A level times 1 - mu, with mu from 0 to 1, only shrinks.": ("self._faded(level",),
+    "A level times 1 - mu, with mu from 0 to 1, only shrinks.": ("self._decayed(level",),
     "The changes' spectrum is at most 1 in size, and that of the taps has fitted. Only a "
     "product of exactly -1 and the most negative code could overflow.": ("self.product[",),
 }

@@ -15,17 +15,17 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     """Compile with Numba, and keep the machine code on disk for the next run."""
-    return _kept(function, _nrt=True)
+    return _cached(function, _nrt=True)
 
 
 def in_place_kernel(function: Function) -> Function:
     """As `kernel`, for one that makes no array. It saves counting the references to its slices."""
-    return _kept(function, _nrt=False)
+    return _cached(function, _nrt=False)
 
 
 def float_kernel(function: Function) -> Function:
     """As `in_place_kernel`, but float sums may be reordered, or they could not vectorise."""
-    return _kept(function, _nrt=False, fastmath={"reassoc"})
+    return _cached(function, _nrt=False, fastmath={"reassoc"})
 
 
 def inline(function: Function) -> Function:
@@ -38,7 +38,7 @@ def rare(function: Function) -> Function:
     return cast(Function, Helper(function, _OPTIONS, rare=True))
 
 
-def _kept(function: Function, **options: Any) -> Function:
+def _cached(function: Function, **options: Any) -> Function:
     compiled = numba.njit(**_OPTIONS, no_cfunc_wrapper=True, **options)(function)
     compiled._cache = kernel_cache(function)
     return cast(Function, compiled)

@@ -9,7 +9,7 @@ from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 
 # Temporary arrays of this length stay in the processor's cache, and need no new pages.
-_STRETCH = 8192
+_CHUNK = 8192
 
 
 def quantise(values: Floats, form: Format) -> Codes:
@@ -30,8 +30,8 @@ def to_codes(block: Floats, fields: Mapping[str, Format]) -> Codes:
                 f"{name} has the value {values[outside][0]:g}, outside the range {low:g} to "
                 f"{high:g} of {form}; scale the signal into that range"
             )
-        for start in range(0, len(values), _STRETCH):
-            codes[start : start + _STRETCH, column] = quantise(values[start:][:_STRETCH], form)
+        for start in range(0, len(values), _CHUNK):
+            codes[start : start + _CHUNK, column] = quantise(values[start:][:_CHUNK], form)
     return codes
 
 

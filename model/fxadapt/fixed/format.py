@@ -69,7 +69,7 @@ class Format:
         return math.ldexp(1.0, -self.frac)
 
     def code(self, value: float) -> int:
-        """The nearest code to a constant, held inside the range."""
+        """The nearest code to a constant, clamped to the range."""
         return min(max(round(math.ldexp(value, self.frac)), self.low), self.high)
 
     def scaled(self, exponent: int) -> Format:

@@ -48,9 +48,9 @@ def _move_out_of_line(function: Any) -> None:
     body.attributes.add("cold")
     function.blocks = []
     builder, (result, *others) = ir.IRBuilder(function.append_basic_block()), function.args
-    own = builder.alloca(result.type.pointee)
-    builder.call(body, [own, *others])
-    builder.store(builder.load(own), result)
+    local = builder.alloca(result.type.pointee)
+    builder.call(body, [local, *others])
+    builder.store(builder.load(local), result)
     builder.ret(RETCODE_OK)
 
 

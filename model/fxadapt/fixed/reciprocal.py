@@ -33,10 +33,10 @@ def reciprocal(value: int, bits: int) -> tuple[int, int]:
     normal = round_shift(value, exponent - bits, FLOOR)
     index = (normal >> (bits - 1 - INDEX_BITS)) - (1 << INDEX_BITS)
     mantissa = int(_SEEDS[index]) << (bits - SEED_FRAC)
-    for enough in NEWTON_ABOVE:
-        if bits > enough:
-            miss = (1 << bits) - round_wide(wide_product(normal, mantissa), bits, HALF_UP)
-            mantissa += round_wide(wide_product(mantissa, miss), bits, HALF_UP)
+    for threshold in NEWTON_ABOVE:
+        if bits > threshold:
+            residual = (1 << bits) - round_wide(wide_product(normal, mantissa), bits, HALF_UP)
+            mantissa += round_wide(wide_product(mantissa, residual), bits, HALF_UP)
     return mantissa, exponent
 
 

@@ -108,7 +108,7 @@ def _repeat(_context: Any, value: Any) -> Any:
     return lanes(lanes.element), emit
 
 
-def _moved(_context: Any, lanes: Any, before: Any) -> Any:
+def _shift_lanes(_context: Any, lanes: Any, before: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         order = ir.VectorType(_I32, WIDTH)([2 * WIDTH - 1, *range(WIDTH - 1)])
         return builder.shuffle_vector(*values, order)
@@ -140,7 +140,7 @@ def _reduction(name: str) -> Callable[[Simd], int]:
 load = cast(Callable[[NDArray[Any], int, int], Simd], intrinsic(_load))
 store = cast(Callable[[NDArray[Any], int, int, Simd], None], intrinsic(_store))
 repeat = cast(Callable[[float], Simd], intrinsic(_repeat))
-# `moved(lanes, before)` is the last lane of `before`, then all but the last of `lanes`.
-moved = cast(Callable[[Simd, Simd], Simd], intrinsic(_moved))
+# `shift_lanes(lanes, before)` is the last lane of `before`, then all but the last of `lanes`.
+shift_lanes = cast(Callable[[Simd, Simd], Simd], intrinsic(_shift_lanes))
 all_equal = cast(Callable[[Simd, int], bool], intrinsic(_all_equal))
 total, lowest, highest = _reduction("add"), _reduction("smin"), _reduction("smax")

@@ -32,7 +32,7 @@ from fxadapt.fixed.simd import (
 from fxadapt.fixed.wide import Wide, wide_add
 
 # The bits of a product, less its sign, that leave room in an int64 to round it and add to it.
-_ROOM = 62
+_PRODUCT_BITS = 62
 
 
 @inline
@@ -49,7 +49,7 @@ def scaled_sum(
     result: Codes, vector: Codes, scale: int, samples: Codes, frac: int, word: Word
 ) -> None:
     """`add_scaled` into `result`, and over its length."""
-    if _is_usual(frac - word.frac, word):
+    if _is_fast_path(frac - word.frac, word):
         _combine(result, vector, 1, scale, samples, rounder(frac - word.frac, HALF_UP), word)
     else:
         _any_scaled_sum(result, vector, 1, scale, samples, frac, word, True)
@@ -72,30 +72,30 @@ def multiply_add(
     """
     shift = frac - word.frac
     if not _can_split(scale, shift, word):
-        fits = abs(scale) >> (_ROOM - _bits(sample)) == 0
+        fits = abs(scale) >> (_PRODUCT_BITS - _bits(sample)) == 0
         _any_scaled_sum(result, vector, sign, scale, samples, frac, word, fits)
         return
-    least, most, left = repeat(word.least), repeat(word.most), len(result) % WIDTH
-    end = len(result) - left
+    least, most, tail = repeat(word.least), repeat(word.most), len(result) % WIDTH
+    end = len(result) - tail
     for i in range(0, end, WIDTH):
         values = (
             load(vector, i, WIDTH) + _split_product(load(samples, i, WIDTH), scale, shift) * sign
         )
         store(result, i, WIDTH, values)
         least, most = min(least, values), max(most, values)
-    if left:
+    if tail:
         values = (
-            load(vector, end, left) + _split_product(load(samples, end, left), scale, shift) * sign
+            load(vector, end, tail) + _split_product(load(samples, end, tail), scale, shift) * sign
         )
-        store(result, end, left, values)
+        store(result, end, tail, values)
         least, most = min(least, values), max(most, values)
-    _settle(result, word, least, most)
+    _check_extremes(result, word, least, most)
 
 
 @inline
 def _can_split(scale: int, shift: int, word: Word) -> bool:
     """Whether `_split_product` gives what `multiply` does."""
-    return _is_usual(shift, word) and abs(scale) >> (_ROOM - shift) == 0
+    return _is_fast_path(shift, word) and abs(scale) >> (_PRODUCT_BITS - shift) == 0
 
 
 @inline
@@ -112,9 +112,9 @@ def _bits(word: Word) -> int:
 
 
 @inline
-def _is_usual(shift: int, word: Word) -> bool:
+def _is_fast_path(shift: int, word: Word) -> bool:
     """Only this rounding is compiled into the caller, where it takes two instructions."""
-    return bool(word.rounding == HALF_UP and 0 < shift <= _ROOM)
+    return bool(word.rounding == HALF_UP and 0 < shift <= _PRODUCT_BITS)
 
 
 @rare
@@ -129,7 +129,7 @@ def _any_scaled_sum(
     fits: bool,
 ) -> None:
     shift = frac - word.frac
-    if fits and 0 <= shift <= _ROOM:
+    if fits and 0 <= shift <= _PRODUCT_BITS:
         _combine(result, vector, sign, scale, samples, rounder(shift, word.rounding), word)
     else:
         for i in range(len(result)):
@@ -140,17 +140,17 @@ def _any_scaled_sum(
 def _combine(
     result: Codes, vector: Codes, sign: int, scale: int, samples: Codes, how: Rounder, word: Word
 ) -> None:
-    least, most, left = repeat(word.least), repeat(word.most), len(result) % WIDTH
-    end = len(result) - left
+    least, most, tail = repeat(word.least), repeat(word.most), len(result) % WIDTH
+    end = len(result) - tail
     for i in range(0, end, WIDTH):
         values = load(vector, i, WIDTH) + rounded(load(samples, i, WIDTH) * scale, how) * sign
         store(result, i, WIDTH, values)
         least, most = min(least, values), max(most, values)
-    if left:
-        values = load(vector, end, left) + rounded(load(samples, end, left) * scale, how) * sign
-        store(result, end, left, values)
+    if tail:
+        values = load(vector, end, tail) + rounded(load(samples, end, tail) * scale, how) * sign
+        store(result, end, tail, values)
         least, most = min(least, values), max(most, values)
-    _settle(result, word, least, most)
+    _check_extremes(result, word, least, most)
 
 
 @inline
@@ -160,7 +160,7 @@ def saturate_all(vector: Codes, word: Word) -> None:
     for i in range(0, len(vector), WIDTH):
         values = load(vector, i, len(vector) - i)
         least, most = min(least, values), max(most, values)
-    _settle(vector, word, least, most)
+    _check_extremes(vector, word, least, most)
 
 
 @inline
@@ -173,7 +173,7 @@ def convert(codes: Codes, frac: int, result: Codes, word: Word) -> None:
 
 
 @inline
-def _settle(vector: Codes, word: Word, least: Simd, most: Simd) -> bool:
+def _check_extremes(vector: Codes, word: Word, least: Simd, most: Simd) -> bool:
     """Limit a vector, given its extremes together with the word's. Whether it had to change."""
     if all_equal(most - least, word.most - word.least):
         return False
@@ -193,7 +193,7 @@ def _new_extremes(vector: Codes, word: Word, least: int, most: int) -> bool:
 @inline
 def exact_terms(word: Word, sample: Word) -> int:
     """How many products of the two words can be summed in an int64."""
-    return 1 << min(max(_ROOM - _bits(word) - _bits(sample), 0), 30)
+    return 1 << min(max(_PRODUCT_BITS - _bits(word) - _bits(sample), 0), 30)
 
 
 @inline
@@ -210,12 +210,12 @@ def inner_product(vector: Codes, word: Word, samples: Codes, sample: Word) -> Wi
 
 @inline
 def _sum(vector: Codes, samples: Codes, how: Rounder) -> int:
-    sums, left = repeat(0), len(vector) % WIDTH
-    end = len(vector) - left
+    sums, tail = repeat(0), len(vector) % WIDTH
+    end = len(vector) - tail
     for i in range(0, end, WIDTH):
         sums = sums + rounded(load(vector, i, WIDTH) * load(samples, i, WIDTH), how)
-    if left:
-        sums = sums + rounded(load(vector, end, left) * load(samples, end, left), how)
+    if tail:
+        sums = sums + rounded(load(vector, end, tail) * load(samples, end, tail), how)
     return total(sums)
 
 
@@ -234,7 +234,7 @@ def add_and_filter(
 ) -> Wide:
     """`add_scaled` with `along`, then `inner_product` with `samples`, in one pass if possible."""
     length, run = len(vector), exact_terms(word, sample)
-    if _is_usual(frac - word.frac, word) and length <= run and length % WIDTH == 0:
+    if _is_fast_path(frac - word.frac, word) and length <= run and length % WIDTH == 0:
         how = rounder(frac - word.frac, HALF_UP)
         least, most, sums = repeat(word.least), repeat(word.most), repeat(0)
         for i in range(0, length, WIDTH):
@@ -242,7 +242,7 @@ def add_and_filter(
             store(vector, i, WIDTH, values)
             least, most = min(least, values), max(most, values)
             sums = sums + values * load(samples, i, WIDTH)
-        if not _settle(vector, word, least, most):
+        if not _check_extremes(vector, word, least, most):
             return widen(total(sums))
     else:
         add_scaled(vector, scale, along, frac, word)
@@ -253,7 +253,7 @@ def add_and_filter(
 def sum_of_products(vector: Codes, word: Word, samples: Codes, sample: Word, result: Word) -> int:
     """The sum of `multiply` over the length of `vector`: each product is rounded to `result`."""
     frac = word.frac + sample.frac
-    if _is_usual(frac - result.frac, result) and _bits(word) + _bits(sample) <= _ROOM:
+    if _is_fast_path(frac - result.frac, result) and _bits(word) + _bits(sample) <= _PRODUCT_BITS:
         return _sum(vector, samples, rounder(frac - result.frac, HALF_UP))
     return _sum_singly(vector, samples, frac, result)
 

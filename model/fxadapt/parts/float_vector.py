@@ -17,12 +17,12 @@ def inner(a: Floats, b: Floats) -> float:
 @inline
 def add_scaled(z: Floats, weight: float, x: Floats) -> None:
     """z += weight x, over the length of `z`."""
-    left = len(z) % WIDTH
-    end = len(z) - left
+    tail = len(z) % WIDTH
+    end = len(z) - tail
     for i in range(0, end, WIDTH):
         store(z, i, WIDTH, load(z, i, WIDTH) + load(x, i, WIDTH) * weight)
-    if left:
-        store(z, end, left, load(z, end, left) + load(x, end, left) * weight)
+    if tail:
+        store(z, end, tail, load(z, end, tail) + load(x, end, tail) * weight)
 
 
 @float_kernel

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fxadapt.fixed.compile import inline
-from fxadapt.fixed.simd import WIDTH, load, moved, repeat, store
+from fxadapt.fixed.simd import WIDTH, load, repeat, shift_lanes, store
 
 
 class History:
@@ -28,14 +28,14 @@ def shift_in(result: NDArray[Any], value: Any, vector: NDArray[Any]) -> None:
 
     It stores whole SIMD words, as reading one that was stored entry by entry stalls the processor.
     """
-    before, left = repeat(value), len(result) % WIDTH
-    end = len(result) - left
+    before, tail = repeat(value), len(result) % WIDTH
+    end = len(result) - tail
     for i in range(0, end, WIDTH):
         values = load(vector, i, WIDTH)
-        store(result, i, WIDTH, moved(values, before))
+        store(result, i, WIDTH, shift_lanes(values, before))
         before = values
-    if left:
-        store(result, end, left, moved(load(vector, end, left), before))
+    if tail:
+        store(result, end, tail, shift_lanes(load(vector, end, tail), before))
 
 
 @inline

@@ -52,11 +52,12 @@ def _operations() -> list[Row]:
 
 def _choices() -> list[Row]:
     rows, plain = [], fap_taps(_BUDGET, _ORDER)
-    slip = "Blocks of 8 and 16 come near the published pair of figures; see their rows."
+    remark = "Blocks of 8 and 16 come near the published pair of figures; see their rows."
     for n1, n2, more, delay in ((8, 32, 20, 16), (8, 16, None, None), (128, 128, 100, None)):
         cost = longest_filter(_BUDGET, _ORDER, n1, n2)
         assert cost is not None
-        setting, why = f"{_BUDGET} operations, blocks of {n1} and {n2}", slip if delay else UNKNOWN
+        setting = f"{_BUDGET} operations, blocks of {n1} and {n2}"
+        why = remark if delay else UNKNOWN
         for name, ours, theirs, unit in (
             ("more taps than FAP", 100 * (cost.taps / plain - 1), more, "%"),
             ("delay", cost.delay, delay, "samples"),

@@ -45,10 +45,10 @@ def _bank(name: str, k1: int, k2: int, published: int) -> list[Row]:
     title = f"{name}: delay at which noise comes back exactly"
     rows = [Row(title, exact, fixed, "samples", digits=0).against(published, 0)]
     filters = analysis_filters(a, b, k1, k2), core.config.rounded_filters()
-    for band, *depths in zip(
+    for band, reference, rounded in zip(
         ("H1", "H2"), *(attenuations_db(f, _EDGE) for f in filters), strict=True
     ):
-        rows.append(Row(f"{name}: attenuation of {band}", depths[0], depths[1], digits=2))
+        rows.append(Row(f"{name}: attenuation of {band}", reference, rounded, digits=2))
     return rows
 
 

@@ -26,11 +26,11 @@ def _row(conditions: str, pair: _Pair, figure: str, digits: int = 1) -> Row:
 
 
 def _prototype() -> list[Row]:
-    recipe, exact = preset("paper", 4), np.array(_PAPER.low_pass)
+    spec, exact = preset("paper", 4), np.array(_PAPER.low_pass)
     rounded = np.array(_PAPER.codes[: len(exact)]) * _PAPER.formats.coeff.lsb / 2**_PAPER.scale_bits
-    passband = np.linspace(0, recipe.passband or 0, 500)
+    passband = np.linspace(0, spec.passband or 0, 500)
     ripples = [float(np.ptp(gain_db(h, passband))) / 2 for h in (exact, rounded)]
-    stop = [peak_db(h, recipe.stopband, 1) for h in (exact, rounded)]
+    stop = [peak_db(h, spec.stopband, 1) for h in (exact, rounded)]
     return [
         Row("Prototype: ripple", ripples[0], ripples[1], digits=3).against(0.2, 0.02, -1),
         Row("Prototype: stopband", stop[0], stop[1], digits=2).against(-30, 1, -1),
@@ -53,16 +53,16 @@ def experiments(speech: Floats | None) -> Paper:
     for taps in (3, 5, 9, 11):
         pair = _measured(replace(_PAPER, equaliser_taps=taps))
         rows.append(_row(f"Equaliser of {taps} taps: peak ripple", pair, "ripple_db", 4))
-    recipes = {
+    specs = {
         "Passband weight 0.3": replace(preset("paper", 4), weight=0.3),
         "64 taps, weight 0.1": replace(preset("paper", 4), weight=0.1, taps=64),
         "This package's default": preset("default", 4),
     }
-    for name, recipe in recipes.items():
-        pair = _measured(QmfConfig(prototype=design_prototype(4, recipe)))
+    for name, spec in specs.items():
+        pair = _measured(QmfConfig(prototype=design_prototype(4, spec)))
         rows.append(_row(f"{name}: peak ripple", pair, "ripple_db", 4))
         rows.append(_row(f"{name}: aliasing", pair, "aliasing_db"))
-    products = 2 * (len(_PAPER.low_pass) + 2 * 4 * 4) + 4 * len(_PAPER.flattener)
+    products = 2 * (len(_PAPER.low_pass) + 2 * 4 * 4) + 4 * len(_PAPER.equaliser_in_use)
     remark = "The paper counts 124 multipliers in a structure that it does not give."
     rows.append(Row("Products for four samples", products, None, "", remark, 0))
 

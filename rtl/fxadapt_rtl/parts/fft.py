@@ -108,9 +108,11 @@ class RealFft(wiring.Component):
         self._count, running = Signal(self._bits, name="count"), Signal()
         # One-hot: the length of the runs that this stage joins.
         self._half, self._folding = Signal(self._bits, name="half"), Signal(name="folding")
-        held = {name: getattr(self, name) for name in ("buffer", "inverse", "halve", "short")}
-        self._held = {name: Signal.like(port, name=f"held_{name}") for name, port in held.items()}
-        inverse, short = self._held["inverse"], self._held["short"]
+        ports = {name: getattr(self, name) for name in ("buffer", "inverse", "halve", "short")}
+        self._latched = {
+            name: Signal.like(port, name=f"latched_{name}") for name, port in ports.items()
+        }
+        inverse, short = self._latched["inverse"], self._latched["short"]
         self._active = delay_line(m, running, self._write_stage, "active", reset=True)
         drained = registered(m, self._active[-1] & ~self._active[-2], "drained", reset=True)
         longest = Mux(short, self._half[-2], self._half[-1])
@@ -120,7 +122,7 @@ class RealFft(wiring.Component):
             with m.If(self._count[:-1].all() & (self._count[-1] | short)):
                 m.d.sync += [self._count.eq(0), running.eq(0)]
         with m.If(self.start):
-            m.d.sync += [self._held[name].eq(port) for name, port in held.items()]
+            m.d.sync += [self._latched[name].eq(port) for name, port in ports.items()]
             m.d.sync += [
                 self._half.eq(Mux(self.inverse, (self._size // 2) >> self.short, 1)),
                 self._folding.eq(self.inverse),
@@ -151,8 +153,8 @@ class RealFft(wiring.Component):
         # Band 0 is its own mirror image.
         stays = registered(m, folding & (count[2][1:] == 0), "stays")
 
-        buffer, reverse = self._held["buffer"], self._held["inverse"] & ~folding
-        natural = self.band_address(index, buffer, self._held["short"])
+        buffer, reverse = self._latched["buffer"], self._latched["inverse"] & ~folding
+        natural = self.band_address(index, buffer, self._latched["short"])
         return Mux(reverse, self.sample_address(index, buffer), natural), stays
 
     def _factor(self, m: Module) -> Value:
@@ -185,7 +187,7 @@ class RealFft(wiring.Component):
             m.d.sync += even.eq(self.read_data)
         product = multiply(m, odd, self._factor(m), "product")
         pair = (product + delay_line(m, product, 2, "product")[-1])[: len(product)].as_signed()
-        first, second = (Signal(pair.shape(), name=f"turned_{n}", reset_less=True) for n in (1, 2))
+        first, second = (Signal(pair.shape(), name=f"rotated_{n}", reset_less=True) for n in (1, 2))
         with m.If(slots[stage] == 2):
             m.d.sync += first.eq(pair)
         with m.If(slots[stage] == 3):
@@ -195,7 +197,7 @@ class RealFft(wiring.Component):
         term = registered(m, Mux(slot[1], second, first) ^ slot[:1].as_signed(), "term")
         base = delay_line(m, even, stage + 3 - _READ, "even")[-1]
         total = registered(m, add_carry(base.shift_left(frac), term, slots[stage + 4][0]), "total")
-        halves = Mux(self._folding, ~self._held["inverse"], self._held["halve"])
+        halves = Mux(self._folding, ~self._latched["inverse"], self._latched["halve"])
         doubled = Cat(Const(0, 1), total).as_signed()
         scaled = registered(m, Mux(registered(m, halves, "halves"), total, doubled), "scaled")
         kept, increment = round_parts(scaled, frac + 1, self._word.rounding)

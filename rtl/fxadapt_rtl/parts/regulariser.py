@@ -5,21 +5,21 @@ from dataclasses import replace
 from fxadapt.fixed.format import Format
 from fxadapt.parts.regulariser.config import (
     AMPLITUDE,
+    AVERAGE_TIME,
     CAUTION,
-    CHANCE_SHIFT,
-    FAST,
+    CORRELATION_SHIFT,
+    ECHO_GAIN_SHIFT,
+    ERROR_TIME,
     FIRST_CAUTION,
+    INPUT_POWER_SHIFT,
     INVERSE_BITS,
     LEAST_CAUTION,
     LEAST_SETTLED,
     MARGIN,
-    NEED_SHIFT,
     NOISE_SHIFT,
     PEAK,
     POWER,
-    QUICK,
-    SLOW,
-    SWELL_SHIFT,
+    REACTION_TIME,
     WEIGHT,
 )
 from fxadapt_rtl.schedule.program import Program
@@ -38,8 +38,9 @@ class Regulariser:
         # Differences keep the samples' last place, so that one operand rides along free.
         self._wide = replace(AMPLITUDE, frac=sample.frac)
         self._error, self._echo = p.delay_line(sample, 2), p.delay_line(self._wide, 2)
-        self._far_size, self.size, self._match = (p.state(AMPLITUDE) for _ in range(3))
-        self.envelope, self.reach = p.state(AMPLITUDE), p.state(AMPLITUDE)
+        self._far_slope, self.error_slope = p.state(AMPLITUDE), p.state(AMPLITUDE)
+        self._correlation = p.state(AMPLITUDE)
+        self.error_envelope, self.input_envelope = p.state(AMPLITUDE), p.state(AMPLITUDE)
         self.power, self.peak, self.noise = (p.state(POWER) for _ in range(3))
         self.settled = p.state(CAUTION, LEAST_SETTLED)
         self._caution = p.state(CAUTION, FIRST_CAUTION)
@@ -50,59 +51,62 @@ class Regulariser:
         p, (far, far_before), error_before = self._p, fars, self._error[1]
         error = p.set(self._error[0], error, None)
         echo = p.set(self._echo[0], mic - error, None)
-        slope, turn = self._change(error, error_before), self._change(echo, self._echo[1])
+        change = self._difference(error, error_before)
+        echo_change = self._difference(echo, self._echo[1])
         for mean, value in (
-            (self._far_size, self._magnitude(self._change(far, far_before))),
-            (self.size, self._magnitude(slope)),
-            (self._match, self._signed(slope, turn)),
+            (self._far_slope, self._magnitude(self._difference(far, far_before))),
+            (self.error_slope, self._magnitude(change)),
+            (self._correlation, self._signed(change, echo_change)),
         ):
-            p.set(mean, mean - mean.scaled(-SLOW) + value.scaled(-SLOW), None)
+            p.set(mean, mean - mean.scaled(-AVERAGE_TIME) + value.scaled(-AVERAGE_TIME), None)
 
-        self._follow(self.envelope, self._magnitude(error), FAST)
+        self._detect_peak(self.error_envelope, self._magnitude(error), ERROR_TIME)
         loudest = p.let(self._wide, self._larger(self._magnitude(far), self._magnitude(echo)), None)
-        self._follow(self.reach, loudest, SLOW)
+        self._detect_peak(self.input_envelope, loudest, AVERAGE_TIME)
         p.set(self.power, power, None)
         # Without the last place, a weak peak would never fall.
-        faded = self.peak - self.peak.scaled(-PEAK) - p.constant(POWER.lsb, POWER)
-        over = p.let(POWER, faded - self.power, None)
+        decayed = self.peak - self.peak.scaled(-PEAK) - p.constant(POWER.lsb, POWER)
+        over = p.let(POWER, decayed - self.power, None)
         p.set(self.peak, self.power + over, None)
-        cautious = self._let(self.envelope * self._caution)
-        p.set(self.noise, cautious.scaled(NOISE_SHIFT) * self.envelope, None)
-        self._judge()
+        weighted = self._let(self.error_envelope * self._caution)
+        p.set(self.noise, weighted.scaled(NOISE_SHIFT) * self.error_envelope, None)
+        self._classify_error()
 
     def weight(self, shift: int) -> Cell:
         """The share of an error to learn from."""
         p = self._p
         noise = p.let(POWER, self.noise + p.constant(POWER.lsb, POWER), None)
         inverse = reciprocal(p, noise, INVERSE_BITS)
-        power = p.let(POWER, self.power + self.reach.scaled(-SWELL_SHIFT) * self.reach, None)
+        input_power = self.input_envelope.scaled(-INPUT_POWER_SHIFT) * self.input_envelope
+        power = p.let(POWER, self.power + input_power, None)
         ratio = p.let(replace(POWER, integer=2), power * inverse.mantissa, None)
         return p.let(WEIGHT, inverse.undo(ratio.scaled(shift)), None)
 
-    def _judge(self) -> None:
-        """An error that follows the echo estimate is echo, which the filter has yet to learn."""
-        p, caution, settled, far_size = self._p, self._caution, self.settled, self._far_size
-        match = self._magnitude(self._match)
-        is_echo = negative(self._let(self.size - match.scaled(CHANCE_SHIFT)))
-        spare = far_size.scaled(-NEED_SHIFT) * far_size - self._let(match * caution) * match
-        too_cautious = negative(p.let(MARGIN, spare, None))
-        too_loud = negative(self._let(self.reach - self.envelope.scaled(-1)))
+    def _classify_error(self) -> None:
+        """An error that correlates with the echo estimate is echo that has yet to be learnt."""
+        p, caution, settled, far_slope = self._p, self._caution, self.settled, self._far_slope
+        correlation = self._magnitude(self._correlation)
+        is_echo = negative(self._let(self.error_slope - correlation.scaled(CORRELATION_SHIFT)))
+        weighted = self._let(correlation * caution) * correlation
+        margin = far_slope.scaled(-ECHO_GAIN_SHIFT) * far_slope - weighted
+        too_cautious = negative(p.let(MARGIN, margin, None))
+        too_loud = negative(self._let(self.input_envelope - self.error_envelope.scaled(-1)))
 
         def fall(cell: Cell, least: float) -> Cell:
-            signed = replace(CAUTION, signed=True)
-            return p.let(CAUTION, cell.scaled(-QUICK) + p.constant(-least / 2**QUICK, signed), None)
+            offset = p.constant(-least / 2**REACTION_TIME, replace(CAUTION, signed=True))
+            return p.let(CAUTION, cell.scaled(-REACTION_TIME) + offset, None)
 
         drop, climb = fall(settled, LEAST_SETTLED), settled.scaled(-self._settling)
         p.set(settled, settled - when(is_echo, drop) + when(~is_echo, climb), None)
         less = p.let(CAUTION, when(too_cautious, fall(caution, LEAST_CAUTION)), None)
-        quickly, slowly = caution.scaled(-QUICK), caution.scaled(-self._settling)
+        quickly, slowly = caution.scaled(-REACTION_TIME), caution.scaled(-self._settling)
         more = p.let(CAUTION, select(too_loud, quickly, slowly), None)
         p.set(caution, caution - when(is_echo, less) + when(~is_echo, more), None)
 
     def _let(self, value: Expression) -> Cell:
         return self._p.let(AMPLITUDE, value, None)
 
-    def _change(self, now: Cell, before: Cell) -> Cell:
+    def _difference(self, now: Cell, before: Cell) -> Cell:
         return self._p.let(self._wide, now - before, None)
 
     def _signed(self, cell: Cell, like: Cell) -> Cell:
@@ -117,7 +121,7 @@ class Regulariser:
         form = Format(b.format.integer, b.format.frac, signed=False)
         return b + self._p.let(form, a - b, None)
 
-    def _follow(self, envelope: Cell, size: Cell, time: int) -> None:
+    def _detect_peak(self, level: Cell, magnitude: Cell, time: int) -> None:
         p, form = self._p, replace(AMPLITUDE, signed=False)
-        over = p.let(form, envelope - envelope.scaled(-time) - size, None)
-        p.set(envelope, over + size, None)
+        over = p.let(form, level - level.scaled(-time) - magnitude, None)
+        p.set(level, over + magnitude, None)

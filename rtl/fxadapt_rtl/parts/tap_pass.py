@@ -25,7 +25,7 @@ from fxadapt_rtl.primitives.pipeline import (
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts, saturate
 from fxadapt_rtl.primitives.row_sweep import RowSweep
 
-# So many lanes lie within reach of one register.
+# So many lanes lie near enough to one register.
 _LANES_A_STEP = 4
 
 
@@ -148,7 +148,7 @@ class TapPass(wiring.Component):
 
     def _steps(self, m: Module) -> list[Value]:
         """For each lane, a register that holds a tap's step during that tap's stage 0."""
-        step = Signal.like(self.step, name="held_step", reset_less=True)
+        step = Signal.like(self.step, name="latched_step", reset_less=True)
         with m.If(self.start):
             m.d.sync += step.eq(self.step)
         lanes = len(self._lengths)

@@ -27,8 +27,8 @@ def limit(
     # High where a sum that fits has only copies of its sign.
     masks: list[Value] = [Const(0)]
     for place in range(len(bits)):
-        if any(_size(form) == place for form in ranges):
-            masks.append(among((form for form in ranges if _size(form) <= place), f"above_{place}"))
+        if any(_bits(form) == place for form in ranges):
+            masks.append(among((form for form in ranges if _bits(form) <= place), f"above_{place}"))
         else:
             masks.append(masks[-1])
     above = Cat(masks[1:])
@@ -48,6 +48,6 @@ def limit(
     return Mux(overflow, replaced, bits)[:width], overflow
 
 
-def _size(form: Format) -> int:
+def _bits(form: Format) -> int:
     """Its bits, less the sign."""
     return form.width - form.signed

@@ -67,7 +67,7 @@ class Microcode:
         # The units whose results each port takes as they appear.
         self.forwarded: dict[str, set[int]] = {port: set() for port in PORTS}
         # For each port, the cells that it reads from each unit's bank.
-        self.filed: dict[str, dict[int, list[Cell]]] = {port: {} for port in PORTS}
+        self.file_reads: dict[str, dict[int, list[Cell]]] = {port: {} for port in PORTS}
         # For each port, the codes in the rows after its copy of this unit's bank, with their rows.
         self.constants: dict[str, dict[int, int]] = {port: {} for port in PORTS}
         self.rows = [self.row(slot) for slot in self.slots]
@@ -117,22 +117,22 @@ class Microcode:
     def _operand(self, port: str, cell: Cell, age: int | None) -> dict[str, int]:
         timetable, store = self.timetable, cell.store
         if timetable.program.constants_in_file and isinstance(store.source, Const):
-            self.filed[port].setdefault(self.unit, []).append(cell)
+            self.file_reads[port].setdefault(self.unit, []).append(cell)
             address = self.constants[port].setdefault(store.source.value, self._next_constant(port))
             return {"source": STATE, "address": address, "unit": self.unit}
         if store.source is not None:
             return self._outside(port, store)
-        home = timetable.homes[store]
+        bank = timetable.binding[store]
         # A simulator looks for a lasting cell in the bank, however it is read.
-        self.filed[port].setdefault(home, []).append(cell)
+        self.file_reads[port].setdefault(bank, []).append(cell)
         if age is not None:
             age -= ADDEND_DISTANCE if port == "addend" else timetable.distance + 1
             if age < 0:
-                self.forwarded[port].add(home)
-                return {"source": FORWARDED, "unit": home}
-            if age < timetable.read_latency(home):
-                return self._outside(port, Recent(home, age))
-        return self._in_file(store) | {"unit": home}
+                self.forwarded[port].add(bank)
+                return {"source": FORWARDED, "unit": bank}
+            if age < timetable.read_latency(bank):
+                return self._outside(port, Recent(bank, age))
+        return self._in_file(store) | {"unit": bank}
 
     def _outside(self, port: str, source: Location | Recent) -> dict[str, int]:
         sources = self.outside[port]

@@ -43,10 +43,10 @@ class OperandPort:
 
     def __init__(self, code: Microcode, name: str) -> None:
         self._code, self._name, self.files = code, name, {}
-        for bank, cells in code.filed[name].items():
+        for bank, cells in code.file_reads[name].items():
             shape = holding(cells)
-            own = code.constants[name] if bank == code.unit else {}
-            depth, constants = code.timetable.depths[bank], [Const(c, shape).value for c in own]
+            local = code.constants[name] if bank == code.unit else {}
+            depth, constants = code.timetable.depths[bank], [Const(c, shape).value for c in local]
             if constants or 1024 < depth <= 2048:
                 constants += [0] * _spare_rows(depth + len(constants))
             self.files[bank] = ram(shape, depth, constants)

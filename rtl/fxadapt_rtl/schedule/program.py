@@ -50,7 +50,7 @@ class Program:
     seeds_in_ram = False
     # Starts no long sum that would hold up a more urgent step. It pays where one chain of
     # dependent steps sets the time, and can leave clocks idle where their number does.
-    patient = False
+    lookahead = False
 
     def __init__(self) -> None:
         self.routines: dict[str, Routine] = {BOOT: Routine(advance=False)}

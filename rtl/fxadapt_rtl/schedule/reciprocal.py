@@ -29,14 +29,14 @@ def reciprocal(p: Program, value: Cell, bits: int) -> Reciprocal:
     normal = p.let(fraction, normalised(value, exponent), None)
     result = Format(3, bits)
     mantissa = p.let(result, seed(normal), None)
-    for enough in NEWTON_ABOVE:
-        if bits > enough:
-            miss = p.let(result, p.constant(1, result) - normal * mantissa, None)
-            mantissa = p.let(result, mantissa + mantissa * miss, None)
+    for threshold in NEWTON_ABOVE:
+        if bits > threshold:
+            residual = p.let(result, p.constant(1, result) - normal * mantissa, None)
+            mantissa = p.let(result, mantissa + mantissa * residual, None)
     return Reciprocal(mantissa, exponent, value)
 
 
 def divide(p: Program, value: Cell, by: Reciprocal) -> Term:
     """The same quotient as `fxadapt.fixed.reciprocal.divide`, once it is assigned."""
-    roomy = Format(value.bits + 2 - value.format.frac, value.format.frac)
-    return by.undo(p.let(roomy, value * by.mantissa, None))
+    wide = Format(value.bits + 2 - value.format.frac, value.format.frac)
+    return by.undo(p.let(wide, value * by.mantissa, None))

@@ -40,7 +40,7 @@ class Slot:
 Track = list[Slot | None]
 
 
-class Homes:
+class Binding:
     """Which of the `units` writes each store. A RAM has one write port, so it is always the same,
     and the same for a whole delay line.
 
@@ -49,34 +49,34 @@ class Homes:
 
     def __init__(self, assignments: Iterable[Assignment], units: int) -> None:
         self.units = units
-        self._homes = {_owner(each.target.store): 0 for each in assignments if not _is_plain(each)}
+        self._banks = {_owner(each.target.store): 0 for each in assignments if not _is_plain(each)}
 
     def __getitem__(self, store: Location) -> int:
-        return self._homes.get(_owner(store), 0)
+        return self._banks.get(_owner(store), 0)
 
     def claim(self, store: Location, free: Sequence[int]) -> int | None:
         """The one of the `free` units that may write the store, if any."""
-        home = self._homes.setdefault(_owner(store), free[-1])
-        return home if home in free else None
+        bank = self._banks.setdefault(_owner(store), free[-1])
+        return bank if bank in free else None
 
 
 def schedule(
-    assignments: Sequence[Assignment], distance: int, homes: Homes, patient: bool
+    assignments: Sequence[Assignment], distance: int, binding: Binding, lookahead: bool
 ) -> list[Track]:
     """List scheduling, longest remaining path first. A result is an operand `distance` later."""
-    followers = _followers(assignments, distance)
-    blockers = [0] * len(assignments)
+    successors = _successors(assignments, distance)
+    predecessors = [0] * len(assignments)
     remaining = [len(each.terms) for each in assignments]
     for node in reversed(range(len(assignments))):
-        for follower, gap in followers[node]:
-            blockers[follower] += 1
-            remaining[node] = max(remaining[node], gap + remaining[follower])
+        for successor, gap in successors[node]:
+            predecessors[successor] += 1
+            remaining[node] = max(remaining[node], gap + remaining[successor])
 
     earliest = [0] * len(assignments)
-    waiting = [(0, node) for node, count in enumerate(blockers) if count == 0]
+    waiting = [(0, node) for node, count in enumerate(predecessors) if count == 0]
     ready: list[tuple[int, int]] = []
     written: dict[Location, int] = {}
-    tracks: list[Track] = [[] for _ in range(homes.units)]
+    tracks: list[Track] = [[] for _ in range(binding.units)]
     while waiting or ready:
         now = min(map(len, tracks))
         while waiting and waiting[0][0] <= now:
@@ -87,20 +87,20 @@ def schedule(
             node = heapq.heappop(ready)[1]
             chosen = assignments[node]
             end = now + len(chosen.terms)
-            yields = patient and any(
+            defers = lookahead and any(
                 due < end and remaining[other] > remaining[node] for due, other in waiting
             )
-            if yields or (unit := homes.claim(chosen.target.store, free)) is None:
+            if defers or (unit := binding.claim(chosen.target.store, free)) is None:
                 passed.append(node)
                 continue
             free.remove(unit)
             tracks[unit] += _slots(chosen, now, written)
             written[chosen.target.store] = len(tracks[unit]) - 1
-            for follower, gap in followers[node]:
-                earliest[follower] = max(earliest[follower], now + gap)
-                blockers[follower] -= 1
-                if blockers[follower] == 0:
-                    heapq.heappush(waiting, (earliest[follower], follower))
+            for successor, gap in successors[node]:
+                earliest[successor] = max(earliest[successor], now + gap)
+                predecessors[successor] -= 1
+                if predecessors[successor] == 0:
+                    heapq.heappush(waiting, (earliest[successor], successor))
         for node in passed:
             heapq.heappush(ready, (-remaining[node], node))
         for unit in free:
@@ -162,9 +162,9 @@ def _reads(assignment: Assignment, distance: int) -> Iterator[tuple[Location, in
             yield cell.store, index, distance
 
 
-def _followers(assignments: Sequence[Assignment], distance: int) -> list[list[tuple[int, int]]]:
+def _successors(assignments: Sequence[Assignment], distance: int) -> list[list[tuple[int, int]]]:
     """For each assignment, those that must follow it, and by how many clocks from its start."""
-    followers: list[list[tuple[int, int]]] = [[] for _ in assignments]
+    successors: list[list[tuple[int, int]]] = [[] for _ in assignments]
     writer: dict[Location, int] = {}
     readers: dict[Location, list[int]] = defaultdict(list)
     for node, assignment in enumerate(assignments):
@@ -172,10 +172,10 @@ def _followers(assignments: Sequence[Assignment], distance: int) -> list[list[tu
             assert store in writer or not store.temporary, "a cell outlived its routine"
             if store in writer:
                 length = len(assignments[writer[store]].terms)
-                followers[writer[store]].append((node, max(length - 1 + age - index, length)))
+                successors[writer[store]].append((node, max(length - 1 + age - index, length)))
             readers[store].append(node)
         target = assignment.target.store
         for earlier in {*readers.pop(target, ()), writer.get(target, node)} - {node}:
-            followers[earlier].append((node, len(assignments[earlier].terms)))
+            successors[earlier].append((node, len(assignments[earlier].terms)))
         writer[target] = node
-    return followers
+    return successors

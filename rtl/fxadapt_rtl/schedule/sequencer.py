@@ -54,7 +54,7 @@ class Sequencer(Elaboratable):
         timetable = self._timetable
         return [
             Place(
-                max(self.copies(timetable.homes[cell.store]), key=lambda file: file.shape.width),
+                max(self.copies(timetable.binding[cell.store]), key=lambda file: file.shape.width),
                 timetable.address(cell.store),
                 cell.format.width,
                 cell.format.signed,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fxadapt_rtl.primitives.multiplier import multiply_latency
 from fxadapt_rtl.schedule.program import Program
-from fxadapt_rtl.schedule.scheduler import Homes, place_temporaries, schedule
+from fxadapt_rtl.schedule.scheduler import Binding, place_temporaries, schedule
 from fxadapt_rtl.schedule.terms import Cell, Function, Location, holding
 
 # Clocks from `start` to stage 0 of the first instruction: counter, ROM, its register, address.
@@ -38,9 +38,9 @@ class Timetable:
         # Clocks from an assignment's last term to the first that can use it as an operand.
         self.distance = self.function_latency + 4
 
-        self.homes = Homes(self.assignments, units)
+        self.binding = Binding(self.assignments, units)
         self.tracks = {
-            name: schedule(each, self.distance, self.homes, program.patient)
+            name: schedule(each, self.distance, self.binding, program.lookahead)
             for name, each in routines.items()
         }
         self.lengths = {name: len(tracks[0]) for name, tracks in self.tracks.items()}
@@ -51,7 +51,7 @@ class Timetable:
         self.depths = self._place_cells()
 
     def address(self, store: Location) -> int:
-        """In the bank of its home. That of a delay line's cell counts from the ring's pointer."""
+        """In the bank of its writer. That of a delay line's cell counts from the ring's pointer."""
         return self._addresses[store] if store.row is None else store.row
 
     def first_read(self, routine: str, cell: Cell) -> int:
@@ -71,17 +71,17 @@ class Timetable:
         return 1 if self.depths[bank] <= _LUT_RAM_ROWS else 2
 
     def _place_cells(self) -> list[int]:
-        homes, targets = self.homes, (each.target.store for each in self.assignments)
-        with_lines = {homes[store] for store in targets if store.delay_line is not None}
-        firsts = [self.ring * (bank in with_lines or bank == 0) for bank in range(homes.units)]
+        binding, targets = self.binding, (each.target.store for each in self.assignments)
+        with_lines = {binding[store] for store in targets if store.delay_line is not None}
+        firsts = [self.ring * (bank in with_lines or bank == 0) for bank in range(binding.units)]
         for store in self.program.states:
-            self._addresses[store] = firsts[homes[store]]
-            firsts[homes[store]] += 1
+            self._addresses[store] = firsts[binding[store]]
+            firsts[binding[store]] += 1
         for tracks in self.tracks.values():
             self._addresses |= place_temporaries(tracks, firsts)
         depths = [max(first, 2) for first in firsts]
         for store, address in self._addresses.items():
-            depths[homes[store]] = max(depths[homes[store]], address + 1)
+            depths[binding[store]] = max(depths[binding[store]], address + 1)
         return depths
 
 

@@ -87,13 +87,13 @@ def choose_blocks(operations: float, order: int, delay: float = math.inf) -> Cos
             f"{operations:g} operations are too few: {_LEAST_TAPS} taps at order {order} "
             f"take {math.ceil(least)}"
         )
-    prompt = [cost for cost in affordable if cost.delay <= delay]
-    if not prompt:
+    within_delay = [cost for cost in affordable if cost.delay <= delay]
+    if not within_delay:
         least = math.ceil(min(cost.delay for cost in affordable))
         raise InputError(
             f"no blocks give a delay of {delay:g} samples; allow {least}, or use the core fap"
         )
-    return max(prompt, key=lambda cost: (cost.taps, -cost.delay))
+    return max(within_delay, key=lambda cost: (cost.taps, -cost.delay))
 
 
 def _product_cost(size: int, sums: int) -> float:

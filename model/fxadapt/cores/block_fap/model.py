@@ -26,7 +26,7 @@ from fxadapt.parts.projection.ftf_model import Copies
 from fxadapt.parts.projection.model import ProjectionModel, Settings, State, project, subtract
 
 # Coefficients too wide for x'z to fit an int64 are filtered in two parts, cut at this bit.
-_CUT = 24
+_SPLIT = 24
 
 
 class _Blocks(NamedTuple):
@@ -35,7 +35,7 @@ class _Blocks(NamedTuple):
     finals: Codes
     sums: Codes
     # `position`: samples since z was last seen afresh. `flagged`: overflows that have been.
-    now: Scalars
+    scalars: Scalars
     filter_block: int
     filter_levels: int
     update_block: int
@@ -56,7 +56,7 @@ class BlockFapModel(ProjectionModel[BlockFapConfig]):
             fap=self._state,
             finals=zero_codes(config.period),
             sums=zero_codes(config.period),
-            now=scalars("position flagged"),
+            scalars=scalars("position flagged"),
             filter_block=config.filter_block,
             filter_levels=config.levels(config.filter_block),
             update_block=config.update_block,
@@ -78,33 +78,33 @@ class BlockFapModel(ProjectionModel[BlockFapConfig]):
         return super().state() | {
             "finals": blocks.finals.copy(),
             "sums": blocks.sums[1:].copy(),
-            "position": np.array([blocks.now["position"]]),
+            "position": np.array([blocks.scalars["position"]]),
         }
 
 
 @kernel
 def _echoes(x: Codes, z: Codes, rows: int, levels: int, in_two_parts: bool) -> tuple[Codes, Codes]:
-    """x'z for a block, newest first, as a low part and one that counts from bit `_CUT`."""
+    """x'z for a block, newest first, as a low part and one that counts from bit `_SPLIT`."""
     if not in_two_parts:
         return hankel_product(x, z, rows, levels), np.zeros(rows, np.int64)
     low, high = np.empty_like(z), np.empty_like(z)
     for tap in range(len(z)):
-        low[tap], high[tap] = z[tap] & ((1 << _CUT) - 1), z[tap] >> _CUT
+        low[tap], high[tap] = z[tap] & ((1 << _SPLIT) - 1), z[tap] >> _SPLIT
     return hankel_product(x, low, rows, levels), hankel_product(x, high, rows, levels)
 
 
 @inline
-def _corrected(held: Wide, x: Codes, blocks: _Blocks, words: Words) -> Wide:
-    """Add the echo of the final weights that the `held` x'z lacks."""
+def _corrected(block_echo: Wide, x: Codes, blocks: _Blocks, words: Words) -> Wide:
+    """Add the echo of the final weights that `block_echo`, the block's x'z, lacks."""
     taps, order = len(blocks.fap.z), len(blocks.fap.projection.weights)
     sums, correction = blocks.sums, (0, 0)
     for j in range(1, len(sums)):
         sums[j] += x[0] * x[order + j] - x[taps] * x[taps + order + j]
-    for j in range(1, blocks.now.position + 1):
+    for j in range(1, blocks.scalars.position + 1):
         correction = wide_add(correction, wide_product(blocks.finals[j], sums[j]))
     places = blocks.echo_frac - words.sample.frac
     return wide_add(
-        wide_left(held, places - words.coeff.frac),
+        wide_left(block_echo, places - words.coeff.frac),
         wide_left(correction, places - words.gain.frac - words.sample.frac),
     )
 
@@ -119,7 +119,7 @@ def _filter(
     settings: Settings,
     words: Words,
 ) -> None:
-    fap, now, finals = blocks.fap, blocks.now, blocks.finals
+    fap, s, finals = blocks.fap, blocks.scalars, blocks.finals
     N1, N2 = blocks.filter_block, blocks.update_block
     z, weights = fap.z, fap.projection.weights
     for start in range(0, len(mic), N1):
@@ -130,16 +130,16 @@ def _filter(
         )
         for k in range(start, start + N1):
             x, age = far[len(mic) - 1 - k :], start + N1 - 1 - k
-            sound = project(x, fap, copies, settings, words)
+            stable = project(x, fap, copies, settings, words)
             push(finals, weights[-1])
 
-            held = wide_add(widen(low[age]), wide_left(widen(high[age]), _CUT))
-            echo = _corrected(held, x, blocks, words)
+            block_echo = wide_add(widen(low[age]), wide_left(widen(high[age]), _SPLIT))
+            echo = _corrected(block_echo, x, blocks, words)
             out.codes[k, 0] = subtract(echo, blocks.echo_frac, mic[k], fap, words)
             overflows = count_overflows(words)
-            out.flags[k] = SATURATED * (overflows != now.flagged) + RESCUED * (not sound)
-            now.flagged, now.position = overflows, (now.position + 1) % len(finals)
-            if now.position % N2 == 0:
+            out.flags[k] = SATURATED * (overflows != s.flagged) + RESCUED * (not stable)
+            s.flagged, s.position = overflows, (s.position + 1) % len(finals)
+            if s.position % N2 == 0:
                 change = hankel_product(
                     x[len(weights) :], finals[:N2], len(z), blocks.update_levels
                 )

@@ -16,7 +16,7 @@ from fxadapt.parts.projection.ftf_reference import Predictors
 from fxadapt.parts.projection.reference import ProjectionReference, Settings, State, project
 
 
-class _Late(NamedTuple):
+class _Pending(NamedTuple):
     """The part of s beyond its first p - 1 entries, r at those lags, and how many are in use."""
 
     s: Floats
@@ -29,7 +29,7 @@ class BlockFapReference(ProjectionReference[BlockFapConfig]):
         super().reset()
         config = self.config
         self._far = History(config.taps + config.order + config.period, float)
-        self._late = _Late(s=np.zeros(config.period), r=np.zeros(config.period), used=0)
+        self._pending = _Pending(s=np.zeros(config.period), r=np.zeros(config.period), used=0)
         self._waiting = np.empty((0, 2))
 
     def process_block(self, block: Floats) -> Floats:
@@ -40,19 +40,19 @@ class BlockFapReference(ProjectionReference[BlockFapConfig]):
         far, d = self._far.extend(block[:, 0]), block[:, 1].copy()
         e, run = np.empty(len(d)), min(N1, N2)
         for k in range(0, len(e), run):
-            x, late = far[len(e) - k - run :], self._late
-            if late.used % N1 == 0:
+            x, pending = far[len(e) - k - run :], self._pending
+            if pending.used % N1 == 0:
                 e[k : k + N1] = filter_by_fft(far[len(e) - k - N1 :], z, N1)[::-1]
             part = slice(k, k + run)
-            _correct(x, d[part], e[part], late, self._state, self.predictors, self._settings)
-            self._late = late._replace(used=(late.used + run) % config.period)
-            if self._late.used % N2 == 0:
-                z += update_by_fft(x[p - 1 :], late.s[:N2], L)
+            _correct(x, d[part], e[part], pending, self._state, self.predictors, self._settings)
+            self._pending = pending._replace(used=(pending.used + run) % config.period)
+            if self._pending.used % N2 == 0:
+                z += update_by_fft(x[p - 1 :], pending.s[:N2], L)
         return e[:, None]
 
     def response(self) -> Floats:
-        late = self._late.s[: self._late.used % self.config.update_block]
-        weights = np.concatenate([self._state.projection.s[:-1], late])
+        pending = self._pending.s[: self._pending.used % self.config.update_block]
+        weights = np.concatenate([self._state.projection.s[:-1], pending])
         return impulse_response(self._state.z, weights, self._far.samples)
 
 
@@ -79,18 +79,18 @@ def _correct(
     far: Floats,
     d: Floats,
     e: Floats,
-    late: _Late,
+    pending: _Pending,
     state: State,
     predictors: Predictors | None,
     settings: Settings,
 ) -> None:
-    """Turn `e` from the held x'z into the error."""
+    """Turn `e` from the block's x'z into the error."""
     L, p = len(state.z), len(state.r)
     for k in range(len(e)):
         x = far[len(e) - 1 - k :]
-        for j in range(len(late.r)):
-            late.r[j] += x[0] * x[p + j] - x[L] * x[L + p + j]
-        for j in range(late.used + k):
-            e[k] += late.r[j] * late.s[j]
+        for j in range(len(pending.r)):
+            pending.r[j] += x[0] * x[p + j] - x[L] * x[L + p + j]
+        for j in range(pending.used + k):
+            e[k] += pending.r[j] * pending.s[j]
         e[k] = project(x, d[k], e[k], state, predictors, settings)
-        push(late.s, state.projection.s[-1])
+        push(pending.s, state.projection.s[-1])

@@ -38,6 +38,6 @@ def _filter(
         block_pair(s.blocker, x, mic[k:], s.pair, sample)
         old, frac = x[len(weights) + 1 :], words.gain.frac + sample.frac
         echo = add_and_filter(s.z, weights[-1], old, frac, coeff, x, sample)
-        sound = project(x, s, copies, settings, words)
+        stable = project(x, s, copies, settings, words)
         out.codes[k, 0] = subtract(echo, coeff.frac + sample.frac, mic[k], s, words)
-        out.flags[k] = SATURATED * (count_overflows(words) != overflows) + RESCUED * (not sound)
+        out.flags[k] = SATURATED * (count_overflows(words) != overflows) + RESCUED * (not stable)

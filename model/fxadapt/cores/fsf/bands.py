@@ -33,8 +33,8 @@ class State(NamedTuple):
     long_change: Codes
     # Samples `filled` into the block and for which the far end has been `quiet`, its `level`, the
     # guard's `excess`, the flags `raised` for the next beat, and the overflows `counted` in them.
-    # A block ago, the level had `fallen` so far below its `peak`.
-    now: Scalars
+    # A block ago, the level lay `peak_gap` below its `peak`.
+    scalars: Scalars
 
 
 class Settings(NamedTuple):
@@ -84,7 +84,7 @@ def _squared(a: Pair, frac: int, word: Word) -> int:
 
 
 @inline
-def faded(power: int, mu: int, word: Word) -> int:
+def decayed(power: int, mu: int, word: Word) -> int:
     """`power (1 - mu)`. The hardware multiplies the wide word in two halves."""
     split, frac = bit_length(word.high) // 2, word.frac + _MU_FRAC
     high, low = power >> split, power & ((1 << split) - 1)
@@ -92,13 +92,13 @@ def faded(power: int, mu: int, word: Word) -> int:
 
 
 @inline
-def _share(now: Scalars, shift: int, power: Word) -> int:
-    level, fallen = now.level, now.fallen
-    return round_shift(level, shift, power.rounding) + round_shift(fallen, shift, power.rounding)
+def _level_share(s: Scalars, shift: int, power: Word) -> int:
+    level, peak_gap = s.level, s.peak_gap
+    return round_shift(level, shift, power.rounding) + round_shift(peak_gap, shift, power.rounding)
 
 
 @inline
-def _moved(tap: int, cross: int, inverse: Pair, gain: Word) -> int:
+def _updated_tap(tap: int, cross: int, inverse: Pair, gain: Word) -> int:
     """`tap + cross / power`, given the power's mantissa and exponent."""
     shift = inverse[1] - gain.frac
     step = round_shift(cross, shift, gain.rounding)
@@ -120,19 +120,19 @@ def multiply_spectra(a: Codes, b: Codes, words: Words) -> None:
 
 @kernel
 def adapt_bands(
-    far: Codes, mic: Codes, harm: int, state: State, settings: Settings, words: Words
+    far: Codes, mic: Codes, divergence: int, state: State, settings: Settings, words: Words
 ) -> int:
-    """Update every band's power and tap. Returns `harm` plus half the power of the band errors."""
+    """Update every band's power and tap. Gives `divergence` plus half the band errors' power."""
     fft, gain, power, cross = words.fft, words.gain, words.power, words.cross
     gains, powers, tracking, frac = state.gain, state.power, settings.tracking, 2 * fft.frac
     damping, floor = 0, settings.delta
     if settings.damping_shift:
-        damping = _share(state.now, settings.damping_shift, power)
+        damping = _level_share(state.scalars, settings.damping_shift, power)
     if settings.floor_shift:
-        floor += _share(state.now, settings.floor_shift, power)
+        floor += _level_share(state.scalars, settings.floor_shift, power)
     for k in range(len(powers)):
         x, d, h = _band(far, k), _band(mic, k), _band(gains, k)
-        old = faded(powers[k], settings.mu, power) if tracking else powers[k]
+        old = decayed(powers[k], settings.mu, power) if tracking else powers[k]
         powers[k] = r = saturate(old + _squared(x, frac, power), power)
 
         echo = _product(h, x, gain.frac + fft.frac, fft)
@@ -140,11 +140,12 @@ def adapt_bands(
         if tracking:
             # The first and the last band have no mirror image, so they count half.
             real = k == 0 or k == len(powers) - 1
-            harm = saturate(harm + _squared(e, frac + real, cross), cross)
+            divergence = saturate(divergence + _squared(e, frac + real, cross), cross)
 
         c0 = saturate(multiply(e[0], x[0], frac, cross) + multiply(e[1], x[1], frac, cross), cross)
         c1 = saturate(multiply(e[1], x[0], frac, cross) - multiply(e[0], x[1], frac, cross), cross)
         inverse = reciprocal(saturate(r + damping, power), INVERSE_BITS)
         if r > floor:
-            _store(gains, k, _moved(h[0], c0, inverse, gain), _moved(h[1], c1, inverse, gain))
-    return harm
+            h = _updated_tap(h[0], c0, inverse, gain), _updated_tap(h[1], c1, inverse, gain)
+            _store(gains, k, h[0], h[1])
+    return divergence

@@ -7,16 +7,16 @@ from dataclasses import dataclass, field, replace
 
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format, product_bits
-from fxadapt.frame.config import CancellerPorts, Control, Formats, Table, setting, word
+from fxadapt.frame.config import SWITCH, CancellerPorts, Control, Formats, Table, setting, word
 from fxadapt.frame.requirements import require_fit, require_unit_scale
 from fxadapt.parts.fft.config import check_places, check_transform
 
 # Fractional bits of a band's reciprocal power. It only sizes a step, so the table alone will do.
 INVERSE_BITS = 9
 MU = Format(1, 20, signed=False)
-# The guard compares sizes over about 2**9 samples, and lets the error be 2**-4 the larger.
+# The guard compares magnitudes over about 2**9 samples, and lets the error be 2**-4 the larger.
 GUARD_MEMORY, GUARD_MARGIN = 9, 4
-# The mean power's peak fades in 2**16 samples, to outlast a pause. It is kept below 2**1, which
+# The mean power's peak decays in 2**16 samples, to outlast a pause. It is kept below 2**1, which
 # speech seldom reaches, so that a full-scale passage does not slow what follows for as long.
 PEAK_TIME, PEAK_INTEGER = 16, 1
 _REGISTER_BITS = 32
@@ -86,7 +86,7 @@ class FsfConfig(CancellerPorts):
     )
     silence: float = setting(
         1e-4,
-        "Nothing is learnt once the far end has kept within this size for `bands` samples",
+        "Nothing is learnt once the far end has kept within this level for `bands` samples",
         low=0,
         high=0.5,
     )
@@ -186,7 +186,7 @@ class FsfConfig(CancellerPorts):
         step = {"mu": Control(MU, self.mu, "Share of a band's power forgotten; at most 1")}
         return (step if self.tracking else {}) | {
             "delta": Control(self.delta_format, self.delta, "Power up to which a band holds"),
-            "freeze": Control(Format(1, 0, signed=False), 0, "1 holds the estimate"),
+            "freeze": Control(SWITCH, 0, "1 holds the estimate"),
         }
 
     @property

@@ -54,8 +54,8 @@ class Fsf(Canceller[FsfConfig]):
         echo = irfft(rfft(np.hstack([far[:-1], far[1:]])) * rfft(taps[:-1], 2 * bands))[:, bands:]
         mic = mic[1:]
         if self.config.guard:
-            harmful = np.abs(mic - echo).sum(axis=1) > np.abs(mic).sum(axis=1)
-            echo[1:][harmful[:-1]] = 0
+            bypassed = np.abs(mic - echo).sum(axis=1) > np.abs(mic).sum(axis=1)
+            echo[1:][bypassed[:-1]] = 0
         return mic.ravel(), (mic - echo).ravel()
 
     def result_length(self, samples: int) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fxadapt.arrays import Codes, zero_codes
-from fxadapt.cores.fsf.bands import Settings, State, adapt_bands, faded, multiply_spectra
+from fxadapt.cores.fsf.bands import Settings, State, adapt_bands, decayed, multiply_spectra
 from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
 from fxadapt.fixed.arithmetic import multiply, rounded, rounder, saturate
 from fxadapt.fixed.compile import kernel
@@ -36,7 +36,7 @@ class FsfModel(Model[FsfConfig]):
             mic_work=zero_codes(bands),
             long_taps=zero_codes(2 * bands),
             long_change=zero_codes(2 * bands),
-            now=scalars("filled quiet level peak fallen excess raised counted", quiet=bands),
+            scalars=scalars("filled quiet level peak peak_gap excess raised counted", quiet=bands),
         )
         self._short, self._long = fft_tables(bands, twiddle), fft_tables(2 * bands, twiddle)
 
@@ -57,7 +57,7 @@ class FsfModel(Model[FsfConfig]):
             silence=config.silence_code,
             **({"mu": 0} | self.controls),
         )
-        filled = int(state.now["filled"])
+        filled = int(state.scalars["filled"])
         out = self._new_beats(
             config.outputs_after(filled + len(codes)) - config.outputs_after(filled)
         )
@@ -100,38 +100,39 @@ def _measure(state: State, settings: Settings, words: Words) -> int:
     """Update the far end's level. Gives minus the error power that is allowed."""
     power, cross, bits = words.power, words.cross, bit_length(len(state.coeff)) - 1
     if settings.peak:
-        now = state.now
-        now.peak -= now.peak >> settings.peak_shift
-        now.fallen = max(now.peak - now.level, 0)
-        now.peak = min(now.level + now.fallen, settings.most_peak)
-    level = saturate(faded(state.now.level, settings.mu, power), power)
-    harm, frac = saturate(-(settings.delta << bits), cross), 2 * words.sum.frac + bits
+        s = state.scalars
+        s.peak -= s.peak >> settings.peak_shift
+        s.peak_gap = max(s.peak - s.level, 0)
+        s.peak = min(s.level + s.peak_gap, settings.most_peak)
+    level = saturate(decayed(state.scalars.level, settings.mu, power), power)
+    divergence, frac = saturate(-(settings.delta << bits), cross), 2 * words.sum.frac + bits
     for i in range(len(state.coeff)):
         level = saturate(level + multiply(state.far_sum[i], state.far_sum[i], frac, power), power)
-        harm = saturate(harm - multiply(state.mic_sum[i], state.mic_sum[i], frac, cross), cross)
-    state.now.level = level
-    return harm
+        square = multiply(state.mic_sum[i], state.mic_sum[i], frac, cross)
+        divergence = saturate(divergence - square, cross)
+    state.scalars.level = level
+    return divergence
 
 
 @kernel
 def _update(state: State, settings: Settings, words: Words) -> int:
     """Make a new estimate from the sums. Gives the flags that this raises."""
-    harm, short, far, mic = 0, settings.short, state.far_work, state.mic_work
+    divergence, short, far, mic = 0, settings.short, state.far_work, state.mic_work
     convert(state.far_sum, words.sum.frac, far, words.fft)
     convert(state.mic_sum, words.sum.frac, mic, words.fft)
     if settings.tracking:
         _add_tail(mic, state, settings.long, words)
-        harm = _measure(state, settings, words)
+        divergence = _measure(state, settings, words)
     forward(far, short, HALVE, words.fft)
     forward(mic, short, HALVE, words.fft)
 
     overflows = words.power.overflows
-    harm = adapt_bands(far, mic, harm, state, settings, words)
+    divergence = adapt_bands(far, mic, divergence, state, settings, words)
     gains = state.far_work
     convert(state.gain, words.gain.frac, gains, words.fft)
     if not settings.tracking and words.power.overflows != overflows:
         return STOPPED
-    if harm > 0:
+    if divergence > 0:
         state.gain[:] = 0
         state.coeff[:] = 0
         return RESCUED
@@ -145,9 +146,9 @@ def _identify(
     codes: Codes, past: Codes, out: Beats, state: State, settings: Settings, words: Words
 ) -> None:
     sample, coeff, total = words.sample, words.coeff, words.sum
-    taps, far_sum, mic_sum, now = state.coeff, state.far_sum, state.mic_sum, state.now
-    i, quiet, excess = now.filled, now.quiet, now.excess
-    raised, counted = now.raised, now.counted
+    taps, far_sum, mic_sum, s = state.coeff, state.far_sum, state.mic_sum, state.scalars
+    i, quiet, excess = s.filled, s.quiet, s.excess
+    raised, counted = s.raised, s.counted
     bands, given, output, flags = len(taps), 0, out.codes[:, 0], out.flags
     leak, places = rounder(settings.leak_shift, total.rounding), total.frac - sample.frac
     for k in range(len(codes)):
@@ -181,5 +182,5 @@ def _identify(
                 output[given + tap], flags[given + tap] = taps[tap], raised & STOPPED
             flags[given] = raised | SATURATED * (count_overflows(words) != counted)
             raised, counted, given = raised & STOPPED, count_overflows(words), given + bands
-    now.filled, now.quiet, now.excess = i, quiet, excess
-    now.raised, now.counted = raised, counted
+    s.filled, s.quiet, s.excess = i, quiet, excess
+    s.raised, s.counted = raised, counted

@@ -48,13 +48,13 @@ class FsfReference(Reference[FsfConfig]):
 
     def _add(self, x: Floats, d: Floats) -> None:
         config, M, time = self.config, self.config.bands, np.arange(len(x))
-        last_sound = np.where(np.abs(x) > config.silence, time, -1 - self._quiet)
-        quiet = time - np.maximum.accumulate(last_sound)
-        heard, leak = quiet < M, config.leak * config.tracking
+        last_active = np.where(np.abs(x) > config.silence, time, -1 - self._quiet)
+        quiet = time - np.maximum.accumulate(last_active)
+        active, leak = quiet < M, config.leak * config.tracking
         part = slice(self._filled, self._filled + len(x))
-        self._v[part] = heard * x - leak * self._xs[part]
+        self._v[part] = active * x - leak * self._xs[part]
         self._xs[part] += self._v[part]
-        self._ds[part] += heard * d - leak * self._ds[part]
+        self._ds[part] += active * d - leak * self._ds[part]
         self._quiet, self._filled = int(quiet[-1]), part.stop % M
 
     def _update(self) -> None:
@@ -63,18 +63,18 @@ class FsfReference(Reference[FsfConfig]):
         tail = irfft(rfft(self._g, 2 * M) * rfft(self._v, 2 * M))[M:] if config.tracking else 0
         X, D = rfft(xs, norm="forward"), rfft(ds + tail, norm="forward")
         self._r = B * self._r + np.abs(X) ** 2
-        faded = min(self._peak, 2.0**PEAK_INTEGER) * (1 - 0.5**config.peak_shift)
-        self._peak = max(faded, self._level)
-        fallen = config.peak * (self._peak - self._level)
+        decayed = min(self._peak, 2.0**PEAK_INTEGER) * (1 - 0.5**config.peak_shift)
+        self._peak = max(decayed, self._level)
+        peak_gap = config.peak * (self._peak - self._level)
         self._level = B * self._level + float(xs @ xs) / M
 
         E = D - self._H * X
-        mean = config.tracking * (self._level + fallen) / M
+        mean = config.tracking * (self._level + peak_gap) / M
         has_energy = self._r > config.delta / M + config.floor * mean
         self._H += E * X.conj() / np.where(has_energy, self._r + config.damping * mean, np.inf)
 
-        left = np.vdot(E, E).real - (abs(E[0]) ** 2 + abs(E[-1]) ** 2) / 2
-        if config.tracking and left > ds @ ds / M + config.delta:
+        error_power = np.vdot(E, E).real - (abs(E[0]) ** 2 + abs(E[-1]) ** 2) / 2
+        if config.tracking and error_power > ds @ ds / M + config.delta:
             self._H[:] = 0
         self._g = irfft(self._H)
 

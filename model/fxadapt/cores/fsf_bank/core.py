@@ -31,9 +31,9 @@ class FsfBank(Core[FsfBankConfig]):
         config, rng = self.config, np.random.default_rng(seed)
         length = samples or max(2 * _RATE, 8 * config.bands)
         whole = length + -length % config.bands
-        sound = at_level(speech_like(rng, whole, _RATE), -20)
+        speech = at_level(speech_like(rng, whole, _RATE), -20)
         noise = at_level(rng.standard_normal(whole), -30)
-        signal = as_pcm(sound + noise, config.formats.sample.width)
+        signal = as_pcm(speech + noise, config.formats.sample.width)
         if not config.analyses:
             band = config.formats.band
             words = FsfBankReference(replace(config, mode="analysis")).process(signal)

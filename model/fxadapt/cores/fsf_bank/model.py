@@ -32,7 +32,7 @@ class _State(NamedTuple):
     last: _Polyphase
     work: Codes
     # The samples `filled` into the block.
-    now: Scalars
+    scalars: Scalars
 
 
 class _Settings(NamedTuple):
@@ -52,7 +52,7 @@ class FsfBankModel(Model[FsfBankConfig]):
             first=self._polyphase(config.analysis_taps if config.analyses else None, given.frac),
             last=self._polyphase(config.synthesis_taps if config.synthesises else None, f.fft.frac),
             work=zero_codes(config.bands),
-            now=scalars("filled"),
+            scalars=scalars("filled"),
         )
         order, tables = port_order(config.bands), fft_tables(config.bands, f.twiddle)
         self._settings = _Settings(config.analyses, config.synthesises, order, tables)
@@ -65,7 +65,7 @@ class FsfBankModel(Model[FsfBankConfig]):
 
     def _step(self, codes: Codes) -> Beats:
         config = self.config
-        out = self._new_beats(config.outputs_after(int(self._state.now["filled"]) + len(codes)))
+        out = self._new_beats(config.outputs_after(int(self._state.scalars["filled"]) + len(codes)))
         result = self.words["sample" if config.synthesises else "band"]
         _filter(codes, out, self._state, self._settings, self.words, result)
         return out
@@ -75,7 +75,7 @@ class FsfBankModel(Model[FsfBankConfig]):
 
 
 @inline
-def _weighed(polyphase: _Polyphase, place: int) -> int:
+def _filtered(polyphase: _Polyphase, place: int) -> int:
     """The filter's exact output at one place, whose samples then age by a block."""
     taps, blocks, total = polyphase.taps, polyphase.blocks, 0
     for age in range(len(taps)):
@@ -90,7 +90,7 @@ def _transform(s: _State, settings: _Settings, words: Words) -> None:
     """The newest sample of a block is the transform's first."""
     work, newest = s.work, len(s.work) - 1
     for place in range(len(work)):
-        work[newest - place if settings.analyses else settings.order[place]] = _weighed(
+        work[newest - place if settings.analyses else settings.order[place]] = _filtered(
             s.first, place
         )
     convert(work, s.first.frac, work, words.fft)
@@ -109,7 +109,7 @@ def _filter(
     codes: Codes, out: Beats, s: _State, settings: _Settings, words: Words, result: Word
 ) -> None:
     """An overflow in the transform is flagged on the block's first output."""
-    bands, given, filled = len(s.work), 0, s.now.filled
+    bands, given, filled = len(s.work), 0, s.scalars.filled
     for k in range(len(codes)):
         s.first.blocks[0, filled] = codes[k, 0]
         filled = (filled + 1) & (bands - 1)
@@ -120,10 +120,10 @@ def _filter(
             for place in range(bands):
                 before = result.overflows
                 out.codes[given + place, 0] = requantise(
-                    _weighed(s.last, place), s.last.frac, result
+                    _filtered(s.last, place), s.last.frac, result
                 )
                 out.flags[given + place] = SATURATED * (
                     result.overflows != before or (raised and place == 0)
                 )
             given += bands
-    s.now.filled = filled
+    s.scalars.filled = filled

@@ -25,11 +25,11 @@ class Halfband(Bank[HalfbandConfig]):
 
         Short coefficients still rebuild the input exactly, so the output alone cannot judge them.
         """
-        heard = super().quality(scene, result)
+        output_db = super().quality(scene, result)
         if result.response is None:
-            return heard
+            return output_db
         bands = result.response.T
-        return min(heard, *attenuations_db(bands[[0, -1]], self.config.stopband)[: len(bands)])
+        return min(output_db, *attenuations_db(bands[[0, -1]], self.config.stopband)[: len(bands)])
 
     def _response(self, state: Mapping[str, Codes]) -> Floats:
         c = self.config

@@ -20,10 +20,10 @@ from fxadapt.cores.halfband.filters import analysis_filters
 from fxadapt.errors import InputError
 
 _GRID = 2001
-_SETTLED = 1e-6
+_TOLERANCE = 1e-6
 _MOST_ITERATIONS = 100
 # Beyond this estimate of the attenuation, a failure is put down to the rounding of float64.
-_DEEPEST_DB = 130
+_MOST_DB = 130
 
 Weight = Callable[[Floats], Any]
 
@@ -153,7 +153,7 @@ def _exchange(n: int, delay: int, flatness: int, stopband: float, weight: Weight
         w = np.concatenate([[edge], _peaks(grid, gains, pairs)])
         if len(w) <= pairs:
             break
-        if np.abs(w - last).max() < _SETTLED:
+        if np.abs(w - last).max() < _TOLERANCE:
             return HalfbandFilter(a, delay, iteration)
         phases = np.exp(1j * np.angle(0.5 + basis(w) @ a))[:, None]
         a, last = solve(np.hstack([basis(w), -phases, -1j * phases])), w
@@ -171,10 +171,10 @@ def _peaks(grid: Floats, gains: Floats, count: int) -> Floats:
 
 def _failure(n: int, stopband: float) -> InputError:
     # Kaiser's estimate for a linear-phase filter.
-    depth = 8 + 2.285 * 2 * n * 2 * np.pi * (stopband - 0.5)
-    if depth > _DEEPEST_DB:
+    needed = 8 + 2.285 * 2 * n * 2 * np.pi * (stopband - 0.5)
+    if needed > _MOST_DB:
         return InputError(
-            f"order {2 * n} with this wide a transition band asks for some {depth:.0f} dB, which "
+            f"order {2 * n} with this wide a transition band asks for some {needed:.0f} dB, which "
             "float64 cannot resolve; lower the order, or move the stopband edge towards 0.5"
         )
     return InputError(

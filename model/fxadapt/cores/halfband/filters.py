@@ -11,8 +11,8 @@ from fxadapt.parts.banks.response import peak_db
 
 def analysis_filters(a: ArrayLike, b: ArrayLike, k1: int, k2: int) -> Floats:
     """The rows H1 = (z^-(2 k1 + 1) + A(z^2)) / 2 and H2 = z^-(2 k2) - B(z^2) H1."""
-    low = _with_tap(_stretched(a), 2 * k1 + 1) / 2
-    high = _with_tap(-np.convolve(_stretched(b), low), 2 * k2)
+    low = _with_tap(_upsampled(a), 2 * k1 + 1) / 2
+    high = _with_tap(-np.convolve(_upsampled(b), low), 2 * k2)
     return np.array([np.pad(low, (0, len(high) - len(low))), high])
 
 
@@ -27,7 +27,7 @@ def attenuations_db(analysis: Floats, stopband: float) -> tuple[float, float]:
     return -peak_db(analysis[0], stopband, 1), -peak_db(analysis[1], 0, 1 - stopband)
 
 
-def _stretched(taps: ArrayLike) -> Floats:
+def _upsampled(taps: ArrayLike) -> Floats:
     return np.kron(np.asarray(taps, float), [1.0, 0.0])[:-1]
 
 

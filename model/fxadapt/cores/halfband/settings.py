@@ -11,7 +11,7 @@ from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 from fxadapt.parts.banks.config import integer_bits
 
-_USUAL = HalfbandFormats().coeff
+_DEFAULT = HalfbandFormats().coeff
 _MOST_LOSS_DB = 0.1
 # Larger coefficients belong to a filter that is of no use, and leave no room in the accumulator.
 _LARGEST, _WIDEST = 127, 28
@@ -26,9 +26,9 @@ def settings_for(a: Floats, b: Floats | None, k1: int, k2: int, stopband: float)
             f"this design overshoots so far that a coefficient is {largest:.3g}; "
             "move the delay towards half the order, or lower the order or the flatness"
         )
-    integer = max(integer_bits(largest), _USUAL.integer)
+    integer = max(integer_bits(largest), _DEFAULT.integer)
     exact = _worse_band_db(mode, analysis_filters(a, b, k1, k2), stopband)
-    for frac in range(_USUAL.frac, _WIDEST - integer + 1):
+    for frac in range(_DEFAULT.frac, _WIDEST - integer + 1):
         config = HalfbandConfig(
             mode=mode,
             a=tuple(a.tolist()),

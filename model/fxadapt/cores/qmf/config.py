@@ -66,8 +66,8 @@ class QmfConfig(BankConfig):
                 f"equaliser has {count} taps; it needs an odd number up to {MOST_EQUALISER_TAPS}"
             )
         self.check_formats(self.coefficients)
-        f = self.formats
-        terms = max(2 * self.bands, len(self.low_pass) // self.bands + 1, len(self.flattener))
+        f, M = self.formats, self.bands
+        terms = max(2 * M, len(self.low_pass) // M + 1, len(self.equaliser_in_use))
         for name in ("sample", "band", "partial"):
             data = f.named()[name]
             bits = data.width + f.coeff.width + terms.bit_length()
@@ -96,12 +96,12 @@ class QmfConfig(BankConfig):
     @cached_property
     def low_pass(self) -> tuple[float, ...]:
         """The prototype in use."""
-        recipe = design.preset(self.preset, self.bands)
-        recipe = replace(recipe, taps=self.taps or recipe.taps)
-        return self.prototype or design.design_prototype(self.bands, recipe)
+        spec = design.preset(self.preset, self.bands)
+        spec = replace(spec, taps=self.taps or spec.taps)
+        return self.prototype or design.design_prototype(self.bands, spec)
 
     @cached_property
-    def flattener(self) -> tuple[float, ...]:
+    def equaliser_in_use(self) -> tuple[float, ...]:
         """The equaliser in use."""
         taps = self.equaliser_taps
         return self.equaliser or design.design_equaliser(self.bands, self.low_pass, taps)
@@ -116,7 +116,7 @@ class QmfConfig(BankConfig):
         """The prototype; the equaliser, with the gain that a shift cannot give; the cosines."""
         scale, h = 2**self.scale_bits, np.array(self.low_pass)
         cosines = design.modulation(self.bands, len(h), 2 * self.bands)
-        parts = scale * h, np.array(self.flattener) * self.bands / scale, cosines.ravel()
+        parts = scale * h, np.array(self.equaliser_in_use) * self.bands / scale, cosines.ravel()
         return tuple(np.concatenate(parts).tolist())
 
     @property
@@ -125,4 +125,4 @@ class QmfConfig(BankConfig):
 
     @property
     def delay(self) -> int:
-        return len(self.low_pass) - 1 + (len(self.flattener) - 1) * self.bands
+        return len(self.low_pass) - 1 + (len(self.equaliser_in_use) - 1) * self.bands

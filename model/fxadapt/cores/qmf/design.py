@@ -20,7 +20,7 @@ _GRID = 256
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Spec:
     taps: int
     # None puts it where neighbouring bands cross at half power.
     passband: float | None
@@ -29,56 +29,56 @@ class Recipe:
     weight: float
 
 
-def preset(name: str, bands: int) -> Recipe:
+def preset(name: str, bands: int) -> Spec:
     """The paper's design is for four bands; for others it is scaled."""
     if name == "paper":
-        return Recipe(round(7.5 * bands), 0.368 / bands, 0.8 / bands, 1.357)
-    return Recipe(12 * bands, None, 0.94 / bands, 0.05)
+        return Spec(round(7.5 * bands), 0.368 / bands, 0.8 / bands, 1.357)
+    return Spec(12 * bands, None, 0.94 / bands, 0.05)
 
 
 @lru_cache(maxsize=64)
-def design_prototype(bands: int, recipe: Recipe) -> tuple[float, ...]:
+def design_prototype(bands: int, spec: Spec) -> tuple[float, ...]:
     """An equiripple low-pass of unit gain."""
-    taps, passband, crossing = recipe.taps, recipe.passband, 0.5 / bands
+    taps, passband, crossing = spec.taps, spec.passband, 0.5 / bands
     if not 2 * bands <= taps <= MOST_TAPS:
         raise InputError(f"{bands} bands need from {2 * bands} to {MOST_TAPS} taps, not {taps}")
-    if not (crossing < recipe.stopband < 1 and (passband is None or 0 < passband < crossing)):
+    if not (crossing < spec.stopband < 1 and (passband is None or 0 < passband < crossing)):
         raise InputError(
             f"{bands} bands cross at {crossing:.4g} of the Nyquist frequency, so the passband edge "
             "must lie between 0 and that, and the stopband edge between that and 1"
         )
-    if not 1e-4 <= recipe.weight <= 1e4:
-        raise InputError(f"the weight must be from 0.0001 to 10000, not {recipe.weight:g}")
-    h = _low_pass(recipe, _half_power_edge(recipe, crossing) if passband is None else passband)
+    if not 1e-4 <= spec.weight <= 1e4:
+        raise InputError(f"the weight must be from 0.0001 to 10000, not {spec.weight:g}")
+    h = _low_pass(spec, _half_power_edge(spec, crossing) if passband is None else passband)
     if h is None:
         raise InputError(
             f"the Remez exchange found no prototype of {taps} taps for {bands} bands with the "
-            f"stopband from {recipe.stopband:.4g}; try about {12 * bands} taps, or other edges"
+            f"stopband from {spec.stopband:.4g}; try about {12 * bands} taps, or other edges"
         )
     return tuple(h.tolist())
 
 
-def _low_pass(recipe: Recipe, passband: float) -> Floats | None:
+def _low_pass(spec: Spec, passband: float) -> Floats | None:
     from scipy.signal import remez
 
-    edges, weights = [0, passband, recipe.stopband, 1], [recipe.weight, 1]
+    edges, weights = [0, passband, spec.stopband, 1], [spec.weight, 1]
     try:
-        h = remez(recipe.taps, edges, [1, 0], weight=weights, fs=2, maxiter=100, grid_density=64)
+        h = remez(spec.taps, edges, [1, 0], weight=weights, fs=2, maxiter=100, grid_density=64)
     except ValueError:
         return None
     return h if np.abs(h).max() < 1 and 0.1 < h.sum() < 2 else None
 
 
-def _half_power_edge(recipe: Recipe, crossing: float) -> float:
+def _half_power_edge(spec: Spec, crossing: float) -> float:
     """Ever finer scans, as the exchange fails here and there and would stop a root finder."""
 
-    def miss(edge: float) -> float:
-        h = _low_pass(recipe, edge) if 0 < edge < crossing else None
+    def error(edge: float) -> float:
+        h = _low_pass(spec, edge) if 0 < edge < crossing else None
         return np.inf if h is None else abs(abs(response(h, np.array([crossing]))[0]) ** 2 - 0.5)
 
     best = crossing / 2
     for level in range(5):
-        best = min((best + crossing * step / 10 / 4**level for step in range(-4, 5)), key=miss)
+        best = min((best + crossing * step / 10 / 4**level for step in range(-4, 5)), key=error)
     return best
 
 
@@ -159,5 +159,5 @@ def distortion(responses: Floats, delay: int) -> Distortion:
     gains = 20 * np.log10(np.maximum(np.abs(terms), 1e-15))
     error = np.sum((responses - np.eye(1, responses.shape[1], delay)) ** 2) / len(responses)
     frequencies = np.linspace(0, 1, length // 2 + 1)
-    clarity = -10 * float(np.log10(error + 1e-30))
-    return Distortion(frequencies, gains[0], gains[1:].max(axis=0), clarity)
+    signal_to_error = -10 * float(np.log10(error + 1e-30))
+    return Distortion(frequencies, gains[0], gains[1:].max(axis=0), signal_to_error)

@@ -48,12 +48,12 @@ class QmfModel(BankModel[QmfConfig]):
             bands=zero_codes(M),
             u=zero_codes(2 * M),
             v=zero_codes(-(-taps // M), 2 * M),
-            y=zero_codes(2 * len(self.config.flattener) - 1, M),
+            y=zero_codes(2 * len(self.config.equaliser_in_use) - 1, M),
         )
 
     def _run(self, codes: Codes, phase: int, out: Beats) -> None:
         c, taps = self.config, len(self._x.samples)
-        h, equaliser, cosines = np.split(self.coeff, [taps, taps + len(c.flattener)])
+        h, equaliser, cosines = np.split(self.coeff, [taps, taps + len(c.equaliser_in_use)])
         signs = 1 - 2 * (np.arange(taps) // (2 * c.bands) % 2)
         settings = _Settings(
             signed=h * signs,

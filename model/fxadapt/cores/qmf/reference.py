@@ -11,4 +11,4 @@ from fxadapt.parts.banks.reference import DirectForm
 class QmfReference(DirectForm[QmfConfig]):
     def filters(self) -> tuple[Floats, Floats]:
         c = self.config
-        return bank_filters(c.bands, np.array(c.low_pass), np.array(c.flattener))
+        return bank_filters(c.bands, np.array(c.low_pass), np.array(c.equaliser_in_use))

@@ -27,13 +27,13 @@ FLOOR_SHIFT = 5
 RESTART_SHIFT = 3
 # and the coefficients are held while S is below delta / 2**QUIET_SHIFT.
 QUIET_SHIFT = 8
-# With delta = 0, an impulse renews the regularisation. Once settled it brings, for each tap,
-# 2**SIZE_SHIFT times the error's squared size, but at most 2**-PEAK_SHIFT of the far end's peak.
-SIZE_SHIFT, PEAK_SHIFT = 13, 2
+# With delta = 0, an impulse restores the regularisation. Once settled it brings, for each tap,
+# 2**SLOPE_SHIFT times the squared error slope, but at most 2**-PEAK_SHIFT of the far end's peak.
+SLOPE_SHIFT, PEAK_SHIFT = 13, 2
 # A start takes that share of the peak too, as a rescue in a pause forgets all that speech taught.
 # An impulse brings this besides, for the first word after a long silence. None comes before
-# `settled` is RIPE, as it would hold h while there is most to learn.
-IDLE_POWER, RIPE = 2**-15, 2**-7
+# `settled` reaches IMPULSE_SETTLED, as it would hold h while there is most to learn.
+IDLE_POWER, IMPULSE_SETTLED = 2**-15, 2**-7
 # For each tap: the least that an impulse brings, which stands for delta in the test of F; and what
 # stands for it in the test of S, and at a start.
 LEAST_POWER, QUIET_POWER, START_POWER = 2**-24, 2**-18, 2**-17
@@ -41,7 +41,7 @@ LEAST_POWER, QUIET_POWER, START_POWER = 2**-24, 2**-18, 2**-17
 WEIGHT_SHIFT = 2
 # From this 1 / gamma on, b takes xi once and not 1.5 times. After a loud onset gamma is small, and
 # the extra half then overshoots until a rescue is needed.
-GENTLE_ALPHA = 2
+LOW_FEEDBACK_ALPHA = 2
 # Fractional bits of the reciprocals: the most that two Newton steps give.
 INVERSE_BITS = 31
 # Both 1 - lambda and lambda**taps.
@@ -169,7 +169,7 @@ class SftfConfig(BlockerPorts):
         return Format(2, self.formats.sample.frac, signed=False, rounding="floor")
 
     @property
-    def seen_format(self) -> Format:
+    def augmented_format(self) -> Format:
         """The far end as the predictors see it, with any impulse."""
         return Format(3, self.formats.sample.frac) if self.automatic else self.formats.sample
 
@@ -184,7 +184,7 @@ class SftfConfig(BlockerPorts):
         return DECAY.code(1 - self.forgetting) * DECAY.lsb
 
     @property
-    def head_start(self) -> float:
+    def window_decay(self) -> float:
         """lambda**taps, by which F starts below B."""
         return (1 - self.leak) ** self.taps
 

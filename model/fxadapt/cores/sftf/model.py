@@ -15,16 +15,16 @@ from fxadapt.cores.sftf.config import (
     DECAY,
     DRIFT_SHIFT,
     FLOOR_SHIFT,
-    GENTLE_ALPHA,
     IDLE_POWER,
+    IMPULSE_SETTLED,
     INVERSE_BITS,
     LEAST_ALPHA,
     LEAST_POWER,
+    LOW_FEEDBACK_ALPHA,
     PEAK_SHIFT,
     QUIET_SHIFT,
     RESTART_SHIFT,
-    RIPE,
-    SIZE_SHIFT,
+    SLOPE_SHIFT,
     WEIGHT_SHIFT,
     SftfConfig,
 )
@@ -59,7 +59,8 @@ from fxadapt.parts.regulariser.model import (
 )
 
 _DECAY_FRAC, _LEAST_POWER = DECAY.frac, POWER.code(LEAST_POWER)
-_IDLE_POWER, _RIPE = POWER.code(IDLE_POWER), CAUTION.code(RIPE)
+_IDLE_POWER, _IMPULSE_SETTLED = POWER.code(IDLE_POWER), CAUTION.code(IMPULSE_SETTLED)
+_TO_NOISE = 2 * AMPLITUDE_FRAC - POWER_FRAC - SLOPE_SHIFT
 
 
 class _State(NamedTuple):
@@ -74,7 +75,7 @@ class _State(NamedTuple):
     # itself; b and h are still due `b_step` and `h_step`; `age` counts the samples since the
     # predictors started, and `rescued` says whether a rescue started them. The predictors see
     # `impulse` added to the sample that is `elapsed` old; a start counts as one that has just left.
-    # `renewal`, `peak`, `ripe`, `mic` and `output` are those of the sample before.
+    # `impulse_power`, `peak`, `impulse_enabled`, `mic` and `output` are those of the sample before.
     scalars: Scalars
     levels: Scalars
     blocker: Blocker
@@ -91,7 +92,7 @@ class _Settings(NamedTuple):
     impulse_period: int
     window_bits: int
     leak: int
-    head_start: int
+    window_decay: int
     least_alpha: int
     step_bits: int
     hold: int
@@ -113,7 +114,7 @@ class SftfModel(Model[SftfConfig]):
             K=aligned_codes(taps + 1),
             scalars=scalars(
                 "F B gamma xi S predicted b_step h_step age rescued "
-                "impulse elapsed renewal peak ripe mic output",
+                "impulse elapsed impulse_power peak impulse_enabled mic output",
                 gamma=one,
             ),
             levels=new_levels(),
@@ -133,7 +134,7 @@ class SftfModel(Model[SftfConfig]):
             impulse_period=config.impulse_period,
             window_bits=config.window_bits,
             leak=DECAY.code(config.leak),
-            head_start=DECAY.code(config.head_start),
+            window_decay=DECAY.code(config.window_decay),
             least_alpha=config.formats.alpha.code(LEAST_ALPHA),
             step_bits=config.step_bits,
             hold=int(config.hold),
@@ -153,7 +154,7 @@ class SftfModel(Model[SftfConfig]):
         return {name: vector.copy() for name, vector in vectors.items()}
 
     def health(self) -> dict[str, float]:
-        """The size of xi, which would be 0 without rounding, and gamma, which belongs in (0, 1].
+        """|xi|, which would be 0 without rounding, and gamma, which belongs in (0, 1].
         With `delta` = 0, `caution` is the regulariser's."""
         now, formats = self._state.scalars, self.config.formats
         health = {
@@ -186,30 +187,31 @@ def _decayed(value: int, energy: Word, settings: _Settings) -> int:
 
 
 @inline
-def _delta_or(own: int, settings: _Settings) -> int:
-    return own if settings.automatic and settings.delta == 0 else settings.delta
+def _delta_or(fallback: int, settings: _Settings) -> int:
+    return fallback if settings.automatic and settings.delta == 0 else settings.delta
 
 
 @inline
-def _renewal(levels: Scalars) -> int:
+def _impulse_power(levels: Scalars) -> int:
     """The regularisation for each tap that the next impulse is to bring."""
-    noise = levels.size * levels.size >> (2 * AMPLITUDE_FRAC - POWER_FRAC - SIZE_SHIFT)
+    noise = levels.error_slope * levels.error_slope >> _TO_NOISE
     return once_settled(levels, min(noise, levels.peak >> PEAK_SHIFT) + _IDLE_POWER) + _LEAST_POWER
 
 
 @inline
 def _advance_impulse(v: _State, s: Scalars, words: Words, settings: _Settings) -> None:
-    """Move the impulse on by a tap, or make the next: a power of two near the renewal's root."""
+    """Move the impulse on by a tap, or make the next: a power of two near its power's root."""
     s.elapsed = (s.elapsed + 1) * (s.elapsed + 1 < settings.impulse_period)
     if s.elapsed == 0:
-        places = (POWER_FRAC + 3 - settings.window_bits - bit_length(s.renewal)) >> 1
-        s.impulse = (2 << words.sample.frac >> max(places, 0)) * s.ripe * (settings.delta == 0)
-    s.renewal, s.ripe = _renewal(v.levels), int(v.levels.settled >= _RIPE)
-    s.peak = v.levels.peak >> PEAK_SHIFT
+        places = (POWER_FRAC + 3 - settings.window_bits - bit_length(s.impulse_power)) >> 1
+        amplitude = 2 << words.sample.frac >> max(places, 0)
+        s.impulse = amplitude * s.impulse_enabled * (settings.delta == 0)
+    s.impulse_power, s.peak = _impulse_power(v.levels), v.levels.peak >> PEAK_SHIFT
+    s.impulse_enabled = int(v.levels.settled >= _IMPULSE_SETTLED)
 
 
 @inline
-def _seen(far: int, impulse: int, words: Words) -> int:
+def _augmented(far: int, impulse: int, words: Words) -> int:
     """The sample that meets a predictor's 1, at the error's last place."""
     frac = words.sample.frac
     return rescale(far, frac, words.error) + rescale(impulse, frac, words.error)
@@ -231,12 +233,12 @@ def _restart(v: _State, s: Scalars, words: Words, settings: _Settings) -> None:
         v.a[i] = v.b[i] = v.k[i] = 0
     delta = settings.delta
     if settings.automatic and delta == 0:
-        renewal = rescale(s.renewal, POWER_FRAC - settings.window_bits, energy)
+        impulse_power = rescale(s.impulse_power, POWER_FRAC - settings.window_bits, energy)
         peak = rescale(s.peak, POWER_FRAC - settings.window_bits, energy)
-        delta = min(settings.start_delta + renewal + peak, energy.high)
+        delta = min(settings.start_delta + impulse_power + peak, energy.high)
     s.impulse, s.elapsed = 0, len(v.a)
     s.B = saturate(delta + rescale(s.S, energy.frac + RESTART_SHIFT, energy), energy)
-    s.F = multiply(s.B, settings.head_start, energy.frac + _DECAY_FRAC, energy)
+    s.F = multiply(s.B, settings.window_decay, energy.frac + _DECAY_FRAC, energy)
     s.gamma, s.predicted = 1 << words.gamma.frac, 0
 
 
@@ -245,7 +247,7 @@ def _forward(x: Codes, v: _State, s: Scalars, words: Words, settings: _Settings)
     """Update a, F and k. Gives the last entry of K."""
     predictor, gain, error, energy = words.predictor, words.gain, words.error, words.energy
     L, bits = len(v.a), settings.step_bits
-    ea = saturate(_seen(x[0], s.impulse * (s.elapsed == 0), words) + s.predicted, error)
+    ea = saturate(_augmented(x[0], s.impulse * (s.elapsed == 0), words) + s.predicted, error)
     F = _decayed(s.F, energy, settings)
     first = saturate(divide(ea, error.frac, F, energy.frac, INVERSE_BITS, gain), gain)
     last = saturate(
@@ -271,7 +273,7 @@ def _forward(x: Codes, v: _State, s: Scalars, words: Words, settings: _Settings)
 def _backward(
     x: Codes, last: int, v: _State, s: Scalars, words: Words, settings: _Settings
 ) -> bool:
-    """Find gamma, B and the step of b. Gives whether the recursion is still sound."""
+    """Find gamma, B and the step of b. Gives whether the recursion is still stable."""
     sample, error, energy, gamma = words.sample, words.error, words.energy, words.gamma
     L, alpha_word = len(v.b), words.alpha
     alpha = (1 << alpha_word.frac) + _predicted(v.k, words.gain, x, s, sample, alpha_word)
@@ -282,13 +284,13 @@ def _backward(
     B = _decayed(s.B, energy, settings)
     eb = product(B, last, energy.frac + words.gain.frac, error)
     eb_filtered = _predicted(v.b, words.predictor, x, s, sample, error)
-    oldest = _seen(x[L] * (s.age > L), s.impulse * (s.elapsed == L), words)
+    oldest = _augmented(x[L] * (s.age > L), s.impulse * (s.elapsed == L), words)
     s.xi = xi = saturate(eb_filtered + oldest - eb, error)
     e1 = e2 = eb
     if settings.feedback:
-        own = settings.automatic and settings.delta == 0
-        gentle = own and alpha >= GENTLE_ALPHA << alpha_word.frac
-        e1 = saturate(eb + xi + (0 if gentle else rescale(xi, error.frac + 1, error)), error)
+        is_auto = settings.automatic and settings.delta == 0
+        low_feedback = is_auto and alpha >= LOW_FEEDBACK_ALPHA << alpha_word.frac
+        e1 = saturate(eb + xi + (0 if low_feedback else rescale(xi, error.frac + 1, error)), error)
         e2 = saturate(e1 + xi, error)
     s.b_step = product(s.gamma, e1, gamma.frac + error.frac, error)
     weighted = product(s.gamma, e2, gamma.frac + error.frac, error)
@@ -303,7 +305,7 @@ def _backward(
 
 
 @inline
-def _is_held(x: Codes, L: int, s: Scalars, words: Words, settings: _Settings) -> bool:
+def _on_hold(x: Codes, L: int, s: Scalars, words: Words, settings: _Settings) -> bool:
     """Bring S up to date, and say whether h is to miss this sample's update."""
     energy, frac = words.energy, 2 * words.sample.frac
     s.S += multiply(x[0], x[0], frac, energy) - multiply(x[L], x[L], frac, energy)
@@ -311,12 +313,12 @@ def _is_held(x: Codes, L: int, s: Scalars, words: Words, settings: _Settings) ->
         rescale(_delta_or(settings.quiet_delta, settings), energy.frac + QUIET_SHIFT, energy) > s.S
     )
     # While an impulse is among the taps, k is not the gain of x.
-    passing = s.impulse != 0 and s.elapsed < L
-    return bool(passing or (settings.hold and (quiet if s.age > L else s.rescued != 0)))
+    impulse_inside = s.impulse != 0 and s.elapsed < L
+    return bool(impulse_inside or (settings.hold and (quiet if s.age > L else s.rescued != 0)))
 
 
 @inline
-def _weigh_step(far: int, v: _State, s: Scalars, words: Words, settings: _Settings) -> None:
+def _weight_step(far: int, v: _State, s: Scalars, words: Words, settings: _Settings) -> None:
     """Observe the sample before, and leave the part of its step that h is to take."""
     power = round_shift(s.S, words.energy.frac + settings.window_bits - POWER_FRAC, FLOOR)
     observe(v.levels, far, s.mic, s.output, words.sample, power, settings.settling)
@@ -339,7 +341,7 @@ def _filter(
         s.age = min(s.age + 1, len(v.h) + 1)
         if settings.automatic:
             _advance_impulse(v, s, words, settings)
-            _weigh_step(x[1], v, s, words, settings)
+            _weight_step(x[1], v, s, words, settings)
 
         _update(v.h, s.h_step, v.k, step_frac, coeff, bits)
         echo = filtered(v.h, coeff, x, sample, error)
@@ -347,17 +349,17 @@ def _filter(
         output = requantise(e, error.frac, sample)
         out.codes[n, 0], s.output, s.mic = output, output, mic[n]
 
-        # From here on, a word that overflows has broken the recursion.
-        harmless = count_overflows(words)
+        # From here on, a word that overflows has spoilt the recursion.
+        before_recursion = count_overflows(words)
         _update(v.b, -s.b_step, v.k, step_frac, words.predictor, bits)
         last = _forward(x, v, s, words, settings)
-        sound = _backward(x, last, v, s, words, settings)
+        stable = _backward(x, last, v, s, words, settings)
         s.h_step = product(s.gamma, e, words.gamma.frac + error.frac, error)
-        if _is_held(x, len(v.h), s, words, settings) or settings.freeze:
+        if _on_hold(x, len(v.h), s, words, settings) or settings.freeze:
             s.h_step = 0
 
         overflows = count_overflows(words)
         out.flags[n] = SATURATED * (overflows != at_start)
-        if settings.rescue and (overflows != harmless or not sound):
+        if settings.rescue and (overflows != before_recursion or not stable):
             s.age, s.rescued = 0, 1
             out.flags[n] |= RESCUED

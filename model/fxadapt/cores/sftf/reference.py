@@ -10,15 +10,15 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.sftf.config import (
     DRIFT_SHIFT,
     FLOOR_SHIFT,
-    GENTLE_ALPHA,
     IDLE_POWER,
+    IMPULSE_SETTLED,
     LEAST_ALPHA,
     LEAST_POWER,
+    LOW_FEEDBACK_ALPHA,
     PEAK_SHIFT,
     QUIET_SHIFT,
     RESTART_SHIFT,
-    RIPE,
-    SIZE_SHIFT,
+    SLOPE_SHIFT,
     WEIGHT_SHIFT,
     SftfConfig,
 )
@@ -61,7 +61,7 @@ class _Settings(NamedTuple):
 class SftfReference(Reference[SftfConfig]):
     def reset(self) -> None:
         L = self.config.taps
-        self._far, self._seen = History(L, float), History(L, float)
+        self._far, self._augmented = History(L, float), History(L, float)
         self._blocker = new_blocker(2, self.config.offset_bits)
         self._settings = _Settings(*(getattr(self.config, name) for name in _Settings._fields))
         self._state = _State(
@@ -75,8 +75,9 @@ class SftfReference(Reference[SftfConfig]):
 
     def process_block(self, block: Floats) -> Floats:
         x, d = without_offsets(self._blocker, block).T
-        far, seen = self._far.extend(x), self._seen.extend(x)
-        return _filter(far, seen, np.ascontiguousarray(d), self._state, self._settings)[:, None]
+        far, augmented = self._far.extend(x), self._augmented.extend(x)
+        e = _filter(far, augmented, np.ascontiguousarray(d), self._state, self._settings)
+        return e[:, None]
 
     def response(self) -> Floats:
         return self._state.h.copy()
@@ -92,14 +93,16 @@ class SftfReference(Reference[SftfConfig]):
 
 
 @kernel
-def _renewal(levels: Scalars, settings: _Settings) -> float:
+def _impulse_power(levels: Scalars, settings: _Settings) -> float:
     """The regularisation that the next impulse is to bring."""
-    power = min(2**SIZE_SHIFT * levels.size**2, levels.peak / 2**PEAK_SHIFT) + IDLE_POWER
+    power = min(2**SLOPE_SHIFT * levels.error_slope**2, levels.peak / 2**PEAK_SHIFT) + IDLE_POWER
     return float((levels.settled * power + LEAST_POWER) * (1 << settings.window_bits))
 
 
 @kernel
-def _filter(far: Floats, seen: Floats, d: Floats, state: _State, settings: _Settings) -> Floats:
+def _filter(
+    far: Floats, augmented: Floats, d: Floats, state: _State, settings: _Settings
+) -> Floats:
     h, a, b, k, s = state.h, state.a, state.b, state.k, state.scalars
     lam, delta = settings.forgetting, settings.least_delta
     L, e, shifted = len(h), np.empty(len(d)), np.zeros(len(k))
@@ -109,17 +112,17 @@ def _filter(far: Floats, seen: Floats, d: Floats, state: _State, settings: _Sett
                 a[i], b[i], k[i] = i == 0, i == L, 0.0
             s.B = settings.start_delta + s.S / 2**RESTART_SHIFT
             if settings.automatic:
-                s.B += _renewal(state.levels, settings)
+                s.B += _impulse_power(state.levels, settings)
                 s.B += state.levels.peak / 2**PEAK_SHIFT * (1 << settings.window_bits)
             s.F, s.gamma, s.elapsed = s.B * lam**L, 1.0, L
         s.age = min(s.age + 1, L + 1)
         x = far[len(d) - 1 - n :]
         # The predictors read what came before their start as zero.
-        u = seen[len(d) - 1 - n :][: int(s.age)]
+        u = augmented[len(d) - 1 - n :][: int(s.age)]
         s.elapsed += 1
         if settings.automatic and s.elapsed == settings.impulse_period:
-            octave = np.floor((np.log2(_renewal(state.levels, settings)) + 1) / 2)
-            s.impulse = min(2.0**octave, 2.0) * (state.levels.settled >= RIPE)
+            octave = np.floor((np.log2(_impulse_power(state.levels, settings)) + 1) / 2)
+            s.impulse = min(2.0**octave, 2.0) * (state.levels.settled >= IMPULSE_SETTLED)
             u[0], s.elapsed = u[0] + s.impulse, 0
 
         ea, eb_filtered = inner(u, a), inner(u, b)
@@ -137,10 +140,10 @@ def _filter(far: Floats, seen: Floats, d: Floats, state: _State, settings: _Sett
         s.gamma = 1 / alpha
 
         s.xi = eb_filtered - eb
-        times = 1.0 if settings.automatic and alpha >= GENTLE_ALPHA else 1.5
+        times = 1.0 if settings.automatic and alpha >= LOW_FEEDBACK_ALPHA else 1.5
         e1, e2 = (eb + times * s.xi, eb + (times + 1) * s.xi) if settings.feedback else (eb, eb)
-        # Written so that NaN is unsound.
-        sound = (
+        # Written so that NaN is unstable.
+        stable = (
             alpha >= LEAST_ALPHA
             and s.xi**2 <= lam * s.B / 2**DRIFT_SHIFT
             and delta / 2**FLOOR_SHIFT <= s.F
@@ -150,15 +153,15 @@ def _filter(far: Floats, seen: Floats, d: Floats, state: _State, settings: _Sett
 
         e[n] = d[n] - inner(h, x)
         s.S += x[0] ** 2 - x[L] ** 2
-        wary = settings.quiet_delta / 2**QUIET_SHIFT > s.S if s.age > L else s.rescues > 0
+        on_hold = settings.quiet_delta / 2**QUIET_SHIFT > s.S if s.age > L else s.rescues > 0
         share = 1.0
         if settings.automatic:
             power = max(s.S, 0.0) / (1 << settings.window_bits)
             observe(state.levels, x[0], d[n], e[n], power, settings.settling)
             # While the impulse is among the taps, k is not the gain of x.
             share = weight(state.levels, WEIGHT_SHIFT) * (s.elapsed >= L or s.impulse == 0)
-        if settings.rescue and not sound:
+        if settings.rescue and not stable:
             s.age, s.rescues = 0, s.rescues + 1
-        elif not (settings.hold and wary):
+        elif not (settings.hold and on_hold):
             add_scaled(h, s.gamma * share * e[n], k)
     return e

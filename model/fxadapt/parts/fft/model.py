@@ -64,7 +64,7 @@ def _fold(work: Codes, halve: int, word: Word) -> None:
 def _hartley(work: Codes, tables: FftTables, halve: int, word: Word) -> None:
     """In place, from bit-reversed order to natural order."""
     frac = tables.frac
-    plain, turned = rounder(halve, word.rounding), rounder(frac + halve, word.rounding)
+    plain, rotated = rounder(halve, word.rounding), rounder(frac + halve, word.rounding)
     half = 1
     while half < len(work):
         quarter = half // 2
@@ -79,8 +79,8 @@ def _hartley(work: Codes, tables: FftTables, halve: int, word: Word) -> None:
                 c, s = tables.cosine[np.uint64(quarter + k)], tables.sine[np.uint64(quarter + k)]
                 a, b = work[e1] << frac, work[e2] << frac
                 t, u = c * work[o1] + s * work[o2], s * work[o1] - c * work[o2]
-                work[e1], work[o1] = rounded(a + t, turned), rounded(a - t, turned)
-                work[e2], work[o2] = rounded(b + u, turned), rounded(b - u, turned)
+                work[e1], work[o1] = rounded(a + t, rotated), rounded(a - t, rotated)
+                work[e2], work[o2] = rounded(b + u, rotated), rounded(b - u, rotated)
         saturate_all(work, word)
         half *= 2
 

@@ -23,16 +23,18 @@ SWEEPS = 2
 # Fractional bits of the diagonal's reciprocal. The second sweep makes up for so few.
 INVERSE_BITS = 9
 MU = Format(1, 20, signed=False)
+# The two passes of `ftf`: for the vector that enters the window and the one that leaves.
+ENTERS, LEAVES = 0, 1
 # With delta = 0, delta is 2**-PEAK_SHIFT of the far end's peak energy, and more once settled.
 PEAK_SHIFT = 7
-# `gauss-seidel` adds the noise, which lags, so an error counts up to 2**LIMIT_SHIFT envelopes.
-LIMIT_SHIFT = 2
+# `gauss-seidel` adds the noise, which lags, so an error is clipped at 2**CLIP_SHIFT envelopes.
+CLIP_SHIFT = 2
 # It is slow to unlearn what the quiet before the first word teaches, so it also starts with this
-# for each tap, which fades in 2**START_TIME samples.
+# for each tap, which decays in 2**START_TIME samples.
 START_POWER, START_TIME = 2**-15, 12
 START = Format(-14, 45, signed=False, rounding="floor")
-# `ftf` weighs the error instead, and adds 2**-REACH_SHIFT of the inputs' envelope to bound k.
-WEIGHT_SHIFT, REACH_SHIFT = 2, 4
+# `ftf` weights the error instead, and adds 2**-ENVELOPE_SHIFT of the input envelope to bound k.
+WEIGHT_SHIFT, ENVELOPE_SHIFT = 2, 4
 # Weighted errors can make an ill-conditioned projection diverge, so it takes this share of the
 # noise too.
 NOISE_SHARE_SHIFT = 6

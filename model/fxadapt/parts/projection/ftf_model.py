@@ -15,10 +15,8 @@ from fxadapt.fixed.records import Words, count_overflows
 from fxadapt.fixed.vector import multiply_add, sum_of_products
 from fxadapt.parts.history import shift_in
 from fxadapt.parts.projection import restarts
-from fxadapt.parts.projection.config import ProjectionConfig
+from fxadapt.parts.projection.config import ENTERS, ProjectionConfig
 from fxadapt.parts.projection.solver import MU_FRAC, Projection, add_gains
-
-ENTERS, LEAVES = 0, 1
 
 
 class Copies(NamedTuple):
@@ -32,8 +30,8 @@ class Copies(NamedTuple):
     k: Codes
     conversions: Codes
     f: Codes
-    # Room for k while it is one entry longer.
-    longer: Codes
+    # Room for k while it is extended by an entry.
+    extended: Codes
     # The delta with which each copy started.
     deltas: Codes
     timer: restarts.RestartTimer
@@ -50,7 +48,7 @@ def new_copies(config: ProjectionConfig) -> Copies:
         k=zero_codes(2, 2, p),
         conversions=zero_codes(2, 2),
         f=zero_codes(p),
-        longer=zero_codes(p),
+        extended=zero_codes(p),
         deltas=zero_codes(2),
         timer=restarts.new_restart_timer(config),
     )
@@ -58,7 +56,7 @@ def new_copies(config: ProjectionConfig) -> Copies:
 
 def predictor_miss(config: ProjectionConfig, copies: Copies, x: Codes) -> dict[str, float]:
     """How far (R + delta I) a is from [F, 0 ..], relative to the diagonal, with gamma."""
-    copy, words = copies.timer.now["active"], config.words
+    copy, words = copies.timer.scalars["active"], config.words
     if copies.timer.ages[copy] < config.warm_up or copies.timer.restarts[copy]:
         return {}
     X = sliding_window_view(x * words["sample"].lsb, config.taps)[: config.order]
@@ -84,12 +82,12 @@ def _restart(state: Copies, copy: int, words: Words, delta: int) -> None:
 
 
 @inline
-def _take(state: Copies, copy: int, side: int, sample: int, words: Words) -> bool:
+def _update_copy(state: Copies, copy: int, side: int, sample: int, words: Words) -> bool:
     """One pass. Whether F, B and 1 / gamma are still positive."""
     predictor, kalman, prediction = words.predictor, words.kalman, words.prediction
     energy, conversion, e_frac = words.energy, words.conversion, prediction.frac
     a, b, u, k = state.a[copy], state.b[copy], state.u[copy, side], state.k[copy, side]
-    v, p, bits, longer = 1 if side == ENTERS else -1, len(a), predictor.frac, state.longer
+    v, p, bits, extended = 1 if side == ENTERS else -1, len(a), predictor.frac, state.extended
     shift_in(u, sample, u)
     ea = saturate(sum_of_products(a, predictor, u, words.sample, prediction), prediction)
     eb = saturate(sum_of_products(b, predictor, u, words.sample, prediction), prediction)
@@ -98,12 +96,12 @@ def _take(state: Copies, copy: int, side: int, sample: int, words: Words) -> boo
     ratio = saturate(divide(ea, e_frac, state.F[copy], energy.frac, bits, kalman), kalman)
     forward = divide(ea, e_frac, state.conversions[copy, side], bits, bits, prediction)
     forward = saturate(forward, prediction)
-    multiply_add(longer, k, 1, ratio, a, predictor, bits + kalman.frac, kalman)
+    multiply_add(extended, k, 1, ratio, a, predictor, bits + kalman.frac, kalman)
     multiply_add(a, a, -v, forward, k, kalman, e_frac + kalman.frac, predictor)
     state.F[copy] = saturate(state.F[copy] + v * multiply(forward, ea, 2 * e_frac, energy), energy)
 
     # The last entry of b is 1, so that of k becomes 0.
-    multiply_add(k, longer, -1, longer[p - 1], b, predictor, kalman.frac + bits, kalman)
+    multiply_add(k, extended, -1, extended[p - 1], b, predictor, kalman.frac + bits, kalman)
     total = (1 << bits) + v * sum_of_products(k, kalman, u, words.sample, conversion)
     state.conversions[copy, side] = total = saturate(total, conversion)
 
@@ -115,21 +113,21 @@ def _take(state: Copies, copy: int, side: int, sample: int, words: Words) -> boo
 
 @inline
 def step_copies(state: Copies, x: Codes, taps: int, delta: int, words: Words) -> bool:
-    """Give both copies the newest sample of `x`. Whether both stayed sound."""
-    timer, all_sound = state.timer, True
+    """Give both copies the newest sample of `x`. Whether both stayed stable."""
+    timer, all_stable = state.timer, True
     for copy in range(2):
         if timer.restarts[copy]:
             _restart(state, copy, words, delta)
             timer.restarts[copy] = 0
         else:
-            overflows, sound = count_overflows(words), True
+            overflows, stable = count_overflows(words), True
             for side in range(2):
                 sample = x[0] if side == ENTERS else x[taps] * (timer.ages[copy] >= taps)
-                sound &= _take(state, copy, side, sample, words)
-            sound &= count_overflows(words) == overflows
-            restarts.stepped(timer, copy, sound)
-            all_sound &= sound
-    return all_sound
+                stable &= _update_copy(state, copy, side, sample, words)
+            stable &= count_overflows(words) == overflows
+            restarts.stepped(timer, copy, stable)
+            all_stable &= stable
+    return all_stable
 
 
 @inline

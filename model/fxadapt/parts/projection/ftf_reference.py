@@ -10,10 +10,7 @@ from fxadapt.arrays import Floats
 from fxadapt.fixed.compile import kernel
 from fxadapt.parts.history import push
 from fxadapt.parts.projection import restarts
-from fxadapt.parts.projection.config import ProjectionConfig
-
-# The two passes of each sample: for the vector that enters the window and the one that leaves.
-ENTERS, LEAVES = 0, 1
+from fxadapt.parts.projection.config import ENTERS, LEAVES, ProjectionConfig
 
 
 class Predictors(NamedTuple):
@@ -45,7 +42,7 @@ def new_predictors(config: ProjectionConfig) -> Predictors:
         timer=restarts.new_restart_timer(config),
     )
     # The model restarts both copies in place of solving for the sample before the first.
-    predictors.timer.restarts[:], predictors.timer.now["elapsed"] = 0, 1
+    predictors.timer.restarts[:], predictors.timer.scalars["elapsed"] = 0, 1
     for copy in range(2):
         restart(predictors, copy, config.least_delta)
     return predictors
@@ -63,7 +60,7 @@ def restart(state: Predictors, copy: int, delta: float) -> None:
 
 
 @kernel
-def take(state: Predictors, copy: int, side: int, sample: float) -> bool:
+def update_copy(state: Predictors, copy: int, side: int, sample: float) -> bool:
     """One pass. Whether F, B and 1 / gamma are still positive, as they must be."""
     a, b, u, k = state.a[copy], state.b[copy], state.u[copy, side], state.k[copy, side]
     v, p = 1.0 if side == ENTERS else -1.0, len(a)
@@ -104,9 +101,9 @@ def solve(
             restart(state, copy, delta)
             timer.restarts[copy] = 0
         else:
-            sound = take(state, copy, ENTERS, x[0])
-            sound &= take(state, copy, LEAVES, x[L] if timer.ages[copy] >= L else 0.0)
-            restarts.stepped(timer, copy, sound)
+            stable = update_copy(state, copy, ENTERS, x[0])
+            stable &= update_copy(state, copy, LEAVES, x[L] if timer.ages[copy] >= L else 0.0)
+            restarts.stepped(timer, copy, stable)
 
     copy = restarts.choose(timer)
     if copy == restarts.NEITHER:

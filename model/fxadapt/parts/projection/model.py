@@ -22,10 +22,10 @@ from fxadapt.parts.dc_blocker.model import Blocker, new_blocker
 from fxadapt.parts.history import History, shift_in
 from fxadapt.parts.projection import solver
 from fxadapt.parts.projection.config import (
-    LIMIT_SHIFT,
+    CLIP_SHIFT,
+    ENVELOPE_SHIFT,
     NOISE_SHARE_SHIFT,
     PEAK_SHIFT,
-    REACH_SHIFT,
     START,
     START_POWER,
     START_TIME,
@@ -133,9 +133,9 @@ class ProjectionModel(Model[AnyProjection]):
 
 @inline
 def _regularise(x: Codes, s: State, copies: Copies | None, settings: Settings, words: Words) -> int:
-    """Observe the sample before, and temper its error. Gives the delta of this sample."""
+    """Observe the sample before, and clip or weight its error. Gives this sample's delta."""
     levels, errors, sample, bits = s.levels, s.projection.errors, words.sample, settings.window_bits
-    error, envelope = words.error, levels.envelope
+    error, envelope = words.error, levels.error_envelope
     power = round_shift(s.sums[0], 2 * sample.frac + bits - POWER_FRAC, FLOOR)
     observe(levels, x[1], s.last.mic, s.last.output, sample, power, settings.settling)
     if copies is None:
@@ -143,26 +143,27 @@ def _regularise(x: Codes, s: State, copies: Copies | None, settings: Settings, w
     if settings.delta:
         return settings.delta
     if copies is None:
-        limit = round_shift(envelope, AMPLITUDE_FRAC - LIMIT_SHIFT - error.frac, FLOOR)
-        tempered = min(max(errors[0], -limit), limit)
+        limit = round_shift(envelope, AMPLITUDE_FRAC - CLIP_SHIFT - error.frac, FLOOR)
+        robust_error = min(max(errors[0], -limit), limit)
         noise = levels.noise + (s.last.start >> (_START_FRAC - POWER_FRAC))
     else:
         share = weight(levels, WEIGHT_SHIFT)
-        tempered = multiply(errors[0], share, error.frac + WEIGHT_FRAC, error)
-        noise = round_shift(levels.reach, AMPLITUDE_FRAC + REACH_SHIFT + bits - POWER_FRAC, FLOOR)
+        robust_error = multiply(errors[0], share, error.frac + WEIGHT_FRAC, error)
+        places = AMPLITUDE_FRAC + ENVELOPE_SHIFT + bits - POWER_FRAC
+        noise = round_shift(levels.input_envelope, places, FLOOR)
         noise += levels.noise >> NOISE_SHARE_SHIFT
-    errors[0] = saturate(tempered, error)
+    errors[0] = saturate(robust_error, error)
     settled = once_settled(levels, levels.peak) >> settings.settled_shift
     power = (levels.peak >> PEAK_SHIFT) + settled + noise
     # A quarter of full scale at most, which corr has room for beside R and the least delta.
-    own = rescale(min(power, MOST_POWER >> 2), POWER_FRAC - settings.own_bits, words.corr)
-    return saturate(settings.least_delta + own, words.corr)
+    from_levels = rescale(min(power, MOST_POWER >> 2), POWER_FRAC - settings.own_bits, words.corr)
+    return saturate(settings.least_delta + from_levels, words.corr)
 
 
 @inline
 def project(x: Codes, s: State, copies: Copies | None, settings: Settings, words: Words) -> bool:
     """Solve for the sample before, and correlate this one. Whether no rescue was needed."""
-    p, taps, corr, delta, sound = s.projection, len(s.z), words.corr, settings.delta, True
+    p, taps, corr, delta, stable = s.projection, len(s.z), words.corr, settings.delta, True
     if settings.automatic:
         delta = _regularise(x, s, copies, settings, words)
     for lag in range(len(s.row)):
@@ -173,10 +174,10 @@ def project(x: Codes, s: State, copies: Copies | None, settings: Settings, words
         solver.adapt(p, settings.mu, 1, words)
         solver.push_row(p, s.row, delta, words)
     else:
-        sound = step_copies(copies, x[1:], taps, delta, words)
+        stable = step_copies(copies, x[1:], taps, delta, words)
         adapt_with_ftf(p, copies, settings.mu, words)
         solver.push_diagonal(p, s.row[0], delta, words)
-    return sound
+    return stable
 
 
 @inline

@@ -18,10 +18,10 @@ from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import History, shift_in, slide
 from fxadapt.parts.projection import ftf_reference
 from fxadapt.parts.projection.config import (
-    LIMIT_SHIFT,
+    CLIP_SHIFT,
+    ENVELOPE_SHIFT,
     NOISE_SHARE_SHIFT,
     PEAK_SHIFT,
-    REACH_SHIFT,
     START_POWER,
     START_TIME,
     WEIGHT_SHIFT,
@@ -49,7 +49,7 @@ class Settings(NamedTuple):
     settling: int
     # The taps, rounded up to a power of two.
     window: int
-    own_scale: int
+    delta_scale: int
     settled_share: float
     lsb: float
     exact: bool
@@ -65,7 +65,7 @@ class ProjectionReference(Reference[AnyProjection]):
             automatic=config.automatic,
             settling=config.settling,
             window=2**config.window_bits,
-            own_scale=2**config.own_bits,
+            delta_scale=2**config.own_bits,
             settled_share=0.5**config.settled_shift,
             lsb=config.formats.sample.lsb,
             exact=exact,
@@ -93,7 +93,7 @@ def _delta(levels: Scalars, settings: Settings, noise: float) -> float:
     if not settings.automatic:
         return settings.delta
     power = levels.peak * (0.5**PEAK_SHIFT + levels.settled * settings.settled_share) + noise
-    return float(settings.delta + settings.own_scale * min(power, 0.25))
+    return float(settings.delta + settings.delta_scale * min(power, 0.25))
 
 
 @inline
@@ -112,9 +112,9 @@ def project(
     e = d - echo - inner(r[1:], p.s)
     state.start[0] *= 1 - 0.5**START_TIME
     delta = _delta(levels, settings, levels.noise + state.start[0])
-    limit = 2**LIMIT_SHIFT * levels.envelope
+    limit = 2**CLIP_SHIFT * levels.error_envelope
     if settings.automatic:
-        # The regulariser hears the output as the port gives it.
+        # The regulariser takes the output as the port gives it.
         output = np.floor(e / settings.lsb + 0.5) * settings.lsb
         observe(levels, x[0], d, output, max(r[0], 0.0) / settings.window, settings.settling)
     if predictors is None:
@@ -124,7 +124,7 @@ def project(
         adapt(p, mu, settings.exact)
     else:
         push_error(p, e * weight(levels, WEIGHT_SHIFT) if settings.automatic else e)
-        bound = levels.reach / 2**REACH_SHIFT / settings.window
+        bound = levels.input_envelope / 2**ENVELOPE_SHIFT / settings.window
         delta = _delta(levels, settings, bound + levels.noise / 2**NOISE_SHARE_SHIFT)
         ftf_reference.solve(predictors, x, p.E, p.g, mu, delta, r[0])
         add_scaled(p.E, -mu, p.E)

@@ -21,7 +21,7 @@ class RestartTimer(NamedTuple):
     ages: Codes
     restarts: Codes
     # The copy that is `active`, and the samples `elapsed` in this period.
-    now: Scalars
+    scalars: Scalars
     warm_up: int
     period: int
 
@@ -31,33 +31,33 @@ def new_restart_timer(config: ProjectionConfig) -> RestartTimer:
     return RestartTimer(
         ages=np.full(2, config.warm_up, np.int64),
         restarts=np.ones(2, np.int64),
-        now=scalars("active elapsed"),
+        scalars=scalars("active elapsed"),
         warm_up=config.warm_up,
         period=config.restart_period,
     )
 
 
 @inline
-def stepped(timer: RestartTimer, copy: int, sound: bool) -> None:
+def stepped(timer: RestartTimer, copy: int, stable: bool) -> None:
     """Note that a copy took a sample. One that has just warmed up takes over."""
-    if not sound:
+    if not stable:
         timer.ages[copy], timer.restarts[copy] = 0, 1
     elif timer.ages[copy] < timer.warm_up:
         timer.ages[copy] += 1
         if timer.ages[copy] == timer.warm_up:
-            timer.now.active = copy
+            timer.scalars.active = copy
 
 
 @inline
 def choose(timer: RestartTimer) -> int:
     """The copy to solve this sample with, or NEITHER. Retires one when it is time."""
-    active = int(timer.now.active)
+    active = int(timer.scalars.active)
     if timer.ages[active] < timer.warm_up and timer.ages[1 - active] == timer.warm_up:
-        active = timer.now.active = 1 - active
+        active = timer.scalars.active = 1 - active
     chosen = active if timer.ages[active] == timer.warm_up else NEITHER
-    timer.now.elapsed += 1
-    if timer.now.elapsed == timer.period:
-        timer.now.elapsed = 0
+    timer.scalars.elapsed += 1
+    if timer.scalars.elapsed == timer.period:
+        timer.scalars.elapsed = 0
         # If the idle copy has failed to warm up, the active one must not grow old waiting for it.
         oldest = 1 - active if timer.ages[1 - active] == timer.warm_up else active
         if timer.ages[oldest] == timer.warm_up:

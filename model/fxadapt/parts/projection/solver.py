@@ -52,20 +52,20 @@ def adapt(p: Projection, mu: int, microphones: int, words: Words) -> None:
 @inline
 def _gauss_seidel(p: Projection, words: Words) -> None:
     """Sweeps towards `matrix @ gains = errors` from zero."""
-    error, gain, gains, left = words.error, words.gain, p.gains, p.residuals
+    error, gain, gains, residuals = words.error, words.gain, p.gains, p.residuals
     for i in range(len(gains)):
-        gains[i], left[i] = 0, p.errors[i]
-    pivot, frac = left[0], gain.frac + words.corr.frac
+        gains[i], residuals[i] = 0, p.errors[i]
+    pivot, frac = residuals[0], gain.frac + words.corr.frac
     for _ in range(SWEEPS):
         for i in range(len(gains)):
             change = product(pivot, p.inverses[i], error.frac + words.inverse.frac, gain)
             gains[i] = saturate(gains[i] + change, gain)
             # The next step needs one entry alone, and need not wait for the whole vector.
             after = i + 1 if i + 1 < len(gains) else 0
-            pivot = left[after] - multiply(change, p.matrix[i, after], frac, error)
-            multiply_add(left, left, -1, change, p.matrix[i], words.corr, frac, error)
+            pivot = residuals[after] - multiply(change, p.matrix[i, after], frac, error)
+            multiply_add(residuals, residuals, -1, change, p.matrix[i], words.corr, frac, error)
             if not error.low <= pivot <= error.high:
-                pivot = left[after]
+                pivot = residuals[after]
 
 
 @inline

@@ -8,29 +8,33 @@ from fxadapt.fixed.format import Format
 from fxadapt.frame.config import setting
 
 # Of the error's envelope; of the averages and the inputs' envelope; of the far end's peak power.
-FAST, SLOW, PEAK = 6, 9, 15
+ERROR_TIME, AVERAGE_TIME, PEAK = 6, 9, 15
 # The caution and `settled` fall, and the caution at its quickest rises, in this time.
-QUICK = 5
+REACTION_TIME = 5
 # With less, an echo that lies beyond the filter would make bursts.
 LEAST_CAUTION, FIRST_CAUTION = 2**-5, 2**-2
 # This keeps some regularisation through a pause while the filter learns.
 LEAST_SETTLED = 2**-9
-# An error follows the echo estimate by more than chance if they match by over 2**-CHANCE_SHIFT.
-CHANCE_SHIFT = 2
-# At full caution, the noise allowed for is 2**NOISE_SHIFT times the squared envelope.
+# An error is echo if its correlation with the estimate is over 2**-CORRELATION_SHIFT of its slope.
+CORRELATION_SHIFT = 2
+# At full caution, the noise allowed for is 2**NOISE_SHIFT times the squared error envelope.
 NOISE_SHIFT = 3
-# The caution falls to 2**-NEED_SHIFT over the power gain of the echo that the match shows.
-NEED_SHIFT = 5
-# A weight adds 2**-SWELL_SHIFT of the inputs' squared envelope to the far end's power. An error
+# The caution falls to 2**-ECHO_GAIN_SHIFT over the power gain that the correlation implies.
+ECHO_GAIN_SHIFT = 5
+# A weight adds 2**-INPUT_POWER_SHIFT of the squared input envelope to the far end's power. An error
 # that the filter makes itself then counts in full, as does the echo of a word that has just begun.
-SWELL_SHIFT = 4
+INPUT_POWER_SHIFT = 4
 # Fractional bits of the reciprocal behind a weight.
 INVERSE_BITS = 9
+LEVELS = (
+    "far error echo far_slope error_slope correlation error_envelope input_envelope "
+    "power peak noise settled caution"
+)
 
 # No value can leave AMPLITUDE, and the others are meant to stop at 1, so none reports an overflow.
 AMPLITUDE = Format(3, 27, rounding="floor")
 POWER = CAUTION = Format(0, 31, signed=False, rounding="floor")
-# For the sign of the test of NEED_SHIFT, which must hold for quiet signals too.
+# For the sign of the test of ECHO_GAIN_SHIFT, which must hold for quiet signals too.
 MARGIN = Format(-7, 38, rounding="floor")
 WEIGHT = Format(0, 16, signed=False, rounding="floor")
 

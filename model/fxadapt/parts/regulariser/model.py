@@ -5,34 +5,34 @@ from fxadapt.fixed.reciprocal import reciprocal
 from fxadapt.fixed.records import Scalars, Word, scalars
 from fxadapt.parts.regulariser.config import (
     AMPLITUDE,
+    AVERAGE_TIME,
     CAUTION,
-    CHANCE_SHIFT,
-    FAST,
+    CORRELATION_SHIFT,
+    ECHO_GAIN_SHIFT,
+    ERROR_TIME,
     FIRST_CAUTION,
+    INPUT_POWER_SHIFT,
     INVERSE_BITS,
     LEAST_CAUTION,
     LEAST_SETTLED,
+    LEVELS,
     MARGIN,
-    NEED_SHIFT,
     NOISE_SHIFT,
     PEAK,
     POWER,
-    QUICK,
-    SLOW,
-    SWELL_SHIFT,
+    REACTION_TIME,
     WEIGHT,
 )
 
 AMPLITUDE_FRAC, POWER_FRAC, WEIGHT_FRAC = AMPLITUDE.frac, POWER.frac, WEIGHT.frac
 MOST_POWER = POWER.high
-_TO_MARGIN = 2 * AMPLITUDE.frac - MARGIN.frac
+_TO_MARGIN, _TO_POWER = 2 * AMPLITUDE.frac - MARGIN.frac, 2 * AMPLITUDE.frac - POWER.frac
 _CAUTION_FRAC, _MOST_CAUTION, _MOST_WEIGHT = CAUTION.frac, CAUTION.high, WEIGHT.high
 _LEAST_CAUTION, _LEAST_SETTLED = CAUTION.code(LEAST_CAUTION), CAUTION.code(LEAST_SETTLED)
 
 
 def new_levels() -> Scalars:
-    names = "far error echo far_size size match envelope reach power peak noise settled caution"
-    return scalars(names, settled=_LEAST_SETTLED, caution=CAUTION.code(FIRST_CAUTION))
+    return scalars(LEVELS, settled=_LEAST_SETTLED, caution=CAUTION.code(FIRST_CAUTION))
 
 
 @inline
@@ -41,32 +41,34 @@ def observe(
 ) -> None:
     """Take a sample, with the far end's `power` over the filter's length."""
     places, caution, settled = AMPLITUDE_FRAC - sample.frac, s.caution, s.settled
-    echo, slope = mic - error, (error - s.error) << places
-    s.far_size = _faded(s.far_size, SLOW) + (abs(far - s.far) << places >> SLOW)
-    s.size = _faded(s.size, SLOW) + (abs(slope) >> SLOW)
-    s.match = _faded(s.match, SLOW) + ((-slope if echo < s.echo else slope) >> SLOW)
-    s.far, s.error, s.echo, match = far, error, echo, abs(s.match)
-    s.envelope = max(abs(error) << places, _faded(s.envelope, FAST))
-    s.reach = max(max(abs(far), abs(echo)) << places, _faded(s.reach, SLOW))
+    echo, change = mic - error, (error - s.error) << places
+    s.far_slope = _decayed(s.far_slope, AVERAGE_TIME) + (abs(far - s.far) << places >> AVERAGE_TIME)
+    s.error_slope = _decayed(s.error_slope, AVERAGE_TIME) + (abs(change) >> AVERAGE_TIME)
+    signed_change = -change if echo < s.echo else change
+    s.correlation = _decayed(s.correlation, AVERAGE_TIME) + (signed_change >> AVERAGE_TIME)
+    s.far, s.error, s.echo, correlation = far, error, echo, abs(s.correlation)
+    s.error_envelope = max(abs(error) << places, _decayed(s.error_envelope, ERROR_TIME))
+    loudest = max(abs(far), abs(echo)) << places
+    s.input_envelope = max(loudest, _decayed(s.input_envelope, AVERAGE_TIME))
     s.power = min(max(power, 0), MOST_POWER)
     # Without the last place, a weak peak would never fall.
-    s.peak = max(s.power, _faded(s.peak, PEAK) - 1)
-    noise = (s.envelope * caution >> _CAUTION_FRAC) * s.envelope
-    s.noise = min(noise >> (2 * AMPLITUDE_FRAC - POWER_FRAC - NOISE_SHIFT), MOST_POWER)
+    s.peak = max(s.power, _decayed(s.peak, PEAK) - 1)
+    noise = (s.error_envelope * caution >> _CAUTION_FRAC) * s.error_envelope
+    s.noise = min(noise >> (_TO_POWER - NOISE_SHIFT), MOST_POWER)
 
-    if match > s.size >> CHANCE_SHIFT:
-        s.settled = _faded(settled, QUICK) + (_LEAST_SETTLED >> QUICK)
-        shown = (match * caution >> _CAUTION_FRAC) * match >> _TO_MARGIN
-        if shown > s.far_size * s.far_size >> (_TO_MARGIN + NEED_SHIFT):
-            s.caution = _faded(caution, QUICK) + (_LEAST_CAUTION >> QUICK)
+    if correlation > s.error_slope >> CORRELATION_SHIFT:
+        s.settled = _decayed(settled, REACTION_TIME) + (_LEAST_SETTLED >> REACTION_TIME)
+        weighted = (correlation * caution >> _CAUTION_FRAC) * correlation >> _TO_MARGIN
+        if weighted > s.far_slope * s.far_slope >> (_TO_MARGIN + ECHO_GAIN_SHIFT):
+            s.caution = _decayed(caution, REACTION_TIME) + (_LEAST_CAUTION >> REACTION_TIME)
     else:
-        rise = caution >> QUICK if s.envelope >> 1 > s.reach else caution >> settling
+        time = REACTION_TIME if s.error_envelope >> 1 > s.input_envelope else settling
         s.settled = min(settled + (settled >> settling), _MOST_CAUTION)
-        s.caution = min(caution + rise, _MOST_CAUTION)
+        s.caution = min(caution + (caution >> time), _MOST_CAUTION)
 
 
 @inline
-def _faded(value: int, time: int) -> int:
+def _decayed(value: int, time: int) -> int:
     return value - (value >> time)
 
 
@@ -80,6 +82,6 @@ def once_settled(s: Scalars, power: int) -> int:
 def weight(s: Scalars, shift: int) -> int:
     """The share of an error to learn from: all, unless the noise is 2**shift times the power."""
     mantissa, exponent = reciprocal(min(s.noise + 1, MOST_POWER), INVERSE_BITS)
-    swell = s.reach * s.reach >> (2 * AMPLITUDE_FRAC - POWER_FRAC + SWELL_SHIFT)
-    ratio = (min(s.power + swell, MOST_POWER) * mantissa >> INVERSE_BITS) << (WEIGHT_FRAC + shift)
+    power = s.power + (s.input_envelope * s.input_envelope >> (_TO_POWER + INPUT_POWER_SHIFT))
+    ratio = (min(power, MOST_POWER) * mantissa >> INVERSE_BITS) << (WEIGHT_FRAC + shift)
     return int(min(ratio >> exponent, _MOST_WEIGHT))

@@ -3,45 +3,45 @@
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.records import Scalars, scalars
 from fxadapt.parts.regulariser.config import (
-    CHANCE_SHIFT,
-    FAST,
+    AVERAGE_TIME,
+    CORRELATION_SHIFT,
+    ECHO_GAIN_SHIFT,
+    ERROR_TIME,
     FIRST_CAUTION,
+    INPUT_POWER_SHIFT,
     LEAST_CAUTION,
     LEAST_SETTLED,
-    NEED_SHIFT,
+    LEVELS,
     NOISE_SHIFT,
     PEAK,
-    QUICK,
-    SLOW,
-    SWELL_SHIFT,
+    REACTION_TIME,
 )
 
 
 def new_levels() -> Scalars:
-    names = "far error echo far_size size match envelope reach power peak noise settled caution"
-    return scalars(names, float, settled=LEAST_SETTLED, caution=FIRST_CAUTION)
+    return scalars(LEVELS, float, settled=LEAST_SETTLED, caution=FIRST_CAUTION)
 
 
 @inline
 def observe(s: Scalars, far: float, mic: float, error: float, power: float, settling: int) -> None:
     """Take a sample, with the far end's `power` over the filter's length."""
     error = min(max(error, -1.0), 1.0)
-    echo, slope = mic - error, error - s.error
-    s.far_size += (abs(far - s.far) - s.far_size) / 2**SLOW
-    s.size += (abs(slope) - s.size) / 2**SLOW
-    s.match += ((-slope if echo < s.echo else slope) - s.match) / 2**SLOW
+    echo, change = mic - error, error - s.error
+    s.far_slope += (abs(far - s.far) - s.far_slope) / 2**AVERAGE_TIME
+    s.error_slope += (abs(change) - s.error_slope) / 2**AVERAGE_TIME
+    s.correlation += ((-change if echo < s.echo else change) - s.correlation) / 2**AVERAGE_TIME
     s.far, s.error, s.echo = far, error, echo
-    s.envelope = max(abs(error), s.envelope * (1 - 0.5**FAST))
-    s.reach = max(abs(far), abs(echo), s.reach * (1 - 0.5**SLOW))
+    s.error_envelope = max(abs(error), s.error_envelope * (1 - 0.5**ERROR_TIME))
+    s.input_envelope = max(abs(far), abs(echo), s.input_envelope * (1 - 0.5**AVERAGE_TIME))
     s.power, s.peak = power, max(power, s.peak * (1 - 0.5**PEAK))
-    s.noise = min(2**NOISE_SHIFT * s.caution * s.envelope**2, 1.0)
+    s.noise = min(2**NOISE_SHIFT * s.caution * s.error_envelope**2, 1.0)
 
-    if abs(s.match) > s.size / 2**CHANCE_SHIFT:
-        s.settled -= (s.settled - LEAST_SETTLED) / 2**QUICK
-        if s.caution * s.match**2 > s.far_size**2 / 2**NEED_SHIFT:
-            s.caution -= (s.caution - LEAST_CAUTION) / 2**QUICK
+    if abs(s.correlation) > s.error_slope / 2**CORRELATION_SHIFT:
+        s.settled -= (s.settled - LEAST_SETTLED) / 2**REACTION_TIME
+        if s.caution * s.correlation**2 > s.far_slope**2 / 2**ECHO_GAIN_SHIFT:
+            s.caution -= (s.caution - LEAST_CAUTION) / 2**REACTION_TIME
     else:
-        time = QUICK if s.envelope > 2 * s.reach else settling
+        time = REACTION_TIME if s.error_envelope > 2 * s.input_envelope else settling
         s.settled = min(s.settled + s.settled / (1 << settling), 1.0)
         s.caution = min(s.caution + s.caution / (1 << time), 1.0)
 
@@ -49,5 +49,5 @@ def observe(s: Scalars, far: float, mic: float, error: float, power: float, sett
 @inline
 def weight(s: Scalars, shift: int) -> float:
     """The share of an error to learn from: all, unless the noise is 2**shift times the power."""
-    power = min(s.power + s.reach**2 / 2**SWELL_SHIFT, 1.0)
+    power = min(s.power + s.input_envelope**2 / 2**INPUT_POWER_SHIFT, 1.0)
     return float(min((1 << shift) * power / (s.noise + 2.0**-31), 1.0))

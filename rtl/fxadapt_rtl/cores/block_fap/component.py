@@ -95,9 +95,9 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
         m.submodules.correction = correction = self._correction
         begin, go = Signal(), Signal()
         self._start_sample(m, begin)
-        output, done, late = recursion.subtract(m, self._echo(m), config.echo_frac, go)
+        output, done, overflowed = recursion.subtract(m, self._echo(m), config.echo_frac, go)
         beat = self._offsets.build(m, self.i.payload, self.i.valid & self.i.ready)
-        has_room = self._queue(m, output, done, taps.overflow | late | beat.overflow)
+        has_room = self._queue(m, output, done, taps.overflow | overflowed | beat.overflow)
         shared.finals.store(m, done, self._now, recursion.step)
 
         taken = beat.arrives
@@ -185,9 +185,9 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
     def _echo(self, m: Module) -> Value:
         """x'z and its correction, a clock after both are there."""
         f, frac = self.config.formats, self.config.echo_frac - self.config.formats.sample.frac
-        held = self._taps.echo.shift_left(frac - f.coeff.frac)
+        block_echo = self._taps.echo.shift_left(frac - f.coeff.frac)
         correction = self._correction.total.shift_left(frac - f.gain.frac - f.sample.frac)
-        return registered(m, held + correction, "echo")
+        return registered(m, block_echo + correction, "echo")
 
     def _queue(self, m: Module, output: Value, done: Value, overflow: Value) -> Value:
         """Queue each output with the flags raised since the last. Gives whether a block fits."""

@@ -180,11 +180,11 @@ class FastFir(Elaboratable):
         m.d.comb += access.multiplies.eq(live[_FACTORS] & slot[_FACTORS].has_column)
 
         stage = self._product_stage
-        total, held = (Signal.like(self.result, name=name) for name in ("total", "held"))
+        total, row_total = (Signal.like(self.result, name=name) for name in ("total", "row_total"))
         m.d.sync += total.eq(Mux(slot[stage].first, 0, total) + self._shared.product)
         with m.If(slot[stage + size].first):
-            m.d.sync += held.eq(total)
-        return held
+            m.d.sync += row_total.eq(total)
+        return row_total
 
     def _scatter(
         self,

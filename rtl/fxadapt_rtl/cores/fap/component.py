@@ -96,13 +96,13 @@ class FapComponent(CoreComponent[FapConfig]):
         with m.Elif(both_ready):
             m.d.sync += working.eq(0)
         frac = words["coeff"].frac + words["sample"].frac
-        output, done, late = recursion.subtract(m, taps.total, frac, working & both_ready)
+        output, done, overflowed = recursion.subtract(m, taps.total, frac, working & both_ready)
         with m.If(done):
             m.d.sync += [self.o.payload.error.eq(output), self.o.valid.eq(1), busy.eq(0)]
         with m.Elif(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
 
-        overflow = taps.overflow | late | beat.overflow
+        overflow = taps.overflow | overflowed | beat.overflow
         for flag, pulse in (("saturated", overflow), *recursion.raised.items()):
             with m.If(pulse):
                 m.d.sync += self.flags[flag].eq(1)

@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from fxadapt.cores.fsf.config import MU, FsfConfig
 from fxadapt_rtl.component import Place, shape
 from fxadapt_rtl.cores.fsf.program import BandProgram
-from fxadapt_rtl.cores.fsf.sweep import FETCH, LANDING, Requests, Sweep, work_port
+from fxadapt_rtl.cores.fsf.sweep import FETCH, WRITE_LATENCY, Requests, Sweep, work_port
 from fxadapt_rtl.parts.fft import RealFft
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.rounding import round_shift
@@ -29,7 +29,7 @@ class Bands(wiring.Component):
 
     multiply: the long spectra's product. It also reads the sums, through `row`.
     adapt: update taps and powers from the spectra of the sums, and leave the taps as a spectrum.
-        After it, `harmful` says that the old taps left an error well above the microphone.
+        After it, `diverged` says that the old taps left an error well above the microphone.
     `clear_taps` zeroes the tap in `clear_row` between passes.
     """
 
@@ -48,14 +48,15 @@ class Bands(wiring.Component):
         if config.tracking:
             lengths["multiply"] = routines["product"]
         self._timing = {
-            name: (counts[name], _LOADED + length + 2, LANDING) for name, length in lengths.items()
+            name: (counts[name], _LOADED + length + 2, WRITE_LATENCY)
+            for name, length in lengths.items()
         }
         self.cycles = {name: Sweep.cycles(*timing) for name, timing in self._timing.items()}
         if config.tracking:
             self.cycles["multiply"] += routines["open"]
         super().__init__(
             dict.fromkeys(["multiply", "adapt", "clear_taps"], In(1))
-            | dict.fromkeys(["ready", "multiplied", "adapted", "harmful"], Out(1))
+            | dict.fromkeys(["ready", "multiplied", "adapted", "diverged"], Out(1))
             | {
                 "overflow": Out(1),
                 "power_overflow": Out(1),
@@ -85,7 +86,7 @@ class Bands(wiring.Component):
         self._adapt(m, requests)
         if self._config.tracking:
             self._multiply(m, requests)
-            m.d.sync += self.harmful.eq(words.harm > 0)
+            m.d.sync += self.diverged.eq(words.divergence > 0)
         requests.drive(m, self.work)
         return m
 

@@ -19,7 +19,7 @@ _GIVE_CYCLES = TABLE_LATENCY + 2
 
 
 class FsfComponent(CoreComponent[FsfConfig]):
-    """Takes no input from the end of a block until the estimate is renewed and, if there is no
+    """Takes no input from the end of a block until the estimate is updated and, if there is no
     filter, given out. Without a filter it counts as idle while the estimate is going out."""
 
     def __init__(self, config: FsfConfig) -> None:

@@ -124,11 +124,11 @@ class FilterEstimate(wiring.Component):
     def _guard(self, m: Module, error: Value) -> None:
         """A leaky sum of how much larger the error is than the microphone."""
         excess = Signal(signed(len(error) + GUARD_MEMORY + 2))
-        size = registered(m, abs(self.mic), "mic_size")
-        allowed = registered(m, size + size[GUARD_MARGIN:], "allowed")
+        mic_abs = registered(m, abs(self.mic), "mic_abs")
+        allowed = registered(m, mic_abs + mic_abs[GUARD_MARGIN:], "allowed")
         kept = registered(m, excess - excess.shift_right(GUARD_MEMORY), "kept")
-        error_size = registered(m, abs(registered(m, error, "raw_error")), "error_size")
-        larger = registered(m, error_size - allowed, "larger")
-        with m.If(delay_line(m, self.done, 3, "judging", reset=True)[-1]):
+        error_abs = registered(m, abs(registered(m, error, "raw_error")), "error_abs")
+        larger = registered(m, error_abs - allowed, "larger")
+        with m.If(delay_line(m, self.done, 3, "guarding", reset=True)[-1]):
             m.d.sync += excess.eq(kept + larger)
         m.d.sync += self.bypassed.eq(excess > 0)

@@ -18,10 +18,10 @@ class BandProgram:
     """The routines, and the signals that they read and set. A pair is real and imaginary.
 
     band: from `x`, `d`, `tap` and `power`, make `new_tap` and `new_power`. When tracking, add the
-        band's error power to `harm`. An overflow of the power is reported as `power`.
+        band's error power to `divergence`. An overflow of the power is reported as `power`.
     edge: the same for a band with no mirror image, whose error counts half. Tracking only.
-    open: begin a block's `level` and `harm`, and find how far the level has fallen. Tracking only.
-    product: `product = d x`, and count `far_sum` into `level` and `mic_sum` against `harm`.
+    open: begin a block's `level` and `divergence`, and find the gap to the peak. Tracking only.
+    product: `product = d x`, and count `far_sum` into `level` and `mic_sum` against `divergence`.
         Tracking only.
     """
 
@@ -41,7 +41,7 @@ class BandProgram:
         self.far_sum, self.mic_sum = signal("far_sum", f.sum), signal("mic_sum", f.sum)
         self.mu, self.delta = signal("mu", MU), signal("delta", config.delta_format)
         self.level = signal("level", f.power, kept=True)
-        self.harm = signal("harm", config.cross_format)
+        self.divergence = signal("divergence", config.cross_format)
         self._write_routines()
 
     def _write_routines(self) -> None:
@@ -61,37 +61,38 @@ class BandProgram:
 
         self._mu = p.input(self.mu, MU)
         self._level = level = p.output(self.level, f.power)
-        self._fallen = p.state(replace(f.power, rounding="floor", overflow="saturate"))
-        harm, kept = p.output(self.harm, config.cross_format), self._faded(self._power, self.power)
+        self._peak_gap = p.state(replace(f.power, rounding="floor", overflow="saturate"))
+        divergence = p.output(self.divergence, config.cross_format)
+        kept = self._decayed(self._power, self.power)
         for name, weight in (("band", 0), ("edge", -1)):
             with p.routine(name):
                 error = self._adapt(kept)
-                p.set(harm, harm + dot(error, [part.scaled(weight) for part in error]))
+                p.set(divergence, divergence + dot(error, [part.scaled(weight) for part in error]))
         with p.routine("open"):
             if config.peak:
-                self._follow_peak()
-            p.set(level, self._faded(level, self.level))
-            p.set(harm, -self._delta)
+                self._detect_peak()
+            p.set(level, self._decayed(level, self.level))
+            p.set(divergence, -self._delta)
         with p.routine("product"):
             x, d = self._x, self._d
             p.set(p.output(self.product[0], f.fft), d[0] * x[0] - d[1] * x[1])
             p.set(p.output(self.product[1], f.fft), d[0] * x[1] + d[1] * x[0])
             far, mic = p.input(self.far_sum, f.sum), p.input(self.mic_sum, f.sum)
             p.set(level, level + far * far.scaled(-config.band_bits))
-            p.set(harm, harm - mic * mic.scaled(-config.band_bits))
+            p.set(divergence, divergence - mic * mic.scaled(-config.band_bits))
 
-    def _follow_peak(self) -> None:
+    def _detect_peak(self) -> None:
         p, level = self.program, self._level
         peak = p.state(self._config.peak_format)
-        faded = peak - peak.scaled(-self._config.peak_shift)
+        decayed = peak - peak.scaled(-self._config.peak_shift)
         # A word without a sign turns a negative difference into 0.
-        p.set(peak, level + p.set(self._fallen, faded - level, None), None)
+        p.set(peak, level + p.set(self._peak_gap, decayed - level, None), None)
 
-    def _share(self, shift: int) -> Expression:
+    def _level_share(self, shift: int) -> Expression:
         share = self._level.scaled(-shift)
-        return share + self._fallen.scaled(-shift) if self._config.peak else share
+        return share + self._peak_gap.scaled(-shift) if self._config.peak else share
 
-    def _faded(self, cell: Cell, bits: Signal) -> Expression:
+    def _decayed(self, cell: Cell, bits: Signal) -> Expression:
         """`cell (1 - mu)`, in two halves that suit the multiplier."""
         form, split = cell.format, cell.format.width // 2
         high = Format(form.integer, form.frac - split, signed=False)
@@ -105,13 +106,13 @@ class BandProgram:
         x, d, tap, cross = self._x, self._d, self._tap, config.cross_format
         divisor = power = p.set(self._new_power, old_power + dot(x, x), "power")
         if shift := config.level_shift(config.damping):
-            divisor = p.let(f.power, power + self._share(shift))
+            divisor = p.let(f.power, power + self._level_share(shift))
         inverse = reciprocal(p, divisor, INVERSE_BITS)
         floor: Expression = self._delta.scaled(-config.band_bits)
         if shift := config.level_shift(config.floor):
-            floor += self._share(shift)
-        lack = floor - power
-        has_energy = negative(p.let(exact_format(lack, f.power), lack, None))
+            floor += self._level_share(shift)
+        shortfall = floor - power
+        has_energy = negative(p.let(exact_format(shortfall, f.power), shortfall, None))
 
         error = [
             p.let(f.fft, d[0] - tap[0] * x[0] + tap[1] * x[1]),

@@ -56,10 +56,10 @@ class BlockSums(wiring.Component):
         stages = delay_line(m, self.start, ADD_CYCLES, "adding", reset=True)
 
         gate = config.silence_code
-        sounds = registered(m, (self.far > gate) | (self.far < -gate), "sounds")
+        active = registered(m, (self.far > gate) | (self.far < -gate), "active")
         quiet = Signal(range(config.bands + 1), init=config.bands)
         with m.If(stages[1]):
-            m.d.sync += quiet.eq(Mux(sounds, 0, quiet + ~self.silent))
+            m.d.sync += quiet.eq(Mux(active, 0, quiet + ~self.silent))
 
         changes, results = [], []
         for name, sample, old in (("far", self.far, self.far_sum), ("mic", self.mic, self.mic_sum)):

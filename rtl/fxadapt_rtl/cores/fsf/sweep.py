@@ -11,7 +11,7 @@ from fxadapt_rtl.primitives.pipeline import delay_line, one_of, registered
 
 # Clocks from a request of `Requests` until the word has come, or has reached the FFT's port.
 FETCH = 1 + READ_LATENCY
-LANDING = 2
+WRITE_LATENCY = 2
 
 
 class Sweep:

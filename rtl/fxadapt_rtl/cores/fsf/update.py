@@ -15,7 +15,7 @@ from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import TABLE_LATENCY, shape, table_port
 from fxadapt_rtl.cores.fsf.bands import FAR, MIC, Bands
 from fxadapt_rtl.cores.fsf.sums import SUM_LATENCY
-from fxadapt_rtl.cores.fsf.sweep import FETCH, LANDING, Requests, Sweep, work_port
+from fxadapt_rtl.cores.fsf.sweep import FETCH, WRITE_LATENCY, Requests, Sweep, work_port
 from fxadapt_rtl.parts.fft import RealFft
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.rounding import round_shift, saturate
@@ -41,8 +41,8 @@ class Update(wiring.Component):
         self.bands = Bands(config, self._fft)
         # Pace and tail of each sweep.
         self._timing = {
-            "spread": (TABLE_LATENCY + 2, LANDING),
-            "load": (2, FETCH + LANDING),
+            "zero_pad": (TABLE_LATENCY + 2, WRITE_LATENCY),
+            "load": (2, FETCH + WRITE_LATENCY),
             "store": (2 * margin + 1, _STORED + 1),
         }
         sweeps = {name: Sweep.cycles(config.bands, *each) for name, each in self._timing.items()}
@@ -50,7 +50,7 @@ class Update(wiring.Component):
         self.cycles = sweeps["load"] + transforms + self.bands.cycles["adapt"] + sweeps["store"]
         if config.tracking:
             transforms = 3 * (self._fft.cycles() + 2)
-            self.cycles += sweeps["spread"] + transforms + self.bands.cycles["multiply"]
+            self.cycles += sweeps["zero_pad"] + transforms + self.bands.cycles["multiply"]
         super().__init__(
             dict.fromkeys(["start", "keep"], In(1))
             | dict.fromkeys(["done", "overflow", "rescued", "stopped"], Out(1))
@@ -74,7 +74,7 @@ class Update(wiring.Component):
 
         step = self.start
         if tracking:
-            step = self._spread(m, step)
+            step = self._zero_pad(m, step)
             step = self._transform(m, step, MIC, halve=0, short=0)
             step = self._transform(m, step, FAR, halve=1, short=0)
             m.d.comb += bands.multiply.eq(step)
@@ -85,7 +85,7 @@ class Update(wiring.Component):
         m.d.comb += bands.adapt.eq(step)
 
         if tracking:
-            m.d.comb += self.rescued.eq(bands.adapted & bands.harmful)
+            m.d.comb += self.rescued.eq(bands.adapted & bands.diverged)
         else:
             full = Signal()
             m.d.sync += full.eq(full | bands.power_overflow)
@@ -124,9 +124,9 @@ class Update(wiring.Component):
             m.d.sync += waiting.eq(start)
         return registered(m, ended, "transformed", reset=True)
 
-    def _spread(self, m: Module, start: Value) -> Value:
+    def _zero_pad(self, m: Module, start: Value) -> Value:
         """Put the estimate beside the changes that were kept, and pad both with zeros."""
-        sweep, f = self._sweep(m, "spread", start), self._config.formats
+        sweep, f = self._sweep(m, "zero_pad", start), self._config.formats
         write, address = self._requests.write, self._fft.sample_address
         write(self.keep, address(self.place, FAR), self._aligned(self.change, f.sum))
         for buffer in (MIC, FAR):

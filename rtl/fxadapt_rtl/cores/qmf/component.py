@@ -13,7 +13,7 @@ class QmfComponent(BankComponent[QmfConfig]):
 
     def __init__(self, config: QmfConfig) -> None:
         M, taps, f = config.bands, len(config.low_pass), config.formats
-        fir, spread = BankProgram(config, M), len(config.flattener)
+        fir, equaliser_taps = BankProgram(config, M), len(config.equaliser_in_use)
         bands = fir.delay_line(M)
         self._bands = range(bands, bands + M)
         if config.analyses:
@@ -28,7 +28,7 @@ class QmfComponent(BankComponent[QmfConfig]):
             if config.analyses and place:
                 fir.input(f.sample, x - place)
             if config.synthesises:
-                part = Taps(y + place, taps, spread, data_stride=2 * M)
+                part = Taps(y + place, taps, equaliser_taps, data_stride=2 * M)
                 shift = f.coeff.frac + f.partial.frac - f.sample.frac
                 fir.sum([part], shift, f.sample, None, **fir.output())
         super().__init__(config, fir)
@@ -39,7 +39,7 @@ class QmfComponent(BankComponent[QmfConfig]):
 
 def _analysis(fir: BankProgram, config: QmfConfig, x: int, bands: int) -> None:
     M, taps, f = config.bands, len(config.low_pass), config.formats
-    u, cosines = fir.delay_line(2 * M), taps + len(config.flattener)
+    u, cosines = fir.delay_line(2 * M), taps + len(config.equaliser_in_use)
     for j in range(2 * M):
         part = Taps(x + j, j, len(range(j, taps, 2 * M)), 2 * M, 2 * M, alternate=True)
         fir.sum([part], f.coeff.frac + f.sample.frac - f.partial.frac, f.partial, u + j)
@@ -52,14 +52,14 @@ def _analysis(fir: BankProgram, config: QmfConfig, x: int, bands: int) -> None:
 def _synthesis(fir: BankProgram, config: QmfConfig, bands: int) -> int:
     """Gives the address of the equaliser's input, which holds a block's samples in order."""
     M, taps, f = config.bands, len(config.low_pass), config.formats
-    cosines = taps + len(config.flattener)
+    cosines = taps + len(config.equaliser_in_use)
     # A block brings 2 M values of v and the ring moves by M, so v takes two lines.
     halves = [fir.delay_line(-(-taps // M) * M) for _ in range(2)]
     v = [half + j for half in halves for j in range(M)]
     for j, target in enumerate(v):
         part = Taps(bands, cosines + j, M, factor_stride=2 * M)
         fir.sum([part], f.coeff.frac + f.band.frac - f.partial.frac, f.partial, target)
-    y = fir.delay_line((2 * len(config.flattener) - 1) * M)
+    y = fir.delay_line((2 * len(config.equaliser_in_use) - 1) * M)
     for place in range(M):
         parts = []
         for age in range(2):

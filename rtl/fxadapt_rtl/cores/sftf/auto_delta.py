@@ -8,12 +8,12 @@ from typing import Any
 from amaranth import Elaboratable, Module, Mux, Signal
 
 from fxadapt.cores.sftf.config import (
-    GENTLE_ALPHA,
     IDLE_POWER,
+    IMPULSE_SETTLED,
     LEAST_POWER,
+    LOW_FEEDBACK_ALPHA,
     PEAK_SHIFT,
-    RIPE,
-    SIZE_SHIFT,
+    SLOPE_SHIFT,
     WEIGHT_SHIFT,
     SftfConfig,
 )
@@ -36,42 +36,43 @@ from fxadapt_rtl.schedule.terms import (
 
 
 class ImpulseTimer(Elaboratable):
-    """Pulse `advance` before each sample, with `fresh` if the predictors start with it.
+    """Pulse `advance` before each sample, with `restarted` if the predictors start with it.
 
-    The impulse of `size` is then `elapsed` samples old: it is `entering`, `inside` the taps from
-    then on, or `leaving`. A start counts as one that has just left.
+    The impulse of `amplitude` is then `elapsed` samples old: it is `entering`, `inside` the taps
+    from then on, or `leaving`. A start counts as one that has just left.
     """
 
     def __init__(self, config: SftfConfig) -> None:
         self._taps, self._period = config.taps, config.impulse_period
-        self.advance, self.fresh = Signal(), Signal()
+        self.advance, self.restarted = Signal(), Signal()
         self.entering, self.inside, self.leaving = Signal(), Signal(), Signal()
-        self.elapsed, self.size = Signal(range(self._period)), Signal(shape(config.impulse_format))
+        self.elapsed = Signal(range(self._period))
+        self.amplitude = Signal(shape(config.impulse_format))
 
     def elaborate(self, platform: Any) -> Module:
-        m, due = Module(), (self.elapsed == self._period - 1) & ~self.fresh
-        leaves = (self.elapsed == self._taps - 1) & ~self.fresh
+        m, due = Module(), (self.elapsed == self._period - 1) & ~self.restarted
+        leaves = (self.elapsed == self._taps - 1) & ~self.restarted
         with m.If(self.advance):
             m.d.sync += [
-                self.elapsed.eq(Mux(self.fresh, self._taps + 1, Mux(due, 0, self.elapsed + 1))),
+                self.elapsed.eq(Mux(self.restarted, self._taps + 1, Mux(due, 0, self.elapsed + 1))),
                 self.entering.eq(due),
                 self.leaving.eq(leaves),
-                self.inside.eq(due | (self.inside & ~leaves & ~self.fresh)),
+                self.inside.eq(due | (self.inside & ~leaves & ~self.restarted)),
             ]
         return m
 
 
-class Renewal:
+class AutoDelta:
     """Steps that act while the control `given` is 0. They work a sample behind the recursion, in
     the clocks that its divisions leave free."""
 
     def __init__(self, p: Program, config: SftfConfig, timer: ImpulseTimer, given: Cell) -> None:
         self._p, self._config, self._timer, f = p, config, timer, config.formats
-        self._given, self._own = given, ~nonzero(given)
+        self._given, self._is_auto = given, ~nonzero(given)
         self._levels = Regulariser(p, f.sample, config.settling)
         self._start = p.state(replace(f.energy, overflow="saturate"), config.start_delta)
         self._next = p.state(config.impulse_format)
-        self._impulse = p.output(timer.size, config.impulse_format)
+        self._impulse = p.output(timer.amplitude, config.impulse_format)
         self._fars, self._mic, self.step = (
             p.delay_line(f.sample, 3),
             p.state(f.sample),
@@ -79,38 +80,39 @@ class Renewal:
         )
 
     def start_delta(self) -> Expression:
-        return self._given + when(self._own, self._start)
+        return self._given + when(self._is_auto, self._start)
 
-    def delta_or(self, own: float) -> Cell:
+    def delta_or(self, fallback: float) -> Cell:
         p, energy = self._p, self._config.formats.energy
-        return p.let(energy, self._given + when(self._own, p.constant(own, energy)), None)
+        return p.let(energy, self._given + when(self._is_auto, p.constant(fallback, energy)), None)
 
     def entering(self) -> Expression:
         """What the predictors see added to the newest sample."""
         p, due = self._p, nonzero(self._p.input(self._timer.entering, SWITCH))
-        new = p.let(self._next.format, when(self._own, self._next), None)
+        new = p.let(self._next.format, when(self._is_auto, self._next), None)
         return when(due, p.set(self._impulse, select(due, new, self._impulse), None))
 
     def leaving(self) -> Expression:
         return when(nonzero(self._p.input(self._timer.leaving, SWITCH)), self._impulse)
 
-    def unless_gentle(self, alpha: Cell, feedback: Cell) -> Expression:
+    def extra_feedback(self, alpha: Cell, feedback: Cell) -> Expression:
         """The part of the feedback that is left out while gamma is small."""
         p, form = self._p, Format(max(alpha.format.integer, 2) + 2, alpha.format.frac)
-        excess = p.let(form, when(self._own, alpha) - p.constant(GENTLE_ALPHA, form), None)
+        threshold = p.constant(LOW_FEEDBACK_ALPHA, form)
+        excess = p.let(form, when(self._is_auto, alpha) - threshold, None)
         return when(negative(excess), feedback)
 
     def note_levels(self) -> None:
         """Keep them for `prepare`, which runs after the pass, where the sequencer has time."""
         p, levels = self._p, self._levels
-        kept = (levels.peak, levels.size, levels.settled)
+        kept = (levels.peak, levels.error_slope, levels.settled)
         self._noted = [p.set(p.state(each.format), each, None) for each in kept]
 
     def prepare(self) -> None:
         """Find the delta of the next start, and the next impulse: a power of two near its root."""
-        p, config, (peak, size, settled) = self._p, self._config, self._noted
+        p, config, (peak, slope, settled) = self._p, self._config, self._noted
         most = p.let(POWER, peak.scaled(-PEAK_SHIFT), None)
-        unused = p.let(POWER, most - size.scaled(SIZE_SHIFT) * size, None)
+        unused = p.let(POWER, most - slope.scaled(SLOPE_SHIFT) * slope, None)
         needed = p.let(POWER, most - unused + p.constant(IDLE_POWER, POWER), None)
         power = p.let(POWER, needed * settled + p.constant(LEAST_POWER, POWER), None)
         first = p.constant(config.start_delta, self._start.format)
@@ -121,12 +123,9 @@ class Renewal:
         octaves = p.let(count, full - bit_length(power), None)
         places = p.let(count, octaves.scaled(-1), None)
         root = p.let(self._next.format, shifted(p.constant(2, self._next.format), places, 15), None)
-        early = p.let(
-            replace(CAUTION, integer=1, signed=True),
-            settled - p.constant(RIPE, CAUTION),
-            None,
-        )
-        p.set(self._next, when(~negative(early), root), None)
+        signed = replace(CAUTION, integer=1, signed=True)
+        margin = p.let(signed, settled - p.constant(IMPULSE_SETTLED, CAUTION), None)
+        p.set(self._next, when(~negative(margin), root), None)
 
     def remember(self, far: Cell, mic: Cell) -> None:
         self._p.set(self._fars[0], far)
@@ -137,4 +136,5 @@ class Renewal:
         power = energy.scaled(-self._config.window_bits)
         self._levels.observe(self._fars[1:], self._mic, output, power)
         share = self._levels.weight(WEIGHT_SHIFT)
-        return select(self._own, self._p.let(self.step.format, self.step * share, None), self.step)
+        weighted = self._p.let(self.step.format, self.step * share, None)
+        return select(self._is_auto, weighted, self.step)

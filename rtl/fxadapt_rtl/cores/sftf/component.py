@@ -76,11 +76,11 @@ class SftfComponent(CoreComponent[SftfConfig]):
         m.d.sync += backward.eq(sequencer.start["backward"] | (backward & ~sequencer.ready))
         done = backward & sequencer.ready
 
-        quiet, resting, ever_rescued, reports = Signal(), Signal(), Signal(), sequencer.overflows
-        broken = vectors.broken | reports["broken"]
-        with m.If(vectors.saturated | reports["saturated"] | broken | beat.overflow):
+        quiet, skips_h, ever_rescued, reports = Signal(), Signal(), Signal(), sequencer.overflows
+        recursion_overflow = vectors.recursion_overflow | reports["recursion_overflow"]
+        with m.If(vectors.saturated | reports["saturated"] | recursion_overflow | beat.overflow):
             m.d.sync += self.flags.saturated.eq(1)
-        with m.If((broken | reports["unsound"]) & config.rescue):
+        with m.If((recursion_overflow | reports["unstable"]) & config.rescue):
             m.d.sync += self.flags.rescued.eq(1)
         with m.If(reports["quiet"]):
             m.d.sync += quiet.eq(1)
@@ -90,19 +90,19 @@ class SftfComponent(CoreComponent[SftfConfig]):
             m.d.sync += [vectors.far.eq(beat.far), self._mic.eq(beat.mic)]
         if timer := self._timer:
             m.submodules.timer = timer
-            m.d.comb += [timer.advance.eq(taken), timer.fresh.eq(vectors.fresh)]
+            m.d.comb += [timer.advance.eq(taken), timer.restarted.eq(vectors.restarted)]
 
         # The next pass applies this sample's steps to b and h.
         for name, step in self._recursion.steps.items():
-            m.d.comb += getattr(vectors.steps, name).eq(Mux(resting & (name == "h"), 0, step))
+            m.d.comb += getattr(vectors.steps, name).eq(Mux(skips_h & (name == "h"), 0, step))
         m.d.comb += vectors.restart.eq(done & self.flags.rescued)
         with m.If(done):
-            held = Mux(vectors.full, quiet, ever_rescued) & config.hold
+            on_hold = Mux(vectors.full, quiet, ever_rescued) & config.hold
             if timer:
                 # While an impulse is among the taps, k is not the gain of x.
-                held |= timer.inside & timer.size.any()
+                on_hold |= timer.inside & timer.amplitude.any()
             m.d.sync += [
-                resting.eq(held | self.controls.freeze),
+                skips_h.eq(on_hold | self.controls.freeze),
                 ever_rescued.eq(ever_rescued | self.flags.rescued),
                 self.o.valid.eq(1),
                 busy.eq(0),

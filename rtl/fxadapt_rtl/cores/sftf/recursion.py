@@ -19,7 +19,7 @@ from fxadapt.cores.sftf.config import (
 )
 from fxadapt.frame.config import SWITCH
 from fxadapt_rtl.component import shape
-from fxadapt_rtl.cores.sftf.auto_delta import ImpulseTimer, Renewal
+from fxadapt_rtl.cores.sftf.auto_delta import AutoDelta, ImpulseTimer
 from fxadapt_rtl.cores.sftf.vectors import VectorPass
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import divide, reciprocal
@@ -29,9 +29,9 @@ from fxadapt_rtl.schedule.terms import Cell, Expression, nonzero, select, when
 class Recursion:
     """A `program` with the routines `forward`, before the pass, and `backward`, after it.
 
-    Besides `saturated` it reports `broken`, an overflow that spoils the predictors. A test is
+    Besides `saturated` it reports `recursion_overflow`, which spoils the predictors. A test is
     the assignment of a difference to an unsigned word, which overflows if the difference is
-    negative: `unsound` calls for a rescue, and `quiet` says that the far end is nearly silent.
+    negative: `unstable` calls for a rescue, and `quiet` says that the far end is nearly silent.
     """
 
     def __init__(
@@ -45,8 +45,8 @@ class Recursion:
     ) -> None:
         self._config, self._vectors, f = config, vectors, config.formats
         self.program = p = Program()
-        p.constants_in_file = p.seeds_in_ram = p.patient = True
-        self._let, self._set = partial(p.let, report="broken"), partial(p.set, report="broken")
+        p.constants_in_file = p.seeds_in_ram = p.lookahead = True
+        self._let, self._set = (partial(do, report="recursion_overflow") for do in (p.let, p.set))
         self.steps = {
             name: Signal(shape(form), name=f"step_{name}")
             for name, form in vectors.step_formats.items()
@@ -59,41 +59,41 @@ class Recursion:
         self._far, self._delta = p.input(vectors.far, f.sample), p.input(delta, f.energy)
         self.F, self.B, self._gamma = p.state(f.energy), p.state(f.energy), p.state(f.gamma)
         self._S, self._K_last = p.state(config.level_format), p.state(f.gain)
-        self._renewal = renewal = Renewal(p, config, timer, self._delta) if timer else None
-        heard, answer = p.input(mic, f.sample), p.output(output, f.sample)
+        self._auto = auto = AutoDelta(p, config, timer, self._delta) if timer else None
+        mic_cell, output_cell = p.input(mic, f.sample), p.output(output, f.sample)
 
         with p.routine("forward", advance=config.automatic):
             self._restart()
             self._forward()
-            if renewal:
-                renewal.note_levels()
-                p.set(self._steps["h"], renewal.weighted_step(answer, self._S), None)
+            if auto:
+                auto.note_levels()
+                p.set(self._steps["h"], auto.weighted_step(output_cell, self._S), None)
         with p.routine("backward"):
             oldest = p.input(vectors.oldest, f.sample)
             self._backward(oldest)
-            e = p.let(f.error, heard - self.sums["h"])
-            p.set(answer, e)
-            self._set(renewal.step if renewal else self._steps["h"], self._gamma * e)
-            if renewal:
-                renewal.remember(self._far, heard)
-                renewal.prepare()
+            e = p.let(f.error, mic_cell - self.sums["h"])
+            p.set(output_cell, e)
+            self._set(auto.step if auto else self._steps["h"], self._gamma * e)
+            if auto:
+                auto.remember(self._far, mic_cell)
+                auto.prepare()
             p.set(self._S, self._S + self._far * self._far - oldest * oldest, None)
             delta = self._delta_or(config.quiet_delta)
             p.let(config.level_format, self._S - delta.scaled(-QUIET_SHIFT), "quiet")
 
-    def _delta_or(self, own: float) -> Cell:
-        return self._renewal.delta_or(own) if self._renewal else self._delta
+    def _delta_or(self, fallback: float) -> Cell:
+        return self._auto.delta_or(fallback) if self._auto else self._delta
 
     def _restart(self) -> None:
         """Takes the same time whether it is called for or not."""
         p, f = self.program, self._config.formats
-        fresh = nonzero(p.input(self._vectors.fresh, SWITCH))
-        delta = self._renewal.start_delta() if self._renewal else self._delta
-        B = p.let(f.energy, delta + when(fresh, self._S.scaled(-RESTART_SHIFT)))
-        share = p.let(DECAY, when(fresh, p.constant(self._config.head_start, DECAY)), None)
-        p.set(self.F, when(~fresh, self.F) + B * share, None)
+        restarted = nonzero(p.input(self._vectors.restarted, SWITCH))
+        delta = self._auto.start_delta() if self._auto else self._delta
+        B = p.let(f.energy, delta + when(restarted, self._S.scaled(-RESTART_SHIFT)))
+        share = p.let(DECAY, when(restarted, p.constant(self._config.window_decay, DECAY)), None)
+        p.set(self.F, when(~restarted, self.F) + B * share, None)
         for state, start in ((self.B, B), (self._gamma, p.constant(1, f.gamma))):
-            p.set(state, select(fresh, start, state), None)
+            p.set(state, select(restarted, start, state), None)
 
     def _decayed(self, energy: Cell) -> Cell:
         p = self.program
@@ -101,7 +101,7 @@ class Recursion:
 
     def _forward(self) -> None:
         p, f, steps, vectors = self.program, self._config.formats, self._steps, self._vectors
-        newest = self._far + self._renewal.entering() if self._renewal else self._far
+        newest = self._far + self._auto.entering() if self._auto else self._far
         ea = self._let(f.error, newest + self.sums["a"])
         F = self._decayed(self.F)
         self._set(steps["K"], divide(p, ea, reciprocal(p, F, INVERSE_BITS)))
@@ -111,30 +111,26 @@ class Recursion:
         p.set(steps["a"], -step, None)
         self._set(self.F, F + step * ea)
         delta = self._delta_or(self._config.least_delta)
-        p.let(f.energy, self.F - delta.scaled(-FLOOR_SHIFT), "unsound")
+        p.let(f.energy, self.F - delta.scaled(-FLOOR_SHIFT), "unstable")
 
     def _backward(self, oldest: Cell) -> None:
         p, f, gamma = self.program, self._config.formats, self._gamma
         # The first term is the addend, which is read late. All else waits for this step.
         alpha = self._let(f.alpha, self.sums["k"] + p.constant(1, f.alpha))
-        p.let(replace(f.alpha, signed=False), alpha - p.constant(LEAST_ALPHA, f.alpha), "unsound")
+        p.let(replace(f.alpha, signed=False), alpha - p.constant(LEAST_ALPHA, f.alpha), "unstable")
         inverse = reciprocal(p, alpha, INVERSE_BITS)
         self._set(gamma, inverse.undo(inverse.mantissa))
 
         B = self._decayed(self.B)
         e1 = e2 = eb = self._let(f.error, B * self._K_last)
         full = nonzero(p.input(self._vectors.full, SWITCH))
-        seen: Expression = when(full, oldest)
-        if self._renewal:
-            seen += self._renewal.leaving()
-        xi = self._let(f.error, self.sums["b"] + seen - eb)
-        p.let(f.energy, B.scaled(-DRIFT_SHIFT) - xi * xi, "unsound")
+        augmented: Expression = when(full, oldest)
+        if self._auto:
+            augmented += self._auto.leaving()
+        xi = self._let(f.error, self.sums["b"] + augmented - eb)
+        p.let(f.energy, B.scaled(-DRIFT_SHIFT) - xi * xi, "unstable")
         if self._config.feedback:
-            half = (
-                self._renewal.unless_gentle(alpha, xi.scaled(-1))
-                if self._renewal
-                else xi.scaled(-1)
-            )
+            half = self._auto.extra_feedback(alpha, xi.scaled(-1)) if self._auto else xi.scaled(-1)
             e1 = self._let(f.error, eb + xi + half)
             e2 = self._let(f.error, e1 + xi)
         p.set(self._steps["b"], -self._let(f.error, gamma * e1), None)

@@ -71,8 +71,8 @@ class Step:
         )
         fine = (registered(m, coarse, f"{name}_coarse") << self._odd)[:top]
         sign = registered(m, late[-1], f"{name}_sign")
-        huge = registered(m, self._reaches(late, top), f"{name}_huge")
-        whole = Cat(fine, sign ^ huge, sign).as_signed()
+        too_large = registered(m, self._exceeds(late, top), f"{name}_too_large")
+        whole = Cat(fine, sign ^ too_large, sign).as_signed()
         kept, increment = round_parts(whole, self._shift, self._target.rounding)
         total = add_carry(
             old, registered(m, kept, f"{name}_kept"), registered(m, increment, f"{name}_carry")
@@ -80,7 +80,7 @@ class Step:
         new, overflow = saturate(registered(m, total, f"{name}_sum"), self._target)
         return registered(m, new, f"{name}_new"), registered(m, overflow, f"{name}_overflow")
 
-    def _reaches(self, product: Value, top: int) -> Value:
+    def _exceeds(self, product: Value, top: int) -> Value:
         """Whether `product << exponent` needs more than `top` bits and a sign."""
         above = [
             (bit ^ product[-1]) & (1 if place >= top else self._dropped[top - place - 1])

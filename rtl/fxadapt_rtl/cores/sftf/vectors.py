@@ -58,9 +58,9 @@ class VectorPass(wiring.Component):
     clocks after `start`, and n + 1 after bit n of `closing`. Then `last_a` and `last_k` are the
     last entries. `sums` has held each new vector's product with the far end's history for `spare`
     clocks, and `oldest`, the sample that has left, for as long as b's. `saturated` pulses before
-    then if h overflowed, and `broken` if another did.
+    then if h overflowed, and `recursion_overflow` if another did.
 
-    `restart`, while `ready`, makes the core `fresh`: a, b and k read as zero from then until they
+    `restart`, while `ready`, sets `restarted`: a, b and k read as zero from then until they
     are rewritten, and so does the history so far, except to h. `full` says that `oldest` came
     after the last restart. After a reset, one pass clears the memories. With a `timer`, all but
     h see its impulse added to the history.
@@ -72,7 +72,7 @@ class VectorPass(wiring.Component):
     def __init__(self, config: SftfConfig, timer: ImpulseTimer | None) -> None:
         f, bits = config.formats, config.step_bits
         self._taps, self._lanes, self._sample = config.taps, config.lanes, f.sample
-        self._timer, self._seen = timer, config.seen_format
+        self._timer, self._augmented = timer, shape(config.augmented_format)
         self._depth = -(-config.taps // config.lanes)
         self._last_lane = (config.taps - 1) % config.lanes
         self._formats = {"h": f.coeff, "a": f.predictor, "b": f.predictor, "k": f.gain}
@@ -108,7 +108,7 @@ class VectorPass(wiring.Component):
         self.lead = self._begins["k"] - self._begins["K"]
         self._ends = {name: stage + self._new for name, stage in self._begins.items()}
         self._filters = {name: self._ends[name] + 1 + (name == "b") for name in self._formats}
-        self._filtering = max(multiply_latency(each, shape(self._seen)) for each in shapes.values())
+        self._filtering = max(multiply_latency(each, self._augmented) for each in shapes.values())
         self._end = max(self._filters.values()) + self._filtering + tree_latency(config.lanes) + 1
         self.spare = {n: max(self._filters.values()) - each for n, each in self._filters.items()}
         self.cycles = self.boot_cycles = self._settling + _READ + self._depth + self._end + 1
@@ -119,9 +119,9 @@ class VectorPass(wiring.Component):
         super().__init__(
             {
                 **dict.fromkeys(("start", "restart"), In(1)),
-                **dict.fromkeys(("ready", "full", "saturated", "broken"), Out(1)),
+                **dict.fromkeys(("ready", "full", "saturated", "recursion_overflow"), Out(1)),
                 "closing": Out(self._end),
-                "fresh": Out(1, init=1),
+                "restarted": Out(1, init=1),
                 "far": In(shape(f.sample)),
                 "steps": In(bundle(self.step_formats)),
                 "sums": Out(bundle(self.sum_formats)),
@@ -145,21 +145,21 @@ class VectorPass(wiring.Component):
         for name, step in self._steps.items():
             step.shorten(m, late if begins[name] > 1 else self.start, getattr(self.steps, name))
 
-        a_old, k_old = (_Line(m, self._read(m, n, 0, self.fresh), 0, f"{n}_old") for n in "ak")
+        a_old, k_old = (_Line(m, self._read(m, n, 0, self.restarted), 0, f"{n}_old") for n in "ak")
         h_old = self._read(m, "h", olds["h"], self._clearing)
-        b_old = self._read(m, "b", olds["b"], self.fresh)
+        b_old = self._read(m, "b", olds["b"], self.restarted)
         h, saturated = self._update(m, "h", k_old, h_old)
-        b, b_broken = self._update(m, "b", k_old, b_old)
-        K, K_broken = self._update(m, "K", a_old, k_old.at(olds["K"]))
-        a, a_broken = self._update(m, "a", k_old, a_old.at(olds["a"]))
+        b, b_over = self._update(m, "b", k_old, b_old)
+        K, K_over = self._update(m, "K", a_old, k_old.at(olds["K"]))
+        a, a_over = self._update(m, "a", k_old, a_old.at(olds["a"]))
 
         first = Signal.like(K.at(ends["K"])[0], name="first_gain", reset_less=True)
         m.d.sync += first.eq(self._steps["K"].shortened(self.steps.K))
         K = _Line(m, self._moved_down(m, K.at(ends["K"]), first, ends["K"], "K"), ends["K"], "K")
-        k, k_broken = self._update(m, "k", b, K.at(olds["k"]))
+        k, k_over = self._update(m, "k", b, K.at(olds["k"]))
         m.d.sync += [
             self.saturated.eq(saturated),
-            self.broken.eq(a_broken | b_broken | K_broken | k_broken),
+            self.recursion_overflow.eq(a_over | b_over | K_over | k_over),
         ]
 
         x, u = self._history(m, min(self._filters.values()))
@@ -186,11 +186,11 @@ class VectorPass(wiring.Component):
         with m.If(self.start):
             m.d.sync += self.ready.eq(0)
         with m.If(self.restart):
-            m.d.sync += self.fresh.eq(1)
+            m.d.sync += self.restarted.eq(1)
         lasts = (self._is_last(stage) & ~self._clearing for stage in range(self._end, 0, -1))
         m.d.comb += self.closing.eq(Cat(lasts))
         with m.If(self._is_last(self._end)):
-            m.d.sync += [self.ready.eq(1), self._clearing.eq(0), self.fresh.eq(self._clearing)]
+            m.d.sync += [self.ready.eq(1), self._clearing.eq(0), self.restarted.eq(self._clearing)]
 
         address, lane_bits = self.table.address, tree_latency(self._lanes)
         self._table_row = registered(m, address[lane_bits:], "table_row")
@@ -251,30 +251,31 @@ class VectorPass(wiring.Component):
     def _history(self, m: Module, stage: int) -> tuple[_Line, _Line]:
         """Push `far`. Gives each lane's sample from `stage`, as h and the predictors see it."""
         stored = self._read(m, "x", stage - 1, self._clearing)
-        marked = [Cat(word[:-1], word[-1] & ~self.fresh) for word in stored]
+        marked = [Cat(word[:-1], word[-1] & ~self.restarted) for word in stored]
         with m.If(self._active(stage - 1)):
             m.d.sync += Cat(self.oldest, self.full).eq(marked[self._last_lane])
         moved = self._moved_down(m, marked, Cat(self.far, ~self._clearing), stage - 1, "x")
         self._write(m, "x", moved, stage - 1)
 
-        def seen(name: str, lane: int, sample: Value, shown: Any) -> Signal:
-            gated = Mux(self._active(stage - 1, lane) & shown, sample, 0)
+        def gate(name: str, lane: int, sample: Value, enable: Any) -> Signal:
+            gated = Mux(self._active(stage - 1, lane) & enable, sample, 0)
             return registered(m, gated, f"{name}_{lane}")
 
         x = [word[:-1].as_signed() for word in moved]
         u = [self._with_impulse(m, sample, lane, stage - 1) for lane, sample in enumerate(x)]
         lanes = range(self._lanes)
         return (
-            _Line(m, [seen("x", i, x[i], 1) for i in lanes], stage, "x"),
-            _Line(m, [seen("u", i, u[i], moved[i][-1]) for i in lanes], stage, "u"),
+            _Line(m, [gate("x", i, x[i], 1) for i in lanes], stage, "x"),
+            _Line(m, [gate("u", i, u[i], moved[i][-1]) for i in lanes], stage, "u"),
         )
 
     def _with_impulse(self, m: Module, sample: Value, lane: int, stage: int) -> Value:
         if self._timer is None:
             return sample
         tap = Cat(Const(lane, tree_latency(self._lanes)), self._rows[_READ + stage - 1])
-        impulse = Mux(tap == self._timer.elapsed, self._timer.size, 0)
-        return (sample + registered(m, impulse, f"impulse_{lane}"))[: self._seen.width].as_signed()
+        impulse = Mux(tap == self._timer.elapsed, self._timer.amplitude, 0)
+        total = sample + registered(m, impulse, f"impulse_{lane}")
+        return total[: self._augmented.width].as_signed()
 
     def _filter(
         self, m: Module, name: str, vector: list[Signal], samples: list[Any], stage: int

@@ -181,8 +181,8 @@ class FirEngine:
         widths = {
             n: max(c).bit_length() or 1 for n, c in columns.items() if n not in self._constants
         }
-        reach = max(r["factor"] + (r["count"] - 1) * max(r["factor_stride"], 0) for r in rows)
-        for name, bits in (("data", len(self._pointer)), ("factor", reach.bit_length() or 1)):
+        last_factor = max(r["factor"] + (r["count"] - 1) * max(r["factor_stride"], 0) for r in rows)
+        for name, bits in (("data", len(self._pointer)), ("factor", last_factor.bit_length() or 1)):
             widths |= {each: bits for each in (name, f"{name}_stride") if each in widths}
         layout = data.StructLayout(widths)
         return [

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from fxadapt.fixed.format import Format
 from fxadapt.parts.projection.config import (
-    LIMIT_SHIFT,
+    CLIP_SHIFT,
+    ENVELOPE_SHIFT,
     NOISE_SHARE_SHIFT,
     PEAK_SHIFT,
-    REACH_SHIFT,
     START,
     START_POWER,
     START_TIME,
@@ -20,24 +20,24 @@ from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.terms import Cell, Expression, nonzero, select, when
 
 
-class OwnDelta:
+class AutoDelta:
     """`delta` is the control `given`, or while that is 0, what the levels call for."""
 
     def __init__(self, p: Program, config: ProjectionConfig, given: Cell) -> None:
-        self._p, self._config, self._given, self._own = p, config, given, ~nonzero(given)
+        self._p, self._config, self._given, self._is_auto = p, config, given, ~nonzero(given)
         self._levels = Regulariser(p, config.formats.sample, config.settling)
         self._mic, self.delta = p.state(config.formats.sample), p.state(config.corr_format)
 
     @property
     def limit(self) -> Cell:
-        """The most that `gauss-seidel` takes of the next error."""
-        return self._levels.envelope.scaled(LIMIT_SHIFT)
+        """Where `gauss-seidel` clips the next error."""
+        return self._levels.error_envelope.scaled(CLIP_SHIFT)
 
     def update(self, fars: list[Cell], energy: Cell, error: Cell, next_mic: Cell) -> Expression:
         """Observe the sample before. Gives the part of its error to solve for."""
-        limited = None if self._config.solver == "ftf" else self._limited(error)
+        clipped = None if self._config.solver == "ftf" else self._clipped(error)
         self.observe(fars, energy, error, next_mic)
-        return limited or self._weighted(error)
+        return clipped or self._weighted(error)
 
     def observe(self, fars: list[Cell], energy: Cell, error: Cell, next_mic: Cell) -> None:
         p, config, levels, bits = self._p, self._config, self._levels, self._config.window_bits
@@ -47,22 +47,23 @@ class OwnDelta:
         settled = levels.peak.scaled(-config.settled_shift) * levels.settled
         power = levels.peak.scaled(-PEAK_SHIFT) + settled
         if config.solver == "ftf":
-            power += levels.reach.scaled(-REACH_SHIFT - bits)
+            power += levels.input_envelope.scaled(-ENVELOPE_SHIFT - bits)
             power += levels.noise.scaled(-NOISE_SHARE_SHIFT)
         else:
             start = p.state(START, START_POWER)
             power += p.set(start, start - start.scaled(-START_TIME), None) + levels.noise
         capped = p.let(replace(POWER, integer=-2), power, None)
         least = p.constant(config.least_delta, config.corr_format)
-        own = p.let(config.corr_format, least + capped.scaled(config.own_bits), None)
-        p.set(self.delta, self._given + when(self._own, own), None)
+        from_levels = p.let(config.corr_format, least + capped.scaled(config.own_bits), None)
+        p.set(self.delta, self._given + when(self._is_auto, from_levels), None)
 
-    def _limited(self, error: Cell) -> Expression:
+    def _clipped(self, error: Cell) -> Expression:
         p, form = self._p, error.format
-        size = Format(form.integer, form.frac, signed=False, rounding="floor")
-        over, under = p.let(size, error - self.limit, None), p.let(size, -error - self.limit, None)
-        return error - when(self._own, over) + when(self._own, under)
+        magnitude = Format(form.integer, form.frac, signed=False, rounding="floor")
+        over = p.let(magnitude, error - self.limit, None)
+        under = p.let(magnitude, -error - self.limit, None)
+        return error - when(self._is_auto, over) + when(self._is_auto, under)
 
     def _weighted(self, error: Cell) -> Expression:
         weighted = self._p.let(error.format, error * self._levels.weight(WEIGHT_SHIFT), None)
-        return select(self._own, weighted, error)
+        return select(self._is_auto, weighted, error)

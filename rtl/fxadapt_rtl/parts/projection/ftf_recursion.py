@@ -20,9 +20,9 @@ from fxadapt_rtl.schedule.terms import nonzero, when
 from fxadapt_rtl.schedule.timetable import units_for
 
 # Clocks in which the state machine, not the sequencer, is at work.
-_DECIDING = 4
+_FSM_CYCLES = 4
 # A sample runs one routine of each group.
-_TURNS = (
+_ROUTINES = (
     ("correlate",),
     ("step_0", "restart_0"),
     ("step_1", "restart_1"),
@@ -70,10 +70,10 @@ class FtfRecursion(ScheduledRecursion):
             for error in self._errors[:-1]:
                 p.set(error, error * self._keep)
 
-        usual = [choices[0] for choices in _TURNS]
-        self.sequencer = Sequencer(p, units_for(p, usual, within - _DECIDING, most_units))
-        self.cycles = _DECIDING + sum(
-            max(self.sequencer.cycles[name] for name in choices) for choices in _TURNS
+        usual = [choices[0] for choices in _ROUTINES]
+        self.sequencer = Sequencer(p, units_for(p, usual, within - _FSM_CYCLES, most_units))
+        self.cycles = _FSM_CYCLES + sum(
+            max(self.sequencer.cycles[name] for name in choices) for choices in _ROUTINES
         )
 
     def probes(self) -> dict[str, list[Place]]:
@@ -100,12 +100,12 @@ class FtfRecursion(ScheduledRecursion):
         restarts = [Signal(init=1, name=f"restart_{index}") for index in range(2)]
         warm = [registered(m, age == config.warm_up, "warm") for age in ages]
         active, timer = Signal(), Signal(range(config.restart_period))
-        unsound, rescued = Signal(), Signal()
+        unstable, rescued = Signal(), Signal()
 
         overflows = sequencer.overflows
         m.d.comb += self.raised["saturated"].eq(overflows["saturated"] | overflows[OVERFLOWED])
         with m.If(overflows[OVERFLOWED] | overflows[NOT_POSITIVE]):
-            m.d.sync += [unsound.eq(1), rescued.eq(1)]
+            m.d.sync += [unstable.eq(1), rescued.eq(1)]
 
         def run(routine: str, when_: Value | int = 1) -> None:
             m.d.comb += sequencer.start[routine].eq(when_)
@@ -121,12 +121,12 @@ class FtfRecursion(ScheduledRecursion):
                 with m.State(f"start_{index}"), m.If(sequencer.ready):
                     run(f"restart_{index}", restart)
                     run(f"step_{index}", ~restart)
-                    m.d.sync += [self._window_full.eq(age >= config.taps), unsound.eq(0)]
-                    m.next = f"judge_{index}"
-                with m.State(f"judge_{index}"), m.If(sequencer.ready):
+                    m.d.sync += [self._window_full.eq(age >= config.taps), unstable.eq(0)]
+                    m.next = f"check_{index}"
+                with m.State(f"check_{index}"), m.If(sequencer.ready):
                     with m.If(restart):
                         m.d.sync += restart.eq(0)
-                    with m.Elif(unsound):
+                    with m.Elif(unstable):
                         m.d.sync += [age.eq(0), restart.eq(1)]
                     with m.Elif(~warm[index]):
                         m.d.sync += age.eq(age + 1)

@@ -29,10 +29,10 @@ class ParallelRecursion(Recursion):
         self.target = solver.target
         with p.routine("sample", advance=True):
             sums = [p.state(config.sum_format) for _ in self._recent]
-            if self._own:
+            if self._auto:
                 mic = p.input(self.mic, words["sample"])
-                self._own.observe(self._fars[1:3], sums[0], p.input(self.error, error), mic)
-                p.set(p.output(solver.limit, limit), self._own.limit, None)
+                self._auto.observe(self._fars[1:3], sums[0], p.input(self.error, error), mic)
+                p.set(p.output(solver.limit, limit), self._auto.limit, None)
             self._correlate(sums)
             first, *others = (p.output(each, corr) for each in solver.row)
             p.set(p.output(solver.delta, corr), self._delta)
@@ -54,7 +54,7 @@ class ParallelRecursion(Recursion):
         m.submodules.solver = solver = self.solver
         m.d.sync += [
             solving.eq(self.start | (solving & ~solver.done)),
-            solver.limited.eq((self.delta == 0) & self.config.automatic),
+            solver.clips.eq((self.delta == 0) & self.config.automatic),
         ]
         m.d.comb += [
             sequencer.start["sample"].eq(self.start),

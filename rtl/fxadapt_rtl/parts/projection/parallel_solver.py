@@ -19,7 +19,7 @@ from fxadapt_rtl.primitives.multiplier import multiply_add, multiply_add_latency
 from fxadapt_rtl.primitives.pipeline import adder_tree, delay_line, one_of, registered, tree_latency
 from fxadapt_rtl.primitives.rounding import round_shift, saturate
 
-# The clock in which the first sweep begins: the newest error is compared, then limited.
+# The clock in which the first sweep begins: the newest error is compared, then clipped.
 _FIRST_STEP = 2
 
 
@@ -60,14 +60,14 @@ class ParallelSolver(Elaboratable):
     """What `solver.solve` and `solver.add_gains` do, and the echo of the weights, for one input.
 
     `start` takes the `row`, `inverse` and `delta` of the sample before; `row` is to be this
-    sample's `rows_due` clocks later. `error` counts up to `limit` while `limited`. `target` and
+    sample's `rows_due` clocks later. `error` is clipped at `limit` while `clips`. `target` and
     `weights` are valid from the clock after `done`, and `overflow` pulses until then.
     """
 
     def __init__(self, order: int, words: Mapping[str, Format], limit: Format) -> None:
         self._order, self._words = order, words
         error, gain, corr, inverse = (words[name] for name in ("error", "gain", "corr", "inverse"))
-        self.start, self.limited, self.done, self.overflow = (Signal() for _ in range(4))
+        self.start, self.clips, self.done, self.overflow = (Signal() for _ in range(4))
         self.mic, self.mu = Signal(shape(words["sample"])), Signal(shape(MU))
         self.error, self.limit = Signal(shape(error)), Signal(shape(limit))
         self.row = self._vector("row", corr, order + 1)
@@ -125,21 +125,23 @@ class ParallelSolver(Elaboratable):
         # A clock of one sample has its own bit, so that nothing has to be decoded.
         self._at = at = delay_line(m, self.start, self.cycles - 1, "at", reset=True)
         self._overflows: list[Value] = []
-        errors, left = self._vector("error", error), self._vector("left", error)
+        errors, residuals = self._vector("error", error), self._vector("residual", error)
         gains, explained = self._vector("gain", gain), self._vector("explained", error, order - 1)
         entries, pivot, deltas = self._matrix(m)
 
         with m.If(self.start):
-            for line in (errors, left):
+            for line in (errors, residuals):
                 m.d.sync += [new.eq(old) for new, old in zip(line[1:], errors, strict=False)]
             m.d.sync += [each.eq(0) for each in gains]
         newest = self._newest_error(m)
         with m.If(at[_FIRST_STEP - 1]):
-            m.d.sync += [errors[0].eq(newest), left[0].eq(newest)]
+            m.d.sync += [errors[0].eq(newest), residuals[0].eq(newest)]
 
-        # `left` and `gains` turn by one with each step, so the pivot is always the first.
+        # `residuals` and `gains` turn by one with each step, so the pivot is always the first.
         changing = self._in_each_step(m, self._pivoting, "changing")
-        total = multiply_add(m, left[0], pivot, self._change.addend(Const(0, signed(1))), "change")
+        total = multiply_add(
+            m, residuals[0], pivot, self._change.addend(Const(0, signed(1))), "change"
+        )
         change = self._saturated(m, self._change.result(total), gain, changing)
         self._add_change(m, gains, change, changing)
 
@@ -147,17 +149,17 @@ class ParallelSolver(Elaboratable):
         sample = words["sample"]
         mic = registered(m, round_shift(self.mic, sample.frac - error.frac, error.rounding), "mic")
         unexplained = [
-            registered(m, a - b, "unexplained") for a, b in zip(errors, left, strict=True)
+            registered(m, a - b, "unexplained") for a, b in zip(errors, residuals, strict=True)
         ]
         older = [Const(0, signed(1)), *self.weights[:-1]]
-        sweep = _Job(changing, [change] * order, entries, left, self._less_echo)
+        sweep = _Job(changing, [change] * order, entries, residuals, self._less_echo)
         weigh = _Job(at[self._swept - 1], gains, mus, older, self._more_weight)
         explain = _Job(at[self._swept], gains[:-1], deltas, unexplained, self._less_echo)
         echo = _Job(at[self._echo_clock], self.weights, self.row[1:], [mic, *rest], self._less_echo)
         reduce = _Job(at[self._errors_clock], explained, mus, errors, self._less_error)
         totals = self._lanes(m, [sweep, weigh, explain, echo, reduce])
         for job, targets in (
-            (sweep, [left[-1], *left[:-1]]),
+            (sweep, [residuals[-1], *residuals[:-1]]),
             (weigh, self.weights),
             (explain, explained),
             (reduce, errors[:-1]),
@@ -195,8 +197,8 @@ class ParallelSolver(Elaboratable):
 
     def _newest_error(self, m: Module) -> Value:
         """In the clock after `start`. The limit of the next sample may appear after that."""
-        over = registered(m, self.limited & (self.error > self.limit), "over")
-        under = registered(m, self.limited & (self.error + self.limit < 0), "under")
+        over = registered(m, self.clips & (self.error > self.limit), "over")
+        under = registered(m, self.clips & (self.error + self.limit < 0), "under")
         return Mux(over, self.limit, Mux(under, registered(m, -self.limit, "least"), self.error))
 
     def _matrix(self, m: Module) -> tuple[list[Value], Value, list[Signal]]:
@@ -242,14 +244,14 @@ class ParallelSolver(Elaboratable):
         adding = [self._after(m, job, self._working - 2) for job in jobs]
         totals = []
         for lane in range(self._order):
-            own = [(job, due) for job, due in zip(jobs, adding, strict=True) if lane < len(job.x)]
+            taken = [(job, due) for job, due in zip(jobs, adding, strict=True) if lane < len(job.x)]
             x = Signal(self._x, name=f"x_{lane}", reset_less=True)
             y = Signal(self._y, name=f"y_{lane}", reset_less=True)
             m.d.sync += [
-                x.eq(one_of((job.pulse, job.x[lane]) for job, _ in own)),
-                y.eq(one_of((job.pulse, job.y[lane]) for job, _ in own)),
+                x.eq(one_of((job.pulse, job.x[lane]) for job, _ in taken)),
+                y.eq(one_of((job.pulse, job.y[lane]) for job, _ in taken)),
             ]
-            addend = one_of((due, job.rounding.addend(job.words[lane])) for job, due in own)
+            addend = one_of((due, job.rounding.addend(job.words[lane])) for job, due in taken)
             plus = registered(m, addend, f"addend_{lane}")
             totals.append(multiply_add(m, x, y, plus, f"total_{lane}"))
         return totals

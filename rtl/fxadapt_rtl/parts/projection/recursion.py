@@ -8,7 +8,7 @@ from amaranth import Elaboratable, Module, Signal, Value
 
 from fxadapt.parts.projection.config import MU, ProjectionConfig
 from fxadapt_rtl.component import Place, shape
-from fxadapt_rtl.parts.projection.auto_delta import OwnDelta
+from fxadapt_rtl.parts.projection.auto_delta import AutoDelta
 from fxadapt_rtl.parts.projection.solver import SlidingMatrix, add_gains, solve
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts, round_shift, saturate
@@ -49,9 +49,9 @@ class Recursion(Elaboratable):
         self.raised = {flag: Signal(name=flag) for flag in config.flags}
 
         self._mu, self._delta = p.input(self.mu, MU), p.input(self.delta, words["corr"])
-        self._own = OwnDelta(p, config, self._delta) if config.automatic else None
-        if self._own:
-            self._delta = self._own.delta
+        self._auto = AutoDelta(p, config, self._delta) if config.automatic else None
+        if self._auto:
+            self._delta = self._auto.delta
         self._fars = p.delay_line(sample, max(order + 1, 3 * config.automatic))
         self._recent, self._leaving = self._fars[: order + 1], p.delay_line(sample, order + 1)
 
@@ -102,9 +102,10 @@ class ScheduledRecursion(Recursion):
         p, sample = self.p, self.words["sample"]
         sums = [p.state(self.config.sum_format) for _ in self._recent]
         error = p.input(self.error, self.words["error"])
-        if self._own:
-            tempered = self._own.update(self._fars[1:3], sums[0], error, p.input(self.mic, sample))
-            p.set(self._errors[0], tempered, None)
+        if self._auto:
+            mic = p.input(self.mic, sample)
+            robust_error = self._auto.update(self._fars[1:3], sums[0], error, mic)
+            p.set(self._errors[0], robust_error, None)
         else:
             p.set(self._errors[0], error)
         self._correlate(sums)

@@ -38,8 +38,8 @@ class SlidingFtf:
         p.set(self._B, delta)
 
     def step(self, entering: Expression, leaving: Expression) -> None:
-        self._take(0, entering)
-        self._take(1, leaving)
+        self._update(0, entering)
+        self._update(1, leaving)
 
     def along_a(self, errors: list[Cell]) -> Cell:
         """a'E / F."""
@@ -51,7 +51,7 @@ class SlidingFtf:
     def _bits(self) -> int:
         return self._words["predictor"].frac
 
-    def _take(self, side: int, sample: Expression) -> None:
+    def _update(self, side: int, sample: Expression) -> None:
         p, a, b, u, k = self._p, self.a, self.b, self._u[side], self._k[side]
         conversion = self._conversions[side]
 
@@ -62,14 +62,14 @@ class SlidingFtf:
         ea, eb = self._predict(a, u), self._predict(b, u)
         ratio = self._quotient("kalman", ea, self._F)
         forward = self._quotient("prediction", ea, conversion)
-        longer = [ratio]
+        extended = [ratio]
         for j in range(1, len(a)):
-            longer.append(self._let("kalman", k[j - 1] + a[j] * ratio))
+            extended.append(self._let("kalman", k[j - 1] + a[j] * ratio))
             p.set(a[j], a[j] - signed(forward * k[j - 1]), OVERFLOWED)
         p.set(self._F, self._F + signed(forward * ea), OVERFLOWED)
 
         for j, cell in enumerate(k):
-            p.set(cell, longer[j] - longer[-1] * b[j], OVERFLOWED)
+            p.set(cell, extended[j] - extended[-1] * b[j], OVERFLOWED)
         p.set(conversion, a[0] + signed(dot(k, u[:-1])), OVERFLOWED)
 
         backward = self._quotient("prediction", eb, conversion)

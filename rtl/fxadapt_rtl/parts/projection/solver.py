@@ -28,19 +28,19 @@ def solve(
 ) -> list[Cell]:
     """Sweeps towards `matrix @ gains = errors` from zero. Gives the gains, and takes from the
     errors what the update explains."""
-    size, gains, left = len(errors), [], list(errors)
+    size, gains, residuals = len(errors), [], list(errors)
     for sweep in range(SWEEPS):
         for i in range(size):
-            change = p.let(gain, left[i] * matrix.inverses[i])
+            change = p.let(gain, residuals[i] * matrix.inverses[i])
             if sweep == 0:
                 gains.append(change)
             else:
                 gains[i] = p.let(gain, gains[i] + change)
             for j in range(size):
-                left[j] = p.let(errors[j].format, left[j] - change * matrix.entry(i, j))
+                residuals[j] = p.let(errors[j].format, residuals[j] - change * matrix.entry(i, j))
     # The oldest errors are about to leave.
     for i, error in enumerate(errors[:-microphones]):
-        explained = p.let(error.format, error - left[i] - gains[i] * matrix.deltas[i])
+        explained = p.let(error.format, error - residuals[i] - gains[i] * matrix.deltas[i])
         p.set(error, error - explained * mu)
     return gains
 

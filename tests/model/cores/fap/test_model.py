@@ -52,10 +52,10 @@ def test_once_frozen_the_coefficients_are_the_response_and_stay(solver):
     model.process_block(signals[:1000])
     model.tune(freeze=1)
     model.process_block(signals[1000:1009])
-    held = model.read_table("coeff")
-    np.testing.assert_array_equal(core.response(model), held * core.config.formats.coeff.lsb)
+    frozen = model.read_table("coeff")
+    np.testing.assert_array_equal(core.response(model), frozen * core.config.formats.coeff.lsb)
     model.process_block(signals[1009:])
-    np.testing.assert_array_equal(model.read_table("coeff"), held)
+    np.testing.assert_array_equal(model.read_table("coeff"), frozen)
 
 
 def test_loaded_coefficients_filter_as_given():

@@ -81,7 +81,7 @@ def test_the_sliding_window_predictors_satisfy_their_normal_equations(samples):
     X = regressors(x, taps, before=order)[: -order - 1 : -1]
     A, copy, state = (
         X @ X.T + delta * np.eye(order),
-        fast.predictors.timer.now["active"],
+        fast.predictors.timer.scalars["active"],
         fast.predictors,
     )
     np.testing.assert_allclose(A @ state.a[copy], state.F[copy] * np.eye(order)[0], atol=1e-11)

@@ -71,7 +71,7 @@ def test_the_empty_band_does_not_drift():
 
 
 @pytest.mark.parametrize(("bands", "pauses"), [(4096, 8), (1024, 2), (256, 2)])
-def test_the_pauses_of_speech_do_not_let_the_empty_band_wander(bands, pauses):
+def test_the_pauses_of_speech_do_not_let_the_empty_band_drift(bands, pauses):
     rng, wide = np.random.default_rng(3), fxadapt.load("fsf", bands=bands).scene()
     words = [speech_like(rng, 16000) * gain for gain in (1, 0.03) * pauses]
     far = at_level(resample_poly(np.concatenate(words), 6, 1, window=("kaiser", 12)), -24)

@@ -18,7 +18,11 @@ def test_the_paper_preset_has_the_coefficients_of_a_separate_prototype():
     assert (len(config.low_pass), config.delay) == (30, 53)
     assert config.low_pass[0:15:7] == pytest.approx([0.01476012, -0.01204254, 0.14703737], abs=1e-8)
     expected = [0.94786443, -0.04252054, 0.00236862, -0.00278033]
-    assert config.flattener[3:] == config.flattener[3::-1] == pytest.approx(expected, abs=1e-6)
+    assert (
+        config.equaliser_in_use[3:]
+        == config.equaliser_in_use[3::-1]
+        == pytest.approx(expected, abs=1e-6)
+    )
 
 
 def test_the_reference_is_the_textbook_bank():
@@ -29,7 +33,7 @@ def test_the_reference_is_the_textbook_bank():
         band = upfirdn(2 * np.cos(turn + phase) * config.low_pass, NOISE, down=4)
         y += upfirdn(8 * np.cos(turn - phase) * config.low_pass, band, up=4)[:2000]
     sparse = np.zeros(49)
-    sparse[::8] = config.flattener
+    sparse[::8] = config.equaliser_in_use
     output = fxadapt.load("qmf", preset="paper").reference().process(NOISE)
     np.testing.assert_allclose(output, lfilter(sparse, 1, y), atol=1e-13)
 

@@ -65,7 +65,7 @@ def test_no_divergence_in_a_short_soak_at_the_defaults():
 
 
 @pytest.mark.parametrize("hold", [True, False])
-def test_the_coefficients_rest_for_as_many_samples_as_taps_after_a_rescue(hold):
+def test_the_coefficients_hold_for_as_many_samples_as_taps_after_a_rescue(hold):
     core = fxadapt.load("sftf", taps=32, feedback=False, hold=hold)
     signals = np.random.default_rng(0).integers(-3000, 3000, (8000, 2))
     rescue = np.flatnonzero(core.model().process_codes(signals).flags & RESCUED)[0]
@@ -120,7 +120,7 @@ def test_a_silent_far_end_keeps_the_coefficients_through_rescues(trial, name, de
     output = model.process_block(signals[300:])
     np.testing.assert_allclose(output, signals[300:, 1:], rtol=0, atol=0 if "far" in name else 1e-3)
     np.testing.assert_array_equal(model.read_table("coeff"), before)
-    # Nothing else renews a fixed delta.
+    # Nothing else restores a fixed delta.
     assert model.rescues > 1 or not delta
 
 

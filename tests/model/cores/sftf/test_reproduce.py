@@ -12,11 +12,11 @@ def test_the_thesis_is_borne_out_but_for_the_best_speed():
     assert abs(fast - textbook) < 0.2
     assert shorter > 5 > fast
 
-    held, unheld = (
+    with_hold, without_hold = (
         next(row.fixed for row in paper.rows if name in row.conditions)
         for name in ("S8.12: echo removed", "without the hold: echo removed")
     )
-    assert held > 30 > 0 > unheld
+    assert with_hold > 30 > 0 > without_hold
 
     for name, (_, level) in paper.plots[1].curves.items():
         if name.startswith("SFTF"):

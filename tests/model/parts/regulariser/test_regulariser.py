@@ -50,7 +50,8 @@ def test_the_levels_keep_to_their_words_and_to_the_reference(pattern):
         far, mic, error = (each * SAMPLE.lsb for each in row)
         reference.observe(floats, far, mic, error, far**2, 13)
         assert CAUTION.code(LEAST_CAUTION) <= codes["caution"] <= CAUTION.high
-    words = dict.fromkeys(("far_size", "size", "match", "envelope", "reach"), AMPLITUDE)
+    amplitudes = "far_slope", "error_slope", "correlation", "error_envelope", "input_envelope"
+    words = dict.fromkeys(amplitudes, AMPLITUDE)
     for name, form in (words | {"peak": POWER}).items():
         assert form.low <= codes[name] <= form.high
         assert codes[name] * form.lsb == pytest.approx(floats[name], abs=400 * form.lsb)
@@ -64,12 +65,12 @@ def test_the_levels_keep_to_their_words_and_to_the_reference(pattern):
     st.integers(0, 5),
     st.just(0) | st.integers(0, AMPLITUDE.code(2)),
 )
-def test_a_weight_is_the_power_over_the_noise_and_at_most_1(power, noise, quieter, shift, reach):
+def test_a_weight_is_the_power_over_the_noise_and_at_most_1(power, noise, quieter, shift, envelope):
     levels = model.new_levels()
     levels["power"], levels["noise"] = power >> quieter, noise
-    levels["reach"] = reach
-    swell = POWER.code((reach * AMPLITUDE.lsb) ** 2 / 16)
-    exact = min((min((power >> quieter) + swell, POWER.high) << shift) / (noise + 1), 1)
+    levels["input_envelope"] = envelope
+    input_power = POWER.code((envelope * AMPLITUDE.lsb) ** 2 / 16)
+    exact = min((min((power >> quieter) + input_power, POWER.high) << shift) / (noise + 1), 1)
     allowed = exact / 100 + WEIGHT.lsb + 2 * 2**shift / (noise + 1)
     assert model.weight(levels, shift) * WEIGHT.lsb == pytest.approx(exact, abs=allowed)
 
@@ -152,17 +153,17 @@ def test_a_run_says_what_to_do_about_saturated_coefficients(label):
 @pytest.mark.parametrize("label", FILTERS)
 @pytest.mark.parametrize(("hiss_db", "near", "near_db"), [(-70, 1, -20), (-60, None, -40)])
 def test_a_new_filter_learns_no_harm_from_the_room(label, hiss_db, near, near_db):
-    sound = speech(near)[:48_000] if near else np.random.default_rng(5).standard_normal(72_000)
+    talk = speech(near)[:48_000] if near else np.random.default_rng(5).standard_normal(72_000)
     core, path = load(label, taps=1024), measured_room(0, 1024) / 2
-    assert bare_cases.new_filter(core, speech(0), at_level(sound, near_db), path, hiss_db) > -3
+    assert bare_cases.new_filter(core, speech(0), at_level(talk, near_db), path, hiss_db) > -3
 
 
 @pytest.mark.parametrize("talker", [0, 2])
 def test_a_loud_first_word_needs_no_rescue(talker):
     signals = speech_in_room(talker, level_db=-15).inputs[:16_000]
-    own, given = (fxadapt.load("sftf", delta=delta).model() for delta in (0, 0.1))
-    assert reduction_db(given.process_block(signals), own.process_block(signals)) > 0
-    assert own.rescues == 0
+    automatic, given = (fxadapt.load("sftf", delta=delta).model() for delta in (0, 0.1))
+    assert reduction_db(given.process_block(signals), automatic.process_block(signals)) > 0
+    assert automatic.rescues == 0
 
 
 @pytest.mark.parametrize("order", [8, 32])
