@@ -10,6 +10,7 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.block_fap.config import BlockFapConfig
 from fxadapt.fixed.compile import kernel
 from fxadapt.parts.dc_blocker.reference import without_offsets
+from fxadapt.parts.float_vector import inner
 from fxadapt.parts.history import History, push
 from fxadapt.parts.projection.float_solver import impulse_response
 from fxadapt.parts.projection.ftf_reference import Predictors
@@ -90,7 +91,6 @@ def _correct(
         x = far[len(e) - 1 - k :]
         for j in range(len(pending.r)):
             pending.r[j] += x[0] * x[p + j] - x[L] * x[L + p + j]
-        for j in range(pending.used + k):
-            e[k] += pending.r[j] * pending.s[j]
-        e[k] = project(x, d[k], e[k], state, predictors, settings)
+        echo = e[k] + inner(pending.s[: pending.used + k], pending.r)
+        e[k] = project(x, d[k], echo, state, predictors, settings)
         push(pending.s, state.projection.s[-1])

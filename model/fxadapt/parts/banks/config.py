@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
@@ -92,6 +93,9 @@ class BankConfig(Config):
                 f"formats.coeff = {words['coeff']} cannot hold the coefficient {largest:.4g}; "
                 f"it needs {bits} integer bits"
             )
+
+
+AnyBank = TypeVar("AnyBank", bound=BankConfig)
 
 
 def integer_bits(value: float) -> int:

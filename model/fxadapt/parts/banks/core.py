@@ -10,7 +10,7 @@ from fxadapt.arrays import Floats
 from fxadapt.fixed.convert import quantise
 from fxadapt.frame.core import Core
 from fxadapt.frame.engine import Engine
-from fxadapt.parts.banks.reference import AnyBank
+from fxadapt.parts.banks.config import AnyBank
 from fxadapt.signals.scenes import Scene, as_pcm, at_level
 
 _RATE = 16000

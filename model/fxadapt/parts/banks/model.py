@@ -9,7 +9,7 @@ import numpy as np
 from fxadapt.arrays import Codes
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import Model
-from fxadapt.parts.banks.reference import AnyBank
+from fxadapt.parts.banks.config import AnyBank
 
 
 class BankModel(Model[AnyBank]):

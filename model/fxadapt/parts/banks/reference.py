@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import TypeVar
 
 import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.fixed.compile import kernel
 from fxadapt.frame.engine import Reference
-from fxadapt.parts.banks.config import BankConfig
+from fxadapt.parts.banks.config import AnyBank
 from fxadapt.parts.history import History
-
-AnyBank = TypeVar("AnyBank", bound=BankConfig)
 
 
 class DirectForm(Reference[AnyBank]):

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Any, TypeVar
+from typing import Any
 
 from amaranth import Cat, Module, Signal, Value, signed
 from amaranth.lib.fifo import SyncFIFOBuffered
 
 from fxadapt.fixed.format import Format
-from fxadapt.parts.banks.config import BankConfig
+from fxadapt.parts.banks.config import AnyBank, BankConfig
 from fxadapt_rtl.component import CoreComponent, Place, shape
 from fxadapt_rtl.parts.fir.engine import DATA_STAGE, FirEngine
 from fxadapt_rtl.parts.fir.program import FirProgram
 from fxadapt_rtl.primitives.vector_ram import VectorRam
-
-AnyBank = TypeVar("AnyBank", bound=BankConfig)
 
 
 class BankProgram(FirProgram):
