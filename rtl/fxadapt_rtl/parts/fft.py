@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 
 from fxadapt.fixed.format import Format
 from fxadapt.parts.fft.config import cosines
-from fxadapt_rtl.component import shape
+from fxadapt_rtl.component import Place, shape
 from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
 from fxadapt_rtl.primitives.pipeline import delay_line, ram, registered
 from fxadapt_rtl.primitives.rounding import add_carry, resized, round_parts, saturate
@@ -67,6 +67,10 @@ class RealFft(wiring.Component):
 
     def cycles(self, short: bool = False) -> int:
         return 1 + (self._bits - short + 1) * ((self._size >> short) + self._write_stage + 1)
+
+    def places(self) -> list[Place]:
+        """Where a simulator finds the words of the memory, by address."""
+        return [Place(self._memory, row, self._word.width) for row in range(self._memory.depth)]
 
     def sample_address(self, index: Value, buffer: Value | int = 0) -> Value:
         """Signals lie in bit-reversed order, at the same places for both sizes."""

@@ -11,7 +11,7 @@ from fxadapt.cores.fsf_bank.blocks import port_order
 from fxadapt.cores.fsf_bank.config import FsfBankConfig
 from fxadapt.fixed.arithmetic import requantise
 from fxadapt.fixed.compile import inline, kernel
-from fxadapt.fixed.records import Scalars, Word, Words, count_overflows, scalars
+from fxadapt.fixed.records import Scalars, Word, Words, count_overflows, make_word, scalars
 from fxadapt.fixed.vector import convert
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED, Model
@@ -31,7 +31,7 @@ class _State(NamedTuple):
     first: _Polyphase
     last: _Polyphase
     work: Codes
-    # The samples `filled` into the block.
+    # The samples `taken` since the reset.
     scalars: Scalars
 
 
@@ -52,7 +52,7 @@ class FsfBankModel(Model[FsfBankConfig]):
             first=self._polyphase(config.analysis_taps if config.analyses else None, given.frac),
             last=self._polyphase(config.synthesis_taps if config.synthesises else None, f.fft.frac),
             work=zero_codes(config.bands),
-            scalars=scalars("filled"),
+            scalars=scalars("taken"),
         )
         order, tables = port_order(config.bands), fft_tables(config.bands, f.twiddle)
         self._settings = _Settings(config.analyses, config.synthesises, order, tables)
@@ -64,14 +64,47 @@ class FsfBankModel(Model[FsfBankConfig]):
         return _Polyphase(np.ascontiguousarray(codes), zero_codes(*codes.shape), frac)
 
     def _step(self, codes: Codes) -> Beats:
-        config = self.config
-        out = self._new_beats(config.outputs_after(int(self._state.scalars["filled"]) + len(codes)))
+        config, filled = self.config, int(self._state.scalars["taken"]) % self.config.bands
+        out = self._new_beats(config.outputs_after(filled + len(codes)))
         result = self.words["sample" if config.synthesises else "band"]
         _filter(codes, out, self._state, self._settings, self.words, result)
         return out
 
     def state(self) -> dict[str, Codes]:
-        return {}
+        """`fft` is the transform's memory, and there is a history for each filter that spans
+        several blocks. A reset does not clear the hardware's `fft`; the first block fills it."""
+        s, taken = self._state, int(self._state.scalars["taken"])
+        filled = taken % self.config.bands
+        histories = {
+            "analysis_history": _history(s.first, taken),
+            "synthesis_history": _history(s.last, taken - filled),
+        }
+        vectors = {"position": np.array([filled]), "fft": self._memory(filled)} | histories
+        return {name: vector for name, vector in vectors.items() if len(vector)}
+
+    def _memory(self, filled: int) -> Codes:
+        """A spectrum lies in order, and a signal in bit-reversed order. The hardware loads each
+        sample as it comes, so a part block has overwritten some of the last block's results."""
+        first, reversal = self._state.first, self._settings.fft.reversal
+        memory = self._state.work[reversal if self.config.synthesises else slice(None)].copy()
+        if filled:
+            rows = reversal[::-1] if self.config.analyses else self._settings.order
+            loaded = np.sum(first.taps * first.blocks, axis=0)[:filled]
+            _requantise_all(loaded, first.frac, make_word(self.config.formats.fft))
+            memory[rows[:filled]] = loaded
+        return memory
+
+
+def _history(polyphase: _Polyphase, taken: int) -> Codes:
+    """The past blocks as a circular buffer: sample n is at n modulo its length."""
+    blocks, filled = polyphase.blocks, taken % polyphase.blocks.shape[1]
+    oldest_first = np.concatenate([blocks[:0:-1].ravel(), blocks[0, :filled]])[filled:]
+    return np.roll(oldest_first, taken)
+
+
+@kernel
+def _requantise_all(codes: Codes, frac: int, word: Word) -> None:
+    convert(codes, frac, codes, word)
 
 
 @inline
@@ -109,7 +142,7 @@ def _filter(
     codes: Codes, out: Beats, s: _State, settings: _Settings, words: Words, result: Word
 ) -> None:
     """An overflow in the transform is flagged on the block's first output."""
-    bands, given, filled = len(s.work), 0, s.scalars.filled
+    bands, given, filled = len(s.work), 0, s.scalars.taken & (len(s.work) - 1)
     for k in range(len(codes)):
         s.first.blocks[0, filled] = codes[k, 0]
         filled = (filled + 1) & (bands - 1)
@@ -126,4 +159,4 @@ def _filter(
                     result.overflows != before or (raised and place == 0)
                 )
             given += bands
-    s.scalars.filled = filled
+    s.scalars.taken += len(codes)

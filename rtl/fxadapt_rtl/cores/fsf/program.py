@@ -49,10 +49,8 @@ class BandProgram:
         self._x, self._d = ([p.input(part, f.fft) for part in pair] for pair in (self.x, self.d))
         self._tap = [p.input(part, f.gain) for part in self.tap]
         self._new_tap = [p.output(part, f.gain) for part in self.new_tap]
-        self._power, self._new_power = (
-            p.input(self.power, f.power),
-            p.output(self.new_power, f.power),
-        )
+        self._power = p.input(self.power, f.power)
+        self._new_power = p.output(self.new_power, f.power)
         self._delta = p.input(self.delta, config.delta_format)
         if not config.tracking:
             with p.routine("band"):

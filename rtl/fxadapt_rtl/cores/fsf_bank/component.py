@@ -9,7 +9,7 @@ from amaranth import Module, Mux, Signal, Value
 from fxadapt.arrays import Floats
 from fxadapt.cores.fsf_bank.config import FsfBankConfig
 from fxadapt.fixed.format import Format
-from fxadapt_rtl.component import CoreComponent
+from fxadapt_rtl.component import CoreComponent, Place
 from fxadapt_rtl.cores.fsf_bank.polyphase import Polyphase
 from fxadapt_rtl.parts.fft import READ_LATENCY, RealFft
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
@@ -23,6 +23,7 @@ class FsfBankComponent(CoreComponent[FsfBankConfig]):
         f = config.formats
         (given,), (wanted,) = config.inputs.values(), config.outputs.values()
         self._fft = RealFft(config.bands, f.fft, f.twiddle)
+        self._place = Signal(range(config.bands), name="place")
         self._first = self._filter(config.analysis_taps if config.analyses else None, given, f.fft)
         self._last = self._filter(
             config.synthesis_taps if config.synthesises else None, f.fft, wanted
@@ -64,6 +65,16 @@ class FsfBankComponent(CoreComponent[FsfBankConfig]):
     def cycles_per_sample(self) -> float:
         return self._load_cycles + self._give_cycles + self._transform_cycles / self.config.bands
 
+    def probes(self) -> dict[str, list[Place]]:
+        """`position` is read first, which gives the last write the clock that it still needs."""
+        vectors = {
+            "position": [Place(self._place, 0, len(self._place), signed=False)],
+            "fft": self._fft.places(),
+            "analysis_history": self._first.history,
+            "synthesis_history": self._last.history,
+        }
+        return {name: places for name, places in vectors.items() if places}
+
     def _address(self, place: Signal, is_signal: bool) -> Value:
         """The newest sample of a block is the transform's first."""
         if is_signal:
@@ -75,7 +86,7 @@ class FsfBankComponent(CoreComponent[FsfBankConfig]):
         m.submodules.fft = fft = self._fft
         m.submodules.first = first = self._first
         m.submodules.last = last = self._last
-        place, take, give = Signal(range(config.bands)), Signal(), Signal()
+        place, take, give = self._place, Signal(), Signal()
         (beat,), (result,) = self.i.payload.shape().members, self.o.payload.shape().members
         m.d.comb += [first.place.eq(place), last.place.eq(place)]
 

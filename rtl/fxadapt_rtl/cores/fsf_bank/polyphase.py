@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from fxadapt.arrays import Codes
 from fxadapt.cores.fsf_bank.config import FsfBankConfig
 from fxadapt.fixed.format import Format
-from fxadapt_rtl.component import shape
+from fxadapt_rtl.component import Place, shape
 from fxadapt_rtl.parts.fir.engine import DATA_STAGE, FirEngine
 from fxadapt_rtl.parts.fir.program import FirProgram, Taps
 from fxadapt_rtl.primitives.pipeline import registered
@@ -32,11 +32,12 @@ class Polyphase(wiring.Component):
     ) -> None:
         self._sample, self._result, self._engine = sample, result, None
         self.lead, self.cycles = 0, 1
+        # Where a simulator finds the past blocks: sample n is at n modulo their length.
+        self.history: list[Place] = []
         if taps is not None:
             coeff, fir, older = config.formats.coeff, FirProgram(), len(taps) - 1
-            parts = [Taps(0, 0, 1, given=True)] + [Taps(fir.delay_line(older), 1, older)] * bool(
-                older
-            )
+            newest, past = Taps(0, 0, 1, given=True), Taps(fir.delay_line(older), 1, older)
+            parts = [newest, past] if older else [newest]
             fir.sum(parts, coeff.frac + sample.frac - result.frac, result, result=1)
             if older:
                 # In the place of the oldest sample, which is that of the newest in the next block.
@@ -45,6 +46,9 @@ class Polyphase(wiring.Component):
             self._engine = FirEngine(
                 fir, shape(sample), shape(coeff), ring=older, channels=config.bands
             )
+            # The pointer steps down before each block, which is stored in the row below it.
+            for block in range(older):
+                self.history += self._engine.row_places((-2 - block) % older)
             self.lead, self.cycles = 1 + DATA_STAGE, len(taps) + self._engine.result_stage
         super().__init__(
             {"start": In(1), "sample": In(shape(sample)), "place": In(range(config.bands))}

@@ -73,11 +73,8 @@ class AutoDelta:
         self._start = p.state(replace(f.energy, overflow="saturate"), config.start_delta)
         self._next = p.state(config.impulse_format)
         self._impulse = p.output(timer.amplitude, config.impulse_format)
-        self._fars, self._mic, self.step = (
-            p.delay_line(f.sample, 3),
-            p.state(f.sample),
-            p.state(f.error),
-        )
+        self._fars = p.delay_line(f.sample, 3)
+        self._mic, self.step = p.state(f.sample), p.state(f.error)
 
     def start_delta(self) -> Expression:
         return self._given + when(self._is_auto, self._start)

@@ -43,6 +43,7 @@ class FirEngine:
     ) -> None:
         """`ring` is the number of words, by default the next power of two, which needs no wrap."""
         self._step, self._instructions = program.step, program.instructions
+        self._channels = channels
         self._rows = ring or 1 << max(program.size - 1, 0).bit_length()
         self._ring = (
             VectorRam(Format(word.width, 0), self._rows * channels) if program.size else None
@@ -72,6 +73,11 @@ class FirEngine:
     def places(self, addresses: range) -> list[Place]:
         assert self._ring is not None
         return self._ring.places(addresses, self._pointer)
+
+    def row_places(self, row: int) -> list[Place]:
+        """Each channel's word in a row of the ring, wherever the pointer stands."""
+        assert self._ring is not None
+        return self._ring.places(range(row * self._channels, (row + 1) * self._channels))
 
     def at(self, stage: int, name: str) -> Value:
         """A field or a tag of the instruction whose product is in that stage."""
@@ -135,10 +141,8 @@ class FirEngine:
         with m.If(registered(m, self.valid[stage] & ends & rounds.any(), "rounded")):
             m.d.sync += total.eq(add_carry(base, term, carry))
 
-        ranges, fitted = (
-            self.at(self.result_stage, "range"),
-            [saturate(total, f) for f in self._ranges],
-        )
+        ranges = self.at(self.result_stage, "range")
+        fitted = [saturate(total, f) for f in self._ranges]
         result, overflow = (
             one_of(zip(ranges, each, strict=True)) for each in zip(*fitted, strict=True)
         )
