@@ -6,15 +6,9 @@ from fxadapt import InputError
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import misalignment_db, reduction_db
 from tests.data import speech_in_room
+from tests.model.cores.fap.erle import echo_removed
 
 SOLVERS = ["gauss-seidel", "ftf"]
-
-
-def echo_removed(core, engine, scene):
-    """While converging, and after."""
-    echo, left = core.residual(scene, core.run(engine, scene.inputs).output)
-    spans = slice(0, 2 * 16000), slice(len(echo) // 2, None)
-    return np.array([reduction_db(echo[span], left[span]) for span in spans])
 
 
 @pytest.mark.slow
@@ -58,10 +52,10 @@ def test_once_frozen_the_coefficients_are_the_response_and_stay(solver):
     model.process_block(signals[:1000])
     model.tune(freeze=1)
     model.process_block(signals[1000:1009])
-    held = model.read_table("coeff")
-    np.testing.assert_array_equal(core.response(model), held * core.config.formats.coeff.lsb)
+    frozen = model.read_table("coeff")
+    np.testing.assert_array_equal(core.response(model), frozen * core.config.formats.coeff.lsb)
     model.process_block(signals[1009:])
-    np.testing.assert_array_equal(model.read_table("coeff"), held)
+    np.testing.assert_array_equal(model.read_table("coeff"), frozen)
 
 
 def test_loaded_coefficients_filter_as_given():
