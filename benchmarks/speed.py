@@ -13,7 +13,7 @@ import padasip
 from fxpmath import Fxp
 
 import fxadapt
-from fxadapt.parts.textbook import regressors
+from fxadapt.reproduce.baselines import regressors
 from fxadapt_cocotb.cosim import cosimulate
 from fxadapt_cocotb.driver import RtlEngine
 

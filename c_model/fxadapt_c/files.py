@@ -108,7 +108,7 @@ def c_files(core: Core[Any], name: str | None = None) -> dict[str, str]:
         "unused_inputs": ["s_axis_tlast"] * config.tlast
         + [f"s_axil_{port}" for port, member in bus.items() if member.flow.name == "Out"],
         "period": config.period,
-        "patience": component(config).longest_wait,
+        "timeout": component(config).longest_wait,
     }
     beats = model.render("beats.c", **ports)
     others = ("play.c", "dpi.c", "dpi_pkg.sv", "dpi_tb.sv")

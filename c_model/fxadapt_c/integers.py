@@ -108,17 +108,17 @@ def call(name: str, values: Range, *arguments: Operand | Pair | str) -> Int:
         as_int(each).text if isinstance(each, int) else getattr(each, "text", each)
         for each in arguments
     ]
-    result = Int(f"{name}({', '.join(map(str, texts))})", _held(values), 64)
+    result = Int(f"{name}({', '.join(map(str, texts))})", _within_int64(values), 64)
     return cast(result, 32) if bits_for(result.range) < 64 else result
 
 
-def _held(values: Range) -> Range:
+def _within_int64(values: Range) -> Range:
     return values if ANY[0] <= values[0] and values[1] <= ANY[1] else ANY
 
 
 def _corners(how: Callable[[int, int], int], a: Range, b: Range) -> Range:
     ends = [how(x, y) for x, y in product(a, b)]
-    return _held((min(ends), max(ends)))
+    return _within_int64((min(ends), max(ends)))
 
 
 def _infix(symbol: str, a: Int, b: Int, values: Range, binding: Binding) -> Int:
@@ -151,7 +151,7 @@ def subtract(a: Operand, b: Operand) -> Operand:
 
 
 def negate(a: Int) -> Int:
-    values = _held((-a.range[1], -a.range[0]))
+    values = _within_int64((-a.range[1], -a.range[0]))
     a = cast(a, bits_for(values)) if a.bits < bits_for(values) else a
     return replace(a, text=f"-{a.within(Binding.ATOM)}", range=values, binding=Binding.LOOSE)
 

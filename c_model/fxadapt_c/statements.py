@@ -148,12 +148,12 @@ class Statements(Expressions):
             self._variables[name] = self.new_name(name)
         text, given = self._variables[name], self.result(value)
         assert given is not None
-        self.declared[text], held = self.typed(text, given, (self.key, name))
+        self.declared[text], variable = self.typed(text, given, (self.key, name))
         self._assign(text, given.text)
         # Until the next branch or loop it holds this value, and no other.
-        if isinstance(held, Int) and isinstance(given, Int):
-            held = replace(held, range=given.range)
-        self.names[name] = held
+        if isinstance(variable, Int) and isinstance(given, Int):
+            variable = replace(variable, range=given.range)
+        self.names[name] = variable
 
     def kept(self, name: str, value: Any) -> Any:
         """`value` as it is now, in a constant of its own if it could change."""

@@ -135,10 +135,10 @@ class Function(Statements):
         if is_pair(value) or (isinstance(value, Int) and (alone or not value.steady)):
             value = as_pair(value) if is_pair(value) else value
             wanted = f"given_{name}" if name in self.source.variables else name
-            kind, held = self.typed(self.new_name(wanted), value, (self.key, name, "given"))
-            self.parameters.append(f"{kind} {held.text}")
+            kind, variable = self.typed(self.new_name(wanted), value, (self.key, name, "given"))
+            self.parameters.append(f"{kind} {variable.text}")
             passed.append(value.text)
-            return held
+            return variable
         if isinstance(value, tuple) and hasattr(value, "_fields"):
             named = zip(value._fields, value, strict=True)
             return type(value)(*(self.receive(f"{name}_{n}", each, passed) for n, each in named))

@@ -162,7 +162,7 @@ def _job(
         timed_beats=timed,
         timed_outputs=config.outputs_after(timed),
         long_pause=long_pause,
-        patience=design.longest_wait + 2 * long_pause,
+        timeout=design.longest_wait + 2 * long_pause,
         sees_idle=idle,
         addresses=probes.addresses,
         seed=seed,
@@ -180,16 +180,16 @@ def _judged(
 ) -> Comparison:
     config = design.core.config
     found = (
-        beat_mismatches(config, job.expected, record.hindered) if record.hindered.taken_at else []
+        beat_mismatches(config, job.expected, record.throttled) if record.throttled.taken_at else []
     )
-    found = found or beat_mismatches(config, job.expected[: job.timed_outputs], record.unhindered)
-    found = found or beat_mismatches(config, job.expected, record.hindered)
+    found = found or beat_mismatches(config, job.expected[: job.timed_outputs], record.full_speed)
+    found = found or beat_mismatches(config, job.expected, record.throttled)
     compared: dict[str, Codes] = {}
     if record.rows is not None and probes.stores:
         compared = wanted.final_state
         found += state_mismatches(compared, record.rows, probes)
 
-    taken, given, span = record.unhindered.taken_at, record.unhindered.given_at, _timed_span(config)
+    taken, given, span = record.full_speed.taken_at, record.full_speed.given_at, _timed_span(config)
     if design.queues is not None:
         # Beats are taken as fast as the queue fills, which says nothing of the core.
         taken = []

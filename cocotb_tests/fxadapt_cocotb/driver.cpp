@@ -37,7 +37,7 @@ struct Transfer {
     int64_t input_bytes, output_bytes;
     int64_t to_take, to_give;
     int64_t taken, given;
-    int64_t waited, patience, clocks;
+    int64_t waited, timeout, clocks;
 };
 
 enum Outcome { UNFINISHED, FINISHED, HUNG, EXTRA };
@@ -77,7 +77,7 @@ int advance(Simulation *simulation, Transfer *t, int64_t budget) {
             ++t->taken;
             t->waited = 0;
         }
-        if (++t->waited > t->patience) return HUNG;
+        if (++t->waited > t->timeout) return HUNG;
         simulation->rise();
     }
     return UNFINISHED;

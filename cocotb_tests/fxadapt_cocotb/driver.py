@@ -29,7 +29,7 @@ class _Transfer(ctypes.Structure):
     _fields_ = (
         *((name, c_void_p) for name in ("inputs", "outputs", "flags")),
         *((name, c_int64) for name in ("input_bytes", "output_bytes", "to_take", "to_give")),
-        *((name, c_int64) for name in ("taken", "given", "waited", "patience", "clocks")),
+        *((name, c_int64) for name in ("taken", "given", "waited", "timeout", "clocks")),
     )
 
 
@@ -42,7 +42,7 @@ class RtlEngine(FixedEngine[AnyConfig]):
     def __init__(self, config: AnyConfig, note: Note = quiet, verilog: str | None = None) -> None:
         design = self._export(config)
         self._probes = Probes(design, design.core.probes())
-        self._patience = design.core.longest_wait
+        self._timeout = design.core.longest_wait
         text = design.text if verilog is None else verilog
         sources = {f"{design.module}.v": text, "bench.v": self._bench(design)}
         self._library = library = ctypes.CDLL(str(verilator.build(sources, TOP, _HARNESS, note)))
@@ -76,7 +76,7 @@ class RtlEngine(FixedEngine[AnyConfig]):
         flags = np.empty(count, np.int64)
         arrays = (array.ctypes.data for array in (inputs, outputs, flags))
         sizes = inputs.shape[1], outputs.shape[1], len(codes), count
-        transfer, outcome = _Transfer(*arrays, *sizes, patience=self._patience), _UNFINISHED
+        transfer, outcome = _Transfer(*arrays, *sizes, timeout=self._timeout), _UNFINISHED
         while outcome == _UNFINISHED:
             outcome = self._library.advance(
                 self._simulation, ctypes.byref(transfer), _CLOCKS_PER_CALL

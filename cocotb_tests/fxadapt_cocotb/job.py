@@ -26,7 +26,7 @@ class Stimulus:
     timed_beats: int
     timed_outputs: int
     long_pause: int
-    patience: int
+    timeout: int
     sees_idle: bool
     addresses: list[tuple[int, int]]
     seed: int
@@ -46,7 +46,7 @@ class Capture:
 
 class Record:
     def __init__(self) -> None:
-        self.unhindered, self.hindered = Capture(), Capture()
-        self.current = self.unhindered
+        self.full_speed, self.throttled = Capture(), Capture()
+        self.current = self.full_speed
         self.rows: list[int | None] | None = None
         self.reset_at, self.clocks, self.seconds = 0, 0, 0.0

@@ -54,7 +54,7 @@ class Probes:
         return max((store.width for store in self.stores), default=0) // 8 + 9
 
     def wrong_width(self, rows: list[int]) -> str | None:
-        """What is amiss, if a row read at `addresses` is not as wide as the settings make it."""
+        """What is wrong, if a row read at `addresses` is not as wide as the settings make it."""
         for (index, _), row in zip(self.addresses, rows, strict=True):
             store, width = self.stores[index], row.bit_length() - 1
             if width != store.width:

@@ -28,9 +28,9 @@ from fxadapt_cocotb.streams import (
     send,
 )
 
-_FAULTS = {1: "hung", 2: "unsteady"}
+_FAULTS = {1: "hung", 2: "unstable"}
 # How long a core that calls itself idle is watched for a beat too many.
-_AFTERMATH_CLOCKS = 64
+_DRAIN_CLOCKS = 64
 _PROGRESS_BEATS = 64
 
 
@@ -89,32 +89,32 @@ class _Traffic:
 
 async def _settle(bench: Any, job: Stimulus) -> None:
     waited = 0
-    while bench.idle.value != 1 and (job.sees_idle or waited < job.patience // 2):
-        await pause(_AFTERMATH_CLOCKS)
-        waited += _AFTERMATH_CLOCKS
-    await pause(_AFTERMATH_CLOCKS)
+    while bench.idle.value != 1 and (job.sees_idle or waited < job.timeout // 2):
+        await pause(_DRAIN_CLOCKS)
+        waited += _DRAIN_CLOCKS
+    await pause(_DRAIN_CLOCKS)
 
 
 async def _exercise(bench: Any, job: Stimulus, record: Record) -> None:
     await pause(2)
     await reset(bench)
-    record.reset_at, bench.patience.value = clock(), job.patience
-    await _Traffic(bench, job, record.unhindered).flow(job.timed_beats, job.timed_outputs)
-    if record.unhindered.fault:
+    record.reset_at, bench.timeout.value = clock(), job.timeout
+    await _Traffic(bench, job, record.full_speed).flow(job.timed_beats, job.timed_outputs)
+    if record.full_speed.fault:
         return
 
-    record.current = record.hindered
+    record.current = record.throttled
     rng = Random(job.seed)
     bench.m_axis_tready.value = 0
     await send(bench, job.inputs[len(job.inputs) // 2] ^ 1)
     await pause(rng.randint(1, job.long_pause // 2 + 1))
     await reset(bench)
     idle, stall = (random_pauses(rng.getrandbits(32), job.long_pause) for _ in range(2))
-    traffic = _Traffic(bench, job, record.hindered, idle, stall, reports_progress=True)
+    traffic = _Traffic(bench, job, record.throttled, idle, stall, reports_progress=True)
     if not await traffic.flow(len(job.inputs), len(job.expected)):
         return
     if (await select(_settle(bench, job), bench.given.value_change))[0]:
-        record.hindered.fault = "extra"
+        record.throttled.fault = "extra"
         return
     record.rows = [await peek(bench, *address) for address in job.addresses]
 

@@ -15,7 +15,7 @@ from fxadapt_rtl.ip.ports import from_integers, tdata_bits
 
 _FAULTS = {
     "hung": "the core hung, with no handshake on either stream",
-    "unsteady": "the core changed or withdrew its output before it was taken",
+    "unstable": "the core changed or withdrew its output before it was taken",
     "extra": "the core gave an output that the model does not",
 }
 
@@ -52,8 +52,8 @@ def state_mismatches(
     known = [row for row in rows if row is not None]
     if len(known) < len(rows):
         return [Mismatch("at the end, stored words are unknown (X)", count=len(rows) - len(known))]
-    if amiss := probes.wrong_width(known):
-        return [Mismatch(amiss)]
+    if fault := probes.wrong_width(known):
+        return [Mismatch(fault)]
     found, stored = [], probes.decode(known)
     for name, model in wanted.items():
         rtl = stored.get(name, np.empty(0, np.int64))

@@ -47,13 +47,13 @@ def add_stopband(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     import numpy as np
 
-    from fxadapt.cores.halfband.design import design_filter, usual_flatness
+    from fxadapt.cores.halfband.design import default_flatness, design_filter
     from fxadapt.cores.halfband.settings import rounded_attenuation_db, settings_for
     from fxadapt.parts.banks.response import group_delay, peak_db
 
     order, edge = args.order, args.stopband
     delay = 2 * order // 5 | 1 if args.delay is None else args.delay
-    flatness = usual_flatness(order // 2) if args.flatness is None else args.flatness
+    flatness = default_flatness(order // 2) if args.flatness is None else args.flatness
     made = design_filter(order, delay, flatness, edge)
     config = settings_for(2 * made.even_taps, None, delay // 2, delay // 2, edge)
     passband = np.linspace(0, 1 - edge, 1001)

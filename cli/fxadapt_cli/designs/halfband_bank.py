@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from fxadapt_cli.designs.files import deliver
 from fxadapt_cli.designs.halfband import OVERSHOOT_DB, add_stopband, response_plots
 
-_USUAL_FLATNESS = 12
+_DEFAULT_FLATNESS = 12
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         ("m1", None, "zeros of the low band at the Nyquist frequency"),
         ("m2", None, "zeros of the high band at DC, at most M1"),
     ):
-        usual = default or f"{_USUAL_FLATNESS}, or the nearest that is possible"
+        usual = default or f"{_DEFAULT_FLATNESS}, or the nearest that is possible"
         parser.add_argument(
             f"--{name}", type=int, default=default, help=f"{meaning} (default: {usual})"
         )
@@ -28,14 +28,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     import numpy as np
 
-    from fxadapt.cores.halfband.design import design_bank, usual_flatness
+    from fxadapt.cores.halfband.design import default_flatness, design_bank
     from fxadapt.cores.halfband.filters import analysis_filters, attenuations_db
     from fxadapt.cores.halfband.settings import rounded_attenuation_db, settings_for
     from fxadapt.parts.banks.response import peak_db
 
     k1, k2, edge = args.k1, args.k2, args.stopband
-    m1 = usual_flatness(args.n1, _USUAL_FLATNESS) if args.m1 is None else args.m1
-    m2 = usual_flatness(args.n2, min(m1, _USUAL_FLATNESS)) if args.m2 is None else args.m2
+    m1 = default_flatness(args.n1, _DEFAULT_FLATNESS) if args.m1 is None else args.m1
+    m2 = default_flatness(args.n2, min(m1, _DEFAULT_FLATNESS)) if args.m2 is None else args.m2
     a, b = design_bank(k1, k2, args.n1, args.n2, m1, m2, edge)
     config, filters = settings_for(a, b, k1, k2, edge), analysis_filters(a, b, k1, k2)
     bands = ("low", "high")

@@ -14,7 +14,7 @@ from fxadapt.frame.framing import block
 from fxadapt.signals.hard import HardSignals
 
 # Beats after a flag has risen, in which it can be seen to fall.
-_AFTERMATH = 16
+_TRAILING_BEATS = 16
 _SHORT, _LONG, _BLOCKS = 256, 6000, 4
 
 
@@ -39,7 +39,7 @@ def with_every_flag(core: Core[Any], inputs: Codes) -> Codes:
             needed, beats = given + int(raised.argmax()) + 1, len(inputs)
             while core.config.outputs_after(beats) < needed:
                 beats += 1
-            inputs = in_blocks(np.concatenate([inputs, attempt])[: beats + _AFTERMATH])
+            inputs = in_blocks(np.concatenate([inputs, attempt])[: beats + _TRAILING_BEATS])
             wanted &= ~int(raised[-1])
         if not wanted:
             break
@@ -58,10 +58,10 @@ def _attempts(core: Core[Any]) -> Iterator[Codes]:
         for make in HardSignals(core, core.scene(length), length).makers().values():
             yield to_codes(make(), core.config.inputs)
     for share in np.arange(8, 16) / 20 if core.adaptive else ():
-        yield np.rint(np.outer(_surprise(length // 2, share), high)).astype(np.int64)
+        yield np.rint(np.outer(_sudden_onset(length // 2, share), high)).astype(np.int64)
 
 
-def _surprise(length: int, share: float) -> Floats:
+def _sudden_onset(length: int, share: float) -> Floats:
     """A tone that sweeps the lower `share` of the band, which makes a predictor's coefficients
     large; then the highest frequency, for which its error is largest."""
     sweep = np.pi * share * np.sin(2 * np.pi * np.arange(length) / _SHORT)

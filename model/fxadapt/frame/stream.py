@@ -103,7 +103,7 @@ class Channel:
         watch: Callable[[Floats, Floats, Floats], None] | None = None,
     ) -> None:
         self.core, self.engine, self._stream = core, engine, Stream(core, engine, progress)
-        self._padding, self._owed = core.padding(length), core.result_length(length)
+        self._padding, self._remaining = core.padding(length), core.result_length(length)
         self._taken, self._watch = 0, watch
         self.levels, self.meter = Levels(core, rate), core.meter(length)
         # What was learnt by the end of the signal. The silence after it would spoil that.
@@ -118,8 +118,8 @@ class Channel:
         return np.concatenate([self._process(part) for part in np.split(signals, cuts)])
 
     def _process(self, signals: Floats) -> Floats:
-        results = self._stream.process(signals)[: self._owed]
-        self._owed -= len(results)
+        results = self._stream.process(signals)[: self._remaining]
+        self._remaining -= len(results)
         powers = self.levels.add(signals, results) if self.core.adaptive else np.empty((2, 0))
         if self._watch:
             self._watch(signals, results, powers)

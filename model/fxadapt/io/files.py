@@ -74,7 +74,7 @@ def _open(path: Path, raw: str | None, raw_channels: int) -> Source:
         raise InputError(f"{path} is empty: it holds no samples")
     suffix = path.suffix.lower()
     if start.startswith(b"\x93NUMPY"):
-        return _upright(_open_array(path))
+        return _as_columns(_open_array(path))
     if start.startswith(_AUDIO_MARKS) and suffix not in _TEXT:
         return open_audio(path)
     for mark, kind in _FOREIGN_MARKS.items():
@@ -87,7 +87,7 @@ def _open(path: Path, raw: str | None, raw_channels: int) -> Source:
     readable = all(byte >= 32 or byte in b"\t\r\n" for byte in start)
     readable |= start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and suffix != ".mp3"
     if suffix in _TEXT or (readable and suffix != ".wav" and not start.startswith(b"NIST")):
-        return _upright(open_table(path))
+        return _as_columns(open_table(path))
     return open_audio(path)
 
 
@@ -114,7 +114,7 @@ def _lies_flat(rows: int, columns: int) -> bool:
     return rows < columns and (columns > MAX_CHANNELS or (rows <= 8 and columns > 64))
 
 
-def _upright(source: Source) -> Source:
+def _as_columns(source: Source) -> Source:
     if source.length == 0 or not _lies_flat(source.length, source.channels):
         return source
     columns = np.concatenate(list(source.blocks())).T

@@ -1,14 +1,20 @@
 """The plain float algorithms that the papers compare with.
 
-Each takes a whole far end and microphone. The filters give the error and the final taps, and the
-estimators the taps alone. The block filters hold h for a block and correct nothing meanwhile.
+The cancellers take a whole far end and microphone, and give the error and the final taps. The
+estimators give the taps alone. The block filters hold h for a block and correct nothing meanwhile.
 """
 
 import numpy as np
 from numpy.fft import irfft, rfft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fxadapt.arrays import Floats
-from fxadapt.parts.textbook import regressors
+from fxadapt.cores.fx_fap.config import FxFapConfig
+
+
+def regressors(x: Floats, taps: int, before: int = 0) -> Floats:
+    """Row `before + k` is [x(k) .. x(k - taps + 1)], with zeros before the start."""
+    return sliding_window_view(np.pad(x, (taps - 1 + before, 0)), taps)[:, ::-1]
 
 
 def block_lms(x: Floats, d: Floats, taps: int, block: int, mu: float) -> tuple[Floats, Floats]:
@@ -87,3 +93,24 @@ def circular_estimate(far: Floats, mic: Floats, bands: int, step: float | None =
     for x, d in zip(X, D, strict=True):
         H += rate * (d - H * x) * x.conj()
     return irfft(H)
+
+
+def filtered_x_lms(config: FxFapConfig, signals: Floats, step: float) -> Floats:
+    """Filtered-x LMS: h += step x the sum over the microphones of e u. It takes rows of references
+    and then noises, and gives the errors. Loudspeakers clip at full scale; nothing leaks."""
+    paths, L = config.true_paths, config.taps
+    x, noise = np.hsplit(signals, [config.references])
+    # For each microphone, the regressors of each filter.
+    u = [
+        [regressors(np.convolve(each, path)[: len(x)], L) for path in known for each in x.T]
+        for known in config.known_paths.transpose(1, 0, 2)
+    ]
+    windows = [regressors(each, L) for each in x.T]
+    y = np.zeros((config.speakers, paths.shape[2]))
+    h, errors = np.zeros(config.coefficients), np.empty_like(noise)
+    for k in range(len(x)):
+        drive = h.reshape(config.speakers, -1) @ np.concatenate([each[k] for each in windows])
+        y = np.column_stack([np.clip(drive, -1, 1), y[:, :-1]])
+        errors[k] = np.clip(noise[k] - np.einsum("mnl,ml->n", paths, y), -1, 1)
+        h += step * errors[k] @ np.array([np.concatenate([each[k] for each in row]) for row in u])
+    return errors

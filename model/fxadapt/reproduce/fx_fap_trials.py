@@ -9,7 +9,7 @@ from fxadapt.arrays import Floats
 from fxadapt.cores.fx_fap.acoustics import NOISE_POLES, at_microphones, synthetic_paths
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.core import FxFap
-from fxadapt.reproduce.fx_fap_baseline import filtered_x_lms
+from fxadapt.reproduce.baselines import filtered_x_lms
 from fxadapt.signals.scenes import as_pcm, at_level, coloured_noise
 
 # From settings and signals to what the error microphones hear.

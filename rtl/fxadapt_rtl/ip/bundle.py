@@ -64,8 +64,8 @@ def bundle(
         "outputs": len(expected.codes),
         "input_bits": input_bits,
         "beat_bits": beat_bits,
-        "patience": export.longest_wait,
-        "aftermath": core.latency + 16,
+        "timeout": export.longest_wait,
+        "drain": core.latency + 16,
     }
     answers = output_words(expected, config, last_outputs(config, marks))
     files: dict[str, str | bytes] = {

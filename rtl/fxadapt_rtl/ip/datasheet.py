@@ -19,7 +19,7 @@ from fxadapt.frame.framing import first_output, ratio
 from fxadapt.frame.settings import as_toml
 from fxadapt.study.price import Cost
 from fxadapt_rtl.component import clearing_cycles
-from fxadapt_rtl.ip.control.bank import patience
+from fxadapt_rtl.ip.control.bank import timeout
 from fxadapt_rtl.ip.control.registers import RegisterMap
 from fxadapt_rtl.ip.export import Export
 from fxadapt_rtl.ip.interfaces import meanings
@@ -71,7 +71,7 @@ def datasheet(export: Export, vectors: Beats, costs: Mapping[str, Cost]) -> str:
         queues=export.queues,
         costs=[(family, cost.brams, cost.dsps) for family, cost in costs.items()],
         registers=config.control != "none" and register_table(RegisterMap(config)),
-        patience=patience(core),
+        timeout=timeout(core),
         words=words,
         settings=as_toml(config),
     )

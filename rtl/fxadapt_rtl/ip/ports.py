@@ -65,16 +65,18 @@ def input_words(
     codes: Codes, fields: Mapping[str, Format], lasts: Sequence[bool] = ()
 ) -> list[int]:
     """{tlast, tdata} for each input beat; without `lasts`, tdata."""
-    return _topped(as_integers(pack(codes, fields)), tdata_bits(fields), lasts)
+    return _concatenated(as_integers(pack(codes, fields)), tdata_bits(fields), lasts)
 
 
 def output_words(beats: Beats, config: Config, lasts: Sequence[bool] = ()) -> list[int]:
     """{tlast, tuser, tdata} for each output beat; without `lasts`, {tuser, tdata}."""
     bits, data = tdata_bits(config.outputs), as_integers(pack(beats.codes, config.outputs))
-    return _topped(_topped(data, bits, beats.flags.tolist()), bits + len(config.flags), lasts)
+    return _concatenated(
+        _concatenated(data, bits, beats.flags.tolist()), bits + len(config.flags), lasts
+    )
 
 
-def _topped(words: list[int], bits: int, tops: Sequence[int]) -> list[int]:
+def _concatenated(words: list[int], bits: int, tops: Sequence[int]) -> list[int]:
     return [top << bits | word for word, top in zip(words, tops, strict=True)] if tops else words
 
 

@@ -80,7 +80,7 @@ class Regulariser:
         input_power = self.input_envelope.scaled(-INPUT_POWER_SHIFT) * self.input_envelope
         power = p.let(POWER, self.power + input_power, None)
         ratio = p.let(replace(POWER, integer=2), power * inverse.mantissa, None)
-        return p.let(WEIGHT, inverse.undo(ratio.scaled(shift)), None)
+        return p.let(WEIGHT, inverse.denormalise(ratio.scaled(shift)), None)
 
     def _classify_error(self) -> None:
         """An error that correlates with the echo estimate is echo that has yet to be learnt."""

@@ -130,7 +130,7 @@ class TapPass(wiring.Component):
             change = multiply(m, steps[lane], update, f"change_{lane}")
             old, new, overflow = self._update(m, lane, change, table_lanes[lane], table_row)
             products.append(multiply(m, new, factors[lane], f"product_{lane}"))
-            self._watch(m, lane, new, sample)
+            self._observe_tap(m, lane, new, sample)
             overflows.append(overflow)
             stored.append((table_lanes[lane], old))
         m.d.sync += [
@@ -165,7 +165,7 @@ class TapPass(wiring.Component):
         """For a subclass: what is kept of a stored coefficient before its update is added."""
         return coeff
 
-    def _watch(self, m: Module, lane: int, coeff: Value, sample: Value) -> None:
+    def _observe_tap(self, m: Module, lane: int, coeff: Value, sample: Value) -> None:
         """For a subclass: a tap's new coefficient and filter sample, during `_write_stage`."""
 
     def _history(

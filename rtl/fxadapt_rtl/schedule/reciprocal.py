@@ -10,13 +10,13 @@ from fxadapt_rtl.schedule.terms import Cell, Term, bit_length, normalised, seed,
 
 @dataclass(frozen=True)
 class Reciprocal:
-    """`1 / value` as `mantissa / 2**exponent` times a constant, which `undo` supplies."""
+    """`1 / value` as `mantissa / 2**exponent` times a constant, which `denormalise` supplies."""
 
     mantissa: Cell
     exponent: Cell
     value: Cell
 
-    def undo(self, cell: Cell) -> Term:
+    def denormalise(self, cell: Cell) -> Term:
         """Take the normalisation out of the mantissa, or out of a product made with it."""
         return shifted(cell.scaled(self.value.format.frac), self.exponent, self.value.bits - 1)
 
@@ -39,4 +39,4 @@ def reciprocal(p: Program, value: Cell, bits: int) -> Reciprocal:
 def divide(p: Program, value: Cell, by: Reciprocal) -> Term:
     """The same quotient as `fxadapt.fixed.reciprocal.divide`, once it is assigned."""
     wide = Format(value.bits + 2 - value.format.frac, value.format.frac)
-    return by.undo(p.let(wide, value * by.mantissa, None))
+    return by.denormalise(p.let(wide, value * by.mantissa, None))

@@ -84,7 +84,7 @@ async def exchange_frames(pins: Any) -> None:
     job = mailbox.job()
     pins.adc_data.value = 0
     Clock(pins.oscillator, PERIOD_NS, "ns", impl="gpi").start(start_high=False)
-    limit = job["patience"] * PERIOD_NS
+    limit = job["timeout"] * PERIOD_NS
     short = job | {"frames": job["frames"][-3:]}
     await with_timeout(_session(pins, short), limit, "ns")
     await Timer(100 * PERIOD_NS, "ns")

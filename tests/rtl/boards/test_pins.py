@@ -48,7 +48,7 @@ def exchange(core, board, samples, simulator="verilator"):
     job = {
         "frames": as_frames(inputs, config.inputs, lambda bits: int(rng.integers(1 << bits))),
         "pressed": not design.board.inverted,
-        "patience": (count + 4) * design.plan.frame_clocks + design.core.core.longest_wait,
+        "timeout": (count + 4) * design.plan.frame_clocks + design.core.core.longest_wait,
     }
     sources = design.sources | {f"{PLL_MODULE}.v": pll}
     seen = simulate(

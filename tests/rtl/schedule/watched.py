@@ -20,7 +20,7 @@ _READ, _SHIFT_IN, _WRITE_ROW, _WRITE_STORE = 60000, 60001, 60002, 60003
 # Clocks from the counter's row to its gate's verdict, and to the stage before the first.
 _GATE, _FETCH = 6, 4
 # Reports that are comparisons, and so no overflows to a model.
-_TESTS = ("unsound", "quiet")
+_TESTS = ("unstable", "quiet")
 _POKE = "if (peek && peek_store == {}) dut.{}[peek_row] <= word;"
 # The rows of all units are numbered through, one ROM after the other.
 _UNIT = """

@@ -91,7 +91,7 @@ def design_bank(
     return 2 * low.even_taps, 2 * high.even_taps
 
 
-def usual_flatness(n: int, near: int | None = None) -> int:
+def default_flatness(n: int, near: int | None = None) -> int:
     """The possible flatness at or just below `near`, by default half of the greatest."""
     near = min((n + 1) // 2 if near is None else near, n + 1)
     return near - (n + 1 - near) % 2 if near > 1 else 1 + n % 2

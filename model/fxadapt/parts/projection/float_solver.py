@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.fixed.compile import inline, kernel, rare
+from fxadapt.fixed.compile import inline, rare
 from fxadapt.parts.float_vector import add_scaled
 from fxadapt.parts.history import shift_in
 from fxadapt.parts.projection.config import SWEEPS
@@ -35,17 +35,9 @@ def impulse_response(z: Floats, s: Floats, x: Floats) -> Floats:
     return sum((weight * x[j : j + len(z)] for j, weight in enumerate(s)), z.copy())
 
 
-@kernel
-def gauss_seidel(A: Floats, E: Floats) -> tuple[Floats, Floats]:
-    """Sweeps towards A g = E from zero. Gives g and the residual E - A g."""
-    g, q = np.empty(len(E)), np.empty(len(E))
-    _sweeps(np.ascontiguousarray(A), np.zeros(len(E)), E, g, q)
-    return g, q
-
-
 @inline
-def _sweeps(R: Floats, deltas: Floats, E: Floats, g: Floats, q: Floats) -> None:
-    """Towards (R + diag(deltas)) g = E from zero. Leaves E - R g in q."""
+def gauss_seidel(R: Floats, deltas: Floats, E: Floats, g: Floats, q: Floats) -> None:
+    """Sweeps towards (R + diag(deltas)) g = E from zero. Leaves E - R g in q."""
     for i in range(len(E)):
         g[i], q[i] = 0.0, E[i]
     pivot = E[0]
@@ -60,7 +52,7 @@ def _sweeps(R: Floats, deltas: Floats, E: Floats, g: Floats, q: Floats) -> None:
 
 @rare
 def _eliminate(p: Projection) -> None:
-    """What endless `_sweeps` would give."""
+    """What endless sweeps of `gauss_seidel` would give."""
     A, g = p.A, p.g
     for i in range(len(g)):
         for j in range(len(g)):
@@ -90,7 +82,7 @@ def adapt(p: Projection, mu: float, exact: bool) -> None:
     if exact:
         _eliminate(p)
     else:
-        _sweeps(p.R, p.deltas, p.E, p.g, p.q)
+        gauss_seidel(p.R, p.deltas, p.E, p.g, p.q)
     add_scaled(p.E, -mu, p.E)
     add_scaled(p.E, mu, p.q)
     for j in range(len(p.s)):

@@ -53,7 +53,7 @@ class SegmentedPass(TapPass):
     def _retained(self, coeff: Value) -> Value:
         return coeff - Mux(self.shrink, coeff.shift_right(self._shrink_bits), 0)
 
-    def _watch(self, m: Module, lane: int, coeff: Value, sample: Value) -> None:
+    def _observe_tap(self, m: Module, lane: int, coeff: Value, sample: Value) -> None:
         for selects, registers, value in (
             (self._at_index, self.sampled, coeff),
             (self._at_end, self.ends, sample),

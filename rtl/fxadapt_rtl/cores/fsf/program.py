@@ -120,6 +120,6 @@ class BandProgram:
         for old, new, product in zip(tap, self._new_tap, products, strict=True):
             counted = p.let(cross, when(has_energy, p.let(cross, product)), None)
             # Shifting before the mantissa is applied keeps the wide word off the multiplier.
-            step = p.let(f.gain, inverse.undo(counted))
+            step = p.let(f.gain, inverse.denormalise(counted))
             p.set(new, old + step * inverse.mantissa)
         return error

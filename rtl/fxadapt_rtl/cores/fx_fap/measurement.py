@@ -77,7 +77,7 @@ class Measurement:
         samples = p.let(COUNT, when(~filling, samples), None)
         energy = p.let(tuning.PROBE_ENERGY, p.let(POWER, level * level, None) * samples, None)
         inverse = reciprocal(p, energy, tuning.QUOTIENT_BITS)
-        return p.let(tuning.PROBE_INVERSE, inverse.undo(inverse.mantissa), None)
+        return p.let(tuning.PROBE_INVERSE, inverse.denormalise(inverse.mantissa), None)
 
     def next_probe(self, m: int, before: Cell) -> Cell:
         """The probe's next sample for loudspeaker m, which has just played `before`."""

@@ -184,14 +184,16 @@ class VectorUnit(Elaboratable):
         into = registered(m, engine.closed("into"), "destination", reset=True)
         for number, register in enumerate(self._registers, 1):
             with m.If(into == number):
-                m.d.sync += register.eq(engine.held)
+                m.d.sync += register.eq(engine.last_result)
         for name, ram in rams.items():
             m.submodules[name] = ram
             m.d.comb += ram.addresses[0].eq(engine.at(0, "factor"))
             if name in self._rewritten:
                 done = engine.closed("rewrites") == self._number(name)
                 updated = registered(m, done, f"updated_{name}", reset=True)
-                ram.store(m, updated, engine.at(engine.result_stage + 1, "factor"), engine.held)
+                ram.store(
+                    m, updated, engine.at(engine.result_stage + 1, "factor"), engine.last_result
+                )
             ram.serve(m, getattr(self._tables, name), self._idle)
         return m
 

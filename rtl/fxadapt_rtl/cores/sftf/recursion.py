@@ -119,7 +119,7 @@ class Recursion:
         alpha = self._let(f.alpha, self.sums["k"] + p.constant(1, f.alpha))
         p.let(replace(f.alpha, signed=False), alpha - p.constant(LEAST_ALPHA, f.alpha), "unstable")
         inverse = reciprocal(p, alpha, INVERSE_BITS)
-        self._set(gamma, inverse.undo(inverse.mantissa))
+        self._set(gamma, inverse.denormalise(inverse.mantissa))
 
         B = self._decayed(self.B)
         e1 = e2 = eb = self._let(f.error, B * self._K_last)

@@ -18,7 +18,7 @@ from fxadapt_rtl.primitives.rounding import fits, resized
 _QUEUE_LATENCY = 4
 
 
-def patience(core: CoreComponent[Any]) -> int:
+def timeout(core: CoreComponent[Any]) -> int:
     """The clocks without an output beat after which an access stops waiting for `idle`."""
     return 1 << core.longest_wait.bit_length()
 
@@ -89,7 +89,7 @@ class RegisterBank(wiring.Component):
         allowed = self._allowed(m)
         is_quiet = registered(m, accessing & quiet, "quiet", reset=True)
         moving = registered(m, core.o.valid & core.o.ready, "moving")
-        waited = Signal(patience(core).bit_length(), reset_less=True)
+        waited = Signal(timeout(core).bit_length(), reset_less=True)
         step = Signal(range(2 * TABLE_LATENCY + 2), reset_less=True)
         m.d.sync += [waited.eq(0), step.eq(0), self._fetch.eq(0), self._store.eq(0)]
 

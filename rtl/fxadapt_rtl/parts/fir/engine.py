@@ -34,8 +34,8 @@ class FirEngine:
     valid: for each stage, whether it has a product.
     given, factor: the operands, in `DATA_STAGE`.
     addend: what an update adds to, in `add_stage`; zero for any other instruction.
-    result, overflow: valid in `result_stage`, where `closed` is high. `held` is a clock later.
-    channel: with several, each has its own ring. They take their rounds in turn, from 0.
+    result, overflow: valid in `result_stage`, where `closed` is high. `last_result` is a clock
+    later. channel: with several, each has its own ring. They take their rounds in turn, from 0.
     """
 
     def __init__(
@@ -99,14 +99,14 @@ class FirEngine:
         self._closes = (
             issuing & (self.at(0, "last") | self.at(0, "each")) & self.at(0, "range").any()
         )
-        self.held = registered(m, self.result, "held")
+        self.last_result = registered(m, self.result, "last_result")
         word, ready = self.given, Const(1)
         if (ring := self._ring) is not None:
             m.submodules.ring = ring
             m.d.comb += ring.addresses[0].eq(self._in_ring(self.at(0, "data")))
             row = registered(m, self._in_ring(self.at(self.result_stage, "target")), "target_row")
             ring.store(
-                m, registered(m, self.closed("stores"), "stores", reset=True), row, self.held
+                m, registered(m, self.closed("stores"), "stores", reset=True), row, self.last_result
             )
             word, ready = Mux(self.at(DATA_STAGE, "given"), word, ring.data[0]), ring.ready
         m.d.comb += drained.eq(~Cat(valid[1:]).any() & ready)

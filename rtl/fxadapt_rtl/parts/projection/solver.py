@@ -55,7 +55,7 @@ def add_gains(
 
 def invert(p: Program, target: Cell, diagonal: Cell) -> None:
     inverse = reciprocal(p, diagonal, INVERSE_BITS)
-    p.set(target, inverse.undo(inverse.mantissa))
+    p.set(target, inverse.denormalise(inverse.mantissa))
 
 
 class SlidingMatrix:

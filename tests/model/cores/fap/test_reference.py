@@ -4,11 +4,11 @@ import pytest
 
 import fxadapt
 from fxadapt.cores.fap.reference import FapReference
-from fxadapt.parts.projection.float_solver import gauss_seidel
-from fxadapt.parts.textbook import regressors
+from fxadapt.reproduce.baselines import regressors
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import coloured_noise, echo_scene, room
 from tests.model.cores.fap import textbook
+from tests.model.cores.fap.textbook import gauss_seidel
 
 
 def coloured(samples, taps, seed=0):

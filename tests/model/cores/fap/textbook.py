@@ -6,7 +6,8 @@ Each takes the whole far end `x` and microphone `d`, and gives the error and the
 import numpy as np
 
 from fxadapt.arrays import Floats
-from fxadapt.parts.textbook import regressors
+from fxadapt.parts.projection import float_solver
+from fxadapt.reproduce.baselines import regressors
 
 
 def lms(x: Floats, d: Floats, taps: int, mu: float) -> tuple[Floats, Floats]:
@@ -36,3 +37,10 @@ def affine_projection(
         e[k] = E[0]
         h += mu * X @ np.linalg.solve(X.T @ X + delta * np.eye(order), E)
     return e, h
+
+
+def gauss_seidel(A, E):
+    """The core's sweeps towards A g = E. Gives g and the residual E - A g."""
+    g, q = np.empty(len(E)), np.empty(len(E))
+    float_solver.gauss_seidel(np.ascontiguousarray(A), np.zeros(len(E)), E, g, q)
+    return g, q

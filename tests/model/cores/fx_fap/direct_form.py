@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fxadapt.parts.projection.float_solver import gauss_seidel
-from fxadapt.parts.textbook import regressors
+from fxadapt.reproduce.baselines import regressors
+from tests.model.cores.fap.textbook import gauss_seidel
 
 
 def filtered_x_affine_projection(config, signals, *, exact=False):

@@ -12,7 +12,7 @@ from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.core import FxFap
 from fxadapt.fixed.convert import to_floats
 from fxadapt.frame.vectors import vectors
-from fxadapt.reproduce.fx_fap_baseline import filtered_x_lms
+from fxadapt.reproduce.baselines import filtered_x_lms
 from fxadapt.reproduce.fx_fap_trials import (
     as_setting,
     draw,

@@ -10,7 +10,7 @@ from scipy.signal import freqz
 
 from fxadapt import InputError
 from fxadapt.cores.halfband.config import HalfbandConfig
-from fxadapt.cores.halfband.design import design_bank, design_filter, usual_flatness
+from fxadapt.cores.halfband.design import default_flatness, design_bank, design_filter
 from fxadapt.cores.halfband.filters import analysis_filters, attenuations_db
 from fxadapt.cores.halfband.settings import rounded_attenuation_db, settings_for
 
@@ -50,7 +50,7 @@ def test_the_core_defaults_to_example_3():
 
 @given(n=st.integers(1, 24), place=st.floats(0.3, 1), share=st.floats(0, 1))
 def test_any_design_is_half_band_and_as_flat_as_asked(n, place, share):
-    delay, flatness = int(place * (n - 1)) | 1, usual_flatness(n, int(share * (n + 1)))
+    delay, flatness = int(place * (n - 1)) | 1, default_flatness(n, int(share * (n + 1)))
     taps = design_filter(2 * n, delay, flatness).taps
     np.testing.assert_array_equal(taps[1::2], np.eye(n)[delay // 2] / 2)
     signed, places = taps * (-1.0) ** np.arange(len(taps)), np.linspace(-1, 1, len(taps))

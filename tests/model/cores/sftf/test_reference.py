@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import fxadapt
-from fxadapt.parts.textbook import regressors
-from fxadapt.reproduce.baselines import rls
+from fxadapt.reproduce.baselines import regressors, rls
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import coloured_noise, echo_scene, room
 

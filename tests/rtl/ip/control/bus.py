@@ -33,7 +33,7 @@ class Script:
     # Made one after the other.
     accesses: Sequence[Access]
     long_pause: int
-    patience: int
+    timeout: int
     seed: int = 0
 
 

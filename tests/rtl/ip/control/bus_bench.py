@@ -135,7 +135,7 @@ async def _watchdog(session: _Session) -> None:
     seen = -1
     while seen != session.progress:
         seen = session.progress
-        await Timer(session.script.patience * PERIOD_NS, "ns")
+        await Timer(session.script.timeout * PERIOD_NS, "ns")
 
 
 @cocotb.test()

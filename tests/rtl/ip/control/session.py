@@ -4,7 +4,7 @@ import numpy as np
 
 from fxadapt.frame.vectors import vectors
 from fxadapt_cocotb.simulators import simulate
-from fxadapt_rtl.ip.control.bank import patience
+from fxadapt_rtl.ip.control.bank import timeout
 from fxadapt_rtl.ip.control.registers import RegisterMap
 from fxadapt_rtl.ip.export import export
 from fxadapt_rtl.ip.ports import as_integers, output_words, pack
@@ -55,7 +55,7 @@ class Session:
             as_integers(pack(inputs, config.inputs)),
             self.accesses,
             long_pause=design.core.latency + 20,
-            patience=2 * patience(design.core),
+            timeout=2 * timeout(design.core),
         )
         sources = {"core.v": edit(design.text)}
         transcript = simulate(

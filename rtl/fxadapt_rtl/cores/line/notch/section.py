@@ -125,6 +125,8 @@ class Section:
 
         inverse = reciprocal(p, divisor, STEP_BITS)
         rate = p.let(words["rate"], mu * inverse.mantissa, None)
-        gain = p.let(words["gain"], inverse.undo(p.let(words["mu_e"], residual * rate, None)), None)
+        gain = p.let(
+            words["gain"], inverse.denormalise(p.let(words["mu_e"], residual * rate, None)), None
+        )
         p.set(f.C, f.C + gain * along_c)
         p.set(f.D, f.D + gain * along_d)

@@ -150,7 +150,7 @@ class PoleControl:
 
     def _inverse(self, value: Cell) -> Cell:
         inverse = reciprocal(self._p, value, plan.UPDATE_BITS)
-        return self._let("inverse", inverse.undo(inverse.mantissa))
+        return self._let("inverse", inverse.denormalise(inverse.mantissa))
 
     def _relative(self, energy: Cell) -> Cell:
         """An energy, shifted as far as the estimator's must be to fit the multiplier."""
