@@ -18,7 +18,7 @@ import soundfile
 
 import fxadapt
 from fxadapt.signals.scenes import Scene, as_pcm, at_level, echo_scene
-from fxadapt.study.optimize import optimize, uniform
+from fxadapt.study.optimize.optimiser import optimize, uniform
 from fxadapt.study.words import inner_words
 from fxadapt_rtl.cost import cost
 from fxadapt_rtl.synthesis.flow import synthesize

@@ -10,7 +10,7 @@ import time
 
 import fxadapt
 from benchmarks.markdown import heading, row
-from fxadapt.study.soak import SIGNALS, soak
+from fxadapt.study.soak.run import SIGNALS, soak
 from fxadapt_cli.engines import counted
 from fxadapt_cli.options import count, split_assignment
 

@@ -16,7 +16,7 @@ from amaranth import Fragment
 from amaranth.hdl import _ir, _nir
 
 from fxadapt.frame.config import Config
-from fxadapt.study.price import Cost, Pricing
+from fxadapt.frame.cost import Cost, Pricing
 from fxadapt_rtl.component import component
 from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, Family, Target, find_target
 

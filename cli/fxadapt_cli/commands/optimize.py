@@ -57,7 +57,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from fxadapt.io.output import refuse_overwrite
-    from fxadapt.study.optimize import SOAK_SAMPLES, fixed_bits, optimize, uniform
+    from fxadapt.study.optimize.optimiser import SOAK_SAMPLES, fixed_bits, optimize, uniform
     from fxadapt.study.words import words_in_use
     from fxadapt_rtl.cost import pricing
     from fxadapt_rtl.synthesis.flow import synthesize

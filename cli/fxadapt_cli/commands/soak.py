@@ -15,7 +15,7 @@ from fxadapt_cli.inputs import add_inputs, chosen_recording
 from fxadapt_cli.options import add_core, chosen_core, count
 
 if TYPE_CHECKING:
-    from fxadapt.study.soak_checks import Divergence, SoakReport
+    from fxadapt.study.soak.checks import Divergence, SoakReport
 
 _DEFAULT_SAMPLES = {"model": 10**7, "rtl": 10**5, "c": 10**7}
 
@@ -42,7 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from fxadapt.study.soak import require_adaptive, soak
+    from fxadapt.study.soak.run import require_adaptive, soak
 
     samples = args.samples or _DEFAULT_SAMPLES[args.engine]
     core = chosen_core(args)

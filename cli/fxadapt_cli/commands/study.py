@@ -73,7 +73,7 @@ def chosen_scenes(args: Namespace, core: Core[Any]) -> tuple[Core[Any], dict[str
 
 def run(args: Namespace) -> int:
     from fxadapt.io.output import refuse_overwrite
-    from fxadapt.study.sweep import FILES, RESUME, study
+    from fxadapt.study.sweep.run import FILES, RESUME, study
 
     core, sweep = chosen_core(args), {}
     for key, values in (split_assignment(text, "--sweep") for text in args.sweep):

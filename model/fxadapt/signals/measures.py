@@ -4,6 +4,8 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 
+# An adaptive filter whose output stays this far above its input has diverged.
+LOUD_DB = 6.0
 # Keeps the ratio of two silences at 0 dB, and that of a perfect result finite.
 _LEAST_POWER = 1e-30
 

@@ -1,1 +1,1 @@
-"""Sweeps, word-length search, soak runs and reports."""
+"""Sweeps, the word-length search and soak runs, with the words and signals that they share."""

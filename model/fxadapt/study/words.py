@@ -9,7 +9,10 @@ from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core
-from fxadapt.study.price import Cost
+from fxadapt.frame.cost import Cost
+
+# A study narrows words by this many bits at a time, then bit by bit where the limit is crossed.
+STRIDE = 4
 
 
 def words_in_use(config: Config) -> dict[str, Format]:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from fxadapt import CORES, __version__
 from fxadapt.arrays import Codes
+from fxadapt.frame.cost import Cost
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.framing import last_outputs, ratio
 from fxadapt.frame.settings import as_toml
-from fxadapt.study.price import Cost
 from fxadapt_rtl.ip.control.c_header import c_header
 from fxadapt_rtl.ip.control.registers import RegisterMap
 from fxadapt_rtl.ip.datasheet import datasheet

@@ -14,10 +14,10 @@ import numpy as np
 from fxadapt import CORES, __version__
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import Config
+from fxadapt.frame.cost import Cost
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.framing import first_output, ratio
 from fxadapt.frame.settings import as_toml
-from fxadapt.study.price import Cost
 from fxadapt_rtl.component import clearing_cycles
 from fxadapt_rtl.ip.control.bank import patience
 from fxadapt_rtl.ip.control.registers import RegisterMap

@@ -12,11 +12,12 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.frame.settings import as_text
 from fxadapt.report.plot import Plot, Spans
-from fxadapt.study.findings import Findings
-from fxadapt.study.grid import Grid, Settings
-from fxadapt.study.lines import Line, spread, through
-from fxadapt.study.point import Summary, described, learning_curve, mean
-from fxadapt.study.runner import Runner
+from fxadapt.study.jobs.point import Summary, described, learning_curve, mean
+from fxadapt.study.jobs.runner import Runner
+from fxadapt.study.keys import Settings
+from fxadapt.study.sweep.findings import Findings
+from fxadapt.study.sweep.grid import Grid
+from fxadapt.study.sweep.lines import Line, spread, through
 from fxadapt.study.trials import CLEAN, Trial
 
 Curves = dict[str, tuple[Floats, Floats]]

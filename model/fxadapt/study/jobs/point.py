@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from fxadapt.arrays import Floats
+from fxadapt.errors import InputError
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_text
-from fxadapt.study.grid import Settings
-from fxadapt.study.measure import Measure
+from fxadapt.study.jobs.measure import Measure
+from fxadapt.study.keys import Settings
 from fxadapt.study.words import bits_needed
 
 # How much more of the output must be zero than in float, and the loss that is plain anyway.
@@ -171,6 +172,12 @@ class Point:
             for name, span in self.ranges().items()
             if (needed := bits_needed(words[name], *span))
         }
+
+
+def runnable(point: Point) -> Point:
+    if point.refusal:
+        raise InputError(point.refusal)
+    return point
 
 
 def described(settings: Settings) -> str:

@@ -1,4 +1,4 @@
-"""What a word-length search minimises."""
+"""The hardware that a core takes, which a word-length search minimises."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ import pytest
 import fxadapt
 from fxadapt import InputError, ToolError
 from fxadapt.signals.scenes import Scene
-from fxadapt.study.sweep import FILES, study
+from fxadapt.study.sweep.run import FILES, study
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
@@ -53,7 +53,7 @@ def address(start, tmp_path):
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_files(tmp_path, start, address, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("fxadapt.study.workers._WORKER_SECONDS", 1)
+        patch.setattr("fxadapt.study.jobs.workers._WORKER_SECONDS", 1)
         with pytest.raises(ToolError, match="no worker"):
             study(CORE, tmp_path / "cluster", SWEEP, scenes=SCENE, scheduler=address)
 
@@ -89,7 +89,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_files(tmp_path, start, add
 
 
 def test_a_scheduler_that_is_not_there_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr("fxadapt.study.workers._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("fxadapt.study.jobs.workers._CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

@@ -8,14 +8,14 @@ from collections.abc import Iterator, Sequence
 
 from fxadapt.frame.settings import as_text, as_toml, differences
 from fxadapt.report.page import Block, Bullets, Caution, Code, Marked, Section, Table, page
-from fxadapt.study.charts import Charts
-from fxadapt.study.findings import JUDGES, NEGLIGIBLE_DB, STALLED, Findings
-from fxadapt.study.grid import Grid
-from fxadapt.study.measure import PIECES, WINDOWS
-from fxadapt.study.point import Summary
+from fxadapt.signals.measures import LOUD_DB
+from fxadapt.study.jobs.measure import PIECES, WINDOWS
+from fxadapt.study.jobs.point import Summary
+from fxadapt.study.jobs.runner import Runner
 from fxadapt.study.replay import Recovered
-from fxadapt.study.runner import Runner
-from fxadapt.study.soak_checks import LOUD_DB
+from fxadapt.study.sweep.charts import Charts
+from fxadapt.study.sweep.findings import JUDGES, NEGLIGIBLE_DB, STALLED, Findings
+from fxadapt.study.sweep.grid import Grid
 from fxadapt.study.trials import FLOORS, Trial
 from fxadapt.study.words import inner_words, words_in_use
 

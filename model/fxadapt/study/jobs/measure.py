@@ -22,9 +22,8 @@ from fxadapt.frame.engine import Engine
 from fxadapt.frame.model import Model
 from fxadapt.frame.settings import as_dict
 from fxadapt.frame.stream import Stream
-from fxadapt.signals.measures import power_db
+from fxadapt.signals.measures import LOUD_DB, power_db
 from fxadapt.signals.scenes import Scene
-from fxadapt.study.soak_checks import LOUD_DB
 from fxadapt.study.trials import Trial
 from fxadapt.study.words import inner_words, words_in_use
 

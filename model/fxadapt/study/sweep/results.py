@@ -10,8 +10,8 @@ from dataclasses import replace
 from typing import Any, TextIO
 
 from fxadapt.frame.settings import as_text
-from fxadapt.study.grid import value_of
-from fxadapt.study.point import Point, RunPair
+from fxadapt.study.jobs.point import Point, RunPair
+from fxadapt.study.keys import value_of
 from fxadapt.study.trials import CLEAN, OWN
 
 VERSION = 1

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fxadapt.frame.settings import differences
-from fxadapt.study.confirm import Checks, fault
-from fxadapt.study.point import Point, worst
-from fxadapt.study.runner import Runner
-from fxadapt.study.search import Judge, Search, generous
+from fxadapt.study.jobs.point import Point, worst
+from fxadapt.study.jobs.runner import Runner
+from fxadapt.study.optimize.confirm import Checks, fault
+from fxadapt.study.optimize.search import Judge, Search, generous
 from fxadapt.study.trials import Trial
 from fxadapt.study.words import word_bits
 

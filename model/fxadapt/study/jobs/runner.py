@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 
 from fxadapt.errors import InputError
 from fxadapt.frame.core import Core
-from fxadapt.study.grid import Settings, applied
-from fxadapt.study.measure import Measure, StudyJob
-from fxadapt.study.point import Point, RunPair
-from fxadapt.study.store import ResumeDatabase
+from fxadapt.study.jobs.measure import Measure, StudyJob
+from fxadapt.study.jobs.point import Point, RunPair
+from fxadapt.study.jobs.store import ResumeDatabase
+from fxadapt.study.jobs.workers import Workers, open_workers
+from fxadapt.study.keys import Settings, applied
 from fxadapt.study.trials import Trial
-from fxadapt.study.workers import Workers, open_workers
 
 Tag = TypeVar("Tag")
 Progress = Callable[[int], object]

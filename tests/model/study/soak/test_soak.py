@@ -12,7 +12,7 @@ from fxadapt.cores.fap.model import FapModel
 from fxadapt.frame.engine import Beats, FixedEngine
 from fxadapt.io.recording import Recording
 from fxadapt.study.soak import soak
-from fxadapt.study.soak_checks import DriftWatch, LoudWatch, Recovery
+from fxadapt.study.soak.checks import DriftWatch, LoudWatch, Recovery
 
 SMALL = {"taps": 16, "order": 1}
 CORE = fxadapt.load("fap", **SMALL)

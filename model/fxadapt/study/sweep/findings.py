@@ -11,12 +11,12 @@ from typing import Any
 from fxadapt.fixed.format import Format
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_text
-from fxadapt.study.advice import Advice
-from fxadapt.study.grid import is_length
-from fxadapt.study.lines import Line, allowed_loss
-from fxadapt.study.point import Point, Summary, described
+from fxadapt.study.jobs.point import Point, Summary, described
+from fxadapt.study.keys import is_length
+from fxadapt.study.optimize.search import allowance_notes
 from fxadapt.study.replay import Replays
-from fxadapt.study.search import allowance_notes
+from fxadapt.study.sweep.advice import Advice
+from fxadapt.study.sweep.lines import Line, allowed_loss
 from fxadapt.study.trials import CLEAN, FLOORS, OWN
 from fxadapt.study.words import inner_words, words_in_use
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from fxadapt.errors import InputError, ToolError
 from fxadapt.signals.scenes import Scene
-from fxadapt.study.measure import StudyJob, fingerprint, work
+from fxadapt.study.jobs.measure import StudyJob, fingerprint, work
 from fxadapt.study.trials import MIN_SAMPLES, Trial
 
 MAX_JOBS = 1024

@@ -10,21 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from fxadapt import __version__
-from fxadapt.errors import InputError
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_dict
-from fxadapt.io.output import atomic_paths, naming, refuse_overwrite
-from fxadapt.study.advice import Advice, advise
-from fxadapt.study.confirm import fault
-from fxadapt.study.findings import Findings, Tally
-from fxadapt.study.grid import Grid, Settings
-from fxadapt.study.lines import narrowed, through
-from fxadapt.study.point import Point
+from fxadapt.io.output import atomic_paths, naming
+from fxadapt.study.jobs.point import Point, runnable
+from fxadapt.study.jobs.runner import Progress, Runner, open_runner
+from fxadapt.study.keys import Settings
+from fxadapt.study.optimize.confirm import fault
+from fxadapt.study.optimize.search import with_allowances
+from fxadapt.study.options import check_max_loss, check_outputs
 from fxadapt.study.replay import Replays, recover
-from fxadapt.study.report import report
-from fxadapt.study.results import write_results
-from fxadapt.study.runner import Progress, Runner, open_runner
-from fxadapt.study.search import with_allowances
+from fxadapt.study.sweep.advice import Advice, advise
+from fxadapt.study.sweep.findings import Findings, Tally
+from fxadapt.study.sweep.grid import Grid
+from fxadapt.study.sweep.lines import narrowed, through
+from fxadapt.study.sweep.report import report
+from fxadapt.study.sweep.results import write_results
 from fxadapt.study.trials import Scenes, Trial, trials
 from fxadapt.study.words import words_in_use
 
@@ -113,25 +114,6 @@ def study(
         findings.limited_by,
         findings.warnings,
     )
-
-
-def check_max_loss(max_loss: float) -> None:
-    if not (math.isfinite(max_loss) and 0 <= max_loss <= 300):
-        raise InputError(f"a loss of {max_loss:g} dB is outside 0 to 300")
-
-
-def check_outputs(paths: Sequence[Path]) -> None:
-    """Before the long work, and not after it."""
-    refuse_overwrite(paths, ())
-    for path in paths:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder; give the name of a file")
-
-
-def runnable(point: Point) -> Point:
-    if point.refusal:
-        raise InputError(point.refusal)
-    return point
 
 
 def _swept(

@@ -20,7 +20,7 @@ from fxadapt.frame.stream import Levels, Stream
 from fxadapt.io.recording import Recording
 from fxadapt.signals.hard import FAITHFUL, TALKED_OVER, UNSTEADY, HardSignals, known_path
 from fxadapt.signals.scenes import Scene
-from fxadapt.study.soak_checks import (
+from fxadapt.study.soak.checks import (
     DRIFT_DB,
     TALK_DRIFT_DB,
     Divergence,

@@ -12,9 +12,8 @@ import numpy as np
 from fxadapt.arrays import Codes, Floats
 from fxadapt.frame.engine import Beats, FixedEngine
 from fxadapt.frame.model import Model
-from fxadapt.signals.measures import misalignment_db
+from fxadapt.signals.measures import LOUD_DB, misalignment_db
 
-LOUD_DB = 6.0
 # The misalignment that a response may reach beside noise 40 dB down, and beside a local talker.
 DRIFT_DB, TALK_DRIFT_DB = -20.0, 0.0
 _QUIET_DB = 1.0

@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 
 from fxadapt.frame.core import Core
+from fxadapt.frame.cost import Cost, Pricing
 from fxadapt.frame.settings import differences
 from fxadapt.signals.scenes import Scene
-from fxadapt.study.lines import STRIDE
-from fxadapt.study.point import Point, mean_db, worst
-from fxadapt.study.price import Cost, Pricing
-from fxadapt.study.runner import Runner
+from fxadapt.study.jobs.point import Point, mean_db, worst
+from fxadapt.study.jobs.runner import Runner
 from fxadapt.study.trials import Trial, part, trials
-from fxadapt.study.words import grown, grown_towards, inner_words
+from fxadapt.study.words import STRIDE, grown, grown_towards, inner_words
 
 AnyCore = Core[Any]
 

@@ -1,11 +1,8 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import fxadapt
 from fxadapt import Format, InputError
-from fxadapt.study.grid import Grid, applied
-from fxadapt.study.words import bits_needed, grown_towards, inner_words
+from fxadapt.study.sweep.grid import Grid
 
 CORE = fxadapt.load("fap", taps=32, order=2, delta=0.01)
 
@@ -57,34 +54,3 @@ def test_every_combination_is_a_point():
 def test_mistakes_are_refused_before_any_run(sweep, message):
     with pytest.raises(InputError, match=message):
         Grid(CORE, sweep)
-
-
-def test_the_order_of_keys_does_not_matter():
-    settings = {
-        "formats.coeff.width": 12,
-        "formats.coeff.integer": 1,
-        "formats.coeff.rounding": "half-even",
-        "formats.rounding": "floor",
-    }
-    for each in (settings, dict(reversed(settings.items()))):
-        formats = applied(CORE, each).config.formats
-        assert formats.coeff == Format(1, 11, rounding="half-even")
-        assert formats.gain.rounding == "floor"
-
-
-def test_ports_and_unused_words_are_not_inner():
-    assert list(inner_words(CORE.config)) == ["coeff", "error", "gain", "corr"]
-
-
-def test_a_word_shrinks_as_far_as_the_core_allows():
-    assert grown_towards(CORE, "corr", integer=-3).config.formats.corr.integer == 2
-    assert grown_towards(CORE, "coeff", frac=-100).config.formats.coeff.width == 4
-
-
-@given(st.integers(-(2**40), 0), st.integers(1, 2**40), st.booleans())
-def test_bits_needed_is_the_least_width_that_holds_the_range(least, most, signed):
-    least *= signed
-    width = bits_needed(Format(62, 0, signed), least, most)
-    enough, short = Format(width, 0, signed), Format(max(width - 1, 1), 0, signed)
-    assert enough.low <= least <= most <= enough.high
-    assert width == 1 or not short.low <= least <= most <= short.high

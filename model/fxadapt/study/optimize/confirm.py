@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fxadapt.frame.core import Core
-from fxadapt.study.point import Point
-from fxadapt.study.price import Cost
-from fxadapt.study.search import Judge, Search, longest, widened
-from fxadapt.study.soak_checks import SoakReport
+from fxadapt.frame.cost import Cost
+from fxadapt.study.jobs.point import Point
+from fxadapt.study.optimize.search import Judge, Search, longest, widened
+from fxadapt.study.soak.checks import SoakReport
 from fxadapt.study.words import grown_towards, inner_words
 
 # Bits that all words get back, one step after another, while a confirmation fails.

@@ -7,14 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fxadapt.study.grid import Grid, Settings, applied, is_length, word_of
-from fxadapt.study.point import Point, Summary
-from fxadapt.study.runner import Runner
+from fxadapt.study.jobs.point import Point, Summary
+from fxadapt.study.jobs.runner import Runner
+from fxadapt.study.keys import Settings, applied, is_length, word_of
+from fxadapt.study.sweep.grid import Grid
 from fxadapt.study.trials import Trial
-from fxadapt.study.words import grown, grown_towards, words_in_use
+from fxadapt.study.words import STRIDE, grown, grown_towards, words_in_use
 
-# Words are narrowed by this many bits at a time, then bit by bit where the limit is crossed.
-STRIDE = 4
 _MAX_STRIDES = 12
 # What a word gets more, to see whether it is the one that limits the quality.
 _MORE_FRAC, _MORE_INTEGER = 4, 2

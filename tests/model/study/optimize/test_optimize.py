@@ -6,10 +6,10 @@ import pytest
 
 import fxadapt
 from fxadapt import InputError
+from fxadapt.frame.cost import Cost
 from fxadapt.signals.scenes import Scene
-from fxadapt.study.optimize import fixed_bits, optimize, uniform
-from fxadapt.study.price import Cost
-from fxadapt.study.soak_checks import Divergence, SoakReport
+from fxadapt.study.optimize.optimiser import fixed_bits, optimize, uniform
+from fxadapt.study.soak.checks import Divergence, SoakReport
 from fxadapt.study.words import inner_words, word_bits
 
 CORE = fxadapt.load("fap", taps=32, order=2, delta=0.005)
@@ -157,7 +157,7 @@ def test_a_word_that_overflows_in_a_failed_soak_gets_its_range_back(monkeypatch,
         events = [Divergence("loud", 0, "tone", 9.0)]
         return SoakReport(16000, samples, 1, events, saturations={"gain": 5})
 
-    monkeypatch.setattr("fxadapt.study.optimize.soak", soak)
+    monkeypatch.setattr("fxadapt.study.optimize.optimiser.soak", soak)
     formats, usual = optimize(CORE, **SMALL).core.config.formats, found.core.config.formats
     assert usual.gain.integer < 8
     assert formats == replace(usual, gain=replace(usual.gain, integer=8))
@@ -166,7 +166,7 @@ def test_a_word_that_overflows_in_a_failed_soak_gets_its_range_back(monkeypatch,
 def test_a_word_that_fails_by_instability_keeps_guard_bits(monkeypatch):
     core = fxadapt.load("sftf", taps=16, delta=0.1)
     guarded = optimize(core, **SMALL).core.config.formats
-    monkeypatch.setattr("fxadapt.study.search._GUARD", 0)
+    monkeypatch.setattr("fxadapt.study.optimize.search._GUARD", 0)
     bare = optimize(core, **SMALL).core.config.formats
     assert guarded.predictor.frac >= bare.predictor.frac + 3
 

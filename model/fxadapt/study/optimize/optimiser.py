@@ -8,17 +8,17 @@ from typing import Any
 
 from fxadapt.errors import InputError, ToolError
 from fxadapt.frame.core import Core
+from fxadapt.frame.cost import Pricing, Synthesis
 from fxadapt.frame.settings import as_toml
 from fxadapt.io.output import write_text
-from fxadapt.study.confirm import Checks, Note, Optimum, Soak, fault
-from fxadapt.study.point import Point, worst
-from fxadapt.study.price import Pricing, Synthesis
+from fxadapt.study.jobs.point import Point, runnable, worst
+from fxadapt.study.jobs.runner import Progress, open_runner
+from fxadapt.study.optimize.confirm import Checks, Note, Optimum, Soak, fault
+from fxadapt.study.optimize.search import Judge, Search, allowance_notes, generous, with_allowances
+from fxadapt.study.options import check_max_loss, check_outputs
 from fxadapt.study.replay import recover
-from fxadapt.study.runner import Progress, open_runner
-from fxadapt.study.search import Judge, Search, allowance_notes, generous, with_allowances
 from fxadapt.study.soak import soak
-from fxadapt.study.soak_checks import SoakReport
-from fxadapt.study.sweep import check_max_loss, check_outputs, runnable
+from fxadapt.study.soak.checks import SoakReport
 from fxadapt.study.trials import CLEAN, MIN_SAMPLES, Scenes, Trial, named, part, trials
 from fxadapt.study.words import grown_towards, inner_words, word_bits
 

@@ -1,0 +1,5 @@
+"""The word-length search."""
+
+from fxadapt.study.optimize.optimiser import optimize
+
+__all__ = ["optimize"]
