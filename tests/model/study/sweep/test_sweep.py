@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import fxadapt
-from benchmarks.study import rounding_noise
 from fxadapt import InputError, ToolError
 from fxadapt.cores.fap.core import Fap
 from fxadapt.signals.scenes import Scene
 from fxadapt.study.sweep.run import FILES, RESUME, study
+from tests.model.study.sweep.rounding_noise import rounding_noise
 
 CORE = fxadapt.load("fap", taps=32, order=2, delta=0.005)
 SMALL = {"samples": 6000, "seeds": 1, "jobs": 1}
