@@ -16,7 +16,7 @@ from amaranth import Fragment
 from amaranth.hdl import _ir, _nir
 
 from fxadapt.frame.config import Config
-from fxadapt.frame.cost import Cost, Pricing
+from fxadapt.frame.cost import Cost, CostFunction
 from fxadapt_rtl.component import component
 from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, Family, Target, find_target
 
@@ -53,7 +53,7 @@ _RULES = {
 }
 
 
-def pricing(target: str = DEFAULT_TARGET) -> Pricing:
+def pricing(target: str = DEFAULT_TARGET) -> CostFunction:
     """`cost` on that device, for `optimize`."""
     return partial(cost, target=find_target(target).name)
 

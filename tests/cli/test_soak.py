@@ -5,10 +5,10 @@ import fxadapt
 
 SMALL = ("fap", "--set", "taps=16", "--set", "order=1", "--set", "delta=0.01")
 # With an inexact solver, a step this large is unstable.
-RECKLESS = ("--set", "order=4", "--set", "mu=1.99", "--set", "delta=1e-4")
+UNSTABLE = ("--set", "order=4", "--set", "mu=1.99", "--set", "delta=1e-4")
 
 
-def test_a_sound_filter_exits_with_0(fxadapt_command):
+def test_a_stable_filter_exits_with_0(fxadapt_command):
     outcome = fxadapt_command("soak", *SMALL, "--samples", "2e5", "--json")
     facts = outcome.json
     assert (outcome.status, outcome.err) == (0, "")
@@ -18,7 +18,7 @@ def test_a_sound_filter_exits_with_0(fxadapt_command):
 
 
 def test_a_divergence_exits_with_1_and_is_described(fxadapt_command):
-    outcome = fxadapt_command("soak", *SMALL, *RECKLESS, "--samples", "2e5")
+    outcome = fxadapt_command("soak", *SMALL, *UNSTABLE, "--samples", "2e5")
     assert outcome.status == 1
     assert "above the microphone" in outcome.out
 

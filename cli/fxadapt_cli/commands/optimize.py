@@ -62,25 +62,25 @@ def run(args: Namespace) -> int:
     from fxadapt_rtl.cost import pricing
     from fxadapt_rtl.synthesis.flow import synthesize
 
-    core, price = chosen_core(args), cache(pricing(args.target))
+    core, cost_of = chosen_core(args), cache(pricing(args.target))
     others = [path for paths in args.confirm for path in paths]
     refuse_overwrite([args.output, args.resume], [*files_read(args, core), *others])
     core, scenes = chosen_scenes(args, core)
     confirm = dict(_recording(args, core, number) for number in range(len(args.confirm)))
-    told = partial(note, args)
+    notify = partial(note, args)
     with progress(args, f"optimize {args.core}", None, "runs") as advance:
         found = optimize(
             core,
             args.output,
-            cost=price,
+            cost=cost_of,
             scenes=scenes,
             confirm=confirm or None,
             headroom=args.headroom,
             soak_samples=args.soak_samples or SOAK_SAMPLES,
-            synthesis=partial(synthesize, target=args.target, route=False, note=told),
+            synthesis=partial(synthesize, target=args.target, route=False, note=notify),
             resume=args.resume,
             progress=advance,
-            note=told,
+            note=notify,
             **run_options(args),
         )
     configs = (uniform(core).config, core.config, found.core.config)
@@ -94,10 +94,10 @@ def run(args: Namespace) -> int:
         "confirmed_db": found.confirmed_db,
         "soak": found.soak and {n: getattr(found.soak, n) for n in ("samples", "divergences")},
         "notes": found.notes,
-        "fixed_bits": fixed_bits(core, price),
+        "fixed_bits": fixed_bits(core, cost_of),
     }
     for name, config in zip(_DESIGNS, configs, strict=True):
-        cost = price(config)
+        cost = cost_of(config)
         facts[name] = {key: getattr(cost, key) for key in ("stored_bits", "brams", "dsps")}
         facts[name]["formats"] = {word: str(form) for word, form in words_in_use(config).items()}
     facts["uniform_32"] |= {"loss_db": found.uniform_loss_db, "failure": found.uniform_failure}

@@ -31,5 +31,5 @@ class Cells(Protocol):
     def dsps(self) -> int: ...
 
 
-Pricing = Callable[[Config], Cost]
+CostFunction = Callable[[Config], Cost]
 Synthesis = Callable[[Config], Cells]

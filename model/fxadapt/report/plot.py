@@ -47,7 +47,7 @@ class Plot:
     curves: Mapping[str, tuple[ArrayLike, ArrayLike]]
     log_x: bool = False
     y_range: tuple[float, float] | None = None
-    # The labels of curves to draw dark and dashed, as yardsticks for the others.
+    # The labels of curves to draw dark and dashed, as baselines for the others.
     dashed: Collection[str] = ()
     markers: bool = False
     # Labelled horizontal lines.

@@ -8,21 +8,21 @@ from fxadapt.arrays import Floats
 _CLEAR_PEAK = 10.0
 
 
-def echo_lag(far: Floats, mic: Floats, reach: int) -> int | None:
-    """The lag of the strongest echo within `reach` either way, or None if none stands out.
+def echo_lag(far: Floats, mic: Floats, max_lag: int) -> int | None:
+    """The lag of the strongest echo within `max_lag` either way, or None if none stands out.
 
     The cross-spectrum is whitened first, so that pitch and formants make no false peaks.
     """
-    reach = min(reach, len(far) - 1)
-    if reach < 1 or not (far.any() and mic.any()):
+    max_lag = min(max_lag, len(far) - 1)
+    if max_lag < 1 or not (far.any() and mic.any()):
         return None
-    size = 1 << (len(far) + reach).bit_length()
-    # Fading both ends keeps the shared cut from looking like an echo at lag 0.
+    size = 1 << (len(far) + max_lag).bit_length()
+    # Tapering both ends keeps the shared cut from looking like an echo at lag 0.
     edge = np.minimum(np.arange(len(far)), np.arange(len(far))[::-1])
-    fade = np.minimum(1, edge / (0.01 * len(far)))
-    cross = np.fft.rfft(mic * fade, size) * np.conj(np.fft.rfft(far * fade, size))
+    taper = np.minimum(1, edge / (0.01 * len(far)))
+    cross = np.fft.rfft(mic * taper, size) * np.conj(np.fft.rfft(far * taper, size))
     weight = np.abs(cross) + 1e-6 * np.mean(np.abs(cross)) + 1e-30
-    strength = np.abs(np.roll(np.fft.irfft(cross / weight), reach)[: 2 * reach + 1])
+    strength = np.abs(np.roll(np.fft.irfft(cross / weight), max_lag)[: 2 * max_lag + 1])
     if strength.max() <= _CLEAR_PEAK * np.sqrt(np.mean(strength**2)):
         return None
-    return int(strength.argmax()) - reach
+    return int(strength.argmax()) - max_lag

@@ -10,21 +10,22 @@ from numpy.typing import NDArray
 from fxadapt.arrays import Floats
 from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.measures import power_db
+from fxadapt.signals.scenes import convolved
 
-# Of a longer recording, the busiest so many samples are fitted.
-_MOST_SAMPLES = 1 << 19
-# Powers are taken over blocks. Every fourth is kept out of the fit, and judges it.
-_BLOCK, _LEAST_BLOCKS, _KEPT_OUT = 512, 32, 4
+# Of a longer recording, the loudest so many samples are fitted.
+_MAX_SAMPLES = 1 << 19
+# Powers are taken over blocks. Every fourth is kept out of the fit, and validates it.
+_BLOCK, _MIN_BLOCKS, _VALIDATE_EVERY = 512, 32, 4
 _SAMPLES_A_TAP = 4
 _REWEIGHTINGS, _ITERATIONS = 3, 20
 # A far end is active within this share of its mean power.
 _ACTIVE = 0.01
 # A path that removes less is chance.
-_LEAST_DB = 1.0
+_MIN_DB = 1.0
 # What a drift, or a path for a part of the time, must remove more to be believed.
 _DRIFT_DB, _MOVE_DB = 0.5, 3.0
-_MOST_DRIFT = 2e-3
-_PARTS = 3
+_MAX_DRIFT = 2e-3
+_SEGMENTS = 3
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,9 @@ def fit_path(far: Floats, mic: Floats, rate: float, window: range) -> EchoPath |
 
     None if no echo can be told from chance.
     """
-    span, taps = busiest(far, _MOST_SAMPLES), len(window)
+    span, taps = loudest_span(far, _MAX_SAMPLES), len(window)
     far, mic = far[span] - far[span].mean(), mic[span] - mic[span].mean()
-    if len(far) < max(_SAMPLES_A_TAP * taps, 2 * _LEAST_BLOCKS) or not (far.any() and mic.any()):
+    if len(far) < max(_SAMPLES_A_TAP * taps, 2 * _MIN_BLOCKS) or not (far.any() and mic.any()):
         return None
     lag, slope = _lag_and_slope(far, mic, rate)
     lead = min(taps // 8, round(0.01 * rate))
@@ -60,21 +61,21 @@ def fit_path(far: Floats, mic: Floats, rate: float, window: range) -> EchoPath |
     drift = 0.0
     # The lags give a drift to a sample in the whole run, and the fit then gives the rest.
     tried, fit = slope, _Fit(_delayed(far, start, slope), mic, taps) if slope else best
-    if fit.left_db > best.left_db:
+    if fit.residual_db > best.residual_db:
         tried, fit = 0.0, best
-    if abs(more := fit.drift()) * len(far) > 0.01 and abs(tried + more) < _MOST_DRIFT:
+    if abs(more := fit.drift()) * len(far) > 0.01 and abs(tried + more) < _MAX_DRIFT:
         tried += more
         fit = _Fit(_delayed(far, start, tried), mic, taps)
-    if fit.left_db < best.left_db - _DRIFT_DB:
+    if fit.residual_db < best.residual_db - _DRIFT_DB:
         best, drift = fit, tried
-    steady = best.steadiest_part()
-    if (steady or best).removed_db < _LEAST_DB:
+    segment = best.best_segment()
+    if (segment or best).removed_db < _MIN_DB:
         return None
-    found = (steady or best).path(best.far, start)
-    return replace(found, drift_ppm=1e6 * drift, moves=steady is not None)
+    found = (segment or best).path(best.far, start)
+    return replace(found, drift_ppm=1e6 * drift, moves=segment is not None)
 
 
-def busiest(signal: Floats, samples: int) -> slice:
+def loudest_span(signal: Floats, samples: int) -> slice:
     """The stretch of so many samples that has the most energy."""
     if len(signal) <= samples:
         return slice(0, len(signal))
@@ -91,50 +92,46 @@ def activity(far: Floats) -> NDArray[np.bool_]:
 
 
 class _Fit:
-    """Each block weighs as the inverse of what is left in it, so a local talker counts little."""
+    """Each block weighs as the inverse of its residual power, so a local talker counts little."""
 
     def __init__(self, far: Floats, mic: Floats, taps: int, first: int = 0) -> None:
         """The samples before `first` only fill the filter."""
-        from scipy.signal import oaconvolve
-
         self.far, self._mic = far, mic
-        self._size = size = min(_BLOCK, len(far) // _LEAST_BLOCKS)
-        self._heard = heard = _powers(mic, size)
-        index = np.arange(len(heard))
+        self._size = size = min(_BLOCK, len(far) // _MIN_BLOCKS)
+        self._mic_power = power = _powers(mic, size)
+        index = np.arange(len(power))
         # A muted microphone says nothing of the path, nor of the noise.
-        self._live = (_powers(np.diff(mic, append=mic[-1]), size) > 0) & (index * size >= first)
-        kept_out = index % _KEPT_OUT == _KEPT_OUT - 1
-        self.taps, self._echo, self._left = np.zeros(taps), np.zeros(len(far)), heard
+        self._unmuted = (_powers(np.diff(mic, append=mic[-1]), size) > 0) & (index * size >= first)
+        validates = index % _VALIDATE_EVERY == _VALIDATE_EVERY - 1
+        self.taps, self._echo, self._residual = np.zeros(taps), np.zeros(len(far)), power
         self._weights = np.zeros(len(far))
-        talks = _powers(far, size) > _ACTIVE * np.mean(far**2)
-        self._judges = self._live & kept_out & talks
-        if not self._judges.any():
+        active = _powers(far, size) > _ACTIVE * np.mean(far**2)
+        self._validation = self._unmuted & validates & active
+        if not self._validation.any():
             return
         for _ in range(_REWEIGHTINGS):
-            floor = np.quantile(self._left[self._live & talks], 0.25) + 1e-12 * heard.mean()
-            weights = (self._live & ~kept_out) / np.maximum(self._left, floor)
-            self._weights[: size * len(heard)] = np.repeat(weights, size)
+            floor = np.quantile(self._residual[self._unmuted & active], 0.25) + 1e-12 * power.mean()
+            weights = (self._unmuted & ~validates) / np.maximum(self._residual, floor)
+            self._weights[: size * len(power)] = np.repeat(weights, size)
             self.taps = _solved(far, mic, self._weights, self.taps)
-            self._echo = oaconvolve(far, self.taps)[: len(far)]
-            self._left = _powers(mic - self._echo, size) + 1e-30
+            self._echo = convolved(far, self.taps)[: len(far)]
+            self._residual = _powers(mic - self._echo, size) + 1e-30
 
     @property
-    def left_db(self) -> float:
-        """What is left in the blocks that judge, as a mean of levels."""
-        left = self._left[self._judges]
-        return float(np.mean(10 * np.log10(left))) if len(left) else np.inf
+    def residual_db(self) -> float:
+        """The residual in the validation blocks, as a mean of levels."""
+        residual = self._residual[self._validation]
+        return float(np.mean(10 * np.log10(residual))) if len(residual) else np.inf
 
     @property
     def removed_db(self) -> float:
-        ratios = self._heard[self._judges] / self._left[self._judges]
+        ratios = self._mic_power[self._validation] / self._residual[self._validation]
         return float(10 * np.log10(np.quantile(ratios, 0.75))) if len(ratios) else 0.0
 
     def path(self, whole_far: Floats, start: int) -> EchoPath:
-        from scipy.signal import oaconvolve
-
         # The quietest blocks hold neither a local talker nor the loudspeaker's distortion.
-        noise = 10 * np.log10(np.quantile(self._left[self._live], 0.2))
-        echo = power_db(oaconvolve(whole_far, self.taps)[: len(whole_far)])
+        noise = 10 * np.log10(np.quantile(self._residual[self._unmuted], 0.2))
+        echo = power_db(convolved(whole_far, self.taps)[: len(whole_far)])
         return EchoPath(self.taps, start, float(echo - noise), self.removed_db)
 
     def drift(self) -> float:
@@ -148,21 +145,21 @@ class _Fit:
         if not weights.any():
             return 0.0
         time -= np.average(time, weights=weights)
-        left = self._weights * (self._mic - self._echo)
-        return float(-np.sum(left * slope * time) / (np.sum(weights * time**2) + 1e-30))
+        residual = self._weights * (self._mic - self._echo)
+        return float(-np.sum(residual * slope * time) / (np.sum(weights * time**2) + 1e-30))
 
-    def steadiest_part(self) -> _Fit | None:
+    def best_segment(self) -> _Fit | None:
         """The fit to a part of the time, if it is much better there than this one."""
-        taps, stride = len(self.taps), _KEPT_OUT * self._size
-        length = len(self.far) // _PARTS // stride * stride
-        if length < max(_SAMPLES_A_TAP * taps, _LEAST_BLOCKS * 2):
+        taps, stride = len(self.taps), _VALIDATE_EVERY * self._size
+        length = len(self.far) // _SEGMENTS // stride * stride
+        if length < max(_SAMPLES_A_TAP * taps, _MIN_BLOCKS * 2):
             return None
         better = []
-        for begin in range(0, _PARTS * length, length):
+        for begin in range(0, _SEGMENTS * length, length):
             span = slice(begin, begin + length)
             part = _Fit(self.far[span], self._mic[span], taps, first=taps if begin else 0)
-            whole = _powers((self._mic - self._echo)[span], part._size)[part._judges] + 1e-30
-            if len(whole) > 2 and np.mean(10 * np.log10(whole)) > part.left_db + _MOVE_DB:
+            whole = _powers((self._mic - self._echo)[span], part._size)[part._validation] + 1e-30
+            if len(whole) > 2 and np.mean(10 * np.log10(whole)) > part.residual_db + _MOVE_DB:
                 better.append(part)
         return max(better, key=lambda part: part.removed_db, default=None)
 
@@ -213,7 +210,7 @@ def _lag_and_slope(far: Floats, mic: Floats, rate: float) -> tuple[int | None, f
         return whole, 0.0
     times, delays = np.array(list(found.items())).T
     slope = float(theilslopes(delays, times).slope)
-    if not 0 < abs(slope) < _MOST_DRIFT:
+    if not 0 < abs(slope) < _MAX_DRIFT:
         return round(float(np.median(delays))) if whole is None else whole, 0.0
     return (whole or 0) + round(float(np.median(delays - slope * times))), slope
 

@@ -10,10 +10,10 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.fixed.convert import quantise
 from fxadapt.fixed.format import Format
-from fxadapt.signals.scenes import FOURTH_ORDER, Scene, at_level, coloured_noise
+from fxadapt.signals.scenes import FOURTH_ORDER, Scene, at_level, coloured_noise, convolved
 
 
-class SignalTaker(Protocol):
+class CoreLike(Protocol):
     """As much of a core as its hard signals depend on."""
 
     adaptive: ClassVar[bool]
@@ -33,16 +33,16 @@ UNSTEADY = frozenset(
 )
 # In these the microphone hears the far end through the scene's path, and nothing else but noise
 # 40 dB down. So a response that was right has no cause to leave it.
-FAITHFUL = frozenset({"narrow-band", "part-band", "coloured-noise", "quiet-call"})
+SINGLE_TALK = frozenset({"narrow-band", "part-band", "coloured-noise", "quiet-call"})
 # In these the path is the scene's too, but a local talker is far louder than its echo.
-TALKED_OVER = frozenset({"silent-far", "least-bits", "hissing-far"})
+NEAR_END_TALK = frozenset({"silent-far", "least-bits", "hissing-far"})
 
 # Where a scene has no single echo path: half the level, eight samples late.
-_PLAIN_PATH = np.eye(9)[8] / 2
+_DEFAULT_PATH = np.eye(9)[8] / 2
 _FITTED_TAPS = 512
 
 
-def hard_inputs(core: SignalTaker, length: int, seed: int = 0) -> dict[str, Floats]:
+def hard_inputs(core: CoreLike, length: int, seed: int = 0) -> dict[str, Floats]:
     """Each hard signal that applies to the core: `length` rows, a column for each of `signals`.
 
     Every value is exact in its column's format. What changes, changes half way.
@@ -51,14 +51,11 @@ def hard_inputs(core: SignalTaker, length: int, seed: int = 0) -> dict[str, Floa
     return {name: make() for name, make in makers.items()}
 
 
-def known_path(core: SignalTaker, scene: Scene) -> Floats | None:
+def known_path(core: CoreLike, scene: Scene) -> Floats | None:
     """The echo path of a scene with one far end and one microphone, if it has one."""
     one_each = core.adaptive and (len(core.signals), len(core.results)) == (2, 1)
-    return (
-        scene.response
-        if one_each and scene.response is not None and scene.response.ndim == 1
-        else None
-    )
+    path = scene.response
+    return path if one_each and path is not None and path.ndim == 1 else None
 
 
 class HardSignals:
@@ -68,23 +65,23 @@ class HardSignals:
     last. For any other core all the columns count as far ends.
     """
 
-    def __init__(self, core: SignalTaker, scene: Scene, length: int, seed: int = 0) -> None:
+    def __init__(self, core: CoreLike, scene: Scene, length: int, seed: int = 0) -> None:
         self._forms = list(core.signals.values())
         paired = core.adaptive and len(core.signals) > len(core.results)
         self._mics = len(core.results) if paired else 0
         self._fars = len(self._forms) - self._mics
         self._full_scale = np.array([(form.high + 1) * form.lsb for form in self._forms])
         self._ordinary = np.resize(scene.inputs, (length, len(self._forms))) / self._full_scale
-        self._rate, self._path, self._path_is_known = scene.rate, _PLAIN_PATH, False
+        self._rate, self._path, self._path_is_known = scene.rate, _DEFAULT_PATH, False
         if (path := known_path(core, scene)) is not None:
             self._path, self._path_is_known = path, True
         self._time = np.arange(length)
-        self._late = (self._time >= length // 2)[:, None]
+        self._second_half = (self._time >= length // 2)[:, None]
         self._rng = np.random.default_rng([seed, 1])
 
     def makers(self) -> dict[str, Callable[[], Floats]]:
         kinds = self._for_any_core() | (self._for_cancellers() if self._mics else {})
-        return {name: self._made_exact(make) for name, make in kinds.items()}
+        return {name: self._quantising(make) for name, make in kinds.items()}
 
     def endless_noise(self) -> Iterator[Scene]:
         """Unbroken fourth-order noise at -24 dBFS, and its echo with white noise 40 dB down."""
@@ -100,48 +97,50 @@ class HardSignals:
             # The echo is that of the rounded far end, with the tail of the block before.
             far = np.concatenate([far[-len(self._path) :], np.rint(fresh / step) * step])
             echo = self._echo(far, self._path)[-length:]
-            inputs = self._exact(self._beside(far[-length:], echo))
+            inputs = self._quantised(self._with_noisy_echo(far[-length:], echo))
             if self._path_is_known:
                 ideal = inputs[:, 1:] - echo * self._full_scale[1:]
                 yield Scene(inputs, self._rate, ideal, self._path)
             else:
                 yield Scene(inputs, self._rate)
 
-    def _exact(self, signals: Floats) -> Floats:
+    def _quantised(self, signals: Floats) -> Floats:
         """Signals with full scale at 1, rounded and clipped to the formats of their columns."""
         scaled = signals * self._full_scale
         columns = zip(scaled.T, self._forms, strict=True)
         return np.column_stack([quantise(each, form) * form.lsb for each, form in columns])
 
-    def _made_exact(self, make: Callable[[], Floats]) -> Callable[[], Floats]:
-        return lambda: self._exact(make())
+    def _quantising(self, make: Callable[[], Floats]) -> Callable[[], Floats]:
+        return lambda: self._quantised(make())
 
     def _for_any_core(self) -> dict[str, Callable[[], Floats]]:
-        time, ordinary, late = self._time, self._ordinary, self._late
+        time, ordinary, second_half = self._time, self._ordinary, self._second_half
 
         def tone(period: float) -> Floats:
             return np.asarray(np.sin(2 * np.pi * time / period))
 
         return {
             "most-negative": lambda: np.full_like(ordinary, -1),
-            "dc": lambda: self._heard(np.ones(len(time))),
-            "tone": lambda: self._heard(tone(16)),
-            "two-tones": lambda: self._heard((tone(22.955) + tone(13.234)) / 2),
-            "square": lambda: self._heard(np.where(time // 20 % 2, -1.0, 1.0)),
-            "alternating": lambda: self._heard(np.where(time % 2, -1.0, 1.0)),
+            "dc": lambda: self._with_echo(np.ones(len(time))),
+            "tone": lambda: self._with_echo(tone(16)),
+            "two-tones": lambda: self._with_echo((tone(22.955) + tone(13.234)) / 2),
+            "square": lambda: self._with_echo(np.where(time // 20 % 2, -1.0, 1.0)),
+            "alternating": lambda: self._with_echo(np.where(time % 2, -1.0, 1.0)),
             "silence": lambda: np.zeros_like(ordinary),
-            "onset": lambda: self._heard(late[:, 0] * self._rng.uniform(-1, 1, len(time))),
-            "step-up": lambda: self._stepped(np.where(late, 1, 1e-3)),
-            "step-down": lambda: self._stepped(np.where(late, 1e-3, 1)),
+            "onset": lambda: self._with_echo(
+                second_half[:, 0] * self._rng.uniform(-1, 1, len(time))
+            ),
+            "step-up": lambda: self._stepped(np.where(second_half, 1, 1e-3)),
+            "step-down": lambda: self._stepped(np.where(second_half, 1e-3, 1)),
             "least-bits": self._least_bits,
             "clipped": lambda: at_level(ordinary, 0),
-            "narrow-band": lambda: self._lowest(6),
-            "coloured-noise": lambda: self._heard(coloured_noise(self._rng, len(time)) / 16),
+            "narrow-band": lambda: self._lowpass(6),
+            "coloured-noise": lambda: self._with_echo(coloured_noise(self._rng, len(time)) / 16),
         }
 
     def _for_cancellers(self) -> dict[str, Callable[[], Floats]]:
         far, mic = np.hsplit(self._ordinary, [self._fars])
-        late, length = self._late, len(far)
+        second_half, length = self._second_half, len(far)
 
         def with_mic(other: Floats) -> Floats:
             return np.hstack([far, other])
@@ -154,16 +153,16 @@ class HardSignals:
 
         return {
             "silent-far": lambda: np.hstack([0 * far, self._talker(-24)]),
-            "muted-mic": lambda: with_mic(mic * late),
+            "muted-mic": lambda: with_mic(mic * second_half),
             "clipped-mic": lambda: np.hstack([at_level(far, -14), at_level(mic, -3)]),
             "loud-echo": lambda: np.hstack([at_level(far, -32), at_level(mic, -12)]),
-            "path-flip": lambda: with_mic(np.where(late, -mic, mic)),
-            "path-change": lambda: with_mic(np.where(late, other_path(), mic)),
+            "path-flip": lambda: with_mic(np.where(second_half, -mic, mic)),
+            "path-change": lambda: with_mic(np.where(second_half, other_path(), mic)),
             "late-echo": lambda: with_mic(delayed(min(2 * len(self._path), length // 2))),
             "swapped": lambda: self._ordinary[:, ::-1],
-            "part-band": lambda: self._lowest(3),
+            "part-band": lambda: self._lowpass(3),
             "hissing-far": self._hissing_far,
-            "quiet-call": lambda: self._heard(far[:, 0] / 10),
+            "quiet-call": lambda: self._with_echo(far[:, 0] / 10),
             "offset": lambda: self._ordinary + np.repeat([0, 0.02], [self._fars, self._mics]),
         }
 
@@ -179,8 +178,8 @@ class HardSignals:
 
     def _hissing_far(self) -> Floats:
         """A local talker, while the far end only hisses, 30 dB below them."""
-        heard = self._heard(at_level(self._rng.standard_normal(len(self._time)), -50))
-        return heard + np.pad(self._talker(-20), ((0, 0), (self._fars, 0)))
+        hiss = self._with_echo(at_level(self._rng.standard_normal(len(self._time)), -50))
+        return hiss + np.pad(self._talker(-20), ((0, 0), (self._fars, 0)))
 
     def _least_bits(self) -> Floats:
         """Far ends of one or two least bits, beside a loud microphone."""
@@ -188,30 +187,30 @@ class HardSignals:
         far = self._rng.choice([-2, -1, 1, 2], (len(self._time), self._fars)) * steps[: self._fars]
         return np.hstack([far, self._talker(-14)])
 
-    def _lowest(self, parts: int) -> Floats:
+    def _lowpass(self, parts: int) -> Floats:
         """The lowest of so many parts of the band alone. 4 kHz speech at 48 kHz fills a sixth."""
         from scipy.signal import resample_poly
 
         slow = self._ordinary[: len(self._time) // parts + 1, 0]
-        return self._heard(resample_poly(slow, parts, 1, window=("kaiser", 12))[: len(self._time)])
+        return self._with_echo(
+            resample_poly(slow, parts, 1, window=("kaiser", 12))[: len(self._time)]
+        )
 
     def _talker(self, level_db: float) -> Floats:
         """Microphone signals that owe nothing to the far end."""
         return at_level(self._ordinary[::-1, self._fars :], level_db)
 
-    def _heard(self, far: Floats) -> Floats:
+    def _with_echo(self, far: Floats) -> Floats:
         """`far` on every far end, and its echo with a little noise on every microphone."""
-        return self._beside(far, self._echo(far, self._path))
+        return self._with_noisy_echo(far, self._echo(far, self._path))
 
-    def _beside(self, far: Floats, echo: Floats) -> Floats:
+    def _with_noisy_echo(self, far: Floats, echo: Floats) -> Floats:
         noise = 0.01 * np.sqrt(np.mean(echo**2, axis=0)) * self._rng.standard_normal(echo.shape)
         noise[: np.argmax(far != 0)] = 0
         return np.hstack([np.tile(far[:, None], self._fars), echo + noise])
 
     def _echo(self, far: Floats, path: Floats) -> Floats:
-        from scipy.signal import oaconvolve
-
-        return np.tile(np.asarray(oaconvolve(far, path))[: len(far), None], self._mics)
+        return np.tile(convolved(far, path)[: len(far), None], self._mics)
 
 
 def _fitted_paths(signals: Floats) -> list[Floats]:

@@ -72,14 +72,19 @@ def room(rng: Generator, taps: int, decay: float | None = None) -> Floats:
     return np.asarray(response / np.linalg.norm(response))
 
 
+def convolved(signal: Floats, path: Floats) -> Floats:
+    """With the whole tail."""
+    from scipy.signal import oaconvolve
+
+    return np.asarray(oaconvolve(signal, path))
+
+
 def echo_scene(
     rng: Generator, far: Floats, path: Floats, rate: float, snr_db: float = 40, bits: int = 16
 ) -> Scene:
     """A far end, and a microphone that hears it through `path` with white noise."""
-    from scipy.signal import oaconvolve
-
     far = as_pcm(far, bits)
-    echo = np.asarray(oaconvolve(far, path))[: len(far)]
+    echo = convolved(far, path)[: len(far)]
     noise = rng.standard_normal(len(far)) * np.sqrt(np.mean(echo**2)) * 10 ** (-snr_db / 20)
     mic = as_pcm(echo + noise, bits)
     return Scene(np.column_stack([far, mic]), rate, (mic - echo)[:, None], path)

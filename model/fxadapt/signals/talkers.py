@@ -1,4 +1,4 @@
-"""Far ends that ask as much of a filter's words as recorded speech does."""
+"""Far ends that test a filter's words as hard as recorded speech does."""
 
 from __future__ import annotations
 
@@ -8,16 +8,16 @@ from numpy.random import Generator
 from fxadapt.arrays import Floats
 from fxadapt.signals.scenes import at_level, speech_like
 
-# Shares of half the sampling rate: a codec's band, and where a dull voice falls off.
+# Shares of half the sampling rate: a codec's band, and where a deep voice falls off.
 _BAND, _CORNER = (0.01, 0.85), 0.06
 # The rumble of the talker's own room, and where it falls off.
 _RUMBLE_DB, _RUMBLE_CORNER = -25, 0.02
 
 
-def dull_talker(rng: Generator, samples: int, rate: float) -> Floats:
+def lowpass_talker(rng: Generator, samples: int, rate: float) -> Floats:
     """Sentences of a deep voice through a codec, at unit power.
 
-    Its steep spectrum, empty top band and pauses with only a rumble strain a fast filter.
+    Its steep spectrum, empty top band and pauses with only a rumble are hard on a fast filter.
     """
     from scipy.signal import butter, sosfilt
 
@@ -37,7 +37,7 @@ def dull_talker(rng: Generator, samples: int, rate: float) -> Floats:
     return at_level(np.asarray(sosfilt(codec, voice)), 0)
 
 
-def dull_noise(rng: Generator, samples: int) -> Floats:
+def speech_shaped_noise(rng: Generator, samples: int) -> Floats:
     """Steady noise with the long-term slope of speech, at unit power."""
     from scipy.signal import butter, sosfilt
 

@@ -17,10 +17,10 @@ from fxadapt.arrays import Floats
 from fxadapt.fixed.convert import to_codes
 from fxadapt.frame.canceller import Canceller
 from fxadapt.frame.core import Core
-from fxadapt.signals.echo_path import EchoPath, activity, busiest, fit_path
+from fxadapt.signals.echo_path import EchoPath, activity, fit_path, loudest_span
 from fxadapt.signals.measures import power_db, reduction_db
-from fxadapt.signals.scenes import Scene, at_level, echo_scene, room
-from fxadapt.signals.talkers import dull_noise, dull_talker
+from fxadapt.signals.scenes import Scene, at_level, convolved, echo_scene, room
+from fxadapt.signals.talkers import lowpass_talker, speech_shaped_noise
 from fxadapt.study.trials import CLEAN, OWN, Trial, trials
 
 # The cleaner floor lies this far below the recording's, and within these limits below the echo.
@@ -40,8 +40,8 @@ _ENOUGH_SECONDS, _ENOUGH_A_TAP, _ENOUGH_DB, _FITS_DB = 3, 32, 20, 15
 
 
 @dataclass(frozen=True)
-class Recovered:
-    """What one recording gave away. Without a `path`, no echo was found in it."""
+class FittedRecording:
+    """One recording with its fitted echo path. Without a `path`, no echo was found in it."""
 
     name: str
     scene: Scene
@@ -113,7 +113,7 @@ class Recovered:
 
 
 @dataclass(frozen=True)
-class _Play:
+class _Stimulus:
     """Without a `path` it goes through a generated room."""
 
     name: str
@@ -127,7 +127,7 @@ class Replays:
     """The recordings among some trials, and what is played through their paths."""
 
     core: Core[Any]
-    recordings: Sequence[Recovered]
+    recordings: Sequence[FittedRecording]
     samples: int | None
 
     def warnings(self) -> list[str]:
@@ -138,17 +138,21 @@ class Replays:
         made: list[Trial] = []
         for number, each in enumerate(self.recordings):
             rng = np.random.default_rng([seed, number])
-            plays = [*self._own(each)] if own else []
-            plays += self._others(rng, each, seed) if other else []
-            for play in plays:
+            stimuli = [*self._own(each)] if own else []
+            stimuli += self._others(rng, each, seed) if other else []
+            for stimulus in stimuli:
                 floors = {CLEAN: each.clean_db}
-                if play.path is not None and each.path is not None and play.both_floors:
+                if stimulus.path is not None and each.path is not None and stimulus.both_floors:
                     floors = {OWN: each.path.noise_db} | floors
-                where = "a generated room" if play.path is None else f"the path of {each.name}"
-                path = _room(rng, len(each.window), play.far) if play.path is None else play.path
+                where = "a generated room" if stimulus.path is None else f"the path of {each.name}"
+                path = (
+                    _room(rng, len(each.window), stimulus.far)
+                    if stimulus.path is None
+                    else stimulus.path
+                )
                 for floor, below in floors.items():
-                    name = f"{play.name} through {where}, noise {below:z.0f} dB down"
-                    scene = self._played(rng, each, play.far, path, below)
+                    name = f"{stimulus.name} through {where}, noise {below:z.0f} dB down"
+                    scene = self._scene(rng, each, stimulus.far, path, below)
                     (trial,) = trials(self.core, {name: scene}, 1, None)
                     made.append(replace(trial, floor=floor))
         return made
@@ -157,52 +161,52 @@ class Replays:
         """Further generated signals at the cleaner floor, to confirm on."""
         return [trial for trial in self.trials(1, own=False) if trial.floor == CLEAN]
 
-    def _length(self, each: Recovered, share: int = 1) -> int:
+    def _length(self, each: FittedRecording, share: int = 1) -> int:
         length = max(min(_SAMPLES_A_TAP * len(each.window), _SAMPLES[1]) // share, _SAMPLES[0])
         return min(length, self.samples or length)
 
-    def _own(self, each: Recovered) -> Iterator[_Play]:
+    def _own(self, each: FittedRecording) -> Iterator[_Stimulus]:
         if each.far_db > _SILENT_DBFS:
             far, length = each.scene.inputs[:, 0], self._length(each)
             # Quality is taken over the second half, which must not be the silence after a call.
             active = activity(far)
             far = far[active.argmax() : len(far) - active[::-1].argmax()]
-            far = np.resize(far[busiest(far, length)], length)
+            far = np.resize(far[loudest_span(far, length)], length)
             name = "your far end" if each.path else f"the far end of {each.name}"
-            yield _Play(name, far, each.path.taps if each.path else None, both_floors=True)
+            yield _Stimulus(name, far, each.path.taps if each.path else None, both_floors=True)
             # Recorded speech has weaker bands and passages than any generated signal here.
             if (level := each.quiet_db) < each.far_db - _QUIETER_DB / 4 and far.any():
                 quiet = far * 10 ** ((level - each.far_db) / 20)
-                yield _Play(f"{name} at {level:.0f} dBFS", quiet, _tamed(each, quiet))
+                yield _Stimulus(f"{name} at {level:.0f} dBFS", quiet, _attenuated_path(each, quiet))
 
-    def _others(self, rng: Generator, each: Recovered, seed: int) -> Iterator[_Play]:
-        """Speech strains a filter's stability. Noise lets it settle soon, and then shows the last
-        bits: of errors and coefficients if it is quiet, and of gains if it is loud and dull."""
+    def _others(self, rng: Generator, each: FittedRecording, seed: int) -> Iterator[_Stimulus]:
+        """Speech tests a filter's stability. Noise lets it settle soon, and then shows the last
+        bits: of errors and coefficients if it is quiet, and of gains if it is loud and low-pass."""
         rate, length, short = each.scene.rate, self._length(each), self._length(each, 2)
         level = each.quiet_db
         count, voice = (f" {seed + 1}", _TALKER_DBFS) if seed else ("", level)
-        talker = at_level(dull_talker(rng, length, rate), voice)
+        talker = at_level(lowpass_talker(rng, length, rate), voice)
         name = f"generated talker{count} at {voice:.0f} dBFS"
-        yield _Play(name, talker, _tamed(each, talker), both_floors=True)
+        yield _Stimulus(name, talker, _attenuated_path(each, talker), both_floors=True)
         quiet = at_level(rng.standard_normal(short), level)
-        yield _Play(f"white noise{count} at {level:.0f} dBFS", quiet, _tamed(each, quiet))
+        yield _Stimulus(
+            f"white noise{count} at {level:.0f} dBFS", quiet, _attenuated_path(each, quiet)
+        )
         if each is self.recordings[0]:
-            loud = at_level(dull_noise(rng, short), _LOUD_DBFS)
-            yield _Play(f"dull noise{count} at {_LOUD_DBFS} dBFS", loud, None)
+            loud = at_level(speech_shaped_noise(rng, short), _LOUD_DBFS)
+            yield _Stimulus(f"dull noise{count} at {_LOUD_DBFS} dBFS", loud, None)
 
-    def _played(
-        self, rng: Generator, each: Recovered, far: Floats, path: Floats, noise_db: float
+    def _scene(
+        self, rng: Generator, each: FittedRecording, far: Floats, path: Floats, noise_db: float
     ) -> Scene:
-        from scipy.signal import oaconvolve
-
         # Clipping would leave an error that hides the loss, as noise does.
         noisy = 1 + 10 ** (-noise_db / 20)
-        peak = max(np.abs(far).max(), noisy * np.abs(oaconvolve(far, path)).max(), _PEAK)
+        peak = max(np.abs(far).max(), noisy * np.abs(convolved(far, path)).max(), _PEAK)
         path, bits = np.pad(path, (each.window.start, 0)), self.core.signals["mic"].width
         return echo_scene(rng, far * (_PEAK / peak), path, each.scene.rate, noise_db, bits)
 
 
-def recover(core: Core[Any], given: Sequence[Trial], samples: int | None) -> Replays:
+def fit_recordings(core: Core[Any], given: Sequence[Trial], samples: int | None) -> Replays:
     """Fit each of a canceller's recordings that has no truth. Other cores get no replays."""
     found = []
     if isinstance(core, Canceller):
@@ -212,26 +216,33 @@ def recover(core: Core[Any], given: Sequence[Trial], samples: int | None) -> Rep
                 # Values beyond the port's range are refused before any arithmetic.
                 to_codes(scene.inputs, core.signals)
                 path = fit_path(scene.inputs[:, 0], scene.inputs[:, 1], scene.rate, core.window)
-                found.append(Recovered(trial.name, scene, path, core.window))
+                found.append(FittedRecording(trial.name, scene, path, core.window))
     return Replays(core, found, samples)
 
 
+def allowance_notes(signals: Sequence[Trial], limit: float) -> list[str]:
+    return [
+        f"Even the longest words lose {trial.allowance_db:.2f} dB on {trial.name}. There the "
+        f"limit of {limit:g} dB is on what shorter ones add."
+        for trial in signals
+        if trial.allowance_db
+    ]
+
+
 def _room(rng: Generator, taps: int, signal: Floats) -> Floats:
-    """Half its energy comes by the direct way, so that one coefficient is large."""
+    """Half its energy is in the direct path, so that one coefficient is large."""
     path = room(rng, taps)
     path[taps // 32] = 1
-    # A dull signal meets little of a path, whose gain there is chance.
+    # A low-pass signal excites little of a path, whose gain there is chance.
     return np.asarray(path * min(_GAIN / _gain(path, signal), 1 / np.linalg.norm(path)))
 
 
-def _tamed(found: Recovered, signal: Floats) -> Floats | None:
-    """The fitted path, weakened if need be: a loud echo asks little of the last bits."""
+def _attenuated_path(found: FittedRecording, signal: Floats) -> Floats | None:
+    """The fitted path, attenuated if need be: a loud echo hardly tests the last bits."""
     if found.path is None:
         return None
     return found.path.taps * min(_GAIN / _gain(found.path.taps, signal), 1)
 
 
 def _gain(path: Floats, signal: Floats) -> float:
-    from scipy.signal import oaconvolve
-
-    return float(10 ** (reduction_db(oaconvolve(signal, path), signal) / 20))
+    return float(10 ** (reduction_db(convolved(signal, path), signal) / 20))

@@ -34,7 +34,7 @@ class Trial:
     digest: str = ""
     # For a replay, the noise floor that it has: one of `FLOORS`.
     floor: str = ""
-    # What even the longest words lose here, which shorter ones are not charged for.
+    # What even the longest words lose here, which does not count against shorter ones.
     allowance_db: float = 0.0
 
 

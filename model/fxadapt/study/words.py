@@ -26,21 +26,21 @@ def inner_words(config: Config) -> dict[str, Format]:
     return {name: form for name, form in words_in_use(config).items() if name not in ports}
 
 
-def grown(core: Core[Any], name: str, *, integer: int = 0, frac: int = 0) -> Core[Any] | None:
+def resized(core: Core[Any], name: str, *, integer: int = 0, frac: int = 0) -> Core[Any] | None:
     """The core with so many more bits, or fewer, in one word; None if it refuses them."""
     form = core.config.formats.named()[name]
     try:
-        resized = replace(form, integer=form.integer + integer, frac=form.frac + frac)
-        return core.changed({f"formats.{name}": resized})
+        wanted = replace(form, integer=form.integer + integer, frac=form.frac + frac)
+        return core.changed({f"formats.{name}": wanted})
     except InputError:
         return None
 
 
-def grown_towards(core: Core[Any], name: str, *, integer: int = 0, frac: int = 0) -> Core[Any]:
-    """As near to `grown` as the core accepts."""
+def resized_clamped(core: Core[Any], name: str, *, integer: int = 0, frac: int = 0) -> Core[Any]:
+    """`resized`, by as many of the bits as the core accepts."""
     for part, bits in (("integer", integer), ("frac", frac)):
         for step in range(bits, 0, -1 if bits > 0 else 1):
-            if (nearest := grown(core, name, **{part: step})) is not None:
+            if (nearest := resized(core, name, **{part: step})) is not None:
                 core = nearest
                 break
     return core

@@ -8,7 +8,7 @@ import fxadapt
 from fxadapt.cores.fap.core import Fap
 from fxadapt.frame.model import Model
 from fxadapt.signals.scenes import Scene, at_level, echo_scene, room, speech_like
-from fxadapt.study.replay import recover
+from fxadapt.study.replay import fit_recordings
 from fxadapt.study.sweep import study
 from fxadapt.study.trials import trials
 from tests.data import recording
@@ -24,7 +24,7 @@ def files(noise_db=30, samples=8000, delay=0, gain=0.5, rate=1000):
 
 
 def replays(scene, core=CORE):
-    return recover(core, trials(core, scene, 1, None), 17000)
+    return fit_recordings(core, trials(core, scene, 1, None), 17000)
 
 
 def true_loss(given, formats, scene):
@@ -144,7 +144,7 @@ class Leaking(Fap):
         return lambda x: engine.process_block(x) + size * x[:, :1]
 
 
-def test_a_loss_that_no_word_cures_is_told_and_not_charged(tmp_path):
+def test_a_loss_that_no_word_cures_is_reported_and_not_counted(tmp_path):
     sweep = {"formats.coeff.frac": [10, 21]}
     found = study(Leaking(CORE.config), tmp_path, sweep, scenes=files(noise_db=22), **SMALL)
     assert found.formats["coeff"] == "S3.21"

@@ -3,7 +3,7 @@ from hypothesis import strategies as st
 
 import fxadapt
 from fxadapt import Format
-from fxadapt.study.words import bits_needed, grown_towards, inner_words
+from fxadapt.study.words import bits_needed, inner_words, resized_clamped
 
 CORE = fxadapt.load("fap", taps=32, order=2, delta=0.01)
 
@@ -13,8 +13,8 @@ def test_ports_and_unused_words_are_not_inner():
 
 
 def test_a_word_shrinks_as_far_as_the_core_allows():
-    assert grown_towards(CORE, "corr", integer=-3).config.formats.corr.integer == 2
-    assert grown_towards(CORE, "coeff", frac=-100).config.formats.coeff.width == 4
+    assert resized_clamped(CORE, "corr", integer=-3).config.formats.corr.integer == 2
+    assert resized_clamped(CORE, "coeff", frac=-100).config.formats.coeff.width == 4
 
 
 @given(st.integers(-(2**40), 0), st.integers(1, 2**40), st.booleans())

@@ -33,7 +33,7 @@ PIECES = 16
 # The float reference is rounded as the output port is, if that costs it more than this.
 _PORT_DB = 0.05
 _EXACT_DB = 20
-_KEPT_SCENE = 1 << 20
+_MAX_CACHED_VALUES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -65,18 +65,18 @@ class Measure:
 
 @dataclass(frozen=True)
 class StudyJob:
-    """`yardstick` has the point's settings with the study's first formats, and makes the scene."""
+    """`baseline` has the point's settings with the study's first formats, and makes the scene."""
 
     engine: Literal["model", "float", "theory"]
     core: Core[Any]
-    yardstick: Core[Any]
+    baseline: Core[Any]
     trial: Trial
 
     def key(self) -> str:
         """A hash of everything that the result depends on."""
         trial, kind = self.trial, type(self.core)
         signal = trial.digest or [trial.seed, trial.samples, np.__version__]
-        settings = [as_dict(self.core.config), as_dict(self.yardstick.config)]
+        settings = [as_dict(self.core.config), as_dict(self.baseline.config)]
         facts = [fingerprint(), kind.__module__, kind.__qualname__, self.engine, settings, signal]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
@@ -90,7 +90,7 @@ def fingerprint() -> str:
     return digest.hexdigest()
 
 
-def work(job: StudyJob, scene: Scene | None, source: str) -> str:
+def run_job(job: StudyJob, scene: Scene | None, source: str) -> str:
     """The job's `Measure` as JSON. `scene` is the trial's, which travels on its own."""
     if source != fingerprint():
         raise ToolError("a worker has other fxadapt code than this machine; install the same")
@@ -105,10 +105,10 @@ def work(job: StudyJob, scene: Scene | None, source: str) -> str:
 
 
 def _built_in(job: StudyJob) -> Scene:
-    small = (job.trial.samples or 0) * len(job.core.signals) <= _KEPT_SCENE
+    small = (job.trial.samples or 0) * len(job.core.signals) <= _MAX_CACHED_VALUES
     make = _scene if small else _scene.__wrapped__
-    kind: Any = type(job.yardstick)
-    return make(kind, job.yardstick.config, job.trial.samples, job.trial.seed)
+    kind: Any = type(job.baseline)
+    return make(kind, job.baseline.config, job.trial.samples, job.trial.seed)
 
 
 @lru_cache(maxsize=8)
@@ -124,7 +124,7 @@ def _measure(job: StudyJob, scene: Scene) -> Measure:
         return _predicted(core, scene)
     engine: Engine[Any] = core.model() if job.engine == "model" else core.reference()
     result, stalled = _run(core, engine, scene)
-    found = _judged(job, scene, result)
+    found = _evaluated(job, scene, result)
     if isinstance(engine, Model):
         return replace(
             found,
@@ -133,14 +133,14 @@ def _measure(job: StudyJob, scene: Scene) -> Measure:
             ranges=_ranges(core, engine, scene),
             stalled=stalled,
         )
-    ported = _through_port(core, scene, result)
-    if found.quality_db - core.quality(scene, ported) > _PORT_DB:
-        limited = _judged(job, scene, ported)
+    quantised = _quantised_output(core, scene, result)
+    if found.quality_db - core.quality(scene, quantised) > _PORT_DB:
+        limited = _evaluated(job, scene, quantised)
         return replace(limited, port_limited=True, output_mean=found.output_mean, zeros=found.zeros)
     return found
 
 
-def _through_port(core: Core[Any], scene: Scene, result: Result) -> Result:
+def _quantised_output(core: Core[Any], scene: Scene, result: Result) -> Result:
     """No choice of inner words can take the port's own rounding out of the output.
 
     Where rounding makes float exact, which would be infinitely good, its noise stands for it.
@@ -163,18 +163,18 @@ def _run(core: Core[Any], engine: Engine[Any], scene: Scene) -> tuple[Result, fl
         inputs = to_floats(to_codes(inputs, core.signals), core.signals)
     pieces, stream = np.array_split(inputs, PIECES), Stream(core, engine)
     # In a pause nothing is meant to move.
-    audible = 0.1 * np.mean(inputs[len(inputs) // 2 :, 0] ** 2)
-    outputs, still, earlier = [], [], None
+    active_power = 0.1 * np.mean(inputs[len(inputs) // 2 :, 0] ** 2)
+    outputs, unchanged, earlier = [], [], None
     for index, piece in enumerate(pieces):
         outputs.append(stream.process(piece))
-        now = _learnt(core, engine) if index >= PIECES // 2 - 1 else None
-        if earlier is not None and np.mean(piece[:, 0] ** 2) > audible:
-            still.append(np.mean(now == earlier))
+        now = _coefficients(core, engine) if index >= PIECES // 2 - 1 else None
+        if earlier is not None and np.mean(piece[:, 0] ** 2) > active_power:
+            unchanged.append(np.mean(now == earlier))
         earlier = now
     response = core.response(engine)
     outputs.append(stream.process(np.zeros((core.padding(len(inputs)), len(core.signals)))))
     output = np.concatenate(outputs)[: core.result_length(len(inputs))]
-    return Result(output, response), float(np.mean(still)) if still else math.nan
+    return Result(output, response), float(np.mean(unchanged)) if unchanged else math.nan
 
 
 def _ranges(core: Core[Any], model: Model[Any], scene: Scene) -> dict[str, list[int]]:
@@ -188,19 +188,19 @@ def _ranges(core: Core[Any], model: Model[Any], scene: Scene) -> dict[str, list[
     return spans
 
 
-def _learnt(core: Core[Any], engine: Engine[Any]) -> Codes | None:
+def _coefficients(core: Core[Any], engine: Engine[Any]) -> Codes | None:
     if not (core.adaptive and isinstance(engine, Model)):
         return None
     state = engine.state()
     return next((state[name] for name in ("coeff", *core.config.tables) if name in state), None)
 
 
-def _judged(job: StudyJob, scene: Scene, result: Result) -> Measure:
+def _evaluated(job: StudyJob, scene: Scene, result: Result) -> Measure:
     core, output, response = job.core, result.output, result.response
     before, after = (_windows(np.square(each)) for each in core.residual(scene, output))
     if not len(before):
         raise InputError(f"{len(scene.inputs)} samples are too few to judge these settings")
-    step = max(form.lsb for form in job.yardstick.results.values())
+    step = max(form.lsb for form in job.baseline.results.values())
     return Measure(
         samples=len(scene.inputs),
         rate=float(scene.rate),
@@ -223,8 +223,8 @@ def _divergence(core: Core[Any], scene: Scene, output: Floats, step: float) -> i
         return int(finite.argmin()) * samples // len(output)
     if not core.adaptive:
         return None
-    heard = core.residual(Scene(scene.inputs, scene.rate), output)
-    before, after = (_windows(np.square(each), 8) for each in heard)
+    residual = core.residual(Scene(scene.inputs, scene.rate), output)
+    before, after = (_windows(np.square(each), 8) for each in residual)
     loud = after > np.maximum(before, step**2) * 10 ** (LOUD_DB / 10)
     return int(loud.argmax()) * samples // len(loud) if loud[2:].any() else None
 

@@ -18,8 +18,8 @@ from fxadapt.study.jobs.measure import Measure
 from fxadapt.study.keys import Settings
 from fxadapt.study.words import bits_needed
 
-# How much more of the output must be zero than in float, and the loss that is plain anyway.
-_MUTED, _PLAIN_DB = 0.5, 3.0
+# How much more of the output must be zero than in float, and the loss that is obvious anyway.
+_MUTED, _OBVIOUS_DB = 0.5, 3.0
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class RunPair:
         fixed, reference = self.fixed, self.reference
         if fixed.diverged_at is not None:
             return "diverged"
-        flattered = fixed.quality_db > reference.quality_db - _PLAIN_DB
-        return "muted" if flattered and fixed.zeros > reference.zeros + _MUTED else "ok"
+        looks_good = fixed.quality_db > reference.quality_db - _OBVIOUS_DB
+        return "muted" if looks_good and fixed.zeros > reference.zeros + _MUTED else "ok"
 
     @property
     def loss_db(self) -> float:
@@ -46,7 +46,7 @@ class RunPair:
         return math.nan if self.status == "muted" else loss
 
     @property
-    def charged_db(self) -> float:
+    def net_loss_db(self) -> float:
         return self.loss_db - self.allowance_db
 
     @property
@@ -141,7 +141,7 @@ class Point:
             self.refusal,
             quality_db=mean(run.fixed.quality_db for run in given),
             float_db=mean(run.reference.quality_db for run in given),
-            loss_db=worst(run.charged_db for run in runs),
+            loss_db=worst(run.net_loss_db for run in runs),
             diverged_at=min(starts, default=None),
             float_diverged=bool(shared) and all(shared),
             rescues=sum(run.fixed.rescues for run in runs),
@@ -150,7 +150,7 @@ class Point:
             output_bias_lsb=mean(run.output_bias_lsb for run in given),
             coeff_bias=mean(run.coeff_bias for run in given),
             losses_db={
-                floor: worst(run.charged_db for run in runs if run.floor == floor)
+                floor: worst(run.net_loss_db for run in runs if run.floor == floor)
                 for floor in dict.fromkeys(run.floor for run in runs)
             },
         )
@@ -164,7 +164,7 @@ class Point:
                 spans[name] = min(least, low), max(most, high)
         return spans
 
-    def idle_bits(self) -> dict[str, int]:
+    def unused_bits(self) -> dict[str, int]:
         """For each word that held anything, the integer bits that it never needed."""
         words = self.core.config.words if self.core else {}
         return {

@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -66,17 +65,14 @@ class Runner:
             return Point(settings, None, refusal=str(error)), []
         # Points that differ only in formats share one float run, which the formats cannot spoil.
         try:
-            yardstick = type(core)(replace(core.config, formats=self.core.config.formats))
+            baseline = type(core)(replace(core.config, formats=self.core.config.formats))
         except InputError:
-            yardstick = core
-        pairs = (
-            (
-                StudyJob("float", yardstick, yardstick, trial),
-                StudyJob("model", core, yardstick, trial),
-            )
-            for trial in trials
-        )
-        return Point(settings, core), list(chain.from_iterable(pairs))
+            baseline = core
+        jobs = []
+        for trial in trials:
+            jobs.append(StudyJob("float", baseline, baseline, trial))
+            jobs.append(StudyJob("model", core, baseline, trial))
+        return Point(settings, core), jobs
 
     def _measured(
         self, plans: Iterable[tuple[Tag, list[StudyJob]]]

@@ -20,15 +20,15 @@ import numpy as np
 
 from fxadapt.errors import InputError, ToolError
 from fxadapt.signals.scenes import Scene
-from fxadapt.study.jobs.measure import StudyJob, fingerprint, work
+from fxadapt.study.jobs.measure import StudyJob, fingerprint, run_job
 from fxadapt.study.trials import MIN_SAMPLES, Trial
 
 MAX_JOBS = 1024
 _CONNECT_SECONDS = 10
 # How long a cluster may be without any worker.
 _WORKER_SECONDS = 120
-_KEPT_BYTES = 16 << 20
-_KEPT = "the finished runs are kept"
+_HEAP_BYTES = 16 << 20
+_RESUMABLE = "the finished runs are kept"
 # In a local worker: the scenes that it was started with, by their digests.
 _scenes: dict[str, Scene] = {}
 
@@ -43,7 +43,7 @@ class Workers:
         self._done: queue.SimpleQueue[tuple[str, Callable[[], str]]] = queue.SimpleQueue()
 
     def submit(self, key: str, job: StudyJob) -> None:
-        self._done.put((key, lambda: work(job, job.trial.scene, fingerprint())))
+        self._done.put((key, lambda: run_job(job, job.trial.scene, fingerprint())))
 
     def next_result(self) -> tuple[str, str]:
         """Wait for any job. Gives its key and its result."""
@@ -58,7 +58,7 @@ class Workers:
 
 
 def open_workers(jobs: int | None, scheduler: str | None, trials: Iterable[Trial] = ()) -> Workers:
-    """The scenes of `trials` reach a local worker once. Any other goes with each of its jobs."""
+    """The scenes of `trials` go to a local worker once. Any other goes with each of its jobs."""
     if scheduler is not None:
         if jobs is not None:
             raise InputError("a scheduler decides how many runs go at once; leave jobs out")
@@ -79,13 +79,15 @@ class _Local(Workers):
         super().__init__()
         self._jobs, self.queue_depth, self._scenes = jobs, 2 * jobs, scenes
         self._pool: ProcessPoolExecutor | None = None
-        self._lifeline = multiprocessing.Pipe(duplex=False)
+        self._shutdown_pipe = multiprocessing.Pipe(duplex=False)
 
     def submit(self, key: str, job: StudyJob) -> None:
         self._pool = self._pool or self._start(job)
         scene = None if job.trial.digest in self._scenes else job.trial.scene
         try:
-            self._watch(key, self._pool.submit(_local_work, _bare(job), scene, fingerprint()))
+            self._watch(
+                key, self._pool.submit(_run_local_job, _without_scene(job), scene, fingerprint())
+            )
         except BrokenExecutor:
             raise _died() from None
 
@@ -96,18 +98,22 @@ class _Local(Workers):
             raise _died() from None
 
     def close(self) -> None:
-        self._lifeline[1].close()
+        self._shutdown_pipe[1].close()
         if self._pool is not None:
             self._pool.shutdown()
-        self._lifeline[0].close()
+        self._shutdown_pipe[0].close()
 
     def _start(self, job: StudyJob) -> ProcessPoolExecutor:
         # Forked workers inherit the kernels, so these are compiled or loaded only once. Nor do
         # they import the user's script again, which would otherwise have to guard against that.
         for engine in ("model", "float"):
-            work(replace(job, engine=engine, trial=Trial("", 0, MIN_SAMPLES)), None, fingerprint())
+            run_job(
+                replace(job, engine=engine, trial=Trial("", 0, MIN_SAMPLES)), None, fingerprint()
+            )
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        pool = ProcessPoolExecutor(self._jobs, context, _set_up, (self._scenes, *self._lifeline))
+        pool = ProcessPoolExecutor(
+            self._jobs, context, _set_up, (self._scenes, *self._shutdown_pipe)
+        )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*is multi-threaded", DeprecationWarning)
             pool.submit(int)
@@ -118,15 +124,15 @@ def _set_up(scenes: dict[str, Scene], listening: Connection, parents_end: Connec
     _scenes.update(scenes)
     # Once it has freed a large block, glibc keeps that much for the next arrays. Else each run
     # spends a tenth of its time on new pages.
-    np.empty(_KEPT_BYTES, np.uint8)
-    _follow_parent(listening, parents_end)
+    np.empty(_HEAP_BYTES, np.uint8)
+    _exit_with_parent(listening, parents_end)
 
 
-def _local_work(job: StudyJob, scene: Scene | None, source: str) -> str:
-    return work(job, scene or _scenes.get(job.trial.digest), source)
+def _run_local_job(job: StudyJob, scene: Scene | None, source: str) -> str:
+    return run_job(job, scene or _scenes.get(job.trial.digest), source)
 
 
-def _follow_parent(listening: Connection, parents_end: Connection) -> None:
+def _exit_with_parent(listening: Connection, parents_end: Connection) -> None:
     """Leave Ctrl-C to the parent, and end when it closes the pipe or is killed."""
 
     def wait() -> None:
@@ -140,7 +146,9 @@ def _follow_parent(listening: Connection, parents_end: Connection) -> None:
 
 
 def _died() -> ToolError:
-    return ToolError(f"a worker process died, perhaps for lack of memory; try fewer jobs: {_KEPT}")
+    return ToolError(
+        f"a worker process died, perhaps for lack of memory; try fewer jobs: {_RESUMABLE}"
+    )
 
 
 class _Cluster(Workers):
@@ -168,16 +176,18 @@ class _Cluster(Workers):
             warnings.filterwarnings("ignore", "Sending large graph")
             # As a task and not as scattered data, a scene outlives the worker that held it.
             if trial.scene is not None and trial.digest not in self._scenes:
-                self._scenes[trial.digest] = self._client.submit(_same, trial.scene, pure=False)
+                self._scenes[trial.digest] = self._client.submit(_identity, trial.scene, pure=False)
         scene = self._scenes.get(trial.digest)
-        self._watch(key, self._client.submit(work, _bare(job), scene, fingerprint(), pure=False))
+        self._watch(
+            key, self._client.submit(run_job, _without_scene(job), scene, fingerprint(), pure=False)
+        )
 
     def next_result(self) -> tuple[str, str]:
-        staffed = time.monotonic()
+        worker_seen = time.monotonic()
         try:
-            while time.monotonic() - staffed < _WORKER_SECONDS:
+            while time.monotonic() - worker_seen < _WORKER_SECONDS:
                 if time.monotonic() - self._counted >= 1 and self._count_threads():
-                    staffed = self._counted
+                    worker_seen = self._counted
                 try:
                     key, result = self._done.get(timeout=1)
                 except queue.Empty:
@@ -187,8 +197,10 @@ class _Cluster(Workers):
             raise
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
-            raise ToolError(f"the cluster at {self._address} failed ({cause}); {_KEPT}") from error
-        raise ToolError(f"{self._address} has had no worker for {_WORKER_SECONDS} s; {_KEPT}")
+            raise ToolError(
+                f"the cluster at {self._address} failed ({cause}); {_RESUMABLE}"
+            ) from error
+        raise ToolError(f"{self._address} has had no worker for {_WORKER_SECONDS} s; {_RESUMABLE}")
 
     def close(self) -> None:
         self._client.close()
@@ -199,9 +211,9 @@ class _Cluster(Workers):
         return threads
 
 
-def _bare(job: StudyJob) -> StudyJob:
+def _without_scene(job: StudyJob) -> StudyJob:
     return replace(job, trial=replace(job.trial, scene=None))
 
 
-def _same(value: Any) -> Any:
+def _identity(value: Any) -> Any:
     return value

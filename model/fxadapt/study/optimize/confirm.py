@@ -7,18 +7,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core
 from fxadapt.frame.cost import Cost
 from fxadapt.study.jobs.point import Point
-from fxadapt.study.optimize.search import Judge, Search, longest, widened
+from fxadapt.study.optimize.search import Evaluator, Search, longest, widened
 from fxadapt.study.soak.checks import SoakReport
-from fxadapt.study.words import grown_towards, inner_words
+from fxadapt.study.words import inner_words, resized_clamped
 
 # Bits that all words get back, one step after another, while a confirmation fails.
-_RETREATS = (1, 2, 4, 8)
+_BACK_OFF_BITS = (1, 2, 4, 8)
 
-Note = Callable[[str], object]
-Soak = Callable[[Core[Any]], SoakReport]
+Soak = Callable[[Config], SoakReport]
 
 
 @dataclass(frozen=True)
@@ -38,20 +38,14 @@ class Optimum:
     uniform_loss_db: float = math.nan
 
 
-class Checks:
+class Confirmation:
     """These only pass or fail formats. What is tried next does not depend on the other signals."""
 
     def __init__(
-        self,
-        judge: Judge,
-        confirmer: Judge,
-        search: Search,
-        start: Core[Any],
-        soak: Soak | None,
-        note: Note,
+        self, search: Search, confirmer: Evaluator, start: Core[Any], soak: Soak | None = None
     ) -> None:
-        self._judge, self._confirmer, self._search = judge, confirmer, search
-        self._start, self._soak, self._note = start, soak, note
+        self._search, self._evaluator, self._confirmer = search, search.evaluator, confirmer
+        self._start, self._soak, self._note = start, soak, search.note
         # The words that overflowed in a soak run that failed.
         self._overflowed: set[str] = set()
 
@@ -76,19 +70,19 @@ class Checks:
         yield from found
         cheapest = found[-1]
         yield self._search.padded(self._search.padded(cheapest, 1), 1, "integer")
-        for bits in _RETREATS:
-            yield self._towards_start(cheapest, bits)
+        for bits in _BACK_OFF_BITS:
+            yield self._backed_off(cheapest, bits)
         yield self._start
         yield widened(self._start, 1, 4)
         if self._confirmer.has_replays:
             yield longest(self._start)
 
-    def _towards_start(self, core: Core[Any], bits: int) -> Core[Any]:
+    def _backed_off(self, core: Core[Any], bits: int) -> Core[Any]:
         for name, form in inner_words(core.config).items():
             full = inner_words(self._start.config)[name]
             integer = max(min(bits // 2, full.integer - form.integer), 0)
             frac = max(min(bits, full.frac - form.frac), 0)
-            core = grown_towards(core, name, integer=integer, frac=frac)
+            core = resized_clamped(core, name, integer=integer, frac=frac)
         return core
 
     def _with_ranges(self, core: Core[Any]) -> Core[Any]:
@@ -98,28 +92,28 @@ class Checks:
         return widened(core, {name: lost[name] for name in now if name in self._overflowed})
 
     def checked(self, core: Core[Any], *, soaking: bool = True) -> Optimum:
-        searched, other = self._judge.point(core), self._confirmer.point(core)
+        searched, other = self._evaluator.point(core), self._confirmer.point(core)
         losses = {run.signal: run.loss_db for run in other.runs}
         loss, cost = searched.loss_db, self._search.cost(core)
         found = Optimum(core, None, cost, loss, losses, None, [])
-        if not self._judge.accepts(searched):
-            return replace(found, failure=fault(searched, self._judge.limit))
+        if not self._evaluator.accepts(searched):
+            return replace(found, failure=failure_reason(searched, self._evaluator.limit))
         if not self._confirmer.accepts(other):
-            return replace(found, failure=fault(other, self._judge.limit))
+            return replace(found, failure=failure_reason(other, self._evaluator.limit))
         if not (soaking and core.adaptive and self._soak):
             return found
-        soaked = self._soak(core)
+        soaked = self._soak(core.config)
         found = replace(found, soak=soaked)
         if not soaked.divergences:
             return found
-        if soaked.divergences <= (own := self._soak(self._start).divergences):
+        if soaked.divergences <= (own := self._soak(self._start.config).divergences):
             text = f"The soak run diverges {own} times with generous words too; see `fxadapt soak`."
             return replace(found, notes=[text])
         self._overflowed |= {name for name, count in soaked.saturations.items() if count}
         return replace(found, failure=f"diverge in a soak run ({soaked.events[0].passage})")
 
 
-def fault(point: Point, limit: float = -math.inf) -> str:
+def failure_reason(point: Point, limit: float = -math.inf) -> str:
     """What is wrong with some formats, as a plural verb phrase."""
     summary = point.summary()
     if summary.refusal:
@@ -132,5 +126,5 @@ def fault(point: Point, limit: float = -math.inf) -> str:
         return "cannot be compared, as float diverges"
     if summary.loss_db <= limit:
         return "learn too slowly"
-    run = max(point.runs, key=lambda each: each.charged_db)
+    run = max(point.runs, key=lambda each: each.net_loss_db)
     return f"lose {run.loss_db:.3g} dB on {run.signal}"

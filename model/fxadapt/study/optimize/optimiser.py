@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from fxadapt.errors import InputError, ToolError
+from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core
-from fxadapt.frame.cost import Pricing, Synthesis
+from fxadapt.frame.cost import CostFunction, Synthesis
 from fxadapt.frame.settings import as_toml
 from fxadapt.io.output import write_text
+from fxadapt.io.tools import Note, quiet
 from fxadapt.study.jobs.point import Point, runnable, worst
 from fxadapt.study.jobs.runner import Progress, open_runner
-from fxadapt.study.optimize.confirm import Checks, Note, Optimum, Soak, fault
-from fxadapt.study.optimize.search import Judge, Search, allowance_notes, generous, with_allowances
+from fxadapt.study.optimize.confirm import Confirmation, Optimum, Soak, failure_reason
+from fxadapt.study.optimize.search import Evaluator, Search, starting_point, with_allowances
 from fxadapt.study.options import check_max_loss, check_outputs
-from fxadapt.study.replay import recover
+from fxadapt.study.replay import allowance_notes, fit_recordings
 from fxadapt.study.soak import soak
 from fxadapt.study.soak.checks import SoakReport
 from fxadapt.study.trials import CLEAN, MIN_SAMPLES, Scenes, Trial, named, part, trials
-from fxadapt.study.words import grown_towards, inner_words, word_bits
+from fxadapt.study.words import inner_words, resized_clamped, word_bits
 
 SOAK_SAMPLES = 2_000_000
 MAX_HEADROOM = 16
@@ -32,7 +35,7 @@ def optimize(
     file: str | Path | None = None,
     *,
     max_loss: float = 0.5,
-    cost: Pricing = word_bits,
+    cost: CostFunction = word_bits,
     scenes: Scenes | None = None,
     confirm: Scenes | None = None,
     seeds: int | None = None,
@@ -44,7 +47,7 @@ def optimize(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    note: Note = lambda _: None,
+    note: Note = quiet,
 ) -> Optimum:
     """Search on `scenes` for the formats of least `cost` that lose at most `max_loss` dB against
     float, and store the settings in `file`.
@@ -65,11 +68,11 @@ def optimize(
     searched, others = _split(core, scenes, confirm, seeds, samples)
     check_outputs([Path(path) for path in (file, resume) if path is not None])
     replays, more = (
-        recover(core, [] if each is None else trials(core, each, 1, samples), samples)
+        fit_recordings(core, [] if each is None else trials(core, each, 1, samples), samples)
         for each in (scenes, confirm)
     )
     if replays.recordings:
-        # A quiet floor asks nothing that the cleaner one does not, but loud noise needs range.
+        # A quiet floor tests nothing that the cleaner one does not, but loud noise needs range.
         noisy = any(each.path and each.path.noise_db < _NOISY_DB for each in replays.recordings)
         for trial in replays.trials():
             (searched if noisy or trial.floor == CLEAN else others).append(trial)
@@ -77,14 +80,19 @@ def optimize(
     else:
         searched += _quieter(core, searched)
     others += more.trials(other=False)
+
+    @cache
+    def soaked(config: Config) -> SoakReport:
+        note(f"Soak run of {soak_samples:,} samples.")
+        return soak(type(core)(config), soak_samples)
+
     store = None if resume is None else Path(resume)
     with open_runner(core, store, jobs, scheduler, progress) as runner:
         searched, others = (with_allowances(runner, each, max_loss) for each in (searched, others))
-        judges = Judge(runner, searched, max_loss), Judge(runner, others, max_loss)
-        search = Search(judges[0], cost, note)
-        soaked = _soaking(soak_samples, note)
-        found = _Optimiser(*judges, search, headroom, soaked, synthesis, note).best(core)
-        given, chosen = (judges[0].point(each).summary() for each in (core, found.core))
+        evaluator, confirmer = (Evaluator(runner, each, max_loss) for each in (searched, others))
+        search = Search(evaluator, cost, note)
+        found = _Optimiser(search, confirmer, headroom, soaked, synthesis, note).best(core)
+        given, chosen = (evaluator.point(each).summary() for each in (core, found.core))
     found.notes.extend(replays.warnings() + more.warnings())
     found.notes.extend(allowance_notes(searched + others, max_loss))
     if chosen.rescues and not found.failure:
@@ -104,63 +112,61 @@ def optimize(
 
 @dataclass(frozen=True)
 class _Optimiser:
-    judge: Judge
-    confirmer: Judge
     search: Search
+    confirmer: Evaluator
     headroom: int
     soak: Soak
     synthesis: Synthesis | None
     note: Note
 
     def best(self, core: Core[Any]) -> Optimum:
-        """The cheapest formats, and none dearer than uniform words that would do."""
-        runnable(self.judge.point(core))
-        start, plain = generous(self.judge, core), uniform(core)
+        """The cheapest formats, and none costlier than uniform words that would do."""
+        evaluator, limit = self.search.evaluator, self.search.evaluator.limit
+        runnable(evaluator.point(core))
+        start, uniform_core = starting_point(evaluator, core), uniform(core)
         assert start.core is not None
-        self.judge.allow_for(start)
+        evaluator.allow_for(start)
         self.confirmer.allow_for(runnable(self.confirmer.point(start.core)))
-        if start.summary().meets(self.judge.limit):
+        if start.summary().meets(limit):
             found = self._from(start)
         else:
-            failure = f"No formats lose at most {self.judge.limit:g} dB: the best {fault(start)}."
+            failure = f"No formats lose at most {limit:g} dB: the best {failure_reason(start)}."
             cost = self.search.cost(start.core)
             found = Optimum(start.core, failure, cost, start.loss_db, {}, None, [])
         self.note("Comparing with 32-bit words.")
-        checks = self._checks(start.core)
-        rival = checks.checked(plain, soaking=False)
-        if not rival.failure and (flaw := found.failure or self._excess(found, plain)):
-            rival = checks.checked(plain)
-            if not rival.failure:
-                found = self._within(rival, flaw)
-        loss = worst([rival.loss_db, *rival.confirmed_db.values()])
-        return replace(found, uniform_failure=rival.failure, uniform_loss_db=loss)
+        confirmation = Confirmation(self.search, self.confirmer, start.core, self.soak)
+        baseline = confirmation.checked(uniform_core, soaking=False)
+        if not baseline.failure and (reason := found.failure or self._excess(found, uniform_core)):
+            baseline = confirmation.checked(uniform_core)
+            if not baseline.failure:
+                found = self._from_baseline(baseline, reason)
+        loss = worst([baseline.loss_db, *baseline.confirmed_db.values()])
+        return replace(found, uniform_failure=baseline.failure, uniform_loss_db=loss)
 
-    def _within(self, rival: Optimum, flaw: str) -> Optimum:
+    def _from_baseline(self, baseline: Optimum, reason: str) -> Optimum:
         """Search again from the uniform words, and settle for them if that is no better."""
-        self.note(f"{flaw} Searching again from 32-bit words.")
-        found = self._from(self.judge.point(rival.core))
-        if not (found.failure or self._excess(found, rival.core)):
+        self.note(f"{reason} Searching again from 32-bit words.")
+        found = self._from(self.search.evaluator.point(baseline.core))
+        if not (found.failure or self._excess(found, baseline.core)):
             return found
         kept = "The 32-bit words stand: no shorter ones met the limit in as few DSPs and LUTs."
-        return replace(rival, notes=[*rival.notes, kept])
+        return replace(baseline, notes=[*baseline.notes, kept])
 
     def _from(self, start: Point) -> Optimum:
         assert start.core is not None
-        found = self._checks(start.core).first_to_pass(self.search.cheapest(start, self.headroom))
+        confirmation = Confirmation(self.search, self.confirmer, start.core, self.soak)
+        found = confirmation.first_to_pass(self.search.cheapest(start, self.headroom))
         failure = f"No formats could be confirmed: even the longest tried {found.failure}."
         return replace(found, failure=found.failure and failure)
 
-    def _checks(self, start: Core[Any]) -> Checks:
-        return Checks(self.judge, self.confirmer, self.search, start, self.soak, self.note)
-
-    def _excess(self, found: Optimum, plain: Core[Any]) -> str | None:
+    def _excess(self, found: Optimum, uniform_core: Core[Any]) -> str | None:
         """What the formats take more of than the uniform words, as a sentence."""
-        own, other = found.cost, self.search.cost(plain)
+        own, other = found.cost, self.search.cost(uniform_core)
         counts = {"DSP blocks": (own.dsps, other.dsps)}
-        if self.synthesis and own.dsps <= other.dsps and found.core.config != plain.config:
+        if self.synthesis and own.dsps <= other.dsps and found.core.config != uniform_core.config:
             self.note("Counting LUTs.")
             try:
-                mine, theirs = (self.synthesis(each.config) for each in (found.core, plain))
+                mine, theirs = (self.synthesis(each.config) for each in (found.core, uniform_core))
                 counts = {"DSP blocks": (mine.dsps, theirs.dsps), "LUTs": (mine.luts, theirs.luts)}
             except ToolError as error:
                 found.notes.append(f"LUTs were not compared with those of 32-bit words: {error}")
@@ -172,26 +178,14 @@ class _Optimiser:
         return None
 
 
-def _soaking(samples: int, note: Note) -> Soak:
-    reports: dict[Any, SoakReport] = {}
-
-    def soaked(core: Core[Any]) -> SoakReport:
-        if core.config not in reports:
-            note(f"Soak run of {samples:,} samples.")
-            reports[core.config] = soak(core, samples)
-        return reports[core.config]
-
-    return soaked
-
-
 def uniform(core: Core[Any], bits: int = 32) -> Core[Any]:
     """Every inner word as near to `bits` as the core allows, by its fractional bits."""
     for name in 2 * list(inner_words(core.config)):
-        core = grown_towards(core, name, frac=bits - inner_words(core.config)[name].width)
+        core = resized_clamped(core, name, frac=bits - inner_words(core.config)[name].width)
     return core
 
 
-def fixed_bits(core: Core[Any], cost: Pricing) -> int:
+def fixed_bits(core: Core[Any], cost: CostFunction) -> int:
     """About how many stored bits no inner word governs: samples, exact sums, microcode.
 
     It is what would be left if the words shrank to nothing as they do by their first eighth,
@@ -199,9 +193,9 @@ def fixed_bits(core: Core[Any], cost: Pricing) -> int:
     """
     wide = narrow = least = uniform(core)
     for name, form in inner_words(wide.config).items():
-        narrow = grown_towards(narrow, name, frac=-round(form.width / 8))
-        least = grown_towards(least, name, frac=-form.width)
-        least = grown_towards(least, name, integer=-form.width)
+        narrow = resized_clamped(narrow, name, frac=-round(form.width / 8))
+        least = resized_clamped(least, name, frac=-form.width)
+        least = resized_clamped(least, name, integer=-form.width)
     before, after = (word_bits(each.config).stored_bits for each in (wide, narrow))
     total = cost(wide.config).stored_bits
     saved = total - cost(narrow.config).stored_bits
@@ -239,7 +233,7 @@ def _split(
 def _quieter(core: Core[Any], searched: list[Trial]) -> list[Trial]:
     """The user's signals at a lower level, since another talker is weaker in some band."""
     gain = 10 ** (-_QUIETER_DB / 20)
-    softer = {
+    quieter = {
         f"{trial.name}, {_QUIETER_DB} dB quieter": replace(
             scene,
             inputs=gain * scene.inputs,
@@ -248,4 +242,4 @@ def _quieter(core: Core[Any], searched: list[Trial]) -> list[Trial]:
         for trial in searched
         if (scene := trial.scene) and not trial.seed
     }
-    return trials(core, softer, 1, None) if softer and core.adaptive else []
+    return trials(core, quieter, 1, None) if quieter and core.adaptive else []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, cached_property
@@ -12,29 +12,30 @@ from typing import Any
 import numpy as np
 
 from fxadapt.frame.core import Core
-from fxadapt.frame.cost import Cost, Pricing
+from fxadapt.frame.cost import Cost, CostFunction
 from fxadapt.frame.settings import differences
+from fxadapt.io.tools import Note, quiet
 from fxadapt.signals.scenes import Scene
 from fxadapt.study.jobs.point import Point, mean_db, worst
 from fxadapt.study.jobs.runner import Runner
 from fxadapt.study.trials import Trial, part, trials
-from fxadapt.study.words import STRIDE, grown, grown_towards, inner_words
+from fxadapt.study.words import STRIDE, inner_words, resized, resized_clamped
 
 AnyCore = Core[Any]
 
 # Where the given formats fall short, all words grow by this many bits, at most so many times.
 _GROWTH, _GROWTHS = 4, 4
 # The most bits that a word takes on to let another drop a block.
-_SLACK = 3
+_MAX_TRADED_BITS = 3
 # Bits kept in a word that fails by instability, whose onset varies widely with the signal.
 _GUARD = 6
-# The same for a word whose loss leaps on a replay.
-_CLIFF_DB, _CLIFF_GUARD = 2.0, 2
+# The same for a word whose loss rises steeply on a replay.
+_STEEP_DB, _STEEP_GUARD = 2.0, 2
 _LOUD_SAMPLES, _ALIKE_DB = 1 << 15, 0.1
 
 
-class Judge:
-    """Runs formats on some signals, and holds them to a limit."""
+class Evaluator:
+    """Runs formats on some signals, and checks their loss against a limit."""
 
     def __init__(self, runner: Runner, signals: Sequence[Trial], limit: float) -> None:
         self._runner, self.trials, self.limit = runner, signals, limit
@@ -60,36 +61,36 @@ class Judge:
     def point(self, core: AnyCore) -> Point:
         return self.points([core])[0]
 
-    def at_full_scale(self) -> Judge:
+    def at_full_scale(self) -> Evaluator:
         """With the start of the first signal, and of the last replay, as loud as the port allows;
         and with loud noise that only the microphones hear."""
         core, replays = self._runner.core, [trial for trial in self.trials if trial.floor]
-        tops = 0.95 * np.array([form.high * form.lsb for form in core.signals.values()])
+        peaks = 0.95 * np.array([form.high * form.lsb for form in core.signals.values()])
         scenes = []
         for trial in (self.trials[0], *replays[-1:]):
             scene = part(trial.scene or core.scene(trial.samples, trial.seed), 0, _LOUD_SAMPLES)
-            loud = scene.inputs / max(np.abs(scene.inputs / tops).max(), 1e-9)
+            loud = scene.inputs / max(np.abs(scene.inputs / peaks).max(), 1e-9)
             scenes.append(Scene(loud, scene.rate))
-        noise = tops * np.random.default_rng(0).uniform(-1, 1, scenes[0].inputs.shape)
+        noise = peaks * np.random.default_rng(0).uniform(-1, 1, scenes[0].inputs.shape)
         noise[:, : -len(core.results)] = 0
         scenes.append(Scene(noise, scenes[0].rate))
-        return Judge(self._runner, trials(core, scenes, 1, None), self.limit)
+        return Evaluator(self._runner, trials(core, scenes, 1, None), self.limit)
 
-    def allow_for(self, generous: Point) -> None:
-        """Learning is held to the pace of generous words, where those lag behind float."""
-        self.overall_limit += max(0.0, overall_loss(generous))
+    def allow_for(self, start: Point) -> None:
+        """Where the starting formats learn more slowly than float, others may do so too."""
+        self.overall_limit += max(0.0, overall_loss(start))
 
     def accepts(self, point: Point) -> bool:
         within = point.summary().meets(self.limit) and overall_loss(point) <= self.overall_limit
-        modest = all(run.loss_db >= self.least_loss for run in point.runs)
-        return within and modest and not self.is_unstable(point)
+        plausible = all(run.loss_db >= self.least_loss for run in point.runs)
+        return within and plausible and not self.is_unstable(point)
 
     def is_unstable(self, point: Point) -> bool:
         summary = point.summary()
         diverged = summary.status == "diverged" and not summary.float_diverged
         return diverged or summary.rescues > self.most_rescues
 
-    def verdicts(self, cores: Iterable[AnyCore]) -> list[bool]:
+    def accepted(self, cores: Iterable[AnyCore]) -> list[bool]:
         return [self.accepts(point) for point in self.points(cores)]
 
 
@@ -101,7 +102,7 @@ def widened(core: AnyCore, integer: Mapping[str, int] | int = 0, frac: int = 0) 
     """With more bits in every inner word, as far as the core takes them."""
     for name in inner_words(core.config):
         more = integer if isinstance(integer, int) else integer.get(name, 0)
-        core = grown_towards(core, name, integer=more, frac=frac)
+        core = resized_clamped(core, name, integer=more, frac=frac)
     return core
 
 
@@ -114,10 +115,10 @@ def longest(core: AnyCore) -> AnyCore:
 
 def with_allowances(runner: Runner, signals: Sequence[Trial], limit: float) -> list[Trial]:
     """The user did not choose the replays, so a loss on one that no word length cures must not
-    rule out all formats. There a word is charged for what it adds."""
+    rule out all formats. There only the loss that a word adds counts."""
 
     def losses(core: AnyCore, replays: Sequence[Trial]) -> dict[Trial, float]:
-        runs = Judge(runner, replays, limit).point(core).runs if replays else ()
+        runs = Evaluator(runner, replays, limit).point(core).runs if replays else ()
         pairs = zip(replays, runs, strict=False)
         return {trial: run.loss_db for trial, run in pairs if run.loss_db > limit / 2}
 
@@ -126,23 +127,14 @@ def with_allowances(runner: Runner, signals: Sequence[Trial], limit: float) -> l
     return [replace(t, allowance_db=min(given[t], least[t])) if t in least else t for t in signals]
 
 
-def allowance_notes(signals: Sequence[Trial], limit: float) -> list[str]:
-    return [
-        f"Even the longest words lose {trial.allowance_db:.2f} dB on {trial.name}. There the "
-        f"limit of {limit:g} dB is on what shorter ones add."
-        for trial in signals
-        if trial.allowance_db
-    ]
-
-
-def generous(judge: Judge, core: AnyCore) -> Point:
+def starting_point(evaluator: Evaluator, core: AnyCore) -> Point:
     """The given formats if they lose at most half the limit, or else the best of wider ones."""
-    best = point = judge.point(core)
+    best = point = evaluator.point(core)
     for _ in range(_GROWTHS):
-        if best.summary().meets(judge.limit / 2):
+        if best.summary().meets(evaluator.limit / 2):
             break
         core = widened(core, dict.fromkeys(point.summary().saturations, 2), _GROWTH)
-        point = judge.point(core)
+        point = evaluator.point(core)
         if point.summary().meets(best.summary().loss_db - 0.01) or (
             point.summary().meets(math.inf) and not best.summary().meets(math.inf)
         ):
@@ -151,72 +143,73 @@ def generous(judge: Judge, core: AnyCore) -> Point:
 
 
 class Search:
-    """Every step starts and ends with formats that the judge accepts."""
+    """Every step starts and ends with formats that the evaluator accepts."""
 
-    def __init__(self, judge: Judge, price: Pricing, note: Callable[[str], object]) -> None:
-        self._judge, self._note = judge, note
-        self._price = cache(price)
+    def __init__(self, evaluator: Evaluator, cost: CostFunction, note: Note = quiet) -> None:
+        self.evaluator, self.note = evaluator, note
+        self._cost = cache(cost)
 
     @cached_property
-    def _loud(self) -> Judge:
-        return self._judge.at_full_scale()
+    def _loud(self) -> Evaluator:
+        return self.evaluator.at_full_scale()
 
     def cost(self, core: AnyCore) -> Cost:
-        return self._price(core.config)
+        return self._cost(core.config)
 
     def cheapest(self, start: Point, headroom: int) -> list[AnyCore]:
-        """The cheapest formats within the judge's limit first, and those with a margin last."""
+        """The cheapest formats within the limit first, and those with a margin last."""
         assert start.core is not None
-        judge = self._judge
-        with self._with_margin(start) as bold:
-            margin = judge.limit
-            self._note("Trimming integer bits.")
+        evaluator = self.evaluator
+        with self._with_margin(start) as hard_limit:
+            soft_limit = evaluator.limit
+            self.note("Trimming integer bits.")
             trimmed = self._trimmed(start.core, start, headroom)
-            self._note("Finding each word's own limit.")
+            self.note("Finding each word's own limit.")
             spare = self._spare(trimmed)
-            self._note("Narrowing the words together.")
+            self.note("Narrowing the words together.")
             together = self._descended(self._combined(trimmed, spare), trimmed, spare)
             # The margin is given up only for a block.
-            judge.limit = bold
+            evaluator.limit = hard_limit
             traded = self._traded(together, _narrowed(trimmed, self._spare(trimmed)))
-            judge.limit = margin
+            evaluator.limit = soft_limit
             if traded is not together:
                 traded = self._descended(traded, trimmed, spare)
         return [min(each, start.core, key=self.cost) for each in (traded, together)]
 
-    def short(self, start: Point) -> AnyCore:
-        """Fewer fractional bits with the same margin, found in few runs and with no prices."""
+    def shortened(self, start: Point) -> AnyCore:
+        """Fewer fractional bits with the same margin, in few runs and without counting costs."""
         assert start.core is not None
         with self._with_margin(start):
             return self._combined(start.core, self._spare(start.core))
 
     @contextmanager
     def _with_margin(self, start: Point) -> Iterator[float]:
-        """Makes the judge stricter for a while. Gives the limit that is not to be passed."""
-        judge, whole = self._judge, self._judge.limit
+        """Tightens the evaluator's limit for a while. Gives the hard limit."""
+        evaluator, whole = self.evaluator, self.evaluator.limit
         # Half of what is left of the limit is kept for signals that the search has not seen.
         # Without any truth it is halved again, as noise hides part of the loss.
         least = max(start.summary().loss_db, 0)
-        bold = (least + whole) / 2 if judge.lacks_truth else whole
-        judge.limit = (least + bold) / 2
+        hard_limit = (least + whole) / 2 if evaluator.lacks_truth else whole
+        evaluator.limit = (least + hard_limit) / 2
         # A word so short that it beats float has made another filter, and hides others' losses.
-        judge.least_loss = min(0, *(run.loss_db for run in start.runs)) - max(whole, _ALIKE_DB)
+        evaluator.least_loss = min(0, *(run.loss_db for run in start.runs)) - max(whole, _ALIKE_DB)
         # A filter that is rescued often anyway has some more by chance.
-        judge.most_rescues = 1.25 * start.summary().rescues
+        evaluator.most_rescues = 1.25 * start.summary().rescues
         try:
-            yield bold
+            yield hard_limit
         finally:
-            judge.limit, judge.least_loss, judge.most_rescues = whole, -math.inf, math.inf
+            evaluator.limit = whole
+            evaluator.least_loss, evaluator.most_rescues = -math.inf, math.inf
 
     def padded(self, core: AnyCore, most: int, part: str = "frac") -> AnyCore:
         """With up to so many more bits in each word, where they take no further block."""
         blocks, names = self.cost(core).blocks, list(inner_words(core.config))
 
         def grow(core: AnyCore, names: list[str], bits: int) -> AnyCore:
-            # Pricing is slow, so words are tried in groups.
+            # The cost function is slow, so words are tried in groups.
             wider = core
             for name in names:
-                wider = grown_towards(wider, name, **{part: bits})
+                wider = resized_clamped(wider, name, **{part: bits})
             if self.cost(wider).blocks <= blocks:
                 return wider
             if len(names) == 1:
@@ -228,28 +221,28 @@ class Search:
 
     def _trimmed(self, core: AnyCore, point: Point, headroom: int) -> AnyCore:
         """A word that wraps keeps its range, as one overflow would be ruinous."""
-        idle, loud = point.idle_bits(), self._loud.point(core)
+        unused, loud = point.unused_bits(), self._loud.point(core)
         cuts = {
-            name: idle[name] - headroom
+            name: unused[name] - headroom
             for name, form in inner_words(core.config).items()
-            if idle.get(name, 0) > headroom and form.overflow == "saturate"
+            if unused.get(name, 0) > headroom and form.overflow == "saturate"
         }
         # Where clipping would show at full scale, the word keeps the range that this needs.
         singles = self._loud.points(
-            grown_towards(core, n, integer=-bits) for n, bits in cuts.items()
+            resized_clamped(core, n, integer=-bits) for n, bits in cuts.items()
         )
-        safe = {name: min(bits, loud.idle_bits().get(name, 0)) for name, bits in cuts.items()}
+        safe = {name: min(bits, loud.unused_bits().get(name, 0)) for name, bits in cuts.items()}
         for name, single in zip(list(cuts), singles, strict=True):
             cuts[name] = cuts[name] if _alike(single, loud) else safe[name]
 
         def harmless(tried: AnyCore) -> bool:
-            return _alike(self._loud.point(tried), loud) and self._judge.verdicts([tried])[0]
+            return _alike(self._loud.point(tried), loud) and self.evaluator.accepted([tried])[0]
 
         if harmless(whole := widened(core, {name: -bits for name, bits in cuts.items()})):
             return whole
         # A core may tie a word's range to its scaling, or to another word.
         for name, bits in safe.items():
-            tried = grown_towards(core, name, integer=-bits)
+            tried = resized_clamped(core, name, integer=-bits)
             core = tried if harmless(tried) else core
         return core
 
@@ -258,64 +251,65 @@ class Search:
         words = inner_words(core.config)
         good, bad, guard = dict.fromkeys(words, 0), {}, dict.fromkeys(words, 0)
         for name, form in words.items():
-            least = grown_towards(core, name, frac=-form.width).config.formats.named()[name]
+            least = resized_clamped(core, name, frac=-form.width).config.formats.named()[name]
             bad[name] = form.frac - least.frac + 1
         while trying := {n: _between(good[n], bad[n]) for n in words if bad[n] - good[n] > 1}:
-            cores = [grown_towards(core, name, frac=-bits) for name, bits in trying.items()]
-            for (name, bits), point in zip(trying.items(), self._judge.points(cores), strict=True):
-                if self._judge.accepts(point):
+            cores = [resized_clamped(core, name, frac=-bits) for name, bits in trying.items()]
+            points = self.evaluator.points(cores)
+            for (name, bits), point in zip(trying.items(), points, strict=True):
+                if self.evaluator.accepts(point):
                     good[name] = bits
                 else:
                     bad[name], guard[name] = bits, self._guard(point)
         return {name: max(bits - guard[name], 0) for name, bits in good.items()}
 
     def _guard(self, failed: Point) -> int:
-        """Rounding noise grows fourfold with each bit less. A steeper loss is a cliff."""
-        judge = self._judge
-        if judge.is_unstable(failed):
+        """Rounding noise grows fourfold with each bit less. A steeper loss has another cause."""
+        evaluator = self.evaluator
+        if evaluator.is_unstable(failed):
             return _GUARD
-        steep = failed.summary().loss_db > 4 * judge.limit + _CLIFF_DB
-        return _CLIFF_GUARD if steep and judge.has_replays else 0
+        steep = failed.summary().loss_db > 4 * evaluator.limit + _STEEP_DB
+        return _STEEP_GUARD if steep and evaluator.has_replays else 0
 
     def _combined(self, core: AnyCore, spare: Mapping[str, int]) -> AnyCore:
         """The losses add up, so all words get a bit back until the sum is within the limit."""
         for back in range(max(spare.values(), default=0)):
             tried = _narrowed(core, {name: bits - back for name, bits in spare.items()})
-            if self._judge.verdicts([tried])[0]:
+            if self.evaluator.accepted([tried])[0]:
                 return tried
         return core
 
     def _descended(self, core: AnyCore, wide: AnyCore, spare: Mapping[str, int]) -> AnyCore:
         """Take single bits away, those that save most first, until no word can lose another."""
-        floors = _fracs(_narrowed(wide, spare))
-        live = list(floors)
+        min_fracs = _fracs(_narrowed(wide, spare))
+        active = list(min_fracs)
         costs: dict[str, Cost] = {}
-        while live:
+        while active:
             fracs = _fracs(core)
-            moves = {n: grown(core, n, frac=-1) for n in live if fracs[n] > floors[n]}
+            moves = {n: resized(core, n, frac=-1) for n in active if fracs[n] > min_fracs[n]}
             cores = {name: each for name, each in moves.items() if each is not None}
-            verdicts = self._judge.verdicts(cores.values())
-            live = [name for name, ok in zip(cores, verdicts, strict=True) if ok]
-            costs = costs or {name: self.cost(cores[name]) for name in live}
-            live.sort(key=costs.__getitem__)
+            accepted = self.evaluator.accepted(cores.values())
+            active = [name for name, ok in zip(cores, accepted, strict=True) if ok]
+            costs = costs or {name: self.cost(cores[name]) for name in active}
+            active.sort(key=costs.__getitem__)
             chain = [core]
-            for name in live:
-                chain.append(grown_towards(chain[-1], name, frac=-1))
-            verdicts = self._judge.verdicts(chain[1:])
-            core = next((chain[n] for n in range(len(live), 0, -1) if verdicts[n - 1]), core)
+            for name in active:
+                chain.append(resized_clamped(chain[-1], name, frac=-1))
+            accepted = self.evaluator.accepted(chain[1:])
+            core = next((chain[n] for n in range(len(active), 0, -1) if accepted[n - 1]), core)
         return core
 
-    def _traded(self, core: AnyCore, floor: AnyCore) -> AnyCore:
-        """Hold words at their own limit where that frees a block, and let the others grow."""
-        floors = _fracs(floor)
+    def _traded(self, core: AnyCore, shortest: AnyCore) -> AnyCore:
+        """Fix words at their own limit where that frees a block, and let the others grow."""
+        min_fracs = _fracs(shortest)
         # All words at once, then one by one.
-        for names in (list(floors), *([name] for name in floors)):
-            if self.cost(floor).blocks >= self.cost(core).blocks:
+        for names in (list(min_fracs), *([name] for name in min_fracs)):
+            if self.cost(shortest).blocks >= self.cost(core).blocks:
                 break
-            pinned = _narrowed(core, {name: _fracs(core)[name] - floors[name] for name in names})
+            pinned = _narrowed(core, {name: _fracs(core)[name] - min_fracs[name] for name in names})
             if self.cost(pinned).blocks < self.cost(core).blocks:
-                tried = self.padded(pinned, _SLACK)
-                core = tried if self._judge.verdicts([tried])[0] else core
+                tried = self.padded(pinned, _MAX_TRADED_BITS)
+                core = tried if self.evaluator.accepted([tried])[0] else core
         return core
 
 
@@ -337,7 +331,7 @@ def _narrowed(core: AnyCore, cuts: Mapping[str, int]) -> AnyCore:
     # Twice, as a core may let one word shrink only after another has.
     wanted = {name: _fracs(core)[name] - max(bits, 0) for name, bits in cuts.items()}
     for name in [*wanted, *wanted]:
-        core = grown_towards(core, name, frac=wanted[name] - _fracs(core)[name])
+        core = resized_clamped(core, name, frac=wanted[name] - _fracs(core)[name])
     return core
 
 

@@ -72,7 +72,7 @@ class SoakReport:
     first_mismatch: int | None = None
 
 
-class LoudWatch:
+class LoudnessMonitor:
     """Finds each episode in which a second of output is `LOUD_DB` above the microphone."""
 
     def __init__(self, rate: float, lsb: float) -> None:
@@ -87,7 +87,7 @@ class LoudWatch:
         self.restart(0)
 
     def restart(self, settling: float) -> None:
-        """The input changes now. The filter may take `settling` samples to follow, but has no
+        """The input changes now. The filter may take `settling` samples to adapt, but has no
         more time once it has shown a quiet second. An infinite time marks unsteady input."""
         self._settled_at = self._position + settling
         self._frames.clear()
@@ -122,7 +122,7 @@ class LoudWatch:
         return 10 * math.log10(max(output, self._floor) / mic) if np.isfinite(output) else math.inf
 
 
-class DriftWatch:
+class DriftMonitor:
     """Finds a response that leaves the known path while nothing calls for that.
 
     It must end up above `limit_db`, and well above its best, so a poor start is no drift.
@@ -159,10 +159,10 @@ class Recovery:
         self._settling = settling
         self._best = -math.inf
         self._samples = self._stuck_samples = self._stuck_passages = self.passages = 0
-        self.is_back = False
+        self.has_recovered = False
 
     def add(self, quality_db: float, samples: int) -> None:
-        self.is_back = quality_db >= self._enough
+        self.has_recovered = quality_db >= self._enough
         self.passages += 1
         self._samples += samples
         if quality_db >= self._best + self._PROGRESS_DB:
@@ -175,7 +175,7 @@ class Recovery:
     def has_failed(self) -> bool:
         stuck = self._stuck_passages >= 2 and self._stuck_samples >= self._settling
         overdue = self.passages > 2 and self._samples >= self._LIMIT * self._settling
-        return not self.is_back and (stuck or overdue)
+        return not self.has_recovered and (stuck or overdue)
 
 
 class Lockstep(FixedEngine[Any]):

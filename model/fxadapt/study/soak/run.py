@@ -18,15 +18,15 @@ from fxadapt.frame.engine import Engine, FixedEngine
 from fxadapt.frame.model import Model
 from fxadapt.frame.stream import Levels, Stream
 from fxadapt.io.recording import Recording
-from fxadapt.signals.hard import FAITHFUL, TALKED_OVER, UNSTEADY, HardSignals, known_path
+from fxadapt.signals.hard import NEAR_END_TALK, SINGLE_TALK, UNSTEADY, HardSignals, known_path
 from fxadapt.signals.scenes import Scene
 from fxadapt.study.soak.checks import (
     DRIFT_DB,
     TALK_DRIFT_DB,
     Divergence,
-    DriftWatch,
+    DriftMonitor,
     Lockstep,
-    LoudWatch,
+    LoudnessMonitor,
     Recovery,
     SoakReport,
     Span,
@@ -38,10 +38,10 @@ SIGNALS = ("all", "ordinary", "noise")
 _MAX_PASSAGE = 1 << 19
 _MIN_PASSAGE = 256
 _LONGEST_PATH = 1 << 15
-_HELD_SECONDS = 120
+_SUSTAINED_SECONDS = 120
 _MAX_EVENTS = 20
-# The ends of the names of the hard signals that do their harm over minutes.
-_SLOW_HARM = ("-band", "hissing-far")
+# The ends of the names of the hard signals under which a response drifts over minutes.
+_SLOW_DRIFT = ("-band", "hissing-far")
 
 
 def soak(
@@ -96,91 +96,91 @@ class _Run:
         stop_early: bool,
         progress: Callable[[int], object] | None,
     ) -> None:
-        self.core, self.engine, self.budget, self.seed = core, engine, samples, seed
+        self.core, self.engine, self.total, self.seed = core, engine, samples, seed
         self.recording, self.stop_early = recording, stop_early
         model = engine.model if isinstance(engine, Lockstep) else engine
         self.model = model if isinstance(model, Model) else None
 
-        usual = core.scene(None, seed)
-        self.rate = recording.rate if recording else usual.rate
+        default_scene = core.scene(None, seed)
+        self.rate = recording.rate if recording else default_scene.rate
         # A core's own scene shows its quality in its second half, so the first is time to adapt.
-        self.usual = min(len(usual.inputs), _MAX_PASSAGE)
-        self.settling = self.usual // 2
+        self.scene_length = min(len(default_scene.inputs), _MAX_PASSAGE)
+        self.settling = self.scene_length // 2
         # A short run shortens its passages, so as to meet them all and still judge a recovery.
-        self.length = min(self.usual, max(samples // 8, _MIN_PASSAGE))
+        self.length = min(self.scene_length, max(samples // 8, _MIN_PASSAGE))
 
         self.stream, self.levels = Stream(core, engine, progress), Levels(core, self.rate)
-        self.watch = LoudWatch(self.rate, max(form.lsb for form in core.results.values()))
+        self.loudness = LoudnessMonitor(self.rate, max(form.lsb for form in core.results.values()))
         self.report = SoakReport(rate_hz=self.rate)
         self.passage = "the start"
-        self.drift: DriftWatch | None = None
+        self.drift: DriftMonitor | None = None
         # The last far-end samples, whose echo is still to come; None while the input has no seams.
-        self.ringing: Floats | None = np.zeros(0)
+        self.far_history: Floats | None = np.zeros(0)
 
     @property
-    def left(self) -> int:
+    def remaining(self) -> int:
         stopped = self.stop_early and self.report.divergences
-        return 0 if stopped else self.budget - self.report.samples
+        return 0 if stopped else self.total - self.report.samples
 
     def on_noise(self) -> None:
         scene = self.core.scene(self.length, self.seed)
         noise = HardSignals(self.core, scene, self.length, self.seed).endless_noise()
-        self.ringing = None
+        self.far_history = None
         self.begin("noise", 0, scene)
-        expected = self.judge_first(next(noise))
-        while self.left:
+        expected = self.initial_quality(next(noise))
+        while self.remaining:
             self.recover(noise, expected, "noise")
 
     def in_rounds(self, hard: bool) -> None:
         """Each round has a new scene, and goes through all the hard signals."""
         expected = math.nan
-        for turn in count():
-            built_in = self.core.scene(self.length, self.seed + turn)
-            if turn == 0:
+        for number in count():
+            built_in = self.core.scene(self.length, self.seed + number)
+            if number == 0:
                 ordinary = self.start_of_files() or built_in
                 self.begin("ordinary", 0, ordinary)
-                expected = self.judge_first(ordinary)
+                expected = self.initial_quality(ordinary)
                 # Even a short run shows a filter that is loud from the start.
-                while self.left and self.report.samples < 1.25 * self.rate <= self.budget / 2:
+                while self.remaining and self.report.samples < 1.25 * self.rate <= self.total / 2:
                     self.play(ordinary.inputs)
             elif self.recording is None:
-                ordinary, expected = built_in, self.when_new(built_in)
+                ordinary, expected = built_in, self.quality_from_reset(built_in)
                 self.begin("ordinary", self.settling, ordinary)
                 self.recover(repeat(ordinary), expected, "a new scene")
             elif not hard:
                 self.recover(repeat(ordinary), expected, "the end of the files")
             self.play_all(self.rest_of_files(len(ordinary.inputs)))
             if hard:
-                self.hard_round(built_in, ordinary, expected, turn)
+                self.hard_round(built_in, ordinary, expected, number)
             elif self.recording is None:
                 for _ in range(8):
                     self.recover(repeat(ordinary), expected, "ordinary signals")
-            if not self.left:
+            if not self.remaining:
                 return
 
-    def hard_round(self, built_in: Scene, ordinary: Scene, expected: float, turn: int) -> None:
+    def hard_round(self, built_in: Scene, ordinary: Scene, expected: float, number: int) -> None:
         kinds = len(HardSignals(self.core, built_in, 1).makers())
         judged = min(self.settling + math.ceil(2 * self.rate), _MAX_PASSAGE)
-        length = min(judged, max(self.budget // (4 * kinds), _MIN_PASSAGE))
-        makers = HardSignals(self.core, built_in, length, self.seed + turn).makers()
+        length = min(judged, max(self.total // (4 * kinds), _MIN_PASSAGE))
+        makers = HardSignals(self.core, built_in, length, self.seed + number).makers()
         # As many recoveries as there is room for, were each to take two passages.
-        room = (self.budget - kinds * length) // (2 * len(ordinary.inputs)) - 2
-        groups = np.array_split(list(makers), min(max(room, 1), kinds))
+        recoveries = (self.total - kinds * length) // (2 * len(ordinary.inputs)) - 2
+        groups = np.array_split(list(makers), min(max(recoveries, 1), kinds))
         plan = [(group.tolist(), 1) for group in groups]
-        held = math.ceil(_HELD_SECONDS * self.rate / length)
-        if turn and self.left >= 2 * held * length:
+        repeats = math.ceil(_SUSTAINED_SECONDS * self.rate / length)
+        if number and self.remaining >= 2 * repeats * length:
             steady = [name for name in makers if name not in UNSTEADY or name == "silence"]
             steady.sort(
-                key=lambda name: (not name.startswith("silen"), not name.endswith(_SLOW_HARM))
+                key=lambda name: (not name.startswith("silen"), not name.endswith(_SLOW_DRIFT))
             )
-            plan.insert(0, ([steady[(turn - 1) % len(steady)]], held))
+            plan.insert(0, ([steady[(number - 1) % len(steady)]], repeats))
         for names, times in plan:
             for name in names:
-                if not self.left:
+                if not self.remaining:
                     return
                 self.begin(name, math.inf if name in UNSTEADY else self.settling, built_in)
-                if self.drift and name in TALKED_OVER:
-                    # The talker waits for the echo to die away: double talk is not on trial.
+                if self.drift and name in NEAR_END_TALK:
+                    # The talker waits for the echo to die away: double talk is not under test.
                     self.play(np.zeros((min(len(self.drift.path), length), 2)))
                 self.play_all(repeat(makers[name](), times))
                 self.report.hard_passages += 1
@@ -192,7 +192,7 @@ class _Run:
         """The part on which quality is judged. Short files are looped to fill a passage."""
         if self.recording is None:
             return None
-        start = self.recording.read(min(_MAX_PASSAGE, max(self.budget // 4, self.length)))
+        start = self.recording.read(min(_MAX_PASSAGE, max(self.total // 4, self.length)))
         return Scene(np.tile(start, (math.ceil(self.length / len(start)), 1)), self.rate)
 
     def rest_of_files(self, played: int) -> Iterator[Floats]:
@@ -204,20 +204,20 @@ class _Run:
     def begin(self, passage: str, settling: float, scene: Scene) -> None:
         """`scene` is the one that the passage is made from."""
         self.passage, self.drift = passage, None
-        self.watch.restart(settling)
-        talk = passage in TALKED_OVER and self.core.bears_local_talk
+        self.loudness.restart(settling)
+        talk = passage in NEAR_END_TALK and self.core.bears_local_talk
         path = known_path(self.core, scene)
-        if path is not None and (talk or passage in {"ordinary", "noise", *FAITHFUL}):
+        if path is not None and (talk or passage in {"ordinary", "noise", *SINGLE_TALK}):
             response = self.core.response(self.engine)
             if response is not None:
-                self.drift = DriftWatch(path, TALK_DRIFT_DB if talk else DRIFT_DB, response)
+                self.drift = DriftMonitor(path, TALK_DRIFT_DB if talk else DRIFT_DB, response)
 
-    def joined(self, signals: Floats) -> Floats:
+    def with_echo_tail(self, signals: Floats) -> Floats:
         """With the echo of the passage before, where its lack would mislead a judged response."""
-        if self.ringing is None:
+        if self.far_history is None:
             return signals
-        before = self.ringing
-        self.ringing = np.concatenate([before, signals[:, 0]])[-_LONGEST_PATH:]
+        before = self.far_history
+        self.far_history = np.concatenate([before, signals[:, 0]])[-_LONGEST_PATH:]
         if self.drift is None or not len(before):
             return signals
         path, form = self.drift.path, self.core.signals["mic"]
@@ -227,7 +227,7 @@ class _Run:
         signals[: len(tail), 1] = quantise(signals[: len(tail), 1] + tail, form) * form.lsb
         return signals
 
-    def judge_response(self) -> None:
+    def check_drift(self) -> None:
         if self.drift is None or (response := self.core.response(self.engine)) is None:
             return
         if (growth := self.drift.add(response)) is not None:
@@ -236,47 +236,47 @@ class _Run:
 
     def play_all(self, blocks: Iterable[Floats]) -> None:
         for block in blocks:
-            if not self.left:
+            if not self.remaining:
                 return
             self.play(block)
 
     def play(self, signals: Floats) -> Floats:
         """The results of these rows, as far as they have come."""
-        signals, earlier = self.joined(signals[: self.left]), self.levels.lag
+        signals, earlier = self.with_echo_tail(signals[: self.remaining]), self.levels.lag
         results = self.stream.process(signals)
-        for sample, gain in self.watch.add(self.levels.add(signals, results)):
+        for sample, gain in self.loudness.add(self.levels.add(signals, results)):
             self.diverged("loud", sample, self.passage, gain)
         self.report.samples += len(signals)
-        self.judge_response()
+        self.check_drift()
         for name, value in self.model.health().items() if self.model else ():
             self.report.health.setdefault(name, Span()).add(value)
         return results[earlier:]
 
-    def judge_first(self, scene: Scene) -> float:
+    def initial_quality(self, scene: Scene) -> float:
         quality = _quality(self.core, self.engine, scene, self.play(scene.inputs))
         self.report.quality_db.add(quality)
         return quality
 
-    def when_new(self, scene: Scene) -> float:
-        """The quality that a filter with no past reaches on the scene."""
+    def quality_from_reset(self, scene: Scene) -> float:
+        """The quality that a new filter reaches on the scene."""
         engine = self.core.model() if self.model else self.core.reference()
         return _quality(self.core, engine, scene, Stream(self.core, engine).process(scene.inputs))
 
     def recover(self, scenes: Iterator[Scene], expected: float, cause: str) -> None:
         """Play ordinary signals until the quality is back, or it is plain that it will not be."""
         recovery = Recovery(expected, self.settling)
-        while self.left:
+        while self.remaining:
             scene = next(scenes)
-            whole, results = len(scene.inputs) <= self.left, self.play(scene.inputs)
+            whole, results = len(scene.inputs) <= self.remaining, self.play(scene.inputs)
             if not whole:
                 break
             if not len(results):
                 continue
             quality = _quality(self.core, self.engine, scene, results)
             recovery.add(quality, len(scene.inputs))
-            if recovery.is_back or recovery.has_failed:
+            if recovery.has_recovered or recovery.has_failed:
                 self.report.quality_db.add(quality)
-                if recovery.is_back:
+                if recovery.has_recovered:
                     self.report.recoveries += 1
                 else:
                     # Doing nothing would give 0 dB.
@@ -291,7 +291,7 @@ class _Run:
             self.report.events.append(Divergence(kind, sample, passage, excess_db))
 
     def finish(self) -> SoakReport:
-        self.report.loudest_db = self.watch.loudest_db
+        self.report.loudest_db = self.loudness.loudest_db
         if self.model is not None:
             self.report.rescues, self.report.flags = self.model.rescues, self.model.flagged
             self.report.saturations = self.model.saturations
@@ -307,6 +307,6 @@ def _quality(core: Core[Any], engine: Engine[Any], scene: Scene, results: Floats
     if not rows:
         return math.nan
     ideal = None if scene.ideal is None else scene.ideal[:rows]
-    answered = replace(scene, inputs=scene.inputs[:rows], ideal=ideal)
+    truncated = replace(scene, inputs=scene.inputs[:rows], ideal=ideal)
     with np.errstate(over="ignore", invalid="ignore"):
-        return core.quality(answered, Result(results, core.response(engine)))
+        return core.quality(truncated, Result(results, core.response(engine)))

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from fxadapt.frame.settings import differences
 from fxadapt.study.jobs.point import Point, worst
 from fxadapt.study.jobs.runner import Runner
-from fxadapt.study.optimize.confirm import Checks, fault
-from fxadapt.study.optimize.search import Judge, Search, generous
+from fxadapt.study.optimize.confirm import Confirmation, failure_reason
+from fxadapt.study.optimize.search import Evaluator, Search, starting_point
 from fxadapt.study.trials import Trial
 from fxadapt.study.words import word_bits
 
@@ -29,17 +29,16 @@ def advise(
     runner: Runner, signals: Sequence[Trial], unseen: Sequence[Trial], max_loss: float
 ) -> Advice:
     """Only fractional bits are taken away: a word's range needs the soak run of `optimize`."""
-    judge = Judge(runner, signals, max_loss)
-    confirmer = Judge(runner, unseen or signals, max_loss)
-    start, every = generous(judge, runner.core), [*signals, *unseen]
+    evaluator = Evaluator(runner, signals, max_loss)
+    confirmer = Evaluator(runner, unseen or signals, max_loss)
+    start, every = starting_point(evaluator, runner.core), [*signals, *unseen]
     assert start.core is not None
     if not start.summary().meets(max_loss):
-        return Advice(start, start.loss_db, every, fault(start))
-    judge.allow_for(start)
+        return Advice(start, start.loss_db, every, failure_reason(start))
+    evaluator.allow_for(start)
     confirmer.allow_for(confirmer.point(start.core))
-    search = Search(judge, word_bits, lambda _: None)
-    checks = Checks(judge, confirmer, search, start.core, None, lambda _: None)
-    found = checks.first_to_pass([search.short(start)])
+    search = Search(evaluator, word_bits)
+    found = Confirmation(search, confirmer, start.core).first_to_pass([search.shortened(start)])
     changes = differences(found.core.config, runner.core.config)
     loss = worst([found.loss_db, *found.confirmed_db.values()])
     return Advice(runner.point(changes, signals), loss, every, found.failure)

@@ -17,7 +17,7 @@ from fxadapt.study.jobs.runner import Runner
 from fxadapt.study.keys import Settings
 from fxadapt.study.sweep.findings import Findings
 from fxadapt.study.sweep.grid import Grid
-from fxadapt.study.sweep.lines import Line, spread, through
+from fxadapt.study.sweep.lines import Line, evenly_spaced, line_through
 from fxadapt.study.trials import CLEAN, Trial
 
 Curves = dict[str, tuple[Floats, Floats]]
@@ -26,9 +26,9 @@ _MAX_LINES = 4
 _MAX_CURVES = 6
 _MAX_PREDICTIONS = 9
 _REPLAYED = ", replayed at the cleaner floor"
-_YARDSTICKS = ("float", "predicted")
-# A loss that shows plainly in a learning curve.
-_PLAIN_DB = 3.0
+_BASELINES = ("float", "predicted")
+# A loss that is obvious in a learning curve.
+_OBVIOUS_DB = 3.0
 
 
 class Charts:
@@ -51,7 +51,7 @@ class Charts:
         if self._clean:
             yield self._against_float("Settings as given", {}, self._clean)
         if not self._findings.swept:
-            limit = self._findings.limit + _PLAIN_DB
+            limit = self._findings.limit + _OBVIOUS_DB
             short = [[p for p in line.points if p.loss_db > limit] for line in self._words]
             points = [each[-1] for each in short if each]
             for start in range(0, len(points), _MAX_CURVES):
@@ -61,7 +61,7 @@ class Charts:
         for line in self._lines[:_MAX_LINES]:
             chosen = {
                 described({line.key: line.values[index]}): line.points[index].settings
-                for index in spread(len(line.points), _MAX_CURVES)
+                for index in evenly_spaced(len(line.points), _MAX_CURVES)
             }
             is_format = line.key.startswith("formats.")
             yield self._overlaid(f"Fixed point, by {line.name}", chosen, with_float=is_format)
@@ -89,10 +89,12 @@ class Charts:
             yield replace(plot, y_range=(-3, 103))
 
     def ranges(self) -> Spans:
-        config, idle = self._findings.core.config, self._findings.base.idle_bits()
+        config, unused = self._findings.core.config, self._findings.base.unused_bits()
         formats = {name: self._findings.formats.get(name, f) for name, f in config.words.items()}
         whole = {name: (-form.frac, form.integer) for name, form in formats.items()}
-        used = {name: (-formats[name].frac, formats[name].integer - n) for name, n in idle.items()}
+        used = {
+            name: (-formats[name].frac, formats[name].integer - n) for name, n in unused.items()
+        }
         spare = {} if self._findings.swept else self._findings.spare_bits
         layers = {"never reached": whole, "used": used}
         if any(spare.values()):
@@ -122,13 +124,13 @@ class Charts:
         return self._in_time(title + _REPLAYED * bool(trials[0].floor), curves)
 
     def _in_time(self, title: str, curves: Curves) -> Plot:
-        # A runaway or a bit-exact stretch would otherwise flatten all the rest.
+        # A divergence or a bit-exact stretch would otherwise flatten all the rest.
         values = np.concatenate([y for _, y in curves.values()])
         usual = values[(values > -40) & (values < 180)]
         shown = None
         if 0 < len(usual) < len(values):
             shown = (-40 if np.any(values <= -40) else usual.min() - 3, usual.max() + 5)
-        return Plot(title, "time (s)", "removed (dB)", curves, y_range=shown, dashed=_YARDSTICKS)
+        return Plot(title, "time (s)", "removed (dB)", curves, y_range=shown, dashed=_BASELINES)
 
     def _family(self, line: Line) -> dict[str, Line]:
         """The line, and those beside it along another key of the sweep."""
@@ -136,10 +138,10 @@ class Charts:
         if other is None:
             return {"": line}
         family = {}
-        for index in spread(len(other.values), _MAX_CURVES):
+        for index in evenly_spaced(len(other.values), _MAX_CURVES):
             change = {other.key: other.values[index]}
             at = line.points[0].settings | change
-            family[described(change)] = through(
+            family[described(change)] = line_through(
                 self._runner, self._trials, self._grid, line.key, at
             )
         return family
@@ -162,13 +164,13 @@ class Charts:
         x = np.asarray(plot.curves["fixed point"][0])
         order = np.argsort(_positions(line, list(map(as_text, line.values))), kind="stable")
         curves = {**plot.curves, "float": (x, [line.points[n].float_db for n in order])}
-        some = spread(len(x), _MAX_PREDICTIONS)
+        some = evenly_spaced(len(x), _MAX_PREDICTIONS)
         found = self._runner.predictions(
             [line.points[order[n]].settings for n in some], self._given
         )
         if any(found):
             curves["predicted"] = (x[some], [mean(m.quality_db for m in each) for each in found])
-        return replace(plot, curves=curves, dashed=_YARDSTICKS)
+        return replace(plot, curves=curves, dashed=_BASELINES)
 
 
 def _along(

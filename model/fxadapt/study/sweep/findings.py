@@ -13,8 +13,7 @@ from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_text
 from fxadapt.study.jobs.point import Point, Summary, described
 from fxadapt.study.keys import is_length
-from fxadapt.study.optimize.search import allowance_notes
-from fxadapt.study.replay import Replays
+from fxadapt.study.replay import Replays, allowance_notes
 from fxadapt.study.sweep.advice import Advice
 from fxadapt.study.sweep.lines import Line, allowed_loss
 from fxadapt.study.trials import CLEAN, FLOORS, OWN
@@ -22,7 +21,7 @@ from fxadapt.study.words import inner_words, words_in_use
 
 MAX_ROWS = 200
 RECORDING = "recording"
-JUDGES = {
+CONDITIONS = {
     RECORDING: "the recording",
     OWN: "the recording's noise floor",
     CLEAN: "the cleaner floor",
@@ -134,7 +133,7 @@ class Findings:
         )
 
     def details(self) -> list[str]:
-        parts = (self._as_given, self._limiting, self._words, self._others, self._troubles)
+        parts = (self._as_given, self._limiting, self._words, self._others, self._problems)
         return [sentence for part in parts for sentence in part()]
 
     def _gains(self) -> dict[str, float]:
@@ -168,7 +167,7 @@ class Findings:
                 CLEAN: [each.clean_db for each in recordings],
             }
             losses = (
-                f"{in_db(self.base.at_floor(floor).loss_db, 2)} at {JUDGES[floor]} "
+                f"{in_db(self.base.at_floor(floor).loss_db, 2)} at {CONDITIONS[floor]} "
                 f"({' and '.join(dict.fromkeys(f'{n:z.0f}' for n in levels))} dB below the echo)"
                 for floor, levels in noise.items()
                 if levels
@@ -202,25 +201,25 @@ class Findings:
                     yield (
                         f"`{line.word}` stays {within} down to {line.widths[index]} bits "
                         f"({_at(line, index)})"
-                        + (f", so it has {_bits(bits)} to spare." if bits else ".")
+                        + (f", so it has {bits} bit{'s' * (bits != 1)} to spare." if bits else ".")
                     )
                 elif line.word:
                     yield f"`{line.word}` is not {within} even at {max(line.widths)} bits."
         else:
             spare = self.spare_bits
-            if roomy := {name: bits for name, bits in spare.items() if bits}:
+            if with_spare := {name: bits for name, bits in spare.items() if bits}:
                 yield (
-                    f"Fractional bits to spare, one word at a time and {within}: {_counts(roomy)}. "
-                    "These cannot all be taken, as the losses add up."
+                    f"Fractional bits to spare, one word at a time and {within}: "
+                    f"{_counts(with_spare)}. These cannot all be taken, as the losses add up."
                 )
-            if tight := [line.name for line in self.lines if not spare.get(line.name)]:
-                yield f"No bit to spare: {', '.join(f'`{name}`' for name in tight)}."
+            if without_spare := [line.name for line in self.lines if not spare.get(line.name)]:
+                yield f"No bit to spare: {', '.join(f'`{name}`' for name in without_spare)}."
         limits = self.limited_by
         for floor in dict.fromkeys(limits.values()):
             names = ", ".join(f"`{name}`" for name in limits if limits[name] == floor)
-            yield f"Limited by {JUDGES[floor]}: {names}."
-        idle = self.base.idle_bits()
-        if unused := {name: idle[name] for name in self.formats if idle.get(name)}:
+            yield f"Limited by {CONDITIONS[floor]}: {names}."
+        unused_bits = self.base.unused_bits()
+        if unused := {name: unused_bits[name] for name in self.formats if unused_bits.get(name)}:
             yield f"Integer bits that these signals never used: {_counts(unused)}."
 
     def _others(self) -> Iterator[str]:
@@ -232,15 +231,15 @@ class Findings:
                 if ranks[best][1] - ranks[least][1] < NEGLIGIBLE_DB and low.status == "ok":
                     yield f"`{line.name}` makes no difference to the {self.core.quality_name}."
                     continue
-                worst = _merit(low) if low.status == "ok" else low.status
+                worst = _quality_text(low) if low.status == "ok" else low.status
                 yield (
-                    f"Best is {_at(line, best)} ({_merit(high)}), and worst is "
+                    f"Best is {_at(line, best)} ({_quality_text(high)}), and worst is "
                     f"{_at(line, least)} ({worst})."
                 )
         if len(self.lines) > 1 and self.swept and self.tally.best:
             yield f"The best point, from which each key is varied, is `{self.tally.best.label}`."
 
-    def _troubles(self) -> Iterator[str]:
+    def _problems(self) -> Iterator[str]:
         given, statuses = self.base.summary(), self.tally.statuses
         if given.saturations:
             yield f"With the settings as given, values overflow in {_counts(given.saturations)}."
@@ -264,21 +263,17 @@ def in_db(value: float, digits: int = 1) -> str:
 
 
 def _rank(point: Summary) -> tuple[bool, float]:
-    merit = point.quality_db - point.hidden_db
-    return point.status == "ok", -math.inf if math.isnan(merit) else merit
+    score = point.quality_db - point.hidden_db
+    return point.status == "ok", -math.inf if math.isnan(score) else score
 
 
-def _merit(point: Summary) -> str:
+def _quality_text(point: Summary) -> str:
     hidden = f", but {in_db(point.hidden_db)} more lost in replays"
     return in_db(point.quality_db) + hidden * (point.hidden_db >= NEGLIGIBLE_DB)
 
 
 def _at(line: Line, index: int) -> str:
     return f"`{line.key.removeprefix('formats.')}={as_text(line.values[index])}`"
-
-
-def _bits(count: int) -> str:
-    return f"{count} bit{'s' * (count != 1)}"
 
 
 def _counts(counts: dict[str, int]) -> str:

@@ -32,7 +32,8 @@ class Grid:
             self.axes[key] = _listed(key, values)
         if len(self) > MAX_POINTS:
             raise InputError(f"the sweep has {len(self):,} points; the limit is {MAX_POINTS:,}")
-        self._settle_values()
+        for key, values in self.axes.items():
+            self.axes[key] = list(dict.fromkeys(self._normalised(key, each) for each in values))
 
     def __len__(self) -> int:
         return min(math.prod(map(len, self.axes.values())), 1 << 62)
@@ -52,13 +53,8 @@ class Grid:
         if key in self.axes or (key in sizes and sizes & self.axes.keys()):
             raise InputError(f"{key} is swept twice; give all its values in one list")
 
-    def _settle_values(self) -> None:
+    def _normalised(self, key: str, value: Any) -> Any:
         """A value that no combination accepts is a mistake. A refused combination is a result."""
-        for key, values in self.axes.items():
-            settled = [self._settled(key, value) for value in values]
-            self.axes[key] = list(dict.fromkeys(settled))
-
-    def _settled(self, key: str, value: Any) -> Any:
         choices = {**self.axes, key: [value]}
         first, unused = None, None
         combinations = itertools.islice(itertools.product(*choices.values()), MAX_VALUES)

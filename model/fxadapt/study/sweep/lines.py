@@ -12,7 +12,7 @@ from fxadapt.study.jobs.runner import Runner
 from fxadapt.study.keys import Settings, applied, is_length, word_of
 from fxadapt.study.sweep.grid import Grid
 from fxadapt.study.trials import Trial
-from fxadapt.study.words import STRIDE, grown, grown_towards, words_in_use
+from fxadapt.study.words import STRIDE, resized, resized_clamped, words_in_use
 
 _MAX_STRIDES = 12
 # What a word gets more, to see whether it is the one that limits the quality.
@@ -50,11 +50,13 @@ class Line:
 
 
 def allowed_loss(base: Summary, max_loss: float) -> float:
-    """Where the given formats already lose too much, a word is charged only for what it adds."""
+    """Where the given formats already lose too much, only the loss that a word adds counts."""
     return max_loss + (base.loss_db if base.loss_db > max_loss else 0)
 
 
-def narrowed(runner: Runner, trials: Sequence[Trial], base: Point, max_loss: float) -> list[Line]:
+def narrowing_lines(
+    runner: Runner, trials: Sequence[Trial], base: Point, max_loss: float
+) -> list[Line]:
     """A line for each word, with fewer fractional bits and, once, with more."""
     core, given = runner.core, base.summary()
     limit, words = allowed_loss(given, max_loss), words_in_use(core.config)
@@ -70,7 +72,7 @@ def narrowed(runner: Runner, trials: Sequence[Trial], base: Point, max_loss: flo
             if not point.refusal:
                 found[name][bits] = point.summary()
 
-    # Replays are dear, so with them a word is left alone once it has failed twice.
+    # Replays are slow, so with them a word is left alone once it has failed twice.
     replayed = any(trial.floor for trial in trials)
     steps = [_MORE_FRAC, *range(-STRIDE, -STRIDE * (_MAX_STRIDES + 1), -STRIDE)]
     for batch in [[bits] for bits in steps] if replayed else [steps]:
@@ -79,7 +81,7 @@ def narrowed(runner: Runner, trials: Sequence[Trial], base: Point, max_loss: flo
             failures = sum(bits < 0 and not p.meets(limit) for bits, p in found[name].items())
             for bits in batch if failures < 2 else ():
                 integer = _MORE_INTEGER * (bits > 0 and name in given.saturations)
-                each = grown_towards(core, name, integer=integer, frac=bits)
+                each = resized_clamped(core, name, integer=integer, frac=bits)
                 coarse[name, each.config.formats.named()[name].width - form.width] = each
             coarse.pop((name, 0), None)
         run(coarse)
@@ -89,7 +91,7 @@ def narrowed(runner: Runner, trials: Sequence[Trial], base: Point, max_loss: flo
         bad = [bits for bits, point in points.items() if bits < 0 and not point.meets(limit)]
         if bad:
             good = min(bits for bits in points if bits > max(bad))
-            fine |= {(name, n): grown(core, name, frac=n) for n in range(max(bad) + 1, good)}
+            fine |= {(name, n): resized(core, name, frac=n) for n in range(max(bad) + 1, good)}
     run(fine)
 
     lines = []
@@ -101,7 +103,9 @@ def narrowed(runner: Runner, trials: Sequence[Trial], base: Point, max_loss: flo
     return lines
 
 
-def through(runner: Runner, trials: Sequence[Trial], grid: Grid, key: str, at: Settings) -> Line:
+def line_through(
+    runner: Runner, trials: Sequence[Trial], grid: Grid, key: str, at: Settings
+) -> Line:
     """The line of a finished sweep along `key`, with the other keys as they are in `at`."""
     changes = (at | {key: value} for value in grid.axes[key])
     values, points, widths = [], [], []
@@ -115,6 +119,6 @@ def through(runner: Runner, trials: Sequence[Trial], grid: Grid, key: str, at: S
     return Line(key, values, points, widths)
 
 
-def spread(count: int, most: int) -> list[int]:
+def evenly_spaced(count: int, most: int) -> list[int]:
     """At most so many indices, evenly from the first to the last."""
     return sorted({round(n * (count - 1) / (most - 1)) for n in range(most)}) if count else []

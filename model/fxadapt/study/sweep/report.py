@@ -12,9 +12,9 @@ from fxadapt.signals.measures import LOUD_DB
 from fxadapt.study.jobs.measure import PIECES, WINDOWS
 from fxadapt.study.jobs.point import Summary
 from fxadapt.study.jobs.runner import Runner
-from fxadapt.study.replay import Recovered
+from fxadapt.study.replay import FittedRecording
 from fxadapt.study.sweep.charts import Charts
-from fxadapt.study.sweep.findings import JUDGES, NEGLIGIBLE_DB, STALLED, Findings
+from fxadapt.study.sweep.findings import CONDITIONS, NEGLIGIBLE_DB, STALLED, Findings
 from fxadapt.study.sweep.grid import Grid
 from fxadapt.study.trials import FLOORS, Trial
 from fxadapt.study.words import inner_words, words_in_use
@@ -69,7 +69,7 @@ def _answer(findings: Findings) -> Iterator[Block]:
     for name, form in advised.items():
         given = findings.formats[name]
         row = [_label(findings, name), form, core.config.formats.named()[name].width, given]
-        rows.append(row + [JUDGES.get(limits.get(name, ""), "")] * bool(limits))
+        rows.append(row + [CONDITIONS.get(limits.get(name, ""), "")] * bool(limits))
     yield Table(["Word", "Use", "Bits", "Given"] + ["Limited by"] * bool(limits), rows)
     if changes := differences(core.config, findings.core.config):
         yield Code(
@@ -90,7 +90,7 @@ def _label(findings: Findings, word: str) -> str:
 def _words(findings: Findings) -> Iterator[Block]:
     if findings.swept:
         return
-    rows, idle = [], findings.base.idle_bits()
+    rows, unused = [], findings.base.unused_bits()
     for line in findings.lines:
         name, index = line.name, line.shortest(findings.limit)
         if index is None:
@@ -98,7 +98,9 @@ def _words(findings: Findings) -> Iterator[Block]:
         else:
             spare = findings.spare_bits[name]
             shortest = [line.values[index], str(spare), _number(line.points[index].loss_db, 2)]
-        rows.append([_label(findings, name), findings.formats[name], *shortest, idle.get(name, "")])
+        rows.append(
+            [_label(findings, name), findings.formats[name], *shortest, unused.get(name, "")]
+        )
     header = ["Word", "Given", "Shortest alone", "Bits to spare", "Loss there (dB)"]
     caption = "Each word is narrowed with the others as given, and with no margin."
     yield Table([*header, "Unused integer bits"], rows, caption)
@@ -118,13 +120,13 @@ def _replays(findings: Findings) -> Iterator[Block]:
         if line.word and (point := line.too_short(findings.limit)):
             losses = (point.losses_db.get(floor) for floor in ("", *FLOORS))
             cells = ["" if loss is None else _loss(loss, findings.limit) for loss in losses]
-            rows.append([f"`{point.label}`", *cells, JUDGES[findings.limited_by[line.word]]])
+            rows.append([f"`{point.label}`", *cells, CONDITIONS[findings.limited_by[line.word]]])
     header = ["Just too short", "Recording (dB)", "Its noise floor (dB)", "Cleaner floor (dB)"]
     if rows:
         yield Table([*header, "Limited by"], rows, "The worst loss under each judge.")
 
 
-def _fitted(found: Recovered) -> str:
+def _fitted(found: FittedRecording) -> str:
     if (path := found.path) is None:
         return f"{found.name}: no path."
     return (
@@ -142,11 +144,11 @@ def _loss(loss: float, limit: float) -> str | Marked:
 
 def _ranges(findings: Findings) -> Table:
     base, rows = findings.base, []
-    idle, overflows, spans = base.idle_bits(), base.summary().saturations, base.ranges()
+    unused, overflows, spans = base.unused_bits(), base.summary().saturations, base.ranges()
     for name, form in findings.core.config.words.items():
         shown = findings.formats.get(name, form)
         ends = [
-            f"{code * shown.lsb:.4g}" if name in idle else "" for code in spans.get(name, (0, 0))
+            f"{code * shown.lsb:.4g}" if name in unused else "" for code in spans.get(name, (0, 0))
         ]
         count = overflows.get(name, 0)
         rows.append(
@@ -155,7 +157,7 @@ def _ranges(findings: Findings) -> Table:
                 shown,
                 f"{shown.rounding}, {shown.overflow}",
                 *ends,
-                idle.get(name, ""),
+                unused.get(name, ""),
                 Marked(f"{count:,}", good=False) if count else 0,
             ]
         )

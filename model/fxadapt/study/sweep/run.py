@@ -16,14 +16,14 @@ from fxadapt.io.output import atomic_paths, naming
 from fxadapt.study.jobs.point import Point, runnable
 from fxadapt.study.jobs.runner import Progress, Runner, open_runner
 from fxadapt.study.keys import Settings
-from fxadapt.study.optimize.confirm import fault
+from fxadapt.study.optimize.confirm import failure_reason
 from fxadapt.study.optimize.search import with_allowances
 from fxadapt.study.options import check_max_loss, check_outputs
-from fxadapt.study.replay import Replays, recover
+from fxadapt.study.replay import Replays, fit_recordings
 from fxadapt.study.sweep.advice import Advice, advise
 from fxadapt.study.sweep.findings import Findings, Tally
 from fxadapt.study.sweep.grid import Grid
-from fxadapt.study.sweep.lines import narrowed, through
+from fxadapt.study.sweep.lines import line_through, narrowing_lines
 from fxadapt.study.sweep.report import report
 from fxadapt.study.sweep.results import write_results
 from fxadapt.study.trials import Scenes, Trial, trials
@@ -35,7 +35,7 @@ RESUME = "resume.sqlite"
 
 @dataclass(frozen=True)
 class Study:
-    """The gist of a study. Its points are in results.json and results.csv."""
+    """The summary of a study. Its points are in results.json and results.csv."""
 
     answer: list[str]
     limiting_word: str | None
@@ -75,13 +75,21 @@ def study(
     grid, signals = Grid(core, sweep or {}), trials(core, scenes, seeds, samples)
     paths, store = [Path(folder) / name for name in FILES], Path(folder) / RESUME
     check_outputs([*paths, store])
-    replays = recover(core, signals, samples)
+    replays = fit_recordings(core, signals, samples)
     given, signals = signals, signals + replays.trials()
     with open_runner(core, store, jobs, scheduler, progress, signals) as runner:
         signals = with_allowances(runner, signals, max_loss)
         run = _swept if grid.axes else _narrowing
         findings, changes = run(runner, signals, replays, grid, max_loss)
-        page, answer = report(findings, runner, signals, grid), findings.answer()
+        page = report(findings, runner, signals, grid)
+        conclusions: dict[str, Any] = {
+            "answer": findings.answer(),
+            "limiting_word": findings.limiting_word,
+            "spare_bits": findings.spare_bits,
+            "formats": findings.advised,
+            "limited_by": findings.limited_by,
+            "warnings": findings.warnings,
+        }
         about = {
             "fxadapt": __version__,
             "core": core.config.core,
@@ -90,29 +98,25 @@ def study(
             "sweep": grid.axes,
             "signals": [{"name": t.name, "sha256": t.digest or None} for t in given],
             "max_loss_db": max_loss,
-            "answer": answer,
-            "limiting_word": findings.limiting_word,
-            "spare_bits": findings.spare_bits,
-            "formats": findings.advised,
-            "limited_by": findings.limited_by,
-            "warnings": findings.warnings,
+            **conclusions,
             "recordings": [each.facts() for each in replays.recordings],
         }
         keys = list(grid.axes) or [line.key for line in findings.lines]
-        _write(paths, page, about, keys, runner.points(changes, signals))
+        with atomic_paths(*paths) as (html, table, tree), naming(paths[0].parent):
+            html.write_text(page, encoding="utf-8", errors="replace")
+            with (
+                table.open("w", encoding="utf-8", errors="replace", newline="") as rows,
+                tree.open("w", encoding="utf-8") as records,
+            ):
+                write_results(rows, records, about, keys, runner.points(changes, signals))
     statuses = findings.tally.statuses
     return Study(
-        answer,
-        findings.limiting_word,
-        findings.spare_bits,
-        statuses.total(),
-        statuses["diverged"],
-        statuses["refused"],
-        runner.computed,
-        paths,
-        findings.advised,
-        findings.limited_by,
-        findings.warnings,
+        **conclusions,
+        points=statuses.total(),
+        diverged=statuses["diverged"],
+        refused=statuses["refused"],
+        runs_computed=runner.computed,
+        files=paths,
     )
 
 
@@ -126,8 +130,8 @@ def _swept(
         tally.add(point.summary())
         shortest = min(shortest, point, key=lambda each: _length(each, max_loss))
     best, summary = tally.best, shortest.summary()
-    lines = [through(runner, signals, grid, key, best.settings) for key in grid.axes if best]
-    failure = None if summary.meets(max_loss) else fault(shortest)
+    lines = [line_through(runner, signals, grid, key, best.settings) for key in grid.axes if best]
+    failure = None if summary.meets(max_loss) else failure_reason(shortest)
     advice = Advice(shortest, shortest.loss_db, signals, failure)
     return Findings(runner.core, base, lines, tally, max_loss, True, advice, replays), grid
 
@@ -145,7 +149,7 @@ def _narrowing(
     runner: Runner, signals: Sequence[Trial], replays: Replays, _: Grid, max_loss: float
 ) -> tuple[Findings, Iterable[Settings]]:
     base, tally = runnable(runner.point({}, signals)), Tally()
-    lines = narrowed(runner, signals, base, max_loss)
+    lines = narrowing_lines(runner, signals, base, max_loss)
     points = [base.summary(), *(p for line in lines for p in reversed(line.points) if p.settings)]
     advice = advise(runner, signals, with_allowances(runner, replays.unseen(), max_loss), max_loss)
     if all(point.settings != advice.point.settings for point in points):
@@ -154,19 +158,3 @@ def _narrowing(
         tally.add(point)
     findings = Findings(runner.core, base, lines, tally, max_loss, False, advice, replays)
     return findings, [point.settings for point in points]
-
-
-def _write(
-    paths: Sequence[Path],
-    page: str,
-    about: Mapping[str, Any],
-    keys: Sequence[str],
-    points: Iterable[Point],
-) -> None:
-    with atomic_paths(*paths) as (html, table, tree), naming(paths[0].parent):
-        html.write_text(page, encoding="utf-8", errors="replace")
-        with (
-            table.open("w", encoding="utf-8", errors="replace", newline="") as rows,
-            tree.open("w", encoding="utf-8") as records,
-        ):
-            write_results(rows, records, about, keys, points)

@@ -45,7 +45,7 @@ def test_a_ports_range_covers_the_input():
 def test_a_worker_with_other_code_is_refused():
     job = measure.StudyJob("model", CORE, CORE, trials(CORE, None, 1, 100)[0])
     with pytest.raises(ToolError, match="other fxadapt code"):
-        measure.work(job, None, "older")
+        measure.run_job(job, None, "older")
 
 
 def test_memory_does_not_grow_with_the_points():

@@ -68,7 +68,7 @@ def test_formats_that_are_too_short_grow():
 
 
 def test_bits_are_traded_for_a_block():
-    def price_above(limit):
+    def block_above(limit):
         return lambda config: Cost(
             float(config.formats.gain.frac > limit), word_bits(config).stored_bits
         )
@@ -78,8 +78,8 @@ def test_bits_are_traded_for_a_block():
         return Cost(0.0, word_bits(config).stored_bits * 10 - 9 * config.formats.gain.width)
 
     options = SMALL | {"max_loss": 1.5}
-    plain = optimize(CORE, cost=gain_last, **options).core.config.formats.gain.frac
-    traded = optimize(CORE, cost=price_above(plain - 1), **options)
+    untraded = optimize(CORE, cost=gain_last, **options).core.config.formats.gain.frac
+    traded = optimize(CORE, cost=block_above(untraded - 1), **options)
     assert traded.cost.blocks == 0
 
 
@@ -118,12 +118,12 @@ def test_noise_in_the_files_does_not_hide_the_loss():
 
 
 def test_no_more_dsps_are_taken_than_by_32_bit_words():
-    def price(config):
+    def cost(config):
         """A short gain saves a block RAM and costs a multiplier."""
         short = config.formats.gain.width < 32
         return Cost(1.0 - short, word_bits(config).stored_bits, brams=2 - short, dsps=4 + short)
 
-    found = optimize(CORE, cost=price, **SMALL)
+    found = optimize(CORE, cost=cost, **SMALL)
     assert (found.failure, found.uniform_failure, found.cost.dsps) == (None, None, 4)
     assert found.soak.divergences == 0
     assert "The 32-bit words stand" in found.notes[-1]
@@ -131,20 +131,20 @@ def test_no_more_dsps_are_taken_than_by_32_bit_words():
 
 @pytest.mark.parametrize("luts", [999, 1001])
 def test_no_more_luts_are_taken_than_by_32_bit_words(found, luts):
-    plain = uniform(CORE).config
+    baseline = uniform(CORE).config
 
     def cells(config):
-        return SimpleNamespace(luts=1000 if config == plain else luts, dsps=0)
+        return SimpleNamespace(luts=1000 if config == baseline else luts, dsps=0)
 
     result = optimize(CORE, synthesis=cells, **SMALL).core.config
-    assert result == (plain if luts > 1000 else found.core.config)
+    assert result == (baseline if luts > 1000 else found.core.config)
 
 
 def test_32_bit_words_that_lose_too_much_are_no_bound():
-    def price(config):
+    def cost(config):
         return replace(word_bits(config), dsps=int(config.formats.coeff.integer < 20))
 
-    found = optimize(CORE.changed({"formats.coeff": "S20.16"}), cost=price, **SMALL)
+    found = optimize(CORE.changed({"formats.coeff": "S20.16"}), cost=cost, **SMALL)
     assert (found.failure, found.cost.dsps) == (None, 1)
     assert found.uniform_loss_db > 0.5
     assert found.uniform_failure.startswith("lose ")

@@ -12,7 +12,7 @@ from fxadapt.cores.fap.model import FapModel
 from fxadapt.frame.engine import Beats, FixedEngine
 from fxadapt.io.recording import Recording
 from fxadapt.study.soak import soak
-from fxadapt.study.soak.checks import DriftWatch, LoudWatch, Recovery
+from fxadapt.study.soak.checks import DriftMonitor, LoudnessMonitor, Recovery
 
 SMALL = {"taps": 16, "order": 1}
 CORE = fxadapt.load("fap", **SMALL)
@@ -52,7 +52,7 @@ def gives_up_after_dc(model, inputs, output, times):
 
 
 @pytest.mark.parametrize("samples", [1, 300, 20_000, 150_000, 2_000_000])
-def test_a_sound_filter_passes_at_any_length(samples):
+def test_a_stable_filter_passes_at_any_length(samples):
     done = []
     report = soak(CORE, samples, progress=done.append)
     assert (report.samples, sum(done), report.divergences) == (samples, samples, 0)
@@ -116,7 +116,7 @@ def test_a_slow_loss_of_quality_is_a_divergence(signals):
 
 
 def test_a_response_that_drifts_is_a_divergence_though_the_output_is_good():
-    def strays(model, inputs, output, times):
+    def drifts(model, inputs, output, times):
         # At half the rate, where a far end in part of the band has nothing.
         if (
             len(inputs) > 1000
@@ -125,7 +125,7 @@ def test_a_response_that_drifts_is_a_divergence_though_the_output_is_good():
             model.coeff += 2**16 * (-1) ** np.arange(16)
         return output
 
-    report = soak(faulty(strays), 6_000_000, stop_early=True)
+    report = soak(faulty(drifts), 6_000_000, stop_early=True)
     (event,) = report.events
     assert (event.kind, event.passage.endswith("-band")) == ("drift", True)
     assert report.loudest_db < 6
@@ -146,29 +146,29 @@ def test_a_fixed_delta_drifts_beside_a_talker():
 )
 def test_when_a_response_counts_as_drifted(levels, growths):
     first, *later = (np.array([1 + 10 ** (level / 20)]) for level in levels)
-    watch = DriftWatch(np.ones(1), -20, first)
-    assert [watch.add(each) for each in later] == pytest.approx(growths)
+    monitor = DriftMonitor(np.ones(1), -20, first)
+    assert [monitor.add(each) for each in later] == pytest.approx(growths)
 
 
 def test_files_are_looped_whole_and_in_order(tmp_path):
     codes = np.random.default_rng(0).integers(-3000, 3000, (70_000, 1), np.int16) // [1, 2]
     wavfile.write(tmp_path / "pair.wav", 8000, codes.astype(np.int16))
-    heard = []
-    core = faulty(lambda model, inputs, output, times: heard.append(inputs) or output)
+    seen = []
+    core = faulty(lambda model, inputs, output, times: seen.append(inputs) or output)
     recording = Recording([tmp_path / "pair.wav"], core.signals)
     report = soak(core, 200_000, signals="ordinary", recording=recording)
-    assert np.array_equal(np.concatenate(heard), np.resize(codes, (200_000, 2)))
+    assert np.array_equal(np.concatenate(seen), np.resize(codes, (200_000, 2)))
     assert (report.divergences, report.rate_hz) == (0, 8000)
 
 
 def test_an_output_that_lags_is_judged_in_step_with_its_input():
     class Lagging(FapModel):
-        held = np.empty((0, 1), np.int64)
+        pending = np.empty((0, 1), np.int64)
 
         def _step(self, codes):
-            ready = np.concatenate([self.held, super()._step(codes).codes])
+            ready = np.concatenate([self.pending, super()._step(codes).codes])
             whole = len(ready) // 97 * 97
-            self.held = ready[whole:]
+            self.pending = ready[whole:]
             return Beats(ready[:whole], np.zeros(whole, np.int64))
 
     lagging = soak(CORE, 300_000, signals="noise", engine=Lagging(CORE.config))
@@ -199,11 +199,11 @@ def test_memory_does_not_grow_with_the_length():
     assert peak(4_000_000) < 1.1 * peak(1_100_000)
 
 
-def test_time_to_follow_a_change_ends_with_the_first_quiet_second():
+def test_the_settling_time_ends_with_the_first_quiet_second():
     def episodes(settling, *gains):
-        watch = LoudWatch(100, 1e-3)
-        watch.restart(settling)
-        return watch.add(np.array([np.ones(100 * len(gains)), np.repeat(gains, 100)]))
+        monitor = LoudnessMonitor(100, 1e-3)
+        monitor.restart(settling)
+        return monitor.add(np.array([np.ones(100 * len(gains)), np.repeat(gains, 100)]))
 
     assert episodes(300, 9, 9, 9, 0.1, 0.1) == []
     assert episodes(300, 9, 9, 9, 9, 9) == [(400, pytest.approx(9.54, abs=0.01))]
@@ -214,7 +214,7 @@ def test_time_to_follow_a_change_ends_with_the_first_quiet_second():
 
 
 @pytest.mark.parametrize(
-    ("expected", "qualities", "back", "failed"),
+    ("expected", "qualities", "recovered", "failed"),
     [
         (40, [34.5], True, False),
         (40, [0, 5, 10, 15, 20, 25], False, False),
@@ -225,11 +225,11 @@ def test_time_to_follow_a_change_ends_with_the_first_quiet_second():
         (-30, [-30, -30, -30], False, True),
     ],
 )
-def test_when_quality_counts_as_back(expected, qualities, back, failed):
+def test_when_quality_counts_as_recovered(expected, qualities, recovered, failed):
     recovery = Recovery(expected, settling=50)
     for quality in qualities:
         recovery.add(quality, 100)
-    assert (recovery.is_back, recovery.has_failed) == (back, failed)
+    assert (recovery.has_recovered, recovery.has_failed) == (recovered, failed)
 
 
 def test_what_cannot_be_soaked_is_refused():
