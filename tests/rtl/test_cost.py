@@ -5,8 +5,10 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 import fxadapt
-from fxadapt_rtl.cost import cost, design_cost, pricing
+from fxadapt_rtl.cost import cost, netlist_cost, pricing
+from fxadapt_rtl.synthesis.estimate import estimate, netlist
 from fxadapt_rtl.synthesis.flow import synthesize
+from fxadapt_rtl.synthesis.targets import ECP5
 
 
 class Store(wiring.Component):
@@ -37,6 +39,10 @@ class Product(wiring.Component):
         m = Module()
         m.d.sync += self.o.eq(self.a * (self.constant or self.b))
         return m
+
+
+def design_cost(design, target="ecp5-25k"):
+    return netlist_cost(netlist(design), target)
 
 
 @pytest.mark.parametrize(
@@ -77,6 +83,13 @@ def test_a_product_takes_whole_blocks(target, a, b, dsps):
 
 def test_a_power_of_two_is_a_shift():
     assert [design_cost(Product(16, 8, constant)).dsps for constant in (64, 65)] == [0, 1]
+
+
+def test_registers_and_small_memories_are_counted_as_logic():
+    designs = Product(18, 18), Store(32, 32), Store(1024, 18)
+    product, small, large = (estimate(netlist(each), ECP5) for each in designs)
+    assert (product["ffs"], product["luts"]) == (36, 0)
+    assert small["luts"] > 10 * large["luts"] > 0
 
 
 def test_blocks_weigh_more_than_bits():

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
-from amaranth.back import rtlil
-
 from fxadapt.errors import InputError
 from fxadapt.frame.config import Config
 from fxadapt.frame.settings import changed
 from fxadapt_rtl.component import component
+from fxadapt_rtl.synthesis.estimate import estimate, netlist
 from fxadapt_rtl.synthesis.targets import RESOURCES, TARGETS, Family, Target
 
 # A setting is worth naming if lowering it saves this much of the resource.
 _WORTHWHILE = 0.03
-_MEMORY = re.compile(r"^ *memory width (\d+) size (\d+)", re.MULTILINE)
-_CELL = re.compile(r"^ *cell \$(\w+) .*\n((?: *parameter .*\n)*)", re.MULTILINE)
 
 
 class DoesNotFit(InputError):
@@ -45,20 +41,20 @@ def require_room(config: Config, target: Target, used: Mapping[str, int]) -> Non
 
 def _settings_to_lower(config: Config, family: Family, short: list[str]) -> dict[str, list[str]]:
     """For each resource, the settings that save most of it, found by trying each one."""
-    now, trials = _demand(config, family), {}
+    now, trials = estimate(netlist(component(config)), family), {}
     for key, value in _lowered(config):
         if key not in trials:
             with suppress(InputError):
-                trials[key] = _demand(changed(config, {key: value}), family)
+                trials[key] = estimate(netlist(component(changed(config, {key: value}))), family)
     advice = {}
     for name in short:
-        left = sorted((demand[name], key) for key, demand in trials.items())
-        advice[name] = [key for need, key in left if need < now[name] * (1 - _WORTHWHILE)][:3]
+        left = sorted((used[name], used["stored_bits"], key) for key, used in trials.items())
+        advice[name] = [key for need, _, key in left if need < now[name] * (1 - _WORTHWHILE)][:3]
     return advice
 
 
 def _lowered(config: Config) -> Iterator[tuple[str, Any]]:
-    """Lower values to try, the boldest of each setting first."""
+    """Lower values to try, the lowest of each setting first."""
     for each in fields(config):
         value = getattr(config, each.name)
         if type(value) is int and value > 0:
@@ -66,20 +62,3 @@ def _lowered(config: Config) -> Iterator[tuple[str, Any]]:
     for name, form in config.formats.named().items():
         for fewer in (form.width // 3, 4, 2):
             yield f"formats.{name}", f"{'US'[form.signed]}{form.integer}.{form.frac - fewer}"
-
-
-def _demand(config: Config, family: Family) -> dict[str, float]:
-    """Rough measures of each resource from the unmapped design, good only for comparing."""
-    text = rtlil.convert(component(config), emit_src=False)
-    demand = dict.fromkeys(RESOURCES, 0.0)
-    for width, depth in ((int(a), int(b)) for a, b in _MEMORY.findall(text)):
-        demand["brams"] += width * depth
-        demand["luts"] += width * depth / 4 if depth <= 64 else 0
-    for kind, parameters in _CELL.findall(text):
-        widths = [int(bits) for bits in re.findall(r"\\(?:[AB]_)?WIDTH (\d+)", parameters)]
-        if kind == "mul":
-            (a, b), (wide, narrow) = sorted(widths, reverse=True), family.dsp_bits
-            demand["dsps"] += -(-a // wide) * -(-b // narrow)
-        elif widths:
-            demand["ffs" if "dff" in kind else "luts"] += max(widths)
-    return demand
