@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from fxadapt_cli.commands.study import add_runs, chosen_scenes, run_options
 from fxadapt_cli.console import note, progress, report
-from fxadapt_cli.inputs import chosen_recording, files_read
+from fxadapt_cli.inputs import files_read
 from fxadapt_cli.options import chosen_core, count
 from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, TARGETS
 
@@ -66,7 +66,7 @@ def run(args: Namespace) -> int:
     others = [path for paths in args.confirm for path in paths]
     refuse_overwrite([args.output, args.resume], [*files_read(args, core), *others])
     core, scenes = chosen_scenes(args, core)
-    confirm = dict(_recording(args, core, number) for number in range(len(args.confirm)))
+    confirm = dict(_recording(args, core, paths) for paths in args.confirm)
     notify = partial(note, args)
     with progress(args, f"optimize {args.core}", None, "runs") as advance:
         found = optimize(
@@ -106,14 +106,12 @@ def run(args: Namespace) -> int:
     return 1 if found.failure else 0
 
 
-def _recording(args: Namespace, core: Core[Any], number: int) -> tuple[str, Scene]:
+def _recording(args: Namespace, core: Core[Any], paths: list[Path]) -> tuple[str, Scene]:
     """The core stays as it was configured for INPUT."""
-    from fxadapt.signals.scenes import Scene
-
-    paths = args.confirm[number]
-    _, recording = chosen_recording(Namespace(**vars(args) | {"inputs": paths}), core, args.samples)
-    assert recording is not None
-    return " and ".join(map(str, paths)), Scene(recording.read(args.samples), recording.rate)
+    _, scenes = chosen_scenes(Namespace(**vars(args) | {"inputs": paths}), core)
+    assert scenes is not None
+    (scene,) = scenes.values()
+    return " and ".join(map(str, paths)), scene
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:

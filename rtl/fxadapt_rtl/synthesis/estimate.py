@@ -113,7 +113,8 @@ def _lanes(width: int, bits: int) -> int:
 
 def _dsps(family: Family, a: Sequence[Any], b: Sequence[Any]) -> int:
     rules = _RULES[family.name]
-    if any(all(net.is_const for net in each) and _is_shift(each) for each in (a, b)):
+    # A constant power of two is a shift.
+    if any(all(n.is_const for n in each) and sum(n.const for n in each) <= 1 for each in (a, b)):
         return 0
     signed = any(each[-1] != _nir.Net.from_const(0) for each in (a, b)) or not rules.takes_unsigned
     wide, narrow = sorted((_width(each, signed) for each in (a, b)), reverse=True)
@@ -131,10 +132,6 @@ def _pieces(width: int, size: int, takes_unsigned: bool) -> Iterator[int]:
         yield size
         width -= size - (not takes_unsigned)
     yield width
-
-
-def _is_shift(constant: Sequence[Any]) -> bool:
-    return sum(net.const for net in constant) <= 1
 
 
 def _width(value: Sequence[Any], signed: bool) -> int:

@@ -132,9 +132,7 @@ class Point:
         starts = [run.fixed.diverged_at for run in runs if run.fixed.diverged_at is not None]
         shared = [run.reference.diverged_at is not None for run in runs if run.status == "diverged"]
         statuses = {run.status for run in runs} | ({"refused"} if self.refusal else set())
-        saturations: Counter[str] = Counter()
-        for run in runs:
-            saturations += Counter(run.fixed.saturations)
+        saturations = sum((Counter(run.fixed.saturations) for run in runs), Counter[str]())
         return Summary(
             self.settings,
             next((each for each in ("refused", "diverged", "muted") if each in statuses), "ok"),
@@ -172,6 +170,11 @@ class Point:
             for name, span in self.ranges().items()
             if (needed := bits_needed(words[name], *span))
         }
+
+
+def check_max_loss(max_loss: float) -> None:
+    if not (math.isfinite(max_loss) and 0 <= max_loss <= 300):
+        raise InputError(f"a loss of {max_loss:g} dB is outside 0 to 300")
 
 
 def runnable(point: Point) -> Point:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from fxadapt.errors import InputError
+from fxadapt.io.output import refuse_overwrite
 
 VERSION = 1
 _APPLICATION = int.from_bytes(b"fxad")
@@ -68,3 +69,11 @@ class ResumeDatabase:
             raise InputError(
                 f"cannot resume from {self._path}: {error}; delete it to start afresh"
             ) from None
+
+
+def check_outputs(paths: Sequence[Path]) -> None:
+    """Before the long work, and not after it."""
+    refuse_overwrite(paths, ())
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; give the name of a file")

@@ -125,24 +125,21 @@ def _set_up(scenes: dict[str, Scene], listening: Connection, parents_end: Connec
     # Once it has freed a large block, glibc keeps that much for the next arrays. Else each run
     # spends a tenth of its time on new pages.
     np.empty(_HEAP_BYTES, np.uint8)
-    _exit_with_parent(listening, parents_end)
+    # Leave Ctrl-C to the parent.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    parents_end.close()
+    threading.Thread(target=_exit_with_parent, args=[listening], daemon=True).start()
 
 
 def _run_local_job(job: StudyJob, scene: Scene | None, source: str) -> str:
     return run_job(job, scene or _scenes.get(job.trial.digest), source)
 
 
-def _exit_with_parent(listening: Connection, parents_end: Connection) -> None:
-    """Leave Ctrl-C to the parent, and end when it closes the pipe or is killed."""
-
-    def wait() -> None:
-        listening.poll(None)
-        os._exit(0)
-
-    parents_end.close()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=wait, daemon=True).start()
+def _exit_with_parent(listening: Connection) -> None:
+    """End when the parent closes the pipe or is killed."""
+    listening.poll(None)
+    os._exit(0)
 
 
 def _died() -> ToolError:

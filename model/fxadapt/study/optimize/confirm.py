@@ -45,7 +45,7 @@ class Confirmation:
         self, search: Search, confirmer: Evaluator, start: Core[Any], soak: Soak | None = None
     ) -> None:
         self._search, self._evaluator, self._confirmer = search, search.evaluator, confirmer
-        self._start, self._soak, self._note = start, soak, search.note
+        self._start, self._soak = start, soak
         # The words that overflowed in a soak run that failed.
         self._overflowed: set[str] = set()
 
@@ -58,11 +58,11 @@ class Confirmation:
             if core.config in tried:
                 continue
             tried.add(core.config)
-            self._note("Confirming on other signals.")
+            self._search.note("Confirming on other signals.")
             found = self.checked(core)
             if found.failure is None:
                 return replace(found, notes=notes[:1] + found.notes)
-            self._note(f"These formats {found.failure}; trying longer ones.")
+            self._search.note(f"These formats {found.failure}; trying longer ones.")
             notes.append(f"Shorter formats were set aside: they {found.failure}.")
         return found
 

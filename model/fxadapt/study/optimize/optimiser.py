@@ -14,11 +14,11 @@ from fxadapt.frame.cost import CostFunction, Synthesis
 from fxadapt.frame.settings import as_toml
 from fxadapt.io.output import write_text
 from fxadapt.io.tools import Note, quiet
-from fxadapt.study.jobs.point import Point, runnable, worst
+from fxadapt.study.jobs.point import Point, check_max_loss, runnable, worst
 from fxadapt.study.jobs.runner import Progress, open_runner
+from fxadapt.study.jobs.store import check_outputs
 from fxadapt.study.optimize.confirm import Confirmation, Optimum, Soak, failure_reason
 from fxadapt.study.optimize.search import Evaluator, Search, starting_point, with_allowances
-from fxadapt.study.options import check_max_loss, check_outputs
 from fxadapt.study.replay import allowance_notes, fit_recordings
 from fxadapt.study.soak import soak
 from fxadapt.study.soak.checks import SoakReport
@@ -91,7 +91,7 @@ def optimize(
         searched, others = (with_allowances(runner, each, max_loss) for each in (searched, others))
         evaluator, confirmer = (Evaluator(runner, each, max_loss) for each in (searched, others))
         search = Search(evaluator, cost, note)
-        found = _Optimiser(search, confirmer, headroom, soaked, synthesis, note).best(core)
+        found = _Optimiser(search, confirmer, headroom, soaked, synthesis).best(core)
         given, chosen = (evaluator.point(each).summary() for each in (core, found.core))
     found.notes.extend(replays.warnings() + more.warnings())
     found.notes.extend(allowance_notes(searched + others, max_loss))
@@ -117,7 +117,6 @@ class _Optimiser:
     headroom: int
     soak: Soak
     synthesis: Synthesis | None
-    note: Note
 
     def best(self, core: Core[Any]) -> Optimum:
         """The cheapest formats, and none costlier than uniform words that would do."""
@@ -133,7 +132,7 @@ class _Optimiser:
             failure = f"No formats lose at most {limit:g} dB: the best {failure_reason(start)}."
             cost = self.search.cost(start.core)
             found = Optimum(start.core, failure, cost, start.loss_db, {}, None, [])
-        self.note("Comparing with 32-bit words.")
+        self.search.note("Comparing with 32-bit words.")
         confirmation = Confirmation(self.search, self.confirmer, start.core, self.soak)
         baseline = confirmation.checked(uniform_core, soaking=False)
         if not baseline.failure and (reason := found.failure or self._excess(found, uniform_core)):
@@ -145,7 +144,7 @@ class _Optimiser:
 
     def _from_baseline(self, baseline: Optimum, reason: str) -> Optimum:
         """Search again from the uniform words, and settle for them if that is no better."""
-        self.note(f"{reason} Searching again from 32-bit words.")
+        self.search.note(f"{reason} Searching again from 32-bit words.")
         found = self._from(self.search.evaluator.point(baseline.core))
         if not (found.failure or self._excess(found, baseline.core)):
             return found
@@ -164,7 +163,7 @@ class _Optimiser:
         own, other = found.cost, self.search.cost(uniform_core)
         counts = {"DSP blocks": (own.dsps, other.dsps)}
         if self.synthesis and own.dsps <= other.dsps and found.core.config != uniform_core.config:
-            self.note("Counting LUTs.")
+            self.search.note("Counting LUTs.")
             try:
                 mine, theirs = (self.synthesis(each.config) for each in (found.core, uniform_core))
                 counts = {"DSP blocks": (mine.dsps, theirs.dsps), "LUTs": (mine.luts, theirs.luts)}

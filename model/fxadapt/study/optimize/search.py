@@ -159,9 +159,8 @@ class Search:
     def cheapest(self, start: Point, headroom: int) -> list[AnyCore]:
         """The cheapest formats within the limit first, and those with a margin last."""
         assert start.core is not None
-        evaluator = self.evaluator
         with self._with_margin(start) as hard_limit:
-            soft_limit = evaluator.limit
+            soft_limit = self.evaluator.limit
             self.note("Trimming integer bits.")
             trimmed = self._trimmed(start.core, start, headroom)
             self.note("Finding each word's own limit.")
@@ -169,9 +168,9 @@ class Search:
             self.note("Narrowing the words together.")
             together = self._descended(self._combined(trimmed, spare), trimmed, spare)
             # The margin is given up only for a block.
-            evaluator.limit = hard_limit
+            self.evaluator.limit = hard_limit
             traded = self._traded(together, _narrowed(trimmed, self._spare(trimmed)))
-            evaluator.limit = soft_limit
+            self.evaluator.limit = soft_limit
             if traded is not together:
                 traded = self._descended(traded, trimmed, spare)
         return [min(each, start.core, key=self.cost) for each in (traded, together)]
@@ -265,11 +264,10 @@ class Search:
 
     def _guard(self, failed: Point) -> int:
         """Rounding noise grows fourfold with each bit less. A steeper loss has another cause."""
-        evaluator = self.evaluator
-        if evaluator.is_unstable(failed):
+        if self.evaluator.is_unstable(failed):
             return _GUARD
-        steep = failed.summary().loss_db > 4 * evaluator.limit + _STEEP_DB
-        return _STEEP_GUARD if steep and evaluator.has_replays else 0
+        steep = failed.summary().loss_db > 4 * self.evaluator.limit + _STEEP_DB
+        return _STEEP_GUARD if steep and self.evaluator.has_replays else 0
 
     def _combined(self, core: AnyCore, spare: Mapping[str, int]) -> AnyCore:
         """The losses add up, so all words get a bit back until the sum is within the limit."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from itertools import count, repeat
 from typing import Any
 
@@ -31,6 +30,7 @@ from fxadapt.study.soak.checks import (
     SoakReport,
     Span,
 )
+from fxadapt.study.trials import part
 
 SIGNALS = ("all", "ordinary", "noise")
 
@@ -104,10 +104,10 @@ class _Run:
         default_scene = core.scene(None, seed)
         self.rate = recording.rate if recording else default_scene.rate
         # A core's own scene shows its quality in its second half, so the first is time to adapt.
-        self.scene_length = min(len(default_scene.inputs), _MAX_PASSAGE)
-        self.settling = self.scene_length // 2
+        scene_length = min(len(default_scene.inputs), _MAX_PASSAGE)
+        self.settling = scene_length // 2
         # A short run shortens its passages, so as to meet them all and still judge a recovery.
-        self.length = min(self.scene_length, max(samples // 8, _MIN_PASSAGE))
+        self.length = min(scene_length, max(samples // 8, _MIN_PASSAGE))
 
         self.stream, self.levels = Stream(core, engine, progress), Levels(core, self.rate)
         self.loudness = LoudnessMonitor(self.rate, max(form.lsb for form in core.results.values()))
@@ -303,10 +303,7 @@ class _Run:
 
 def _quality(core: Core[Any], engine: Engine[Any], scene: Scene, results: Floats) -> float:
     """A core that works in blocks is judged on the results that have come."""
-    rows = len(results)
-    if not rows:
+    if not len(results):
         return math.nan
-    ideal = None if scene.ideal is None else scene.ideal[:rows]
-    truncated = replace(scene, inputs=scene.inputs[:rows], ideal=ideal)
     with np.errstate(over="ignore", invalid="ignore"):
-        return core.quality(truncated, Result(results, core.response(engine)))
+        return core.quality(part(scene, 0, len(results)), Result(results, core.response(engine)))

@@ -41,7 +41,6 @@ class Charts:
         # Curves of different signals cannot be averaged with those of the recording.
         self._given = [trial for trial in trials if not trial.floor]
         self._clean = [trial for trial in trials if trial.floor == CLEAN][:1]
-        self._quality = f"{findings.core.quality_name} (dB)"
         self._lines = [line for line in findings.lines if len(line.points) > 1]
         self._words = [line for line in self._lines if line.word]
         self._others = [line for line in self._lines if not line.word][:_MAX_LINES]
@@ -159,8 +158,8 @@ class Charts:
         )
 
     def _qualities(self, line: Line) -> Plot:
-        title = f"Quality by {line.name}"
-        plot = _along(title, self._quality, {"fixed point": line}, lambda p: p.quality_db)
+        title, y_label = f"Quality by {line.name}", f"{self._findings.core.quality_name} (dB)"
+        plot = _along(title, y_label, {"fixed point": line}, lambda p: p.quality_db)
         x = np.asarray(plot.curves["fixed point"][0])
         order = np.argsort(_positions(line, list(map(as_text, line.values))), kind="stable")
         curves = {**plot.curves, "float": (x, [line.points[n].float_db for n in order])}

@@ -208,12 +208,11 @@ def _bias(findings: Findings) -> Iterator[Block]:
         if found and line.word:
             found = [max(found, key=line.widths.__getitem__)]
         onsets |= {line.points[n].label: line.points[n] for n in found}
-    biased = list(onsets.values())
     yield (
         "Rounding that leans one way, as `floor` does and `half-up` on ties, shifts the output or "
         "every coefficient. "
         f"The settings as given show {'such a' if _is_biased(given) else 'no such'} bias"
-        + (". It sets in at these points:" if biased else ", and it sets in at no plotted point.")
+        + (". It sets in at these points:" if onsets else ", and it sets in at no plotted point.")
     )
     rows = [
         [
@@ -222,7 +221,7 @@ def _bias(findings: Findings) -> Iterator[Block]:
             _number(100 * point.coeff_bias, 3),
             _number(point.loss_db, 2),
         ]
-        for point in (given, *biased)
+        for point in (given, *onsets.values())
     ]
     header = ["Point", "Output's mean error (least bits)", "Response's mean error (% of its rms)"]
     yield _cut([*header, "Loss (dB)"], rows)

@@ -13,12 +13,12 @@ from fxadapt import __version__
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_dict
 from fxadapt.io.output import atomic_paths, naming
-from fxadapt.study.jobs.point import Point, runnable
+from fxadapt.study.jobs.point import Point, check_max_loss, runnable
 from fxadapt.study.jobs.runner import Progress, Runner, open_runner
+from fxadapt.study.jobs.store import check_outputs
 from fxadapt.study.keys import Settings
 from fxadapt.study.optimize.confirm import failure_reason
 from fxadapt.study.optimize.search import with_allowances
-from fxadapt.study.options import check_max_loss, check_outputs
 from fxadapt.study.replay import Replays, fit_recordings
 from fxadapt.study.sweep.advice import Advice, advise
 from fxadapt.study.sweep.findings import Findings, Tally
