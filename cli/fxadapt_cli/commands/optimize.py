@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from fxadapt_cli.commands.study import add_runs, chosen_scenes, run_options
 from fxadapt_cli.console import note, progress, report
-from fxadapt_cli.inputs import chosen_recording, files_read
+from fxadapt_cli.inputs import files_read
 from fxadapt_cli.options import chosen_core, count
 from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, TARGETS
 
@@ -57,30 +57,30 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from fxadapt.io.output import refuse_overwrite
-    from fxadapt.study.optimize import SOAK_SAMPLES, fixed_bits, optimize, uniform
+    from fxadapt.study.optimize.optimiser import SOAK_SAMPLES, fixed_bits, optimize, uniform
     from fxadapt.study.words import words_in_use
     from fxadapt_rtl.cost import pricing
     from fxadapt_rtl.synthesis.flow import synthesize
 
-    core, price = chosen_core(args), cache(pricing(args.target))
+    core, cost_of = chosen_core(args), cache(pricing(args.target))
     others = [path for paths in args.confirm for path in paths]
     refuse_overwrite([args.output, args.resume], [*files_read(args, core), *others])
     core, scenes = chosen_scenes(args, core)
-    confirm = dict(_recording(args, core, number) for number in range(len(args.confirm)))
-    told = partial(note, args)
+    confirm = dict(_recording(args, core, paths) for paths in args.confirm)
+    notify = partial(note, args)
     with progress(args, f"optimize {args.core}", None, "runs") as advance:
         found = optimize(
             core,
             args.output,
-            cost=price,
+            cost=cost_of,
             scenes=scenes,
             confirm=confirm or None,
             headroom=args.headroom,
             soak_samples=args.soak_samples or SOAK_SAMPLES,
-            synthesis=partial(synthesize, target=args.target, route=False, note=told),
+            synthesis=partial(synthesize, target=args.target, route=False, note=notify),
             resume=args.resume,
             progress=advance,
-            note=told,
+            note=notify,
             **run_options(args),
         )
     configs = (uniform(core).config, core.config, found.core.config)
@@ -94,10 +94,10 @@ def run(args: Namespace) -> int:
         "confirmed_db": found.confirmed_db,
         "soak": found.soak and {n: getattr(found.soak, n) for n in ("samples", "divergences")},
         "notes": found.notes,
-        "fixed_bits": fixed_bits(core, price),
+        "fixed_bits": fixed_bits(core, cost_of),
     }
     for name, config in zip(_DESIGNS, configs, strict=True):
-        cost = price(config)
+        cost = cost_of(config)
         facts[name] = {key: getattr(cost, key) for key in ("stored_bits", "brams", "dsps")}
         facts[name]["formats"] = {word: str(form) for word, form in words_in_use(config).items()}
     facts["uniform_32"] |= {"loss_db": found.uniform_loss_db, "failure": found.uniform_failure}
@@ -106,14 +106,12 @@ def run(args: Namespace) -> int:
     return 1 if found.failure else 0
 
 
-def _recording(args: Namespace, core: Core[Any], number: int) -> tuple[str, Scene]:
+def _recording(args: Namespace, core: Core[Any], paths: list[Path]) -> tuple[str, Scene]:
     """The core stays as it was configured for INPUT."""
-    from fxadapt.signals.scenes import Scene
-
-    paths = args.confirm[number]
-    _, recording = chosen_recording(Namespace(**vars(args) | {"inputs": paths}), core, args.samples)
-    assert recording is not None
-    return " and ".join(map(str, paths)), Scene(recording.read(args.samples), recording.rate)
+    _, scenes = chosen_scenes(Namespace(**vars(args) | {"inputs": paths}), core)
+    assert scenes is not None
+    (scene,) = scenes.values()
+    return " and ".join(map(str, paths)), scene
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:

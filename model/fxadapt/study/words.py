@@ -9,7 +9,10 @@ from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core
-from fxadapt.study.price import Cost
+from fxadapt.frame.cost import Cost
+
+# A study narrows words by this many bits at a time, then bit by bit where the limit is crossed.
+STRIDE = 4
 
 
 def words_in_use(config: Config) -> dict[str, Format]:
@@ -23,21 +26,21 @@ def inner_words(config: Config) -> dict[str, Format]:
     return {name: form for name, form in words_in_use(config).items() if name not in ports}
 
 
-def grown(core: Core[Any], name: str, *, integer: int = 0, frac: int = 0) -> Core[Any] | None:
+def resized(core: Core[Any], name: str, *, integer: int = 0, frac: int = 0) -> Core[Any] | None:
     """The core with so many more bits, or fewer, in one word; None if it refuses them."""
     form = core.config.formats.named()[name]
     try:
-        resized = replace(form, integer=form.integer + integer, frac=form.frac + frac)
-        return core.changed({f"formats.{name}": resized})
+        wanted = replace(form, integer=form.integer + integer, frac=form.frac + frac)
+        return core.changed({f"formats.{name}": wanted})
     except InputError:
         return None
 
 
-def grown_towards(core: Core[Any], name: str, *, integer: int = 0, frac: int = 0) -> Core[Any]:
-    """As near to `grown` as the core accepts."""
+def resized_clamped(core: Core[Any], name: str, *, integer: int = 0, frac: int = 0) -> Core[Any]:
+    """`resized`, by as many of the bits as the core accepts."""
     for part, bits in (("integer", integer), ("frac", frac)):
         for step in range(bits, 0, -1 if bits > 0 else 1):
-            if (nearest := grown(core, name, **{part: step})) is not None:
+            if (nearest := resized(core, name, **{part: step})) is not None:
                 core = nearest
                 break
     return core

@@ -1,0 +1,328 @@
+"""A study's report.html."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from collections.abc import Iterator, Sequence
+
+from fxadapt.frame.settings import as_text, as_toml, differences
+from fxadapt.report.page import Block, Bullets, Caution, Code, Marked, Section, Table, page
+from fxadapt.signals.measures import LOUD_DB
+from fxadapt.study.jobs.measure import PIECES, WINDOWS
+from fxadapt.study.jobs.point import Summary
+from fxadapt.study.jobs.runner import Runner
+from fxadapt.study.replay import FittedRecording
+from fxadapt.study.sweep.charts import Charts
+from fxadapt.study.sweep.findings import CONDITIONS, NEGLIGIBLE_DB, STALLED, Findings
+from fxadapt.study.sweep.grid import Grid
+from fxadapt.study.trials import FLOORS, Trial
+from fxadapt.study.words import inner_words, words_in_use
+
+_SHORT_TABLE = 16
+_BIASED_LSB = 0.25
+
+
+def report(findings: Findings, runner: Runner, trials: Sequence[Trial], grid: Grid) -> str:
+    charts, core = Charts(findings, runner, trials, grid), findings.core
+    only_words = all(line.word for line in findings.lines)
+    sections: dict[str, list[Block]] = {
+        "The answer": list(_answer(findings)),
+        "Word by word": [Bullets(findings.details()), *_words(findings)],
+        "Replays": list(_replays(findings)),
+        "Learning curves" if core.adaptive else "Quality in time": [
+            f"How far the signal's unwanted part is reduced, in {WINDOWS} steps through the run. "
+            "More is better.",
+            *charts.learning(),
+        ],
+        f"Loss against {'word length' if only_words else 'the settings'}": [
+            f"The loss is float's {core.quality_name} less that of fixed point, on the signal "
+            "where that is greatest.",
+            *charts.losses(),
+        ],
+        "Ranges": [charts.ranges(), _ranges(findings)],
+        "Saturations": list(_saturations(findings)),
+        "Stalling and rounding bias": [*_stalling(findings), *charts.stalling(), *_bias(findings)],
+        "Stability": list(_stability(findings)),
+        "All points": list(_points(findings)),
+        "Method": list(_method(findings, trials)),
+    }
+    changes = [f"`{key}={as_text(value)}`" for key, value in differences(core.config).items()]
+    settings = ", ".join(changes) if 0 < sum(map(len, changes)) < 160 else "Settings under Method"
+    given = [trial.name for trial in trials if not trial.floor]
+    replayed = f", and on {len(trials) - len(given)} replays" * (len(trials) > len(given))
+    subtitle = (
+        f"{settings if changes else 'Default settings'}. {findings.tally.statuses.total():,} "
+        f"points on {given[0] if len(given) == 1 else f'{len(given)} signals'}{replayed}."
+    )
+    listed = [Section(title, blocks) for title, blocks in sections.items() if blocks]
+    return page(f"Quantisation study of {core.config.core}", listed, subtitle)
+
+
+def _answer(findings: Findings) -> Iterator[Block]:
+    yield findings.verdict()
+    yield from map(Caution, findings.warnings)
+    if (advised := findings.advised) is None:
+        return
+    core, limits, rows = findings.advice.point.core, findings.limited_by, []
+    assert core is not None
+    for name, form in advised.items():
+        given = findings.formats[name]
+        row = [_label(findings, name), form, core.config.formats.named()[name].width, given]
+        rows.append(row + [CONDITIONS.get(limits.get(name, ""), "")] * bool(limits))
+    yield Table(["Word", "Use", "Bits", "Given"] + ["Limited by"] * bool(limits), rows)
+    if changes := differences(core.config, findings.core.config):
+        yield Code(
+            " ".join(f"--set {shlex.quote(f'{k}={as_text(v)}')}" for k, v in changes.items())
+        )
+    if not findings.swept:
+        yield (
+            "These keep a margin for other signals, and leave ports and ranges as given. "
+            "`fxadapt optimize` also trims the ranges, prices the hardware and makes a soak run."
+        )
+
+
+def _label(findings: Findings, word: str) -> str:
+    is_port = word in words_in_use(findings.core.config).keys() - inner_words(findings.core.config)
+    return f"`{word}`" + " (port)" * is_port
+
+
+def _words(findings: Findings) -> Iterator[Block]:
+    if findings.swept:
+        return
+    rows, unused = [], findings.base.unused_bits()
+    for line in findings.lines:
+        name, index = line.name, line.shortest(findings.limit)
+        if index is None:
+            shortest = ["none", "", ""]
+        else:
+            spare = findings.spare_bits[name]
+            shortest = [line.values[index], str(spare), _number(line.points[index].loss_db, 2)]
+        rows.append(
+            [_label(findings, name), findings.formats[name], *shortest, unused.get(name, "")]
+        )
+    header = ["Word", "Given", "Shortest alone", "Bits to spare", "Loss there (dB)"]
+    caption = "Each word is narrowed with the others as given, and with no margin."
+    yield Table([*header, "Unused integer bits"], rows, caption)
+
+
+def _replays(findings: Findings) -> Iterator[Block]:
+    if not findings.replays.recordings:
+        return
+    yield (
+        "A recording has no truth, so its echo path was fitted in float, and its far end and "
+        "generated signals were played through that, with white noise at the recording's own "
+        "floor and at a cleaner one. There the echo is known, and no noise hides a loss."
+    )
+    yield Bullets([_fitted(each) for each in findings.replays.recordings])
+    rows = []
+    for line in findings.lines:
+        if line.word and (point := line.too_short(findings.limit)):
+            losses = (point.losses_db.get(floor) for floor in ("", *FLOORS))
+            cells = ["" if loss is None else _loss(loss, findings.limit) for loss in losses]
+            rows.append([f"`{point.label}`", *cells, CONDITIONS[findings.limited_by[line.word]]])
+    header = ["Just too short", "Recording (dB)", "Its noise floor (dB)", "Cleaner floor (dB)"]
+    if rows:
+        yield Table([*header, "Limited by"], rows, "The worst loss under each judge.")
+
+
+def _fitted(found: FittedRecording) -> str:
+    if (path := found.path) is None:
+        return f"{found.name}: no path."
+    return (
+        f"{found.name}: the strongest echo is at lag {found.lag}, the path removes "
+        f"{path.removed_db:.0f} dB, and the noise lies {path.noise_db:z.0f} dB below the echo."
+        + f" The clocks drift by {path.drift_ppm:z.0f} ppm, which the replays leave out."
+        * bool(round(path.drift_ppm))
+        + " The path changes, so that of the steadiest third is taken." * path.moves
+    )
+
+
+def _loss(loss: float, limit: float) -> str | Marked:
+    return _number(loss, 2) if loss <= limit else Marked(_number(loss, 2) or "-", good=False)
+
+
+def _ranges(findings: Findings) -> Table:
+    base, rows = findings.base, []
+    unused, overflows, spans = base.unused_bits(), base.summary().saturations, base.ranges()
+    for name, form in findings.core.config.words.items():
+        shown = findings.formats.get(name, form)
+        ends = [
+            f"{code * shown.lsb:.4g}" if name in unused else "" for code in spans.get(name, (0, 0))
+        ]
+        count = overflows.get(name, 0)
+        rows.append(
+            [
+                f"`{name}`" if name in findings.formats else f"`{name}` (derived)",
+                shown,
+                f"{shown.rounding}, {shown.overflow}",
+                *ends,
+                unused.get(name, ""),
+                Marked(f"{count:,}", good=False) if count else 0,
+            ]
+        )
+    header = ["Word", "Format", "Rules", "Least", "Greatest", "Unused integer bits", "Overflows"]
+    caption = "With the settings as given, over all signals. Blank: a constant, or always zero."
+    return Table(header, rows, caption)
+
+
+def _saturations(findings: Findings) -> Iterator[Block]:
+    points = findings.tally.saturated
+    if not points:
+        yield "No word overflowed at any point."
+        return
+    yield "Values that did not fit their word, whether they were saturated or wrapped."
+    rows = [
+        [
+            f"`{point.label}`",
+            ", ".join(f"`{name}` {count:,}" for name, count in point.saturations.items()),
+            _number(point.loss_db, 2),
+        ]
+        for point in points
+    ]
+    yield _cut(["Point", "Overflows", "Loss (dB)"], rows)
+
+
+def _stalling(findings: Findings) -> Iterator[Block]:
+    if math.isnan(stalled := findings.base.summary().stalled):
+        yield "No coefficients are learnt here, so none could stall."
+        return
+    yield (
+        "A coefficient stalls when its updates round to zero. With the settings as given, "
+        f"{stalled:.0%} of them stand still over 1/{PIECES} of the run, in its second half."
+    )
+    onsets = []
+    for line in findings.lines:
+        pairs = zip(line.widths, line.points, strict=False)
+        if widths := [width for width, point in pairs if point.stalled >= STALLED > stalled]:
+            onsets.append(f"`{line.name}` at {max(widths)} bits")
+    if onsets:
+        yield f"Most of them stall with {', or '.join(onsets)}."
+
+
+def _bias(findings: Findings) -> Iterator[Block]:
+    given = findings.base.summary()
+    onsets: dict[str, Summary] = {}
+    for line in findings.lines:
+        found = [n for n, point in enumerate(line.points) if point.settings and _is_biased(point)]
+        if found and line.word:
+            found = [max(found, key=line.widths.__getitem__)]
+        onsets |= {line.points[n].label: line.points[n] for n in found}
+    yield (
+        "Rounding that leans one way, as `floor` does and `half-up` on ties, shifts the output or "
+        "every coefficient. "
+        f"The settings as given show {'such a' if _is_biased(given) else 'no such'} bias"
+        + (". It sets in at these points:" if onsets else ", and it sets in at no plotted point.")
+    )
+    rows = [
+        [
+            f"`{point.label}`",
+            _number(point.output_bias_lsb, 3),
+            _number(100 * point.coeff_bias, 3),
+            _number(point.loss_db, 2),
+        ]
+        for point in (given, *onsets.values())
+    ]
+    header = ["Point", "Output's mean error (least bits)", "Response's mean error (% of its rms)"]
+    yield _cut([*header, "Loss (dB)"], rows)
+
+
+def _is_biased(point: Summary) -> bool:
+    """An offset counts if it is a fair share of the error, which mere noise never makes it."""
+    if point.status != "ok":
+        return False
+    error = 10 ** (-max(min(point.quality_db, 300), 0) / 20)
+    shifted = abs(point.coeff_bias) >= 0.3 * error and point.loss_db >= NEGLIGIBLE_DB
+    return shifted or (abs(point.output_bias_lsb) >= _BIASED_LSB and point.loss_db < 10)
+
+
+def _stability(findings: Findings) -> Iterator[Block]:
+    rule = (
+        f"A run has diverged if its output stays {LOUD_DB:g} dB above the input for an eighth of "
+        "the run, after the first quarter. `fxadapt soak` looks for slower divergence."
+    )
+    if not findings.core.adaptive:
+        yield "This core does not adapt, so it cannot turn unstable."
+        return
+    if not findings.tally.unstable:
+        yield f"No point diverged or needed a rescue. {rule}"
+        return
+    yield rule
+    edges = []
+    for line in findings.lines:
+        bad = [index for index, point in enumerate(line.points) if point.status == "diverged"]
+        if bad and line.word:
+            edges.append(
+                f"`{line.name}` turns unstable at {max(line.widths[n] for n in bad)} bits."
+            )
+        elif bad:
+            values = ", ".join(as_text(line.values[index]) for index in bad[:8])
+            edges.append(f"`{line.name}` is unstable at {values}{' and more' * (len(bad) > 8)}.")
+    yield Bullets(edges)
+    rows = [
+        [
+            f"`{point.label}`",
+            _status(point),
+            "" if point.diverged_at is None else f"{point.diverged_at:,}",
+            f"{point.rescues:,}",
+            _number(point.loss_db, 2),
+        ]
+        for point in findings.tally.unstable
+    ]
+    yield _cut(["Point", "Result", "From sample", "Rescues", "Loss (dB)"], rows, 2 * _SHORT_TABLE)
+
+
+def _points(findings: Findings) -> Iterator[Block]:
+    rows = []
+    for point in findings.tally.first:
+        loss = _number(point.loss_db, 2)
+        rows.append(
+            [
+                f"`{point.label}`",
+                _number(point.quality_db, 2),
+                _number(point.float_db, 2),
+                loss if point.meets(findings.limit) else Marked(loss, good=False),
+                _status(point),
+            ]
+        )
+    total = findings.tally.statuses.total()
+    caption = f"The first {len(rows)} of {total:,}. " if total > len(rows) else ""
+    header = ["Point", "Fixed point (dB)", "Float (dB)", "Worst loss (dB)", "Result"]
+    yield Table(header, rows, f"{caption}results.csv has every run.")
+
+
+def _method(findings: Findings, trials: Sequence[Trial]) -> Iterator[Block]:
+    runs = findings.base.runs
+    yield (
+        "Each point ran the bit-accurate model, which gives the hardware's bits, and the float64 "
+        "reference, both from reset. Qualities and curves are means over the given signals, and a "
+        "loss is the worst on any of these."
+    )
+    if any(run.reference.port_limited for run in runs):
+        yield (
+            "Float is so good here that the output port's own rounding limits it. The float "
+            "output is given that rounding too, as no inner word could remove it."
+        )
+    rows = [
+        [trial.name, f"{run.fixed.samples:,}", f"{run.fixed.rate:g}", _number(run.loss_db, 2)]
+        for trial, run in zip(trials, runs, strict=True)
+    ]
+    yield _cut(["Signal", "Samples", "Rate (Hz)", "Loss as given (dB)"], rows)
+    lines = as_toml(findings.core.config).splitlines()
+    yield Code("\n".join(line for line in lines if line and not line.startswith("#")))
+
+
+def _cut(header: list[str], rows: Sequence[Sequence[object]], most: int = _SHORT_TABLE) -> Table:
+    return Table(header, rows[:most], "results.csv has the rest." if len(rows) > most else "")
+
+
+def _status(point: Summary) -> str | Marked:
+    if point.status == "ok":
+        return "ok"
+    if point.refusal:
+        return f"refused: {point.refusal}"
+    return Marked("diverged, as float does" if point.float_diverged else point.status, good=False)
+
+
+def _number(value: float, digits: int) -> str:
+    return f"{value:z.{digits}f}" if math.isfinite(value) else ""
