@@ -8,7 +8,7 @@ from scipy.signal import welch
 
 import fxadapt
 from fxadapt.report import plot
-from fxadapt.report.run import Course, Spectra
+from fxadapt.report.run import PowerCurve, Spectra
 
 RATE = 8000
 
@@ -95,7 +95,7 @@ def test_a_bad_name_for_the_plot_is_refused_before_anything_is_written(
 
 def test_the_split_into_blocks_does_not_change_what_is_gathered():
     signal = np.random.default_rng(0).standard_normal((5000, 2))
-    spectra, course = Spectra("ab", 1, 5000, RATE, 256), Course(5000, RATE)
+    spectra, course = Spectra("ab", 1, 5000, RATE, 256), PowerCurve(5000, RATE)
     for part in np.split(signal, [0, 1, 200, 255, 1000, 1001]):
         spectra.add(part)
         course.add(part[:, 0])

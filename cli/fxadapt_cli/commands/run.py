@@ -47,7 +47,7 @@ def run(args: Namespace) -> int:
     from fxadapt.io.output import atomic_paths, naming, refuse_overwrite
     from fxadapt.io.writer import kind_of
     from fxadapt.report.plot import check_kind, image
-    from fxadapt.report.run import new_watch, run_plots
+    from fxadapt.report.run import new_monitor, run_plots
 
     core = chosen_core(args)
     outputs = [path for path in (args.output, args.response) if path]
@@ -73,15 +73,15 @@ def run(args: Namespace) -> int:
 
     with atomic_paths(*outputs) as drafts:
         engines = [chosen_engine(args, each) for each in cores]
-        watches = [new_watch(each, length, rate) for each in cores if args.plot]
+        monitors = [new_monitor(each, length, rate) for each in cores if args.plot]
         with progress(args, args.core, len(cores) * (length + core.padding(length))) as advance:
             channels = {
-                number: Channel(each, engine, rate, length, advance, watch)
-                for number, each, engine, watch in zip_longest(numbers, cores, engines, watches)
+                number: Channel(each, engine, rate, length, advance, monitor)
+                for number, each, engine, monitor in zip_longest(numbers, cores, engines, monitors)
             }
             facts = _filter(args, channels, blocks, length, rate, drafts)
         if args.plot:
-            plots = run_plots(watches, channels[numbers[0]].response)
+            plots = run_plots(monitors, channels[numbers[0]].response)
             with naming(args.plot):
                 drafts[-1].write_bytes(image(args.plot.suffix, *plots))
     facts |= _counts(engines) | {"notes": notes} | _findings(channels)

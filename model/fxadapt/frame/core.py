@@ -57,7 +57,7 @@ class Core(ABC, Generic[AnyConfig]):
     # Whether `run` takes any number of channels through this core of one signal, each by itself.
     per_channel: ClassVar[bool] = False
     # Whether a local talker over a faint far end leaves the response of use; `soak` checks.
-    bears_local_talk: ClassVar[bool] = True
+    tolerates_near_end_talk: ClassVar[bool] = True
     # What `quality` measures, in dB, where more is better.
     quality_name: ClassVar[str]
     reference_type: type[Reference[AnyConfig]]

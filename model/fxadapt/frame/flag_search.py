@@ -55,7 +55,7 @@ def _attempts(core: Core[Any]) -> Iterator[Codes]:
     if not core.adaptive:
         yield from (low + (high - low) * (signs >= 0) for signs in _worst_signs(core))
     if len(core.signals) == len(forms):
-        for make in HardSignals(core, core.scene(length), length).makers().values():
+        for make in HardSignals(core, core.scene(length), length).generators().values():
             yield to_codes(make(), core.config.inputs)
     for share in np.arange(8, 16) / 20 if core.adaptive else ():
         yield np.rint(np.outer(_sudden_onset(length // 2, share), high)).astype(np.int64)

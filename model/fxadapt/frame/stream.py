@@ -90,7 +90,7 @@ def mean_db(levels: Sequence[Levels]) -> tuple[float, float]:
 class Channel:
     """A whole run of an engine over `length` rows, and what is measured of it.
 
-    `watch` is shown the signals and results as they pass, with the powers of `Levels.add`.
+    `monitor` is shown the signals and results as they pass, with the powers of `Levels.add`.
     """
 
     def __init__(
@@ -100,11 +100,11 @@ class Channel:
         rate: float,
         length: int,
         progress: Callable[[int], object] | None = None,
-        watch: Callable[[Floats, Floats, Floats], None] | None = None,
+        monitor: Callable[[Floats, Floats, Floats], None] | None = None,
     ) -> None:
         self.core, self.engine, self._stream = core, engine, Stream(core, engine, progress)
         self._padding, self._remaining = core.padding(length), core.result_length(length)
-        self._taken, self._watch = 0, watch
+        self._taken, self._monitor = 0, monitor
         self.levels, self.meter = Levels(core, rate), core.meter(length)
         # What was learnt by the end of the signal. The silence after it would spoil that.
         self.response: Floats | None = None
@@ -121,8 +121,8 @@ class Channel:
         results = self._stream.process(signals)[: self._remaining]
         self._remaining -= len(results)
         powers = self.levels.add(signals, results) if self.core.adaptive else np.empty((2, 0))
-        if self._watch:
-            self._watch(signals, results, powers)
+        if self._monitor:
+            self._monitor(signals, results, powers)
         if self.meter:
             self.meter.add(signals, results, self.engine)
         return results

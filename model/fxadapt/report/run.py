@@ -25,7 +25,7 @@ def _db(power: Floats) -> Floats:
         return np.asarray(10 * np.log10(power), np.float64)
 
 
-class Course:
+class PowerCurve:
     """The mean of a power in equal parts of a run."""
 
     def __init__(self, length: int, rate: float) -> None:
@@ -85,12 +85,12 @@ class Spectra:
         return self._sums / max(self._segments, 1)
 
 
-class LevelWatch:
+class LevelMonitor:
     """For a core that learns a response."""
 
     def __init__(self, core: Core[Any], length: int, rate: float) -> None:
         self.core, self.rate = core, rate
-        self.source, self.before, self.after = (Course(length, rate) for _ in range(3))
+        self.source, self.before, self.after = (PowerCurve(length, rate) for _ in range(3))
 
     def __call__(self, signals: Floats, results: Floats, powers: Floats) -> None:
         self.source.add(np.square(signals[:, 0]))
@@ -121,7 +121,7 @@ class LevelWatch:
         ]
 
 
-class SpectrumWatch:
+class SpectrumMonitor:
     """For a filter bank, or a canceller of lines."""
 
     def __init__(self, core: Core[Any], length: int, rate: float) -> None:
@@ -137,18 +137,20 @@ class SpectrumWatch:
             self.after.add(results)
 
 
-def new_watch(core: Core[Any], length: int, rate: float) -> LevelWatch | SpectrumWatch:
+def new_monitor(core: Core[Any], length: int, rate: float) -> LevelMonitor | SpectrumMonitor:
     learns = core.adaptive and core.response(core.model()) is not None
-    return (LevelWatch if learns else SpectrumWatch)(core, length, rate)
+    return (LevelMonitor if learns else SpectrumMonitor)(core, length, rate)
 
 
-def run_plots(watches: Sequence[LevelWatch | SpectrumWatch], response: Floats | None) -> list[Plot]:
-    """Of several channels, each with its watch, the spectra are averaged."""
-    first = watches[0]
-    if isinstance(first, LevelWatch):
+def run_plots(
+    monitors: Sequence[LevelMonitor | SpectrumMonitor], response: Floats | None
+) -> list[Plot]:
+    """Of several channels, each with its monitor, the spectra are averaged."""
+    first = monitors[0]
+    if isinstance(first, LevelMonitor):
         assert response is not None
         return first.plots(response)
-    sides = [(each.before, each.after) for each in watches if isinstance(each, SpectrumWatch)]
+    sides = [(each.before, each.after) for each in monitors if isinstance(each, SpectrumMonitor)]
     before, after = (
         np.mean([each.density for each in side], axis=0) for side in zip(*sides, strict=True)
     )
@@ -160,7 +162,7 @@ def run_plots(watches: Sequence[LevelWatch | SpectrumWatch], response: Floats | 
         "Before": (first.before.hertz[low:], _db(before[low:, 0])),
         "After": (first.after.hertz[low:], _db(after[low:, 0])),
     }
-    title = "Spectra" + f", the mean of {len(watches)} channels" * (len(watches) > 1)
+    title = "Spectra" + f", the mean of {len(monitors)} channels" * (len(monitors) > 1)
     dashed = () if first.core.adaptive else ("After",)
     return [Plot(title, "Frequency (Hz)", _DENSITY, curves, log_x=bool(low), dashed=dashed)]
 

@@ -47,8 +47,8 @@ def hard_inputs(core: CoreLike, length: int, seed: int = 0) -> dict[str, Floats]
 
     Every value is exact in its column's format. What changes, changes half way.
     """
-    makers = HardSignals(core, core.scene(length, seed), length, seed).makers()
-    return {name: make() for name, make in makers.items()}
+    generators = HardSignals(core, core.scene(length, seed), length, seed).generators()
+    return {name: make() for name, make in generators.items()}
 
 
 def known_path(core: CoreLike, scene: Scene) -> Floats | None:
@@ -79,7 +79,7 @@ class HardSignals:
         self._second_half = (self._time >= length // 2)[:, None]
         self._rng = np.random.default_rng([seed, 1])
 
-    def makers(self) -> dict[str, Callable[[], Floats]]:
+    def generators(self) -> dict[str, Callable[[], Floats]]:
         kinds = self._for_any_core() | (self._for_cancellers() if self._mics else {})
         return {name: self._quantising(make) for name, make in kinds.items()}
 

@@ -23,7 +23,7 @@ _SCENE_BLOCKS = 100
 
 class Fsf(Canceller[FsfConfig]):
     reference_type, model_type = FsfReference, FsfModel
-    bears_local_talk = False
+    tolerates_near_end_talk = False
 
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
         """A measurement: white noise at -18 dBFS, a room that fills the window, noise 60 dB down.

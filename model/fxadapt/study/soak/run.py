@@ -159,17 +159,17 @@ class _Run:
                 return
 
     def hard_round(self, built_in: Scene, ordinary: Scene, expected: float, number: int) -> None:
-        kinds = len(HardSignals(self.core, built_in, 1).makers())
+        kinds = len(HardSignals(self.core, built_in, 1).generators())
         judged = min(self.settling + math.ceil(2 * self.rate), _MAX_PASSAGE)
         length = min(judged, max(self.total // (4 * kinds), _MIN_PASSAGE))
-        makers = HardSignals(self.core, built_in, length, self.seed + number).makers()
+        generators = HardSignals(self.core, built_in, length, self.seed + number).generators()
         # As many recoveries as there is room for, were each to take two passages.
         recoveries = (self.total - kinds * length) // (2 * len(ordinary.inputs)) - 2
-        groups = np.array_split(list(makers), min(max(recoveries, 1), kinds))
+        groups = np.array_split(list(generators), min(max(recoveries, 1), kinds))
         plan = [(group.tolist(), 1) for group in groups]
         repeats = math.ceil(_SUSTAINED_SECONDS * self.rate / length)
         if number and self.remaining >= 2 * repeats * length:
-            steady = [name for name in makers if name not in UNSTEADY or name == "silence"]
+            steady = [name for name in generators if name not in UNSTEADY or name == "silence"]
             steady.sort(
                 key=lambda name: (not name.startswith("silen"), not name.endswith(_SLOW_DRIFT))
             )
@@ -182,7 +182,7 @@ class _Run:
                 if self.drift and name in NEAR_END_TALK:
                     # The talker waits for the echo to die away: double talk is not under test.
                     self.play(np.zeros((min(len(self.drift.path), length), 2)))
-                self.play_all(repeat(makers[name](), times))
+                self.play_all(repeat(generators[name](), times))
                 self.report.hard_passages += 1
             self.begin("ordinary", self.settling, ordinary)
             cause = names[0] if len(names) == 1 else f"the passages {names[0]} to {names[-1]}"
@@ -205,7 +205,7 @@ class _Run:
         """`scene` is the one that the passage is made from."""
         self.passage, self.drift = passage, None
         self.loudness.restart(settling)
-        talk = passage in NEAR_END_TALK and self.core.bears_local_talk
+        talk = passage in NEAR_END_TALK and self.core.tolerates_near_end_talk
         path = known_path(self.core, scene)
         if path is not None and (talk or passage in {"ordinary", "noise", *SINGLE_TALK}):
             response = self.core.response(self.engine)

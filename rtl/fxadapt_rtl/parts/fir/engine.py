@@ -34,8 +34,9 @@ class FirEngine:
     valid: for each stage, whether it has a product.
     given, factor: the operands, in `DATA_STAGE`.
     addend: what an update adds to, in `add_stage`; zero for any other instruction.
-    result, overflow: valid in `result_stage`, where `closed` is high. `last_result` is a clock
-    later. channel: with several, each has its own ring. They take their rounds in turn, from 0.
+    result, overflow: valid in `result_stage`, where `closed` is high.
+    last_result: the result, a clock later.
+    channel: with several, each has its own ring. They take their rounds in turn, from 0.
     """
 
     def __init__(
