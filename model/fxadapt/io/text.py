@@ -1,6 +1,7 @@
 """Text files as people save them."""
 
 import io
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,7 +32,7 @@ def read_text(path: str | Path) -> str:
 @contextmanager
 def open_text(path: str | Path) -> Iterator[io.TextIOWrapper]:
     """A file in UTF-8, UTF-16, UTF-32 or a legacy code page, with any line ends read as `\\n`."""
-    with open(path, "rb", _EXAMINED_BYTES) as file:
+    with io.BufferedReader(io.FileIO(os.fspath(path)), _EXAMINED_BYTES) as file:
         # DOS ends a file with Ctrl-Z, which would make a short one look binary.
         start = file.peek().rstrip(b"\x1a")
         found = chardet.detect(start, include_encodings=_ENCODINGS, compat_names=False)
