@@ -8,37 +8,31 @@ decays, and takes in noise, on its own. docs/prediction.md has the equations.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.fft import irfft, rfft
-from numpy.typing import ArrayLike, NDArray
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from fxadapt.arrays import Floats
 from fxadapt.cores.fap.config import FapConfig
+from fxadapt.cores.fap.expected_levels import ExpectedLevels
+from fxadapt.cores.fap.loop_response import LoopResponse
 from fxadapt.errors import InputError
-from fxadapt.parts.projection.config import (
-    PEAK_SHIFT,
-    START_POWER,
-    START_TIME,
-    SWEEPS,
-)
-from fxadapt.parts.regulariser.config import FIRST_CAUTION, LEAST_SETTLED, NOISE_SHIFT, PEAK
 from fxadapt.signals.scenes import Scene
 
 __all__ = ["Prediction", "predict"]
 
-# The spectrum is taken afresh every two filter lengths, but at most this often.
+# The spectrum is taken afresh every filter length, but at most this often.
 _MAX_SEGMENTS = 256
-_POINTS_A_SEGMENT = 9
-# The errors E ring for several times the order when the solver is inexact.
-_RINGING = 32
+# Where a segment's curves are worked out: close together at first, where a fast decay bends.
+_POINTS = np.linspace(0, 1, 5) ** 2
+# Their weights in a mean over the segment.
+_SHARES = np.convolve(np.diff(_POINTS), [0.5, 0.5])
 _TINY = 1e-30
-# The square of the regulariser's envelope of Gaussian noise, over its power.
-_CREST = 4.5
-
-Spectrum = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)
@@ -75,46 +69,63 @@ def predict(
         raise InputError("noise_power must be one power of 0 or more, or one for each sample")
     noise = np.broadcast_to(noise, x.shape)
 
-    size = max(4 * taps, _RINGING * config.order)
+    loop = LoopResponse(config, exact=exact)
     # A mean over the whole circle, taken from the half that a real transform gives.
-    mean = np.r_[1, np.full(size // 2 - 1, 2), 1] / size
-    start = np.abs(rfft(path, size)) ** 2
-    energies = np.ones(taps) if response is None else np.pad(path**2, (0, taps - len(path)))
-    deviation, curves = start, np.empty((3, len(x)))
+    mean = np.r_[1, np.full(loop.size // 2 - 1, 2), 1] / loop.size
+    slope = mean * np.abs(1 - loop.delay) ** 2
+    start = np.abs(rfft(path, loop.size)) ** 2
+    energy, echo, excitation = _powers(x, taps, None if response is None else path)
+    levels = ExpectedLevels(config, x, energy, echo, ftf=loop.ftf) if config.automatic else None
+
+    # The deviation has a part that is left of the path and a part that noise has caused.
+    # `coherent` is the mean of the coefficients' error times the path's conjugate.
+    unlearnt, noisy, coherent, tracking = start, np.zeros(len(start)), start, 1.0
     total_decay, total_intake, total_passed = np.zeros((3, len(start)))
-    total_floor = peak = 0.0
-    windows = _filtered(x**2, np.ones(taps))
-    count = min(max(len(x) // (2 * taps), 1), _MAX_SEGMENTS)
-    for segment in np.array_split(np.arange(len(x)), count):
-        length, power = len(segment), float(noise[segment].mean())
-        r = _correlations(x[segment], taps, size)
-        spectrum = np.maximum(2 * rfft(r).real - r[0], 0) / taps
-        peak = max(windows[segment].max(), peak * math.exp(-length / 2**PEAK))
-        error = power + float(mean @ (spectrum * deviation))
-        delta = config.delta or _own_delta(config, segment.mean(), peak, error)
-        to_error, to_weight = _transfers(config, r, delta, exact)
+    total_floor, knots = 0.0, []
+    for segment, spectrum in _spectra(x, taps, loop.size):
+        length = segment.stop - segment.start
+        power = float(noise[segment].sum()) / length
+        delta, weight = config.delta, 1.0
+        frozen = float(mean @ (spectrum * (unlearnt + noisy)))
+        if levels:
+            # `tracking`, the share of `frozen` that the loop leaves, depends on delta in its turn.
+            # That of the segment before has to serve.
+            delta, weight = levels.regularisation(segment, tracking * frozen, power)
+        to_error, to_weight = loop(spectrum, delta, weight)
+        error_gain = np.abs(to_error) ** 2
         intake = taps * spectrum * np.abs(to_weight) ** 2
         decay = np.maximum(spectrum * (2 * to_weight.real - intake), _TINY)
-        passed = np.abs(to_error) ** 2 * spectrum
+        passed = error_gain * spectrum
         floor = power * float(mean @ np.abs(to_error - 1) ** 2)
 
-        # Close together at first, where a fast decay has all its bend.
-        times = length * np.linspace(0, 1, _POINTS_A_SEGMENT) ** 2
-        gone = -np.expm1(-decay * times[:, None])
-        course = deviation * (1 - gone)
-        if segment[0] == 0:
-            course *= _head_start(taps, energies, delta / (r[0] + _TINY), decay, times)
-        course += power * intake * gone / decay
-        curves[0, segment] = mean @ (spectrum * start)
-        for row, values in ((1, floor + (course * passed) @ mean), (2, course @ mean)):
-            logs = np.interp(np.arange(length), times, np.log(values + _TINY))
-            curves[row, segment] = np.exp(logs)
-        deviation = course[-1]
+        times = length * _POINTS
+        exponents = -decay * times[:, None]
+        speed = _speed(excitation[segment], energy[segment], taps, delta)
+        unlearnts = unlearnt * np.exp(speed * exponents)
+        noisies = noisy + (noisy - power * intake / decay) * np.expm1(exponents)
+        course = unlearnts + noisies
+        residuals = floor + course @ (mean * passed)
+        echoes = np.full(len(times), echo[segment].sum() / length)
+        knots.append((segment.start + times, echoes, residuals, course @ mean))
+        unlearnt, noisy = unlearnts[-1], noisies[-1]
+        if levels:
+            tracking = min(float(_SHARES @ residuals + _TINY) / (frozen + _TINY), 1)
+            learning = np.maximum(spectrum * to_weight.real, 0)
+            coherent = coherent * np.exp(-speed * length * learning)
+            levels.observe(
+                length,
+                far=slope @ spectrum,
+                mic=slope @ (spectrum * start + power),
+                error=slope @ (passed * course[-1] + error_gain * power),
+                shared=slope @ (to_error.real * (spectrum * coherent + power)),
+            )
         total_decay += length * decay
         total_intake += length * power * intake
         total_passed += length * passed
         total_floor += length * floor
 
+    times, *values = np.hstack(knots)
+    curves = [np.exp(np.interp(np.arange(len(x)), times, np.log(v + _TINY))) for v in values]
     moves = total_decay > 2 * len(x) * _TINY
     steady = np.where(moves, total_intake / total_decay, start)
     residual = (total_floor + mean @ (total_passed * steady)) / len(x)
@@ -148,75 +159,42 @@ def _lagged_sums(x: Floats, y: Floats, lags: int) -> Floats:
     return irfft(rfft(y, size) * rfft(x, size).conj(), size)[:lags]
 
 
-def _correlations(x: Floats, taps: int, size: int) -> Floats:
-    """The first row of R, tapered to the resolution that a filter of `taps` has."""
-    tapered = _lagged_sums(x, x, taps) / len(x) * (taps - np.arange(taps))
-    return np.pad(tapered, (0, size - taps))
+def _powers(x: Floats, taps: int, path: Floats | None) -> tuple[Floats, Floats, Floats]:
+    """For each sample: the regressor's energy, the echo's power, and the far end's power at the
+    taps where the path has its energy."""
+    energy = np.maximum(_filtered(x**2, np.ones(taps)), 0)
+    if path is None:
+        return energy, energy / taps, energy / taps
+    excitation = _filtered(x**2, path**2 / (path @ path + _TINY))
+    return energy, _filtered(x, path) ** 2, np.maximum(excitation, 0)
 
 
-def _own_delta(config: FapConfig, time: float, peak: float, error: float) -> float:
-    """What the regulariser sets if its caution rises undisturbed, given the error's power."""
-    growth = math.exp(min(time / 2**config.settling, -math.log(LEAST_SETTLED)))
-    caution, settled = min(FIRST_CAUTION * growth, 1), LEAST_SETTLED * growth
-    power = peak / 2**config.window_bits * (0.5**PEAK_SHIFT + settled / 2**config.settled_shift)
-    if config.solver != "ftf":
-        power += 2**NOISE_SHIFT * caution * _CREST * error
-        power += START_POWER * math.exp(-time / 2**START_TIME)
-    return float(config.least_delta + power * 2**config.own_bits)
+def _spectra(x: Floats, taps: int, size: int) -> Iterator[tuple[slice, Floats]]:
+    """Each segment, with the mean periodogram of its regressors.
 
-
-def _transfers(
-    config: FapConfig, r: Floats, delta: float, exact: bool
-) -> tuple[Spectrum, Spectrum]:
-    """From the error that frozen coefficients would give, to the error that comes out, and to the
-    whole weight with which a regressor is added."""
-    p, mu, size = config.order, config.mu, len(r)
-    index, identity = np.arange(p), np.eye(p)
-    R = r[np.abs(index[:, None] - index)]
-    A = R + delta * identity
-    if exact or config.solver == "ftf":
-        solver = np.linalg.inv(A)
-    else:
-        solver = sweep = np.linalg.inv(np.tril(A))
-        for _ in range(SWEEPS - 1):
-            solver = solver + sweep @ (identity - A @ solver)
-    ageing = (1 - mu) * identity if config.solver == "ftf" else identity - mu * R @ solver
-
-    # What one error sample becomes: a column of E for each later sample, then of the weights s.
-    step, errors = np.eye(p, k=-1) @ ageing, identity[:, :1]
-    while 2 * errors.shape[1] <= _RINGING * p:
-        errors, step = np.hstack([errors, step @ errors]), step @ step
-    weights = mu * solver @ errors
-    for j in range(1, p):
-        weights[j, 1:] += weights[j - 1, :-1]
-
-    final = rfft(weights[-1], size)
-    feedback = _delay(1, size) * (rfft(r[1:p] @ weights[:-1], size) + final * rfft(r[p:], size))
-    to_error = 1 / (1 + feedback)
-    return to_error, to_error * final / _delay(p - 1, size)
-
-
-@lru_cache(maxsize=2)
-def _delay(samples: int, size: int) -> Spectrum:
-    """Kept, as every segment needs the same two, and each takes longer than a transform."""
-    return np.asarray(np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size) ** samples)
-
-
-def _head_start(taps: int, energies: Floats, share: float, decay: Floats, times: Floats) -> Floats:
-    """What is gained, for each time and frequency, while the history fills.
-
-    R is still small then and the steps are large, which helps the first taps most. `share` is
-    delta over the energy that R reaches.
+    The weak bands decide how deep the filter gets. Without the Hann window, the strong ones would
+    leak into them, and they would seem to be learnt too soon.
     """
-    firsts = np.unique(np.r_[0, np.geomspace(1, taps - 1, 24).astype(int)])
-    shares = np.add.reduceat(energies + _TINY, firsts)
-    places = (firsts + np.r_[firsts[1:], taps]) / 2
-    offset = share * taps + 1
-    filled = np.minimum(times, taps)[:, None]
-    # A tap adapts from the sample that reaches it, with a step that falls as 1 / time.
-    exposure = (taps + offset) * np.log1p(np.maximum(filled - places, 0) / (places + offset))
-    gains = np.exp(-(exposure - filled)[:, None, :] * decay[:, None])
-    return np.asarray(gains @ shares / shares.sum())
+    window = np.sin(np.pi * (np.arange(taps) + 0.5) / taps) ** 2
+    window /= np.linalg.norm(window)
+    regressors = sliding_window_view(np.pad(x, (taps - 1, 0)), taps)
+    count = min(max(len(x) // taps, 1), _MAX_SEGMENTS)
+    # At a third of their length apart, the squared windows add up to a constant.
+    frames = math.ceil(3 * len(x) / count / taps)
+    places = (np.arange(frames) + 0.5) / frames
+    for first, end in pairwise(len(x) * n // count for n in range(count + 1)):
+        chosen = regressors[first + (places * (end - first)).astype(int)]
+        periodograms = np.abs(rfft(chosen * window, size)) ** 2
+        yield slice(first, end), periodograms.sum(axis=0) / frames
+
+
+def _speed(excitation: Floats, energy: Floats, taps: int, delta: float) -> float:
+    """How much faster the path is learnt than a flat one.
+
+    A word reaches the first taps while R is still small and the steps are large.
+    """
+    steps = 1 / (energy + delta)
+    return float((taps * (steps @ excitation) + _TINY) / (steps @ energy + _TINY))
 
 
 def _filtered(x: Floats, response: Floats) -> Floats:
