@@ -1,70 +1,54 @@
-"""The prediction against the float filter: `python -m benchmarks.prediction`."""
+"""The tables of docs/prediction.md. They need the recordings.
+
+python -m benchmarks.prediction [example] [drawn_cases] [talkers] [stationary]
+"""
+
+import sys
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 
 import fxadapt
-from fxadapt.cores.fap.prediction import predict
-from fxadapt.cores.fap.reference import FapReference
-from fxadapt.signals.scenes import FOURTH_ORDER, coloured_noise, room
+from benchmarks.markdown import heading, row
 from tests.data import speech_in_room
-
-INPUTS = {"white": (1.0,), "second order": (1, -0.98, 0.9), "fourth order": FOURTH_ORDER}
-ORDERS = (1, 2, 4, 8, 16)
-TAPS, POWER, NOISE = 128, 0.01, 1e-6
-
-
-def db(power):
-    return 10 * np.log10(power)
-
-
-def settings(order, mu):
-    return fxadapt.load("fap", taps=TAPS, order=order, mu=mu, delta=0.01 * TAPS * POWER).config
+from tests.model.cores.fap.prediction_cases import (
+    FAR_ENDS,
+    INPUTS,
+    ORDERS,
+    cases,
+    measured_erle,
+    predicted_erle,
+    samples_to_30_db,
+    steady_errors,
+)
 
 
-def steady_errors(poles, order, mu, exact, samples=100_000):
-    """Predicted less measured, in dB: residual, deviation, and the thesis's deviation.
-
-    With no echo path the filter starts without error, so even its slowest modes are soon steady.
-    """
-    rng, config = np.random.default_rng(order), settings(order, mu)
-    far = np.sqrt(POWER) * coloured_noise(rng, samples, poles)
-    noise = np.sqrt(NOISE) * rng.standard_normal(samples)
-    engine, left, deviations = FapReference(config, exact=exact), [], []
-    for block in np.array_split(np.column_stack([far, noise]), 200):
-        left.append(np.mean((engine.process_block(block)[:, 0] - block[:, 1]) ** 2))
-        deviations.append(np.sum(engine.response() ** 2))
-    found, deviation = predict(config, far, NOISE, exact=exact), np.mean(deviations[100:])
-    return (
-        db(found.steady_residual / np.mean(left[100:])),
-        db(found.steady_deviation / deviation),
-        db(thesis_deviation(far, order, mu) / deviation),
-    )
+def summary(misses):
+    sizes = np.abs(misses)
+    return f"{np.median(sizes):.2f} / {misses[sizes.argmax()]:+.1f} / {np.mean(sizes <= 1):.0%}"
 
 
-def thesis_deviation(far, order, mu):
-    """A sum over the forward predictors of order 0 to `order` - 1."""
-    r = np.array([far[lag:] @ far[: len(far) - lag] for lag in range(order)]) / len(far)
-    columns = [solve_toeplitz(r[:n], np.eye(n)[0]) for n in range(1, order + 1)]
-    return mu / (2 - mu) * NOISE * sum(column @ column / column[0] for column in columns)
+def drawn_cases():
+    print("ERLE, second half, predicted less measured, dB: median size / worst / within 1 dB")
+    columns = [
+        {case: case.miss(fixed_delta=fixed) for case in cases() if case.set_aside == set_aside}
+        for set_aside, fixed in ((False, False), (True, False), (True, True))
+    ]
+    heading("Far end", "Development", "Set aside", "Set aside, fixed delta")
+    for name in (*FAR_ENDS, "all"):
+        chosen = (
+            [v for case, v in each.items() if name in (case.far_end, "all")] for each in columns
+        )
+        row(name.capitalize(), *map(summary, chosen))
 
 
-def samples_to_30_db(poles, order, mu, samples=60_000):
-    """Predicted and measured, for the coefficients' error, without noise, over four rooms."""
-    config, times = settings(order, mu), []
-    for seed in range(4):
-        rng = np.random.default_rng(seed)
-        far, path = np.sqrt(POWER) * coloured_noise(rng, samples, poles), room(rng, TAPS)
-        mic = np.convolve(far, path)[:samples]
-        engine, measured = FapReference(config), 0
-        while measured < samples and np.sum((engine.response() - path) ** 2) > 1e-3:
-            engine.process_block(np.column_stack([far, mic])[measured : measured + 32])
-            measured += 32
-        times.append((np.sum(predict(config, far, 0, path).deviation > 1e-3), measured))
-    return np.mean(times, axis=0)
+def example():
+    print("The example's ERLE, dB, predicted / measured, by order", ORDERS)
+    far = fxadapt.load("fap").scene(32000).inputs[:, 0]
+    runs = [(fxadapt.load("fap", order=order).config, far, 1e-7) for order in ORDERS]
+    print(" ", ", ".join(f"{predicted_erle(*r):.1f} / {measured_erle(*r):.1f}" for r in runs))
 
 
-def main():
+def stationary():
     print("Steady state, worst of orders 1 to 16, dB: residual, deviation, thesis's deviation")
     for mu in (1 / 16, 0.5):
         for exact in (True, False):
@@ -78,19 +62,23 @@ def main():
     for name, poles in INPUTS.items():
         times = (samples_to_30_db(poles, order, 0.5) for order in ORDERS)
         print(f"  {name}:", ", ".join(f"{a:.0f} / {b:.0f}" for a, b in times))
-    print("ERLE on speech, second half, dB, predicted / measured, by order")
-    for talker in range(3):
-        scene, cells = speech_in_room(talker), []
-        for order in ORDERS:
-            core, half = fxadapt.load("fap", order=order, delta=0.8), len(scene.inputs) // 2
-            found = predict(
-                core.config, scene.inputs[:, 0], np.mean(scene.ideal**2), scene.response
-            )
-            predicted = db(found.echo[half:].mean() / found.residual[half:].mean())
-            measured = core.quality(scene, core.run(core.reference(), scene.inputs))
-            cells.append(f"{predicted:.1f} / {measured:.1f}")
-        print(f"  talker {talker}:", ", ".join(cells))
+
+
+def talkers():
+    print("ERLE on speech, second half, dB, predicted / measured, by order", ORDERS)
+    for delta in (0.0, 0.8):
+        for talker in range(3):
+            scene, cells = speech_in_room(talker), []
+            far, noise = scene.inputs[:, 0], np.mean(scene.ideal**2)
+            for order in ORDERS:
+                core = fxadapt.load("fap", order=order, delta=delta)
+                predicted = predicted_erle(core.config, far, noise, scene.response)
+                measured = core.quality(scene, core.run(core.reference(), scene.inputs))
+                cells.append(f"{predicted:.1f} / {measured:.1f}")
+            print(f"  delta {delta:g}, talker {talker}:", ", ".join(cells))
 
 
 if __name__ == "__main__":
-    main()
+    parts = {part.__name__: part for part in (example, drawn_cases, talkers, stationary)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -2,12 +2,32 @@ import numpy as np
 import pytest
 
 import fxadapt
-from benchmarks.prediction import INPUTS, db, samples_to_30_db, settings, steady_errors
 from fxadapt.cores.fap.prediction import expected_powers, predict
 from fxadapt.signals.scenes import Scene
 from tests.data import speech_in_room
+from tests.model.cores.fap.prediction_cases import (
+    INPUTS,
+    ORDERS,
+    SOLVERS,
+    cases,
+    db,
+    measured_erle,
+    predicted_erle,
+    samples_to_30_db,
+    settings,
+    steady_errors,
+)
 
 WHITE = 0.1 * np.random.default_rng(0).standard_normal(20_000)
+SPECTRUM = "a miss of the spectral model: it remains with the filter's true delta"
+SCATTER = "the mean over four random paths itself scatters by 1 dB or more"
+MISSES = {
+    "speech-like-1-gauss-seidel": SPECTRUM,
+    "speech-like-2-gauss-seidel": SCATTER,
+    "speech-2-gauss-seidel": "a miss of the regulariser's model: the true delta removes it",
+    "speech-8-ftf": SPECTRUM,
+    "coloured-8-ftf": SCATTER,
+}
 
 
 @pytest.mark.parametrize("mu", [0.1, 0.5, 1.5])
@@ -44,7 +64,60 @@ def test_speech_with_and_without_the_truth(solver, truth):
         np.array_split(each, 2)[1].mean() for each in expected_powers(core.config, scene)
     )
     measured = core.quality(scene, core.run(core.reference(), scene.inputs))
-    assert db(before / after) == pytest.approx(measured, abs=1.5)
+    assert db(before / after) == pytest.approx(measured, abs=1)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_the_built_in_scene_with_the_default_delta(order):
+    core = fxadapt.load("fap", order=order)
+    run = core.config, core.scene(32000).inputs[:, 0], 1e-7
+    assert predicted_erle(*run) == pytest.approx(measured_erle(*run), abs=1)
+
+
+def short_cases():
+    """The first round that was set aside: each far end, order and solver once."""
+    for case in cases(rounds=3):
+        if case.set_aside:
+            reason = MISSES.get(str(case))
+            marks = (
+                [pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)]
+                if reason
+                else []
+            )
+            yield pytest.param(case, marks=marks, id=str(case))
+
+
+@pytest.mark.parametrize("case", list(short_cases()))
+def test_two_seconds_at_any_level_with_the_default_delta(case):
+    assert abs(case.miss(longest=2)) < 1
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_strong_bands_do_not_hide_how_slowly_weak_ones_are_learnt(solver):
+    core = fxadapt.load("fap", taps=128, delta=0.1, solver=solver)
+    scene = core.scene(48000)
+    run = core.config, scene.inputs[:, 0], 1e-9, scene.response
+    assert predicted_erle(*run) == pytest.approx(measured_erle(*run), abs=1)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_noise_that_matches_the_estimate_keeps_delta_from_settling(solver):
+    """Each update passes noise into the next estimate, which the regulariser takes for echo."""
+    scene = speech_in_room(2, taps=512)
+    config = fxadapt.load("fap", taps=512, order=2, solver=solver).config
+    run = config, scene.inputs[:80000, 0], 1e-5, scene.response
+    assert predicted_erle(*run) == pytest.approx(measured_erle(*run), abs=1)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("noise", [0, 1e-6, 1])
+@pytest.mark.parametrize("response", [None, [0.0], [30.0]])
+def test_the_regulariser_gives_finite_curves_through_silence(solver, noise, response):
+    far = np.r_[np.zeros(200), WHITE[:200], np.zeros(200)]
+    config = fxadapt.load("fap", taps=32, solver=solver).config
+    with np.errstate(divide="raise", invalid="raise", over="raise"):
+        found = predict(config, far, noise, response)
+    assert np.isfinite([found.echo, found.residual, found.deviation]).all()
 
 
 @pytest.mark.parametrize(("far", "mu"), [(np.zeros(500), 0.5), (WHITE, 0.0)])
