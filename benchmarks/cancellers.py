@@ -1,4 +1,4 @@
-"""The four cancellers and NLMS on one built-in scene: the README's table and its picture.
+"""The four cancellers and NLMS on built-in scenes: the README's table and its picture.
 
 python -m benchmarks.cancellers
 """
@@ -16,6 +16,7 @@ from fxadapt.signals.scenes import as_pcm, at_level, speech_like
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "cancellers.png"
 RATE, SECONDS, WINDOW = 16000, 20, 8000
 SETTLED, TALK = slice(10 * RATE, 14 * RATE), slice(14 * RATE, 17 * RATE)
+SEEDS = range(2026, 2037)
 CORES = {
     "fap": fxadapt.load("fap"),
     "sftf": fxadapt.load("sftf"),
@@ -25,7 +26,7 @@ CORES = {
 }
 
 
-def call(seed=2026):
+def call(seed):
     """The inputs, and the echo in them. A local talker is as loud as the echo."""
     scene = CORES["fap"].scene(SECONDS * RATE, seed)
     far, mic = scene.inputs.T
@@ -42,16 +43,24 @@ def echo_left(core, inputs, echo):
     return whole - wanted
 
 
+def measured(core, seed):
+    """The ERLE over time, and the call's three figures."""
+    inputs, echo = call(seed)
+    left = echo_left(core, inputs, echo)
+    erle = power_curve_db(echo, WINDOW) - power_curve_db(left, WINDOW)
+    seconds = (np.arange(len(erle)) + 1) * WINDOW / RATE
+    spans = (reduction_db(echo[span], left[span]) for span in (SETTLED, TALK))
+    return (seconds, erle), (min(seconds[erle >= 30], default=np.inf), *spans)
+
+
 def main():
-    inputs, echo = call()
     rows, curves = [], {}
     for name, core in CORES.items():
-        left = echo_left(core, inputs, echo)
-        erle = power_curve_db(echo, WINDOW) - power_curve_db(left, WINDOW)
-        seconds = (np.arange(len(erle)) + 1) * WINDOW / RATE
-        spans = (reduction_db(echo[span], left[span]) for span in (SETTLED, TALK))
-        rows.append((name, seconds[np.argmax(erle >= 30)], *spans))
-        curves[name] = seconds, erle
+        (curves[name], *_), figures = zip(*(measured(core, seed) for seed in SEEDS), strict=True)
+        columns = zip(*figures, strict=True)
+        rows.append(
+            (name, *(f"{np.median(c):.1f} ({min(c):.1f} to {max(c):.1f})" for c in columns))
+        )
     table(("Core", "Seconds to 30 dB", "Settled (dB)", "Both talk (dB)"), rows)
     title = "One call; a local talker speaks from 14 to 17 s"
     plot = Plot(title, "Time (s)", "ERLE (dB)", curves, dashed=["block-fap"])

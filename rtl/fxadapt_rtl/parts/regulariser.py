@@ -17,7 +17,7 @@ from fxadapt.parts.regulariser.config import (
     LEAST_SETTLED,
     MARGIN,
     NOISE_SHIFT,
-    PEAK,
+    PEAK_TIME,
     POWER,
     REACTION_TIME,
     WEIGHT,
@@ -65,7 +65,7 @@ class Regulariser:
         self._detect_peak(self.input_envelope, loudest, AVERAGE_TIME)
         p.set(self.power, power, None)
         # Without the last place, a weak peak would never fall.
-        decayed = self.peak - self.peak.scaled(-PEAK) - p.constant(POWER.lsb, POWER)
+        decayed = self.peak - self.peak.scaled(-PEAK_TIME) - p.constant(POWER.lsb, POWER)
         over = p.let(POWER, decayed - self.power, None)
         p.set(self.peak, self.power + over, None)
         weighted = self._let(self.error_envelope * self._caution)

@@ -22,7 +22,7 @@ from fxadapt.cores.fap.config import FapConfig
 from fxadapt.cores.fap.expected_levels import ExpectedLevels
 from fxadapt.cores.fap.loop_response import LoopResponse
 from fxadapt.errors import InputError
-from fxadapt.signals.scenes import Scene
+from fxadapt.signals.scenes import Scene, convolved
 
 __all__ = ["Prediction", "predict"]
 
@@ -198,9 +198,7 @@ def _speed(excitation: Floats, energy: Floats, taps: int, delta: float) -> float
 
 
 def _filtered(x: Floats, response: Floats) -> Floats:
-    from scipy.signal import oaconvolve
-
-    return np.asarray(oaconvolve(x, response))[: len(x)]
+    return convolved(x, response)[: len(x)]
 
 
 def _least_squares(far: Floats, mic: Floats, taps: int) -> Floats:

@@ -159,7 +159,7 @@ class ProjectionConfig(BlockerPorts):
         return float(max(_LEAST_POWER * 2**self.window_bits, *places))
 
     @property
-    def own_bits(self) -> int:
+    def delta_bits(self) -> int:
         """From the regulariser's power for each tap to delta. Low orders take smaller steps."""
         return self.window_bits - max(3 - self.order.bit_length(), 0)
 

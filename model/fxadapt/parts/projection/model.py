@@ -74,7 +74,7 @@ class Settings(NamedTuple):
     least_delta: int
     settling: int
     window_bits: int
-    own_bits: int
+    delta_bits: int
     settled_shift: int
 
 
@@ -105,7 +105,7 @@ class ProjectionModel(Model[AnyProjection]):
             least_delta=self.config.corr_format.code(self.config.least_delta),
             settling=self.config.settling,
             window_bits=self.config.window_bits,
-            own_bits=self.config.own_bits,
+            delta_bits=self.config.delta_bits,
             settled_shift=self.config.settled_shift,
         )
 
@@ -156,7 +156,7 @@ def _regularise(x: Codes, s: State, copies: Copies | None, settings: Settings, w
     settled = once_settled(levels, levels.peak) >> settings.settled_shift
     power = (levels.peak >> PEAK_SHIFT) + settled + noise
     # A quarter of full scale at most, which corr has room for beside R and the least delta.
-    from_levels = rescale(min(power, MOST_POWER >> 2), POWER_FRAC - settings.own_bits, words.corr)
+    from_levels = rescale(min(power, MOST_POWER >> 2), POWER_FRAC - settings.delta_bits, words.corr)
     return saturate(settings.least_delta + from_levels, words.corr)
 
 

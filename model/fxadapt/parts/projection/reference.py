@@ -65,7 +65,7 @@ class ProjectionReference(Reference[AnyProjection]):
             automatic=config.automatic,
             settling=config.settling,
             window=2**config.window_bits,
-            delta_scale=2**config.own_bits,
+            delta_scale=2**config.delta_bits,
             settled_share=0.5**config.settled_shift,
             lsb=config.formats.sample.lsb,
             exact=exact,

@@ -8,7 +8,7 @@ from fxadapt.fixed.format import Format
 from fxadapt.frame.config import setting
 
 # Of the error's envelope; of the averages and the inputs' envelope; of the far end's peak power.
-ERROR_TIME, AVERAGE_TIME, PEAK = 6, 9, 15
+ERROR_TIME, AVERAGE_TIME, PEAK_TIME = 6, 9, 15
 # The caution and `settled` fall, and the caution at its quickest rises, in this time.
 REACTION_TIME = 5
 # With less, an echo that lies beyond the filter would make bursts.

@@ -18,7 +18,7 @@ from fxadapt.parts.regulariser.config import (
     LEVELS,
     MARGIN,
     NOISE_SHIFT,
-    PEAK,
+    PEAK_TIME,
     POWER,
     REACTION_TIME,
     WEIGHT,
@@ -52,7 +52,7 @@ def observe(
     s.input_envelope = max(loudest, _decayed(s.input_envelope, AVERAGE_TIME))
     s.power = min(max(power, 0), MOST_POWER)
     # Without the last place, a weak peak would never fall.
-    s.peak = max(s.power, _decayed(s.peak, PEAK) - 1)
+    s.peak = max(s.power, _decayed(s.peak, PEAK_TIME) - 1)
     noise = (s.error_envelope * caution >> _CAUTION_FRAC) * s.error_envelope
     s.noise = min(noise >> (_TO_POWER - NOISE_SHIFT), MOST_POWER)
 

@@ -13,7 +13,7 @@ from fxadapt.parts.regulariser.config import (
     LEAST_SETTLED,
     LEVELS,
     NOISE_SHIFT,
-    PEAK,
+    PEAK_TIME,
     REACTION_TIME,
 )
 
@@ -33,7 +33,7 @@ def observe(s: Scalars, far: float, mic: float, error: float, power: float, sett
     s.far, s.error, s.echo = far, error, echo
     s.error_envelope = max(abs(error), s.error_envelope * (1 - 0.5**ERROR_TIME))
     s.input_envelope = max(abs(far), abs(echo), s.input_envelope * (1 - 0.5**AVERAGE_TIME))
-    s.power, s.peak = power, max(power, s.peak * (1 - 0.5**PEAK))
+    s.power, s.peak = power, max(power, s.peak * (1 - 0.5**PEAK_TIME))
     s.noise = min(2**NOISE_SHIFT * s.caution * s.error_envelope**2, 1.0)
 
     if abs(s.correlation) > s.error_slope / 2**CORRELATION_SHIFT:

@@ -54,7 +54,7 @@ class AutoDelta:
             power += p.set(start, start - start.scaled(-START_TIME), None) + levels.noise
         capped = p.let(replace(POWER, integer=-2), power, None)
         least = p.constant(config.least_delta, config.corr_format)
-        from_levels = p.let(config.corr_format, least + capped.scaled(config.own_bits), None)
+        from_levels = p.let(config.corr_format, least + capped.scaled(config.delta_bits), None)
         p.set(self.delta, self._given + when(self._is_auto, from_levels), None)
 
     def _clipped(self, error: Cell) -> Expression:

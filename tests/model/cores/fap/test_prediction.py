@@ -101,7 +101,7 @@ def test_strong_bands_do_not_hide_how_slowly_weak_ones_are_learnt(solver):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_noise_that_matches_the_estimate_keeps_delta_from_settling(solver):
+def test_noise_that_correlates_with_the_estimate_keeps_delta_from_settling(solver):
     """Each update passes noise into the next estimate, which the regulariser takes for echo."""
     scene = speech_in_room(2, taps=512)
     config = fxadapt.load("fap", taps=512, order=2, solver=solver).config
