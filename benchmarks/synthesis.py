@@ -23,6 +23,7 @@ ECP5 = ("ecp5-25k", "ecp5-45k", "ecp5-85k")
 # The core with its settings; the targets, of which the first with room is used; the seeds.
 ROWS = [
     ("fap", ECP5[:1], 3),
+    ("fap order=1", ECP5[:1], 3),
     ("fap lanes=4", ECP5[:1], 3),
     ("fap lanes=16", ECP5[2:], 3),
     ("fap order=48 solver=ftf", ECP5[:1], 3),
