@@ -17,9 +17,11 @@ demo: setup
 	$(BIN)/fxadapt demo
 
 test: setup
+	$(BIN)/python -m tests.warm_up
 	$(PYTEST) -m "not slow"
 
 test-slow: setup
+	$(BIN)/python -m tests.warm_up --slow
 	$(PYTEST) -m slow
 
 lint: setup

@@ -1,17 +1,22 @@
 import json
-import os
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import settings
 
 from fxadapt_cli.main import main
+from tests import environment
 
-# Tests run side by side, one to a processor.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+environment.prepare()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests start first, so that no processor is left idle at the end."""
+    longest = ("test_branches.py", "test_docs.py")
+    items.sort(key=lambda item: item.path.name not in longest)
 
 
 @dataclass

@@ -80,7 +80,7 @@ def test_the_demo(fxadapt_command, tmp_path):
 def test_both_engines_give_the_same_file_for_a_real_recording(fxadapt_command, tmp_path):
     for side in ("far", "mic"):
         samples, rate = soundfile.read(data_path(f"echo/IA1B_{side}.wav"), dtype="int16")
-        soundfile.write(tmp_path / f"{side}.wav", samples[32000:40000], rate)
+        soundfile.write(tmp_path / f"{side}.wav", samples[32000:35000], rate)
     for engine in ("model", "rtl"):
         words = ("--set", "taps=2048", "--engine", engine, "--response", f"{engine}.npy")
         assert (

@@ -10,16 +10,18 @@ from fxadapt_rtl.boards import bitstream
 from fxadapt_rtl.synthesis.timing import Timing
 
 ROOT = Path(__file__).parents[2]
-ICEBREAKER = ("synth", "fap", "--set", "order=4", "--board", "icebreaker")
+ICEBREAKER = ("synth", "qmf", "--board", "icebreaker")
+# The manual's Python example has the same settings, so this is placed and routed only once.
+FAP = ("synth", "fap", "--set", "lanes=2")
 
 
 @pytest.mark.slow
-def test_the_default_fap_meets_its_targets_on_ecp5(fxadapt_command):
-    facts = fxadapt_command("synth", "fap", "--json").json
+def test_fap_meets_its_targets_on_ecp5(fxadapt_command):
+    facts = fxadapt_command(*FAP, "--json").json
     assert (facts["target"], facts["seed"]) == ("ecp5-25k", 1)
     assert facts["fmax_mhz"] >= 85
     assert facts["max_sample_rate_hz"] == facts["fmax_mhz"] * 1e6 / facts["cycles_per_sample"]
-    assert facts["max_sample_rate_hz"] >= 64_000
+    assert facts["max_sample_rate_hz"] >= 128_000
     assert 500 < facts["luts"] <= 5000
     assert facts["ffs"] > 500
     assert 0 < facts["dsps"] <= 12
@@ -30,7 +32,7 @@ def test_the_default_fap_meets_its_targets_on_ecp5(fxadapt_command):
     delay = sum(step["logic_ns"] + step["routing_ns"] for step in path)
     assert delay == pytest.approx(1000 / facts["fmax_mhz"], abs=0.3)
     assert all(end["name"] and "TRELLIS" not in end["name"] for end in (path[0], path[-1]))
-    printed = fxadapt_command("synth", "fap").out
+    printed = fxadapt_command(*FAP).out
     assert f"Fmax {facts['fmax_mhz']:.1f} MHz" in printed
     assert path[-1]["name"] in printed
 
@@ -45,10 +47,10 @@ def test_xilinx_gives_cells_and_no_timing(fxadapt_command):
 
 @pytest.mark.slow
 def test_a_core_that_is_too_large_is_refused_with_the_cure(fxadapt_command):
-    words = ("synth", "fap", "--target", "ice40-up5k", "--set", "order=1", "--set", "taps=4096")
+    words = ("synth", "fsf-bank", "--target", "ice40-up5k", "--set", "bands=4096")
     outcome = fxadapt_command(*words)
     assert (outcome.status, outcome.out) == (2, "")
-    assert "block RAMs where there are 30. For fewer block RAMs, lower taps" in outcome.err
+    assert "block RAMs where there are 30. For fewer block RAMs, lower bands" in outcome.err
     assert fxadapt_command(*words, "--no-route", "--json").json["brams"] > 30
 
 

@@ -11,6 +11,7 @@ from fxadapt_cocotb.simulators import simulate
 from fxadapt_rtl.ip.export import export
 from tests.cosim import need
 from tests.sabotage import sabotaged
+from tests.small import every_shape, lively_signals
 
 pytestmark = pytest.mark.slow
 
@@ -43,6 +44,14 @@ def test_one_wrong_bit_is_found_with_both_values(design, simulator):
     assert first.count == 1
 
 
+@every_shape
+def test_one_wrong_bit_is_found_with_any_shape_of_port(core):
+    need("icarus")
+    verilog = sabotaged(export(core.config), m_axis_tdata="data ^ (given == 5)")
+    result = cosimulate(core, lively_signals(core, 24), verilog=verilog, simulator="icarus")
+    assert result.first.sample == 5
+
+
 @pytest.mark.parametrize(
     ("change", "sample", "cause"),
     [
@@ -54,7 +63,7 @@ def test_one_wrong_bit_is_found_with_both_values(design, simulator):
         ({"m_axis_tdata": "m_axis_tready ? data : ~data"}, None, "changed or withdrew"),
         ({"ready": "1'b1"}, None, "changed or withdrew"),
     ],
-    ids=["flag", "unknown", "last-missing", "hangs-early", "extra", "unsteady", "deaf"],
+    ids=["flag", "unknown", "last-missing", "hangs-early", "extra", "unstable", "ignores ready"],
 )
 def test_faults_of_the_streams_are_found(design, change, sample, cause):
     first = first_mismatch(sabotaged(design, **change))

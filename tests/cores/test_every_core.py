@@ -2,7 +2,6 @@
 
 import pickle
 import re
-import shutil
 from dataclasses import fields
 from pathlib import Path
 
@@ -16,9 +15,6 @@ from fxadapt import CORES
 from fxadapt.fixed.convert import to_codes
 from fxadapt.frame.settings import as_toml
 from fxadapt.frame.vectors import built_in_signals, vectors
-from fxadapt_cocotb.cosim import cosimulate
-from fxadapt_rtl.ip.export import export
-from tests.sabotage import sabotaged
 from tests.small import small
 
 PAGES = Path(__file__).parents[2] / "docs" / "cores"
@@ -89,26 +85,14 @@ def test_the_page_has_the_common_layout_and_names_every_setting(name):
 
 
 @pytest.mark.slow
-def test_one_wrong_bit_in_the_rtl_fails_the_comparison(name):
-    core = small(name)
-    verilog = sabotaged(export(core.config), m_axis_tdata="data ^ (given == 20)")
-    # Over so few samples Icarus is quicker than a build.
-    simulator = "icarus" if shutil.which("iverilog") else "verilator"
-    result = cosimulate(core, built_in_signals(core, 24), verilog=verilog, simulator=simulator)
-    assert result.first.sample == 20
-
-
-@pytest.mark.slow
 def test_the_main_commands_at_default_settings(name, fxadapt_command, tmp_path):
     assert name in fxadapt_command("list").out
     (tmp_path / "my.toml").write_text(fxadapt_command("config", name).out)
     ran = fxadapt_command("run", name, "--config", "my.toml", "-o", "out.npy", "--json")
     assert len(np.load(tmp_path / "out.npy")) == ran.json["samples"] > 0
 
-    assert fxadapt_command("verilog", name, "-o", "ip").status == 0
-    verilog = f"ip/fxadapt_{name.replace('-', '_')}.v"
     config = fxadapt.load(name).config
     # A core of long blocks would need minutes for a whole one; its own tests cover that.
     samples = next(n for n in range(100, 10**5) if config.outputs_after(n) >= 16)
-    checked = fxadapt_command("cosim", name, "--verilog", verilog, "--samples", samples, "--json")
+    checked = fxadapt_command("cosim", name, "--samples", samples, "--json")
     assert (checked.status, checked.json["mismatches"]) == (0, 0)

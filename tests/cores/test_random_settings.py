@@ -23,10 +23,9 @@ def ram_reads(fragment):
 
 
 @pytest.mark.parametrize("name", CORES)
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
-def test_cocotb_finds_the_models_bits(name, seed):
-    core = random_core(name, seed)
-    assert_matches(core, trying_signals(core, 40, seed))
+def test_cocotb_finds_the_models_bits(name):
+    core = random_core(name, 0)
+    assert_matches(core, trying_signals(core, 40))
 
 
 @pytest.mark.slow
@@ -36,7 +35,7 @@ def test_no_ram_is_read_while_the_same_row_is_written(name):
     core = random_core(name, 2)
     verilog, ports = with_hostile_rams(export(core.config).text)
     assert ports == ram_reads(Fragment.get(component(core.config), None)) > 0
-    assert_engine_matches(core, trying_signals(core, 100, 2), verilog)
+    assert_engine_matches(core, trying_signals(core, 50, 2), verilog)
 
 
 @pytest.mark.slow

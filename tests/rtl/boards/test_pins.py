@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import fxadapt
-from fxadapt import CORES
 from fxadapt.frame.vectors import vectors
 from fxadapt_cocotb.simulators import simulate
 from fxadapt_rtl.boards import design as designs
@@ -15,7 +14,7 @@ from fxadapt_rtl.boards.i2s import LINES
 from fxadapt_rtl.boards.plan import plan
 from fxadapt_rtl.boards.pll import PLL_MODULE
 from tests.cosim import need
-from tests.small import lively_signals, small
+from tests.small import every_shape, lively_signals, small
 
 pytestmark = pytest.mark.slow
 
@@ -69,10 +68,9 @@ def exchange(core, board, samples, simulator="verilator"):
     return seen, expected, design
 
 
-@pytest.mark.parametrize("name", CORES)
-def test_every_core_plays_its_models_output(name):
-    # `fx-fap` starts by listening in silence.
-    seen, expected, _ = exchange(small(name), "ulx3s", 176 if name == "fx-fap" else 48)
+@every_shape
+def test_a_core_of_any_shape_plays_its_models_output(core):
+    seen, expected, _ = exchange(core, "ulx3s", 48)
     assert seen["heard"] == expected
     assert (seen["running"], seen["fault"], seen["resting"]) == (True, False, (0, 0))
 

@@ -3,38 +3,22 @@
 import re
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import fxadapt
 from fxadapt import CORES, InputError
-from fxadapt.frame.framing import block
 from fxadapt_rtl.component import component
 from fxadapt_rtl.ip import export as exports
 from fxadapt_rtl.ip.export import export
 from fxadapt_rtl.ip.pace import Pace, plan_queues
 from tests.cosim import assert_matches
-from tests.random_settings import trying_signals
-from tests.rtl.ip.exported import played, write
-from tests.small import lively_signals, small
-
-RATE = 48000
-
-
-def at_the_limit(core):
-    clock_mhz = component(core.config).cycles_per_sample * RATE / 1e6
-    return export(core.config, rate=RATE, clock_mhz=clock_mhz)
+from tests.rtl.ip.exported import RATE, at_the_limit, paced_signals, played, write
+from tests.small import SHAPES, lively_signals, small
 
 
 def paced(folder, core):
     """From a reset of one clock, under the standard in which Icarus is strictest about time 0."""
-    length = max(40, 6 * block(core.config))
-    write(
-        folder,
-        core,
-        design := at_the_limit(core),
-        np.resize(trying_signals(core, 3), (length, len(core.signals))),
-    )
+    write(folder, core, design := at_the_limit(core), paced_signals(core))
     return played(folder, design.module, "+paced")
 
 
@@ -42,7 +26,7 @@ def paced(folder, core):
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
-        *((name, {}) for name in CORES),
+        *SHAPES.values(),
         ("block-fap", {"update_block": 16, "filter_block": 4, "tlast": True}),
         ("fsf", {"filter": False, "tlast": True}),
         ("fsf-bank", {"bands": 32, "mode": "rebuild", "control": "axi-lite"}),

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from pyslang.syntax import SyntaxTree
 
-from fxadapt import CORES, InputError
+from fxadapt import InputError
 from fxadapt_cocotb.verilator import run_verilator
 from fxadapt_rtl.ip.export import export
 from fxadapt_rtl.ip.naming import keywords, module_name
@@ -143,15 +143,3 @@ def test_slang_too_takes_each_listed_keyword_for_one():
     # IEEE 1800-2017 reserves 248 words.
     assert (len(set(listed)), is_refused("echo")) == (248, False)
     assert [word for word in listed if not is_refused(word)] == []
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", CORES)
-def test_the_data_sheet_explains_the_core_and_each_flag(name, tmp_path):
-    core = small(name)
-    write(tmp_path, core, design := export(core.config), lively_signals(core, 32))
-    sheet = (tmp_path / f"{design.module}.md").read_text()
-    assert len(re.search(r"## Function\n\n(.*?)\n\n", sheet, re.S)[1]) > 80
-    for bit, flag in enumerate(core.config.flags):
-        assert re.search(rf"^\| {bit} \| `{flag}` \| .{{30}}", sheet, re.M)
-    assert f"at most {design.core.longest_stall} " in sheet

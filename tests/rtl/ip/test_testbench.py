@@ -17,7 +17,7 @@ from fxadapt.frame.vectors import built_in_signals, enough_samples, vectors
 from fxadapt_cocotb.verilator import run_verilator
 from fxadapt_rtl.ip.export import export
 from tests.cosim import need
-from tests.rtl.ip.exported import played, shell, write
+from tests.rtl.ip.exported import played, shell, verilated, write
 from tests.sabotage import sabotaged
 from tests.small import lively_signals, small
 
@@ -89,14 +89,14 @@ def test_missing_vectors_fail_and_verilator_takes_the_testbench(folder):
 
 
 def test_the_whole_default_vectors_notice_a_flag_that_is_tied_off(fxadapt_command, tmp_path):
-    need("icarus")
     assert (
         fxadapt_command("verilog", "fap", "--set", "taps=16", "--set", "order=1", "-o", ".").status
         == 0
     )
     tied = sabotaged(export(fxadapt.load("fap", taps=16, order=1).config), m_axis_tuser="0")
     (tmp_path / "fxadapt_fap.v").write_text(tied)
-    passed, printed = played(tmp_path, "fxadapt_fap", standard=2005)
+    program = verilated(tmp_path, "fxadapt_fap_tb", ["fxadapt_fap_tb.v", "fxadapt_fap.v"])
+    passed, printed = shell(f"'{program}'", tmp_path)
     assert (passed, "FAIL: output 200" in printed) == (False, True), printed
 
 

@@ -1,12 +1,11 @@
 import pytest
 
-from fxadapt import CORES
 from fxadapt.frame.framing import last_outputs
 from fxadapt_cocotb.cosim import cosimulate
 from fxadapt_rtl.ip.export import export
 from tests.cosim import assert_matches, need
 from tests.rtl.ip.exported import played, write
-from tests.small import lively_signals, small
+from tests.small import every_shape, lively_signals, small
 
 
 @pytest.mark.parametrize(
@@ -27,9 +26,9 @@ def test_which_outputs_are_marked(name, settings, inputs, outputs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", CORES)
-def test_every_core_carries_it_under_back_pressure(name, tmp_path):
-    core = small(name, tlast=True)
+@every_shape
+def test_a_core_of_any_shape_carries_it_under_back_pressure(core, tmp_path):
+    core = core.changed({"tlast": True})
     write(tmp_path, core, design := export(core.config), lively_signals(core, 32))
     passed, printed = played(tmp_path, design.module)
     assert (passed, "PASS" in printed) == (True, True), printed
@@ -41,7 +40,7 @@ def test_every_core_carries_it_under_back_pressure(name, tmp_path):
     [
         ("qmf", {"mode": "analysis", "bands": 5}),
         ("halfband", {"mode": "synthesis"}),
-        ("fx-fap", {}),
+        ("fx-fap", {"speakers": 1, "order": 1, "cut_out": False}),
     ],
 )
 def test_cosim_drives_it_through_a_reset_and_a_part_group(name, settings):

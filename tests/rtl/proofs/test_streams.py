@@ -56,6 +56,8 @@ BUS = [
 PROGRAMMED = {"halfband"}
 # So do these, but their programs are too long for the search. The simulation bench checks the rule.
 UNPROVEN = {"fx-fap", "qmf"}
+# The search takes five times as long with the timer of its automatic delta.
+SETTINGS = {"sftf": {"delta": 0.01}}
 
 
 def verdict(design, rules, text=None):
@@ -67,7 +69,7 @@ def verdict(design, rules, text=None):
 
 @pytest.mark.parametrize("name", [name for name in CORES if name not in {"fap", *UNPROVEN}])
 def test_a_core_holds_its_output_until_it_is_taken(name):
-    assert verdict(export(small(name).config), [OUTPUT]) == PROVEN
+    assert verdict(export(small(name, **SETTINGS.get(name, {})).config), [OUTPUT]) == PROVEN
 
 
 def test_the_default_fap_does_too_and_answers_each_input_once():

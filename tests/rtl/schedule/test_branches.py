@@ -35,25 +35,29 @@ def test_any_other_core_has_no_schedule_or_that_of_fap(name):
     assert branches_at_random_settings(name, 8) <= branches_at_random_settings("fap")
 
 
-@pytest.mark.parametrize(
-    ("name", "label", "parts"),
-    [
-        ("sftf", "coarse", ("halved constant", "p.constant(LEAST_ALPHA")),
-        ("fap", "ftf, coarse", ("reported overflow", "p.set(b[j]")),
-        ("aec", "calls", ("never condition", "p.set(peak_offset")),
-        ("aec", "calls", ("always condition", "k.stall_energy")),
-        ("aec", "calls", ("halved constant", "k.talk_step) > ")),
-    ],
-    ids=["least alpha", "report of b", "peak offset", "stall", "talker's hold"],
-)
-def test_a_fault_in_a_stability_guard_fails_the_trials(name, label, parts):
+# By parts of their names, with the episodes of the trial that catch them; all would take long.
+GUARD_FAULTS = {
+    ("sftf", "coarse"): {("halved constant", "p.constant(LEAST_ALPHA"): None},
+    ("fap", "ftf, coarse"): {("reported overflow", "p.set(b[j]"): None},
+    ("aec", "calls"): {
+        ("never condition", "p.set(peak_offset"): [6],
+        ("always condition", "k.stall_energy"): [0, 1, 7],
+        ("halved constant", "k.talk_step) > "): [2],
+    },
+}
+
+
+@pytest.mark.parametrize(("name", "label"), GUARD_FAULTS)
+def test_a_fault_in_a_stability_guard_fails_the_trials(name, label):
     trial = TRIALS[name][label]
     engine = WatchedEngine(trial.core.config, mutable=True)
-    runs = [trial.expected(episode) for episode in trial.episodes]
-    faults = [fault for fault in engine.faults if all(part in fault for part in parts)]
-    assert faults
-    assert survivors(faults, engine, runs) == []
-    assert engine.difference(runs[0]) is None
+    for parts, chosen in GUARD_FAULTS[name, label].items():
+        episodes = [trial.episodes[n] for n in chosen] if chosen else trial.episodes
+        runs = [trial.expected(episode) for episode in episodes]
+        faults = [fault for fault in engine.faults if all(part in fault for part in parts)]
+        assert faults
+        assert survivors(faults, engine, runs) == [], parts
+    assert engine.difference(trial.expected(trial.episodes[0])) is None
 
 
 def test_every_wrong_sign_in_a_second_multiplier_fails_the_trials():

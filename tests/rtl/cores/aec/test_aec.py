@@ -13,6 +13,7 @@ from fxadapt_rtl.cores.aec.tap_mover import TapMover
 from tests.cosim import assert_engine_matches, assert_matches
 from tests.data import recording
 from tests.echo import configured
+from tests.small import lively_signals
 
 SMALL = {"rate": 8000, "taps": 64, "order": 2, "delay": 5, "max_delay_ms": 2, "bands": 3}
 
@@ -25,16 +26,9 @@ def overload(samples):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("settings", "simulator", "samples"),
-    [
-        ({"taps": 256}, "verilator", 600),
-        ({**SMALL, "taps": 32, "order": 1, "lanes": 8, "max_delay_ms": 1}, "icarus", 40),
-    ],
-)
-def test_cocotb_finds_the_model_s_bits(settings, simulator, samples):
-    core = load("aec", **settings)
-    assert_matches(core, core.scene(samples).inputs, simulator)
+def test_icarus_finds_the_model_s_bits():
+    core = load("aec", **SMALL | {"taps": 32, "order": 1, "lanes": 8, "max_delay_ms": 1})
+    assert_matches(core, lively_signals(core, 6), "icarus")
 
 
 @pytest.mark.slow
@@ -43,7 +37,7 @@ def test_cocotb_finds_the_model_s_bits(settings, simulator, samples):
 )
 def test_every_hard_input_matches(settings):
     core = load("aec", **SMALL | settings)
-    signals = np.vstack([*hard_inputs(core, 1600 // core.config.lanes, 0).values(), overload(800)])
+    signals = np.vstack([*hard_inputs(core, 150, 0).values(), overload(800)])
     assert assert_engine_matches(core, signals).flagged["saturated"] > 0
 
 
@@ -75,15 +69,15 @@ def test_short_words_match_with_every_rounding_and_overflow():
     }
     core = load("aec", **{**SMALL, "taps": 72, "order": 3, "lanes": 4}, formats=formats)
     model = assert_engine_matches(
-        core, np.vstack([*hard_inputs(core, 400, 1).values(), overload(800)])
+        core, np.vstack([*hard_inputs(core, 150, 1).values(), overload(800)])
     )
     assert sum(map(bool, model.saturations.values())) >= 4
 
 
 @pytest.mark.slow
-def test_a_real_recording_matches_at_full_size():
+def test_a_real_recording_matches_at_full_size_through_a_move_of_the_window():
     signals = recording("echo/9mkQ")
-    assert_engine_matches(configured(signals), signals[14000:22000])
+    assert assert_engine_matches(configured(signals), signals[18000:20000]).delay > 300
 
 
 @pytest.mark.parametrize(

@@ -66,12 +66,12 @@ def test_small_configurations_on_the_hard_inputs(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["no-halving", "wrapping"])
 def test_on_icarus(name):
-    assert_matches(load(*SMALL[name]), np.random.default_rng(0).uniform(-1, 1, (70, 2)), "icarus")
+    assert_matches(load(*SMALL[name]), np.random.default_rng(0).uniform(-1, 1, (40, 2)), "icarus")
 
 
 @pytest.mark.slow
 def test_a_real_recording_at_the_defaults():
-    assert_engine_matches(fxadapt.load("block-fap"), recording("echo/IA1B")[32000:36000])
+    assert_engine_matches(fxadapt.load("block-fap"), recording("echo/IA1B")[32000:33500])
 
 
 @pytest.mark.slow

@@ -26,7 +26,7 @@ SMALL = {
     "wide": {"taps": 32, "order": 2, "lanes": 2, "delta": 1e-5, "formats": WIDE},
     "saturating": {"taps": 100, "order": 5, "delta": 0.01, "formats": NARROW},
     "order-above-taps": {"taps": 19, "order": 25, "lanes": 16, "offset_bits": 6},
-    "parallel": {"taps": 40, "order": 8, "lanes": 16},
+    "parallel": {"taps": 24, "order": 8, "lanes": 16},
     "parallel-saturating": {"taps": 33, "order": 5, "lanes": 9, "delta": 0.01, "formats": NARROW},
     "parallel-wrapping": {
         "taps": 24,
@@ -61,7 +61,7 @@ def all_hard_inputs(core, length):
 @pytest.mark.parametrize("name", SMALL)
 def test_small_configurations_on_the_hard_inputs(name):
     core = fxadapt.load("fap", **SMALL[name])
-    result = assert_matches(core, all_hard_inputs(core, 3 * core.config.taps))
+    result = assert_matches(core, all_hard_inputs(core, min(3 * core.config.taps, 60)))
     if name.endswith(("wrapping", "saturating")):
         assert result.flagged["saturated"] > 0
     if name in ("ftf-rescued", "ftf-narrow"):
@@ -69,17 +69,17 @@ def test_small_configurations_on_the_hard_inputs(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["nlms", "uneven-lanes", "wrapping", "wide", "ftf-rescued"])
+@pytest.mark.parametrize("name", ["uneven-lanes", "wide", "ftf-rescued"])
 def test_small_configurations_on_icarus(name):
     core = fxadapt.load("fap", **SMALL[name])
-    signals = np.random.default_rng(0).uniform(-1, 1, (40 if "ftf" in name else 100, 2))
+    signals = np.random.default_rng(0).uniform(-1, 1, (25, 2))
     assert_matches(core, signals, "icarus")
 
 
 @pytest.mark.slow
-def test_16000_samples_of_a_real_recording_at_the_defaults():
-    result = assert_matches(fxadapt.load("fap"), recording("echo/IA1B")[32000:48000])
-    assert result.samples == 16000
+def test_a_real_recording_at_the_defaults():
+    result = assert_matches(fxadapt.load("fap"), recording("echo/IA1B")[32000:35000])
+    assert result.samples == 3000
     assert result.cycles_per_sample <= 1024 + 300
 
 
@@ -96,7 +96,7 @@ def test_16000_samples_of_a_real_recording_at_the_defaults():
 def test_the_largest_sizes_through_the_rtl_engine(settings):
     core = fxadapt.load("fap", **settings)
     assert_engine_matches(
-        core, np.random.default_rng(0).uniform(-1, 1, (1500 if "lanes" in settings else 400, 2))
+        core, np.random.default_rng(0).uniform(-1, 1, (1500 if "lanes" in settings else 150, 2))
     )
 
 

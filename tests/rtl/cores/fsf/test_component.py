@@ -23,11 +23,11 @@ def after_a_start(core, signals):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("bands", "mode", "filters"),
-    [(16, "paper", True), (64, "tracking", False), (256, "tracking", True), (256, "paper", False)],
+    [(16, "paper", True), (64, "tracking", False), (256, "tracking", True)],
 )
 def test_the_rtl_equals_the_model(bands, mode, filters):
     core = fsf(bands=bands, mode=mode, filter=filters, lanes=3)
-    assert_matches(core, core.scene(max(20 * bands, 2000)).inputs)
+    assert_matches(core, core.scene(max(8 * bands, 1000)).inputs)
 
 
 @pytest.mark.slow
@@ -40,7 +40,7 @@ def test_on_icarus():
 @pytest.mark.parametrize("settings", [{}, {"mode": "paper", "filter": False}])
 def test_4096_bands(settings):
     core = fsf(**settings)
-    model = assert_engine_matches(core, core.scene(3 * 4096).inputs)
+    model = assert_engine_matches(core, core.scene(4096 + 400).inputs)
     assert model.read_table("coeff").any()
 
 

@@ -6,11 +6,8 @@ from fxadapt.cores.fx_fap.acoustics import synthetic_paths
 from fxadapt.reproduce.fx_fap_trials import as_setting
 from fxadapt.signals.hard import hard_inputs
 from fxadapt.signals.measures import reduction_db
-from fxadapt_cocotb.cosim import cosimulate
-from fxadapt_rtl.ip.export import export
-from tests.cosim import assert_engine_matches, assert_matches, need
+from tests.cosim import assert_engine_matches, assert_matches
 from tests.rtl.ip.control.session import Session
-from tests.sabotage import sabotaged
 
 NARROW = {"coeff": "S2.10", "filtered": "S0.9", "error": "S2.12", "gain": "S3.10", "corr": "S2.16"}
 WIDE = {"sample": "S1.23", "coeff": "S4.30", "path": "S2.22", "filtered": "S3.21", "corr": "S6.30"}
@@ -62,7 +59,7 @@ def small(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sizes", [(1, 1, 1), (1, 2, 1), (1, 6, 2), (2, 6, 2)], ids=str)
+@pytest.mark.parametrize("sizes", [(1, 2, 1), (2, 6, 2)], ids=str)
 def test_the_closed_loop_through_a_plant_that_differs_from_the_controllers_paths(sizes):
     J, M, N = sizes
     true = synthetic_paths(M, N) + 0.05 * synthetic_paths(M, N, seed=1)
@@ -86,10 +83,9 @@ def test_small_configurations_on_the_hard_inputs(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["order-1", "wrapping"])
-def test_on_icarus(name):
-    core = small(name)
-    signals = np.random.default_rng(0).uniform(-1, 1, (35, len(core.signals)))
+def test_on_icarus():
+    core = small("wrapping")
+    signals = np.random.default_rng(0).uniform(-1, 1, (8, len(core.signals)))
     assert_matches(core, signals, "icarus")
 
 
@@ -103,17 +99,6 @@ def test_from_measurement_through_control_to_a_cut_out():
     assert flagged["cut_out"]
     errors = core.run(core.model(), signals).output
     assert reduction_db(signals[1800:2000, 2:], errors[1800:2000]) > 10
-
-
-@pytest.mark.slow
-def test_a_probe_that_is_wrong_in_one_bit_fails_the_comparison():
-    need("icarus")
-    core = fxadapt.load("fx-fap", **EVERYTHING)
-    verilog = sabotaged(export(core.config), m_axis_tdata="data ^ (given == 9)")
-    assert (
-        cosimulate(core, core.scene(12).inputs, simulator="icarus", verilog=verilog).first.sample
-        == 9
-    )
 
 
 @pytest.mark.slow

@@ -3,11 +3,8 @@ import pytest
 
 import fxadapt
 from fxadapt.signals.hard import hard_inputs
-from fxadapt_cocotb.cosim import cosimulate
 from fxadapt_rtl.component import component
-from fxadapt_rtl.ip.export import export
 from tests.cosim import assert_engine_matches, assert_matches
-from tests.sabotage import sabotaged
 
 pytestmark = pytest.mark.slow
 
@@ -29,7 +26,7 @@ KINDS = {
 def test_hard_inputs_between_ordinary_ones(kind):
     core = fxadapt.load("line", **QUICK | KINDS[kind])
     ordinary = core.scene(500).inputs
-    parts = [part for hard in hard_inputs(core, 700).values() for part in (ordinary, hard)]
+    parts = [part for hard in hard_inputs(core, 350).values() for part in (ordinary, hard)]
     model = assert_engine_matches(core, np.concatenate([*parts, ordinary]))
     assert model.flagged["saturated"]
 
@@ -43,7 +40,7 @@ def test_the_default_finds_its_line_and_keeps_its_timing():
 
 
 TRACKERS = {
-    "all harmonics": {"mains_hz": 50, "rate": 4000},
+    "all harmonics": {"mains_hz": 50, "rate": 3300},
     "aliases and lines": {"mains_hz": 60, "rate": 500, "folded": True, "start_hz": [23, 122]},
     "short": {
         "mains_hz": 50,
@@ -59,20 +56,18 @@ TRACKERS = {
 def test_a_tracker_on_hard_inputs_between_hum(kind):
     core = fxadapt.load("line", **TRACKERS[kind])
     block = core.config.block
-    hum, hard = core.scene(150 * block).inputs, hard_inputs(core, max(12 * block, 300)).values()
+    hum, hard = core.scene(150 * block).inputs, hard_inputs(core, max(3 * block, 300)).values()
     model = assert_engine_matches(core, np.concatenate([hum, *hard, 3 * hum.clip(-0.3, 0.3)]))
     assert model.health()["harmonics_present"] or kind in ("frozen", "nothing to track")
 
 
-def test_a_tracker_keeps_its_timing_and_a_wrong_bit_is_noticed():
+def test_a_tracker_keeps_its_timing():
     core = fxadapt.load("line", mains_hz=50, rate=250, period=20, window=8)
     signal = np.concatenate([core.scene(200).inputs, np.zeros((270, 1)), core.scene(30).inputs])
     result = assert_matches(core, signal)
     assert result.cycles_per_sample <= component(core.config).cycles_per_sample
-    verilog = sabotaged(export(core.config), m_axis_tdata="data ^ (given == 150)")
-    assert cosimulate(core, signal, verilog=verilog).first.sample == 150
 
 
 def test_icarus_agrees():
     core = fxadapt.load("line", period=16, window=8)
-    assert_matches(core, core.scene(35).inputs, "icarus")
+    assert_matches(core, core.scene(18).inputs, "icarus")

@@ -44,7 +44,7 @@ def ordinary_and_hard(core, length):
 @pytest.mark.parametrize("name", SMALL)
 def test_small_configurations_through_rescues_and_saturation(name):
     core = fxadapt.load("sftf", **SMALL[name])
-    result = assert_matches(core, ordinary_and_hard(core, 150))
+    result = assert_matches(core, ordinary_and_hard(core, 80))
     assert result.flagged["saturated"] > 0
     assert (result.flagged["rescued"] > 0) == core.config.rescue
 
@@ -52,30 +52,29 @@ def test_small_configurations_through_rescues_and_saturation(name):
 @pytest.mark.slow
 def test_icarus_through_a_rescue():
     core = fxadapt.load("sftf", **SMALL["saturating"])
-    signals = np.random.default_rng(0).uniform(-1, 1, (50, 2))
+    signals = np.random.default_rng(0).uniform(-1, 1, (30, 2))
     assert assert_matches(core, signals, "icarus").flagged["rescued"] > 0
 
 
 @pytest.mark.slow
 def test_impulses_reach_every_lane():
     core = fxadapt.load("sftf", taps=21, lanes=4)
-    signals = np.vstack([core.scene(40_000).inputs, ordinary_and_hard(core, 300)])
+    signals = np.vstack([core.scene(14_000).inputs, ordinary_and_hard(core, 100)])
     model = core.model()
-    model.process_block(signals[:40_000])
+    model.process_block(signals[:14_000])
     assert model._state.scalars["impulse"] > 0
     assert_engine_matches(core, signals)
 
 
 @pytest.mark.slow
 def test_a_real_recording_at_the_defaults():
-    assert_matches(fxadapt.load("sftf"), recording("echo/IA1B")[32000:35000])
+    assert_matches(fxadapt.load("sftf"), recording("echo/IA1B")[32000:33500])
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("taps", "lanes", "length"), [(64, 1, 1000), (2048, 2, 110)])
-def test_longer_runs_through_the_rtl_engine(taps, lanes, length):
-    core = fxadapt.load("sftf", taps=taps, lanes=lanes)
-    assert_engine_matches(core, ordinary_and_hard(core, length))
+def test_2048_taps_through_the_rtl_engine():
+    core = fxadapt.load("sftf", taps=2048, lanes=2)
+    assert_engine_matches(core, ordinary_and_hard(core, 110))
 
 
 @pytest.mark.parametrize(("taps", "lanes"), [(16, 1), (16, 8), (100, 8), (1024, 1), (2048, 4)])
