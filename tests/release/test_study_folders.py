@@ -4,9 +4,11 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from math import isnan
 
 import pytest
 
+from fxadapt.study.jobs.measure import Measure
 from tests.release import surface
 from tests.release.programs import RELEASES
 from tests.release.surface import broken
@@ -33,7 +35,9 @@ def close(then):
         return {key: close(value) for key, value in then.items()}
     if isinstance(then, list):
         return [close(value) for value in then]
-    return pytest.approx(then, rel=1e-4, abs=1e-3) if isinstance(then, float) else then
+    if isinstance(then, float):
+        return pytest.approx(then, rel=1e-4, abs=1e-3, nan_ok=True)
+    return then
 
 
 @pytest.fixture
@@ -49,7 +53,8 @@ def test_it_keeps_its_runs_and_gives_the_same_results(release, folder):
     old_runs, old_points = runs(folder), points(folder)
     header = (folder / "results.csv").read_text().splitlines()[0]
     # A run's key holds a hash of the source, so that runs of other code are never mixed in.
-    assert study(release, folder).runs_computed == len(old_runs) > 0
+    computed = study(release, folder).runs_computed
+    assert computed == len(runs(folder)) - len(old_runs) >= len(old_runs) > 0
     assert runs(folder).items() > old_runs.items()
     assert not broken(close(old_points), points(folder))
     assert (folder / "results.csv").read_text().startswith(header)
@@ -60,7 +65,10 @@ def test_its_stored_runs_can_be_read_and_a_study_resumes_from_them(release, fold
     study(release, folder)
     # Each of the release's rows takes the place of today's for the same run.
     new_runs = {key: json.loads(text) for key, text in runs(folder).items() if key not in old_runs}
-    for text in old_runs.values():
+    # A prediction has no output, and has since been corrected.
+    simulated = [t for t in old_runs.values() if not isnan(Measure(**json.loads(t)).output_mean)]
+    assert len(simulated) > len(old_points)
+    for text in simulated:
         key = next(k for k, now in new_runs.items() if not broken(close(json.loads(text)), now))
         execute(folder, "UPDATE runs SET result = ? WHERE key = ?", text, key)
         del new_runs[key]
