@@ -40,6 +40,7 @@ def yosys():
 
 # Settings that have kernels of their own.
 VARIANTS = {
+    "aec": [{"formats.coeff.rounding": "floor"}],
     "fap": [{"solver": "ftf"}],
     "block-fap": [{"solver": "ftf"}],
     "line": [{"method": "track", "mains_hz": 50, "rate": 1000}],

@@ -50,10 +50,11 @@ void destroy(Simulation *simulation) { delete simulation; }
 
 void reset(Simulation *simulation) {
     simulation->top.s_axis_tvalid = 0;
-    simulation->top.rst = 1;
-    simulation->fall();
-    simulation->rise();
-    simulation->top.rst = 0;
+    for (int next_rst : {1, 0}) {
+        simulation->top.next_rst = next_rst;
+        simulation->fall();
+        simulation->rise();
+    }
 }
 
 // Returns after at most `budget` clocks, so that Python can show progress and be interrupted.

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -6,7 +7,10 @@ from pathlib import Path
 
 import pytest
 
+import fxadapt
 from fxadapt_rtl.boards import bitstream
+from fxadapt_rtl.boards.catalogue import BOARDS
+from fxadapt_rtl.boards.design import board_design
 from fxadapt_rtl.synthesis.timing import Timing
 
 ROOT = Path(__file__).parents[2]
@@ -59,21 +63,23 @@ def test_the_icebreaker_bitstream_meets_timing_at_16_khz(fxadapt_command, tmp_pa
     facts = fxadapt_command(*ICEBREAKER, "-o", "my board", "--json").json
     assert facts["meets_timing"]
     assert facts["fmax_mhz"] >= facts["clock_mhz"]
-    assert 16000 <= facts["sample_rate_hz"] < 16160
+    assert facts["sample_rate_hz"] == pytest.approx(16000, rel=0.005)
     # The synchronisation word of an iCE40 bitstream.
     assert b"\x7e\xaa\x99\x7e" in Path(facts["bitstream"]).read_bytes()[:64]
     folder = tmp_path / "my board"
-    assert "PASS at 24.7" in (folder / "nextpnr.log").read_text()
+    constrained = re.search(r"PASS at (\S+) MHz", (folder / "nextpnr.log").read_text())[1]
+    assert float(constrained) == pytest.approx(facts["clock_mhz"], abs=0.02)
     pins = (ROOT / "constraints/icebreaker.pcf").read_text()
     assert (folder / "icebreaker.pcf").read_text() == pins
 
 
 @pytest.mark.slow
 def test_no_bitstream_is_written_when_timing_is_missed(fxadapt_command, monkeypatch, tmp_path):
-    monkeypatch.setattr(bitstream, "read_timing", lambda *_: Timing(24.7, ()))
+    clock_mhz = board_design(fxadapt.load("qmf").config, BOARDS["icebreaker"]).clock_mhz
+    monkeypatch.setattr(bitstream, "read_timing", lambda *_: Timing(clock_mhz - 0.05, ()))
     outcome = fxadapt_command(*ICEBREAKER, "-o", "out")
     assert (outcome.status, list(tmp_path.iterdir())) == (1, [])
-    assert "misses the 24.75 MHz clock" in outcome.out
+    assert f"misses the {clock_mhz:g} MHz clock" in outcome.out
 
 
 @pytest.mark.slow

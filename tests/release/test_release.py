@@ -92,8 +92,8 @@ def test_the_c_keeps_its_calls_macros_and_files(name, then):
 
 @recorded("json", slow=lambda name: name.startswith(SLOW_COMMANDS))
 def test_a_command_keeps_its_json_keys(name, then):
-    # The keys of `synth` are the same for any core, and this one is the quickest to place.
-    line = "synth fsf-bank --set bands=4" if name.startswith("synth") else name
+    # The keys of `synth` are the same for any settings, and other tests place these anyway.
+    line = "synth fap --set lanes=2" if name.startswith("synth") else name
     assert_kept(then, surface.json_keys(line))
 
 
