@@ -23,7 +23,11 @@ from fxadapt.io.tools import Note, quiet, require, require_package, run_tool
 
 # The built program or shared library, and the stem of the model's C++ class and header.
 PRODUCT, PREFIX = "simulator", "Vtop"
-_OPTIONS = ("-Wno-fatal", "-Wno-lint", "-Wno-style", "-O3", "--x-assign", "0", "--x-initial", "0")
+_OPTIONS = (
+    *("-Wno-fatal", "-Wno-lint", "-Wno-style", "-O3", "--x-assign", "0", "--x-initial", "0"),
+    # The C++ compiler's time grows faster than a function's length.
+    *("--output-split-cfuncs", "300"),
+)
 _STOP_SECONDS = 2
 
 Tick = Callable[[], object] | None

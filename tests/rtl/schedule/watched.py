@@ -24,14 +24,14 @@ _TESTS = ("unstable", "quiet")
 _POKE = "if (peek && peek_store == {}) dut.{}[peek_row] <= word;"
 # The rows of all units are numbered through, one ROM after the other.
 _UNIT = """
-    if (!rst && ran[{gate}]) counts[{first} + row[{gate}]] += 128'd1 << 32 * ({gate_open});
-    if (!rst && ran[{report}]) counts[{first} + row[{report}]] += 128'd1 << 64 + 32 * ({overflow});
+    if (!rst && ran[{gate}]) counts[4 * ({first} + row[{gate}]) + ({gate_open})] += 1;
+    if (!rst && ran[{report}]) counts[4 * ({first} + row[{report}]) + 2 + ({overflow})] += 1;
     if (peek && peek_store == {write_row} && peek_row >= {first} && peek_row < {end})
       dut.{rom}[peek_row - {first}] <= word;
 """
 _MONITOR = """
-  // For each row, 32 bits each: its gate was shut, was open; its result fitted, overflowed.
-  reg [127:0] counts [0:{rows}];
+  // Four for each row: its gate was shut, was open; its result fitted, overflowed.
+  reg [31:0] counts [0:4 * {rows} + 3];
   reg [31:0] row [1:{report}];
   reg [{report}:1] ran = 0;
   reg [255:0] word = 0;
@@ -39,10 +39,10 @@ _MONITOR = """
   always @(posedge clk) begin
     row[1] <= dut.{counter};
     for (n = 2; n <= {report}; n = n + 1) row[n] <= row[n - 1];
-    if (rst) for (n = 0; n <= {rows}; n = n + 1) counts[n] = 0;
+    if (rst) for (n = 0; n <= 4 * {rows} + 3; n = n + 1) counts[n] = 0;
     ran <= rst ? 0 : {{ran, 1'b0}} | {{dut.{scope}running_1, 1'b0}};
     {units}
-    if (peek && peek_store == {read}) peeked <= counts[peek_row >> 2][32 * peek_row[1:0] +: 32];
+    if (peek && peek_store == {read}) peeked <= counts[peek_row];
     if (peek && peek_store == {shift_in}) word <= {{word, peek_row[15:0]}};
     {write_stores}
   end
