@@ -148,7 +148,7 @@ class TapPass(wiring.Component):
 
     def _steps(self, m: Module) -> list[Value]:
         """For each lane, a register that holds a tap's step during that tap's stage 0."""
-        step = Signal.like(self.step, name="latched_step", reset_less=True)
+        step = Signal.like(self.step, name="held_step", reset_less=True)
         with m.If(self.start):
             m.d.sync += step.eq(self.step)
         lanes = len(self._lengths)
