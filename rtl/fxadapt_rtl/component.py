@@ -69,6 +69,10 @@ class Place:
     pointer: Signal | None = None
     ring: int = 0
 
+    @classmethod
+    def of(cls, register: Signal) -> Place:
+        return cls(register, 0, len(register), register.shape().signed)
+
 
 class CoreComponent(wiring.Component, Generic[AnyConfig]):
     """A core in the `sync` domain. After a reset it clears its memories with `i.ready` low.

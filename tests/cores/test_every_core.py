@@ -11,10 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fxadapt
-from fxadapt import CORES
+from fxadapt import CORES, InputError
 from fxadapt.fixed.convert import to_codes
 from fxadapt.frame.settings import as_toml
 from fxadapt.frame.vectors import built_in_signals, vectors
+from fxadapt_rtl.component import component
 from tests.small import small
 
 PAGES = Path(__file__).parents[2] / "docs" / "cores"
@@ -51,6 +52,23 @@ def test_a_trace_ends_in_the_final_state(name):
     wanted = vectors(core, built_in_signals(core, 64))
     trace = core.model().trace(wanted.inputs, every=16)
     np.testing.assert_equal({key: rows[3] for key, rows in trace.items()}, wanted.final_state)
+
+
+def test_each_stored_vector_has_the_format_of_its_place_in_the_hardware(name):
+    core = small(name)
+    places = component(core.config).probes()
+    for vector, (_, form, word) in core.model().stored().items():
+        assert word is None or core.config.words[word] == form
+        # The hardware may have a further bit, to hold the negated value too.
+        spare = {place.width - form.width for place in places[vector]}
+        assert spare <= {0, 1} or form.frac == 0, vector
+
+
+@pytest.mark.parametrize("every", [0, -1, 2.5])
+def test_a_trace_needs_a_whole_number_of_beats(name, every):
+    core = small(name)
+    with pytest.raises(InputError, match="every must be"):
+        core.model().trace(np.zeros((4, len(core.config.inputs)), int), every)
 
 
 def test_full_scale_input_stays_within_the_output_formats(name):

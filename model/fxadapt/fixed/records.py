@@ -28,6 +28,10 @@ def scalars(names: str, kind: type = np.int64, **values: float) -> Scalars:
     return record
 
 
+def as_counts(record: Scalars) -> dict[str, int]:
+    return {name: int(record[name]) for name in record.dtype.names}
+
+
 def make_word(form: Format) -> Word:
     """A format, with the least and the most that was stored in it and a count of its overflows."""
     rules = {"rounding": ROUNDINGS.index(form.rounding), "wraps": form.overflow == "wrap"}

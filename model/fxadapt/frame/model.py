@@ -3,21 +3,34 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fxadapt.arrays import Codes, zero_codes
 from fxadapt.errors import InputError, unknown
+from fxadapt.fixed.format import MAX_WIDTH, Format
 from fxadapt.fixed.records import make_words
 from fxadapt.frame.engine import AnyConfig, Beats, FixedEngine
 
 # Bits of `Beats.flags`. Every core has the first; a core that can restart itself has the second.
 SATURATED, RESCUED = 1, 2
+_WHOLE_NUMBER = Format(MAX_WIDTH, 0)
+
+
+class Stored(NamedTuple):
+    """A vector of `state()`. `word` is its entry in `config.words`, if it has one."""
+
+    codes: Codes
+    format: Format
+    word: str | None
 
 
 class Model(FixedEngine[AnyConfig]):
     """The definition of a core's bits. A subclass extends `reset` and adds `_step` and `state`.
+    That lists its vectors in the order in which a sample changes them, so that the first to differ
+    from the hardware's is the nearest to the cause.
 
     Its kernel takes the signals, the `Beats` to fill, its state and settings as named tuples, and
     `words`, a record with a field for each of `config.words`.
@@ -42,6 +55,29 @@ class Model(FixedEngine[AnyConfig]):
     @property
     def rescues(self) -> int:
         return self.flagged.get("rescued", 0)
+
+    @property
+    def guards(self) -> dict[str, int]:
+        """For each test that can call for a rescue, how often it has failed."""
+        return {}
+
+    def stored(self) -> dict[str, Stored]:
+        """`state()`, with what its codes stand for."""
+        words = self.config.words
+        tables = {name: table.format for name, table in self.config.tables.items()}
+        kinds = {**tables, **{name: name for name in words}, **self._stored_as}
+        stored = {}
+        for name, codes in self.state().items():
+            kind = kinds.get(name, _WHOLE_NUMBER)
+            form, word = (words[kind], kind) if isinstance(kind, str) else (kind, None)
+            stored[name] = Stored(codes, form, word)
+        return stored
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        """The word, or else the format, of each vector that is named after no word or table.
+        Counts need no entry."""
+        return {}
 
     def health(self) -> dict[str, float]:
         """The core's own measures of numerical health, as they stand now."""
@@ -78,6 +114,8 @@ class Model(FixedEngine[AnyConfig]):
 
     def trace(self, codes: Codes, every: int = 1) -> dict[str, Codes]:
         """Process `codes`, and return `state()` after every so many beats, a row each time."""
+        if not isinstance(every, int | np.integer) or every < 1:
+            raise InputError(f"every must be a whole number of beats, 1 or more, not {every!r}")
         states = []
         for start in range(0, len(codes), every):
             self.process_codes(codes[start : start + every])

@@ -15,6 +15,7 @@ from fxadapt.parts.regulariser.config import (
     INVERSE_BITS,
     LEAST_CAUTION,
     LEAST_SETTLED,
+    LEVELS,
     MARGIN,
     NOISE_SHIFT,
     PEAK_TIME,
@@ -38,12 +39,17 @@ class Regulariser:
         # Differences keep the samples' last place, so that one operand rides along free.
         self._wide = replace(AMPLITUDE, frac=sample.frac)
         self._error, self._echo = p.delay_line(sample, 2), p.delay_line(self._wide, 2)
-        self._far_slope, self.error_slope = p.state(AMPLITUDE), p.state(AMPLITUDE)
-        self._correlation = p.state(AMPLITUDE)
+        self.far_slope, self.error_slope = p.state(AMPLITUDE), p.state(AMPLITUDE)
+        self.correlation = p.state(AMPLITUDE)
         self.error_envelope, self.input_envelope = p.state(AMPLITUDE), p.state(AMPLITUDE)
         self.power, self.peak, self.noise = (p.state(POWER) for _ in range(3))
         self.settled = p.state(CAUTION, LEAST_SETTLED)
-        self._caution = p.state(CAUTION, FIRST_CAUTION)
+        self.caution = p.state(CAUTION, FIRST_CAUTION)
+
+    @property
+    def levels(self) -> dict[str, list[Cell]]:
+        """By the names of the model's `state()`."""
+        return {name: [getattr(self, name)] for name in LEVELS}
 
     def observe(self, fars: list[Cell], mic: Cell, error: Cell, power: Cell) -> None:
         """Take a sample, with the far end's `power` over the filter's length. `fars` are this far
@@ -54,9 +60,9 @@ class Regulariser:
         change = self._difference(error, error_before)
         echo_change = self._difference(echo, self._echo[1])
         for mean, value in (
-            (self._far_slope, self._magnitude(self._difference(far, far_before))),
+            (self.far_slope, self._magnitude(self._difference(far, far_before))),
             (self.error_slope, self._magnitude(change)),
-            (self._correlation, self._signed(change, echo_change)),
+            (self.correlation, self._signed(change, echo_change)),
         ):
             p.set(mean, mean - mean.scaled(-AVERAGE_TIME) + value.scaled(-AVERAGE_TIME), None)
 
@@ -68,7 +74,7 @@ class Regulariser:
         decayed = self.peak - self.peak.scaled(-PEAK_TIME) - p.constant(POWER.lsb, POWER)
         over = p.let(POWER, decayed - self.power, None)
         p.set(self.peak, self.power + over, None)
-        weighted = self._let(self.error_envelope * self._caution)
+        weighted = self._let(self.error_envelope * self.caution)
         p.set(self.noise, weighted.scaled(NOISE_SHIFT) * self.error_envelope, None)
         self._classify_error()
 
@@ -84,8 +90,8 @@ class Regulariser:
 
     def _classify_error(self) -> None:
         """An error that correlates with the echo estimate is echo that has yet to be learnt."""
-        p, caution, settled, far_slope = self._p, self._caution, self.settled, self._far_slope
-        correlation = self._magnitude(self._correlation)
+        p, caution, settled, far_slope = self._p, self.caution, self.settled, self.far_slope
+        correlation = self._magnitude(self.correlation)
         is_echo = negative(self._let(self.error_slope - correlation.scaled(CORRELATION_SHIFT)))
         weighted = self._let(correlation * caution) * correlation
         margin = far_slope.scaled(-ECHO_GAIN_SHIFT) * far_slope - weighted

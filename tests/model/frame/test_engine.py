@@ -33,7 +33,7 @@ def test_bad_signals_are_refused_before_anything_changes(signals, cause):
     model = CORE.model()
     with pytest.raises(InputError, match=cause):
         model.process(*signals)
-    assert not any(vector.any() for vector in model.state().values())
+    np.testing.assert_equal(model.state(), CORE.model().state())
 
 
 @pytest.mark.parametrize(

@@ -19,12 +19,14 @@ from fxadapt.cores.aec.front_end import emphasised, interpolated, timing_error, 
 from fxadapt.cores.aec.interpolator import farrow
 from fxadapt.cores.aec.scalars import first_scalars
 from fxadapt.cores.aec.search import model as search
+from fxadapt.cores.aec.search.plan import STRENGTH
 from fxadapt.cores.aec.suppressor import model as suppressor
 from fxadapt.cores.aec.suppressor.state import Suppressor
 from fxadapt.cores.aec.tuning import Factors, Levels
 from fxadapt.fixed.arithmetic import requantise, rescale, round_wide, saturate, widen
 from fxadapt.fixed.compile import in_place_kernel, inline
 from fxadapt.fixed.convert import quantise
+from fxadapt.fixed.format import Format
 from fxadapt.fixed.records import Scalars, Words, assume_formats, count_overflows, make_words
 from fxadapt.fixed.vector import add_and_filter, slide_correlations
 from fxadapt.fixed.wide import wide_add
@@ -142,6 +144,20 @@ class AecModel(Model[AecConfig]):
         visited = (self._suppressor.scalars["band_index"] - 1 - np.arange(count)) % count
         vectors |= {name: getattr(bands, name)[visited] for name in ("noise", "leak", "spread")}
         return {name: vector.flatten() for name, vector in vectors.items()}
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        ratios = "profile predictor drift echo_hold loss talk_hold losses leak spread"
+        return {
+            **dict.fromkeys(ratios.split(), "ratio"),
+            "weights": "gain",
+            "strength": STRENGTH,
+            "offset": Format(0, FRAC, signed=False),
+            "variance": "power",
+            "peak": "corr",
+            "comfort": "band",
+            "noise": "level",
+        }
 
     def health(self) -> dict[str, float]:
         """The largest coefficient as a share of its range, and the drift that is tracked."""

@@ -6,6 +6,7 @@ its block. Until then its echo is added to x'z exactly, before the one rounding 
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from fxadapt.cores.block_fap.config import BlockFapConfig
 from fxadapt.cores.block_fap.fast_fir import hankel_product
 from fxadapt.fixed.arithmetic import widen
 from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.format import Format
 from fxadapt.fixed.records import Scalars, Words, count_overflows, scalars
 from fxadapt.fixed.vector import add_scaled
 from fxadapt.fixed.wide import Wide, wide_add, wide_left, wide_product
@@ -80,6 +82,10 @@ class BlockFapModel(ProjectionModel[BlockFapConfig]):
             "sums": blocks.sums[1:].copy(),
             "position": np.array([blocks.scalars["position"]]),
         }
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        return {**super()._stored_as, "finals": "gain", "sums": self.config.sum_format}
 
 
 @kernel

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fxadapt.arrays import Codes, zero_codes
@@ -9,6 +11,7 @@ from fxadapt.cores.fsf.bands import Settings, State, adapt_bands, decayed, multi
 from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
 from fxadapt.fixed.arithmetic import multiply, rounded, rounder, saturate
 from fxadapt.fixed.compile import kernel
+from fxadapt.fixed.format import Format
 from fxadapt.fixed.reciprocal import bit_length
 from fxadapt.fixed.records import Words, count_overflows, scalars
 from fxadapt.fixed.vector import convert, filtered
@@ -66,8 +69,16 @@ class FsfModel(Model[FsfConfig]):
         return out
 
     def state(self) -> dict[str, Codes]:
-        names = ("coeff", "far_sum", "mic_sum", "gain", "power")
+        names = ("far_sum", "mic_sum", "power", "gain", "coeff")
         return {name: getattr(self._state, name).copy() for name in names}
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        return {"far_sum": "sum", "mic_sum": "sum"}
+
+    @property
+    def guards(self) -> dict[str, int]:
+        return {"divergence": self.rescues} if self.config.tracking else {}
 
     def health(self) -> dict[str, float]:
         """The largest sum, band power and band tap, as shares of their words' ranges."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from fxadapt.cores.fsf_bank.blocks import port_order
 from fxadapt.cores.fsf_bank.config import FsfBankConfig
 from fxadapt.fixed.arithmetic import requantise
 from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.format import Format
 from fxadapt.fixed.records import Scalars, Word, Words, count_overflows, make_word, scalars
 from fxadapt.fixed.vector import convert
 from fxadapt.frame.engine import Beats
@@ -81,6 +83,10 @@ class FsfBankModel(Model[FsfBankConfig]):
         }
         vectors = {"position": np.array([filled]), "fft": self._memory(filled)} | histories
         return {name: vector for name, vector in vectors.items() if len(vector)}
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        return {"analysis_history": "sample", "synthesis_history": "fft"}
 
     def _memory(self, filled: int) -> Codes:
         """A spectrum lies in order, and a signal in bit-reversed order. The hardware loads each

@@ -3,6 +3,7 @@
 As in `fap`, the taps take a weight one sample after it is final.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from fxadapt.cores.fx_fap.plant import Room, propagate, sense
 from fxadapt.fixed.arithmetic import multiply, requantise, rescale, rounded, rounder, saturate
 from fxadapt.fixed.compile import inline, kernel
 from fxadapt.fixed.convert import to_codes, to_floats
+from fxadapt.fixed.format import Format
 from fxadapt.fixed.records import Scalars, Word, Words, count_overflows, make_words, scalars
 from fxadapt.fixed.vector import add_scaled, filtered_rows
 from fxadapt.frame.engine import Beats
@@ -125,6 +127,10 @@ class FxFapModel(Model[FxFapConfig]):
         s = self._state
         vectors = {"weights": s.projection.weights.copy(), "filtered": s.u.flatten()}
         return {name: self.read_table(name) for name in self.config.tables} | vectors
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        return {"weights": "gain", "paths": "path", "feedback": "path"}
 
     def health(self) -> dict[str, float]:
         """The largest coefficient, as a share of its word's range."""

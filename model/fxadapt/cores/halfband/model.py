@@ -6,6 +6,7 @@ analysis added, so no choice of coefficients or rounding can spoil the reconstru
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from fxadapt.arrays import Codes, zero_codes
 from fxadapt.cores.halfband.config import HalfbandConfig
 from fxadapt.fixed.arithmetic import round_shift, saturate
 from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.format import Format
 from fxadapt.fixed.records import Word, Words, count_overflows
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED
@@ -55,6 +57,10 @@ class HalfbandModel(BankModel[HalfbandConfig]):
     def state(self) -> dict[str, Codes]:
         kept = 1 if self.config.mode == "decimate" else len(self.config.b)
         return {"coeff": self.coeff.copy(), "low": self._state.low[:kept].copy()}
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        return {"low": "band"}
 
 
 @inline

@@ -6,6 +6,7 @@ numbers, so its filters are exactly the reversed ones and the phase stays linear
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from fxadapt.arrays import Codes, zero_codes
 from fxadapt.cores.qmf.config import QmfConfig
 from fxadapt.fixed.arithmetic import requantise
 from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.format import Format
 from fxadapt.fixed.records import Words, count_overflows
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED
@@ -67,6 +69,10 @@ class QmfModel(BankModel[QmfConfig]):
 
     def state(self) -> dict[str, Codes]:
         return {"coeff": self.coeff.copy(), "bands": self._state.bands.copy()}
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        return {"bands": "band"}
 
 
 @inline

@@ -6,6 +6,7 @@ and h take their update at the start of the next sample, and a is filtered a sam
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -39,15 +40,16 @@ from fxadapt.fixed.arithmetic import (
     saturate,
 )
 from fxadapt.fixed.compile import in_place_kernel, inline
+from fxadapt.fixed.format import Format
 from fxadapt.fixed.reciprocal import bit_length, divide
-from fxadapt.fixed.records import Scalars, Word, Words, count_overflows, scalars
+from fxadapt.fixed.records import Scalars, Word, Words, as_counts, count_overflows, scalars
 from fxadapt.fixed.vector import add_scaled, filtered, inner_product, scaled_sum
 from fxadapt.fixed.wide import wide_add, wide_product
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import RESCUED, SATURATED, Model
 from fxadapt.parts.dc_blocker.model import Blocker, block_pair, new_blocker
 from fxadapt.parts.history import History
-from fxadapt.parts.regulariser.config import CAUTION, POWER
+from fxadapt.parts.regulariser.config import CAUTION, LEVELS, POWER
 from fxadapt.parts.regulariser.model import (
     AMPLITUDE_FRAC,
     POWER_FRAC,
@@ -78,6 +80,8 @@ class _State(NamedTuple):
     # `impulse_power`, `peak`, `impulse_enabled`, `mic` and `output` are those of the sample before.
     scalars: Scalars
     levels: Scalars
+    # How often a word overflowed, alpha was too small, xi too large beside B, or F too small.
+    guards: Scalars
     blocker: Blocker
     pair: Codes
 
@@ -118,6 +122,7 @@ class SftfModel(Model[SftfConfig]):
                 gamma=one,
             ),
             levels=new_levels(),
+            guards=scalars("overflow alpha backward_difference forward_energy"),
             blocker=new_blocker(2, self.config.offset_bits),
             pair=zero_codes(2),
         )
@@ -148,10 +153,26 @@ class SftfModel(Model[SftfConfig]):
         return out
 
     def state(self) -> dict[str, Codes]:
-        v = self._state
-        energies = np.array([v.scalars["F"], v.scalars["B"]])
-        vectors = {"coeff": v.h, "forward": v.a, "backward": v.b, "gain": v.k, "energies": energies}
-        return {name: vector.copy() for name, vector in vectors.items()}
+        v, s = self._state, self._state.scalars
+        vectors = {name: v.levels[name] for name in LEVELS if self.config.automatic}
+        vectors |= {"coeff": v.h, "backward": v.b, "forward": v.a, "gain": v.k, "gamma": s["gamma"]}
+        vectors |= {"backward_step": -s["b_step"], "energies": np.array([s["F"], s["B"]])}
+        return {name: vector.flatten() for name, vector in (vectors | {"level": s["S"]}).items()}
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        return {
+            **LEVELS,
+            "forward": "predictor",
+            "backward": "predictor",
+            "backward_step": "error",
+            "energies": "energy",
+            "level": self.config.level_format,
+        }
+
+    @property
+    def guards(self) -> dict[str, int]:
+        return as_counts(self._state.guards)
 
     def health(self) -> dict[str, float]:
         """|xi|, which would be 0 without rounding, and gamma, which belongs in (0, 1].
@@ -295,13 +316,14 @@ def _backward(
     s.b_step = product(s.gamma, e1, gamma.frac + error.frac, error)
     weighted = product(s.gamma, e2, gamma.frac + error.frac, error)
     s.B = saturate(B + multiply(weighted, e2, 2 * error.frac, energy), energy)
-    return bool(
-        alpha >= settings.least_alpha
-        and rescale(B, energy.frac + DRIFT_SHIFT, energy)
-        >= multiply(xi, xi, 2 * error.frac, energy)
-        and rescale(_delta_or(settings.least_delta, settings), energy.frac + FLOOR_SHIFT, energy)
-        <= s.F
-    )
+    allowed = rescale(B, energy.frac + DRIFT_SHIFT, energy)
+    floor = rescale(_delta_or(settings.least_delta, settings), energy.frac + FLOOR_SHIFT, energy)
+    low_alpha, low_energy = alpha < settings.least_alpha, floor > s.F
+    drifted = multiply(xi, xi, 2 * error.frac, energy) > allowed
+    v.guards.alpha += low_alpha
+    v.guards.backward_difference += drifted
+    v.guards.forward_energy += low_energy
+    return not (low_alpha or drifted or low_energy)
 
 
 @inline
@@ -360,6 +382,7 @@ def _filter(
 
         overflows = count_overflows(words)
         out.flags[n] = SATURATED * (overflows != at_start)
+        v.guards.overflow += overflows != before_recursion
         if settings.rescue and (overflows != before_recursion or not stable):
             s.age, s.rescued = 0, 1
             out.flags[n] |= RESCUED

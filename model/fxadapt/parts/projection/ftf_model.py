@@ -11,7 +11,7 @@ from fxadapt.arrays import Codes, zero_codes
 from fxadapt.fixed.arithmetic import multiply, product, requantise, saturate
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.reciprocal import divide
-from fxadapt.fixed.records import Words, count_overflows
+from fxadapt.fixed.records import Scalars, Words, count_overflows, scalars
 from fxadapt.fixed.vector import multiply_add, sum_of_products
 from fxadapt.parts.history import shift_in
 from fxadapt.parts.projection import restarts
@@ -35,6 +35,8 @@ class Copies(NamedTuple):
     # The delta with which each copy started.
     deltas: Codes
     timer: restarts.RestartTimer
+    # How often a word overflowed, and how often F, B or 1 / gamma was not positive.
+    guards: Scalars
 
 
 def new_copies(config: ProjectionConfig) -> Copies:
@@ -51,6 +53,7 @@ def new_copies(config: ProjectionConfig) -> Copies:
         extended=zero_codes(p),
         deltas=zero_codes(2),
         timer=restarts.new_restart_timer(config),
+        guards=scalars("overflow forward_energy backward_energy conversion"),
     )
 
 
@@ -108,7 +111,13 @@ def _update_copy(state: Copies, copy: int, side: int, sample: int, words: Words)
     backward = saturate(divide(eb, e_frac, total, bits, bits, prediction), prediction)
     multiply_add(b, b, -v, backward, k, kalman, e_frac + kalman.frac, predictor)
     state.B[copy] = saturate(state.B[copy] + v * multiply(backward, eb, 2 * e_frac, energy), energy)
-    return bool(state.F[copy] > 0 and state.B[copy] > 0 and total > 0)
+    if state.F[copy] > 0 and state.B[copy] > 0 and total > 0:
+        return True
+    guards = state.guards
+    guards.forward_energy += state.F[copy] <= 0
+    guards.backward_energy += state.B[copy] <= 0
+    guards.conversion += total <= 0
+    return False
 
 
 @inline
@@ -124,7 +133,9 @@ def step_copies(state: Copies, x: Codes, taps: int, delta: int, words: Words) ->
             for side in range(2):
                 sample = x[0] if side == ENTERS else x[taps] * (timer.ages[copy] >= taps)
                 stable &= _update_copy(state, copy, side, sample, words)
-            stable &= count_overflows(words) == overflows
+            if count_overflows(words) != overflows:
+                state.guards.overflow += 1
+                stable = False
             restarts.stepped(timer, copy, stable)
             all_stable &= stable
     return all_stable

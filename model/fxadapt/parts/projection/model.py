@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from fxadapt.arrays import Codes, aligned_codes, zero_codes
 from fxadapt.fixed.arithmetic import (
@@ -15,7 +18,8 @@ from fxadapt.fixed.arithmetic import (
     saturate,
 )
 from fxadapt.fixed.compile import inline
-from fxadapt.fixed.records import Scalars, Words, scalars
+from fxadapt.fixed.format import Format
+from fxadapt.fixed.records import Scalars, Words, as_counts, scalars
 from fxadapt.fixed.wide import Wide
 from fxadapt.frame.model import Model
 from fxadapt.parts.dc_blocker.model import Blocker, new_blocker
@@ -39,7 +43,7 @@ from fxadapt.parts.projection.ftf_model import (
     predictor_miss,
     step_copies,
 )
-from fxadapt.parts.regulariser.config import CAUTION
+from fxadapt.parts.regulariser.config import CAUTION, LEVELS
 from fxadapt.parts.regulariser.model import (
     AMPLITUDE_FRAC,
     MOST_POWER,
@@ -110,11 +114,35 @@ class ProjectionModel(Model[AnyProjection]):
         )
 
     def state(self) -> dict[str, Codes]:
-        weights = self._state.projection.weights
-        vectors = {"coeff": self.coeff, "weights": weights, "history": self._far.samples}
-        if self._copies:
-            vectors |= {"forward": self._copies.a[:, 1:], "backward": self._copies.b[:, :-1]}
+        s, p, copies = self._state, self._state.projection, self._copies
+        vectors = {"history": self._far.samples, "coeff": self.coeff}
+        if self.config.automatic:
+            vectors |= {name: s.levels[name] for name in LEVELS} | {"delta": p.deltas[:1]}
+        vectors |= {"exact_corr": s.sums, "corr": s.row[1:], "inverse": p.inverses[:1]}
+        if copies:
+            vectors |= {"kalman": copies.k[..., :-1], "conversion": copies.conversions}
+            vectors |= {"forward": copies.a[:, 1:], "backward": copies.b[:, :-1]}
+            vectors |= {"energies": np.column_stack([copies.F, copies.B])}
+        vectors |= {"weights": p.weights, "errors": p.errors}
         return {name: vector.flatten() for name, vector in vectors.items()}
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        return {
+            **LEVELS,
+            "history": "sample",
+            "delta": "corr",
+            "exact_corr": self.config.sum_format,
+            "forward": "predictor",
+            "backward": "predictor",
+            "energies": "energy",
+            "weights": "gain",
+            "errors": "error",
+        }
+
+    @property
+    def guards(self) -> dict[str, int]:
+        return as_counts(self._copies.guards) if self._copies else {}
 
     def health(self) -> dict[str, float]:
         """`coeff_peak` is the largest coefficient as a share of its word's range.

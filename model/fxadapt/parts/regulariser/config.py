@@ -26,10 +26,6 @@ ECHO_GAIN_SHIFT = 5
 INPUT_POWER_SHIFT = 4
 # Fractional bits of the reciprocal behind a weight.
 INVERSE_BITS = 9
-LEVELS = (
-    "far error echo far_slope error_slope correlation error_envelope input_envelope "
-    "power peak noise settled caution"
-)
 
 # No value can leave AMPLITUDE, and the others are meant to stop at 1, so none reports an overflow.
 AMPLITUDE = Format(3, 27, rounding="floor")
@@ -37,6 +33,15 @@ POWER = CAUTION = Format(0, 31, signed=False, rounding="floor")
 # For the sign of the test of ECHO_GAIN_SHIFT, which must hold for quiet signals too.
 MARGIN = Format(-7, 38, rounding="floor")
 WEIGHT = Format(0, 16, signed=False, rounding="floor")
+LEVELS = {
+    **dict.fromkeys(
+        ("far_slope", "error_slope", "correlation", "error_envelope", "input_envelope"), AMPLITUDE
+    ),
+    **dict.fromkeys(("power", "peak", "noise"), POWER),
+    **dict.fromkeys(("settled", "caution"), CAUTION),
+}
+# With the far end, the error and the echo of the sample before.
+STATE = " ".join(["far error echo", *LEVELS])
 
 
 def delta_setting(meaning: str, earlier: dict[int, float]) -> float:

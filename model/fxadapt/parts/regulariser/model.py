@@ -15,12 +15,12 @@ from fxadapt.parts.regulariser.config import (
     INVERSE_BITS,
     LEAST_CAUTION,
     LEAST_SETTLED,
-    LEVELS,
     MARGIN,
     NOISE_SHIFT,
     PEAK_TIME,
     POWER,
     REACTION_TIME,
+    STATE,
     WEIGHT,
 )
 
@@ -32,7 +32,7 @@ _LEAST_CAUTION, _LEAST_SETTLED = CAUTION.code(LEAST_CAUTION), CAUTION.code(LEAST
 
 
 def new_levels() -> Scalars:
-    return scalars(LEVELS, settled=_LEAST_SETTLED, caution=CAUTION.code(FIRST_CAUTION))
+    return scalars(STATE, settled=_LEAST_SETTLED, caution=CAUTION.code(FIRST_CAUTION))
 
 
 @inline

@@ -11,15 +11,15 @@ from fxadapt.parts.regulariser.config import (
     INPUT_POWER_SHIFT,
     LEAST_CAUTION,
     LEAST_SETTLED,
-    LEVELS,
     NOISE_SHIFT,
     PEAK_TIME,
     REACTION_TIME,
+    STATE,
 )
 
 
 def new_levels() -> Scalars:
-    return scalars(LEVELS, float, settled=LEAST_SETTLED, caution=FIRST_CAUTION)
+    return scalars(STATE, float, settled=LEAST_SETTLED, caution=FIRST_CAUTION)
 
 
 @inline

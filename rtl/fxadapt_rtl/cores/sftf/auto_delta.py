@@ -76,6 +76,10 @@ class AutoDelta:
         self._fars = p.delay_line(f.sample, 3)
         self._mic, self.step = p.state(f.sample), p.state(f.error)
 
+    @property
+    def stored(self) -> dict[str, list[Cell]]:
+        return self._levels.levels
+
     def start_delta(self) -> Expression:
         return self._given + when(self._is_auto, self._start)
 

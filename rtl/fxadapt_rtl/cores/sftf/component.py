@@ -48,8 +48,11 @@ class SftfComponent(CoreComponent[SftfConfig]):
 
     def probes(self) -> dict[str, list[Place]]:
         names = {"coeff": "h", "forward": "a", "backward": "b", "gain": "k"}
-        energies = self._sequencer.places([self._recursion.F, self._recursion.B])
-        return {name: self._vectors.places(v) for name, v in names.items()} | {"energies": energies}
+        return {
+            **{name: self._vectors.places(vector) for name, vector in names.items()},
+            **{name: self._sequencer.places(each) for name, each in self._recursion.stored.items()},
+            "backward_step": [Place.of(self._recursion.steps["b"])],
+        }
 
     def elaborate(self, platform: Any) -> Module:
         m, config = Module(), self.config

@@ -81,6 +81,12 @@ class Recursion:
             delta = self._delta_or(config.quiet_delta)
             p.let(config.level_format, self._S - delta.scaled(-QUIET_SHIFT), "quiet")
 
+    @property
+    def stored(self) -> dict[str, list[Cell]]:
+        """What a co-simulation compares, by the names of the model's `state()`."""
+        own = {"gamma": [self._gamma], "energies": [self.F, self.B], "level": [self._S]}
+        return own | (self._auto.stored if self._auto else {})
+
     def _delta_or(self, fallback: float) -> Cell:
         return self._auto.delta_or(fallback) if self._auto else self._delta
 

@@ -33,6 +33,10 @@ class AutoDelta:
         """Where `gauss-seidel` clips the next error."""
         return self._levels.error_envelope.scaled(CLIP_SHIFT)
 
+    @property
+    def stored(self) -> dict[str, list[Cell]]:
+        return self._levels.levels | {"delta": [self.delta]}
+
     def update(self, fars: list[Cell], energy: Cell, error: Cell, next_mic: Cell) -> Expression:
         """Observe the sample before. Gives the part of its error to solve for."""
         clipped = None if self._config.solver == "ftf" else self._clipped(error)

@@ -70,6 +70,7 @@ class FtfRecursion(ScheduledRecursion):
             for error in self._errors[:-1]:
                 p.set(error, error * self._keep)
 
+        self._stored["inverse"] = inverses[:1]
         usual = [choices[0] for choices in _ROUTINES]
         self.sequencer = Sequencer(p, units_for(p, usual, within - _FSM_CYCLES, most_units))
         self.cycles = _FSM_CYCLES + sum(
@@ -77,10 +78,9 @@ class FtfRecursion(ScheduledRecursion):
         )
 
     def probes(self) -> dict[str, list[Place]]:
-        forward = [cell for copy in self._copies for cell in copy.a[1:]]
-        backward = [cell for copy in self._copies for cell in copy.b[:-1]]
-        places = self.sequencer.places
-        return super().probes() | {"forward": places(forward), "backward": places(backward)}
+        first, second = (copy.stored for copy in self._copies)
+        both = {name: self.sequencer.places(first[name] + second[name]) for name in first}
+        return super().probes() | both
 
     def _solve(self, copy: SlidingFtf) -> None:
         p, g = self.p, self._gains

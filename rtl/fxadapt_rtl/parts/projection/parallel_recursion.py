@@ -45,8 +45,14 @@ class ParallelRecursion(Recursion):
         self.cycles = solver.cycles
 
     def probes(self) -> dict[str, list[Place]]:
-        weights = [Place(each, 0, len(each)) for each in self.solver.weights]
-        return {"weights": weights} | super().probes()
+        solver = self.solver
+        registers = {
+            "corr": solver.row[1:],
+            "inverse": [solver.inverse],
+            "weights": solver.weights,
+            "errors": [self.error, *solver.errors[:-1]],
+        }
+        return super().probes() | {name: [*map(Place.of, each)] for name, each in registers.items()}
 
     def elaborate(self, platform: Any) -> Module:
         m, solving = Module(), Signal()

@@ -72,7 +72,7 @@ class ParallelSolver(Elaboratable):
         self.error, self.limit = Signal(shape(error)), Signal(shape(limit))
         self.row = self._vector("row", corr, order + 1)
         self.inverse, self.delta = Signal(shape(inverse)), Signal(shape(corr))
-        self.weights = self._vector("weight", gain)
+        self.weights, self.errors = self._vector("weight", gain), self._vector("error", error)
         self.rows_due = 0
 
         self._change = _Rounding(error.frac + inverse.frac - gain.frac, gain)
@@ -125,7 +125,7 @@ class ParallelSolver(Elaboratable):
         # A clock of one sample has its own bit, so that nothing has to be decoded.
         self._at = at = delay_line(m, self.start, self.cycles - 1, "at", reset=True)
         self._overflows: list[Value] = []
-        errors, residuals = self._vector("error", error), self._vector("residual", error)
+        errors, residuals = self.errors, self._vector("residual", error)
         gains, explained = self._vector("gain", gain), self._vector("explained", error, order - 1)
         entries, pivot, deltas = self._matrix(m)
 

@@ -54,9 +54,11 @@ class Recursion(Elaboratable):
             self._delta = self._auto.delta
         self._fars = p.delay_line(sample, max(order + 1, 3 * config.automatic))
         self._recent, self._leaving = self._fars[: order + 1], p.delay_line(sample, order + 1)
+        # What a co-simulation compares, by the names of the model's `state()`.
+        self._stored = {"history": self._recent} | (self._auto.stored if self._auto else {})
 
     def probes(self) -> dict[str, list[Place]]:
-        return {"history": self.sequencer.places(self._recent)}
+        return {name: self.sequencer.places(cells) for name, cells in self._stored.items()}
 
     def subtract(self, m: Module, echo: Value, frac: int, go: Value) -> tuple[Value, Value, Value]:
         """Take the exact echo of the taps from `target`, in the module that drives the inputs.
@@ -81,6 +83,7 @@ class Recursion(Elaboratable):
         p.set(recent[0], p.input(self.far, sample))
         p.set(leaving[0], p.input(self.oldest, sample))
         p.set(p.output(self.late_far, sample), recent[-1])
+        self._stored["exact_corr"] = sums
         for lag, exact in enumerate(sums):
             p.set(exact, exact + recent[0] * recent[lag] - leaving[0] * leaving[lag])
 
@@ -95,7 +98,8 @@ class ScheduledRecursion(Recursion):
         self._weights = self.p.delay_line(self.words["gain"], config.order)
 
     def probes(self) -> dict[str, list[Place]]:
-        return {"weights": self.sequencer.places(self._weights)} | super().probes()
+        errors = [Place.of(self.error), *self.sequencer.places(self._errors[:-1])]
+        return super().probes() | {"errors": errors}
 
     def _take_inputs(self) -> list[Cell]:
         """Fill the tops of the delay lines. Gives the exact correlations."""
@@ -113,6 +117,7 @@ class ScheduledRecursion(Recursion):
 
     def _give_outputs(self, gains: list[Cell], row: list[Cell]) -> None:
         p, weights = self.p, self._weights
+        self._stored |= {"corr": row, "weights": weights}
         add_gains(p, weights, gains, self._mu)
         p.set(p.output(self.step, self.words["gain"]), weights[-1])
         target = p.input(self.mic, self.words["sample"]) - dot(row, weights)
@@ -129,6 +134,7 @@ class GaussSeidelRecursion(ScheduledRecursion):
             row = matrix.push(self._take_inputs(), self._delta)
             gains = solve(self.p, matrix, self._errors, self._mu, self.words["gain"])
             self._give_outputs(gains, row)
+        self._stored["inverse"] = [matrix.newest_inverse]
         self.sequencer = Sequencer(self.p, units_for(self.p, ["sample"], within, most_units))
         self.cycles = self.sequencer.cycles["sample"]
 

@@ -27,6 +27,16 @@ class SlidingFtf:
         self._k = [[p.state(words["kalman"]) for _ in range(order - 1)] for _ in range(2)]
         self._conversions = [p.state(words["conversion"]) for _ in range(2)]
 
+    @property
+    def stored(self) -> dict[str, list[Cell]]:
+        return {
+            "kalman": [*self._k[0], *self._k[1]],
+            "conversion": self._conversions,
+            "forward": self.a[1:],
+            "backward": self.b[:-1],
+            "energies": [self._F, self._B],
+        }
+
     def restart(self, delta: Cell) -> None:
         p = self._p
         for vector in (self.a[1:], self.b[:-1], *self._u, *self._k):

@@ -67,13 +67,14 @@ class SlidingMatrix:
         self._inverses = p.delay_line(inverse, order + 1)
         self._deltas = p.delay_line(corr, order + 1)
         self.inverses, self.deltas = self._inverses[1:], self._deltas[1:]
+        self.newest_inverse = self._inverses[0]
 
     def push(self, sums: list[Cell], delta: Cell) -> list[Cell]:
         """Take the new first row from the exact correlations. Gives it from lag 1 on."""
         p, row = self._p, [diagonal[0] for diagonal in self._diagonals]
         p.set(self._deltas[0], delta)
         p.set(row[0], delta + sums[0])
-        invert(p, self._inverses[0], row[0])
+        invert(p, self.newest_inverse, row[0])
         return [p.set(cell, exact) for cell, exact in zip(row[1:], sums[1:], strict=True)]
 
     def entry(self, i: int, j: int) -> Cell:

@@ -8,6 +8,7 @@ neither a square root nor a division by sin t.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from fxadapt.cores.line.notch.records import FILTER, SECTION, Controls, Settings
 from fxadapt.cores.line.notch.update import restart, update
 from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.format import Format
 from fxadapt.fixed.reciprocal import reciprocal
 from fxadapt.fixed.records import Words, count_overflows, make_words, scalars
 from fxadapt.frame.engine import Beats
@@ -60,6 +62,10 @@ class NotchModel(Model[LineConfig]):
             "coeff": np.stack([learning["C"], learning["D"]], axis=-1).ravel(),
             "power": learning["P"].flatten(),
         }
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        return {"cosine": "pole", "resonators": "state"}
 
     def health(self) -> dict[str, float]:
         """The least distance of any rounded denominator from instability, and the active count."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fxadapt.arrays import Codes
@@ -12,6 +14,7 @@ from fxadapt.cores.line.tracking.records import IM, RE, Settings, State
 from fxadapt.cores.line.tracking.update import complex_product, normalise, update
 from fxadapt.fixed.arithmetic import multiply, product, requantise, rescale, saturate
 from fxadapt.fixed.compile import inline, kernel
+from fxadapt.fixed.format import Format
 from fxadapt.fixed.records import Words, count_overflows, scalars
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.model import SATURATED, Model
@@ -55,6 +58,21 @@ class TrackerModel(Model[LineConfig]):
         }
         stored = {name: each.flatten() for name, each in vectors.items() if len(each)}
         return stored | {"ramp": np.array([self._state.scalars["ramp"]])}
+
+    @property
+    def _stored_as(self) -> Mapping[str, str | Format]:
+        return {
+            "cosine": "pole",
+            "phasor": "pole",
+            "offset": OFFSET,
+            "information": plan.INFORMATION,
+            "coeff": "weight",
+            "variance": plan.VARIANCE,
+            "bandwidth": RATIO,
+            "floor": plan.VARIANCE,
+            "evidence": plan.EVIDENCE,
+            "ramp": plan.RAMP,
+        }
 
     def health(self) -> dict[str, float]:
         """How far any phasor is from unit length, and the harmonics that are subtracted."""
