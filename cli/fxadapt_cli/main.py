@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -37,13 +38,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # Unwinding removes half-written files, so being terminated should unwind too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Under nohup the signal is ignored, and must stay so.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, _hang_up)
     try:
         args = _parse(words)
         status: int = args.run(args)
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
-        print("fxadapt: interrupted", file=sys.stderr)
+        with suppress(OSError):  # The terminal may have gone.
+            print("fxadapt: interrupted", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -54,6 +59,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     print(f"fxadapt: error: {message}", file=sys.stderr)
     return BAD_INPUT
+
+
+def _hang_up(number: int, frame: object) -> NoReturn:
+    # The terminal and the shell each send one, and the second must not cut the unwinding short.
+    signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 def _parse(words: list[str]) -> argparse.Namespace:

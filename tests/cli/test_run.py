@@ -149,7 +149,7 @@ def test_a_full_disk_keeps_both_old_files(run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_leaves_nothing(tmp_path, stop):
     soundfile.write(tmp_path / "pair.wav", np.tile(SCENE.inputs, (50, 1)), 16000)
     with subprocess.Popen(
@@ -157,8 +157,8 @@ def test_an_interrupted_run_leaves_nothing(tmp_path, stop):
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         text=True,
-        # A shell starts background jobs deaf to Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        # A shell starts background jobs deaf to Ctrl-C, and nohup to a hang-up.
+        preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL),
     ) as process:
         while process.poll() is None and not any(p.stat().st_size for p in tmp_path.glob(".*")):
             time.sleep(0.05)
@@ -168,6 +168,25 @@ def test_an_interrupted_run_leaves_nothing(tmp_path, stop):
     assert message.endswith("fxadapt: interrupted\n")
     assert "Traceback" not in message
     assert os.listdir(tmp_path) == ["pair.wav"]
+
+
+@pytest.mark.parametrize(
+    ("inherited", "status", "left"), [(signal.SIG_DFL, 130, []), (signal.SIG_IGN, 0, ["out.wav"])]
+)
+def test_a_hang_up_unwinds_unless_under_nohup(run, monkeypatch, inherited, status, left):
+    def hang_up_twice(_):
+        try:
+            signal.raise_signal(signal.SIGHUP)
+        finally:
+            signal.raise_signal(signal.SIGHUP)
+
+    monkeypatch.setattr(os, "fsync", hang_up_twice)
+    before = signal.signal(signal.SIGHUP, inherited)
+    try:
+        assert run("far.wav", "mic.wav", "-o", "out.wav").status == status
+    finally:
+        signal.signal(signal.SIGHUP, before)
+    assert sorted(os.listdir()) == ["far.wav", "mic.wav", *left]
 
 
 def test_ten_times_the_length_takes_no_more_memory(run):
