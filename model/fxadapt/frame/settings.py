@@ -15,6 +15,7 @@ import tomlkit
 from fxadapt.errors import InputError, unknown
 from fxadapt.fixed.format import OVERFLOWS, ROUNDINGS, Format
 from fxadapt.frame.config import Config
+from fxadapt.frame.settings_limits import parse_toml, require_digits, require_small
 from fxadapt.io.text import read_text
 
 FILE_VERSION = 2
@@ -39,6 +40,8 @@ def changed(config: AnyConfig, *layers: Mapping[str, Any]) -> AnyConfig:
 
     `formats.coeff.rounding` sets one word's rule, and `formats.rounding` that of every word.
     """
+    for layer in layers:
+        require_small(layer)
     plain = {each.name: each for each in _plain_fields(config)}
     values: dict[str, Any] = {}
     words = config.formats.named()
@@ -118,7 +121,7 @@ def read_settings(path: Path, default: Config) -> dict[str, Any]:
     """The settings in a TOML file. Coefficient files that it names lie relative to it."""
     core = default.core
     try:
-        stored = tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " "))
+        stored = parse_toml(read_text(path).replace("\N{NO-BREAK SPACE}", " "), str(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Put words in quotes and use a decimal point; "
@@ -183,11 +186,12 @@ def _from_text(each: Field[Any], given: str | Path) -> Any:
         return text.lower()
     if isinstance(each.default, bool):
         return _TRUTH.get(text.lower(), text)
+    require_digits(text, each.name)
     if not isinstance(each.default, tuple):
         return _number(text)
     if text.startswith("["):
         try:
-            return tomllib.loads(f"list = {text}")["list"]
+            return parse_toml(f"{each.name} = {text}", each.name)[each.name]
         except tomllib.TOMLDecodeError:
             return text
     numbers = [_number(item) for item in re.split(r"[,\s]+", text) if item]

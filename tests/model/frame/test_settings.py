@@ -188,3 +188,42 @@ def test_equal_settings_are_equal_whatever_their_types():
 def test_an_unknown_core_suggests_the_nearest():
     with pytest.raises(InputError, match="did you mean 'block-fap'"):
         fxadapt.load("blockfap")
+
+
+EXCESSIVE_VALUES = {
+    "lists": ("[" * 1000 + "]" * 1000, "16 levels"),
+    "lists that the parser takes": ("[" * 100 + "]" * 100, "16 levels"),
+    "open lists": ("[" * 100_000, "16 levels"),
+    "tables": ("[" + "{a=" * 1000 + "1" + "}" * 1000 + "]", "16 levels"),
+    "key in a list": ("[{" + "a." * 60_000 + "a=1}]", "16 levels"),
+    "integer": ("9" * 5000, "400 digits"),
+    "integer in a list": ("[-" + "9_9" * 2500 + "]", "400 digits"),
+    "hexadecimal": ("[0x" + "f" * 5000 + "]", "400 digits"),
+    "float": ("0." + "1" * 5000, "400 digits"),
+    "values": ("[" + "0," * 2**21 + "]", "lines and values"),
+}
+
+
+@pytest.mark.parametrize(("text", "cause"), EXCESSIVE_VALUES.values(), ids=EXCESSIVE_VALUES)
+def test_a_value_beyond_the_limits_is_refused_in_a_file_and_as_text(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        loaded(tmp_path, f"taps = {text}")
+    with pytest.raises(InputError, match=cause):
+        fxadapt.load("line", start_hz=text)
+
+
+@pytest.mark.parametrize("line", ["{}z = 1", "[{}z]", "[[{}z]]", "x = {{ {}z = 1 }}"])
+@pytest.mark.parametrize("part", ["a.", '"a,b" . ', "'='.", "1."])
+def test_a_key_of_many_parts_is_refused_before_it_is_parsed(tmp_path, line, part):
+    with pytest.raises(InputError, match="16 levels"):
+        loaded(tmp_path, line.format(part * 60_000))
+
+
+def test_the_limits_hold_from_python():
+    nested, circle = {}, []
+    circle.append(circle)
+    for _ in range(2000):
+        nested = {"a": nested}
+    for chosen in (nested, {"taps": circle}, {"a." * 2000: 1}, {"taps": 10**5000}):
+        with pytest.raises(InputError, match="beyond the limit"):
+            fxadapt.load("fap", **chosen)
