@@ -15,7 +15,7 @@ from fxadapt.frame.engine import AnyConfig, Engine, FixedEngine, Reference, chec
 from fxadapt.frame.model import Model
 from fxadapt.frame.settings import changed
 from fxadapt.signals.measures import reduction_db
-from fxadapt.signals.scenes import Scene
+from fxadapt.signals.scenes import Scene, checking_arguments
 
 
 class Plant(Protocol):
@@ -62,6 +62,12 @@ class Core(ABC, Generic[AnyConfig]):
     quality_name: ClassVar[str]
     reference_type: type[Reference[AnyConfig]]
     model_type: type[Model[AnyConfig]]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # Here, so that no core can forget it.
+        if "scene" in vars(cls):
+            cls.scene = checking_arguments(cls.scene)  # type: ignore[method-assign]
 
     def __init__(self, config: AnyConfig) -> None:
         self.config = config

@@ -12,6 +12,7 @@ from fxadapt.arrays import Codes, Floats
 from fxadapt.errors import InputError
 from fxadapt.fixed.convert import to_codes, to_floats
 from fxadapt.frame.config import Config
+from fxadapt.signals.checks import as_array, as_real
 
 AnyConfig = TypeVar("AnyConfig", bound=Config)
 
@@ -49,10 +50,7 @@ class Engine(ABC, Generic[AnyConfig]):
         names = list(self.config.inputs)
         if len(signals) != len(names):
             raise InputError(f"{self.config.core} takes {', '.join(names)}; got {len(signals)}")
-        columns = [
-            _column(name, np.ldexp(np.real(s.val), -s.n_frac) if isinstance(s, Fxp) else s)
-            for name, s in zip(names, signals, strict=True)
-        ]
+        columns = [_column(*each) for each in zip(names, signals, strict=True)]
         if len({len(column) for column in columns}) > 1:
             lengths = " and ".join(str(len(column)) for column in columns)
             raise InputError(f"{' and '.join(names)} must be equally long, not {lengths}")
@@ -91,7 +89,7 @@ class FixedEngine(Engine[AnyConfig]):
 
     def process_codes(self, codes: Any) -> Beats:
         """Filter integers as they stand on the ports: a row for each beat, a column a field."""
-        codes, inputs = np.asarray(codes), self.config.inputs
+        codes, inputs = as_array("codes", codes), self.config.inputs
         if codes.ndim != 2 or codes.shape[1] != len(inputs) or codes.dtype.kind not in "iu":
             raise InputError(f"codes must be integers with a column each for {', '.join(inputs)}")
         for column, (name, form) in zip(codes.T, inputs.items(), strict=True):
@@ -112,7 +110,7 @@ class FixedEngine(Engine[AnyConfig]):
 
 def checked_block(names: Collection[str], block: Any) -> Floats:
     """A caller's array as float64 with a column for each name, or the reason why it is none."""
-    values = np.asarray(block)
+    values = as_array("the signals", block)
     if values.ndim == 1 and len(names) == 1:
         values = values[:, None]
     if values.ndim != 2 or values.shape[1] != len(names):
@@ -123,12 +121,12 @@ def checked_block(names: Collection[str], block: Any) -> Floats:
 
 
 def _column(name: str, signal: Any) -> Floats:
-    values = np.asarray(signal)
+    values = as_real(name, signal)
     if values.dtype.kind in "iu" and np.any(np.abs(values.astype(float)) > 1):
         raise InputError(
             f"{name} holds integers; divide them so that full scale is 1, or use process_codes"
         )
-    if values.ndim > 1 or values.dtype.kind not in "fiu":
+    if values.ndim > 1:
         raise InputError(f"{name} must be real numbers in one dimension")
     if not np.isfinite(values).all():
         raise InputError(f"{name} holds NaN or infinity")

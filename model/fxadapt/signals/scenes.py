@@ -1,14 +1,23 @@
 """Seeded synthetic signals."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from fxadapt.arrays import Floats
+from fxadapt.errors import InputError
+from fxadapt.signals.checks import as_real
 
 # White noise through 1 / FOURTH_ORDER is the usual hard case for NLMS.
 FOURTH_ORDER = (1.0, -1.0, 0.620097, -0.429807, 0.627265)
+# A built-in scene is made in memory, where a column of this length takes 8 GiB.
+MAX_SAMPLES = 1 << 30
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,57 @@ class Scene:
     ideal: Floats | None = None
     # The impulse response that is to be learnt.
     response: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.rate, Real) and 0 < float(self.rate) < math.inf):
+            raise InputError(f"a scene's rate must be a positive number of Hz, not {self.rate!r}")
+        object.__setattr__(self, "inputs", _columns("inputs", self.inputs))
+        if self.ideal is not None:
+            ideal = _finite("ideal", _columns("ideal", self.ideal))
+            if len(ideal) != len(self.inputs):
+                raise InputError(
+                    f"a scene's ideal has {len(ideal)} rows and its inputs have "
+                    f"{len(self.inputs)}; give a row for each sample"
+                )
+            object.__setattr__(self, "ideal", ideal)
+        if self.response is not None:
+            response = as_real("a scene's response", self.response)
+            if response.ndim != 1 or not response.size:
+                raise InputError("a scene's response must be one vector of taps")
+            object.__setattr__(self, "response", _finite("response", response))
+
+
+def _columns(name: str, given: Any) -> Floats:
+    values = np.asarray(as_real(f"a scene's {name}", given), np.float64)
+    if values.ndim not in (1, 2) or 0 in values.shape[1:]:
+        raise InputError(
+            f"a scene's {name} must have a row for each sample and a column for each signal, "
+            f"not the shape {values.shape}"
+        )
+    return values[:, None] if values.ndim == 1 else values
+
+
+def _finite(name: str, values: Floats) -> Floats:
+    if not np.isfinite(values).all():
+        raise InputError(f"a scene's {name} holds NaN or infinity")
+    return np.asarray(values, np.float64)
+
+
+def checking_arguments(make: Callable[..., Scene]) -> Callable[..., Scene]:
+    """A core's method `scene`, refusing a length or a seed that is none."""
+
+    @wraps(make)
+    def scene(self: object, samples: Any = None, seed: Any = 0) -> Scene:
+        fits = isinstance(samples, Integral) and 1 <= int(samples) <= MAX_SAMPLES
+        if not (fits or samples is None):
+            raise InputError(
+                f"samples must be a whole number from 1 to {MAX_SAMPLES}, not {samples!r}"
+            )
+        if not isinstance(seed, Integral) or int(seed) < 0:
+            raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
+        return make(self, samples and int(samples), seed)
+
+    return scene
 
 
 def at_level(signal: Floats, level_db: float) -> Floats:

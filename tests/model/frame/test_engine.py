@@ -8,7 +8,7 @@ from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.scenes import Scene
 
 CORE = fxadapt.load("fap", taps=32, order=2)
-FAR, MIC = CORE.scene().inputs[4000:4200].T
+FAR, MIC = CORE.scene().inputs[1000:1200].T
 
 
 def test_fxp_in_gives_the_same_bits_as_fxp_out():
@@ -88,3 +88,37 @@ def test_a_whole_run_refuses_what_is_no_signal(name, kind):
     ):
         with pytest.raises(InputError, match=cause):
             core.run(engine, bad)
+
+
+@pytest.mark.parametrize(
+    "word",
+    [
+        {"n_word": 20, "n_frac": 16, "scale": 0.5},
+        {"n_word": 20, "n_frac": 15, "bias": -0.25},
+        {"n_word": 16, "n_frac": 0, "scale": 2**-15, "bias": -1, "signed": False},
+        {"n_word": 64, "n_frac": 60},
+        {"n_word": 100, "n_frac": 90, "scale": -2, "bias": 0.5},
+    ],
+)
+def test_an_fxp_is_read_as_the_values_that_it_means(word):
+    far, mic, both = (Fxp(x, **{"signed": True} | word) for x in (FAR, MIC, np.c_[FAR, MIC]))
+    expected = CORE.model().process(FAR, MIC)
+    assert expected.any()
+    assert np.array_equal(CORE.model().process(far, mic).get_val(), expected)
+    assert np.array_equal(CORE.run(CORE.model(), both).output[:, 0], expected)
+    assert np.array_equal(Scene(both, 8000).inputs, np.c_[FAR, MIC])
+
+
+@pytest.mark.parametrize(
+    ("action", "cause"),
+    [
+        (lambda model: model.process([0.1, [0.2]], [0.1, 0.2]), "rows of far are not all equally"),
+        (lambda model: model.process_codes([[0, 1], [2]]), "not all equally long"),
+        (lambda model: CORE.run(model, [[0.1, 0.2], [0.3]]), "not all equally long"),
+        (lambda model: model.process(Fxp(FAR * 1j, True, 16, 15), MIC), "not complex"),
+        (lambda model: model.process(None, MIC), "real numbers"),
+    ],
+)
+def test_what_is_no_array_of_real_numbers_is_refused(action, cause):
+    with pytest.raises(InputError, match=cause):
+        action(CORE.model())
