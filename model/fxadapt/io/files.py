@@ -1,17 +1,16 @@
 """Reading signal and coefficient files of any kind."""
 
 import codecs
+from dataclasses import replace
 from pathlib import Path
-from tokenize import TokenError
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fxadapt.arrays import Floats
 from fxadapt.errors import InputError
-from fxadapt.io.audio import open_audio, open_raw
-from fxadapt.io.source import MAX_CHANNELS, Source, mapped, truncated
+from fxadapt.io.audio import RAW_CURE, open_audio, open_raw
+from fxadapt.io.numpy_file import open_array
+from fxadapt.io.source import MAX_CHANNELS, Source, empty, lies_flat, mapped, truncated
 from fxadapt.io.table import open_table
 
 MAX_COEFFICIENTS = 1 << 22
@@ -31,7 +30,7 @@ def open_signal(path: str | Path, raw: str | None = None, raw_channels: int = 1)
     """Open a file by its content, or else its extension. `raw` names headerless PCM's format."""
     source = _open(Path(path), raw, raw_channels)
     if source.length * source.channels == 0:
-        raise InputError(f"{path} is empty: it holds no samples")
+        raise empty(path)
     if source.channels > MAX_CHANNELS:
         raise InputError(
             f"{path} has {source.channels} columns, and the limit is {MAX_CHANNELS}; "
@@ -71,10 +70,10 @@ def _open(path: Path, raw: str | None, raw_channels: int) -> Source:
     with path.open("rb") as file:
         start = file.read(512)
     if not start:
-        raise InputError(f"{path} is empty: it holds no samples")
+        raise empty(path)
     suffix = path.suffix.lower()
     if start.startswith(b"\x93NUMPY"):
-        return _as_columns(_open_array(path))
+        return open_array(path)
     if start.startswith(_AUDIO_MARKS) and suffix not in _TEXT:
         return open_audio(path)
     for mark, kind in _FOREIGN_MARKS.items():
@@ -83,39 +82,23 @@ def _open(path: Path, raw: str | None, raw_channels: int) -> Source:
     if suffix == ".npy":
         raise truncated(path, "it does not begin as a NumPy array does")
     if suffix in _RAW or (raw and suffix not in (*_TEXT, ".mp3")):
-        return open_raw(path, raw or "s16le", raw_channels)
+        source = open_raw(path, raw or "s16le", raw_channels)
+        assumed = f"{path} states no format; 16-bit integers, s16le, are assumed (see --raw)."
+        return source if raw else replace(source, notes=(assumed,))
     readable = all(byte >= 32 or byte in b"\t\r\n" for byte in start)
-    readable |= start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and suffix != ".mp3"
     if suffix in _TEXT or (readable and suffix != ".wav" and not start.startswith(b"NIST")):
         return _as_columns(open_table(path))
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and suffix != ".mp3":
+        try:
+            return _as_columns(open_table(path))
+        except InputError as error:
+            # The mark is also the sample -257.
+            raise InputError(f"{error}; {RAW_CURE}") from None
     return open_audio(path)
 
 
-def _open_array(path: Path) -> Source:
-    def view() -> NDArray[Any]:
-        try:
-            array: NDArray[Any] = np.load(path, mmap_mode="r", allow_pickle=False)
-        except (ValueError, EOFError, SyntaxError, TokenError) as error:
-            raise truncated(path, f"NumPy says {str(error)!r}") from None
-        if array.dtype.kind not in "fiu" or array.ndim not in (1, 2):
-            raise InputError(
-                f"{path} holds {array.dtype} in {array.ndim} dimensions; "
-                "save real numbers, with a row for each sample"
-            )
-        array = array[:, None] if array.ndim == 1 else array
-        return array.T if _lies_flat(*array.shape) else array
-
-    is_pcm = view().dtype.kind == "i" and view().dtype.itemsize == 2
-    return mapped(path, view, full_scale=32768.0 if is_pcm else None)
-
-
-def _lies_flat(rows: int, columns: int) -> bool:
-    """Whether a signal runs along each row, as MATLAB and librosa store them."""
-    return rows < columns and (columns > MAX_CHANNELS or (rows <= 8 and columns > 64))
-
-
 def _as_columns(source: Source) -> Source:
-    if source.length == 0 or not _lies_flat(source.length, source.channels):
+    if source.length == 0 or not lies_flat(source.length, source.channels):
         return source
     columns = np.concatenate(list(source.blocks())).T
     known = {

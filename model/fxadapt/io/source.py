@@ -85,5 +85,40 @@ def mapped(path: Path, view: Callable[[], NDArray[Any]], **known: Any) -> Source
     return Source(path, length, channels, read, **known)
 
 
+def from_array(path: Path, view: Callable[[], NDArray[Any]]) -> Source:
+    """`mapped` for a vector, or for a matrix with its samples along either axis."""
+
+    def columns() -> NDArray[Any]:
+        array = view()
+        array = array[:, None] if array.ndim == 1 else array
+        return array.T if lies_flat(*array.shape) else array
+
+    return mapped(path, columns, full_scale=pcm_scale(view().dtype))
+
+
+def pcm_scale(dtype: np.dtype[Any]) -> float | None:
+    return 32768.0 if dtype.kind == "i" and dtype.itemsize == 2 else None
+
+
+def lies_flat(rows: int, columns: int) -> bool:
+    """Whether a signal runs along each row, as MATLAB and librosa store them."""
+    return rows < columns and (columns > MAX_CHANNELS or (rows <= 8 and columns > 64))
+
+
+def require_real(path: Path, dtype: np.dtype[Any], shape: tuple[int, ...]) -> None:
+    if dtype.kind not in "fiu" or len(shape) not in (1, 2):
+        kind = "Python objects" if dtype.hasobject else dtype
+        raise InputError(
+            f"{path} holds {kind} in {len(shape)} dimensions; "
+            "save real numbers, with a row for each sample"
+        )
+    if 0 in shape:
+        raise empty(path)
+
+
+def empty(path: str | Path) -> InputError:
+    return InputError(f"{path} is empty: it holds no samples")
+
+
 def truncated(path: Path, evidence: str) -> InputError:
     return InputError(f"{path} is truncated or damaged: {evidence}; copy or export it again")

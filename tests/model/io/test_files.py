@@ -1,5 +1,6 @@
 import os
 import struct
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -58,7 +59,7 @@ def test_lossy_audio_is_read_and_refused_when_truncated(tmp_path, kind):
         whole(path)
 
 
-@pytest.mark.parametrize("size", [0xFFFFFFFF, 0x7FFFF000])
+@pytest.mark.parametrize("size", [0xFFFFFFFF, 0x7FFFF000, 0x7FFF0000, 0x80000024])
 def test_a_wav_recorded_through_a_pipe_is_not_taken_for_truncated(tmp_path, size):
     wavfile.write(tmp_path / "a.wav", 8000, CODES)
     content = bytearray((tmp_path / "a.wav").read_bytes())
@@ -138,3 +139,43 @@ def test_files_that_are_no_signal(tmp_path):
     for name, cause in causes.items():
         with pytest.raises(InputError, match=cause):
             open_signal(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("shape", "cause"),
+    [
+        ((10**30, 2), "promises more"),
+        ((2**32, 2**32), "promises more"),
+        ((-2, -4), "promises more"),
+        ((10**30, 0), "empty"),
+        ((2, 2), "32 bytes longer than its header says"),
+    ],
+)
+def test_an_array_whose_header_gives_another_size(tmp_path, shape, cause):
+    with open(tmp_path / "a.npy", "wb") as file:
+        header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        file.write(bytes(64))
+    with pytest.raises(InputError, match=cause):
+        open_signal(tmp_path / "a.npy")
+
+
+@pytest.mark.parametrize(
+    ("size", "header"),
+    [(2**32 - 1, b"{"), (9000, b"(" * 9000), (9000, b"-" * 8999 + b"1"), (7, b"{[]: 1}")],
+    ids=["4 GB", "brackets", "signs", "list as key"],
+)
+def test_an_array_whose_header_cannot_be_read_costs_no_memory(tmp_path, size, header):
+    (tmp_path / "a.npy").write_bytes(b"\x93NUMPY\2\0" + struct.pack("<I", size) + header)
+    tracemalloc.start()
+    with pytest.raises(InputError, match="damaged"):
+        open_signal(tmp_path / "a.npy")
+    _, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert most < 1 << 24
+
+
+def test_the_assumed_format_of_raw_pcm_is_mentioned(tmp_path):
+    VALUES.astype("<f4").tofile(tmp_path / "a.raw")
+    assert "16-bit integers, s16le, are assumed" in open_signal(tmp_path / "a.raw").notes[0]
+    assert open_signal(tmp_path / "a.raw", "f32le").notes == ()
