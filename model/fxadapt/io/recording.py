@@ -14,7 +14,7 @@ from fxadapt.fixed.format import Format
 from fxadapt.io.files import open_signal
 from fxadapt.io.source import BLOCK, Source
 
-MIN_RATE, MAX_RATE = 1.0, 1e9
+MIN_RATE, MAX_RATE = 1.0, 1e15
 # The most values that `read` holds in memory: 512 MiB.
 MAX_VALUES = 1 << 26
 
@@ -187,8 +187,10 @@ class Recording:
         return given or source.full_scale or 1.0
 
     def _choose_rate(self, given: float | None, default: Callable[[], float]) -> float:
+        limits = f"outside {MIN_RATE:g} to {MAX_RATE:g}"
+        # No header can state a rate outside them.
         if given is not None and not MIN_RATE <= given <= MAX_RATE:
-            raise InputError(f"the rate {given:g} Hz is outside {MIN_RATE:g} to {MAX_RATE:g}")
+            raise InputError(f"the rate {given:g} Hz is {limits}")
         # Each claim is who makes it, the rate, and the relative error that it may have.
         claims = [] if given is None else [("--rate", given, 0.0)]
         claims += [(str(each.path), each.rate, 0.0) for each in self._sources if each.rate]
@@ -202,7 +204,11 @@ class Recording:
                 if source.raw:
                     raise InputError(f"{source.path} is raw PCM, which has no rate; give --rate HZ")
             rate = float(default())
-            self.notes.append(f"The input states no rate; {rate:g} Hz is assumed (see --rate).")
+            hints = [each.rate_hint for each in self._sources if each.rate_hint]
+            why = (
+                f"The times give {hints[0]:g} Hz, {limits}" if hints else "The input states no rate"
+            )
+            self.notes.append(f"{why}; {rate:g} Hz is assumed (see --rate).")
             return rate
         owner, rate, _ = claims[0]
         for other, its_rate, error in claims[1:]:

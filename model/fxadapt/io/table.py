@@ -4,34 +4,32 @@ from __future__ import annotations
 
 import csv
 import re
-import tempfile
-import unicodedata
-import weakref
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 from pathlib import Path
 
-import numpy as np
-
-from fxadapt.arrays import Floats
 from fxadapt.errors import InputError
-from fxadapt.io.output import naming
-from fxadapt.io.source import BLOCK, Source, mapped
-from fxadapt.io.text import BYTE_ORDER_MARK, open_text
+from fxadapt.io.headings import column_names, with_time_axis
+from fxadapt.io.lines import Dialect, Line, read_lines, spooled
+from fxadapt.io.source import Source, mapped
+from fxadapt.io.thousands import refuse_grouped_cells, refuse_split_cells
 
-MAX_LINE = 1 << 25
 MAX_PREAMBLE = 1000
+MAX_DIGITS = 1000
+# The start of a line tells what kind it is.
+_GLANCE = 1 << 16
 
-_PLAIN = str.maketrans("\u2212\u03bc", "-u", BYTE_ORDER_MARK + "\u200b")
 # A spreadsheet's #N/A or #DIV/0! is a hole in the data, not a comment.
 _HOLE = r"#(N/A|NV|[A-Z/0]+[!?]|#+$)|(?i:n/?a|null|none)\b"
 _COMMENT = re.compile(rf"(?!{_HOLE})(#|%|//)")
-_NUMBER = r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf|infinity)"
-_STAMP = r"\d+[-/.]\d+[-/.]\d+([T ]\d+:[\d:.,+Z-]+)?|\d+:\d+[\d:.,]*"
+_NUMBER = r"[-+]?(\d++([.,]\d*+)?|[.,]\d++)([eE][-+]?\d+)?|[-+]?(?i:nan|inf|infinity)"
+_GROUPED = r"[-+]?\d{1,3}(['._]\d{3})+([.,]\d+)?"
+_STAMP = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([T ]\d+:[\d:.,+Z-]+)?|\d{1,9}:\d[\d:.,]*"
 # What is meant as a number, though it may be a hole or have a unit.
-_VALUE = rf"(?!({_STAMP})$)([-+(]?[.,]?\d.*|{_NUMBER}|({_HOLE}).*)"
-_STARTS_DATA = re.compile(rf"""[\s,;|"']*({_STAMP}|{_NUMBER}|{_HOLE})["']?(\s*$|\s*[,;|\t]| +\S)""")
+_VALUE = re.compile(rf"(?!({_STAMP})$)([-+(]?[.,]?\d.*|{_NUMBER}|({_HOLE}).*)")
+_STARTS_DATA = re.compile(
+    rf"""[\s,;|"']*({_STAMP}|{_NUMBER}|{_GROUPED}|{_HOLE})["']?(\s*$|\s*[,;|\t]| +\S)"""
+)
 _TITLE = re.compile(r"[\d.]+ +[^\W\d_]{2}[^,;\t]*([,;\t]\D*)?")
 _HEADING = re.compile(r'"?\w*"?')
 # pandas heads unnamed columns with their numbers, and its index with nothing.
@@ -46,27 +44,7 @@ _LABELLED = re.compile(
     r"(?!(?i:ch|chan|channel|kanal|col|column|in|input|out|output|mic|microphone|signal|lead|band|"
     r"filter|path|speaker|reference|error|track|trace|unnamed:) )[^\d]+ [-+]?\d+"
 )
-_UNIT = re.compile(r"[(\[].*|.?[sV]?|Volts?|dB\w*|[Ss]ec\w*|FS")
-_AXIS = re.compile(
-    r"(?P<time>t|times?|timestamp|zeit|temps|sec|seconds?|s)"
-    r"[ _]*[(\[/]? *(?P<unit>[mun]?s)?[)\]]?"
-    r"|n|k|i|#|no\.?|idx|index|tap|sample([ _]?(index|number|no\.?))?|"
-)
-_SECONDS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-
-Line = tuple[int, str]
-
-
-@dataclass(frozen=True)
-class _Dialect:
-    # None is any run of spaces.
-    separator: str | None
-
-    def cells(self, line: str) -> list[str]:
-        if '"' not in line:
-            return [cell.strip() for cell in line.split(self.separator)]
-        quoted = csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True)
-        return [cell.strip() for cell in next(quoted)]
+_LONG_NUMBER = re.compile(rf"(?<!\d)\d{{{MAX_DIGITS + 1}}}")
 
 
 def open_table(path: Path) -> Source:
@@ -80,9 +58,15 @@ def open_table(path: Path) -> Source:
         columns = _columns(dialect.cells(first[1]))
         gaps: list[int] = []
         emptied: list[int] = []
-        rows = _rows(path, dialect, _data(path, skip, emptied), columns, gaps)
-        view = _spooled(rows, len(columns))
-        names, doubt = _names(preamble, dialect, columns), _doubtful_heading(preamble, dialect)
+        marks: set[str] = set()
+        rows = _rows(path, dialect, _data(path, skip, emptied), columns, gaps, marks)
+        view = spooled(rows, len(columns))
+        if marks:
+            refuse_grouped_cells(path, dialect, _data(path, skip), columns)
+        heading = _COMMENT.sub("", preamble[-1][1], 1) if preamble else ""
+        refuse_split_cells(path, dialect, heading, _data(path, skip), columns)
+        names, interval = column_names(preamble, dialect, columns)
+        doubt = None if interval else _doubtful_heading(preamble, dialect)
     except csv.Error as error:
         raise InputError(f"{path} is not valid CSV: {error}") from None
     told = f"Lines without a number among those of {path} are skipped ({sum(gaps)} in all)."
@@ -91,43 +75,29 @@ def open_table(path: Path) -> Source:
         hole = _leading_hole(path, preamble) or hole or next((n for n in emptied if n > skip), None)
     known = {"doubtful_heading": doubt, "hole": hole}
     source = mapped(path, view, names=names, notes=(told,) * len(gaps), **known)
-    return _without_axis(source) if source.channels > 1 and source.length > 1 else source
-
-
-def _spooled(rows: Iterator[list[float]], width: int) -> Callable[[], Floats]:
-    spool = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as `view`)
-
-    def view() -> Floats:
-        return np.memmap(spool, np.float64, "r").reshape(-1, width)
-
-    weakref.finalize(view, spool.close)
-    with naming(tempfile.gettempdir()):
-        while block := list(islice(rows, max(1, BLOCK // width))):
-            spool.write(np.array(block).tobytes())
-        spool.flush()
-    return view
+    return with_time_axis(source, interval)
 
 
 def _lines(path: Path, emptied: list[int] | None = None) -> Iterator[Line]:
     """The lines that hold anything, with their numbers. `emptied` gains those of a quoted nothing,
     which is how CSV writers save an empty cell that stands alone."""
-    with open_text(path) as file:
-        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
-            if len(line) == MAX_LINE:
-                raise InputError(f"{path}, line {number}, is too long; write a sample to a line")
-            if not line.isascii():
-                line = unicodedata.normalize("NFKC", line).translate(_PLAIN)
-            line = line.strip(" \n\x1a")
-            if line.strip(' \t,;|"'):
-                yield number, line
-            elif line == '""' and emptied is not None:
-                emptied.append(number)
+    for number, line in read_lines(path):
+        if line.strip(' \t,;|"'):
+            yield number, line
+        elif line == '""' and emptied is not None:
+            emptied.append(number)
 
 
 def _preamble(path: Path) -> list[Line]:
     """Titles, an instrument's settings and headings: all that stands above the first number."""
     above: list[Line] = []
     for number, line in islice(_lines(path), MAX_PREAMBLE):
+        line = line[:_GLANCE]
+        if _LONG_NUMBER.search(line):
+            raise InputError(
+                f"{path}, line {number}, has a number beyond the limit of {MAX_DIGITS} digits; "
+                "write a sample to a line"
+            )
         numbered = not above and _NUMBERED.fullmatch(line)
         if _STARTS_DATA.match(line) and not (numbered or _TITLE.fullmatch(line)):
             return above
@@ -141,33 +111,33 @@ def _data(path: Path, skip: int, emptied: list[int] | None = None) -> Iterator[L
     )
 
 
-def _dialect(path: Path, preamble: list[Line], data: Iterable[Line]) -> _Dialect:
+def _dialect(path: Path, preamble: list[Line], data: Iterable[Line]) -> Dialect:
     """Go by the first line that leaves no doubt. `0,5` may be one number or two."""
     heading = preamble[-1][1] if preamble else ""
     doubtful: Line | None = None
     for number, line in data:
-        bare = re.sub(r'"[^"]*"', "0.0", line)
+        bare = re.sub(r'"[^"]*"', "0.0", line[:_GLANCE])
         for separator in ";\t|":
             if separator in bare:
-                return _Dialect(separator)
+                return Dialect(separator)
         if re.search(r"\d +[-+.\d]", re.sub(_STAMP, "0", bare)) and ", " not in bare:
-            return _Dialect(None)
+            return Dialect(None)
         if "," not in bare or re.fullmatch(r"-0,\d+|[-+]?\d+,(0\d+|\d+[eE][-+]?\d+)", bare):
-            return _Dialect(";")
+            return Dialect(";")
         if not re.fullmatch(r"[-+]?\d+,\d+", bare):
-            return _Dialect(",")
+            return Dialect(",")
         if doubtful is None or doubtful[1] == "0,0":
             doubtful = (number, line)
     assert doubtful is not None
     if heading and not re.search(r"\w +\w", heading):
-        return _Dialect("," if "," in heading else ";")
+        return Dialect("," if "," in heading else ";")
     raise InputError(
         f"{path}, line {doubtful[0]}: {doubtful[1]!r} may be one number with a decimal comma or "
         "two numbers. Use decimal points or semicolons, or add a heading with a word a column"
     )
 
 
-def _refuse_lost_row(path: Path, preamble: list[Line], dialect: _Dialect) -> None:
+def _refuse_lost_row(path: Path, preamble: list[Line], dialect: Dialect) -> None:
     """What was skipped just above the numbers may clearly be a damaged row of them."""
     for number, line in preamble[-1:]:
         if hedged := next(filter(_HEDGED.fullmatch, dialect.cells(line)), None):
@@ -205,7 +175,7 @@ def _leading_hole(path: Path, preamble: list[Line]) -> int | None:
     return skip + 1 if closed_up and rows[0] > skip + 1 and _HEADING.fullmatch(heading) else None
 
 
-def _doubtful_heading(preamble: list[Line], dialect: _Dialect) -> str | None:
+def _doubtful_heading(preamble: list[Line], dialect: Dialect) -> str | None:
     """A mistyped first row cannot be told from a title or an instrument's last setting."""
     if not preamble or _COMMENT.match(line := preamble[-1][1]) or _NUMBERED.fullmatch(line):
         return None
@@ -221,16 +191,21 @@ def _is_number(cell: str) -> bool:
 
 def _columns(cells: list[str]) -> list[int]:
     """Where the numbers stand: not in a spreadsheet's empty columns, nor in dates or remarks."""
-    numbers = [index for index, cell in enumerate(cells) if re.fullmatch(_VALUE, cell)]
+    numbers = [index for index, cell in enumerate(cells) if _VALUE.fullmatch(cell)]
     return numbers or [next(index for index, cell in enumerate(cells) if cell)]
 
 
 def _rows(
-    path: Path, dialect: _Dialect, data: Iterable[Line], columns: list[int], gaps: list[int]
+    path: Path,
+    dialect: Dialect,
+    data: Iterable[Line],
+    columns: list[int],
+    gaps: list[int],
+    marks: set[str],
 ) -> Iterator[list[float]]:
+    """`marks` gains the decimal mark, if there is one."""
     first = number = count = 0
     first_line = ""
-    points = commas = False
     for count, (number, line) in enumerate(data, 1):
         first, first_line, cells = first or number, first_line or line, dialect.cells(line)
         if len(cells) != len(columns) or columns[0]:
@@ -256,8 +231,9 @@ def _rows(
                     f"{path}, line {number}: {cell[:40]!r} is not a number; write plain numbers "
                     "such as -0.25, without units or thousands separators"
                 ) from None
-            points, commas = points or "." in cell, commas or "," in cell
-        if points and commas:
+            if "." in cell or "," in cell:
+                marks.add("." if "." in cell else ",")
+        if len(marks) > 1:
             raise InputError(
                 f"{path}, line {number}: the file has both decimal points and decimal commas, or "
                 "a thousands separator; use decimal points alone"
@@ -266,45 +242,3 @@ def _rows(
     # In a single column a missing value looks like a blank line. Double spacing is no such sign.
     if len(columns) == 1 and 0 < (skipped := number - first + 1 - count) < count - 1:
         gaps.append(skipped)
-
-
-def _names(preamble: list[Line], dialect: _Dialect, columns: list[int]) -> tuple[str, ...]:
-    """The headings. A row of units may stand between them and the numbers."""
-    rows = [dialect.cells(re.sub(r"^(#|%|//) *(?=\w)", "", line)) for _, line in preamble[-2:]]
-    units = [""] * (columns[-1] + 1)
-    rows = [cells + units for cells in rows]
-    if len(rows) == 2 and rows[0][columns[-1]] and all(map(_UNIT.fullmatch, rows[1])):
-        units = rows.pop()
-    if not rows or not rows[-1][columns[-1]]:
-        return ()
-    names = []
-    for name, unit in ((rows[-1][column], units[column]) for column in columns):
-        # Only a unit of time matters, and it may stand in both rows.
-        timed = unit.rstrip(")]").endswith("s") and not name.endswith((")", "]"))
-        names.append((f"{name} {unit}" if timed else name).lower())
-    return tuple(names)
-
-
-def _without_axis(source: Source) -> Source:
-    """Drop a column that is headed as time or index; mark a first one that only looks like it."""
-    axes = [_AXIS.fullmatch(name) for name in source.names]
-    # A single letter, such as t or s, may as well name a signal.
-    named = [n for n, axis in enumerate(axes) if axis and axis["time"] and len(axis[0]) > 1]
-    column = named[0] if named else 0
-    least, most, first, last = np.inf, -np.inf, np.empty(0), np.empty(0)
-    for block in source.blocks():
-        times = np.concatenate([last, block[:, column]])
-        least, most = min(least, np.diff(times).min()), max(most, np.diff(times).max())
-        first, last = first if first.size else times[:1], times[-1:]
-    step = float(last[0] - first[0]) / (source.length - 1)
-    even = least > 0 and most < 1.9 * step
-    if named and least < 0:
-        raise InputError(f"the times in {source.path} go backwards; sort its rows by time")
-    axis = axes[column] if axes else None
-    if not axis or least < 0 or step == 0:
-        return replace(source, ramp=step if even else None)
-    timed = axis["time"] and (axis["unit"] or step < 1)
-    rate = 1 / (step * _SECONDS.get(axis["unit"], 1.0)) if timed else None
-    gaps = f"The rows of {source.path} are not evenly spaced; they are read as if they were."
-    notes = (*source.notes, gaps) if least > 0 and not even else source.notes
-    return replace(source.without_column(column), rate_hint=rate, notes=notes)

@@ -22,6 +22,8 @@ Columns = Mapping[str, Format | None]
 _Encoding = tuple[bytes, Callable[[Floats], bytes], bytes]
 _PCM, _FLOAT = 1, 3
 _RIFF_LIMIT = 0xFFFFFFFF
+# libsndfile takes the rate for a signed number.
+_MOST_HERTZ = 0x7FFFFFFF
 
 
 def kind_of(path: str | Path) -> str:
@@ -91,6 +93,8 @@ def _wav(columns: Columns, length: int, rate: float) -> _Encoding:
     size = length * frame
     if frame > 0xFFFF:
         raise InputError(f"WAV cannot hold {len(columns)} channels; write .npy or .csv")
+    if hertz > _MOST_HERTZ:
+        raise InputError(f"WAV cannot hold a rate of {rate:g} Hz; write .npy or .csv")
     per_second = min(hertz * frame, _RIFF_LIMIT)
     layout = struct.pack("<HHIIHH", kind, len(columns), hertz, per_second, frame, bits)
     chunks = _chunk(b"fmt ", layout if kind == _PCM else layout + bytes(2))

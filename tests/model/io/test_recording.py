@@ -1,10 +1,13 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.io import wavfile
 
 from fxadapt import Format, InputError
-from fxadapt.io.recording import Recording, require_room
+from fxadapt.io.recording import MAX_RATE, MIN_RATE, Recording, require_room
 from fxadapt.io.source import BLOCK
+from fxadapt.io.writer import write_signal
 
 SIGNALS = dict.fromkeys(["far", "mic"], Format.parse("S1.15"))
 CODES = np.random.default_rng(0).integers(-32768, 32768, (2 * BLOCK + 5, 3)).astype(np.int16)
@@ -110,3 +113,17 @@ def test_int16_arrays_and_rounding_are_mentioned():
 def test_too_much_for_memory_is_refused():
     with pytest.raises(InputError, match="limit of 33554432"):
         require_room(10**12, 2)
+
+
+def test_every_rate_of_a_wav_is_within_the_limits_and_no_other_is_written():
+    content = bytearray(Path(wav("a.wav", CODES[:9, :2])).read_bytes())
+    for rate in (1, 2**31 - 1, 0, 2**31):
+        content[24:28] = rate.to_bytes(4, "little")
+        Path("a.wav").write_bytes(content)
+        if rate % 2**31:
+            assert MIN_RATE <= Recording(["a.wav"], SIGNALS).rate == rate <= MAX_RATE
+        else:
+            with pytest.raises(InputError, match="damaged"):
+                Recording(["a.wav"], SIGNALS)
+    with pytest.raises(InputError, match=r"WAV cannot hold a rate of 5e\+09 Hz"):
+        write_signal("out.wav", VALUES[:9], 5e9)

@@ -1,4 +1,5 @@
 import re
+import time
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ from hypothesis.extra.numpy import arrays
 
 from fxadapt import Format, InputError
 from fxadapt.io.files import open_signal, read_coefficients
+from fxadapt.io.lines import MAX_CELLS
 from fxadapt.io.recording import Recording
+from tests.data import data_path
 
 PAIR = [[0, 0], [0.5, -0.25], [-0.125, 0.001]]
 SINGLE = [[0], [0.5], [-0.125]]
@@ -151,6 +154,16 @@ def test_a_sample_that_may_be_missing_is_mentioned(saved, text, told):
         "x;Zeit [ms]\n1;0\n1;2\n1;4\n",
         "Time,x\n(µs),(V)\n0,1\n2000,1\n4000,1\n",
         "Time (s),x\ns,-\n0,1\n0.002,1\n0.004,1\n",
+        "Elapsed time (s),x\n0,1\n0.002,1\n0.004,1\n",
+        "x;Relative Time [milliseconds]\n1;0\n1;2\n1;4\n",
+        "elapsed_us,x\n0,1\n2000,1\n4000,1\n",
+        "Time (sec),x\n0,1\n0.002,1\n0.004,1\n",
+        "'Elapsed time','MLII'\n'seconds','mV'\n0.000,1\n0.002,1\n0.004,1\n",
+        "in s,C1 in V\n0,1\n0.002,1\n0.004,1\n",
+        "x-axis,1\nsecond,Volt\n0,1\n0.002,1\n0.004,1\n",
+        "X,CH1,\nSecond,Volt,\n-2e-3,1,\n0,1,\n2e-3,1,\n",
+        "X,CH1,Start,Increment,\nSequence,Volt,-3e-3,2e-3,\n0,1,\n1,1,\n2,1,\n",
+        "X;CH1;Start;Increment\nSequence;Volt;-0,003;0,002\n0;1\n1;1\n2;1\n",
         "# t x\n0 1\n0.002 1\n0.004 1\n",
     ],
 )
@@ -173,3 +186,105 @@ def test_any_values_come_back_exactly(tmp_path_factory, values, marks):
     path = tmp_path_factory.getbasetemp() / "values.txt"
     path.write_text("\n".join([heading, *rows]))
     assert np.array_equal(next(open_signal(path).blocks()), values)
+
+
+@pytest.mark.parametrize("heading", ["jitter (ns)", "speed (m/s)", "rise time"])
+def test_a_signal_that_is_measured_in_time_stays(saved, heading):
+    source = open_signal(saved(f"{heading},x\n0.5,1\n0.25,1\n0.75,1\n"))
+    assert (source.channels, source.rate_hint) == (2, None)
+
+
+@pytest.mark.parametrize(("step", "rate"), [("2e-10", 5e9), ("5e-14", 2e13), ("4", 16000)])
+def test_an_instruments_rate_is_taken_within_the_limits(saved, step, rate):
+    path = saved(f"X,CH1,Start,Increment\nSequence,Volt,0,{step}\n0,0.5\n1,0.25\n")
+    recording = Recording([path], {"x": Format(1, 15)})
+    assert (recording.rate, recording.read().tolist()) == (rate, [[0.5], [0.25]])
+    assert ["0.25 Hz, outside 1 to" in note for note in recording.notes] == [True] * (step == "4")
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "first"),
+    [("DS1102E-D", 500e3, [-1.28, 5.4]), ("DS2072A-1", 200e3, [0.024, 0.008])],
+)
+def test_real_oscilloscope_exports(name, rate, first):
+    path = data_path(f"formats/rigol_{name}.csv")
+    recording = Recording([path], {"x": Format(4, 12)}, per_channel=True)
+    assert (recording.rate, recording.read(1).tolist(), recording.notes) == (rate, [first], [])
+
+
+@pytest.mark.parametrize("mark", [",", ".", " ", "'", "\u2019", "\xa0", "\u202f"])
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[2300, 1150], [-512, 256]],
+        [[-512, 256], [2300, 7]],
+        [[2300, 5], [1150, -3]],
+        [[1234567, 2345678], [-512, 256]],
+        [[2300], [-512], [1150]],
+        [[5], [-2048]],
+    ],
+)
+def test_thousands_separators_are_refused_by_line(saved, mark, separator, rows):
+    cells = [[f"{value:,}".replace(",", mark) for value in row] for row in rows]
+    lines = [[f'"{cell}"' if separator in cell else cell for cell in row] for row in cells]
+    heading = ["far", "mic"][: len(rows[0])]
+    with pytest.raises(InputError, match=r"line \d"):
+        open_signal(saved("\n".join(map(separator.join, [heading, *lines]))))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x\n2,300\n1,150\n",
+        "x\n2 300\n1 150\n",
+        "Voltage (mV)\n2 300\n1 150\n",
+        "2 300\n2 048\n",
+        "x\n2,300.5\n1,150.25\n",
+        "x\n1,234,567\n2,345,678\n",
+        "far,mic\n2,300,1,150\n1,200,3,100\n",
+        "far,mic\n2 300,1 150\n1 200,3 100\n",
+        "far;mic\n2.300;1.150\n1.200;3.100\n",
+        "far\tmic\n2,300\t1,150\n1,200\t3,100\n",
+    ],
+)
+def test_thousands_separators_in_every_number_are_refused_too(saved, text):
+    with pytest.raises(InputError, match=r"line [12]: .* thousands separator"):
+        open_signal(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("1.650\n1.700\n", [[1.65], [1.7]]),
+        ("2.300\n1\n0.300\n", [[2.3], [1], [0.3]]),
+        ("2,300;1\n1,15;-2\n", [[2.3, 1], [1.15, -2]]),
+        ("a;b\n1,650;2,300\n1,600;2,000\n", [[1.65, 2.3], [1.6, 2]]),
+        ("n,x\n1,1.650\n2,1.700\n", [[1.65], [1.7]]),
+        ("time,x\n1.000,512\n1.001,498\n", [[512], [498]]),
+        ("far,mic\n2,300\n1,150\n", [[2, 300], [1, 150]]),
+        ("far mic\n2 300\n1 150\n", [[2, 300], [1, 150]]),
+        ("512 498\n510 503\n", [[512, 498], [510, 503]]),
+        ("Title\n2 300\n1 15\n", [[2, 300], [1, 15]]),
+    ],
+)
+def test_numbers_that_only_resemble_thousands_are_read(saved, text, values):
+    assert next(open_signal(saved(text)).blocks()).tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("start", "repeated", "count", "end", "cause"),
+    [
+        ("", "1", 50_000, "x\n0.5\n", "limit of 1000 digits"),
+        ("0.", "1", 50_000, "x\n0.5\n", "limit of 1000 digits"),
+        ("0,0\n", "1", 500_000, "x,\n", "is not a number"),
+        ("0.5\n1:", "1", 500_000, "x\n", "is not a number"),
+        ("time", " ", 50_000, "x,y\n0,0.5\n1,z\n", "is not a number"),
+        *(("", f"0{separator}", MAX_CELLS, "0\n", "1048576 cells") for separator in ",;\t| "),
+    ],
+)
+def test_long_lines_are_refused_quickly(saved, start, repeated, count, end, cause):
+    path, began = saved(start + repeated * count + end), time.process_time()
+    with pytest.raises(InputError, match=cause):
+        open_signal(path)
+    assert time.process_time() - began < 3
