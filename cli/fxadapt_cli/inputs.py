@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fxadapt import InputError
+from fxadapt import Format, InputError, load
+from fxadapt.frame.settings import stated_core
 from fxadapt_cli.console import note
 from fxadapt_cli.options import given_settings
 
 if TYPE_CHECKING:
+    from fxadapt.frame.config import Config
     from fxadapt.frame.core import Core
     from fxadapt.io.recording import Recording
 
@@ -29,8 +32,9 @@ def add_inputs(parser: ArgumentParser) -> None:
         nargs="*",
         type=Path,
         metavar="INPUT",
-        help="audio, .npy, CSV or raw PCM files with a channel for each of the core's signals, "
-        "such as far end and microphone (default: the built-in scene)",
+        help="audio, .npy, CSV, FILE.mat:VARIABLE, .coe, .mem, .hex or raw PCM files with a "
+        "channel for each of the core's signals, such as far end and microphone (default: the "
+        "built-in scene)",
     )
     group = parser.add_argument_group("reading INPUT")
     group.add_argument("--rate", type=float, metavar="HZ", help="for files that state no rate")
@@ -44,7 +48,7 @@ def add_inputs(parser: ArgumentParser) -> None:
         "--full-scale",
         type=float,
         metavar="VALUE",
-        help="the number that stands for 1 in text, .npy and float files, such as 32768",
+        help="the number that stands for 1 in text, .npy, .mat and float files, such as 32768",
     )
     group.add_argument(
         "--raw", metavar="FORMAT", help="of raw PCM: s16le (default), s24le, f32le, mulaw, ..."
@@ -91,6 +95,7 @@ def _auto_configured(
             raise InputError(f"--{flag} describes INPUT files, and none is given")
         return [core], None
     options["default_rate"] = lambda: core.scene(256).rate
+    options["ports"] = {path: port for path in args.inputs if (port := _port_of_vectors(path))}
     recording = Recording(args.inputs, core.signals, per_channel=per_channel, **options)
     count = len(recording.signals) // len(core.signals)
     start = min(_START * 2 // max(2, len(core.signals)), _ALL_STARTS // count)
@@ -104,12 +109,23 @@ def _auto_configured(
     return list(cores), recording
 
 
+def _port_of_vectors(path: Path) -> dict[str, Format] | None:
+    """The fields of an export's test vectors, by the settings that lie beside them."""
+    found = re.fullmatch(r"(.+)_(input|expected)\.hex", path.name)
+    if not found or not (settings := path.with_name(f"{found[1]}.toml")).is_file():
+        return None
+    config: Config = load(stated_core(settings), settings).config
+    return config.inputs if found[2] == "input" else config.outputs
+
+
 def files_read(args: Namespace, core: Core[Any]) -> list[Path]:
     """Every file that the command reads: signals, settings, and coefficients that settings name."""
+    from fxadapt.io.matlab import split_variable
+
     given = given_settings(args)
     named = [given.get(each.name) for each in fields(core.config) if each.metadata.get("file")]
     paths = [*getattr(args, "inputs", ()), args.config, *named]
-    return [Path(path) for path in paths if isinstance(path, str | Path)]
+    return [split_variable(Path(path))[0] for path in paths if isinstance(path, str | Path)]
 
 
 def _channels(text: str) -> list[int]:

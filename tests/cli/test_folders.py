@@ -80,3 +80,14 @@ def test_a_bitstream_and_a_data_sheet_do_not_outlive_their_module(export):
         write_folder(Namespace(), Path("board"), board)
     with pytest.raises(InputError, match=r"holds m_ulx3s\.bit"):
         write_folder(Namespace(), Path("board"), module)
+
+
+def test_an_exports_vectors_are_read_by_the_settings_beside_them(export, fxadapt_command):
+    settings = ["fap", "--config", "ex/m.toml"]
+    assert fxadapt_command("run", *settings, "ex/m_input.hex", "-o", "out.hex").status == 0
+    errors = [word[-4:] for word in Path("ex/m_expected.hex").read_text().split()]
+    assert Path("out.hex").read_text().splitlines()[1:] == errors
+    # Without the flags above it, this output is the other file, and gives the same result.
+    for name, out in (("ex/m_expected.hex", "a.npy"), ("out.hex", "b.npy")):
+        assert fxadapt_command("run", *settings, name, "out.hex", "-o", out).status == 0
+    assert Path("a.npy").read_bytes() == Path("b.npy").read_bytes()

@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from scipy.io import savemat
 from scipy.signal import welch
 
 import fxadapt
+from fxadapt.io.files import read_coefficients
 from fxadapt.signals.measures import misalignment_db, reduction_db
 from fxadapt.signals.scenes import Scene, as_pcm
 
@@ -51,6 +53,8 @@ def test_every_kind_of_input_gives_the_same_file(run):
     np.savetxt("codes.txt", codes, "%d")
     rows = "".join(f"{mic};{far}\r\n".replace(".", ",") for far, mic in inputs)
     Path("sheet.csv").write_text("Büro\r\nmic;far\r\n" + rows, "utf-16", newline="")
+    savemat("pair.mat", {"far": inputs[:, 0], "mic": codes[:, 1]})
+    np.savetxt("beats.hex", np.ascontiguousarray(codes).view("<u4"), "%08x")
     assert run("pair.wav", "-o", "clean.wav").status == 0
     for words in [
         ["Prise é.FLAC"],
@@ -59,9 +63,19 @@ def test_every_kind_of_input_gives_the_same_file(run):
         ["pair.raw", "--rate", "16000", "--raw-channels", "2"],
         ["codes.txt", "--full-scale", "32768"],
         ["sheet.csv"],
+        ["pair.mat:far", "pair.mat:mic"],
+        ["beats.hex"],
     ]:
         assert run(*words, "-o", "out.wav").status == 0
         assert Path("out.wav").read_bytes() == Path("clean.wav").read_bytes(), words
+
+
+@pytest.mark.parametrize("name", ["h.coe", "h.mem", "h.hex"])
+def test_the_response_as_the_contents_of_a_memory(run, name):
+    for response in (name, "h.npy"):
+        assert run("far.wav", "mic.wav", "-o", "out.wav", "--response", response).status == 0
+    step = CORE.config.formats.coeff.lsb
+    assert np.abs(read_coefficients(name)[:, 0] - np.load("h.npy")).max() <= step / 2
 
 
 def test_the_float_engine_is_the_reference(run):

@@ -6,6 +6,7 @@ import re
 import textwrap
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import Field, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -140,6 +141,13 @@ def read_settings(path: Path, default: Config) -> dict[str, Any]:
         if each.metadata.get("file") and isinstance(stored.get(each.name), str):
             stored[each.name] = path.parent / stored[each.name]
     return earlier_defaults(default, int(version)) | stored
+
+
+def stated_core(path: Path) -> str:
+    """The core that a settings file names."""
+    with suppress(tomllib.TOMLDecodeError, KeyError):
+        return str(parse_toml(read_text(path), str(path))["core"]).lower()
+    raise InputError(f'{path} is not valid TOML with a line such as core = "fap"')
 
 
 def earlier_defaults(config: Config, version: int) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Reading signal and coefficient files of any kind."""
 
 import codecs
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,10 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.errors import InputError
+from fxadapt.fixed.format import Format
 from fxadapt.io.audio import RAW_CURE, open_audio, open_raw
+from fxadapt.io.matlab import open_version_5, split_variable
+from fxadapt.io.memory_file import COMMENTS, open_memory
 from fxadapt.io.numpy_file import open_array
 from fxadapt.io.source import MAX_CHANNELS, Source, empty, lies_flat, mapped, truncated
 from fxadapt.io.table import open_table
@@ -21,14 +25,21 @@ _AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"FORM", b
 _FOREIGN_MARKS = {
     b"PK\x03\x04": "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "a workbook",
-    b"MATLAB 5.0 MAT": "a MATLAB file",
-    b"MATLAB 7.3 MAT": "a MATLAB file",
+    b"MATLAB 7.3 MAT": "a MATLAB file of version 7.3",
 }
 
 
-def open_signal(path: str | Path, raw: str | None = None, raw_channels: int = 1) -> Source:
-    """Open a file by its content, or else its extension. `raw` names headerless PCM's format."""
-    source = _open(Path(path), raw, raw_channels)
+def open_signal(
+    path: str | Path,
+    raw: str | None = None,
+    raw_channels: int = 1,
+    fields: Mapping[str, Format] | None = None,
+) -> Source:
+    """Open a file by its content, or else its extension. `raw` names headerless PCM's format.
+
+    `fields` are those of the beats that a file of words may hold.
+    """
+    source = _open(Path(path), raw, raw_channels, fields or {})
     if source.length * source.channels == 0:
         raise empty(path)
     if source.channels > MAX_CHANNELS:
@@ -57,11 +68,12 @@ def read_coefficients(path: str | Path) -> Floats:
         source = source.without_column(0)
     if source.length * source.channels > MAX_COEFFICIENTS:
         raise InputError(f"{path} holds more than the limit of {MAX_COEFFICIENTS} coefficients")
-    values = np.concatenate(list(source.blocks()))
+    values: Floats = np.concatenate(list(source.blocks())) / (source.word_scales or 1.0)
     return values.T if len(values) == 1 else values
 
 
-def _open(path: Path, raw: str | None, raw_channels: int) -> Source:
+def _open(path: Path, raw: str | None, raw_channels: int, fields: Mapping[str, Format]) -> Source:
+    path, variable = split_variable(path)
     if not path.exists():
         raise InputError(f"{path}: no such file")
     if not path.is_file():
@@ -72,6 +84,10 @@ def _open(path: Path, raw: str | None, raw_channels: int) -> Source:
     if not start:
         raise empty(path)
     suffix = path.suffix.lower()
+    if start.startswith(b"MATLAB 5.0 MAT"):
+        return open_version_5(path, variable)
+    if variable:
+        raise InputError(f"{path} is no MATLAB file of version 5 or 7.3; save it with -v7")
     if start.startswith(b"\x93NUMPY"):
         return open_array(path)
     if start.startswith(_AUDIO_MARKS) and suffix not in _TEXT:
@@ -81,11 +97,13 @@ def _open(path: Path, raw: str | None, raw_channels: int) -> Source:
             raise InputError(f"{path} is {kind}; save the signal as CSV, .npy or WAV")
     if suffix == ".npy":
         raise truncated(path, "it does not begin as a NumPy array does")
+    readable = all(byte >= 32 or byte in b"\t\r\n" for byte in start)
+    if suffix in COMMENTS and (readable or not raw):
+        return open_memory(path, fields)
     if suffix in _RAW or (raw and suffix not in (*_TEXT, ".mp3")):
         source = open_raw(path, raw or "s16le", raw_channels)
         assumed = f"{path} states no format; 16-bit integers, s16le, are assumed (see --raw)."
         return source if raw else replace(source, notes=(assumed,))
-    readable = all(byte >= 32 or byte in b"\t\r\n" for byte in start)
     if suffix in _TEXT or (readable and suffix != ".wav" and not start.startswith(b"NIST")):
         return _as_columns(open_table(path))
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and suffix != ".mp3":
@@ -98,7 +116,7 @@ def _open(path: Path, raw: str | None, raw_channels: int) -> Source:
 
 
 def _as_columns(source: Source) -> Source:
-    if source.length == 0 or not lies_flat(source.length, source.channels):
+    if source.length == 0 or source.word_scales or not lies_flat(source.length, source.channels):
         return source
     columns = np.concatenate(list(source.blocks())).T
     known = {

@@ -12,11 +12,9 @@ from fxadapt.arrays import Floats
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 from fxadapt.io.files import open_signal
-from fxadapt.io.source import BLOCK, Source
+from fxadapt.io.source import BLOCK, MAX_VALUES, Source
 
 MIN_RATE, MAX_RATE = 1.0, 1e15
-# The most values that `read` holds in memory: 512 MiB.
-MAX_VALUES = 1 << 26
 
 
 class Recording:
@@ -26,7 +24,8 @@ class Recording:
     from 1 through all the files. `full_scale` is the stored value that stands for 1 in files
     other than integer audio. `notes` tells the user of all that was assumed or adjusted.
 
-    With `per_channel` there is one signal, and a column of it for each channel.
+    With `per_channel` there is one signal, and a column of it for each channel. `ports` has the
+    fields of those files that are known to hold beats.
     """
 
     def __init__(
@@ -41,11 +40,17 @@ class Recording:
         raw: str | None = None,
         raw_channels: int = 1,
         per_channel: bool = False,
+        ports: Mapping[Path, Mapping[str, Format]] | None = None,
     ) -> None:
         if full_scale is not None and not 1e-30 <= full_scale <= 1e30:
             raise InputError(f"the full scale must be a positive number, not {full_scale:g}")
         self.signals = dict(signals)
-        self._sources = [open_signal(path, raw, raw_channels) for path in paths]
+        # A single file of words can only serve several signals as beats.
+        beat = self.signals if len(paths) == 1 < len(signals) else None
+        self._sources = [
+            open_signal(path, raw, raw_channels, (ports or {}).get(Path(path), beat))
+            for path in paths
+        ]
         self.notes = [note for source in self._sources for note in source.notes]
         self.notes += [
             f"In {source.path}, {source.doubtful_heading} is skipped as a heading."
@@ -57,7 +62,11 @@ class Recording:
         self.channels = list(channels or range(1, len(self._columns) + 1))
         if len(self._columns) > len(self.signals):
             self._repeat_signal()
-        self._scales = [self._scale(source, full_scale) for source in self._sources]
+        self._scales = [
+            self._scale(self._sources[index], channel, full_scale)
+            for index, channel in self._columns
+        ]
+        self.notes = list(dict.fromkeys(self.notes))
         self.rate = self._choose_rate(rate, default_rate)
         leader = self._sources[self._columns[-1][0]]
         self.length = leader.length
@@ -82,7 +91,7 @@ class Recording:
                 for column, (owner, channel) in enumerate(self._columns):
                     if owner == index and len(part):
                         values = part[: len(block), channel]
-                        block[: len(values), column] = values / self._scales[index]
+                        block[: len(values), column] = values / self._scales[column]
             yield block
 
     def read(self, samples: int | None = None) -> Floats:
@@ -110,7 +119,7 @@ class Recording:
             path, top = self._sources[index].path, (form.high + 1) * form.lsb
             peak = max(least[column], most[column], key=abs)
             if least[column] < form.low * form.lsb or most[column] > top:
-                scale = self._scales[index]
+                scale = self._scales[column]
                 enough = 2.0 ** min(math.ceil(math.log2(abs(peak) * scale / top)), 1023)
                 cure = f", or give the value that stands for 1, such as --full-scale {enough:.12g}"
                 raise InputError(
@@ -177,14 +186,15 @@ class Recording:
             raise InputError(f"{has or 'there is no file'}, and {takes}; {cure}")
         return columns
 
-    def _scale(self, source: Source, given: float | None) -> float:
+    def _scale(self, source: Source, channel: int, given: float | None) -> float:
         if source.pcm:
             if given is not None:
                 self.notes.append(f"{source.path} is integer audio, and keeps its own full scale.")
             return 1.0
-        if given is None and source.full_scale is not None:
-            self.notes.append(f"{source.path} is read as PCM: {source.full_scale:g} stands for 1.")
-        return given or source.full_scale or 1.0
+        own = source.word_scales[channel] if source.word_scales else source.full_scale
+        if given is None and own is not None:
+            self.notes.append(f"{source.path} is read as PCM: {own:.10g} stands for 1.")
+        return given or own or 1.0
 
     def _choose_rate(self, given: float | None, default: Callable[[], float]) -> float:
         limits = f"outside {MIN_RATE:g} to {MAX_RATE:g}"

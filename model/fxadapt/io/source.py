@@ -15,6 +15,8 @@ from fxadapt.errors import InputError
 
 BLOCK = 1 << 16
 MAX_CHANNELS = 1024
+# The most values that are held in memory: 512 MiB.
+MAX_VALUES = 1 << 26
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Source:
     rate_hint: float | None = None
     # The stored value that stands for 1, where the file's kind implies one.
     full_scale: float | None = None
+    # The same for each column, where the file holds fixed-point words of known widths.
+    word_scales: tuple[float, ...] = ()
     # Integer audio: `read` already gives full scale as 1.
     pcm: bool = False
     # Audio without a header, whose rate only the user knows.

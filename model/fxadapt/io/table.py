@@ -10,6 +10,7 @@ from pathlib import Path
 
 from fxadapt.errors import InputError
 from fxadapt.io.headings import column_names, with_time_axis
+from fxadapt.io.ila import is_capture, open_capture
 from fxadapt.io.lines import Dialect, Line, read_lines, spooled
 from fxadapt.io.source import Source, mapped
 from fxadapt.io.thousands import refuse_grouped_cells, refuse_split_cells
@@ -52,6 +53,8 @@ def open_table(path: Path) -> Source:
     preamble = _preamble(path)
     skip = preamble[-1][0] if preamble else 0
     try:
+        if is_capture(preamble):
+            return open_capture(path, preamble, _data(path, skip))
         dialect = _dialect(path, preamble, _data(path, skip))
         _refuse_lost_row(path, preamble, dialect)
         first = next(_data(path, skip))

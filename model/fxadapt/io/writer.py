@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import io
+import math
 import struct
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.errors import InputError
+from fxadapt.fixed.convert import quantise
 from fxadapt.fixed.format import Format
+from fxadapt.io.memory_file import COMMENTS, format_comment
 from fxadapt.io.output import atomic_path, naming
 
 KINDS = (".wav", ".npy", ".csv")
@@ -27,9 +31,9 @@ _MOST_HERTZ = 0x7FFFFFFF
 
 
 def kind_of(path: str | Path) -> str:
-    """The extension, which must be one of `KINDS`."""
-    if Path(path).suffix.lower() not in KINDS:
-        raise InputError(f"cannot tell what to write to {path}; end it in {', '.join(KINDS)}")
+    """The extension, which must be one of `KINDS`, which hold any values, or a memory's."""
+    if Path(path).suffix.lower() not in (known := (*KINDS, *COMMENTS)):
+        raise InputError(f"cannot tell what to write to {path}; end it in {', '.join(known)}")
     return Path(path).suffix.lower()
 
 
@@ -46,8 +50,10 @@ def signal_writer(
         with atomic_path(path) as own, signal_writer(path, columns, length, rate, own) as write:
             yield write
         return
-    encoding = {".wav": _wav, ".npy": _npy, ".csv": _csv}[kind_of(path)]
-    head, encode, tail = encoding(columns, length, rate)
+    if (kind := kind_of(path)) in COMMENTS:
+        head, encode, tail = _memory(kind, columns)
+    else:
+        head, encode, tail = {".wav": _wav, ".npy": _npy, ".csv": _csv}[kind](columns, length, rate)
     written = 0
     with naming(path), draft.open("wb") as file:
 
@@ -63,8 +69,23 @@ def signal_writer(
         file.write(tail)
 
 
-def write_signal(path: str | Path, values: Floats, rate: float, draft: Path | None = None) -> None:
-    """Store one vector, or a column for each of several, without changing a value."""
+def write_signal(
+    path: str | Path,
+    values: Floats,
+    rate: float,
+    draft: Path | None = None,
+    word: Format | None = None,
+) -> None:
+    """Store one vector, or a column for each of several, without changing a value.
+
+    A memory's file has the vectors one after another, rounded to the step of `word`, or else to
+    32 bits. Integer bits are added as the values need them.
+    """
+    if kind_of(path) in COMMENTS:
+        columns = {"value": _holding(path, values, word)}
+        with signal_writer(path, columns, values.size, rate, draft) as write:
+            write(values.T.reshape(-1))
+        return
     count = 1 if values.ndim == 1 else values.shape[1]
     with np.errstate(over="ignore"):
         single = np.array_equal(values.astype(np.float32), values, equal_nan=True)
@@ -73,6 +94,17 @@ def write_signal(path: str | Path, values: Floats, rate: float, draft: Path | No
     names = ["value"] if count == 1 else [f"value{index}" for index in range(count)]
     with signal_writer(path, dict.fromkeys(names, form), len(values), rate, draft) as write:
         write(values)
+
+
+def _holding(path: str | Path, values: Floats, word: Format | None) -> Format:
+    peak = float(np.abs(values).max())
+    if not peak < 2**31:
+        raise InputError(f"{path} cannot hold the value {peak:g} as a word; write .npy or .csv")
+    integer = math.frexp(peak)[1] + 1
+    if word is None:
+        return Format(max(integer, 1), 32 - max(integer, 1))
+    fits = word.low * word.lsb <= values.min() and values.max() <= word.high * word.lsb
+    return word if fits else Format(max(integer, word.integer), word.frac)
 
 
 def wav_sample(columns: Columns) -> tuple[int, int]:
@@ -139,3 +171,24 @@ def _csv(columns: Columns, length: int, rate: float) -> _Encoding:
         return "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()).encode()
 
     return b"", encode, b""
+
+
+def _memory(kind: str, columns: Columns) -> _Encoding:
+    """A word to a line in hexadecimal, under a comment with their format."""
+    form, *others = columns.values()
+    if form is None or others:
+        raise InputError(
+            f"a {kind} file holds one channel of fixed-point words; write .npy or .csv"
+        )
+    head, between, tail = format_comment(kind, form), "\n", "\n"
+    if kind == ".coe":
+        head += "\nmemory_initialization_radix=16;\nmemory_initialization_vector="
+        between, tail = ",\n", ";\n"
+    before = chain(["\n"], repeat(between))
+    digits, mask = -(-form.width // 4), (1 << form.width) - 1
+
+    def encode(block: Floats) -> bytes:
+        codes = quantise(block[:, 0], form).tolist()
+        return "".join(f"{next(before)}{code & mask:0{digits}x}" for code in codes).encode()
+
+    return head.encode(), encode, tail.encode()
