@@ -11,7 +11,12 @@ from fxadapt.arrays import Floats
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 from fxadapt.io.audio import RAW_CURE, open_audio, open_raw
-from fxadapt.io.matlab import open_version_5, split_variable
+from fxadapt.io.matlab import (
+    open_version_5,
+    open_version_7_3,
+    refuse_octave_variables,
+    split_variable,
+)
 from fxadapt.io.memory_file import COMMENTS, open_memory
 from fxadapt.io.numpy_file import open_array
 from fxadapt.io.source import MAX_CHANNELS, Source, empty, lies_flat, mapped, truncated
@@ -25,7 +30,6 @@ _AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"FORM", b
 _FOREIGN_MARKS = {
     b"PK\x03\x04": "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "a workbook",
-    b"MATLAB 7.3 MAT": "a MATLAB file of version 7.3",
 }
 
 
@@ -86,8 +90,12 @@ def _open(path: Path, raw: str | None, raw_channels: int, fields: Mapping[str, F
     suffix = path.suffix.lower()
     if start.startswith(b"MATLAB 5.0 MAT"):
         return open_version_5(path, variable)
+    if start.startswith(b"MATLAB 7."):
+        return open_version_7_3(path, variable)
     if variable:
         raise InputError(f"{path} is no MATLAB file of version 5 or 7.3; save it with -v7")
+    if start.startswith(b"# Created by Octave"):
+        refuse_octave_variables(path)
     if start.startswith(b"\x93NUMPY"):
         return open_array(path)
     if start.startswith(_AUDIO_MARKS) and suffix not in _TEXT:

@@ -7,11 +7,23 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from fxadapt.arrays import Floats
 from fxadapt.errors import InputError, unknown
-from fxadapt.io.source import MAX_VALUES, Source, from_array, require_real, truncated
+from fxadapt.io.lines import read_lines
+from fxadapt.io.source import (
+    BLOCK,
+    MAX_VALUES,
+    Source,
+    from_array,
+    lies_flat,
+    pcm_scale,
+    require_real,
+    truncated,
+)
 
 _NUMERIC = {"double": "f8", "single": "f4"} | {
     f"{sign}int{8 * size}": f"{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)
@@ -32,7 +44,8 @@ def open_version_5(path: Path, variable: str | None) -> Source:
     from scipy.io import loadmat, whosmat
 
     with _reading(path):
-        variables = {name: (shape, kind) for name, shape, kind in whosmat(path)}
+        # SciPy's own name for the workspace of function handles starts with underscores.
+        variables = {n: (shape, kind) for n, shape, kind in whosmat(path) if n[:2] != "__"}
         name, label = _choose(path, variables, variable)
         shape, kind = variables[name]
         if math.prod(shape) > MAX_VALUES:
@@ -46,6 +59,44 @@ def open_version_5(path: Path, variable: str | None) -> Source:
     values = values.astype(_NUMERIC[kind], copy=False)
     columns = values.reshape(-1) if 1 in shape else values
     return from_array(label, lambda: columns)
+
+
+def open_version_7_3(path: Path, variable: str | None) -> Source:
+    """HDF5, in which each array has its axes reversed."""
+    import h5py
+
+    with _reading(path), h5py.File(path, "r", locking=False) as file:
+        # Names that start with # hold the contents of cells and objects.
+        variables = {name: _described(file[name]) for name in file if not name.startswith("#")}
+        name, label = _choose(path, variables, variable)
+        shape, dtype = variables[name][0], file[name].dtype
+    require_real(label, np.dtype(complex) if dtype.names else dtype, shape)
+    flat = len(shape) == 1 or shape[0] == 1 or lies_flat(*shape)
+    length = shape[-1] if flat else shape[0]
+
+    def read() -> Iterator[Floats]:
+        with _reading(path), h5py.File(path, "r", locking=False) as file:
+            stored = file[name]
+            for start in range(0, length, BLOCK):
+                rows = slice(start, start + BLOCK)
+                block = stored[rows] if flat else stored[:, rows].T
+                yield np.asarray(block, np.float64).reshape(len(block), -1)
+
+    return Source(label, length, math.prod(shape) // length, read, full_scale=pcm_scale(dtype))
+
+
+def refuse_octave_variables(path: Path) -> None:
+    """Octave saves text by default. Read as a table, its variables would run into each other."""
+    if sum(line.startswith("# name:") for _, line in read_lines(path)) > 1:
+        raise InputError(f"{path} holds several variables as Octave's text; save them with -v7")
+
+
+def _described(item: Any) -> tuple[tuple[int, ...], str]:
+    kind = np.asarray(item.attrs.get("MATLAB_class", "unknown"), str).item()
+    if not hasattr(item, "shape"):
+        return (), "sparse" if "MATLAB_sparse" in item.attrs else kind
+    # An empty array is stored as its own shape.
+    return (0, 0) if item.attrs.get("MATLAB_empty") else item.shape[::-1], kind
 
 
 def _choose(path: Path, variables: _Variables, wanted: str | None) -> tuple[str, Path]:
@@ -78,5 +129,13 @@ def _reading(path: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (MatReadError, OSError, ValueError, TypeError, LookupError, zlib.error) as error:
+    except (
+        MatReadError,
+        OSError,
+        ValueError,
+        TypeError,
+        LookupError,
+        RuntimeError,
+        zlib.error,
+    ) as error:
         raise truncated(path, f"its reader says {str(error)[:200]!r}") from None

@@ -1,5 +1,6 @@
 import os
 
+import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -13,9 +14,34 @@ VALUES = np.random.default_rng(0).integers(-32768, 32768, (BLOCK + 9, 2)) / 3276
 SHORT = VALUES[:9, :1]
 
 
-@pytest.fixture(params=["5", "5, compressed"])
+def save_as_hdf5(**named):
+    """As MATLAB's `save -v7.3` lays a file out."""
+    with h5py.File("a.mat", "w", userblock_size=512) as file:
+        file.create_group("#refs#")
+        for name, value in named.items():
+            array = np.atleast_2d(value).T
+            if isinstance(value, dict):
+                item, kind = file.create_group(name), "struct"
+            elif isinstance(value, str):
+                item, kind = file.create_dataset(name, data=[[ord(c)] for c in value]), "char"
+            elif not array.size:
+                item, kind = file.create_dataset(name, data=np.uint64(array.shape)), "double"
+                item.attrs["MATLAB_empty"] = np.uint8(1)
+            else:
+                kind = {"float32": "single", "int16": "int16"}.get(array.dtype.name, "double")
+                if array.dtype.kind == "c":
+                    array = np.rec.fromarrays([array.real, array.imag], names="real,imag")
+                item = file.create_dataset(name, data=array, compression="gzip")
+            item.attrs["MATLAB_class"] = np.bytes_(kind)
+    with open("a.mat", "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+@pytest.fixture(params=["5", "5, compressed", "7.3"])
 def save(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if request.param == "7.3":
+        return save_as_hdf5
     return lambda **named: savemat("a.mat", named, do_compression=request.param != "5")
 
 
@@ -72,3 +98,12 @@ def test_version_5_is_refused_before_it_fills_the_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(matlab, "MAX_VALUES", 8)
     with pytest.raises(InputError, match="limit of 8 values"):
         open_signal(tmp_path / "a.mat")
+
+
+def test_octaves_text_is_a_table_only_if_it_has_one_variable(tmp_path):
+    variable = "# name: x\n# type: matrix\n# rows: 2\n# columns: 1\n 0.5\n 0.25\n\n\n"
+    (tmp_path / "one.mat").write_text("# Created by Octave 7.3.0\n" + variable)
+    (tmp_path / "two.mat").write_text("# Created by Octave 7.3.0\n" + variable * 2)
+    assert whole(tmp_path / "one.mat").tolist() == [[0.5], [0.25]]
+    with pytest.raises(InputError, match="several variables"):
+        open_signal(tmp_path / "two.mat")
