@@ -51,7 +51,7 @@ def column_names(
 def _increment(keys: list[str], values: list[str]) -> float | None:
     """Rigol's oscilloscopes put `Start` and `Increment` beside the channels' headings."""
     try:
-        seconds = float(values[keys.index("Increment")].replace(",", "."))
+        seconds = float(values[[key.lower() for key in keys].index("increment")].replace(",", "."))
     except (ValueError, IndexError):
         return None
     return seconds if seconds > 0 else None

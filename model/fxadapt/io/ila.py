@@ -1,7 +1,8 @@
 """The CSV that Vivado exports from an Integrated Logic Analyzer."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 
 from fxadapt.errors import InputError
@@ -10,25 +11,34 @@ from fxadapt.io.source import Source, mapped
 from fxadapt.io.words import require_width, word_code
 
 _RADIXES = {"BINARY": 2, "OCTAL": 8, "SIGNED": 10, "UNSIGNED": 10, "HEX": 16}
-_RADIX_ROW = re.compile(r'\W*Radix *- *\w+"?([,;\t|])', re.IGNORECASE)
+# The word Radix goes with the first column, if that is deleted in a spreadsheet.
+_RADIX_ROW = re.compile(rf'\W*((?i:Radix) *- *\w+|{"|".join(_RADIXES)})"? *(?P<mark>[,;\t|]|$)')
 _OWN_COLUMNS = ("sample in buffer", "sample in window", "trigger")
 _PROBE = re.compile(r"(?:.*/)?(.*?) ?(?:\[(\d{1,9}):(\d{1,9})\])?")
 
 
 def is_capture(preamble: list[Line]) -> bool:
-    return any(_RADIX_ROW.match(line) or _OWN_COLUMNS[0] in line.lower() for _, line in preamble)
+    counted = any(_OWN_COLUMNS[0] in line.lower() for _, line in preamble)
+    return counted or any(_RADIX_ROW.match(line) for _, line in preamble[1:])
 
 
-def open_capture(path: Path, preamble: list[Line], data: Iterable[Line]) -> Source:
+def open_capture(
+    path: Path, preamble: list[Line], rows_after: Callable[[int], Iterable[Line]]
+) -> Source:
     """A channel for each probe. Its radix is only how it was shown, so a bus is always signed."""
-    above = [line for _, line in preamble[-2:]]
-    if len(above) < 2 or not (found := _RADIX_ROW.match(above[1])):
-        raise InputError(
-            f"{path} is an ILA export without a row of radixes under its headings, so 0100 may be "
-            "any of several numbers; add one, such as `Radix - UNSIGNED,UNSIGNED,UNSIGNED,HEX,HEX`"
-        )
-    dialect = Dialect(found[1])
-    headings, shown = map(dialect.cells, above)
+    for (_, titles), (skip, radixes) in pairwise(preamble):
+        if found := _RADIX_ROW.match(radixes):
+            return _probes(path, Dialect(found["mark"] or ","), titles, radixes, rows_after(skip))
+    raise InputError(
+        f"{path} is an ILA export without a row of radixes under its headings, so 0100 may be "
+        "any of several numbers; add one, such as `Radix - UNSIGNED,UNSIGNED,UNSIGNED,HEX,HEX`"
+    )
+
+
+def _probes(
+    path: Path, dialect: Dialect, titles: str, radixes: str, data: Iterable[Line]
+) -> Source:
+    headings, shown = dialect.cells(titles), dialect.cells(radixes)
     shown = [cell.rpartition("-")[2].strip().upper() for cell in shown] + [""] * len(headings)
     names, probes = [], []
     for column, heading in enumerate(headings):

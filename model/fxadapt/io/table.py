@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -54,7 +55,7 @@ def open_table(path: Path) -> Source:
     skip = preamble[-1][0] if preamble else 0
     try:
         if is_capture(preamble):
-            return open_capture(path, preamble, _data(path, skip))
+            return open_capture(path, preamble, partial(_data, path))
         dialect = _dialect(path, preamble, _data(path, skip))
         _refuse_lost_row(path, preamble, dialect)
         first = next(_data(path, skip))

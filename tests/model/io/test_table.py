@@ -163,7 +163,7 @@ def test_a_sample_that_may_be_missing_is_mentioned(saved, text, told):
         "x-axis,1\nsecond,Volt\n0,1\n0.002,1\n0.004,1\n",
         "X,CH1,\nSecond,Volt,\n-2e-3,1,\n0,1,\n2e-3,1,\n",
         "X,CH1,Start,Increment,\nSequence,Volt,-3e-3,2e-3,\n0,1,\n1,1,\n2,1,\n",
-        "X;CH1;Start;Increment\nSequence;Volt;-0,003;0,002\n0;1\n1;1\n2;1\n",
+        "X;CH1;START;INCREMENT\nSequence;Volt;-0,003;0,002\n0;1\n1;1\n2;1\n",
         "# t x\n0 1\n0.002 1\n0.004 1\n",
     ],
 )

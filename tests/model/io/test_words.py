@@ -36,7 +36,7 @@ def words(spelling, between="\n", bits=16):
     ("radix", "spelling"),
     [("HEX", "04x"), ("BINARY", "016b"), ("OCTAL", "06o"), ("UNSIGNED", "d"), ("SIGNED", "d")],
 )
-@pytest.mark.parametrize("separator", [",", ";"])
+@pytest.mark.parametrize("separator", [",", ";", " , "])
 def test_each_probe_is_read_in_its_radix_at_its_width(radix, spelling, separator):
     lines = [f"{OWN}top/u_0/mic[11:0],valid,top/far[31:16]", f"{RADIX}HEX,HEX,{radix}"]
     for n, code in enumerate(CODES):
@@ -47,6 +47,12 @@ def test_each_probe_is_read_in_its_radix_at_its_width(radix, spelling, separator
     assert Recording([path], SIGNALS).read().tolist() == expected
     assert Recording([path], SIGNALS, channels=[2, 3]).read().tolist() == [[1, x] for x in VALUES]
     assert Recording([path], SIGNALS, full_scale=1).read()[:, 0].tolist() == CODES
+
+
+def test_a_capture_whose_leading_columns_were_deleted():
+    assert read_coefficients(saved("a.csv", "x[15:0]\nHEX\n" + words("{:04x}"))).T.tolist() == [
+        VALUES
+    ]
 
 
 @pytest.mark.parametrize(
