@@ -1,6 +1,5 @@
 import os
 
-import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -16,6 +15,8 @@ SHORT = VALUES[:9, :1]
 
 def save_as_hdf5(**named):
     """As MATLAB's `save -v7.3` lays a file out."""
+    import h5py
+
     with h5py.File("a.mat", "w", userblock_size=512) as file:
         file.create_group("#refs#")
         for name, value in named.items():
