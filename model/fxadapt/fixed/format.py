@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from fxadapt.errors import InputError, unknown
 
@@ -28,6 +28,8 @@ class Format:
     signed: bool = True
     rounding: str = "half-up"
     overflow: str = "saturate"
+    # The word of a core that it is, for comments and messages. A changed copy has no name.
+    name: str = field(default="", init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not 1 <= self.width <= MAX_WIDTH:
@@ -75,6 +77,11 @@ class Format:
     def scaled(self, exponent: int) -> Format:
         """The same bits, standing for values `2**exponent` times as large."""
         return replace(self, integer=self.integer + exponent, frac=self.frac - exponent)
+
+    def named(self, name: str) -> Format:
+        copy = replace(self)
+        object.__setattr__(copy, "name", name)
+        return copy
 
 
 def product_bits(a: Format, b: Format, frac: int, terms: int = 1) -> int:

@@ -71,6 +71,7 @@ class Formats:
                     f"{name} = {form} has {form.width} bits; "
                     f"the range is {about['low']} to {about['high']}"
                 )
+            object.__setattr__(self, each.name, form.named(each.name))
 
     def named(self) -> dict[str, Format]:
         return {each.name: getattr(self, each.name) for each in fields(self)}

@@ -48,3 +48,10 @@ def test_real_values_become_the_nearest_codes_and_full_scale_the_greatest():
 def test_values_beyond_full_scale_are_refused(value):
     with pytest.raises(InputError, match="mic has the value"):
         to_codes(np.array([[value]]), {"mic": Format.parse("S1.15")})
+
+
+def test_a_name_is_no_part_of_a_format_and_a_changed_copy_has_none():
+    plain = Format.parse("S3.21")
+    named = plain.named("coeff")
+    assert (named, hash(named), repr(named)) == (plain, hash(plain), repr(plain))
+    assert (named.name, plain.name, named.scaled(1).name) == ("coeff", "", "")

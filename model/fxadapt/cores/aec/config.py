@@ -21,12 +21,12 @@ SEGMENTS = 8
 # The interpolator's samples, as ages beyond the whole part of the delay.
 NODES = range(-4, 6)
 # Constants and all quantities without a unit.
-RATIO = Format(9, 26)
+RATIO = Format(9, 26).named("ratio")
 # Where the window begins, in samples.
 POSITION = Format(18, RATIO.frac)
 # The signals and the powers of the search and of the suppressor. They are not settings, as no
 # measure of the filter would show that they had been made too short.
-BAND, LEVEL = Format(6, 26), Format(8, 44)
+BAND, LEVEL = Format(6, 26).named("band"), Format(8, 44).named("level")
 # The `delay` that asks for the search.
 FIND = -1
 # The drift is kept in units of 2**-DRIFT_BITS samples a sample, up to about 1000 ppm.
@@ -170,7 +170,8 @@ class AecConfig(CancellerPorts):
     def inverse_format(self) -> Format:
         """1 / R: 8 bits where R is greatest, and room for the least `delta` that can be set."""
         integer = min(self.formats.corr.frac, 24) + 1
-        return Format(integer, NOISE_BITS + INVERSE_BITS - 2, signed=False, rounding="floor")
+        frac = NOISE_BITS + INVERSE_BITS - 2
+        return Format(integer, frac, signed=False, rounding="floor").named("inverse")
 
     @property
     def words(self) -> dict[str, Format]:

@@ -157,7 +157,7 @@ class FsfConfig(CancellerPorts):
         """Signed sums of products of two bands, such as E conj(X)."""
         f = self.formats
         integer = min(2 * f.fft.integer, f.power.integer + max(f.gain.integer, 1))
-        return replace(f.power, integer=integer, signed=True)
+        return replace(f.power, integer=integer, signed=True).named("cross")
 
     @property
     def delta_format(self) -> Format:

@@ -29,7 +29,7 @@ class WordFormats(Paths):
         if not self.measures:
             return form
         integer, frac = form.integer + tuning.PATH_HEADROOM, form.frac + tuning.PATH_GUARD
-        return replace(form, integer=integer, frac=frac)
+        return replace(form, integer=integer, frac=frac).named("path")
 
     @property
     def probe_format(self) -> Format:
@@ -54,7 +54,7 @@ class WordFormats(Paths):
     @property
     def corr_format(self) -> Format:
         """`formats.corr` at the true scale of R."""
-        return self.formats.corr.scaled(self.window_bits)
+        return self.formats.corr.scaled(self.window_bits).named("corr")
 
     def sum_format(self, other: Format) -> Format:
         """The exact running correlation of u with a signal of that format."""
@@ -66,7 +66,7 @@ class WordFormats(Paths):
         """1 / (R + delta): 8 bits at the greatest R, and room for the least delta."""
         frac = self.window_bits + self._product_integer - 2 + INVERSE_BITS
         needed = math.ceil(-math.log2(self.delta)) + 2
-        return Format(min(max(needed, 33 - frac), 62 - frac), frac, False, "floor")
+        return Format(min(max(needed, 33 - frac), 62 - frac), frac, False, "floor").named("inverse")
 
     @property
     def words(self) -> dict[str, Format]:

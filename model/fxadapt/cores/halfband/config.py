@@ -105,7 +105,7 @@ class HalfbandConfig(BankConfig):
             most = max(most, high + (1 + np.abs(self.b).sum()) * sample.lsb)
         bits = integer_bits(most)
         require_fit(bits + sample.frac, "formats.sample and the gain of the filters")
-        return Format(bits, sample.frac, rounding=sample.rounding)
+        return Format(bits, sample.frac, rounding=sample.rounding).named("band")
 
     @property
     def words(self) -> dict[str, Format]:

@@ -182,13 +182,13 @@ class ProjectionConfig(BlockerPorts):
     @property
     def energy_format(self) -> Format:
         """`formats.energy` at the true scale of R."""
-        return self.formats.energy.scaled(self.window_bits)
+        return self.formats.energy.scaled(self.window_bits).named("energy")
 
     @property
     def conversion_format(self) -> Format:
         """1 / gamma, with room for any 1 + k'u."""
         frac = self.formats.predictor.frac
-        return Format(max(self._conversion_bits - frac, 2), frac)
+        return Format(max(self._conversion_bits - frac, 2), frac).named("conversion")
 
     @property
     def warm_up(self) -> int:
@@ -206,7 +206,7 @@ class ProjectionConfig(BlockerPorts):
     @property
     def corr_format(self) -> Format:
         """`formats.corr` at the true scale of R."""
-        return self.formats.corr.scaled(self.window_bits)
+        return self.formats.corr.scaled(self.window_bits).named("corr")
 
     @property
     def sum_format(self) -> Format:
@@ -221,7 +221,7 @@ class ProjectionConfig(BlockerPorts):
         """
         frac = self.window_bits + INVERSE_BITS
         integer = max(math.ceil(-math.log2(self.delta or 1)) + 2, 31 - frac)
-        return Format(min(integer, 62 - frac), frac, signed=False, rounding="floor")
+        return Format(min(integer, 62 - frac), frac, False, "floor").named("inverse")
 
     @property
     def words(self) -> dict[str, Format]:
