@@ -44,10 +44,10 @@ def with_hostile_rams(verilog):
         nonlocal count
         text = match[0]
         for enable, memory, row in re.findall(
-            r"^    if \((.*)\)\n +([^\s[]+ ?)\[(.*)\] <= ", text, re.M
+            r"^    if \((\w+_enable)\) (\w+)\[(.*)\] <= ", text, re.M
         ):
             text, ports = re.subn(
-                rf"(_\d+_ <= )({re.escape(memory)}\[(.*)\]);",
+                rf"(_data <= )({re.escape(memory)}\[(.*)\]);",
                 lambda m, enable=enable, row=row: (
                     f"{m[1]}({enable}) && ({row}) == ({m[3]}) ? ~{m[2]} : {m[2]};"
                 ),

@@ -16,6 +16,7 @@ from amaranth.lib.wiring import In, Out
 from fxadapt.catalogue import find
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import Config, Table
+from fxadapt_rtl.word import WordShape
 
 AnyConfig = TypeVar("AnyConfig", bound=Config)
 
@@ -29,7 +30,7 @@ _CLEARING_OVERHEAD = 8
 
 
 def shape(form: Format) -> Shape:
-    return Shape(form.width, form.signed)
+    return WordShape(form)
 
 
 def beat(fields: Mapping[str, Format]) -> data.StructLayout:

@@ -98,7 +98,7 @@ def test_another_coefficient_format_is_found(other, cause):
 
 
 def test_the_rtl_engine_reports_a_hung_core(design):
-    stuck = design.text.replace(".i__valid(s_axis_tvalid)", ".i__valid(1'b0)")
+    stuck = design.text.replace(".i_valid(s_axis_tvalid)", ".i_valid(1'b0)")
     engine = RtlEngine(CORE.config, verilog=stuck)
     with pytest.raises(ToolError, match="hung at sample 0"):
         engine.process_block(SIGNALS)

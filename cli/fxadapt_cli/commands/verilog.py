@@ -84,7 +84,7 @@ def write_core(
     config = core.config
     module = module_name(config, options.get("name"))
     refuse_overwrite([folder / f"{module}.v"], [getattr(args, "config", None)])
-    note(args, "Generating Verilog; the first time, Yosys needs about 10 s to prepare itself.")
+    note(args, "Generating Verilog.")
     design = export(config, **options)
     ordinary = vectors(core, built_in_signals(core, enough_samples(core))).inputs
     inputs = with_every_flag(core, ordinary)

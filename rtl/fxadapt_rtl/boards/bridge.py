@@ -52,7 +52,7 @@ class Bridge(wiring.Component):
             link.clk.eq(self.clk),
             link.rst.eq(~self.running),
         ]
-        clearing = Signal(range(self._plan.clearing + 1), init=self._plan.clearing)
+        clearing = Signal(range(self._plan.clearing + 1), name="clearing", init=self._plan.clearing)
         m.d.start += clearing.eq(clearing - 1)
         with m.If(clearing == 0):
             m.d.start += self.running.eq(1)
@@ -73,7 +73,9 @@ class Bridge(wiring.Component):
     def _play(self, m: Module, frame: i2s.Frame) -> Value:
         plan, fields = self._plan, layout(self._config.outputs)
         beat = Cat(self.m_axis_tdata[f.offset :][: f.format.width] for f in fields)
-        frames_left = Signal(range(max(plan.delay, plan.decimation) + 1), init=plan.delay)
+        frames_left = Signal(
+            range(max(plan.delay, plan.decimation) + 1), name="frames_left", init=plan.delay
+        )
         due = frame.starting & registered(m, frames_left == 0, "is_due", reset=True)
         m.d.comb += self.m_axis_tready.eq(due)
         playing = [Signal(f.format.width, name=f"playing_{n}") for n, f in enumerate(fields)]

@@ -24,14 +24,14 @@ class Frame:
     """
 
     def __init__(self, m: Module, divider: int) -> None:
-        count, phase = Signal(range(divider // 2)), Signal(9)
+        count, phase = Signal(range(divider // 2), name="count"), Signal(9, name="phase")
         tick = count == divider // 2 - 1
         m.d.sync += count.eq(count + 1)
         with m.If(tick):
             m.d.sync += [count.eq(0), phase.eq(phase + 1)]
         self.mclk, self.sclk, self.lrck = phase[0], phase[2], phase[8]
         # 0 is the top bit of the left slot, which comes one `sclk` after `lrck` has fallen.
-        self.bit = Signal(range(2 * SLOT_BITS), init=2 * SLOT_BITS - 1)
+        self.bit = Signal(range(2 * SLOT_BITS), name="bit", init=2 * SLOT_BITS - 1)
         # One clock each: just before `sclk` rises, and just before a frame's first bit.
         self.rising, self.starting = tick & (phase[:3] == 3), tick & (phase == 7)
         with m.If(tick & (phase[:3] == 7)):
@@ -53,7 +53,7 @@ def receive(
             m.d.sync += shifted.eq(Cat(pins[index // 2], shifted))
         words.append(Cat(Const(0, width - len(shifted)), shifted))
     last = max(n % 2 * SLOT_BITS + min(width, SLOT_BITS) - 1 for n, width in enumerate(widths))
-    started = Signal()
+    started = Signal(name="started")
     with m.If(frame.starting):
         m.d.sync += started.eq(1)
     return words, registered(m, started & sampling & (frame.bit == last), "complete", reset=True)

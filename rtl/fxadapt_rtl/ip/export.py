@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from amaranth import Fragment, Signal
-from amaranth.hdl import MemoryInstance
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In
@@ -21,9 +20,9 @@ from fxadapt_rtl.ip.header import header
 from fxadapt_rtl.ip.interfaces import Port, meanings
 from fxadapt_rtl.ip.naming import module_name
 from fxadapt_rtl.ip.pace import Pace, Queues, plan_queues
-from fxadapt_rtl.ip.portable import identifier, portable_verilog
 from fxadapt_rtl.ip.templates import render
 from fxadapt_rtl.ip.top import Top
+from fxadapt_rtl.ip.verilog.design import Verilog
 
 # The instance of the generated logic inside the top module.
 GENERATED = "generated"
@@ -32,8 +31,6 @@ GENERATED = "generated"
 _LINT_OFF = """\
 /* verilator lint_save */
 /* verilator lint_off WIDTH */
-/* verilator lint_off CASEINCOMPLETE */
-/* verilator lint_off CASEOVERLAP */
 """
 _LINT_ON = "/* verilator lint_restore */\n"
 
@@ -44,14 +41,19 @@ class Export:
     module: str
     text: str
     ports: list[Port]
-    # Amaranth's elaborated design.
-    prepared: Any
+    # The generated logic.
+    logic: Verilog
     # The instances between the top module and the generated logic.
     scope: tuple[str, ...] = (GENERATED,)
 
     @property
     def core(self) -> CoreComponent[Any]:
         return self.top.core
+
+    @property
+    def prepared(self) -> Any:
+        """Amaranth's elaborated design."""
+        return self.logic.prepared
 
     @property
     def queues(self) -> Queues | None:
@@ -69,14 +71,7 @@ class Export:
 
     def path(self, store: Memory | Signal) -> str:
         """A memory's or a signal's hierarchical name below the top module."""
-        for fragment, info in self.prepared.fragments.items():
-            names = (*self.scope, *info.name[1:])
-            if isinstance(store, Memory):
-                if isinstance(fragment, MemoryInstance) and store in fragment.origins:
-                    return ".".join(map(identifier, names))
-            elif fragment is self.prepared.signal_lca[store]:
-                return ".".join(map(identifier, (*names, info.signal_names[store])))
-        raise LookupError(f"{store!r} is not part of the design")
+        return ".".join([*self.scope, *self.logic.path(store)])
 
 
 def export(
@@ -98,10 +93,7 @@ def export(
     else:
         raise InputError("the queues follow from the rate and the clock together, so give both")
     top, inner = Top(core, queues), f"{module}__{GENERATED}"
-    # Under the default name, so that the user's cannot be mistaken for a signal's.
-    default = module_name(config)
-    logic, ports, design = convert(top, default)
-    logic = logic.replace(f"module {default}(", f"module {default}__{GENERATED}(")
+    text, ports, logic = convert(top, inner, module)
     interfaces = _interfaces(ports)
     wrapper = render(
         Path(__file__).with_name("module.v.jinja"),
@@ -113,17 +105,22 @@ def export(
         buses=[each for each in interfaces if each not in ("clk", "rst")],
         meanings=meanings(config),
     )
-    logic = logic.replace(f"{default}__", f"{module}__")
-    return Export(top, module, header(core, module, queues) + wrapper + logic, ports, design)
+    return Export(top, module, header(core, module, queues) + wrapper + text, ports, logic)
 
 
-def convert(top: wiring.Component, module: str) -> tuple[str, list[Port], Any]:
-    """Verilog for a component whose members are all plain ports; those; and Amaranth's design."""
+def convert(
+    top: wiring.Component, module: str, prefix: str = ""
+) -> tuple[str, list[Port], Verilog]:
+    """The text for a component whose members are all plain ports; those; and its names.
+
+    The names of its submodules start with `prefix`, by default `module`.
+    """
     members = top.signature.members
     ports = [Port(n, len(getattr(top, n)), member.flow == In) for n, member in members.items()]
     signals = [(port.name, getattr(top, port.name), None) for port in ports]
     design = Fragment.get(top, None).prepare(ports=signals, hierarchy=(module,))
-    return _LINT_OFF + portable_verilog(design, module) + _LINT_ON, ports, design
+    logic = Verilog(design, module, prefix or module)
+    return _LINT_OFF + logic.text + _LINT_ON, ports, logic
 
 
 def _interfaces(ports: list[Port]) -> dict[str, list[Port]]:

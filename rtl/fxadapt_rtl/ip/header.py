@@ -53,11 +53,6 @@ def header(core: CoreComponent[Any], module: str, queues: Queues | None) -> str:
     return _comment(lines) + _OPENS + _comment(_settings(config)) + _CLOSES + "\n"
 
 
-def without_header(verilog: str) -> str:
-    """The logic alone, which is the same for settings that give the same hardware."""
-    return verilog.partition(_CLOSES)[2]
-
-
 def recorded_settings(verilog: str) -> dict[str, Any] | None:
     """The dotted settings in a file's header, if it has one that can be read."""
     block = verilog.partition(_OPENS)[2].partition(_CLOSES)[0]

@@ -47,7 +47,8 @@ def carry_last(m: Module, config: Config, into: Link, out: Link) -> tuple[Link, 
     if inputs == 1:
         m.d.comb += [marks.w_en.eq(taken), marks.w_data.eq(last)]
     else:
-        place, closed, carried = Signal(range(inputs)), Signal(), Signal()
+        place, closed = Signal(range(inputs), name="place"), Signal(name="closed")
+        carried = Signal(name="carried")
         ends = place == inputs - 1
         m.d.comb += [
             marks.w_data.eq(last | carried),
@@ -64,7 +65,7 @@ def carry_last(m: Module, config: Config, into: Link, out: Link) -> tuple[Link, 
         # The output comes with the group's first input, and the core takes no more until it goes.
         out, _ = queued(m, out, 2, "early_outputs", "sync")
 
-    out, given = gated(m, out, marks.r_rdy, "marked"), Signal(range(max(outputs, 2)))
+    out, given = gated(m, out, marks.r_rdy, "marked"), Signal(range(max(outputs, 2)), name="given")
     final = given == outputs - 1
     with m.If(out.valid & out.ready):
         m.d.sync += given.eq(given + 1)

@@ -19,10 +19,8 @@ BUS_PREFIX = "s_axil"
 
 
 class Top(wiring.Component):
-    """Has the ports of the exported module, in their order.
-
-    The streams pass `queues` if there are any, then the register bank's hold, then TLAST's logic.
-    `idle` is the core's, once nothing waits in the queues either.
+    """The streams pass the queues, the register bank's hold and TLAST's logic, where the settings
+    ask for them. The whole is `idle` when the core is, and nothing waits in a queue.
     """
 
     def __init__(self, core: CoreComponent[Any], queues: Queues | None = None) -> None:
@@ -49,7 +47,8 @@ class Top(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, config, bank = Module(), self.core.config, self.bank
-        m.domains.sync = sync = ClockDomain(local=True)
+        m.domains.sync = sync = ClockDomain("sync", local=True)
+        sync.rst.name = "core_rst"
         m.submodules.core = core = self.core
         m.d.comb += [
             sync.clk.eq(self.clk),

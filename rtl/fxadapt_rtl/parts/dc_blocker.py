@@ -7,11 +7,11 @@ from amaranth import Const, Module, Signal, Value
 
 from fxadapt.fixed.format import Format
 from fxadapt.parts.dc_blocker.config import mean_format
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.primitives.pipeline import registered
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.sequencer import Sequencer
 from fxadapt_rtl.schedule.terms import Cell, Expression, bit_length, shifted
+from fxadapt_rtl.word import word_signal
 
 
 def without_offsets(p: Program, samples: list[Cell], bits: int) -> list[Expression]:
@@ -52,7 +52,7 @@ class OffsetStage:
         if bits:
             p = Program()
             self._inputs, self._outputs = (
-                [Signal(shape(sample), name=f"{state}_{name}") for name in ("far", "mic")]
+                [word_signal(sample, f"{state}_{name}") for name in ("far", "mic")]
                 for state in ("raw", "blocked")
             )
             with p.routine("block"):

@@ -13,8 +13,9 @@ from fxadapt.fixed.format import Format
 from fxadapt.parts.fft.config import cosines
 from fxadapt_rtl.component import Place, shape
 from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
-from fxadapt_rtl.primitives.pipeline import delay_line, ram, registered
-from fxadapt_rtl.primitives.rounding import add_carry, resized, round_parts, saturate
+from fxadapt_rtl.primitives.pipeline import delay_line, named, ram, registered
+from fxadapt_rtl.primitives.rounding import add_carry, limited, resized, round_parts
+from fxadapt_rtl.word import with_point, word_signal
 
 # Clocks from `read_address` to `read_data`.
 READ_LATENCY = 3
@@ -94,7 +95,7 @@ class RealFft(wiring.Component):
 
         chosen = registered(m, Mux(self.ready, self.read_address, address), "read_row")
         m.d.comb += [read.addr.eq(chosen), self.read_data.eq(registered(m, read.data, "word"))]
-        value, overflow = saturate(self._butterfly(m), self._word)
+        value, overflow = limited(m, self._butterfly(m), self._word, "result")
 
         later = self._write_stage - _NAMED
         writes = self._active[-1] & ~delay_line(m, stays, later, "stays")[-1]
@@ -109,7 +110,7 @@ class RealFft(wiring.Component):
 
     def _sequence(self, m: Module) -> None:
         """Step through the stages, letting each drain before the next begins."""
-        self._count, running = Signal(self._bits, name="count"), Signal()
+        self._count, running = Signal(self._bits, name="count"), Signal(name="running")
         # One-hot: the length of the runs that this stage joins.
         self._half, self._folding = Signal(self._bits, name="half"), Signal(name="folding")
         ports = {name: getattr(self, name) for name in ("buffer", "inverse", "halve", "short")}
@@ -148,27 +149,28 @@ class RealFft(wiring.Component):
         half, folding, bits = self._half, self._folding, self._bits
         count = delay_line(m, self._count, 2, "count")
         # Butterflies count within a run in the low bits, and count the runs in the rest.
-        within = registered(m, Cat(half[bit + 2 :].any() for bit in range(bits)), "within")
-        k = count[1][2:] & within
+        within = registered(m, Cat(half[bit + 2 :].any() for bit in range(bits)), "within_run")
+        k = named(m, count[1][2:] & within, "k")
         second = Mux(k == 0, Mux(half[0], 2, half >> 1), half - k)[:bits]
         offset = registered(m, Mux(count[1][1], second, k), "offset")
-        even = (offset | registered(m, Cat(0, 0, count[1][2:] & ~within), "base"))[:bits]
+        base = registered(m, Cat(0, 0, count[1][2:] & ~within), "base")
+        even = named(m, (offset | base)[:bits], "even_index")
         index = registered(m, Mux(count[2][0], Mux(folding, -even, even | half), even), "index")
         # Band 0 is its own mirror image.
         stays = registered(m, folding & (count[2][1:] == 0), "stays")
 
         buffer, reverse = self._latched["buffer"], self._latched["inverse"] & ~folding
         natural = self.band_address(index, buffer, self._latched["short"])
-        return Mux(reverse, self.sample_address(index, buffer), natural), stays
+        address = Mux(reverse, self.sample_address(index, buffer), natural)
+        return named(m, address, "address"), stays
 
     def _factor(self, m: Module) -> Value:
         """In stage `_FACTORS`, by slot: c, s, s and -c, or else 1, 0, 0 and 1."""
         table, slots = cosines(self._size, self._twiddle), self._slots
-        m.submodules.cosines = rom = Memory(
-            shape=self._twiddle.frac + 1, depth=max(len(table), 2), init=table
-        )
+        form = Format(1, self._twiddle.frac, signed=False).named("twiddle")
+        m.submodules.cosines = rom = Memory(shape=shape(form), depth=max(len(table), 2), init=table)
         # The angle passes a quarter turn, and so comes back to 0, at the end of each run.
-        angle, stage = Signal(self._bits - 2), _FACTORS - 4
+        angle, stage = Signal(self._bits - 2, name="angle"), _FACTORS - 4
         with m.If(self._active[stage] & (slots[stage] == 3) & ~self._folding):
             m.d.sync += angle.eq(angle + self._half[::-1])
         plain = delay_line(m, angle == 0, 3, "plain")[-1]
@@ -176,7 +178,7 @@ class RealFft(wiring.Component):
         port = rom.read_port()
         m.d.comb += port.addr.eq(registered(m, row, "angle_row"))
         entry, slot = registered(m, port.data, "cosine"), slots[_FACTORS - 1]
-        factor = Signal(signed(self._twiddle.frac + 2), reset_less=True)
+        factor = word_signal(Format(2, self._twiddle.frac), "factor", reset_less=True)
         one = Mux(slot.xor(), 0, 1 << self._twiddle.frac)
         m.d.sync += factor.eq(Mux(plain, one, Mux(slot == 3, -entry, entry)))
         return factor
@@ -184,13 +186,14 @@ class RealFft(wiring.Component):
     def _butterfly(self, m: Module) -> Value:
         """The rounded results, not yet limited, in `_write_stage`."""
         frac, slots, stage = self._twiddle.frac, self._slots, self._product_stage
-        even, odd = (Signal(shape(self._word), name=name, reset_less=True) for name in "eo")
+        even, odd = (word_signal(self._word, name, reset_less=True) for name in "eo")
         with m.If(slots[_READ][0]):
             m.d.sync += odd.eq(self.read_data)
         with m.Else():
             m.d.sync += even.eq(self.read_data)
         product = multiply(m, odd, self._factor(m), "product")
         pair = (product + delay_line(m, product, 2, "product")[-1])[: len(product)].as_signed()
+        pair = with_point(named(m, pair, "pair"), self._word.frac + frac)
         first, second = (Signal(pair.shape(), name=f"rotated_{n}", reset_less=True) for n in (1, 2))
         with m.If(slots[stage] == 2):
             m.d.sync += first.eq(pair)

@@ -17,13 +17,15 @@ from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
 from fxadapt_rtl.primitives.pipeline import (
     adder_tree,
     delay_line,
+    named,
     one_of,
     ram,
     registered,
     tree_latency,
 )
-from fxadapt_rtl.primitives.rounding import add_carry, round_parts, saturate
+from fxadapt_rtl.primitives.rounding import add_carry, limited, round_parts
 from fxadapt_rtl.primitives.row_sweep import RowSweep
+from fxadapt_rtl.word import with_point
 
 # So many lanes lie near enough to one register.
 _LANES_A_STEP = 4
@@ -84,6 +86,7 @@ class TapPass(wiring.Component):
                 "table": In(table_port(Table(coeff, taps, "Coefficients"))),
             }
         )
+        with_point(self.total, coeff.frac + sample.frac)
 
     def places(self, name: str) -> list[Place]:
         """Where a simulator finds `coeff`, or the `filter` or `update` history, newest first."""
@@ -96,8 +99,8 @@ class TapPass(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        rows, clearing = self._lengths[0], Signal(init=1)
-        sweep = RowSweep(rows, running="running")
+        rows, clearing = self._lengths[0], Signal(name="clearing", init=1)
+        sweep = RowSweep(rows)
         row, running = sweep.row, sweep.running
         sweep.again_on(m, self.start, [self.ready.eq(0), self.total.eq(0)])
         # In both lines, index n + 1 belongs to stage n. A short lane rests in the last row.
@@ -112,8 +115,8 @@ class TapPass(wiring.Component):
         self._clearing = clearing
         # The same, but low while the memories are cleared.
         live = {
-            length: delay_line(m, line[0] & ~clearing, self._write_stage, "live", reset=True)
-            for length, line in active.items()
+            length: delay_line(m, line[0] & ~clearing, self._write_stage, name, reset=True)
+            for (length, line), name in zip(active.items(), ("live", "short_live"), strict=False)
         }
         self._live = [live[length] for length in self._lengths]
 
@@ -194,7 +197,8 @@ class TapPass(wiring.Component):
             # A block RAM's output comes late in the clock, so it goes straight to a register.
             stored = registered(m, read.data, f"{name}_{lane}_stored")
             # Row n holds the sample for tap n + 1. The lane's last sample stays in the register.
-            moves, value = push | self._live[lane][stage], Mux(push, incoming, stored)
+            moves = push | self._live[lane][stage]
+            value = named(m, Mux(push, incoming, stored), f"{name}_{lane}_next")
             with m.If(moves):
                 m.d.sync += sample.eq(value)
             factors.append(registered(m, Mux(moves, value, 0), f"{name}_{lane}_factor"))
@@ -211,10 +215,10 @@ class TapPass(wiring.Component):
         m.d.comb += read.addr.eq(Mux(active[stage - 1], self._rows[stage - 1], table_row))
         old = registered(m, read.data, f"old_{lane}")
         kept, increment = round_parts(change, self._shift, self._coeff.rounding)
-        kept, increment = registered(m, kept, f"kept_{lane}"), registered(m, increment, "carry")
-        value, overflow = saturate(
-            registered(m, add_carry(self._retained(old), kept, increment), "sum"), self._coeff
-        )
+        kept = with_point(registered(m, kept, f"kept_{lane}"), self._coeff.frac)
+        carry = registered(m, increment, f"carry_{lane}")
+        total = registered(m, add_carry(self._retained(old), kept, carry), f"updated_{lane}")
+        value, overflow = limited(m, total, self._coeff, f"coeff_{lane}")
         # Zero outside a pass, so that a resting lane adds nothing.
         counts = self._live[lane][stage + 2]
         new = registered(m, Mux(counts, value, 0), f"new_{lane}")
@@ -235,7 +239,7 @@ class TapPass(wiring.Component):
         selects = [(reached[lane] & ~Value.cast(reached[lane + 1]))[0] for lane in lanes]
         row = Signal(range(self._lengths[0]), name="table_row", reset_less=True)
         m.d.sync += row.eq(address - one_of(zip(selects, self._starts, strict=True)))
-        return [registered(m, select, "table_lane") for select in selects], row
+        return [registered(m, each, f"table_lane_{n}") for n, each in enumerate(selects)], row
 
 
 def _ports(m: Module, name: str, memory: Memory) -> tuple[Any, Any]:

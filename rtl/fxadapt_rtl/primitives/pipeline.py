@@ -7,10 +7,24 @@ from operator import or_
 from amaranth import Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 
+from fxadapt.fixed.format import Format
+from fxadapt_rtl.primitives.listed import ListedMemory
+from fxadapt_rtl.word import WORD, described
 
-def registered(m: Module, value: Value, name: str, *, reset: bool = False) -> Signal:
+
+def named(m: Module, value: Value, name: str, *, word: Format | None = None) -> Signal:
+    """`value` on a wire with this name. A `word` is its format, for the Verilog's comment."""
+    wire = Signal(Value.cast(value).shape(), name=name, attrs=word and {WORD: described(word)})
+    m.d.comb += wire.eq(value)
+    return wire
+
+
+def registered(
+    m: Module, value: Value, name: str, *, reset: bool = False, word: Format | None = None
+) -> Signal:
     """`value` one clock later. Data needs no reset; give one to whatever says it is valid."""
-    register = Signal(Value.cast(value).shape(), name=name, reset_less=not reset)
+    attrs = word and {WORD: described(word)}
+    register = Signal(Value.cast(value).shape(), name=name, reset_less=not reset, attrs=attrs)
     m.d.sync += register.eq(value)
     return register
 
@@ -48,12 +62,15 @@ def one_of(choices: Iterable[tuple[Value, Value]]) -> Value:
     return reduce(or_, gated) if gated else Const(0)
 
 
-def ram(shape: Shape, depth: int, constants: Sequence[int] = ()) -> Memory:
+def ram(shape: Shape, depth: int, constants: Sequence[int] = (), holds: str = "") -> Memory:
     """A block RAM whose user never needs a row in the clock in which it is written.
 
     Saying so spares the bypass logic that Yosys otherwise wraps around the memory. Simulation
     returns the old value in that case, but a device may return anything. `constants` stand in
-    further rows, which its user must never write.
+    further rows, which its user must never write. `holds` is for the Verilog's comment, where
+    the shape is not one word's.
     """
     init = [0] * depth + list(constants) if constants else []
-    return Memory(shape=shape, depth=depth + len(constants), init=init, attrs={"no_rw_check": 1})
+    memory = {"shape": shape, "depth": depth + len(constants), "init": init}
+    memory["attrs"] = {"no_rw_check": 1}
+    return ListedMemory(lambda: (holds, {}), **memory) if holds else Memory(**memory)

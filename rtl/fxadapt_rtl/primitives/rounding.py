@@ -1,8 +1,10 @@
-"""Rounding and overflow, as combinational expressions."""
+"""Rounding and overflow, as combinational logic."""
 
-from amaranth import Cat, Const, Mux, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from fxadapt.fixed.format import Format
+from fxadapt_rtl.primitives.pipeline import named
+from fxadapt_rtl.word import with_point
 
 
 def resized(value: Value, width: int) -> Value:
@@ -58,6 +60,15 @@ def overflowed(value: Value, form: Format) -> Value:
 
 def saturate(value: Value, form: Format) -> tuple[Value, Value]:
     """A code saturated or wrapped into the format, and whether it had to be."""
-    inside = fits(value, form)
-    bits = Mux(inside, resized(value, form.width), overflowed(value, form).as_unsigned())
-    return bits.as_signed() if form.signed else bits, ~inside
+    overflow = ~fits(value, form)
+    bits = Mux(overflow, overflowed(value, form).as_unsigned(), resized(value, form.width))
+    return bits.as_signed() if form.signed else bits, overflow
+
+
+def limited(m: Module, value: Value, form: Format, name: str) -> tuple[Value, Value]:
+    """`saturate`, on the wires `{name}_limited` and `{name}_overflow`."""
+    if isinstance(value, Signal):
+        with_point(value, form.frac)
+    result, overflow = saturate(value, form)
+    overflow = named(m, overflow, f"{name}_overflow")
+    return named(m, result, f"{name}_limited", word=form), overflow

@@ -11,7 +11,7 @@ from amaranth import Module, Signal, Value
 class RowSweep:
     """After a reset, `row` counts through `depth` rows while `running` is high."""
 
-    def __init__(self, depth: int, *, row: str = "$signal", running: str = "$signal") -> None:
+    def __init__(self, depth: int, *, row: str = "row", running: str = "running") -> None:
         self.row, self.running = Signal(range(depth), name=row), Signal(init=1, name=running)
         self._last = depth - 1
 

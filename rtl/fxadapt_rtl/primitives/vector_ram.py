@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from amaranth import Const, Elaboratable, Module, Mux, Signal, Value
+from amaranth import Const, Elaboratable, Module, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 
 from fxadapt.fixed.format import Format
@@ -34,16 +34,21 @@ class VectorRam(Elaboratable):
         *,
         dual: bool = False,
         writable: bool = True,
+        name: str = "",
+        holds: str = "",
     ) -> None:
+        """A `name` starts those of its signals. `holds` describes rows that are not of `form`."""
         self._form, self._length, self._initial = form, length, initial
         self._writable, depth = writable, max(length, 2)
         self._rom = partial(Memory, shape=shape(form), depth=depth, init=initial)
-        self._memory = ram(shape(form), depth) if writable else self._rom()
-        rows, ports = range(self._memory.depth), range(1 + dual)
-        self.addresses = [Signal(rows, name=f"address_{port}") for port in ports]
-        self.data = [Signal(shape(form), name=f"data_{port}", reset_less=True) for port in ports]
-        self.write_address, self.write_data = Signal(rows), Signal(shape(form))
-        self.write, self.ready = Signal(), Signal()
+        word = Shape(form.width, form.signed) if holds else shape(form)
+        self._memory = ram(word, depth, holds=holds) if writable else self._rom()
+        rows, ports, prefix = range(self._memory.depth), range(1 + dual), name and f"{name}_"
+        self.addresses = [Signal(rows, name=f"{prefix}address_{port}") for port in ports]
+        self.data = [Signal(word, name=f"{prefix}data_{port}", reset_less=True) for port in ports]
+        self.write_address = Signal(rows, name=f"{prefix}write_address")
+        self.write_data = Signal(word, name=f"{prefix}write_data")
+        self.write, self.ready = Signal(name=f"{prefix}write"), Signal(name=f"{prefix}ready")
 
     def places(self, rows: range | None = None, pointer: Signal | None = None) -> list[Place]:
         """Where a simulator finds these rows, by default all, counted from `pointer` if given."""
@@ -61,9 +66,9 @@ class VectorRam(Elaboratable):
             self.write_data.eq(value),
         ]
 
-    def serve(self, m: Module, table: Any, idle: Value) -> None:
+    def serve(self, m: Module, table: Any, idle: Value, name: str = "table") -> None:
         """Connect a `table_port`. Call this last, in the module that drives the other uses."""
-        with m.If(registered(m, idle, "serves_table")):
+        with m.If(registered(m, idle, f"serves_{name}")):
             m.d.comb += self.addresses[0].eq(table.address)
         with m.If(table.write):
             self.store(m, Const(1), table.address, table.write_data)

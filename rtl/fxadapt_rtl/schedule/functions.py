@@ -5,15 +5,19 @@ from collections.abc import Callable, Hashable
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
+from fxadapt.fixed.format import Format
 from fxadapt.fixed.seed_table import INDEX_BITS, SEED_FRAC, SEEDS
+from fxadapt_rtl.component import shape
 from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
 from fxadapt_rtl.primitives.pipeline import delay_line, one_of, registered
 from fxadapt_rtl.schedule.microcode import Kind, Microcode
 from fxadapt_rtl.schedule.terms import Function
+from fxadapt_rtl.word import word_signal
 
 # For the instruction whose operands are in their registers: a select for each value of a key.
 Decoder = Callable[[Callable[[Kind], Hashable], str], dict[Hashable, Value]]
 
+_SEED = Format(1, SEED_FRAC, signed=False)
 _GATES: dict[Function, Callable[[Value], Value]] = {
     Function.COPY: lambda b: Const(1),
     Function.IF_NEGATIVE: lambda b: b[-1],
@@ -35,7 +39,7 @@ def build_functions(
     results = {}
     for circuit in dict.fromkeys(circuit_of(term.function) for term in code.terms):
         shapes = code.operand_shapes(*(each for each in Function if circuit_of(each) is circuit))
-        x, y = (v[: shape.width].as_signed() for v, shape in zip((a, b), shapes, strict=True))
+        x, y = (v[: each.width].as_signed() for v, each in zip((a, b), shapes, strict=True))
         latency = 2
         if circuit is Function.PRODUCT:
             value, latency = multiply(m, x, y, "product"), multiply_latency(*shapes)
@@ -93,12 +97,12 @@ def _seed(m: Module, a: Value, decode: Decoder, in_ram: bool) -> Value:
     ]
     if in_ram:
         table = [0] * len(SEEDS) + [int(each) for each in SEEDS]
-        m.submodules.seeds = seeds = Memory(shape=SEED_FRAC + 1, depth=len(table), init=table)
+        m.submodules.seeds = seeds = Memory(shape=shape(_SEED), depth=len(table), init=table)
         port = seeds.read_port()
         m.d.comb += port.addr.eq(one_of(tops))
         return registered(m, port.data, "seed_out")
     top = registered(m, one_of(tops), "seed_index")
-    entry = Signal(SEED_FRAC + 1, name="seed_entry")
+    entry = word_signal(_SEED, "seed_entry")
     with m.Switch(top[:INDEX_BITS]):
         for index, value in enumerate(SEEDS):
             with m.Case(index):

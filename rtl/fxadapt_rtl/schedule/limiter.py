@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from amaranth import Cat, Const, Module, Mux, Value
 
 from fxadapt.fixed.format import Format
-from fxadapt_rtl.primitives.pipeline import one_of, registered
+from fxadapt_rtl.primitives.pipeline import named, one_of, registered
 from fxadapt_rtl.primitives.rounding import resized
 
 
@@ -31,9 +31,10 @@ def limit(
             masks.append(among((form for form in ranges if _bits(form) <= place), f"above_{place}"))
         else:
             masks.append(masks[-1])
-    above = Cat(masks[1:])
-    unsigned = among((form for form in ranges if not form.signed), "unsigned")
-    overflow = ((bits[1:] ^ bits[:-1]) & above[:-1]).any() | (unsigned & sign)
+    above = named(m, Cat(masks[1:]), "above")
+    unsigned = among((form for form in ranges if not form.signed), "is_unsigned")
+    too_wide = ((bits[1:] ^ bits[:-1]) & above[:-1]).any()
+    overflow = named(m, too_wide | (unsigned & sign), "overflow")
 
     low, fill = (~sign).replicate(len(bits)), sign & ~unsigned
     if wrapping := [form for form in ranges if form.overflow == "wrap"]:
@@ -43,8 +44,8 @@ def limit(
             for form in wrapping
             if form.signed
         ]
-        low, fill = Mux(wraps, bits, low), Mux(wraps, one_of(tops), fill)
-    replaced = (above & fill.replicate(len(bits))) | (~above & low)
+        low, fill = Mux(wraps, bits, low), named(m, Mux(wraps, one_of(tops), fill), "fill")
+    replaced = named(m, (above & fill.replicate(len(bits))) | (~above & low), "replacement")
     return Mux(overflow, replaced, bits)[:width], overflow
 
 

@@ -49,7 +49,9 @@ class OperandPort:
             depth, constants = code.timetable.depths[bank], [Const(c, shape).value for c in local]
             if constants or 1024 < depth <= 2048:
                 constants += [0] * _spare_rows(depth + len(constants))
-            self.files[bank] = ram(shape, depth, constants)
+            holds = f"Operand {name}'s copy of bank {bank}, which unit_{bank}'s `rom` lists."
+            holds += f" Constants follow from row {depth} on." * bool(local)
+            self.files[bank] = ram(shape, depth, constants, holds)
 
     def build(
         self, m: Module, field: Any, pointer: Value, results: Sequence[Results], stage: int

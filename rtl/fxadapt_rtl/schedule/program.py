@@ -10,11 +10,14 @@ from amaranth import Const, Signal, Value
 
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import shape
+from fxadapt_rtl.schedule.origin import Origin
 from fxadapt_rtl.schedule.terms import Cell, Expression, Function, Location, Sum, Term
+from fxadapt_rtl.word import WORD, described
 
 BOOT = "boot"
 # So many terms fit between two dependent steps.
 _PIECE = 5
+_NOWHERE = Origin()
 
 
 @dataclass(eq=False)
@@ -25,6 +28,18 @@ class Assignment:
     addend: Cell | None
     terms: tuple[Term, ...]
     report: str | None
+    # The start value of a state has none.
+    origin: Origin = _NOWHERE
+    # For each term, the assignment that last set its `b`: of a gate, the value that it tests.
+    tested: tuple[Origin, ...] = ()
+
+
+@dataclass(frozen=True)
+class Made:
+    """A cell or a delay line, with the place that made it."""
+
+    cells: list[Cell]
+    origin: Origin
 
 
 @dataclass
@@ -56,13 +71,17 @@ class Program:
         self.routines: dict[str, Routine] = {BOOT: Routine(advance=False)}
         self.delay_cells = 0
         self.states: list[Location] = []
+        # All but the constants, in the order in which they were made.
+        self.made: list[Made] = []
+        self._last_set: dict[Location, Origin] = {}
         self._constants: dict[int, Location] = {}
         self._open: Routine | None = None
 
     def input(self, source: Value, form: Format) -> Cell:
         """A signal from outside, which must not change while a routine that reads it runs."""
         assert source.shape() == shape(form), f"{source!r} is not a word of {form}"
-        return Cell(Location(source=source), form)
+        _mark(source, form)
+        return self._note([Cell(Location(source=source), form)])[0]
 
     def constant(self, value: float, form: Format) -> Cell:
         code = form.code(value)
@@ -70,7 +89,7 @@ class Program:
 
     def state(self, form: Format, initial: float = 0) -> Cell:
         """A cell that keeps its value from one routine to the next."""
-        cell = Cell(Location(), form)
+        (cell,) = self._note([Cell(Location(), form)])
         self.states.append(cell.store)
         if initial:
             start = self.constant(initial, form)
@@ -81,6 +100,7 @@ class Program:
         """A state that also drives `signal`, which is valid once the sequencer is ready again."""
         assert signal.shape() == shape(form), f"{signal!r} is not a word of {form}"
         cell = self.state(form, initial)
+        _mark(signal, form)
         cell.store.latch = signal
         return cell
 
@@ -89,7 +109,7 @@ class Program:
         cost, and leaves index 0 undefined until it is set."""
         rows = range(self.delay_cells, self.delay_cells + length)
         self.delay_cells += length
-        return [Cell(Location(row=row, delay_line=rows.start), form) for row in rows]
+        return self._note([Cell(Location(row=n, delay_line=rows.start), form) for n in rows])
 
     @contextmanager
     def routine(self, name: str, *, advance: bool = False) -> Iterator[None]:
@@ -113,13 +133,17 @@ class Program:
             if plain and term.frac == target.format.frac and len(terms) > 1:
                 addend = terms.pop(index).a
                 break
+        origin = Origin.of_caller(__name__)
+        tested = tuple(self._last_set.get(t.b.store, _NOWHERE) if t.b else _NOWHERE for t in terms)
         # A long sum writes only when it ends, so it may read its own target throughout.
-        self._open.assignments.append(Assignment(target, addend, tuple(terms), report))
+        self._open.assignments.append(Assignment(target, addend, (*terms,), report, origin, tested))
+        self._last_set[target.store] = origin
         return target
 
     def let(self, form: Format, value: Expression, report: str | None = "saturated") -> Cell:
         """Assign to a new cell, which lasts until the routine ends."""
-        return self.set(Cell(Location(temporary=True), form), value, report)
+        (cell,) = self._note([Cell(Location(temporary=True), form)])
+        return self.set(cell, value, report)
 
     def in_pieces(self, value: Expression, like: Format) -> Expression:
         """The same value, for a target with the last place and rounding of `like`.
@@ -135,6 +159,17 @@ class Program:
             subtotal = self.let(wide, one + Sum(terms[start : start + _PIECE]), None)
             one, other = other, Sum(subtotal.terms)
         return one + other
+
+    def _note(self, cells: list[Cell]) -> list[Cell]:
+        if cells:
+            self.made.append(Made(list(cells), Origin.of_caller(__name__)))
+        return cells
+
+
+def _mark(port: Value, form: Format) -> None:
+    """So that the Verilog gives its format."""
+    if isinstance(port, Signal):
+        port.attrs.setdefault(WORD, described(form))
 
 
 def exact_format(value: Expression, like: Format) -> Format:

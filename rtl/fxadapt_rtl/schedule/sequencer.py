@@ -10,6 +10,7 @@ from amaranth import Cat, Elaboratable, Module, Signal
 
 from fxadapt_rtl.component import Place
 from fxadapt_rtl.primitives.pipeline import delay_line
+from fxadapt_rtl.schedule.listing import Line, lines
 from fxadapt_rtl.schedule.microcode import Microcode
 from fxadapt_rtl.schedule.operands import Results
 from fxadapt_rtl.schedule.program import BOOT, Program
@@ -35,14 +36,19 @@ class Sequencer(Elaboratable):
         self.cycles, self.first_read = timetable.cycles, timetable.first_read
         self.boot_cycles = max(timetable.depths) + self.cycles.get(BOOT, 0) + 2
         self.start = {name: Signal(name=f"start_{name}") for name in self.cycles}
-        self.ready, self.ending = Signal(), Signal(FETCH + timetable.limit_stage)
+        self.ready = Signal(name="ready")
+        self.ending = Signal(FETCH + timetable.limit_stage, name="ending")
         reports = dict.fromkeys(["saturated", *(each.report for each in timetable.assignments)])
         self.overflows = {name: Signal(name=f"overflow_{name}") for name in reports if name}
         self._pointer = Signal(range(max(timetable.ring, 1)), name="pointer")
         self.counter = Signal(range(max(sum(timetable.lengths.values()), 2)), name="counter")
-        codes = [Microcode(timetable, unit) for unit in range(units)]
+        self._codes = codes = [Microcode(timetable, unit) for unit in range(units)]
         results = [Results(code) for code in codes]
         self.units = [Unit(code, results, self.counter, self._pointer) for code in codes]
+
+    def listing(self) -> list[list[Line | None]]:
+        """For each unit, what each row of its ROM does. None where the unit waits."""
+        return [lines(code) for code in self._codes]
 
     def copies(self, bank: int) -> list[Any]:
         """The memories that hold a bank of the register file."""
@@ -65,7 +71,8 @@ class Sequencer(Elaboratable):
         ]
 
     def elaborate(self, platform: Any) -> Module:
-        m, timetable, counter, running = Module(), self._timetable, self.counter, Signal()
+        m, timetable, counter = Module(), self._timetable, self.counter
+        running = Signal(name="running")
         ends = list(accumulate(timetable.lengths.values()))
         with m.If(running & counter.matches(*(end - 1 for end in ends))):
             m.d.sync += running.eq(0)

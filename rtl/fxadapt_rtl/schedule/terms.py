@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from amaranth import Shape, Value, signed
+from amaranth import Shape, Signal, Value, signed
 
 from fxadapt.fixed.format import Format
 from fxadapt.fixed.seed_table import INDEX_BITS, SEED_FRAC
@@ -39,7 +39,7 @@ class Location:
     delay_line: int | None = None
     temporary: bool = False
     # The register that follows an output.
-    latch: Value | None = None
+    latch: Signal | None = None
 
 
 class Expression:

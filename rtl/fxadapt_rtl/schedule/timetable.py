@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 from fxadapt_rtl.primitives.multiplier import multiply_latency
+from fxadapt_rtl.schedule.equations import Equations
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.scheduler import Binding, place_temporaries, schedule
 from fxadapt_rtl.schedule.terms import Cell, Function, Location, holding
@@ -49,6 +52,10 @@ class Timetable:
         self.ring = 1 << max(program.delay_cells - 1, 1).bit_length() if program.delay_cells else 0
         self._addresses: dict[Location, int] = {}
         self.depths = self._place_cells()
+
+    @cached_property
+    def equations(self) -> Equations:
+        return Equations(self.program)
 
     def address(self, store: Location) -> int:
         """In the bank of its writer. That of a delay line's cell counts from the ring's pointer."""

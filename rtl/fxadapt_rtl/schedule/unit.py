@@ -9,15 +9,18 @@ from typing import Any, TypeVar
 
 from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
-from amaranth.lib.memory import Memory
 
-from fxadapt_rtl.primitives.pipeline import delay_line, one_of, registered
+from fxadapt.fixed.format import Format
+from fxadapt_rtl.primitives.listed import ListedMemory
+from fxadapt_rtl.primitives.pipeline import delay_line, named, one_of, registered
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts
 from fxadapt_rtl.primitives.row_sweep import RowSweep
 from fxadapt_rtl.schedule.functions import build_functions, circuit_of
 from fxadapt_rtl.schedule.limiter import limit
+from fxadapt_rtl.schedule.listing import rom_listing
 from fxadapt_rtl.schedule.microcode import PORTS, Kind, Microcode
 from fxadapt_rtl.schedule.operands import OperandPort, Results, bank_row
+from fxadapt_rtl.schedule.terms import Function, Location
 from fxadapt_rtl.schedule.timetable import OPERAND_STAGE
 
 Key = TypeVar("Key", bound=Hashable)
@@ -32,7 +35,8 @@ class Unit(Elaboratable):
     writes zeros to its bank. `results` has those of every unit, and `pointer` turns the ring.
 
     An instruction has its operands in registers in stage 2. After the function's latency come
-    four more stages: round, add, limit and write.
+    four more stages: round, add, limit and write. The datapath carries every word, each in its low
+    bits. The ROM's listing gives each instruction's word.
     """
 
     def __init__(
@@ -40,7 +44,7 @@ class Unit(Elaboratable):
     ) -> None:
         self._code, self._timetable = code, code.timetable
         self._results, self._counter, self._pointer = results, counter, pointer
-        self.valid = Signal()
+        self.valid = Signal(name="valid")
         self.clear = RowSweep(code.timetable.depths[code.unit], row="clear_row", running="clearing")
         self.ports = {name: OperandPort(code, name) for name in PORTS}
         reports = dict.fromkeys(each.report for each in code.assignments)
@@ -67,8 +71,16 @@ class Unit(Elaboratable):
         """The instruction, a clock before stage 0."""
         layout, rows = self._code.layout, self._code.rows
         codes, words = [layout.const(row).as_bits() for row in rows], []
-        banks = [codes[first : first + _BANK_ROWS] for first in range(0, len(codes), _BANK_ROWS)]
-        self.roms = [Memory(shape=layout.size, depth=max(len(b), 2), init=b) for b in banks or [[]]]
+        banks = [range(len(codes))[n : n + _BANK_ROWS] for n in range(0, len(codes), _BANK_ROWS)]
+        self.roms = [
+            ListedMemory(
+                partial(rom_listing, self._code, bank),
+                shape=layout.size,
+                depth=max(len(bank), 2),
+                init=codes[bank.start : bank.stop],
+            )
+            for bank in banks or [range(0)]
+        ]
         for index, rom in enumerate(self.roms):
             m.submodules[f"bank_{index}_rom" if index else "rom"] = rom
             read = rom.read_port()
@@ -77,8 +89,9 @@ class Unit(Elaboratable):
             if len(banks) > 1:
                 chosen = registered(m, self._counter // _BANK_ROWS == index, f"bank_{index}")
                 word = Mux(chosen, word, 0)
-            words.append(registered(m, word, "instruction"))
-        return data.View(layout, reduce(or_, words))
+            words.append(registered(m, word, f"bank_{index}_word" if banks[1:] else "instruction"))
+        joined = named(m, reduce(or_, words), "instruction") if banks[1:] else words[0]
+        return data.View(layout, joined)
 
     def _decode(
         self, m: Module, stage: int, key: Callable[[Kind], Key | None], name: str
@@ -89,8 +102,10 @@ class Unit(Elaboratable):
             if kind is not None and (value := key(kind)) is not None:
                 groups.setdefault(value, []).append(index)
         return {
-            value: registered(m, self._kinds[stage].matches(*kinds), f"{name}_{n}", reset=True)
-            for n, (value, kinds) in enumerate(groups.items())
+            value: registered(
+                m, self._kinds[stage].matches(*kinds), name + _label(value), reset=True
+            )
+            for value, kinds in groups.items()
         }
 
     def _add(self, m: Module, values: dict[Any, Value], addend: Value) -> Value:
@@ -110,17 +125,18 @@ class Unit(Elaboratable):
 
         # Minus (floor + increment) is (not floor) + (not increment).
         negate = decode(lambda kind: kind.negative or None, "negates").get(True, Const(0))
-        term = Signal(signed(max(bits.values(), default=1)), reset_less=True)
+        term = Signal(signed(max(bits.values(), default=1)), name="term", reset_less=True)
         m.d.sync += term.eq(one_of(floors) ^ Cat(negate).as_signed())
         carry = registered(m, one_of(increments) ^ negate, "carry")
         uses = decode(lambda kind: kind.base == "addend" or None, "adds").get(True, Const(0))
         base = registered(m, Mux(uses, addend, 0), "base")
 
-        total = Signal(self._code.sum_shape, reset_less=True)
+        total = Signal(self._code.sum_shape, name="total", reset_less=True)
         goes_on = self._decode(
             m, self._timetable.round_stage + 1, lambda k: k.base == "sum" or None, "sums"
         )
-        m.d.sync += total.eq(add_carry(Mux(goes_on.get(True, 0), total, base), term, carry))
+        so_far = named(m, Mux(goes_on.get(True, 0), total, base), "so_far")
+        m.d.sync += total.eq(add_carry(so_far, term, carry))
         return total
 
     def _limit(self, m: Module, total: Value) -> Value:
@@ -143,8 +159,23 @@ class Unit(Elaboratable):
             results.write.eq(clear.running | writing),
         ]
         for store, select in self._decode(m, stage, lambda kind: kind.latch, "latches").items():
-            with m.If(registered(m, select, "latch", reset=True)):
+            with m.If(registered(m, select, f"latching{_label(store)}", reset=True)):
                 m.d.sync += store.latch.eq(result)  # type: ignore[union-attr]
+
+
+def _label(key: Hashable) -> str:
+    """The end of a select's name."""
+    if isinstance(key, tuple):
+        return "".join(map(_label, key))
+    if isinstance(key, Format):
+        return f"_{'s' if key.signed else 'u'}{key.width}" + "_wrap" * (key.overflow == "wrap")
+    if isinstance(key, Function):
+        return f"_{key.name.lower()}"
+    if isinstance(key, Location):
+        return f"_{key.latch.name}"  # type: ignore[union-attr]
+    if isinstance(key, int):
+        return "" if key is True else f"_up_{-key}" if key < 0 else f"_{key}"
+    return f"_{key}"
 
 
 def _alignment(kind: Kind) -> tuple[Any, int]:

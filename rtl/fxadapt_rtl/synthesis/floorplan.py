@@ -7,6 +7,7 @@ away from the other parts of its product.
 import json
 import re
 from pathlib import Path
+from typing import Any
 
 from fxadapt_rtl.synthesis.steps import NETLIST, read_json
 from fxadapt_rtl.synthesis.targets import Target
@@ -34,8 +35,13 @@ def pinned(mapped: Path, module: str, target: Target, count: int) -> dict[str, s
     netlist = read_json(mapped / NETLIST)
     cells = netlist["modules"][module]["cells"]
     names = [name for name, cell in cells.items() if cell["type"] == "MULT18X18D"]
-    # Cells are numbered as they were made, so the parts of a product and of a lane are adjacent.
-    names.sort(key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(9), name))
+    names.sort(key=lambda name: _written_at(name, cells[name]))
     for name, site in zip(names, chosen, strict=True):
         cells[name]["attributes"]["BEL"] = site
     return {NETLIST: json.dumps(netlist)}
+
+
+def _written_at(name: str, cell: dict[str, Any]) -> tuple[str, int]:
+    """Its instance and its line. The parts of a product, and those of a lane, follow each other."""
+    line = re.search(r":(\d+)", cell["attributes"].get("src", ""))
+    return name.rpartition(".")[0], int(line[1]) if line else 0

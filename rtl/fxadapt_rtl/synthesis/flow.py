@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from fxadapt.errors import InputError
 from fxadapt.frame.config import Config
 from fxadapt.io.tools import Note, quiet
 from fxadapt_rtl.ip.export import Export, export
-from fxadapt_rtl.ip.header import without_header
 from fxadapt_rtl.synthesis import steps
 from fxadapt_rtl.synthesis.fit import require_room
 from fxadapt_rtl.synthesis.floorplan import pinned
@@ -58,7 +58,7 @@ def synthesize(
     device, design = find_target(target), export(config)
     check_seed(seed)
     family = device.family
-    sources, top = {"core.v": without_header(design.text)}, design.module
+    sources, top = {"core.v": _without_comments(design.text)}, design.module
     if family.bels:
         sources["harness.v"], top = _harness(design), _HARNESS
     mapped = steps.map_to_cells(sources, top, family, note)
@@ -80,6 +80,11 @@ def synthesize(
 def check_seed(seed: int) -> None:
     if not 1 <= seed <= MAX_SEED:
         raise InputError(f"the seed {seed} is outside 1 to {MAX_SEED}")
+
+
+def _without_comments(verilog: str) -> str:
+    """Yosys names cells by their lines, and names steer the placer. A comment must not."""
+    return re.sub(r"^ *//.*\n|  // .*", "", verilog, flags=re.MULTILINE)
 
 
 def _harness(design: Export) -> str:

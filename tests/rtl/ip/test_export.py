@@ -40,12 +40,12 @@ def test_every_waiver_is_in_the_manual():
 def test_no_loop_is_too_long_for_a_vendors_tool(name):
     text = export(fxadapt.load(name).config).text
     loops = re.findall(
-        r"for \(\w+ = 0; \w+ < (\d+); .*\) (?:begin .* initial )?(\S+?) ?\[(\d*)", text
+        r"for \(\w+ = 0; \w+ < (\d+); .*\)\n(?: +begin .*\n +initial)? +(\w+)\[(\d*)", text
     )
     assert len(loops) == len(re.findall(r"\b(?:for|while|repeat) ?\(", text))
     assert max(int(turns) for turns, _, _ in loops) == 1024
     # Once for Yosys and once for other tools, they cover every row of the RAMs without constants.
-    rows = re.findall(r"no_rw_check.*\n +reg \[.*\[(\d+):0\];\n`ifdef YOSYS", text)
+    rows = re.findall(r"no_rw_check.*\n +reg \[.*\[(\d+):0\];\n(?:  .*\n)+?`ifdef YOSYS", text)
     assert len(rows) >= text.count("no_rw_check") - 3
     assert sum(int(turns) for turns, _, _ in loops) == 2 * sum(int(last) + 1 for last in rows)
 

@@ -4,69 +4,27 @@ A place is named by the calls that lead to it, so all the turns of a loop are on
 the settings.
 """
 
-import itertools
-import linecache
-import sys
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
-from unittest import mock
 
 from amaranth import Const
 
 from fxadapt.fixed.format import Format
-from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.terms import GATES, Cell, Function, Location
 
 NEGATIVE = (Function.IF_NEGATIVE, Function.IF_NOT_NEGATIVE)
 
 
-@contextmanager
-def naming_sites():
-    """Give each assignment its `site`, and for each term the site that made its condition."""
-    plain, made_at = Program.set, {}
-
-    def traced(program, target, *arguments, **options):
-        plain(program, target, *arguments, **options)
-        routine = list(program.routines.values())[-1]
-        assignment = routine.assignments[-1]
-        assignment.site = _site()
-        assignment.tests = [made_at.get(t.b and t.b.store, "outside") for t in assignment.terms]
-        made_at[target.store] = assignment.site
-        return target
-
-    with mock.patch.object(Program, "set", traced):
-        yield
-
-
-def _site():
-    frame, calls = sys._getframe(2), []
-    while frame.f_globals["__name__"].startswith("fxadapt_rtl."):
-        if frame.f_globals["__name__"] != Program.__module__:
-            calls.append((frame.f_code, frame.f_lasti))
-        frame = frame.f_back
-    # What lies outside the innermost constructor only chooses the hardware around the schedule.
-    names = [code.co_name for code, _ in calls]
-    return " > ".join(_call(*each) for each in reversed(calls[: names.index("__init__") + 1]))
-
-
-@cache
-def _call(code, offset):
-    first, last, start, stop = next(itertools.islice(code.co_positions(), offset // 2, None))
-    lines = linecache.getlines(code.co_filename)[first - 1 : last]
-    lines[-1] = lines[-1][:stop]
-    return " ".join("".join(lines)[start:].split())
-
-
 def branches(slot):
     """The name of the slot's condition and of its overflow report, where it has them."""
     assignment, found = slot.assignment, {}
-    if not hasattr(assignment, "site"):
+    if not (site := assignment.origin.site):
         return found
     if slot.term.function in GATES:
-        found["condition"] = f"condition {assignment.site} ON {assignment.tests[slot.index]}"
+        tested = assignment.tested[slot.index].site or "outside"
+        found["condition"] = f"condition {site} ON {tested}"
     if slot.last and assignment.report and not _always_fits(assignment):
-        found["overflow"] = f"overflow {assignment.site}"
+        found["overflow"] = f"overflow {site}"
     return found
 
 
@@ -104,7 +62,7 @@ def _ends(term, form):
 def faults(slot):
     """For each small fault that a slot could have, its name and the slot that has it."""
     assignment, term, named = slot.assignment, slot.term, branches(slot)
-    if not hasattr(assignment, "site"):
+    if not (site := assignment.origin.site):
         return
 
     def changed(**change):
@@ -122,19 +80,19 @@ def faults(slot):
                 yield f"{kind} {named['overflow']}", replace(slot, assignment=wrong)
     if term.function in (Function.PRODUCT, Function.COPY, *GATES) and _code(term.a) != 0:
         yield (
-            f"negated term {assignment.site}" + f" #{min(slot.index, 3)}",
+            f"negated term {site}" + f" #{min(slot.index, 3)}",
             changed(negative=not term.negative),
         )
     for port in "ab" if term.function is Function.PRODUCT else "a":
         if code := _code(cell := getattr(term, port)):
             halved = _constant(int(code / 2), cell.format)
             yield (
-                f"halved constant {assignment.site} #{min(slot.index, 3)}",
+                f"halved constant {site} #{min(slot.index, 3)}",
                 changed(**{port: halved}),
             )
     if slot.addend and (code := _code(slot.addend)):
         halved = replace(assignment, addend=_constant(int(code / 2), slot.addend.format))
-        yield f"halved addend {assignment.site}", replace(slot, assignment=halved)
+        yield f"halved addend {site}", replace(slot, assignment=halved)
 
 
 def _code(cell):

@@ -88,7 +88,7 @@ class WatchedEngine(RtlEngine):
         super().__init__(config)
 
     def _export(self, config):
-        with sites.naming_sites(), mock.patch.object(sequencer, "Microcode", self._kind):
+        with mock.patch.object(sequencer, "Microcode", self._kind):
             return super()._export(config)
 
     def _bench(self, design):
@@ -227,7 +227,7 @@ def branches_at_random_settings(name, draws=25):
             super().__init__(timetable, unit)
             found.update(each for _, slot in _slots(self) for each in sites.branches(slot).values())
 
-    with sites.naming_sites(), mock.patch.object(sequencer, "Microcode", Noted):
+    with mock.patch.object(sequencer, "Microcode", Noted):
         for seed in range(draws):
             component(random_core(name, seed).config)
     return found

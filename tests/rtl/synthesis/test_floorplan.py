@@ -21,7 +21,11 @@ def test_other_designs_are_left_to_the_placer(target, count, tmp_path):
 
 
 def test_blocks_lie_in_the_order_in_which_they_were_made(tmp_path):
-    cells = {f"taps.${n}": {"type": "MULT18X18D", "attributes": {}} for n in range(59, -1, -1)}
+    def block(n):
+        source = f"core.v:{95 + n}.5-{95 + n}.40|/share/mul2dsp.v:255.6-259.5"
+        return {"type": "MULT18X18D", "attributes": {"src": source}}
+
+    cells = {f"taps.${n}": block(n) for n in range(59, -1, -1)}
     cells["taps.$7a"] = {"type": "LUT4", "attributes": {}}
     (tmp_path / "netlist.json").write_text(json.dumps({"modules": {"core": {"cells": cells}}}))
     [text] = pinned(tmp_path, "core", LARGEST, 60).values()

@@ -40,9 +40,9 @@ class BulkDelay(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, length = Module(), self._length
         free, newest = (Signal(range(length), name=name) for name in ("free", "newest"))
-        full, age = Signal(), Signal.like(self.age, name="read_age")
+        full, age = Signal(name="full"), Signal.like(self.age, name="read_age")
 
-        left = Signal(range(self._count + 1))
+        left = Signal(range(self._count + 1), name="left")
         with m.If(self.start):
             m.d.sync += [newest.eq(free), free.eq(free + 1), age.eq(self.age), left.eq(self._count)]
             with m.If(free == length - 1):

@@ -16,7 +16,7 @@ from fxadapt_rtl.cores.aec.routines import Routines
 from fxadapt_rtl.cores.aec.segmented_pass import SegmentedPass
 from fxadapt_rtl.cores.aec.tap_mover import TapMover
 from fxadapt_rtl.primitives.pipeline import registered
-from fxadapt_rtl.primitives.rounding import round_shift, saturate
+from fxadapt_rtl.primitives.rounding import limited, round_shift
 from fxadapt_rtl.schedule.sequencer import Sequencer
 from fxadapt_rtl.schedule.timetable import units_for
 
@@ -83,7 +83,7 @@ class AecComponent(CoreComponent[AecConfig]):
 
         shift = words.coeff.frac + words.history.frac - words.error.frac
         rounded = registered(m, round_shift(taps.total, shift, words.error.rounding), "rounded")
-        fir_output, too_large = saturate(rounded, words.error)
+        fir_output, too_large = limited(m, rounded, words.error, "fir_output")
         starts = {name: Signal(name=f"go_{name}") for name in _ROUTINES}
         for name, start in starts.items():
             m.d.comb += sequencer.start[name].eq(start)

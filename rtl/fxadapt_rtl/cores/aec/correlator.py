@@ -22,6 +22,7 @@ from fxadapt_rtl.component import Place, shape
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.rounding import round_shift
 from fxadapt_rtl.primitives.vector_ram import READ_LATENCY, VectorRam
+from fxadapt_rtl.word import word_signal
 
 SIGN, SAMPLES = Format(2, 0), Format(POSITION.integer, 0, rounding="floor")
 # A lag's stages, counted from its address.
@@ -67,7 +68,8 @@ class Correlator(wiring.Component):
         scanning = self._count_samples(m)
 
         newest, row, older = (Signal(range(last + 1), name=n) for n in ("newest", "row", "older"))
-        mic_pulse, left = Signal(shape(SIGN)), Signal(range(self._share + 1))
+        mic_pulse = word_signal(SIGN, "mic_pulse")
+        left = Signal(range(self._share + 1), name="left")
         with m.If(self.start & self.tick):
             m.d.sync += [newest.eq(Mux(newest == 0, last, newest - 1)), mic_pulse.eq(self.mic)]
         begins = registered(m, self.start, "begins", reset=True)
@@ -85,7 +87,7 @@ class Correlator(wiring.Component):
 
         pulse = pulses.data[0]
         product = Mux(pulse[0] & mic_pulse[0], Mux(pulse[1] ^ mic_pulse[1], -1, 1), 0)
-        value = Signal(shape(STRENGTH), name="correlation", reset_less=True)
+        value = word_signal(STRENGTH, "correlation", reset_less=True)
         m.d.sync += value.eq(strength.data[0] + product.shift_left(PULSE_BITS))
         fast, slow = (round_shift(value, n, "half-up") for n in (FAST_FORGET_BITS, FORGET_BITS))
         decay = registered(m, Mux(scanning, Mux(self.fast_forget, fast, slow), 0), "decay")
@@ -93,7 +95,7 @@ class Correlator(wiring.Component):
         strength.store(m, active[_STORE], delay_line(m, row, _STORE, "row")[-1], kept)
         self._scan(m, registered(m, abs(value), "magnitude"), scanning, active)
 
-        busy = Signal()
+        busy = Signal(name="busy")
         with m.If(self.start):
             m.d.sync += busy.eq(1)
         with m.Elif(active[_STORE] & ~active[_STORE - 1]):
@@ -103,9 +105,9 @@ class Correlator(wiring.Component):
 
     def _count_samples(self, m: Module) -> Value:
         """Gives whether this sample is part of a scan."""
-        stride, scanning = self._plan.stride, Signal()
+        stride, scanning = self._plan.stride, Signal(name="scanning")
         # They name the next sample.
-        phase, ticks = Signal(range(stride)), Signal(range(TICKS))
+        phase, ticks = Signal(range(stride), name="phase"), Signal(range(TICKS), name="ticks")
         with m.If(self.advance):
             m.d.sync += [
                 phase.eq(phase + 1),
@@ -120,15 +122,19 @@ class Correlator(wiring.Component):
 
     def _scan(self, m: Module, magnitude: Value, scanning: Value, active: list[Value]) -> None:
         """`magnitude` belongs to stage `_MAGNITUDE`."""
-        plan, lag, previous_lag = self._plan, Signal(shape(SAMPLES)), Signal(shape(SAMPLES))
-        low, high = (registered(m, self.expected + s * plan.tolerance, "near") for s in (-1, 1))
-        early_from = Signal(signed(len(lag) + 1), reset_less=True)
+        plan = self._plan
+        lag, previous_lag = word_signal(SAMPLES, "lag"), word_signal(SAMPLES, "previous_lag")
+        low, high = (
+            registered(m, self.expected + sign * plan.tolerance, name)
+            for sign, name in ((-1, "near_from"), (1, "near_to"))
+        )
+        early_from = Signal(signed(len(lag) + 1), name="early_from", reset_less=True)
         m.d.sync += early_from.eq(previous_lag - plan.early)
         m.d.sync += self.confirmed.eq(self.peak_lag == previous_lag)
         inside = registered(m, (lag >= low) & (lag <= high), "is_inside")
         early = registered(m, lag >= early_from, "is_early")
         staged_lag = registered(m, lag, "staged_lag")
-        found = Signal()
+        found = Signal(name="found")
 
         with m.If(scanning & active[_SUM]):
             m.d.sync += lag.eq(lag + plan.stride)

@@ -7,13 +7,10 @@ from itertools import pairwise
 from operator import add
 from typing import Any
 
-from amaranth import Signal
-
 from fxadapt.cores.aec.config import POSITION, RATIO, SEGMENTS, AecConfig
 from fxadapt.cores.aec.search.plan import plan
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import SWITCH
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
 from fxadapt_rtl.cores.aec.bulk_delay import BulkDelay
 from fxadapt_rtl.cores.aec.correlator import SAMPLES, Correlator
@@ -24,6 +21,7 @@ from fxadapt_rtl.cores.aec.step_control import StepControl, correct_level
 from fxadapt_rtl.cores.aec.suppressor import Suppressor
 from fxadapt_rtl.parts.projection.solver import SlidingMatrix, add_gains, solve
 from fxadapt_rtl.schedule.terms import Cell, Condition, dot, nonzero, select, when
+from fxadapt_rtl.word import word_signal
 
 
 class Routines:
@@ -44,11 +42,11 @@ class Routines:
     ) -> None:
         self.program = p = AecProgram(config)
         self._controls, self._taps, words = controls, taps, config.formats
-        self.mic, self.result = (Signal(shape(words.sample), name=n) for n in ("mic", "result"))
-        self.fir_output = Signal(shape(words.error), name="fir_output")
-        self.position = Signal(shape(POSITION), name="position")
-        self.shift = Signal(shape(SAMPLES), name="shift")
-        self.peak_offset = Signal(shape(SAMPLES), name="peak_offset")
+        self.mic, self.result = (word_signal(words.sample, n) for n in ("near_end", "answer"))
+        self.fir_output = word_signal(words.error, "fir_output")
+        self.position = word_signal(POSITION, "position")
+        self.shift = word_signal(SAMPLES, "shift")
+        self.peak_offset = word_signal(SAMPLES, "peak_offset")
         self._position = p.output(self.position, POSITION, config.first_delay)
         self._drift = p.state(RATIO)
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from amaranth import Module, Mux, Signal, Value
 
 from fxadapt.cores.aec.config import SEGMENTS, AecConfig
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.parts.tap_pass import TapPass
 from fxadapt_rtl.primitives.pipeline import delay_line, one_of, registered
+from fxadapt_rtl.word import word_signal
 
 
 class SegmentedPass(TapPass):
@@ -24,15 +24,16 @@ class SegmentedPass(TapPass):
         self._segment, self._per_lane = config.segment, SEGMENTS // config.lanes
         self.shrink, self._shrink_bits = Signal(name="shrink"), config.shrink_bits
         self.steps, self.ends, self.sampled = (
-            [Signal(shape(form), name=f"{name}_{index}") for index in range(SEGMENTS)]
+            [word_signal(form, f"{name}_{index}") for index in range(SEGMENTS)]
             for name, form in (("step", f.gain), ("end", f.history), ("sampled", f.coeff))
         )
 
     def _steps(self, m: Module) -> list[Value]:
         last, running = self._segment - 1, self._active[0][0]
-        place, tap_index = Signal(range(self._segment)), Signal(range(self._segment), init=last)
+        place = Signal(range(self._segment), name="place")
+        tap_index = Signal(range(self._segment), name="tap_index", init=last)
         # One bit for each of a lane's segments.
-        which = Signal(self._per_lane, init=1)
+        which = Signal(self._per_lane, name="which", init=1)
         with m.If(self.start):
             m.d.sync += tap_index.eq(Mux(tap_index == last, 0, tap_index + 1))
         with m.If(running):
@@ -46,7 +47,9 @@ class SegmentedPass(TapPass):
             for name, there in (("at_index", place == tap_index), ("at_end", place == last))
         )
         return [
-            registered(m, one_of(zip(which, self._of(lane, self.steps), strict=True)), "lane_step")
+            registered(
+                m, one_of(zip(which, self._of(lane, self.steps), strict=True)), f"lane_step_{lane}"
+            )
             for lane in range(len(self._starts))
         ]
 

@@ -40,12 +40,13 @@ class TapMover(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, taps, table = Module(), self._taps, self.table
-        shift, tap = Signal.like(self.shift, name="held_shift"), Signal(range(taps))
-        source, there = Signal(signed(len(shift) + 1)), Signal()
-        left, moving = Signal(range(self._moves + 1)), Signal()
-        address, value = Signal.like(table.address), Signal.like(table.write_data)
+        shift, tap = Signal.like(self.shift, name="held_shift"), Signal(range(taps), name="tap")
+        source, there = Signal(signed(len(shift) + 1), name="source"), Signal(name="there")
+        left, moving = Signal(range(self._moves + 1), name="left"), Signal(name="moving")
+        address = Signal.like(table.address, name="address")
+        value = Signal.like(table.write_data, name="value")
         # One bit for each of a tap's clocks.
-        step, backwards = Signal(_WRITE + 1), shift[-1]
+        step, backwards = Signal(_WRITE + 1, name="step"), shift[-1]
         m.d.sync += [step.eq(step << 1), there.eq((source >= 0) & (source < taps))]
 
         with m.If(self.start):

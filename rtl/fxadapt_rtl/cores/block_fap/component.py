@@ -17,6 +17,7 @@ from fxadapt_rtl.parts.projection.ftf_recursion import FtfRecursion
 from fxadapt_rtl.parts.projection.recursion import OUTPUT_STAGES, GaussSeidelRecursion
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.vector_ram import READ_LATENCY, VectorRam
+from fxadapt_rtl.word import with_point
 
 # Clocks from moving to a sample to starting its recursion: row, read, register.
 _FETCHING = READ_LATENCY + 3
@@ -39,7 +40,7 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
             Signal.like(shared.far.write_address, name=name) for name in ("newest", "now")
         )
         self._position = Signal(range(config.period), name="position")
-        self._fetch = shared.access()
+        self._fetch = shared.access("fetch")
         self._taps = BlockTaps(
             config, shared, self._newest, self._now, self.tables.coeff, self.idle
         )
@@ -93,7 +94,7 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
         m.submodules.shared, m.submodules.mic = shared, mic = self._shared, self._mic
         m.submodules.taps, m.submodules.recursion = taps, recursion = self._taps, self._recursion
         m.submodules.correction = correction = self._correction
-        begin, go = Signal(), Signal()
+        begin, go = Signal(name="begin"), Signal(name="go")
         self._start_sample(m, begin)
         output, done, overflowed = recursion.subtract(m, self._echo(m), config.echo_frac, go)
         beat = self._offsets.build(m, self.i.payload, self.i.valid & self.i.ready)
@@ -103,8 +104,8 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
         taken = beat.arrives
         row = (self._newest - 1)[: len(self._newest)]
         late_taken = registered(m, taken, "taken", reset=True)
-        for memory, value in ((shared.far, beat.far), (mic, beat.mic)):
-            memory.store(m, late_taken, self._newest, registered(m, value, "input"))
+        for memory, value, name in ((shared.far, beat.far, "far"), (mic, beat.mic, "mic")):
+            memory.store(m, late_taken, self._newest, registered(m, value, f"new_{name}"))
         memories = shared.far, shared.finals, mic, taps.coeff, correction.sums
         block_bits, update_bits = (
             n.bit_length() - 1 for n in (config.filter_block, config.update_block)
@@ -187,12 +188,12 @@ class BlockFapComponent(CoreComponent[BlockFapConfig]):
         f, frac = self.config.formats, self.config.echo_frac - self.config.formats.sample.frac
         block_echo = self._taps.echo.shift_left(frac - f.coeff.frac)
         correction = self._correction.total.shift_left(frac - f.gain.frac - f.sample.frac)
-        return registered(m, block_echo + correction, "echo")
+        return with_point(registered(m, block_echo + correction, "echo"), self.config.echo_frac)
 
     def _queue(self, m: Module, output: Value, done: Value, overflow: Value) -> Value:
         """Queue each output with the flags raised since the last. Gives whether a block fits."""
         block, raised = self.config.filter_block, Signal.like(self.flags, name="raised")
-        beat = Cat(registered(m, output, "output"), raised)
+        beat = Cat(registered(m, output, "answer"), raised)
         m.submodules.queue = queue = SyncFIFOBuffered(width=len(beat), depth=2 * block + 1)
         m.d.comb += [
             queue.w_data.eq(beat),

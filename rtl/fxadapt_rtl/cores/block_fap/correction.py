@@ -10,6 +10,7 @@ from fxadapt.cores.block_fap.config import BlockFapConfig
 from fxadapt_rtl.cores.block_fap.shared import Shared
 from fxadapt_rtl.primitives.pipeline import delay_line
 from fxadapt_rtl.primitives.vector_ram import READ_LATENCY, VectorRam
+from fxadapt_rtl.word import with_point, word_signal
 
 # A step's addresses are in registers in stage 1.
 _DATA = 1 + READ_LATENCY
@@ -25,14 +26,15 @@ class Correction(Elaboratable):
 
     def __init__(self, config: BlockFapConfig, shared: Shared, now: Value, position: Value) -> None:
         self._config, self._shared, self._now, self._position = config, shared, now, position
-        self._access, form = shared.access(), config.sum_format
+        self._access, form = shared.access("correction"), config.sum_format
         self._part_bits = len(shared.narrow) - 1
         self._parts = -(-(form.width - 1) // self._part_bits)
         self._product_stage = _DATA + shared.latency
-        self.sums = VectorRam(form, config.period)
-        self.start, self.ready = Signal(), Signal()
+        self.sums = VectorRam(form, config.period, name="sums")
+        self.start, self.ready = Signal(name="start"), Signal(name="ready")
         bits = form.width + config.formats.gain.width + len(position)
-        self.total = Signal(signed(bits), reset_less=True)
+        self.total = Signal(signed(bits), name="total", reset_less=True)
+        with_point(self.total, form.frac + config.formats.gain.frac)
 
     def cycles(self, position: int) -> int:
         sliding = 2 * (self._config.period - 1) + self._product_stage + 1
@@ -42,8 +44,9 @@ class Correction(Elaboratable):
         m, config, access, shared = Module(), self._config, self._access, self._shared
         m.submodules.sums = sums = self.sums
         stage = self._product_stage
-        j, part = Signal(range(config.period)), Signal(range(self._parts))
-        leaving, slides, weighs = Signal(), Signal(), Signal()
+        j, part = Signal(range(config.period), name="j"), Signal(range(self._parts), name="part")
+        leaving, slides = Signal(name="leaving"), Signal(name="slides")
+        weighs = Signal(name="weighs")
         # Index n of each line belongs to stage n.
         sliding = delay_line(m, slides, stage + 1, "sliding", reset=True)
         weighing = delay_line(m, weighs, stage + 1, "weighing", reset=True)
@@ -53,7 +56,7 @@ class Correction(Elaboratable):
         shifts = delay_line(m, j == 0, stage, "shifts")
         self._count(m, j, part, leaving, sliding, weighing)
 
-        edge = Signal.like(self._now, name="edge", reset_less=True)
+        edge = Signal.like(self._now, name="window_edge", reset_less=True)
         lag = Signal.like(self._now, name="lagged", reset_less=True)
         # A clock ahead, the window's edge is the one that is not in use now.
         m.d.sync += edge.eq(self._now + Mux(slides & ~leaving, config.taps, 0))
@@ -81,14 +84,14 @@ class Correction(Elaboratable):
             ),
         ]
 
-        moved = Signal.like(exact, name="moved")
+        moved = word_signal(config.sum_format, "moved")
         m.d.sync += moved.eq(Mux(leaves[stage], moved - shared.product, exact + shared.product))
         sums.store(m, sliding[stage + 1] & leaves[stage + 1], lags[stage + 1], moved)
         with m.If(self.start):
             m.d.sync += self.total.eq(0)
         with m.Elif(weighing[stage]):
             grown = self.total + shared.product
-            m.d.sync += self.total.eq(Mux(shifts[stage], self.total << bits, grown))
+            m.d.sync += self.total.eq(Mux(shifts[stage], self.total.shift_left(bits), grown))
         return m
 
     def _count(

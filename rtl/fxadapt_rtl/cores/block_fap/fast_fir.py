@@ -6,13 +6,14 @@ from typing import Any
 
 from amaranth import Cat, Elaboratable, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
-from amaranth.lib.memory import Memory
 
 from fxadapt.cores.block_fap.config import BlockFapConfig
 from fxadapt_rtl.cores.block_fap.leaves import Slot, row_schedule
 from fxadapt_rtl.cores.block_fap.shared import Shared
+from fxadapt_rtl.primitives.listed import ListedMemory, instruction_rom
 from fxadapt_rtl.primitives.pipeline import delay_line, ram, registered
 from fxadapt_rtl.primitives.vector_ram import READ_LATENCY
+from fxadapt_rtl.word import described, word_signal
 
 # A slot leaves the ROM's register in stage 0, two clocks after the counter.
 _FETCH = 2
@@ -39,7 +40,7 @@ class FastFir(Elaboratable):
 
     def __init__(self, config: BlockFapConfig, shared: Shared, now: Value) -> None:
         self._config, self._shared, self._now, f = config, shared, now, config.formats
-        self._access, size = shared.access(), config.leaf
+        self._access, size = shared.access("fir"), config.leaf
         self._levels = [config.levels(n) for n in (config.filter_block, config.update_block)]
         self._schedules = {levels: row_schedule(levels, size) for levels in self._levels}
         self._rows = [(config.taps >> levels) + size for levels in self._levels]
@@ -50,25 +51,29 @@ class FastFir(Elaboratable):
             for rows, levels in zip(self._rows, self._levels, strict=True)
         ]
 
-        self.start, self.updates, self.done, self.valid = (Signal() for _ in range(4))
-        self.origin = Signal.like(shared.far.write_address)
-        self.entry = Signal(range(config.taps), reset_less=True)
-        self.index = Signal(range(config.taps), reset_less=True)
-        self.coeff = Signal(signed(f.coeff.width))
+        self.start, self.updates = Signal(name="start"), Signal(name="updates")
+        self.done, self.valid = Signal(name="done"), Signal(name="valid")
+        self.origin = Signal(shared.far.write_address.shape(), name="origin")
+        self.entry = Signal(range(config.taps), name="entry", reset_less=True)
+        self.index = Signal(range(config.taps), name="index", reset_less=True)
+        self.coeff = word_signal(f.coeff, "given_coeff")
         vector_bits = (
             f.coeff.width + config.window_bits,
             f.gain.width + config.update_block.bit_length() - 1,
         )
         # Sums on the way may wrap, as every result fits.
-        self.result = Signal(signed(max(vector_bits) + f.sample.width), reset_less=True)
+        self.result = Signal(
+            signed(max(vector_bits) + f.sample.width), name="result", reset_less=True
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         # Index n of each line belongs to stage n.
         slot, running, row_ends = self._fetch(m)
         size = self._config.leaf
-        row, warm = Signal(range(2 * size), reset_less=True), Signal()
-        base, cursor = Signal.like(self.entry), Signal.like(self.origin, reset_less=True)
+        row, warm = Signal(range(2 * size), name="row", reset_less=True), Signal(name="warm")
+        base = Signal.like(self.entry, name="base")
+        cursor = Signal.like(self.origin, name="cursor", reset_less=True)
         stride = registered(m, self._either([1 << levels for levels in self._levels]), "stride")
         with m.If(self.start):
             m.d.sync += [row.eq(0), warm.eq(0), base.eq(0), cursor.eq(self.origin)]
@@ -96,11 +101,11 @@ class FastFir(Elaboratable):
             slots += schedule
         widths = [max(int(max(column)).bit_length(), 1) for column in zip(*slots, strict=True)]
         layout = data.StructLayout(dict(zip(Slot._fields, widths, strict=True)))
-        init = [layout.const(each._asdict()).as_bits() for each in slots]
-        m.submodules.schedule = rom = Memory(shape=layout.size, depth=len(slots), init=init)
+        rows, purpose = [each._asdict() for each in slots], "The slots of one row of the leaves."
+        m.submodules.schedule = rom = instruction_rom(layout, rows, purpose)
 
-        counter, running = Signal(range(len(slots))), Signal()
-        rows_left = Signal(range(max(self._rows)), reset_less=True)
+        counter, running = Signal(range(len(slots)), name="counter"), Signal(name="running")
+        rows_left = Signal(range(max(self._rows)), name="rows_left", reset_less=True)
         first = self._either([firsts[levels] for levels in self._levels])
         ends = [firsts[levels] + len(self._schedules[levels]) for levels in self._levels]
         row_ends = registered(
@@ -166,8 +171,11 @@ class FastFir(Elaboratable):
         older, column = rows[1] ^ size, slot[1].column
         places = Cat(column, older[-1]), (older + column)[: len(older)]
         factors = access.wide, access.narrow
-        for entry, place, factor in zip(entries, places, factors, strict=True):
-            memory = ram(entry.shape(), 2 * size * 3 ** max(self._levels))
+        f = self._config.formats
+        words = f"{described(f.coeff)}, or in an update of {described(f.gain)}", described(f.sample)
+        for entry, place, factor, word in zip(entries, places, factors, words, strict=True):
+            holds = f"The leaves' {entry.name} entries: exact sums of {word}."
+            memory = ram(entry.shape(), 2 * size * 3 ** max(self._levels), holds=holds)
             m.submodules[f"{entry.name}_rows"] = memory
             read, write = memory.read_port(), memory.write_port()
             m.d.comb += [
@@ -197,7 +205,10 @@ class FastFir(Elaboratable):
     ) -> None:
         stage, base = self._scatter_stage, Signal.like(self.index, name="result_base")
         now, depth = slot[stage], max(1 << max(self._levels), 2)
-        m.submodules.phases = phases = Memory(shape=total.shape(), depth=depth, init=[])
+        holds = "Exact sums of the products of the leaves' vector and matrix entries."
+        m.submodules.phases = phases = ListedMemory(
+            lambda: (holds, {}), shape=total.shape(), depth=depth, init=[]
+        )
         write = phases.write_port()
         read = phases.read_port(transparent_for=[write])
         m.d.comb += [

@@ -18,11 +18,17 @@ _LEAST_BITS = 18
 class Access:
     """One user's requests: rows to read while `reads`, and factors while `multiplies`."""
 
-    def __init__(self, shared: Shared) -> None:
-        self.reads, self.multiplies = Signal(), Signal()
-        self.far_rows = [Signal.like(each, reset_less=True) for each in shared.far.addresses]
-        self.finals_row = Signal.like(shared.finals.addresses[0], reset_less=True)
-        self.wide, self.narrow = Signal.like(shared.wide), Signal.like(shared.narrow)
+    def __init__(self, shared: Shared, user: str) -> None:
+        self.reads = Signal(name=f"{user}_reads")
+        self.multiplies = Signal(name=f"{user}_multiplies")
+        self.far_rows = [
+            Signal.like(each, name=f"{user}_far_row_{port}", reset_less=True)
+            for port, each in enumerate(shared.far.addresses)
+        ]
+        finals = shared.finals.addresses[0]
+        self.finals_row = Signal.like(finals, name=f"{user}_finals_row", reset_less=True)
+        self.wide = Signal.like(shared.wide, name=f"{user}_wide")
+        self.narrow = Signal.like(shared.narrow, name=f"{user}_narrow")
 
 
 class Shared(Elaboratable):
@@ -33,24 +39,26 @@ class Shared(Elaboratable):
     def __init__(self, config: BlockFapConfig) -> None:
         f, levels = config.formats, config.levels(config.period)
         span = config.taps + config.order + config.period + config.filter_block
-        self.far = VectorRam(f.sample, 1 << (span - 1).bit_length(), dual=True)
-        self.finals = VectorRam(f.gain, config.period)
+        self.far = VectorRam(f.sample, 1 << (span - 1).bit_length(), dual=True, name="far")
+        self.finals = VectorRam(f.gain, config.period, name="finals")
         # Each level of the fast FIR adds a bit to either factor.
         wide = max(
             f.coeff.width + config.levels(config.filter_block),
             f.gain.width + config.levels(config.update_block),
             f.sample.width,
         )
-        self.wide = Signal(signed(wide), reset_less=True)
-        self.narrow = Signal(signed(max(f.sample.width + levels, _LEAST_BITS)), reset_less=True)
-        self.product = Signal(signed(len(self.wide) + len(self.narrow)))
+        self.wide = Signal(signed(wide), name="wide", reset_less=True)
+        self.narrow = Signal(
+            signed(max(f.sample.width + levels, _LEAST_BITS)), name="narrow", reset_less=True
+        )
+        self.product = Signal(signed(len(self.wide) + len(self.narrow)), name="product")
         self.latency = 1 + multiply_latency(self.wide.shape(), self.narrow.shape())
         # High in each clock that starts a multiplication.
-        self.multiplies = Signal()
+        self.multiplies = Signal(name="multiplies")
         self._users: list[Access] = []
 
-    def access(self) -> Access:
-        self._users.append(Access(self))
+    def access(self, user: str) -> Access:
+        self._users.append(Access(self, user))
         return self._users[-1]
 
     def elaborate(self, platform: Any) -> Module:

@@ -10,8 +10,9 @@ from fxadapt.cores.block_fap.config import BlockFapConfig
 from fxadapt_rtl.cores.block_fap.fast_fir import FastFir
 from fxadapt_rtl.cores.block_fap.shared import Shared
 from fxadapt_rtl.primitives.pipeline import delay_line, ram, registered
-from fxadapt_rtl.primitives.rounding import add_carry, round_parts, saturate
+from fxadapt_rtl.primitives.rounding import add_carry, limited, round_parts
 from fxadapt_rtl.primitives.vector_ram import READ_LATENCY, VectorRam
+from fxadapt_rtl.word import WORD, with_point
 
 # Clocks from a result to its write: read, add, limit.
 _STORING = READ_LATENCY + 2
@@ -37,16 +38,18 @@ class BlockTaps(Elaboratable):
         self._config, self._newest, self._now = config, newest, now
         self._table, self._idle, f = table, idle, config.formats
         self._fir = FastFir(config, shared, now)
-        self.coeff = VectorRam(f.coeff, config.taps)
-        self.filter, self.update, self.done, self.overflow = (Signal() for _ in range(4))
+        self.coeff = VectorRam(f.coeff, config.taps, name="coeff")
+        self.filter, self.update = Signal(name="filter"), Signal(name="update")
+        self.done, self.overflow = Signal(name="done"), Signal(name="overflow")
         bits = f.coeff.width + f.sample.width + config.window_bits
-        self.echo = Signal(signed(bits), reset_less=True)
+        self.echo = Signal(signed(bits), name="echo", reset_less=True)
+        with_point(self.echo, f.coeff.frac + f.sample.frac)
         self.cycles = [1 + cycles + _STORING for cycles in self._fir.cycles]
 
     def elaborate(self, platform: Any) -> Module:
         m, config = Module(), self._config
         m.submodules.fir, m.submodules.coeff = fir, coeff = self._fir, self.coeff
-        busy = Signal()
+        busy = Signal(name="busy")
         m.d.sync += fir.start.eq(self.filter | self.update)
         with m.If(self.filter | self.update):
             m.d.sync += [busy.eq(1), fir.updates.eq(self.update)]
@@ -61,7 +64,8 @@ class BlockTaps(Elaboratable):
         filtered = delay_line(m, fir.valid & ~fir.updates, _STORING - 1, "filtered", reset=True)
         updated = delay_line(m, fir.valid & fir.updates, _STORING, "updated", reset=True)
 
-        m.submodules.echoes = echoes = ram(self.echo.shape(), config.filter_block)
+        holds = f"The echo of each sample of a block: {self.echo.attrs[WORD]}."
+        m.submodules.echoes = echoes = ram(self.echo.shape(), config.filter_block, holds=holds)
         read, write = echoes.read_port(), echoes.write_port()
         m.d.sync += self.echo.eq(read.data)
         fresh = registered(m, fir.index[len(read.addr) :] == 0, "first_matrix")
@@ -76,7 +80,7 @@ class BlockTaps(Elaboratable):
         shift = f.gain.frac + f.sample.frac - f.coeff.frac
         change, increment = round_parts(fir.result, shift, f.coeff.rounding)
         total = add_carry(coeff.data[0], change, registered(m, increment, "carry"))
-        value, overflow = saturate(registered(m, total, "sum"), f.coeff)
+        value, overflow = limited(m, registered(m, total, "updated"), f.coeff, "coeff")
         m.d.sync += self.overflow.eq(updated[-2] & overflow)
         row = registered(m, fir.index, "coeff_row")
         coeff.store(m, updated[-1], row, registered(m, value, "new_coeff"))

@@ -67,7 +67,7 @@ class FapComponent(CoreComponent[FapConfig]):
         m.submodules.recursion = recursion = self._recursion
         wiring.connect(m, wiring.flipped(self.tables.coeff), taps.table)
 
-        start, working, busy = Signal(), Signal(), Signal()
+        start, working, busy = Signal(name="start"), Signal(name="working"), Signal(name="busy")
         both_ready, taken = taps.ready & recursion.ready, self.i.valid & self.i.ready
         beat = self._offsets.build(m, self.i.payload, taken)
         m.d.comb += [

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -17,6 +17,7 @@ from fxadapt_rtl.primitives.pipeline import delay_line, registered
 from fxadapt_rtl.primitives.rounding import round_shift
 from fxadapt_rtl.primitives.vector_ram import VectorRam
 from fxadapt_rtl.schedule.sequencer import Sequencer
+from fxadapt_rtl.word import word_signal
 
 # The FFT's buffers. The first ends each pass with the result.
 MIC, FAR = 0, 1
@@ -40,7 +41,7 @@ class Bands(wiring.Component):
         self._taps = VectorRam(f.gain, config.bands)
         # One row more would double the depth of the block RAMs.
         self._powers = VectorRam(f.power, config.bands // 2)
-        self._last_power = Signal(shape(f.power), name="last_power")
+        self._last_power = word_signal(f.power, "last_power")
 
         routines = self._sequencer.cycles
         counts = {"adapt": config.bands // 2 + 1, "multiply": config.bands + 1}

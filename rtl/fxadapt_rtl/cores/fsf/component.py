@@ -72,7 +72,7 @@ class FsfComponent(CoreComponent[FsfConfig]):
         m.submodules.sums = sums = self._sums
         m.submodules.estimate = estimate = self._estimate
         m.submodules.update = update = self._update
-        self._place = place = Signal(range(config.bands), name="place")
+        self._place = place = Signal(range(config.bands), name="position")
         # Flags that wait for the next output beat. `stopped` stays until a reset.
         self._raised = raised = Signal.like(self.flags, name="raised")
 
@@ -128,7 +128,7 @@ class FsfComponent(CoreComponent[FsfConfig]):
 
     def _control(self, m: Module) -> None:
         sums, estimate, update, place = self._sums, self._estimate, self._update, self._place
-        filters, give, updating = self.config.filter, Signal(), Signal()
+        filters, give, updating = self.config.filter, Signal(name="give"), Signal(name="updating")
         m.d.sync += [update.start.eq(0), give.eq(0)]
         if filters:
             m.d.comb += [

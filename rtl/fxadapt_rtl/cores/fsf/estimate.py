@@ -15,8 +15,9 @@ from fxadapt.cores.fsf.config import GUARD_MARGIN, GUARD_MEMORY, FsfConfig
 from fxadapt_rtl.component import TABLE_LATENCY, Place, shape, table_port
 from fxadapt_rtl.parts.tap_pass import TapPass
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
-from fxadapt_rtl.primitives.rounding import add_carry, round_parts, saturate
+from fxadapt_rtl.primitives.rounding import add_carry, limited, round_parts
 from fxadapt_rtl.primitives.vector_ram import VectorRam
+from fxadapt_rtl.word import with_point
 
 
 def _ports(config: FsfConfig) -> dict[str, Any]:
@@ -39,7 +40,7 @@ class StoredEstimate(wiring.Component):
         return self._memory.places()
 
     def elaborate(self, platform: Any) -> Module:
-        m, turn = Module(), Signal()
+        m, turn = Module(), Signal(name="turn")
         m.submodules.taps = memory = self._memory
         memory.store(m, self.inner.write, self.inner.address, self.inner.write_data)
         m.d.sync += turn.eq(~turn)
@@ -94,7 +95,7 @@ class FilterEstimate(wiring.Component):
         return self._taps.places("coeff")
 
     def elaborate(self, platform: Any) -> Module:
-        m, sample, working = Module(), self._formats.sample, Signal()
+        m, sample, working = Module(), self._formats.sample, Signal(name="working")
         m.submodules.taps = taps = self._taps
         for name in ("address", "write", "write_data"):
             inner, outer = getattr(self.inner, name), getattr(self.outer, name)
@@ -106,7 +107,7 @@ class FilterEstimate(wiring.Component):
         difference = add_carry(
             self.mic, registered(m, ~echo, "echo"), registered(m, ~increment, "up")
         )
-        error, overflow = saturate(registered(m, difference, "difference"), sample)
+        error, overflow = limited(m, registered(m, difference, "difference"), sample, "error")
         m.d.comb += [
             self.inner.read_data.eq(taps.table.read_data),
             self.outer.read_data.eq(taps.table.read_data),
@@ -123,7 +124,8 @@ class FilterEstimate(wiring.Component):
 
     def _guard(self, m: Module, error: Value) -> None:
         """A leaky sum of how much larger the error is than the microphone."""
-        excess = Signal(signed(len(error) + GUARD_MEMORY + 2))
+        excess = Signal(signed(len(error) + GUARD_MEMORY + 2), name="excess")
+        with_point(excess, self._formats.sample.frac)
         mic_abs = registered(m, abs(self.mic), "mic_abs")
         allowed = registered(m, mic_abs + mic_abs[GUARD_MARGIN:], "allowed")
         kept = registered(m, excess - excess.shift_right(GUARD_MEMORY), "kept")

@@ -8,10 +8,10 @@ from amaranth import Signal
 
 from fxadapt.cores.fsf.config import INVERSE_BITS, MU, FsfConfig
 from fxadapt.fixed.format import Format
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.schedule.program import Program, exact_format
 from fxadapt_rtl.schedule.reciprocal import reciprocal
 from fxadapt_rtl.schedule.terms import Cell, Expression, dot, negative, when
+from fxadapt_rtl.word import word_signal
 
 
 class BandProgram:
@@ -30,7 +30,7 @@ class BandProgram:
         f = config.formats
 
         def signal(name: str, form: Format, kept: bool = False) -> Signal:
-            return Signal(shape(form), name=name, reset_less=not kept)
+            return word_signal(form, name, reset_less=not kept)
 
         def pair(name: str, form: Format) -> list[Signal]:
             return [signal(f"{name}_{part}", form) for part in ("real", "imaginary")]
@@ -38,8 +38,8 @@ class BandProgram:
         self.x, self.d, self.product = (pair(name, f.fft) for name in ("x", "d", "product"))
         self.tap, self.new_tap = pair("tap", f.gain), pair("new_tap", f.gain)
         self.power, self.new_power = signal("power", f.power), signal("new_power", f.power)
-        self.far_sum, self.mic_sum = signal("far_sum", f.sum), signal("mic_sum", f.sum)
-        self.mu, self.delta = signal("mu", MU), signal("delta", config.delta_format)
+        self.far_sum, self.mic_sum = signal("held_far_sum", f.sum), signal("held_mic_sum", f.sum)
+        self.mu, self.delta = signal("held_mu", MU), signal("held_delta", config.delta_format)
         self.level = signal("level", f.power, kept=True)
         self.divergence = signal("divergence", config.cross_format)
         self._write_routines()

@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from fxadapt.cores.fsf.config import FsfConfig
 from fxadapt_rtl.component import Place, shape
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
-from fxadapt_rtl.primitives.rounding import round_shift, saturate
+from fxadapt_rtl.primitives.rounding import limited, round_shift
 from fxadapt_rtl.primitives.vector_ram import VectorRam
 
 # Clocks from `start` to `done`, and from `row` to the sums in it.
@@ -57,7 +57,7 @@ class BlockSums(wiring.Component):
 
         gate = config.silence_code
         active = registered(m, (self.far > gate) | (self.far < -gate), "active")
-        quiet = Signal(range(config.bands + 1), init=config.bands)
+        quiet = Signal(range(config.bands + 1), name="quiet", init=config.bands)
         with m.If(stages[1]):
             m.d.sync += quiet.eq(Mux(active, 0, quiet + ~self.silent))
 
@@ -68,7 +68,8 @@ class BlockSums(wiring.Component):
                 leak = round_shift(old, config.leak_shift, f.sum.rounding)
                 change = change - registered(m, leak, f"{name}_leak")
             changes.append(registered(m, change, f"{name}_change"))
-            results.append(saturate(registered(m, old + changes[-1], f"{name}_total"), f.sum))
+            total = registered(m, old + changes[-1], f"{name}_total")
+            results.append(limited(m, total, f.sum, f"{name}_sum"))
 
         sums, overflows = zip(*results, strict=True)
         adds = stages[-2] & ~self.hold

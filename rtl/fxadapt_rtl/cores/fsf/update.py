@@ -17,8 +17,8 @@ from fxadapt_rtl.cores.fsf.bands import FAR, MIC, Bands
 from fxadapt_rtl.cores.fsf.sums import SUM_LATENCY
 from fxadapt_rtl.cores.fsf.sweep import FETCH, WRITE_LATENCY, Requests, Sweep, work_port
 from fxadapt_rtl.parts.fft import RealFft
-from fxadapt_rtl.primitives.pipeline import delay_line, registered
-from fxadapt_rtl.primitives.rounding import round_shift, saturate
+from fxadapt_rtl.primitives.pipeline import delay_line, named, registered
+from fxadapt_rtl.primitives.rounding import limited, round_shift
 
 # The tick in which a new tap, rounded and limited, is on the table's port.
 _STORED = FETCH + 2
@@ -75,23 +75,23 @@ class Update(wiring.Component):
         step = self.start
         if tracking:
             step = self._zero_pad(m, step)
-            step = self._transform(m, step, MIC, halve=0, short=0)
-            step = self._transform(m, step, FAR, halve=1, short=0)
+            step = self._transform(m, step, "taps", MIC, halve=0, short=0)
+            step = self._transform(m, step, "changes", FAR, halve=1, short=0)
             m.d.comb += bands.multiply.eq(step)
-            step = self._transform(m, bands.multiplied, MIC, halve=0, short=0, inverse=1)
+            step = self._transform(m, bands.multiplied, "tail", MIC, halve=0, short=0, inverse=1)
         load = self._load(m, step)
-        step = self._transform(m, load.done, FAR, halve=1, short=tracking)
-        step = self._transform(m, step, MIC, halve=1, short=tracking)
+        step = self._transform(m, load.done, "far", FAR, halve=1, short=tracking)
+        step = self._transform(m, step, "mic", MIC, halve=1, short=tracking)
         m.d.comb += bands.adapt.eq(step)
 
         if tracking:
             m.d.comb += self.rescued.eq(bands.adapted & bands.diverged)
         else:
-            full = Signal()
+            full = Signal(name="full")
             m.d.sync += full.eq(full | bands.power_overflow)
             m.d.comb += self.stopped.eq(bands.adapted & full)
         step = bands.adapted & ~self.rescued & ~self.stopped
-        step = self._transform(m, step, MIC, halve=1, short=tracking, inverse=1)
+        step = self._transform(m, step, "gains", MIC, halve=1, short=tracking, inverse=1)
         store, clipped = self._store(m, step, zeros=self.rescued)
 
         overflows = Cat(self._connect(m), clipped, self._fft.overflow, bands.overflow)
@@ -114,15 +114,15 @@ class Update(wiring.Component):
         word = self._config.formats.fft
         return round_shift(value, form.frac - word.frac, word.rounding)
 
-    def _transform(self, m: Module, start: Value, buffer: int, **how: int) -> Value:
-        fft, waiting = self._fft, Signal(name="transforming")
+    def _transform(self, m: Module, start: Value, name: str, buffer: int, **how: int) -> Value:
+        fft, waiting = self._fft, Signal(name=f"transforming_{name}")
         ended = waiting & fft.ready & ~fft.start
         with m.If(start):
             settings = {"start": 1, "buffer": buffer, "inverse": 0} | how
-            m.d.sync += [getattr(fft, name).eq(value) for name, value in settings.items()]
+            m.d.sync += [getattr(fft, port).eq(value) for port, value in settings.items()]
         with m.If(start | ended):
             m.d.sync += waiting.eq(start)
-        return registered(m, ended, "transformed", reset=True)
+        return registered(m, ended, f"transformed_{name}", reset=True)
 
     def _zero_pad(self, m: Module, start: Value) -> Value:
         """Put the estimate beside the changes that were kept, and pad both with zeros."""
@@ -153,12 +153,12 @@ class Update(wiring.Component):
     def _store(self, m: Module, start: Value, zeros: Value) -> tuple[Sweep, Value]:
         """Write the new estimate, or zero it and the bands' taps. Also gives a tap's overflow."""
         sweep, f = self._sweep(m, "store", start | zeros), self._config.formats
-        zeroing = Signal()
+        zeroing = Signal(name="zeroing")
         with m.If(start | zeros):
             m.d.sync += zeroing.eq(zeros)
         self._requests.read(sweep.running, self._fft.sample_address(sweep.index, MIC))
         rounded = round_shift(self._fft.read_data, f.fft.frac - f.coeff.frac, f.coeff.rounding)
-        tap, overflow = saturate(registered(m, rounded, "rounded_tap"), f.coeff)
+        tap, overflow = limited(m, registered(m, rounded, "rounded_tap"), f.coeff, "tap")
         self._addresses.append(delay_line(m, sweep.index, _STORED - 1, "store_row")[-1])
         m.d.comb += [
             self.table.write_data.eq(registered(m, Mux(zeroing, 0, tap), "new_tap")),
@@ -171,9 +171,12 @@ class Update(wiring.Component):
     def _connect(self, m: Module) -> Value:
         """Join both users to the FFT's memory. Gives the overflow of a word on its way there."""
         fft, other, f = self._fft, self.bands.work, self._config.formats
-        own = work_port(fft, max(f.fft.integer, f.coeff.integer) + 1 + f.fft.frac).create()
+        own = work_port(fft, max(f.fft.integer, f.coeff.integer) + 1 + f.fft.frac).create(
+            path=("own",)
+        )
         self._requests.drive(m, own)
-        value, overflow = saturate(own.write_data | other.write_data, f.fft)
+        given = named(m, own.write_data | other.write_data, "given_word")
+        value, overflow = limited(m, given, f.fft, "word")
         m.d.sync += fft.write.eq(own.write | other.write)
         m.d.comb += [
             fft.read_address.eq(own.read_address | other.read_address),

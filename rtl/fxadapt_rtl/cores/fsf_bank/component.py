@@ -23,7 +23,7 @@ class FsfBankComponent(CoreComponent[FsfBankConfig]):
         f = config.formats
         (given,), (wanted,) = config.inputs.values(), config.outputs.values()
         self._fft = RealFft(config.bands, f.fft, f.twiddle)
-        self._place = Signal(range(config.bands), name="place")
+        self._place = Signal(range(config.bands), name="position")
         self._first = self._filter(config.analysis_taps if config.analyses else None, given, f.fft)
         self._last = self._filter(
             config.synthesis_taps if config.synthesises else None, f.fft, wanted
@@ -86,7 +86,7 @@ class FsfBankComponent(CoreComponent[FsfBankConfig]):
         m.submodules.fft = fft = self._fft
         m.submodules.first = first = self._first
         m.submodules.last = last = self._last
-        place, take, give = self._place, Signal(), Signal()
+        place, take, give = self._place, Signal(name="take"), Signal(name="give")
         (beat,), (result,) = self.i.payload.shape().members, self.o.payload.shape().members
         m.d.comb += [first.place.eq(place), last.place.eq(place)]
 
@@ -97,14 +97,16 @@ class FsfBankComponent(CoreComponent[FsfBankConfig]):
             take.eq(self.i.valid & self.i.ready),
             first.start.eq(delay_line(m, take, self._first_wait, "taken", reset=True)[-1]),
             fft.write.eq(loaded),
-            fft.write_address.eq(registered(m, self._address(place, config.analyses), "into")),
+            fft.write_address.eq(registered(m, self._address(place, config.analyses), "write_row")),
             fft.write_data.eq(registered(m, first.result, "word")),
-            fft.read_address.eq(registered(m, self._address(place, config.synthesises), "from")),
+            fft.read_address.eq(
+                registered(m, self._address(place, config.synthesises), "read_row")
+            ),
             last.start.eq(delay_line(m, give, self._last_wait, "reading", reset=True)[-1]),
             last.sample.eq(fft.read_data),
         ]
 
-        overflowed = Signal()
+        overflowed = Signal(name="overflowed")
         with m.If(fft.overflow | first.overflow):
             m.d.sync += overflowed.eq(1)
         with m.If(last.done):

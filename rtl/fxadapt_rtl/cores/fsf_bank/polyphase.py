@@ -15,7 +15,7 @@ from fxadapt_rtl.component import Place, shape
 from fxadapt_rtl.parts.fir.engine import DATA_STAGE, FirEngine
 from fxadapt_rtl.parts.fir.program import FirProgram, Taps
 from fxadapt_rtl.primitives.pipeline import registered
-from fxadapt_rtl.primitives.rounding import round_shift, saturate
+from fxadapt_rtl.primitives.rounding import limited, round_shift
 from fxadapt_rtl.primitives.vector_ram import VectorRam
 
 
@@ -43,9 +43,7 @@ class Polyphase(wiring.Component):
                 # In the place of the oldest sample, which is that of the newest in the next block.
                 fir.copy(None, sample, older - 1)
             self._taps = VectorRam(coeff, taps.size, taps.ravel().tolist(), writable=False)
-            self._engine = FirEngine(
-                fir, shape(sample), shape(coeff), ring=older, channels=config.bands
-            )
+            self._engine = FirEngine(fir, [sample], shape(coeff), ring=older, channels=config.bands)
             # The pointer steps down before each block, which is stored in the row below it.
             for block in range(older):
                 self.history += self._engine.row_places((-2 - block) % older)
@@ -60,7 +58,7 @@ class Polyphase(wiring.Component):
         m, engine, form = Module(), self._engine, self._result
         if engine is None:
             rounded = round_shift(self.sample, self._sample.frac - form.frac, form.rounding)
-            result, overflow = saturate(registered(m, rounded, "rounded"), form)
+            result, overflow = limited(m, registered(m, rounded, "rounded"), form, "result")
             ready, done = 1, registered(m, self.start, "started", reset=True)
         else:
             m.submodules.taps = taps = self._taps

@@ -1,14 +1,12 @@
 """The safety cut-out, as steps of a `Program`."""
 
-from amaranth import Signal
-
 from fxadapt.cores.fx_fap import tuning
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.tuning import COUNT, FADE, FLAG, MEAN_POWER, RATIO
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.fx_fap.levels import Levels, average, exceeds, quotient, times_power
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, nonzero, select, when
+from fxadapt_rtl.word import word_signal
 
 
 class CutOut:
@@ -17,7 +15,7 @@ class CutOut:
     def __init__(self, p: Program, config: FxFapConfig) -> None:
         self._p, self._config, self._times = p, config, tuning.times(1 << config.level_bits)
         forms = {"muted": FLAG, "cut_out": FLAG, "pauses": COUNT, "cut_outs": COUNT}
-        self.status = {name: Signal(shape(form), name=name) for name, form in forms.items()}
+        self.status = {name: word_signal(form, name) for name, form in forms.items()}
         self._outputs = {name: p.output(self.status[name], form) for name, form in forms.items()}
         self._timer, self._one = p.state(COUNT, self._times.calibration), p.constant(1, FLAG)
         self._ratio, self.fade = p.state(RATIO), p.state(FADE)

@@ -9,12 +9,12 @@ from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.tuning import COUNT, FLAG, MIC, PATH_STEP, POWER, PROBE_SHAPE
 from fxadapt.fixed.format import Format
 from fxadapt.parts.prbs.config import SEED
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.fx_fap.levels import exceeds
 from fxadapt_rtl.parts.prbs import next_prbs
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import reciprocal
 from fxadapt_rtl.schedule.terms import Cell, nonzero, select, when
+from fxadapt_rtl.word import word_signal
 
 _SIGN = Format(2, 0)
 
@@ -27,15 +27,15 @@ class Measurement:
         self._p, self._config = p, config
         self._sample = Format(1, config.formats.sample.frac)
         self._prbs = Signal(32, init=SEED, name="prbs")
-        self._probe = Signal(shape(config.probe_format), name="probe")
+        self._probe = word_signal(config.probe_format, "probe")
         self._starts, self.filling = Signal(name="starts"), Signal(name="filling")
-        self.status = {"measuring": Signal(shape(COUNT), name="measuring")}
+        self.status = {"measuring": word_signal(COUNT, "measuring")}
         self.measuring = p.output(self.status["measuring"], COUNT)
         self.excitations = [
-            Signal(shape(self._sample), name=f"excitation_{m}") for m in range(config.speakers)
+            word_signal(self._sample, f"excitation_{m}") for m in range(config.speakers)
         ]
         sensors = config.microphones + config.references * bool(config.feedback_length)
-        self.steps = [Signal(shape(PATH_STEP), name=f"path_step_{i}") for i in range(sensors)]
+        self.steps = [word_signal(PATH_STEP, f"path_step_{i}") for i in range(sensors)]
         self._level = p.state(self._sample)
         self._pole, self._white_level = (p.constant(v, PROBE_SHAPE) for v in config.probe_shape)
 

@@ -7,7 +7,6 @@ from amaranth import Signal
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.tuning import FLAG
 from fxadapt.parts.projection.config import MU
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.fx_fap.cut_out import CutOut
 from fxadapt_rtl.cores.fx_fap.levels import Levels
 from fxadapt_rtl.cores.fx_fap.measurement import Measurement
@@ -17,6 +16,7 @@ from fxadapt_rtl.parts.dc_blocker import without_offsets
 from fxadapt_rtl.parts.projection.solver import add_gains, invert, solve
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.terms import Cell, Expression, dot, nonzero, select, when
+from fxadapt_rtl.word import word_signal
 
 
 class Recursion:
@@ -38,7 +38,7 @@ class Recursion:
         )
         self.speakers = self._signals("speaker", "sample", config.speakers)
         self.steps = self._signals("step", "gain", N)
-        self.mu, self.delta = Signal(shape(MU)), Signal(shape(words["corr"]))
+        self.mu, self.delta = word_signal(MU, "mu"), word_signal(words["corr"], "delta")
         self.clipped, self.clears = Signal(name="was_clipped"), Signal(name="clears")
         self._sensed = [self._input(each, "sample") for each in self.inputs]
         self._anti_noise = [self._input(each, "error") for each in vectors.anti_noise]
@@ -81,7 +81,7 @@ class Recursion:
             self._drive()
 
     def _signals(self, name: str, word: str, count: int) -> list[Signal]:
-        return [Signal(shape(self._words[word]), name=f"{name}_{i}") for i in range(count)]
+        return [word_signal(self._words[word], f"{name}_{i}") for i in range(count)]
 
     def _input(self, signal: Signal, word: str) -> Cell:
         return self.program.input(signal, self._words[word])

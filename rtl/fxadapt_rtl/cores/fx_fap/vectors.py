@@ -8,12 +8,13 @@ from amaranth import Array, Cat, Elaboratable, Module, Mux, Signal, Value, signe
 from fxadapt.cores.fx_fap.config import FxFapConfig
 from fxadapt.cores.fx_fap.tuning import PATH_STEP
 from fxadapt.fixed.format import Format
-from fxadapt_rtl.component import Place, shape
+from fxadapt_rtl.component import Place
 from fxadapt_rtl.parts.fir.engine import DATA_STAGE, FirEngine
 from fxadapt_rtl.parts.fir.program import FirProgram, Taps
 from fxadapt_rtl.primitives.pipeline import delay_line, one_of, registered
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts
 from fxadapt_rtl.primitives.vector_ram import VectorRam
+from fxadapt_rtl.word import word_signal
 
 
 class VectorUnit(Elaboratable):
@@ -44,15 +45,17 @@ class VectorUnit(Elaboratable):
                 self._rams[name] = VectorRam(config.path_format, codes.size, codes.ravel().tolist())
 
         def signals(name: str, form: Format, count: int) -> list[Signal]:
-            return [Signal(shape(form), name=f"{name}_{i}", reset_less=True) for i in range(count)]
+            return [word_signal(form, f"{name}_{i}", reset_less=True) for i in range(count)]
 
-        self.start, self.ready, self.overflow = (Signal() for _ in range(3))
+        self.start, self.ready = Signal(name="start"), Signal(name="ready")
+        self.overflow = Signal(name="overflow")
         # What an update does to the old words first.
-        self.leak, self.clear, self.clear_paths = (Signal() for _ in range(3))
+        self.leak, self.clear = Signal(name="leak"), Signal(name="clear")
+        self.clear_paths = Signal(name="clear_paths")
         # Of x, y and the probe's white noise v.
-        self.newest = signals("newest", f.sample, len(self._x + self._y + self._v))
+        self.newest = signals("entering", f.sample, len(self._x + self._y + self._v))
         # For z, and then for the paths to each input that has any.
-        self.steps = signals("step", f.gain, N)
+        self.steps = signals("gain_step", f.gain, N)
         self.steps += signals("path_step", PATH_STEP, len(self._sensors) * config.measures)
         self.x_leaving = signals("x_leaving", f.sample, J)
         self.u_entering = [signals(f"u_entering_{n}", f.filtered, J * M) for n in range(N)]
@@ -66,7 +69,7 @@ class VectorUnit(Elaboratable):
         self._registers: list[Signal] = []
         self._write_program()
         factor = signed(max(f.coeff.width, config.path_format.width, *map(len, self.steps)))
-        self._engine = FirEngine(fir, shape(self._word), factor)
+        self._engine = FirEngine(fir, [f.sample, f.filtered], factor)
         # A tap is written before the next instruction reads it.
         assert self._engine.result_stage + 1 < L
         self.cycles = [each + 1 for each in self._engine.cycles]
@@ -167,7 +170,7 @@ class VectorUnit(Elaboratable):
         m, engine, rams = Module(), self._engine, self._rams
         engine.build(m)
         step, newest = (
-            registered(m, Array([0, *inputs])[engine.at(DATA_STAGE - 1, name)], name)
+            registered(m, Array([0, *inputs])[engine.at(DATA_STAGE - 1, name)], f"chosen_{name}")
             for name, inputs in (("step", self.steps), ("newest", self.newest))
         )
         stored = [(self._chosen(m, "reads", name), ram.data[0]) for name, ram in rams.items()]
@@ -194,7 +197,7 @@ class VectorUnit(Elaboratable):
                 ram.store(
                     m, updated, engine.at(engine.result_stage + 1, "factor"), engine.last_result
                 )
-            ram.serve(m, getattr(self._tables, name), self._idle)
+            ram.serve(m, getattr(self._tables, name), self._idle, name)
         return m
 
     @property

@@ -8,12 +8,13 @@ from typing import Any
 from amaranth import Array, Module, Mux, Signal
 
 from fxadapt.cores.line.config import SILENCE, STEP, LineConfig
-from fxadapt_rtl.component import CoreComponent, Place, shape
+from fxadapt_rtl.component import CoreComponent, Place
 from fxadapt_rtl.cores.line.notch.routines import Notch
 from fxadapt_rtl.cores.line.tracking.routines import Tracker
 from fxadapt_rtl.primitives.pipeline import registered
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.sequencer import Sequencer
+from fxadapt_rtl.word import word_signal
 
 
 class LineComponent(CoreComponent[LineConfig]):
@@ -23,7 +24,7 @@ class LineComponent(CoreComponent[LineConfig]):
     def __init__(self, config: LineConfig) -> None:
         super().__init__(config)
         p, sample = Program(), config.formats.sample
-        self._x, self._e = (Signal(shape(sample), name=n) for n in ("x", "e"))
+        self._x, self._e = (word_signal(sample, n) for n in ("x", "e"))
         x, out = p.input(self._x, sample), p.output(self._e, sample)
         method = Tracker if config.tracks else Notch
         self._routines = method(p, config, x, out, self.controls, self._step_size)
@@ -51,7 +52,7 @@ class LineComponent(CoreComponent[LineConfig]):
         m.submodules.sequencer = sequencer = self._sequencer
         # The routines that are still to run, in their order.
         due = {name: Signal(name=f"{name}_due", init=name == "start") for name in sequencer.start}
-        waiting, answering = Signal(), Signal()
+        waiting, answering = Signal(name="waiting"), Signal(name="answering")
         with m.If(sequencer.ready):
             with m.If(0):
                 pass
@@ -64,14 +65,14 @@ class LineComponent(CoreComponent[LineConfig]):
             with m.Else():
                 m.d.comb += waiting.eq(1)
         # Once the RAM is clear, the first sample may come in while `start` still runs.
-        fresh = Signal(init=1)
+        fresh = Signal(name="fresh", init=1)
         free = (waiting | fresh & ~due["start"]) & ~self.o.valid
         m.d.comb += [self.idle.eq(waiting), self.i.ready.eq(free)]
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += self.o.valid.eq(0)
 
         taken, silent = self.i.valid & self.i.ready, self.i.payload.input == 0
-        zeros = Signal(range(SILENCE + 1))
+        zeros = Signal(range(SILENCE + 1), name="zeros")
         with m.If(taken):
             m.d.sync += [
                 zeros.eq(Mux(silent, zeros + (zeros != SILENCE), 0)),

@@ -20,7 +20,6 @@ from fxadapt.cores.sftf.config import (
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import SWITCH
 from fxadapt.parts.regulariser.config import CAUTION, POWER
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.parts.regulariser import Regulariser
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.terms import (
@@ -33,6 +32,7 @@ from fxadapt_rtl.schedule.terms import (
     shifted,
     when,
 )
+from fxadapt_rtl.word import word_signal
 
 
 class ImpulseTimer(Elaboratable):
@@ -44,10 +44,11 @@ class ImpulseTimer(Elaboratable):
 
     def __init__(self, config: SftfConfig) -> None:
         self._taps, self._period = config.taps, config.impulse_period
-        self.advance, self.restarted = Signal(), Signal()
-        self.entering, self.inside, self.leaving = Signal(), Signal(), Signal()
-        self.elapsed = Signal(range(self._period))
-        self.amplitude = Signal(shape(config.impulse_format))
+        self.advance, self.restarted = Signal(name="advance"), Signal(name="restarted")
+        self.entering, self.inside = Signal(name="entering"), Signal(name="inside")
+        self.leaving = Signal(name="leaving")
+        self.elapsed = Signal(range(self._period), name="elapsed")
+        self.amplitude = word_signal(config.impulse_format, "amplitude")
 
     def elaborate(self, platform: Any) -> Module:
         m, due = Module(), (self.elapsed == self._period - 1) & ~self.restarted

@@ -60,7 +60,7 @@ class SftfComponent(CoreComponent[SftfConfig]):
         m.submodules.sequencer = sequencer = self._sequencer
         wiring.connect(m, wiring.flipped(self.tables.coeff), vectors.table)
 
-        busy, taken = Signal(), self.i.valid & self.i.ready
+        busy, taken = Signal(name="busy"), self.i.valid & self.i.ready
         beat = self._offsets.build(m, self.i.payload, taken)
         m.d.comb += [
             self.idle.eq(vectors.ready & sequencer.ready & beat.ready & ~busy),
@@ -74,12 +74,14 @@ class SftfComponent(CoreComponent[SftfConfig]):
             (vectors.start, sequencer.ending[vectors.lead] & ~backward & busy),
             (sequencer.start["backward"], vectors.closing[self._overlap]),
         )
-        for start, due in begins:
-            m.d.comb += start.eq(registered(m, due, "begin", reset=True))
+        for name, (start, due) in zip(("forward", "pass", "backward"), begins, strict=True):
+            m.d.comb += start.eq(registered(m, due, f"begin_{name}", reset=True))
         m.d.sync += backward.eq(sequencer.start["backward"] | (backward & ~sequencer.ready))
         done = backward & sequencer.ready
 
-        quiet, skips_h, ever_rescued, reports = Signal(), Signal(), Signal(), sequencer.overflows
+        quiet, skips_h = Signal(name="quiet"), Signal(name="skips_h")
+        ever_rescued = Signal(name="ever_rescued")
+        reports = sequencer.overflows
         recursion_overflow = vectors.recursion_overflow | reports["recursion_overflow"]
         with m.If(vectors.saturated | reports["saturated"] | recursion_overflow | beat.overflow):
             m.d.sync += self.flags.saturated.eq(1)

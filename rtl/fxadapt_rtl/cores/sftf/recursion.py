@@ -18,12 +18,12 @@ from fxadapt.cores.sftf.config import (
     SftfConfig,
 )
 from fxadapt.frame.config import SWITCH
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.sftf.auto_delta import AutoDelta, ImpulseTimer
 from fxadapt_rtl.cores.sftf.vectors import VectorPass
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import divide, reciprocal
 from fxadapt_rtl.schedule.terms import Cell, Expression, nonzero, select, when
+from fxadapt_rtl.word import word_signal
 
 
 class Recursion:
@@ -48,8 +48,7 @@ class Recursion:
         p.constants_in_file = p.seeds_in_ram = p.lookahead = True
         self._let, self._set = (partial(do, report="recursion_overflow") for do in (p.let, p.set))
         self.steps = {
-            name: Signal(shape(form), name=f"step_{name}")
-            for name, form in vectors.step_formats.items()
+            name: word_signal(form, f"step_{name}") for name, form in vectors.step_formats.items()
         }
         self._steps = {n: p.output(self.steps[n], form) for n, form in vectors.step_formats.items()}
         self.sums = {

@@ -7,8 +7,8 @@ from amaranth import Cat, Module, Mux, Signal, Value, signed
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
-from fxadapt_rtl.primitives.pipeline import delay_line, one_of, registered
-from fxadapt_rtl.primitives.rounding import add_carry, fits, resized, round_parts, saturate
+from fxadapt_rtl.primitives.pipeline import delay_line, named, one_of, registered
+from fxadapt_rtl.primitives.rounding import add_carry, fits, limited, resized, round_parts
 
 # After the product come two stages of shift, and after those the sum and its limit.
 SHIFT_STAGES = ADD_STAGES = 2
@@ -47,7 +47,7 @@ class Step:
                 self._dropped.eq(Cat(1, self._dropped)),
             ]
             with m.If(self._odd == 3):
-                m.d.sync += self._fours.eq(self._fours << 1)
+                m.d.sync += self._fours.eq(self._fours.shift_left(1))
 
     def shortened(self, value: Value) -> Value:
         """`mantissa << exponent`, made without a shifter from the `value` that was loaded."""
@@ -69,7 +69,7 @@ class Step:
         coarse = one_of(
             (chosen, resized(late.shift_left(4 * n), top)) for n, chosen in enumerate(self._fours)
         )
-        fine = (registered(m, coarse, f"{name}_coarse") << self._odd)[:top]
+        fine = named(m, registered(m, coarse, f"{name}_coarse") << self._odd, f"{name}_fine")[:top]
         sign = registered(m, late[-1], f"{name}_sign")
         too_large = registered(m, self._exceeds(late, top), f"{name}_too_large")
         whole = Cat(fine, sign ^ too_large, sign).as_signed()
@@ -77,8 +77,8 @@ class Step:
         total = add_carry(
             old, registered(m, kept, f"{name}_kept"), registered(m, increment, f"{name}_carry")
         )
-        new, overflow = saturate(registered(m, total, f"{name}_sum"), self._target)
-        return registered(m, new, f"{name}_new"), registered(m, overflow, f"{name}_overflow")
+        new, overflow = limited(m, registered(m, total, f"{name}_updated"), self._target, name)
+        return registered(m, new, f"{name}_new"), registered(m, overflow, f"{name}_overflowed")
 
     def _exceeds(self, product: Value, top: int) -> Value:
         """Whether `product << exponent` needs more than `top` bits and a sign."""

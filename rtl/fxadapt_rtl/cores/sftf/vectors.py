@@ -25,6 +25,7 @@ from fxadapt_rtl.primitives.pipeline import (
 )
 from fxadapt_rtl.primitives.rounding import round_shift
 from fxadapt_rtl.primitives.row_sweep import RowSweep
+from fxadapt_rtl.word import WordShape, described, with_point, word_signal
 
 # Clocks from a memory's address to its word in a register.
 _READ = 2
@@ -72,7 +73,7 @@ class VectorPass(wiring.Component):
     def __init__(self, config: SftfConfig, timer: ImpulseTimer | None) -> None:
         f, bits = config.formats, config.step_bits
         self._taps, self._lanes, self._sample = config.taps, config.lanes, f.sample
-        self._timer, self._augmented = timer, shape(config.augmented_format)
+        self._timer, self._augmented = timer, WordShape(config.augmented_format)
         self._depth = -(-config.taps // config.lanes)
         self._last_lane = (config.taps - 1) % config.lanes
         self._formats = {"h": f.coeff, "a": f.predictor, "b": f.predictor, "k": f.gain}
@@ -80,8 +81,12 @@ class VectorPass(wiring.Component):
         shapes = {name: shape(form) for name, form in self._formats.items()}
         self._memories = {
             name: [ram(each, self._depth) for _ in range(config.lanes)]
-            for name, each in (shapes | {"x": signed(f.sample.width + 1)}).items()
+            for name, each in shapes.items()
         }
+        holds = f"The history: {described(f.sample)}, under a bit that a restart clears."
+        self._memories["x"] = [
+            ram(signed(f.sample.width + 1), self._depth, holds=holds) for _ in range(config.lanes)
+        ]
         negated = _with_negatives(f.error)
         self.step_formats = {"h": f.error, "a": negated, "b": negated, "K": f.gain}
         self.step_formats["k"] = _with_negatives(f.gain)
@@ -153,7 +158,7 @@ class VectorPass(wiring.Component):
         K, K_over = self._update(m, "K", a_old, k_old.at(olds["K"]))
         a, a_over = self._update(m, "a", k_old, a_old.at(olds["a"]))
 
-        first = Signal.like(K.at(ends["K"])[0], name="first_gain", reset_less=True)
+        first = word_signal(self._formats["k"], "first_gain", reset_less=True)
         m.d.sync += first.eq(self._steps["K"].shortened(self.steps.K))
         K = _Line(m, self._moved_down(m, K.at(ends["K"]), first, ends["K"], "K"), ends["K"], "K")
         k, k_over = self._update(m, "k", b, K.at(olds["k"]))
@@ -178,7 +183,7 @@ class VectorPass(wiring.Component):
     def _count_rows(self, m: Module) -> None:
         """Wait for the steps to settle, go through the rows, and wait for the last to drain."""
         self._clearing = Signal(init=1, name="clearing")
-        sweep = RowSweep(self._depth, running="running")
+        sweep = RowSweep(self._depth)
         sweep.again_on(m, delay_line(m, self.start, self._settling, "settling", reset=True)[-1])
         self._rows = delay_line(m, sweep.row, _READ + max(self._filters.values()), "row")
         self._running = delay_line(m, sweep.running, _READ + self._end, "running", reset=True)
@@ -195,7 +200,8 @@ class VectorPass(wiring.Component):
         address, lane_bits = self.table.address, tree_latency(self._lanes)
         self._table_row = registered(m, address[lane_bits:], "table_row")
         self._chosen = [
-            registered(m, address[:lane_bits] == lane, "table_lane") for lane in range(self._lanes)
+            registered(m, address[:lane_bits] == lane, f"table_lane_{lane}")
+            for lane in range(self._lanes)
         ]
 
     def _active(self, stage: int, lane: int = 0) -> Value:
@@ -258,8 +264,9 @@ class VectorPass(wiring.Component):
         self._write(m, "x", moved, stage - 1)
 
         def gate(name: str, lane: int, sample: Value, enable: Any) -> Signal:
+            form = self._sample if name == "x" else self._augmented.format
             gated = Mux(self._active(stage - 1, lane) & enable, sample, 0)
-            return registered(m, gated, f"{name}_{lane}")
+            return registered(m, gated, f"{name}_{lane}_sample", word=form)
 
         x = [word[:-1].as_signed() for word in moved]
         u = [self._with_impulse(m, sample, lane, stage - 1) for lane, sample in enumerate(x)]
@@ -290,6 +297,7 @@ class VectorPass(wiring.Component):
         shift, rounding = form.frac + self._sample.frac - result.frac, result.rounding
         width = max(len(products[0]) + (self._taps - 1).bit_length(), shift + 2)
         total = Signal(signed(width), name=f"{name}_total", reset_less=True)
+        with_point(total, form.frac + self._sample.frac)
         half = 0
         if rounding == "half-up" and shift > 0:
             # A sum that starts from a half needs no adder to round it.

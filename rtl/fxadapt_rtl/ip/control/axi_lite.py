@@ -53,7 +53,7 @@ class AxiLiteSlave(wiring.Component):
         )
 
     def elaborate(self, platform: Any) -> Module:
-        m, bus, busy, response = Module(), self.bus, Signal(), Signal(2)
+        m, bus, busy, response = Module(), self.bus, Signal(name="busy"), Signal(2, name="response")
         m.d.comb += [
             bus.wready.eq(bus.awready),
             bus.bresp.eq(response),

@@ -54,7 +54,7 @@ class RegisterBank(wiring.Component):
             Signal(name=name) for name in ("settled", "fetch", "store")
         )
 
-        pause, asked = Signal(), dict(zip(COMMANDS, slave.data, strict=False))
+        pause, asked = Signal(name="pause"), dict(zip(COMMANDS, slave.data, strict=False))
         commanded = self._store & chosen["command"]
         m.d.sync += self.clear.eq(commanded & asked["clear"])
         with m.If(self._store & chosen["pause"]):
@@ -85,12 +85,13 @@ class RegisterBank(wiring.Component):
 
     def _sequence(self, m: Module, waits: Value, quiet: Value) -> Signal:
         """Take an access through its steps. The result is high while it needs the core idle."""
-        core, slave, halves, accessing = self._core, self._slave, self._halves, Signal()
+        core, slave, halves = self._core, self._slave, self._halves
+        accessing = Signal(name="accessing")
         allowed = self._allowed(m)
         is_quiet = registered(m, accessing & quiet, "quiet", reset=True)
         moving = registered(m, core.o.valid & core.o.ready, "moving")
-        waited = Signal(timeout(core).bit_length(), reset_less=True)
-        step = Signal(range(2 * TABLE_LATENCY + 2), reset_less=True)
+        waited = Signal(timeout(core).bit_length(), name="waited", reset_less=True)
+        step = Signal(range(2 * TABLE_LATENCY + 2), name="step", reset_less=True)
         m.d.sync += [waited.eq(0), step.eq(0), self._fetch.eq(0), self._store.eq(0)]
 
         def finish(*, failed: bool = False) -> None:

@@ -42,9 +42,11 @@ class Halves(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, high, place = Module(), self.address[2], self.address[3:]
-        low_written, high_read = Signal(BUS_BITS), Signal(BUS_BITS)
-        written_at, read_at = Signal(len(place)), Signal(len(place))
-        has_written, has_read = Signal(), Signal()
+        low_written = Signal(BUS_BITS, name="low_written")
+        high_read = Signal(BUS_BITS, name="high_read")
+        written_at = Signal(len(place), name="written_at")
+        read_at = Signal(len(place), name="read_at")
+        has_written, has_read = Signal(name="has_written"), Signal(name="has_read")
         fetched = self.stored.word_select(self.wide & high, BUS_BITS)
         m.d.comb += [
             self.word.eq(Cat(low_written, self.data)),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from amaranth import Cat, Module, Signal, Value, signed
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib.fifo import SyncFIFOBuffered
 
 from fxadapt.fixed.format import Format
@@ -40,8 +40,7 @@ class BankComponent(CoreComponent[AnyBank]):
     def __init__(self, config: AnyBank, program: BankProgram) -> None:
         super().__init__(config)
         self._instructions, coeff, codes = program.instructions, config.words["coeff"], config.codes
-        word = signed(max(each.range.width for each in self._instructions if each.range))
-        self._engine = FirEngine(program, word, shape(coeff))
+        self._engine = FirEngine(program, program.formats, shape(coeff))
         self._coeff = VectorRam(coeff, len(codes), codes, writable=bool(config.tables))
         # A beat that brings several lets them wait in a queue, so that the work never stalls.
         self._burst = config.outputs_after(1)
@@ -102,7 +101,8 @@ class BankComponent(CoreComponent[AnyBank]):
         engine = self._engine
         beat = Signal(len(Value.cast(self.o.payload)), name="output_beat", reset_less=True)
         width = len(beat) // len(self.config.outputs)
-        full, leaves, saturated = Signal(), Signal(), Signal()
+        full, leaves = Signal(name="full"), Signal(name="leaves")
+        saturated = Signal(name="saturated")
         with m.If(engine.closed("emits")):
             m.d.sync += beat.eq(Cat(beat[width:], engine.result[:width]))
         m.d.sync += [

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import data
-from amaranth.lib.memory import Memory
 
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import Place
 from fxadapt_rtl.parts.fir.program import IN_FLIGHT, FirProgram, Instruction
+from fxadapt_rtl.primitives.listed import instruction_rom
 from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
-from fxadapt_rtl.primitives.pipeline import delay_line, one_of, registered
+from fxadapt_rtl.primitives.pipeline import delay_line, named, one_of, registered
 from fxadapt_rtl.primitives.rounding import add_carry, round_parts, saturate
 from fxadapt_rtl.primitives.vector_ram import READ_LATENCY, VectorRam
+from fxadapt_rtl.word import described
 
 # The stage in which the engine takes `given` and `factor`.
 DATA_STAGE = READ_LATENCY
@@ -40,14 +42,25 @@ class FirEngine:
     """
 
     def __init__(
-        self, program: FirProgram, word: Shape, factor: Shape, *, ring: int = 0, channels: int = 1
+        self,
+        program: FirProgram,
+        words: Sequence[Format],
+        factor: Shape,
+        *,
+        ring: int = 0,
+        channels: int = 1,
     ) -> None:
-        """`ring` is the number of words, by default the next power of two, which needs no wrap."""
+        """The ring holds any of the `words`. `ring` is its length, by default the next power of
+        two, which needs no wrap."""
+        word = signed(max(each.width for each in words))
+        holds = f"Delay lines of {' and '.join(dict.fromkeys(map(described, words)))}, in a ring."
         self._step, self._instructions = program.step, program.instructions
         self._channels = channels
         self._rows = ring or 1 << max(program.size - 1, 0).bit_length()
         self._ring = (
-            VectorRam(Format(word.width, 0), self._rows * channels) if program.size else None
+            VectorRam(Format(word.width, 0), self._rows * channels, holds=holds)
+            if program.size
+            else None
         )
         self._pointer = Signal(range(max(self._rows, 2)), name="pointer")
         self._roundings = list(dict.fromkeys(i.rounds for i in self._instructions if i.rounds))
@@ -56,10 +69,11 @@ class FirEngine:
         self.add_stage, self.result_stage = self._sum_stage + 2, self._sum_stage + 3
         assert self.result_stage + 2 <= IN_FLIGHT
 
-        self.go, self.idle, self.overflow = (Signal(name=n) for n in ("go", "idle", "overflow"))
+        self.go, self.idle = Signal(name="go"), Signal(name="fir_idle")
+        self.overflow = Signal(name="fir_overflow")
         self.given, self.factor = Signal(word, name="given"), Signal(factor, name="factor")
         widest = signed(max(form.width for form in self._ranges))
-        self.addend, self.result = Signal(widest, name="addend"), Signal(widest, name="result")
+        self.addend, self.result = Signal(widest, name="addend"), Signal(widest, name="fir_result")
         self.channel = Signal(range(channels), name="channel")
 
     @property
@@ -94,7 +108,7 @@ class FirEngine:
     def build(self, m: Module) -> None:
         self._m = m
         self._lines: dict[str, list[Value]] = {}
-        drained = Signal()
+        drained = Signal(name="drained")
         issuing, first = self._issue(drained)
         self.valid = valid = delay_line(m, issuing, self.result_stage, "valid", reset=True)
         self._closes = (
@@ -118,12 +132,15 @@ class FirEngine:
         for each in self._instructions:
             terms = terms * each.continues + (1 if each.each else each.taps.count)
             longest = max(longest, terms)
-        exact = Signal(signed(len(product) + (longest - 1).bit_length()), reset_less=True)
+        exact = Signal(
+            signed(len(product) + (longest - 1).bit_length()), name="exact", reset_less=True
+        )
         fresh = self._delayed(first & ~self.at(0, "continues") | self.at(0, "each"), stage, "fresh")
         minus = self.at(stage, "minus")
+        so_far = named(m, Mux(fresh, 0, exact), "so_far")
+        signed_product = named(m, product ^ Cat(minus).as_signed(), "signed_product")
         with m.If(valid[stage]):
-            signed_product = product ^ Cat(minus).as_signed()
-            m.d.sync += exact.eq(add_carry(Mux(fresh, 0, exact), signed_product, minus))
+            m.d.sync += exact.eq(add_carry(so_far, signed_product, minus))
         self._round_and_saturate(exact)
 
     def _round_and_saturate(self, exact: Value) -> None:
@@ -136,14 +153,14 @@ class FirEngine:
         # Minus (floor + increment) is (not floor) + (not increment).
         term = registered(m, floor ^ Cat(negates).as_signed(), "term")
         carry = registered(m, increment ^ negates, "carry")
-        total = Signal(signed(max(len(term), len(self.addend)) + 2), reset_less=True)
-        base = Mux(self.at(self.add_stage, "adds"), total, self.addend)
+        total = Signal(signed(max(len(term), len(self.addend)) + 2), name="total", reset_less=True)
+        base = named(m, Mux(self.at(self.add_stage, "adds"), total, self.addend), "base")
         ends = self.at(stage, "last") | self.at(stage, "each")
         with m.If(registered(m, self.valid[stage] & ends & rounds.any(), "rounded")):
             m.d.sync += total.eq(add_carry(base, term, carry))
 
         ranges = self.at(self.result_stage, "range")
-        fitted = [saturate(total, f) for f in self._ranges]
+        fitted = [_fitted(m, total, form) for form in self._ranges]
         result, overflow = (
             one_of(zip(ranges, each, strict=True)) for each in zip(*fitted, strict=True)
         )
@@ -199,14 +216,13 @@ class FirEngine:
         """Step through the instructions. Gives whether stage 0 has a product, and one's first."""
         m, words = self._m, self._words()
         # The register starts with the first instruction, so row n holds the one after n.
-        following = [each.as_bits() for each in words[1:] + words[:1]]
         layout = words[0].shape()
-        m.submodules.instructions = rom = Memory(
-            shape=layout.size, depth=max(len(words), 2), init=following
-        )
-        port, index = rom.read_port(), Signal(range(rom.depth))
+        following = [{name: each[name] for name, _ in layout} for each in words[1:] + words[:1]]
+        purpose = "The program, from its second instruction round to its first."
+        m.submodules.instructions = rom = instruction_rom(layout, following, purpose)
+        port, index = rom.read_port(), Signal(range(rom.depth), name="index")
         self._instruction = now = Signal(layout, init=words[0], name="instruction")
-        first, takes = Signal(init=1), self.at(0, "takes")
+        first, takes = Signal(name="first", init=1), self.at(0, "takes")
 
         m.d.comb += [self.idle.eq(now.waits & takes & drained), port.addr.eq(index)]
         with m.If(now.waits):
@@ -229,3 +245,10 @@ class FirEngine:
                 first.eq(0),
             ]
         return ~now.waits, first
+
+
+def _fitted(m: Module, total: Value, form: Format) -> tuple[Value, Value]:
+    """The words of one width share their limits, wherever their points lie."""
+    name = f"s{form.width}" + "_wrap" * (form.overflow == "wrap")
+    result, overflow = saturate(total, form)
+    return named(m, result, f"{name}_limited"), named(m, overflow, f"{name}_overflow")

@@ -61,6 +61,8 @@ class FirProgram:
     def __init__(self, step: int = 1) -> None:
         self.step, self.size = step, 0
         self.instructions: list[Instruction] = []
+        # Of every result, in order.
+        self.formats: list[Format] = []
         self._clock, self._taking = 0, True
         # For each address that may still be in the pipeline, when its last product began.
         self._written: dict[int, int] = {}
@@ -107,6 +109,7 @@ class FirProgram:
 
     def _finish(self, instruction: Instruction, shift: int, form: Format) -> None:
         rounds = shift, form.rounding if shift > 0 else "floor"
+        self.formats.append(form)
         bounds = Format(form.width, 0, overflow=form.overflow)
         self._add(replace(instruction, rounds=rounds, range=bounds))
 

@@ -38,7 +38,7 @@ class FtfRecursion(ScheduledRecursion):
         super().__init__(config)
         p, words, order = self.p, self.words, config.order
         self._copies = [SlidingFtf(p, order, words) for _ in range(2)]
-        self._window_full = Signal()
+        self._window_full = Signal(name="window_full")
         window_full = nonzero(p.input(self._window_full, SWITCH))
         self._keep = p.state(Format(2, MU.frac))
         self._gains = [p.state(words["gain"]) for _ in range(order)]
@@ -96,11 +96,13 @@ class FtfRecursion(ScheduledRecursion):
         m, config = Module(), self.config
         m.submodules.sequencer = sequencer = self.sequencer
         # Input before a reset counts as zero, so both copies start warm.
-        ages = [Signal(range(config.warm_up + 1), init=config.warm_up) for _ in range(2)]
+        ages = [
+            Signal(range(config.warm_up + 1), name=f"age_{n}", init=config.warm_up) for n in (0, 1)
+        ]
         restarts = [Signal(init=1, name=f"restart_{index}") for index in range(2)]
-        warm = [registered(m, age == config.warm_up, "warm") for age in ages]
-        active, timer = Signal(), Signal(range(config.restart_period))
-        unstable, rescued = Signal(), Signal()
+        warm = [registered(m, age == config.warm_up, f"warm_{n}") for n, age in enumerate(ages)]
+        active, timer = Signal(name="active"), Signal(range(config.restart_period), name="timer")
+        unstable, rescued = Signal(name="unstable"), Signal(name="was_rescued")
 
         overflows = sequencer.overflows
         m.d.comb += self.raised["saturated"].eq(overflows["saturated"] | overflows[OVERFLOWED])

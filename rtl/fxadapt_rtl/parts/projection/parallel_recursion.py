@@ -55,7 +55,7 @@ class ParallelRecursion(Recursion):
         return super().probes() | {name: [*map(Place.of, each)] for name, each in registers.items()}
 
     def elaborate(self, platform: Any) -> Module:
-        m, solving = Module(), Signal()
+        m, solving = Module(), Signal(name="solving")
         m.submodules.sequencer = sequencer = self.sequencer
         m.submodules.solver = solver = self.solver
         m.d.sync += [

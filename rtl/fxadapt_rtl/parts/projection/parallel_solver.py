@@ -16,8 +16,16 @@ from fxadapt.fixed.format import Format
 from fxadapt.parts.projection.config import MU, SWEEPS
 from fxadapt_rtl.component import shape
 from fxadapt_rtl.primitives.multiplier import multiply_add, multiply_add_latency
-from fxadapt_rtl.primitives.pipeline import adder_tree, delay_line, one_of, registered, tree_latency
-from fxadapt_rtl.primitives.rounding import round_shift, saturate
+from fxadapt_rtl.primitives.pipeline import (
+    adder_tree,
+    delay_line,
+    named,
+    one_of,
+    registered,
+    tree_latency,
+)
+from fxadapt_rtl.primitives.rounding import limited, round_shift
+from fxadapt_rtl.word import with_point, word_signal
 
 # The clock in which the first sweep begins: the newest error is compared, then clipped.
 _FIRST_STEP = 2
@@ -49,6 +57,7 @@ class _Rounding:
 class _Job:
     """Lane i takes `x[i]` and `y[i]` in each clock with `pulse`, and `words[i]` a little later."""
 
+    name: str
     pulse: Value
     x: Sequence[Value]
     y: Sequence[Value]
@@ -67,11 +76,13 @@ class ParallelSolver(Elaboratable):
     def __init__(self, order: int, words: Mapping[str, Format], limit: Format) -> None:
         self._order, self._words = order, words
         error, gain, corr, inverse = (words[name] for name in ("error", "gain", "corr", "inverse"))
-        self.start, self.clips, self.done, self.overflow = (Signal() for _ in range(4))
-        self.mic, self.mu = Signal(shape(words["sample"])), Signal(shape(MU))
-        self.error, self.limit = Signal(shape(error)), Signal(shape(limit))
+        self.start, self.clips = Signal(name="start"), Signal(name="clips")
+        self.done, self.overflow = Signal(name="done"), Signal(name="overflow")
+        self.mic, self.mu = word_signal(words["sample"], "held_mic"), word_signal(MU, "mu")
+        self.error, self.limit = word_signal(error, "error"), word_signal(limit, "limit")
         self.row = self._vector("row", corr, order + 1)
-        self.inverse, self.delta = Signal(shape(inverse)), Signal(shape(corr))
+        self.inverse = word_signal(inverse, "new_inverse")
+        self.delta = word_signal(corr, "new_delta")
         self.weights, self.errors = self._vector("weight", gain), self._vector("error", error)
         self.rows_due = 0
 
@@ -87,7 +98,10 @@ class ParallelSolver(Elaboratable):
         self._step = self._pivoting + self._working + 1
         self._swept = _FIRST_STEP + SWEEPS * order * self._step
         echo_bits = gain.width + corr.width - self._less_echo.shift
-        self.target = Signal(signed(max(echo_bits, error.frac + 2) + (order + 1).bit_length()))
+        self.target = Signal(
+            signed(max(echo_bits, error.frac + 2) + (order + 1).bit_length()), name="target"
+        )
+        with_point(self.target, error.frac)
 
     @property
     def possible(self) -> bool:
@@ -117,7 +131,7 @@ class ParallelSolver(Elaboratable):
 
     def _vector(self, name: str, form: Format, length: int | None = None) -> list[Signal]:
         count = self._order if length is None else length
-        return [Signal(shape(form), name=f"{name}_{index}") for index in range(count)]
+        return [word_signal(form, f"{name}_{index}") for index in range(count)]
 
     def elaborate(self, platform: Any) -> Module:
         m, order, words = Module(), self._order, self._words
@@ -133,7 +147,7 @@ class ParallelSolver(Elaboratable):
             for line in (errors, residuals):
                 m.d.sync += [new.eq(old) for new, old in zip(line[1:], errors, strict=False)]
             m.d.sync += [each.eq(0) for each in gains]
-        newest = self._newest_error(m)
+        newest = named(m, self._newest_error(m), "newest_error")
         with m.If(at[_FIRST_STEP - 1]):
             m.d.sync += [errors[0].eq(newest), residuals[0].eq(newest)]
 
@@ -142,21 +156,26 @@ class ParallelSolver(Elaboratable):
         total = multiply_add(
             m, residuals[0], pivot, self._change.addend(Const(0, signed(1))), "change"
         )
-        change = self._saturated(m, self._change.result(total), gain, changing)
+        change = self._saturated(m, self._change.result(total), gain, changing, "change")
         self._add_change(m, gains, change, changing)
 
         mus, rest = [self.mu] * order, [Const(0, signed(1))] * (order - 1)
         sample = words["sample"]
-        mic = registered(m, round_shift(self.mic, sample.frac - error.frac, error.rounding), "mic")
+        mic = registered(
+            m, round_shift(self.mic, sample.frac - error.frac, error.rounding), "aligned_mic"
+        )
         unexplained = [
-            registered(m, a - b, "unexplained") for a, b in zip(errors, residuals, strict=True)
+            with_point(registered(m, a - b, f"unexplained_{n}"), error.frac)
+            for n, (a, b) in enumerate(zip(errors, residuals, strict=True))
         ]
         older = [Const(0, signed(1)), *self.weights[:-1]]
-        sweep = _Job(changing, [change] * order, entries, residuals, self._less_echo)
-        weigh = _Job(at[self._swept - 1], gains, mus, older, self._more_weight)
-        explain = _Job(at[self._swept], gains[:-1], deltas, unexplained, self._less_echo)
-        echo = _Job(at[self._echo_clock], self.weights, self.row[1:], [mic, *rest], self._less_echo)
-        reduce = _Job(at[self._errors_clock], explained, mus, errors, self._less_error)
+        sweep = _Job("sweep", changing, [change] * order, entries, residuals, self._less_echo)
+        weigh = _Job("weigh", at[self._swept - 1], gains, mus, older, self._more_weight)
+        explain = _Job("explain", at[self._swept], gains[:-1], deltas, unexplained, self._less_echo)
+        echo = _Job(
+            "echo", at[self._echo_clock], self.weights, self.row[1:], [mic, *rest], self._less_echo
+        )
+        reduce = _Job("reduce", at[self._errors_clock], explained, mus, errors, self._less_error)
         totals = self._lanes(m, [sweep, weigh, explain, echo, reduce])
         for job, targets in (
             (sweep, [residuals[-1], *residuals[:-1]]),
@@ -164,9 +183,10 @@ class ParallelSolver(Elaboratable):
             (explain, explained),
             (reduce, errors[:-1]),
         ):
-            ends = self._after(m, job, self._working)
-            for target, total in zip(targets, totals, strict=False):
-                result = self._saturated(m, job.rounding.result(total), job.rounding.form, ends)
+            ends = self._after(m, job, self._working, "ends")
+            for lane, (target, total) in enumerate(zip(targets, totals, strict=False)):
+                rounded, name = job.rounding.result(total), f"{job.name}_{lane}"
+                result = self._saturated(m, rounded, job.rounding.form, ends, name)
                 with m.If(ends):
                     m.d.sync += target.eq(result)
 
@@ -174,8 +194,8 @@ class ParallelSolver(Elaboratable):
         half = (order + 1) // 2
         levels = max(tree_latency(order), 1) - 1
         halves = [
-            delay_line(m, adder_tree(m, each, "echo"), levels - tree_latency(len(each)), "echo")[-1]
-            for each in (terms[:half], terms[half:])
+            delay_line(m, adder_tree(m, each, name), levels - tree_latency(len(each)), name)[-1]
+            for each, name in ((terms[:half], "newer_echo"), (terms[half:], "older_echo"))
             if each
         ]
         with m.If(at[self._echo_clock + self._working + levels]):
@@ -187,12 +207,12 @@ class ParallelSolver(Elaboratable):
         before = self._at[_FIRST_STEP + clock - 1 : self._swept - 1 : self._step]
         return registered(m, Cat(before).any(), name, reset=True)
 
-    def _after(self, m: Module, job: _Job, clocks: int) -> Value:
-        return delay_line(m, job.pulse, clocks, "due", reset=True)[-1]
+    def _after(self, m: Module, job: _Job, clocks: int, stage: str) -> Value:
+        return delay_line(m, job.pulse, clocks, f"{job.name}_{stage}", reset=True)[-1]
 
-    def _saturated(self, m: Module, value: Value, form: Format, counts: Value) -> Value:
-        result, overflow = saturate(value, form)
-        self._overflows.append(registered(m, overflow & counts, "overflowed", reset=True))
+    def _saturated(self, m: Module, value: Value, form: Format, counts: Value, name: str) -> Value:
+        result, overflow = limited(m, value, form, name)
+        self._overflows.append(registered(m, overflow & counts, f"{name}_overflowed", reset=True))
         return result
 
     def _newest_error(self, m: Module) -> Value:
@@ -230,18 +250,19 @@ class ParallelSolver(Elaboratable):
             return diagonals[abs(i - j)][min(i, j)]
 
         columns = [[entry(i, (i + lane) % order) for i in range(order)] for lane in range(order)]
-        return [chosen(each, "entry") for each in columns], chosen(inverses, "pivot"), deltas
+        entries = [chosen(each, f"entry_{lane}") for lane, each in enumerate(columns)]
+        return entries, chosen(inverses, "pivot"), deltas
 
     def _add_change(self, m: Module, gains: list[Signal], change: Value, changing: Value) -> None:
         total = registered(m, gains[0] + registered(m, change, "last_change"), "gain_sum")
         adding = delay_line(m, changing, 2, "adding", reset=True)[-1]
-        gain = self._saturated(m, total, self._words["gain"], adding)
+        gain = self._saturated(m, total, self._words["gain"], adding, "gain")
         with m.If(adding):
             m.d.sync += [new.eq(old) for new, old in zip(gains, [*gains[1:], gain], strict=True)]
 
     def _lanes(self, m: Module, jobs: list[_Job]) -> list[Signal]:
         """Each lane's product and addend."""
-        adding = [self._after(m, job, self._working - 2) for job in jobs]
+        adding = [self._after(m, job, self._working - 2, "adds") for job in jobs]
         totals = []
         for lane in range(self._order):
             taken = [(job, due) for job, due in zip(jobs, adding, strict=True) if lane < len(job.x)]

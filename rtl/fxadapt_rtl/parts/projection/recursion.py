@@ -1,4 +1,4 @@
-"""The part of a sample's work that is `order` long, apart from the solver."""
+"""The part of a sample's work that is `order` long."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ from typing import Any
 from amaranth import Elaboratable, Module, Signal, Value
 
 from fxadapt.parts.projection.config import MU, ProjectionConfig
-from fxadapt_rtl.component import Place, shape
+from fxadapt_rtl.component import Place
 from fxadapt_rtl.parts.projection.auto_delta import AutoDelta
 from fxadapt_rtl.parts.projection.solver import SlidingMatrix, add_gains, solve
 from fxadapt_rtl.primitives.pipeline import delay_line, registered
-from fxadapt_rtl.primitives.rounding import add_carry, round_parts, round_shift, saturate
+from fxadapt_rtl.primitives.rounding import add_carry, limited, round_parts, round_shift
 from fxadapt_rtl.schedule.program import Program, exact_format
 from fxadapt_rtl.schedule.sequencer import Sequencer
 from fxadapt_rtl.schedule.terms import Cell, dot
 from fxadapt_rtl.schedule.timetable import units_for
+from fxadapt_rtl.word import word_signal
 
 # Subtract, limit, round, limit.
 OUTPUT_STAGES = 4
@@ -41,11 +42,12 @@ class Recursion(Elaboratable):
         self.words = words = config.words
         sample, order, p = words["sample"], config.order, self.p
         self.far, self.mic, self.oldest, self.late_far = (
-            Signal(shape(sample), name=name) for name in ("far", "mic", "oldest", "late_far")
+            word_signal(sample, name) for name in ("far", "mic", "oldest", "late_far")
         )
-        self.error, self.step = Signal(shape(words["error"])), Signal(shape(words["gain"]))
-        self.mu, self.delta = Signal(shape(MU)), Signal(shape(words["corr"]))
-        self.start, self.ready = Signal(), Signal()
+        self.error = word_signal(words["error"], "error")
+        self.step = word_signal(words["gain"], "step")
+        self.mu, self.delta = word_signal(MU, "mu"), word_signal(words["corr"], "delta")
+        self.start, self.ready = Signal(name="start"), Signal(name="ready")
         self.raised = {flag: Signal(name=flag) for flag in config.flags}
 
         self._mu, self._delta = p.input(self.mu, MU), p.input(self.delta, words["corr"])
@@ -70,11 +72,11 @@ class Recursion(Elaboratable):
         stages = delay_line(m, go, OUTPUT_STAGES - 1, "finishing", reset=True)
         echo, increment = round_parts(echo, frac - error.frac, error.rounding)
         difference = registered(m, add_carry(self.target, ~echo, ~increment), "difference")
-        new_error, error_overflow = saturate(difference, error)
+        new_error, error_overflow = limited(m, difference, error, "error")
         with m.If(stages[1]):
             m.d.sync += self.error.eq(new_error)
         rounded = round_shift(self.error, error.frac - sample.frac, sample.rounding)
-        output, output_overflow = saturate(registered(m, rounded, "rounded"), sample)
+        output, output_overflow = limited(m, registered(m, rounded, "rounded"), sample, "output")
         return output, stages[3], (stages[1] & error_overflow) | (stages[3] & output_overflow)
 
     def _correlate(self, sums: list[Cell]) -> None:
@@ -122,11 +124,14 @@ class ScheduledRecursion(Recursion):
         p.set(p.output(self.step, self.words["gain"]), weights[-1])
         target = p.input(self.mic, self.words["sample"]) - dot(row, weights)
         wide = exact_format(target, self.words["error"])
-        self.target = Signal(shape(wide))
+        self.target = word_signal(wide, "target")
         p.set(p.output(self.target, wide), target)
 
 
 class GaussSeidelRecursion(ScheduledRecursion):
+    """One routine slides the correlations on, solves by Gauss-Seidel sweeps, and gives the next
+    pass its `step`."""
+
     def __init__(self, config: ProjectionConfig, most_units: int = 1, within: int = 0) -> None:
         super().__init__(config)
         matrix = SlidingMatrix(self.p, config.order, self.words["corr"], self.words["inverse"])

@@ -7,12 +7,12 @@ from amaranth.lib.wiring import PureInterface
 
 from fxadapt.cores.line.config import SILENCE, LineConfig
 from fxadapt.cores.line.formats import MU
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.line.notch.section import Section
 from fxadapt_rtl.cores.line.notch.update import PoleControl, update
 from fxadapt_rtl.primitives.pipeline import registered
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.terms import Cell, Expression
+from fxadapt_rtl.word import word_signal
 
 
 class Notch:
@@ -22,7 +22,7 @@ class Notch:
         self, p: Program, config: LineConfig, x: Cell, out: Cell, controls: PureInterface, mu: Value
     ) -> None:
         self._config, self._live_mu, self._freeze = config, mu, controls.freeze
-        self._mu = Signal(shape(MU), name="mu")
+        self._mu = word_signal(MU, "mu")
         step, delta = p.input(self._mu, MU), p.input(controls.delta, config.formats.divisor)
         self._sections = sections = [Section(p, config, i) for i in range(config.sections)]
         poles = [PoleControl(section) for section in sections]
@@ -57,7 +57,7 @@ class Notch:
         self, m: Module, due: dict[str, Signal], taken: Value, silent: Value, zeros: Value
     ) -> None:
         config = self._config
-        phase = Signal(range(config.period))
+        phase = Signal(range(config.period), name="phase")
         last = registered(m, phase == config.period - 1, "last")
         opens = registered(m, phase == config.period - config.window, "opens")
         with m.If(taken):

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from amaranth import Signal
-
 from fxadapt.cores.line.config import LineConfig
 from fxadapt.cores.line.formats import COUNT
 from fxadapt.cores.line.notch.plan import BASIC_SCALE, POWER_BITS, STEP_BITS, scratch
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.schedule.program import Program
 from fxadapt_rtl.schedule.reciprocal import reciprocal
 from fxadapt_rtl.schedule.terms import Cell, Expression, negative, nonzero, when
+from fxadapt_rtl.word import word_signal
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class Section:
         self.p, self.config, self.index = p, config, index
         self.words = words = config.words | scratch(config)
         self.signals = {
-            name: Signal(shape(form), name=f"{name}_{index}")
+            name: word_signal(form, f"{name}_{index}")
             for name, form in (("cosine", words["pole"]), ("steps", COUNT), ("active", COUNT))
         }
         self.cos = p.output(self.signals["cosine"], words["pole"])

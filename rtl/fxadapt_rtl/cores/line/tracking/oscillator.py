@@ -5,25 +5,23 @@ from __future__ import annotations
 from functools import reduce
 from operator import add
 
-from amaranth import Signal
-
 from fxadapt.cores.line.config import STEP, LineConfig
 from fxadapt.cores.line.formats import COUNT, RADIUS
 from fxadapt.cores.line.tracking import plan
 from fxadapt.cores.line.tracking.plan import INFORMATION, OFFSET, RAMP, RATIO
 from fxadapt.frame.config import SWITCH
-from fxadapt_rtl.component import shape
 from fxadapt_rtl.cores.line.tracking.arithmetic import Arithmetic, Complex
 from fxadapt_rtl.cores.line.tracking.harmonic import Harmonic
 from fxadapt_rtl.schedule.reciprocal import divide, reciprocal
 from fxadapt_rtl.schedule.terms import Cell, Condition, negative, nonzero, select, when
+from fxadapt_rtl.word import word_signal
 
 
 class Oscillator:
     def __init__(self, s: Arithmetic, config: LineConfig, comb: plan.Comb, index: int) -> None:
         self._s, self._comb, p, pole = s, comb, s.p, s.pole
         tables = {"cosine": pole, "radius": RADIUS, "active": SWITCH}
-        self.signals = {n: Signal(shape(form), name=f"{n}_{index}") for n, form in tables.items()}
+        self.signals = {n: word_signal(form, f"{n}_{index}") for n, form in tables.items()}
         cosine, self._radius, self._active = (p.output(self.signals[n], tables[n]) for n in tables)
         self._nominal = Complex(*(p.constant(part, pole) for part in comb.phasor))
         self.step, self.z = Complex(cosine, p.state(pole)), s.pair(pole)
