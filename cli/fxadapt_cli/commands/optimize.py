@@ -92,6 +92,7 @@ def run(args: Namespace) -> int:
         "max_loss_db": args.max_loss,
         "loss_db": found.loss_db,
         "confirmed_db": found.confirmed_db,
+        "regulariser_db": found.regulariser_db,
         "soak": found.soak and {n: getattr(found.soak, n) for n in ("samples", "divergences")},
         "notes": found.notes,
         "fixed_bits": fixed_bits(core, cost_of),
@@ -101,8 +102,13 @@ def run(args: Namespace) -> int:
         facts[name] = {key: getattr(cost, key) for key in ("stored_bits", "brams", "dsps")}
         facts[name]["formats"] = {word: str(form) for word, form in words_in_use(config).items()}
     facts["uniform_32"] |= {"loss_db": found.uniform_loss_db, "failure": found.uniform_failure}
-    lines = [f"{found.failure} Nothing was written."] if found.failure else list(_lines(facts))
-    report(args, facts, [*lines, *(text.replace("`", "") for text in found.notes)])
+    notes = [text.replace("`", "") for text in found.notes]
+    if found.failure:
+        lines = [f"{found.failure} Nothing was written.", *notes]
+    else:
+        wrote = f"Wrote {args.output}; give it to verilog, cosim or synth with --config."
+        lines = [*_lines(facts), *notes, wrote]
+    report(args, facts, lines)
     return 1 if found.failure else 0
 
 
@@ -125,8 +131,9 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         counts[label] = [each[key] for each in designs]
     rows += [[label, *(f"{n:,}" for n in numbers)] for label, numbers in counts.items()]
     yield from _aligned(rows)
-    share, overall = (1 - bits[2] / max(bits[0], 1) for bits in (inner, stored))
-    yield f"Saved against 32-bit words: {share:.0%} of the inner words' bits, {overall:.0%} of all."
+    for label, index in (("your settings", 1), ("32-bit words", 0)):
+        overall, share = (_change(bits[2], bits[index]) for bits in (stored, inner))
+        yield f"Against {label}: {overall} stored bits in all, {share} in inner words."
     if failure := designs[0]["failure"]:
         yield f"32-bit words will not do, so the result may cost more: they {failure}."
     else:
@@ -137,7 +144,12 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     yield from (f"  {loss:z6.2f} dB on {name}" for name, loss in losses.items())
     if soak := facts["soak"]:
         yield f"Soak run: {soak['divergences']} divergences in {soak['samples']:,} samples."
-    yield f"Wrote {facts['output']}; give it to verilog, cosim or synth with --config."
+
+
+def _change(after: int, before: int) -> str:
+    if after == before:
+        return "as many"
+    return f"{abs(after - before) / max(before, 1):.1%} {'fewer' if after < before else 'more'}"
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:

@@ -1,6 +1,6 @@
-"""Compare fixed point with float over a sweep of settings, and write report.html, results.csv and
-results.json. Without --sweep, each word is narrowed in turn. Running it again in the same folder
-resumes it."""
+"""Compare fixed point with float over a sweep of settings, and write report.html, its figures,
+results.csv and results.json. Without --sweep, each word is narrowed in turn. Running it again in
+the same folder resumes it."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: ArgumentParser) -> None:
     add_runs(parser, "the loss against float up to which a word has bits to spare")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    add_figures(parser)
     parser.add_argument(
         "--sweep",
         action="append",
@@ -29,6 +30,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="KEY=A,B,C",
         help="values of any setting, or of formats.WORD.width, .frac or .integer; 8..20:2 is a "
         "range (repeatable: every combination is run)",
+    )
+
+
+def add_figures(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--figures",
+        choices=("svg", "pdf", "png"),
+        default="svg",
+        help="the kind of the files in DIR/figures (default: svg)",
     )
 
 
@@ -84,9 +94,15 @@ def run(args: Namespace) -> int:
     core, scenes = chosen_scenes(args, core)
     with progress(args, f"study {args.core}", None, "runs") as advance:
         found = study(
-            core, args.output, sweep, scenes=scenes, progress=advance, **run_options(args)
+            core,
+            args.output,
+            sweep,
+            scenes=scenes,
+            progress=advance,
+            figures=args.figures,
+            **run_options(args),
         )
     lines = [sentence.replace("`", "") for sentence in found.answer]
-    lines += [f"Wrote {found.files[0]}, with {FILES[1]} and {FILES[2]} beside it."]
+    lines += [f"Wrote {found.files[0]}, with {FILES[1]}, {FILES[2]} and its figures beside it."]
     report(args, {"core": args.core, **asdict(found)}, lines)
     return 0

@@ -12,6 +12,7 @@ import numpy as np
 from fxadapt.arrays import Codes, Floats
 from fxadapt.fixed.format import Format
 from fxadapt.frame.engine import AnyConfig, Engine, FixedEngine, Reference, checked_block
+from fxadapt.frame.follower import Decider
 from fxadapt.frame.model import Model
 from fxadapt.frame.settings import changed
 from fxadapt.signals.measures import reduction_db
@@ -83,6 +84,11 @@ class Core(ABC, Generic[AnyConfig]):
     def model(self) -> Model[AnyConfig]:
         """A new bit-accurate filter."""
         return self.model_type(self.config)
+
+    def decider(self) -> Decider | None:
+        """For a new model, if a last bit can send it and the reference different ways. The
+        reference is then a `Follower`."""
+        return None
 
     @abstractmethod
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 
@@ -11,8 +11,10 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup, escape
 
 from fxadapt import __version__
-from fxadapt.report.plot import Plot, Spans, svg
+from fxadapt.report.plot import Figure, image, svg, svg_file
 
+# The folder of the figures' files, and the most letters that a title gives to a name.
+FIGURES, _NAME_LENGTH = "figures", 48
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?( ?(%|dB))?|-?")
 
 
@@ -57,7 +59,7 @@ class Code:
 
 
 # A string is a paragraph. In paragraphs, bullets and cells, `backticks` mark a name.
-Block = str | Bullets | Caution | Code | Table | Plot | Spans
+Block = str | Bullets | Caution | Code | Table | Figure
 
 
 @dataclass(frozen=True)
@@ -66,15 +68,46 @@ class Section:
     blocks: Sequence[Block]
 
 
-def page(title: str, sections: Sequence[Section], subtitle: str = "") -> str:
-    """The whole page. The same contents always give the same text."""
+@dataclass(frozen=True)
+class Page:
+    title: str
+    sections: Sequence[Section]
+    subtitle: str = ""
+
+    def with_figures(self, kind: str) -> tuple[str, dict[str, bytes]]:
+        """The page, and each of its figures as a file of this kind, by its path beside the page."""
+        drawn: dict[str, bytes] = {}
+
+        def keep(plot: Figure, element: str) -> None:
+            name = "-".join(re.findall(r"[a-z0-9]+", plot.title.lower()))[:_NAME_LENGTH].strip("-")
+            content = svg_file(element) if kind == "svg" else image(f".{kind}", plot)
+            drawn[f"{FIGURES}/{len(drawn) + 1:02}-{name}.{kind}"] = content
+
+        return page(self.title, self.sections, self.subtitle, keep), drawn
+
+
+def page(
+    title: str,
+    sections: Sequence[Section],
+    subtitle: str = "",
+    drawn: Callable[[Figure, str], None] | None = None,
+) -> str:
+    """The whole page. The same contents always give the same text. `drawn` is shown each figure
+    with its `<svg>` element."""
+
+    def element(plot: Figure, salt: str) -> Markup:
+        text = svg(plot, salt)
+        if drawn:
+            drawn(plot, text)
+        return Markup(text)
+
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {
         "prose": _prose,
         "kind": lambda block: type(block).__name__,
-        "svg": lambda plot, salt: Markup(svg(plot, salt)),
+        "svg": element,
     }
     environment.tests["numeric"] = lambda column, table: table.is_numeric(column)
     template = files("fxadapt.report").joinpath("page.html.jinja").read_text(encoding="utf-8")

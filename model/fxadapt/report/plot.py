@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +35,17 @@ _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "text.parse_math": False,
 }
+
+
+class Figure(Protocol):
+    @property
+    def title(self) -> str: ...
+
+    @property
+    def height(self) -> float:
+        """In inches."""
+
+    def draw(self, axes: Any) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -127,14 +138,20 @@ class Spans:
         _legend(axes, keys, list(self.layers))
 
 
-def svg(plot: Plot | Spans, salt: str = "") -> str:
+def svg(plot: Figure, salt: str = "") -> str:
     """An `<svg>` element. Plots on one page need different salts, to keep their ids apart."""
     text = _image([plot], ".svg", salt).decode()
     text = re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])
     return re.sub(r' xmlns(:\w+)?="[^"]*"', "", text, count=2)
 
 
-def image(kind: str, *plots: Plot | Spans) -> bytes:
+def svg_file(element: str) -> bytes:
+    """A file of its own for what `svg` gave."""
+    spaces = 'xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink"'
+    return element.replace("<svg", f"<svg {spaces}", 1).encode(errors="replace")
+
+
+def image(kind: str, *plots: Figure) -> bytes:
     """The plots, one above the other, as the contents of a file with the extension `kind`."""
     check_kind(kind)
     return _image(plots, kind.lower(), "")
@@ -150,16 +167,15 @@ def _legend(axes: Any, keys: Sequence[Any], labels: Sequence[str]) -> None:
         axes.legend(keys, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
 
 
-def _image(plots: Sequence[Plot | Spans], kind: str, salt: str) -> bytes:
-    import matplotlib
-    from matplotlib.figure import Figure
+def _image(plots: Sequence[Figure], kind: str, salt: str) -> bytes:
+    import matplotlib.figure
 
     # Without dates, the same plots always give the same bytes.
     blank = {".svg": ("Creator", "Date", "Format", "Type"), ".pdf": ("CreationDate",), ".png": ()}
     heights, file = [plot.height for plot in plots], io.BytesIO()
     with matplotlib.rc_context(_STYLE | {"svg.hashsalt": salt}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((_WIDTH, sum(heights)), layout="constrained")
+        figure = matplotlib.figure.Figure((_WIDTH, sum(heights)), layout="constrained")
         grid = figure.subplots(len(plots), squeeze=False, height_ratios=heights)
         for plot, axes in zip(plots, grid[:, 0], strict=True):
             plot.draw(axes)

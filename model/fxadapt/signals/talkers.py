@@ -12,6 +12,8 @@ from fxadapt.signals.scenes import at_level, speech_like
 _BAND, _CORNER = (0.01, 0.85), 0.06
 # The rumble of the talker's own room, and where it falls off.
 _RUMBLE_DB, _RUMBLE_CORNER = -25, 0.02
+# At any higher rate a voice is made as at this one, or a syllable would outlast the signal.
+VOICE_RATE = 48000
 
 
 def lowpass_talker(rng: Generator, samples: int, rate: float) -> Floats:
@@ -21,6 +23,7 @@ def lowpass_talker(rng: Generator, samples: int, rate: float) -> Floats:
     """
     from scipy.signal import butter, sosfilt
 
+    rate = min(rate, VOICE_RATE)
     voice = speech_like(rng, samples, rate)
     gains, start = np.zeros(samples), 0
     while start < samples:

@@ -8,19 +8,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from fxadapt.arrays import Floats
-from fxadapt.fixed.convert import to_codes
 from fxadapt.frame.canceller import Canceller
 from fxadapt.frame.core import Core
+from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.echo_path import EchoPath, activity, fit_path, loudest_span
 from fxadapt.signals.measures import power_db, reduction_db
 from fxadapt.signals.scenes import Scene, at_level, convolved, echo_scene, room
-from fxadapt.signals.talkers import lowpass_talker, speech_shaped_noise
+from fxadapt.signals.talkers import VOICE_RATE, lowpass_talker, speech_shaped_noise
 from fxadapt.study.trials import CLEAN, OWN, Trial, trials
 
 # The cleaner floor lies this far below the recording's, and within these limits below the echo.
@@ -35,13 +36,14 @@ _SILENT_DBFS = -70
 # A replay is long enough for the filter to settle, within these limits.
 _SAMPLES_A_TAP, _SAMPLES = 160, (1 << 16, 1 << 18)
 _PEAK = 0.95
+_LAG_SAMPLES = 1 << 19
 # What a recording needs if it is to tell anything.
 _ENOUGH_SECONDS, _ENOUGH_A_TAP, _ENOUGH_DB, _FITS_DB = 3, 32, 20, 15
 
 
 @dataclass(frozen=True)
 class FittedRecording:
-    """One recording with its fitted echo path. Without a `path`, no echo was found in it."""
+    """One recording with its fitted echo path. Without a `path`, none could be fitted."""
 
     name: str
     scene: Scene
@@ -67,10 +69,13 @@ class FittedRecording:
     def active_seconds(self) -> float:
         return float(activity(self.scene.inputs[:, 0]).sum()) / self.scene.rate
 
-    @property
+    @cached_property
     def lag(self) -> int | None:
         """Of the strongest echo."""
-        return self.path.start + int(np.abs(self.path.taps).argmax()) if self.path else None
+        if self.path:
+            return self.path.start + int(np.abs(self.path.taps).argmax())
+        far, mic = self.scene.inputs[loudest_span(self.scene.inputs[:, 0], _LAG_SAMPLES)].T
+        return echo_lag(far, mic, int(self.scene.rate))
 
     def facts(self) -> dict[str, Any]:
         names = ("noise_db", "removed_db", "drift_ppm", "moves")
@@ -79,17 +84,26 @@ class FittedRecording:
         return own | fitted
 
     def warnings(self) -> Iterator[str]:
-        path, name, active = self.path, self.name, self.active_seconds
-        enough = max(_ENOUGH_SECONDS, _ENOUGH_A_TAP * len(self.window) / self.scene.rate)
+        path, name, active, rate = self.path, self.name, self.active_seconds, self.scene.rate
+        # At radio rates it is the samples that count, and not the seconds.
+        enough = (
+            max(_ENOUGH_SECONDS * min(rate, VOICE_RATE), _ENOUGH_A_TAP * len(self.window)) / rate
+        )
         if active < enough:
             yield (
-                f"Too short to tell: in {name} the far end is active for {active:.1f} s, and this "
-                f"filter needs {enough:.1f} s. The answer rests on generated signals."
+                f"Too short to tell: in {name} the far end is active for {active:.2g} s, and this "
+                f"filter needs {enough:.2g} s. The answer rests on generated signals."
             )
         if path is None:
+            cause = (
+                "it has no echo, or too little of one to tell from the noise"
+                if self.lag is None
+                else f"its strongest echo is at lag {self.lag}, but {len(self.window)} taps "
+                "remove next to nothing of it, even there"
+            )
             yield (
-                f"No echo path could be fitted to {name}: it has no echo, or too little of one "
-                "to tell from the noise. A generated room stands in for the path."
+                f"No echo path could be fitted to {name}: {cause}. A generated room stands in for "
+                "the path."
             )
             return
         if path.noise_db < _ENOUGH_DB:
@@ -213,8 +227,6 @@ def fit_recordings(core: Core[Any], given: Sequence[Trial], samples: int | None)
         for trial in given:
             scene = trial.scene
             if scene is not None and scene.ideal is None and not trial.seed:
-                # Values beyond the port's range are refused before any arithmetic.
-                to_codes(scene.inputs, core.signals)
                 path = fit_path(scene.inputs[:, 0], scene.inputs[:, 1], scene.rate, core.window)
                 found.append(FittedRecording(trial.name, scene, path, core.window))
     return Replays(core, found, samples)
@@ -222,10 +234,10 @@ def fit_recordings(core: Core[Any], given: Sequence[Trial], samples: int | None)
 
 def allowance_notes(signals: Sequence[Trial], limit: float) -> list[str]:
     return [
-        f"Even the longest words lose {trial.allowance_db:.2f} dB on {trial.name}. There the "
+        f"Even the longest words lose {trial.word_allowance_db:.2f} dB on {trial.name}. There the "
         f"limit of {limit:g} dB is on what shorter ones add."
         for trial in signals
-        if trial.allowance_db
+        if trial.word_allowance_db
     ]
 
 

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from fxadapt.errors import InputError
+from fxadapt.fixed.convert import to_codes
 from fxadapt.frame.core import Core
 from fxadapt.io.recording import require_room
 from fxadapt.signals.scenes import Scene
+from fxadapt.study.silence import judged_length, require_signal
 
 MAX_SEEDS = 1000
 MIN_SAMPLES = 64
@@ -36,6 +38,8 @@ class Trial:
     floor: str = ""
     # What even the longest words lose here, which does not count against shorter ones.
     allowance_db: float = 0.0
+    # The same without the regulariser's share.
+    word_allowance_db: float = 0.0
 
 
 def trials(
@@ -56,13 +60,27 @@ def trials(
         return [Trial(f"built-in scene, seed {seed}", seed, samples) for seed in numbers]
     made = []
     for name, scene in named(scenes).items():
-        scene = part(_checked(core, name, scene), 0, samples)
+        scene = part(checked(core, name, scene), 0, samples)
         for seed in range(seeds):
             start = int(np.random.default_rng(seed).integers(len(scene.inputs) // 10)) + 1
             later = part(scene, start if seed else 0, None)
             label = f"{name}, from sample {start}" if seed else name
             made.append(Trial(label, seed, len(later.inputs), later, _digest(later)))
     return made
+
+
+def telling(core: Core[Any], scenes: Scenes | None, samples: int | None) -> dict[str, Scene] | None:
+    """A user's scenes by name, as far as they can tell anything. Silence is refused."""
+    if scenes is None:
+        return None
+    kept = {}
+    for name, scene in named(scenes).items():
+        scene = part(checked(core, name, scene), 0, samples and max(samples, MIN_SAMPLES))
+        require_signal(core, name, [scene.inputs])
+        if (length := judged_length(core, scene.inputs)) < len(scene.inputs):
+            name = f"{name} up to the silence at sample {length:,}"
+        kept[name] = part(scene, 0, length)
+    return kept
 
 
 def named(scenes: Scenes) -> dict[str, Scene]:
@@ -80,7 +98,7 @@ def part(scene: Scene, start: int, stop: int | None) -> Scene:
     return replace(scene, inputs=scene.inputs[start:stop], ideal=ideal)
 
 
-def _checked(core: Core[Any], name: str, scene: Scene) -> Scene:
+def checked(core: Core[Any], name: str, scene: Scene) -> Scene:
     if not isinstance(scene, Scene):
         raise InputError(f"{name} must be a Scene(inputs, rate), not a {type(scene).__name__}")
     inputs = np.asarray(scene.inputs, dtype=np.float64)
@@ -90,6 +108,8 @@ def _checked(core: Core[Any], name: str, scene: Scene) -> Scene:
         raise InputError(f"{name}: {len(inputs)} samples are too few; the least is {MIN_SAMPLES}")
     if not np.isfinite(inputs).all():
         raise InputError(f"{name} holds NaN or infinity")
+    # Values beyond the port's range are refused before any arithmetic.
+    to_codes(np.array([inputs.min(axis=0), inputs.max(axis=0)]), core.signals)
     return replace(scene, inputs=inputs)
 
 

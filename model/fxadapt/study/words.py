@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
@@ -13,6 +14,8 @@ from fxadapt.frame.cost import Cost
 
 # A study narrows words by this many bits at a time, then bit by bit where the limit is crossed.
 STRIDE = 4
+# Where formats fall short, words grow by this many bits, at most so many times.
+GROWTH, GROWTHS = 4, 4
 
 
 def words_in_use(config: Config) -> dict[str, Format]:
@@ -43,6 +46,32 @@ def resized_clamped(core: Core[Any], name: str, *, integer: int = 0, frac: int =
             if (nearest := resized(core, name, **{part: step})) is not None:
                 core = nearest
                 break
+    return core
+
+
+def widened(core: Core[Any], integer: Mapping[str, int] | int = 0, frac: int = 0) -> Core[Any]:
+    """With more bits in every inner word, as far as the core takes them."""
+    for name in inner_words(core.config):
+        more = integer if isinstance(integer, int) else integer.get(name, 0)
+        core = resized_clamped(core, name, integer=more, frac=frac)
+    return core
+
+
+def at_least_default(core: Core[Any], *, ports: bool = False) -> Core[Any]:
+    """With no inner word, or no word at all, shorter at either end than it is by default."""
+    defaults = type(core.config.formats)().named()
+    # Twice, as a core may let one word grow only after another has.
+    for name in 2 * list((words_in_use if ports else inner_words)(core.config)):
+        now, default = core.config.formats.named()[name], defaults[name]
+        integer, frac = max(default.integer - now.integer, 0), max(default.frac - now.frac, 0)
+        core = resized_clamped(core, name, integer=integer, frac=frac)
+    return core
+
+
+def longest(core: Core[Any]) -> Core[Any]:
+    """In steps, as words that share a product also share a limit."""
+    for step in range(GROWTHS):
+        core = widened(core, 2 * (step == 0), GROWTH)
     return core
 
 

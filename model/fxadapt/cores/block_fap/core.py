@@ -10,11 +10,11 @@ from fxadapt.arrays import Codes, Floats
 from fxadapt.cores.block_fap.config import BlockFapConfig
 from fxadapt.cores.block_fap.model import BlockFapModel
 from fxadapt.cores.block_fap.reference import BlockFapReference
-from fxadapt.parts.dc_blocker.core import BlockingCanceller
 from fxadapt.parts.projection.float_solver import impulse_response
+from fxadapt.parts.regulariser.core import RegularisedCanceller
 
 
-class BlockFap(BlockingCanceller[BlockFapConfig]):
+class BlockFap(RegularisedCanceller[BlockFapConfig]):
     reference_type, model_type = BlockFapReference, BlockFapModel
 
     def _response(self, state: Mapping[str, Codes]) -> Floats:

@@ -44,8 +44,10 @@ class BlockFapReference(ProjectionReference[BlockFapConfig]):
             x, pending = far[len(e) - k - run :], self._pending
             if pending.used % N1 == 0:
                 e[k : k + N1] = filter_by_fft(far[len(e) - k - N1 :], z, N1)[::-1]
-            part = slice(k, k + run)
-            _correct(x, d[part], e[part], pending, self._state, self.predictors, self._settings)
+            part, decided = slice(k, k + run), self._next_decisions(run)
+            _correct(
+                x, d[part], e[part], decided, pending, self._state, self.predictors, self._settings
+            )
             self._pending = pending._replace(used=(pending.used + run) % config.period)
             if self._pending.used % N2 == 0:
                 z += update_by_fft(x[p - 1 :], pending.s[:N2], L)
@@ -80,6 +82,7 @@ def _correct(
     far: Floats,
     d: Floats,
     e: Floats,
+    decided: Floats,
     pending: _Pending,
     state: State,
     predictors: Predictors | None,
@@ -92,5 +95,5 @@ def _correct(
         for j in range(len(pending.r)):
             pending.r[j] += x[0] * x[p + j] - x[L] * x[L + p + j]
         echo = e[k] + inner(pending.s[: pending.used + k], pending.r)
-        e[k] = project(x, d[k], echo, state, predictors, settings)
+        e[k] = project(x, d[k], echo, decided[k], state, predictors, settings)
         push(pending.s, state.projection.s[-1])

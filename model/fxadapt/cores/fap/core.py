@@ -11,12 +11,12 @@ from fxadapt.cores.fap.config import FapConfig
 from fxadapt.cores.fap.model import FapModel
 from fxadapt.cores.fap.prediction import expected_powers
 from fxadapt.cores.fap.reference import FapReference
-from fxadapt.parts.dc_blocker.core import BlockingCanceller
 from fxadapt.parts.projection.float_solver import impulse_response
+from fxadapt.parts.regulariser.core import RegularisedCanceller
 from fxadapt.signals.scenes import Scene
 
 
-class Fap(BlockingCanceller[FapConfig]):
+class Fap(RegularisedCanceller[FapConfig]):
     reference_type, model_type = FapReference, FapModel
 
     def prediction(self, scene: Scene) -> tuple[Floats, Floats]:

@@ -22,8 +22,8 @@ class FapReference(ProjectionReference[FapConfig]):
     def process_block(self, block: Floats) -> Floats:
         block = without_offsets(self._blocker, block)
         far, d = self._far.extend(block[:, 0]), np.ascontiguousarray(block[:, 1])
-        e = np.empty(len(d))
-        _filter(far, d, e, self._state, self.predictors, self._settings)
+        e, decided = np.empty(len(d)), self._next_decisions(len(d))
+        _filter(far, d, e, decided, self._state, self.predictors, self._settings)
         return e[:, None]
 
     def response(self) -> Floats:
@@ -35,6 +35,7 @@ def _filter(
     far: Floats,
     d: Floats,
     e: Floats,
+    decided: Floats,
     state: State,
     predictors: Predictors | None,
     settings: Settings,
@@ -44,4 +45,4 @@ def _filter(
         x = far[len(d) - 1 - k :]
         # z takes the weight that became final with the sample before.
         echo = add_and_filter(z, s[-1], x[len(s) :], x)
-        e[k] = project(x, d[k], echo, state, predictors, settings)
+        e[k] = project(x, d[k], echo, decided[k], state, predictors, settings)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from fxadapt.cores.sftf.config import SftfConfig
 from fxadapt.cores.sftf.model import SftfModel
 from fxadapt.cores.sftf.reference import SftfReference
-from fxadapt.parts.dc_blocker.core import BlockingCanceller
+from fxadapt.parts.regulariser.core import RegularisedCanceller
 
 
-class Sftf(BlockingCanceller[SftfConfig]):
+class Sftf(RegularisedCanceller[SftfConfig]):
     reference_type, model_type = SftfReference, SftfModel

@@ -24,11 +24,11 @@ from fxadapt.cores.sftf.config import (
 )
 from fxadapt.fixed.compile import kernel
 from fxadapt.fixed.records import Scalars, scalars
-from fxadapt.frame.engine import Reference
+from fxadapt.frame.follower import Follower
 from fxadapt.parts.dc_blocker.reference import new_blocker, without_offsets
 from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import History
-from fxadapt.parts.regulariser.reference import new_levels, observe, weight
+from fxadapt.parts.regulariser.reference import as_output, follow, new_levels, observe, weight
 
 
 class _State(NamedTuple):
@@ -58,8 +58,9 @@ class _Settings(NamedTuple):
     hold: bool
 
 
-class SftfReference(Reference[SftfConfig]):
+class SftfReference(Follower[SftfConfig]):
     def reset(self) -> None:
+        super().reset()
         L = self.config.taps
         self._far, self._augmented = History(L, float), History(L, float)
         self._blocker = new_blocker(2, self.config.offset_bits)
@@ -76,7 +77,10 @@ class SftfReference(Reference[SftfConfig]):
     def process_block(self, block: Floats) -> Floats:
         x, d = without_offsets(self._blocker, block).T
         far, augmented = self._far.extend(x), self._augmented.extend(x)
-        e = _filter(far, augmented, np.ascontiguousarray(d), self._state, self._settings)
+        decided, lsb = self._next_decisions(len(d)), self.config.formats.sample.lsb
+        e = _filter(
+            far, augmented, np.ascontiguousarray(d), decided, lsb, self._state, self._settings
+        )
         return e[:, None]
 
     def response(self) -> Floats:
@@ -101,7 +105,13 @@ def _impulse_power(levels: Scalars, settings: _Settings) -> float:
 
 @kernel
 def _filter(
-    far: Floats, augmented: Floats, d: Floats, state: _State, settings: _Settings
+    far: Floats,
+    augmented: Floats,
+    d: Floats,
+    decided: Floats,
+    lsb: float,
+    state: _State,
+    settings: _Settings,
 ) -> Floats:
     h, a, b, k, s = state.h, state.a, state.b, state.k, state.scalars
     lam, delta = settings.forgetting, settings.least_delta
@@ -157,7 +167,8 @@ def _filter(
         share = 1.0
         if settings.automatic:
             power = max(s.S, 0.0) / (1 << settings.window_bits)
-            observe(state.levels, x[0], d[n], e[n], power, settings.settling)
+            observe(state.levels, x[0], d[n], as_output(e[n], lsb), power, settings.settling)
+            follow(state.levels, decided[n])
             # While the impulse is among the taps, k is not the gain of x.
             share = weight(state.levels, WEIGHT_SHIFT) * (s.elapsed >= L or s.impulse == 0)
         if settings.rescue and not stable:

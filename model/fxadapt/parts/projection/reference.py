@@ -12,7 +12,7 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.records import Scalars
-from fxadapt.frame.engine import Reference
+from fxadapt.frame.follower import Follower
 from fxadapt.parts.dc_blocker.reference import new_blocker
 from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import History, shift_in, slide
@@ -29,7 +29,7 @@ from fxadapt.parts.projection.config import (
 )
 from fxadapt.parts.projection.float_solver import Projection, adapt, new_projection, push_error
 from fxadapt.parts.projection.ftf_reference import Predictors, new_predictors
-from fxadapt.parts.regulariser.reference import new_levels, observe, weight
+from fxadapt.parts.regulariser.reference import as_output, follow, new_levels, observe, weight
 
 
 class State(NamedTuple):
@@ -55,7 +55,7 @@ class Settings(NamedTuple):
     exact: bool
 
 
-class ProjectionReference(Reference[AnyProjection]):
+class ProjectionReference(Follower[AnyProjection]):
     """With `exact`, the projection is solved outright, which makes this textbook AP."""
 
     def __init__(self, config: AnyProjection, *, exact: bool = False) -> None:
@@ -73,6 +73,7 @@ class ProjectionReference(Reference[AnyProjection]):
         super().__init__(config)
 
     def reset(self) -> None:
+        super().reset()
         c = self.config
         self._far = History(c.taps + c.order, float)
         self.predictors = (
@@ -101,6 +102,7 @@ def project(
     x: Floats,
     d: float,
     echo: float,
+    decided: Floats,
     state: State,
     predictors: Predictors | None,
     settings: Settings,
@@ -114,9 +116,9 @@ def project(
     delta = _delta(levels, settings, levels.noise + state.start[0])
     limit = 2**CLIP_SHIFT * levels.error_envelope
     if settings.automatic:
-        # The regulariser takes the output as the port gives it.
-        output = np.floor(e / settings.lsb + 0.5) * settings.lsb
+        output = as_output(e, settings.lsb)
         observe(levels, x[0], d, output, max(r[0], 0.0) / settings.window, settings.settling)
+        follow(levels, decided)
     if predictors is None:
         push_error(p, min(max(e, -limit), limit) if settings.automatic else e)
         slide(p.R, r)

@@ -1,5 +1,8 @@
 """The regulariser in float64, in the notation of docs/regularisation.md."""
 
+import numpy as np
+
+from fxadapt.arrays import Floats
 from fxadapt.fixed.compile import inline
 from fxadapt.fixed.records import Scalars, scalars
 from fxadapt.parts.regulariser.config import (
@@ -44,6 +47,19 @@ def observe(s: Scalars, far: float, mic: float, error: float, power: float, sett
         time = REACTION_TIME if s.error_envelope > 2 * s.input_envelope else settling
         s.settled = min(s.settled + s.settled / (1 << settling), 1.0)
         s.caution = min(s.caution + s.caution / (1 << time), 1.0)
+
+
+@inline
+def as_output(error: float, lsb: float) -> float:
+    """The regulariser takes the error as the output port gives it."""
+    return float(np.floor(error / lsb + 0.5) * lsb)
+
+
+@inline
+def follow(s: Scalars, decided: Floats) -> None:
+    """After `observe`: put a model's decisions, if there are any, in the place of its own."""
+    if len(decided):
+        s.settled, s.caution = decided[0], decided[1]
 
 
 @inline

@@ -19,6 +19,7 @@ from fxadapt.fixed.convert import quantise, to_codes, to_floats
 from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core, Result
 from fxadapt.frame.engine import Engine
+from fxadapt.frame.follower import Follower
 from fxadapt.frame.model import Model
 from fxadapt.frame.settings import as_dict
 from fxadapt.frame.stream import Stream
@@ -50,6 +51,8 @@ class Measure:
     diverged_at: int | None = None
     # Over the second half, in least bits of the output port.
     output_mean: float = math.nan
+    # That least bit, with full scale at 1.
+    output_lsb: float = math.nan
     # The share of an adaptive core's output that is zero, or would round to it.
     zeros: float = 0.0
     response_mean: float = math.nan
@@ -61,6 +64,8 @@ class Measure:
     saturations: dict[str, int] = field(default_factory=dict)
     ranges: dict[str, list[int]] = field(default_factory=dict)
     stalled: float = math.nan
+    # If the core has a `decider`: the measure of float on this model's decisions, as plain data.
+    follower: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -122,25 +127,38 @@ def _measure(job: StudyJob, scene: Scene) -> Measure:
         raise InputError(f"these settings take other signals: {', '.join(core.signals)}")
     if job.engine == "theory":
         return _predicted(core, scene)
-    engine: Engine[Any] = core.model() if job.engine == "model" else core.reference()
-    result, stalled = _run(core, engine, scene)
-    found = _evaluated(job, scene, result)
-    if isinstance(engine, Model):
-        return replace(
-            found,
-            rescues=engine.rescues,
-            saturations=engine.saturations,
-            ranges=_ranges(core, engine, scene),
-            stalled=stalled,
-        )
-    quantised = _quantised_output(core, scene, result)
+    if job.engine == "float":
+        return _in_float(job, core.reference(), scene)
+    model = core.model()
+    result, stalled, outputs = _run(core, model, scene)
+    follower = None
+    if decider := core.decider():
+        reference = job.baseline.reference()
+        assert isinstance(reference, Follower)
+        padded = np.pad(scene.inputs, ((0, core.padding(len(scene.inputs))), (0, 0)))
+        reference.follow(decider(padded, outputs))
+        follower = asdict(_in_float(replace(job, core=job.baseline), reference, scene))
+    return replace(
+        _evaluated(job, scene, result),
+        rescues=model.rescues,
+        saturations=model.saturations,
+        ranges=_ranges(core, model, scene),
+        stalled=stalled,
+        follower=follower,
+    )
+
+
+def _in_float(job: StudyJob, reference: Engine[Any], scene: Scene) -> Measure:
+    core = job.core
+    result = _run(core, reference, scene)[0]
+    found, quantised = _evaluated(job, scene, result), quantised_output(core, scene, result)
     if found.quality_db - core.quality(scene, quantised) > _PORT_DB:
         limited = _evaluated(job, scene, quantised)
         return replace(limited, port_limited=True, output_mean=found.output_mean, zeros=found.zeros)
     return found
 
 
-def _quantised_output(core: Core[Any], scene: Scene, result: Result) -> Result:
+def quantised_output(core: Core[Any], scene: Scene, result: Result) -> Result:
     """No choice of inner words can take the port's own rounding out of the output.
 
     Where rounding makes float exact, which would be infinitely good, its noise stands for it.
@@ -155,8 +173,9 @@ def _quantised_output(core: Core[Any], scene: Scene, result: Result) -> Result:
     )
 
 
-def _run(core: Core[Any], engine: Engine[Any], scene: Scene) -> tuple[Result, float]:
-    """Also gives the share of the coefficients that stood still in the second half."""
+def _run(core: Core[Any], engine: Engine[Any], scene: Scene) -> tuple[Result, float, Floats]:
+    """Also gives the share of the coefficients that stood still in the second half, and all that
+    came out, the padding's results included."""
     inputs = scene.inputs
     if not isinstance(engine, Model):
         # Float gets what the port lets through, as the model does.
@@ -173,8 +192,8 @@ def _run(core: Core[Any], engine: Engine[Any], scene: Scene) -> tuple[Result, fl
         earlier = now
     response = core.response(engine)
     outputs.append(stream.process(np.zeros((core.padding(len(inputs)), len(core.signals)))))
-    output = np.concatenate(outputs)[: core.result_length(len(inputs))]
-    return Result(output, response), float(np.mean(unchanged)) if unchanged else math.nan
+    output, stalled = np.concatenate(outputs), float(np.mean(unchanged)) if unchanged else math.nan
+    return Result(output[: core.result_length(len(inputs))], response), stalled, output
 
 
 def _ranges(core: Core[Any], model: Model[Any], scene: Scene) -> dict[str, list[int]]:
@@ -209,6 +228,7 @@ def _evaluated(job: StudyJob, scene: Scene, result: Result) -> Measure:
         after_db=_in_db(after),
         diverged_at=_divergence(core, scene, output, step),
         output_mean=float(np.mean(output[len(output) // 2 :]) / step),
+        output_lsb=step,
         zeros=float(np.mean(np.abs(output) < step / 2)) if core.adaptive else 0.0,
         response_mean=math.nan if response is None else float(np.mean(response)),
         response_rms=math.nan if response is None else 10 ** (power_db(response) / 20),

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from fxadapt.study.words import bits_needed
 
 # How much more of the output must be zero than in float, and the loss that is obvious anyway.
 _MUTED, _OBVIOUS_DB = 0.5, 3.0
+# A smaller loss is taken to be none.
+NEGLIGIBLE_DB = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,12 @@ class RunPair:
     # Those of its `Trial`.
     floor: str = ""
     allowance_db: float = 0.0
+    word_allowance_db: float = 0.0
+
+    @cached_property
+    def alike(self) -> Measure:
+        """Float on the model's decisions, so that only the words differ."""
+        return Measure(**self.fixed.follower) if self.fixed.follower else self.reference
 
     @property
     def status(self) -> str:
@@ -46,8 +55,18 @@ class RunPair:
         return math.nan if self.status == "muted" else loss
 
     @property
+    def regulariser_db(self) -> float:
+        """The part of the loss that comes of the regulariser's deciding otherwise in float."""
+        return self.reference.quality_db - self.alike.quality_db if self.fixed.follower else 0.0
+
+    @property
+    def word_loss_db(self) -> float:
+        """The rest, by which formats are judged."""
+        return self.loss_db - self.regulariser_db
+
+    @property
     def net_loss_db(self) -> float:
-        return self.loss_db - self.allowance_db
+        return self.word_loss_db - self.word_allowance_db
 
     @property
     def overall_loss_db(self) -> float:
@@ -64,6 +83,19 @@ class RunPair:
         return 10 * math.log10(fixed - reference) if fixed > reference else math.nan
 
     @property
+    def overall_word_loss_db(self) -> float:
+        return mean_db(self.fixed.after_db) - mean_db(self.alike.after_db)
+
+    @property
+    def bias_share(self) -> float:
+        """How much of the power that fixed point adds, or else of all that it leaves, is the
+        output's mean error."""
+        late = self.fixed.after_db[len(self.fixed.after_db) // 2 :]
+        error_db = mean_db(late) if math.isnan(self.excess_db) else self.excess_db
+        mean_error = self.output_bias_lsb * self.fixed.output_lsb
+        return min(mean_error * mean_error / 10 ** (error_db / 10), 1.0)
+
+    @property
     def output_bias_lsb(self) -> float:
         return self.fixed.output_mean - self.reference.output_mean
 
@@ -77,7 +109,7 @@ class RunPair:
 @dataclass(frozen=True)
 class Summary:
     """A point in a few numbers. Qualities, stalling and bias are those of the given signals; the
-    rest are the worst of all runs, replays included. Losses are less any allowance."""
+    rest are the worst of all runs, replays included. Losses are the words', less any allowance."""
 
     settings: Settings
     status: str
@@ -91,6 +123,7 @@ class Summary:
     saturations: dict[str, int]
     stalled: float
     output_bias_lsb: float
+    bias_share: float
     coeff_bias: float
     # The worst loss at each noise floor, with that of the given signals under "".
     losses_db: dict[str, float]
@@ -127,6 +160,16 @@ class Point:
         """The worst, with no allowance."""
         return worst(run.loss_db for run in self.runs)
 
+    @property
+    def word_loss_db(self) -> float:
+        """The same without the regulariser's share."""
+        return worst(run.word_loss_db for run in self.runs)
+
+    @property
+    def regulariser_db(self) -> float:
+        """The share that is largest in size."""
+        return max((run.regulariser_db for run in self.runs), key=abs, default=math.nan)
+
     def summary(self) -> Summary:
         runs, given = self.runs, self.at_floor("").runs
         starts = [run.fixed.diverged_at for run in runs if run.fixed.diverged_at is not None]
@@ -146,6 +189,7 @@ class Point:
             saturations=dict(saturations),
             stalled=worst(run.fixed.stalled for run in given),
             output_bias_lsb=mean(run.output_bias_lsb for run in given),
+            bias_share=mean(run.bias_share for run in given),
             coeff_bias=mean(run.coeff_bias for run in given),
             losses_db={
                 floor: worst(run.net_loss_db for run in runs if run.floor == floor)

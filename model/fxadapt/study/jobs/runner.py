@@ -41,7 +41,10 @@ class Runner:
                 yield replace(point, refusal=refusal)
             else:
                 pairs = zip(trials, found[1::2], found[0::2], strict=False)
-                runs = [RunPair(t.name, a, b, t.floor, t.allowance_db) for t, a, b in pairs]
+                runs = [
+                    RunPair(t.name, a, b, t.floor, t.allowance_db, t.word_allowance_db)
+                    for t, a, b in pairs
+                ]
                 yield replace(point, runs=runs)
 
     def point(self, settings: Settings, trials: Sequence[Trial]) -> Point:

@@ -10,10 +10,11 @@ from typing import Any
 from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core
 from fxadapt.frame.cost import Cost
+from fxadapt.study.cure import longer_ends, put_back
 from fxadapt.study.jobs.point import Point
-from fxadapt.study.optimize.search import Evaluator, Search, longest, widened
+from fxadapt.study.optimize.search import Evaluator, Search
 from fxadapt.study.soak.checks import SoakReport
-from fxadapt.study.words import inner_words, resized_clamped
+from fxadapt.study.words import inner_words, longest, resized_clamped, widened
 
 # Bits that all words get back, one step after another, while a confirmation fails.
 _BACK_OFF_BITS = (1, 2, 4, 8)
@@ -36,6 +37,8 @@ class Optimum:
     # Why uniform 32-bit words will not do, or None if they meet the limit; and their worst loss.
     uniform_failure: str | None = None
     uniform_loss_db: float = math.nan
+    # What float gains by its regulariser's own decisions, where that is largest in size.
+    regulariser_db: float = 0.0
 
 
 class Confirmation:
@@ -61,10 +64,22 @@ class Confirmation:
             self._search.note("Confirming on other signals.")
             found = self.checked(core)
             if found.failure is None:
+                found = self._without_idle_bits(found)
                 return replace(found, notes=notes[:1] + found.notes)
             self._search.note(f"These formats {found.failure}; trying longer ones.")
             notes.append(f"Shorter formats were set aside: they {found.failure}.")
         return found
+
+    def _without_idle_bits(self, found: Optimum) -> Optimum:
+        """The last candidates lengthen every word, and most of that does not help."""
+        if found.core.config not in [each.config for each in self._longer_than_start()]:
+            return found
+        ends = longer_ends(found.core, self._start)
+        core = put_back(
+            found.core, self._start, ends, lambda c: not self.checked(c, soaking=False).failure
+        )
+        shorter = self.checked(core)
+        return found if shorter.failure else shorter
 
     def _candidates(self, found: list[Core[Any]]) -> Iterator[Core[Any]]:
         yield from found
@@ -73,6 +88,9 @@ class Confirmation:
         for bits in _BACK_OFF_BITS:
             yield self._backed_off(cheapest, bits)
         yield self._start
+        yield from self._longer_than_start()
+
+    def _longer_than_start(self) -> Iterator[Core[Any]]:
         yield widened(self._start, 1, 4)
         if self._confirmer.has_replays:
             yield longest(self._start)
@@ -93,9 +111,10 @@ class Confirmation:
 
     def checked(self, core: Core[Any], *, soaking: bool = True) -> Optimum:
         searched, other = self._evaluator.point(core), self._confirmer.point(core)
-        losses = {run.signal: run.loss_db for run in other.runs}
-        loss, cost = searched.loss_db, self._search.cost(core)
-        found = Optimum(core, None, cost, loss, losses, None, [])
+        losses = {run.signal: run.word_loss_db for run in other.runs}
+        loss, cost = searched.word_loss_db, self._search.cost(core)
+        share = max(searched.regulariser_db, other.regulariser_db, key=abs)
+        found = Optimum(core, None, cost, loss, losses, None, [], regulariser_db=share)
         if not self._evaluator.accepts(searched):
             return replace(found, failure=failure_reason(searched, self._evaluator.limit))
         if not self._confirmer.accepts(other):
@@ -127,4 +146,4 @@ def failure_reason(point: Point, limit: float = -math.inf) -> str:
     if summary.loss_db <= limit:
         return "learn too slowly"
     run = max(point.runs, key=lambda each: each.net_loss_db)
-    return f"lose {run.loss_db:.3g} dB on {run.signal}"
+    return f"lose {run.word_loss_db:.3g} dB on {run.signal}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -18,11 +19,18 @@ from fxadapt.study.jobs.point import Point, check_max_loss, runnable, worst
 from fxadapt.study.jobs.runner import Progress, open_runner
 from fxadapt.study.jobs.store import check_outputs
 from fxadapt.study.optimize.confirm import Confirmation, Optimum, Soak, failure_reason
-from fxadapt.study.optimize.search import Evaluator, Search, starting_point, with_allowances
+from fxadapt.study.optimize.doubts import (
+    idle_notes,
+    lengthening_notes,
+    regulariser_notes,
+    shows_no_loss,
+    undemanding_notes,
+)
+from fxadapt.study.optimize.search import Evaluator, Search, starting_formats, with_allowances
 from fxadapt.study.replay import allowance_notes, fit_recordings
 from fxadapt.study.soak import soak
 from fxadapt.study.soak.checks import SoakReport
-from fxadapt.study.trials import CLEAN, MIN_SAMPLES, Scenes, Trial, named, part, trials
+from fxadapt.study.trials import CLEAN, MIN_SAMPLES, Scenes, Trial, named, part, telling, trials
 from fxadapt.study.words import inner_words, resized_clamped, word_bits
 
 SOAK_SAMPLES = 2_000_000
@@ -65,6 +73,7 @@ def optimize(
         raise InputError("a soak takes at least 1 sample")
     if not inner_words(core.config):
         raise InputError(f"with these settings {core.config.core} has no inner word to shorten")
+    scenes, confirm = (telling(core, each, samples) for each in (scenes, confirm))
     searched, others = _split(core, scenes, confirm, seeds, samples)
     check_outputs([Path(path) for path in (file, resume) if path is not None])
     replays, more = (
@@ -90,24 +99,36 @@ def optimize(
     with open_runner(core, store, jobs, scheduler, progress) as runner:
         searched, others = (with_allowances(runner, each, max_loss) for each in (searched, others))
         evaluator, confirmer = (Evaluator(runner, each, max_loss) for each in (searched, others))
+        every = Evaluator(runner, searched + others, max_loss)
+        given = runnable(every.point(core))
+        # Before the long wait, as the user may rather give other signals or settings.
+        doubts = [*replays.warnings(), *more.warnings(), *idle_notes(core, given)]
+        for text in doubts:
+            note(text)
         search = Search(evaluator, cost, note)
         found = _Optimiser(search, confirmer, headroom, soaked, synthesis).best(core)
-        given, chosen = (evaluator.point(each).summary() for each in (core, found.core))
-    found.notes.extend(replays.warnings() + more.warnings())
-    found.notes.extend(allowance_notes(searched + others, max_loss))
-    if chosen.rescues and not found.failure:
-        found.notes.append(
-            "The filter is rescued on these signals. A last bit can move a rescue into a loud "
-            "word, so on another signal any formats may lose a few dB by chance."
-        )
-    if given.float_db < 3 and core.adaptive and not (found.failure or replays.recordings):
-        found.notes.append(
-            f"Float's {core.quality_name} is only {given.float_db:.1f} dB on these signals, so "
-            "they ask little of the words. Check the settings, or search on other signals."
-        )
+        found.notes.extend(doubts + allowance_notes(every.trials, max_loss))
+        if not found.failure:
+            found.notes.extend(undemanding_notes(runner, searched, found.core, max_loss))
+            found.notes.extend(_remarks(every.point(found.core), core))
+    if replays.recordings:
+        idle = {run.signal for run in given.at_floor("").runs if shows_no_loss(run)}
+        shown = {name: loss for name, loss in found.confirmed_db.items() if name not in idle}
+        found = replace(found, confirmed_db=shown)
     if file is not None and found.failure is None:
         write_text(file, as_toml(found.core.config))
     return found
+
+
+def _remarks(chosen: Point, given: Core[Any]) -> Iterator[str]:
+    assert chosen.core is not None
+    yield from lengthening_notes(chosen.core, given)
+    yield from regulariser_notes(chosen)
+    if chosen.summary().rescues:
+        yield (
+            "The filter is rescued on these signals. A last bit can move a rescue into a loud "
+            "word, so on another signal any formats may lose a few dB by chance."
+        )
 
 
 @dataclass(frozen=True)
@@ -122,7 +143,7 @@ class _Optimiser:
         """The cheapest formats, and none costlier than uniform words that would do."""
         evaluator, limit = self.search.evaluator, self.search.evaluator.limit
         runnable(evaluator.point(core))
-        start, uniform_core = starting_point(evaluator, core), uniform(core)
+        start, uniform_core = evaluator.point(starting_formats(evaluator, core).core), uniform(core)
         assert start.core is not None
         evaluator.allow_for(start)
         self.confirmer.allow_for(runnable(self.confirmer.point(start.core)))
@@ -131,7 +152,7 @@ class _Optimiser:
         else:
             failure = f"No formats lose at most {limit:g} dB: the best {failure_reason(start)}."
             cost = self.search.cost(start.core)
-            found = Optimum(start.core, failure, cost, start.loss_db, {}, None, [])
+            found = Optimum(start.core, failure, cost, start.word_loss_db, {}, None, [])
         self.search.note("Comparing with 32-bit words.")
         confirmation = Confirmation(self.search, self.confirmer, start.core, self.soak)
         baseline = confirmation.checked(uniform_core, soaking=False)

@@ -16,15 +16,22 @@ from fxadapt.frame.cost import Cost, CostFunction
 from fxadapt.frame.settings import differences
 from fxadapt.io.tools import Note, quiet
 from fxadapt.signals.scenes import Scene
-from fxadapt.study.jobs.point import Point, mean_db, worst
+from fxadapt.study.cure import Cure, Outcome, find_cure
+from fxadapt.study.jobs.point import Point, RunPair, mean_db, worst
 from fxadapt.study.jobs.runner import Runner
 from fxadapt.study.trials import Trial, part, trials
-from fxadapt.study.words import STRIDE, inner_words, resized, resized_clamped
+from fxadapt.study.words import (
+    STRIDE,
+    at_least_default,
+    inner_words,
+    longest,
+    resized,
+    resized_clamped,
+    widened,
+)
 
 AnyCore = Core[Any]
 
-# Where the given formats fall short, all words grow by this many bits, at most so many times.
-_GROWTH, _GROWTHS = 4, 4
 # The most bits that a word takes on to let another drop a block.
 _MAX_TRADED_BITS = 3
 # Bits kept in a word that fails by instability, whose onset varies widely with the signal.
@@ -61,6 +68,12 @@ class Evaluator:
     def point(self, core: AnyCore) -> Point:
         return self.points([core])[0]
 
+    def outcomes(self, cores: Iterable[AnyCore]) -> list[Outcome]:
+        summaries = (point.summary() for point in self.points(cores))
+        return [
+            Outcome(s.loss_db if s.meets(math.inf) else math.inf, s.saturations) for s in summaries
+        ]
+
     def at_full_scale(self) -> Evaluator:
         """With the start of the first signal, and of the last replay, as loud as the port allows;
         and with loud noise that only the microphones hear."""
@@ -82,7 +95,7 @@ class Evaluator:
 
     def accepts(self, point: Point) -> bool:
         within = point.summary().meets(self.limit) and overall_loss(point) <= self.overall_limit
-        plausible = all(run.loss_db >= self.least_loss for run in point.runs)
+        plausible = all(run.word_loss_db >= self.least_loss for run in point.runs)
         return within and plausible and not self.is_unstable(point)
 
     def is_unstable(self, point: Point) -> bool:
@@ -95,51 +108,39 @@ class Evaluator:
 
 
 def overall_loss(point: Point) -> float:
-    return worst(run.overall_loss_db for run in point.runs)
-
-
-def widened(core: AnyCore, integer: Mapping[str, int] | int = 0, frac: int = 0) -> AnyCore:
-    """With more bits in every inner word, as far as the core takes them."""
-    for name in inner_words(core.config):
-        more = integer if isinstance(integer, int) else integer.get(name, 0)
-        core = resized_clamped(core, name, integer=more, frac=frac)
-    return core
-
-
-def longest(core: AnyCore) -> AnyCore:
-    """In steps, as words that share a product also share a limit."""
-    for step in range(_GROWTHS):
-        core = widened(core, 2 * (step == 0), _GROWTH)
-    return core
+    return worst(run.overall_word_loss_db for run in point.runs)
 
 
 def with_allowances(runner: Runner, signals: Sequence[Trial], limit: float) -> list[Trial]:
     """The user did not choose the replays, so a loss on one that no word length cures must not
     rule out all formats. There only the loss that a word adds counts."""
 
-    def losses(core: AnyCore, replays: Sequence[Trial]) -> dict[Trial, float]:
-        runs = Evaluator(runner, replays, limit).point(core).runs if replays else ()
-        pairs = zip(replays, runs, strict=False)
-        return {trial: run.loss_db for trial, run in pairs if run.loss_db > limit / 2}
+    def runs(core: AnyCore, replays: Sequence[Trial]) -> dict[Trial, RunPair]:
+        found = Evaluator(runner, replays, limit).point(core).runs if replays else ()
+        pairs = zip(replays, found, strict=False)
+        return {t: run for t, run in pairs if max(run.loss_db, run.word_loss_db) > limit / 2}
 
-    given = losses(runner.core, [trial for trial in signals if trial.floor])
-    least = losses(longest(runner.core), list(given)) if given else {}
-    return [replace(t, allowance_db=min(given[t], least[t])) if t in least else t for t in signals]
+    def allowance(*losses: float) -> float:
+        return min(losses) if min(losses) > limit / 2 else 0.0
+
+    given = runs(runner.core, [trial for trial in signals if trial.floor])
+    least = runs(longest(at_least_default(runner.core)), list(given)) if given else {}
+    return [
+        replace(
+            trial,
+            allowance_db=allowance(given[trial].loss_db, least[trial].loss_db),
+            word_allowance_db=allowance(given[trial].word_loss_db, least[trial].word_loss_db),
+        )
+        if trial in least
+        else trial
+        for trial in signals
+    ]
 
 
-def starting_point(evaluator: Evaluator, core: AnyCore) -> Point:
-    """The given formats if they lose at most half the limit, or else the best of wider ones."""
-    best = point = evaluator.point(core)
-    for _ in range(_GROWTHS):
-        if best.summary().meets(evaluator.limit / 2):
-            break
-        core = widened(core, dict.fromkeys(point.summary().saturations, 2), _GROWTH)
-        point = evaluator.point(core)
-        if point.summary().meets(best.summary().loss_db - 0.01) or (
-            point.summary().meets(math.inf) and not best.summary().meets(math.inf)
-        ):
-            best = point
-    return best
+def starting_formats(evaluator: Evaluator, core: AnyCore) -> Cure:
+    """The given formats if they lose at most half the limit, or else with the words longer that
+    help."""
+    return find_cure(core, evaluator.outcomes, evaluator.limit / 2)
 
 
 class Search:
@@ -191,7 +192,9 @@ class Search:
         hard_limit = (least + whole) / 2 if evaluator.lacks_truth else whole
         evaluator.limit = (least + hard_limit) / 2
         # A word so short that it beats float has made another filter, and hides others' losses.
-        evaluator.least_loss = min(0, *(run.loss_db for run in start.runs)) - max(whole, _ALIKE_DB)
+        evaluator.least_loss = min(0, *(run.word_loss_db for run in start.runs)) - max(
+            whole, _ALIKE_DB
+        )
         # A filter that is rescued often anyway has some more by chance.
         evaluator.most_rescues = 1.25 * start.summary().rescues
         try:

@@ -19,6 +19,7 @@ from fxadapt.frame.stream import Levels, Stream
 from fxadapt.io.recording import Recording
 from fxadapt.signals.hard import NEAR_END_TALK, SINGLE_TALK, UNSTEADY, HardSignals, known_path
 from fxadapt.signals.scenes import Scene
+from fxadapt.study.silence import require_signal
 from fxadapt.study.soak.checks import (
     DRIFT_DB,
     TALK_DRIFT_DB,
@@ -69,6 +70,8 @@ def soak(
         raise InputError("a soak on noise alone takes no input files")
     if samples < 1 or seed < 0:
         raise InputError("a soak takes at least 1 sample, and a seed of 0 or more")
+    if recording is not None:
+        require_signal(core, "the input", recording.blocks())
     engine = engine or core.model()
     if isinstance(engine, FixedEngine) and not isinstance(engine, Model):
         engine = Lockstep(engine, core.model())

@@ -9,7 +9,7 @@ from fxadapt.frame.settings import differences
 from fxadapt.study.jobs.point import Point, worst
 from fxadapt.study.jobs.runner import Runner
 from fxadapt.study.optimize.confirm import Confirmation, failure_reason
-from fxadapt.study.optimize.search import Evaluator, Search, starting_point
+from fxadapt.study.optimize.search import Evaluator, Search, starting_formats
 from fxadapt.study.trials import Trial
 from fxadapt.study.words import word_bits
 
@@ -31,10 +31,11 @@ def advise(
     """Only fractional bits are taken away: a word's range needs the soak run of `optimize`."""
     evaluator = Evaluator(runner, signals, max_loss)
     confirmer = Evaluator(runner, unseen or signals, max_loss)
-    start, every = starting_point(evaluator, runner.core), [*signals, *unseen]
+    start = evaluator.point(starting_formats(evaluator, runner.core).core)
+    every = [*signals, *unseen]
     assert start.core is not None
     if not start.summary().meets(max_loss):
-        return Advice(start, start.loss_db, every, failure_reason(start))
+        return Advice(start, start.word_loss_db, every, failure_reason(start))
     evaluator.allow_for(start)
     confirmer.allow_for(confirmer.point(start.core))
     search = Search(evaluator, word_bits)

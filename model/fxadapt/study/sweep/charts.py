@@ -12,7 +12,7 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.frame.settings import as_text
 from fxadapt.report.plot import Plot, Spans
-from fxadapt.study.jobs.point import Summary, described, learning_curve, mean
+from fxadapt.study.jobs.point import NEGLIGIBLE_DB, Summary, described, learning_curve, mean
 from fxadapt.study.jobs.runner import Runner
 from fxadapt.study.keys import Settings
 from fxadapt.study.sweep.findings import Findings
@@ -51,10 +51,17 @@ class Charts:
             yield self._against_float("Settings as given", {}, self._clean)
         if not self._findings.swept:
             limit = self._findings.limit + _OBVIOUS_DB
-            short = [[p for p in line.points if p.loss_db > limit] for line in self._words]
+            short = [
+                [
+                    (line.label(n), p.settings)
+                    for n, p in enumerate(line.points)
+                    if p.loss_db > limit
+                ]
+                for line in self._words
+            ]
             points = [each[-1] for each in short if each]
             for start in range(0, len(points), _MAX_CURVES):
-                chosen = {point.label: point.settings for point in points[start:][:_MAX_CURVES]}
+                chosen = dict(points[start:][:_MAX_CURVES])
                 yield self._overlaid("One word too short", chosen, with_float=True)
             return
         for line in self._lines[:_MAX_LINES]:
@@ -88,7 +95,7 @@ class Charts:
             yield replace(plot, y_range=(-3, 103))
 
     def ranges(self) -> Spans:
-        config, unused = self._findings.core.config, self._findings.base.unused_bits()
+        config, unused = self._findings.core.config, self._findings.unused_bits
         formats = {name: self._findings.formats.get(name, f) for name, f in config.words.items()}
         whole = {name: (-form.frac, form.integer) for name, form in formats.items()}
         used = {
@@ -106,6 +113,8 @@ class Charts:
             "fixed point": learning_curve([run.fixed for run in runs]),
             "float": learning_curve([run.reference for run in runs]),
         }
+        if max(abs(run.regulariser_db) for run in runs) >= NEGLIGIBLE_DB:
+            curves["float, same decisions"] = learning_curve([run.alike for run in runs])
         if predicted := self._runner.predictions([settings], trials)[0]:
             curves["predicted"] = learning_curve(predicted)
         return self._in_time(title + _REPLAYED * bool(trials[0].floor), curves)

@@ -10,10 +10,11 @@ from typing import Any
 
 from fxadapt.fixed.format import Format
 from fxadapt.frame.core import Core
-from fxadapt.frame.settings import as_text
-from fxadapt.study.jobs.point import Point, Summary, described
+from fxadapt.study.cure import End
+from fxadapt.study.jobs.point import NEGLIGIBLE_DB, Point, Summary, described
 from fxadapt.study.keys import is_length
-from fxadapt.study.replay import Replays, allowance_notes
+from fxadapt.study.optimize.doubts import lengthening_notes, regulariser_notes, shows_no_loss
+from fxadapt.study.replay import Replays
 from fxadapt.study.sweep.advice import Advice
 from fxadapt.study.sweep.lines import Line, allowed_loss
 from fxadapt.study.trials import CLEAN, FLOORS, OWN
@@ -26,8 +27,6 @@ CONDITIONS = {
     OWN: "the recording's noise floor",
     CLEAN: "the cleaner floor",
 }
-# A smaller loss is taken to be none.
-NEGLIGIBLE_DB = 0.1
 STALLED = 0.5
 _LIST_LENGTH = 120
 
@@ -57,16 +56,21 @@ class Tally:
 
 @dataclass(frozen=True)
 class Findings:
-    """`base` has the settings as given. Without a sweep, each line narrows one word."""
+    """`base` has the settings as given. Without a sweep, each line narrows one word of `centre`,
+    which is `base` with the words longer that are too short."""
 
     core: Core[Any]
     base: Point
+    centre: Point
     lines: Sequence[Line]
     tally: Tally
     max_loss: float
     swept: bool
     advice: Advice
     replays: Replays
+    warnings: list[str]
+    # What each end of a word that is longer in `centre` loses as given, the worst first.
+    costs_db: dict[End, float] = field(default_factory=dict)
 
     @property
     def formats(self) -> dict[str, Format]:
@@ -75,20 +79,42 @@ class Findings:
 
     @property
     def limit(self) -> float:
-        return self.max_loss if self.swept else allowed_loss(self.base.summary(), self.max_loss)
+        return self.max_loss if self.swept else allowed_loss(self.centre.summary(), self.max_loss)
 
     @property
     def spare_bits(self) -> dict[str, int]:
         """For each word whose length was varied, the bits that it can lose on its own."""
+        short = self.too_short
         return {
             line.word: max(self.formats[line.word].width - line.widths[index], 0)
+            * (line.word not in short)
             for line in self.lines
             if line.word and (index := line.shortest(self.limit)) is not None
         }
 
     @property
+    def unused_bits(self) -> dict[str, int]:
+        """Integer bits of the given words. A filter that is broken leaves most of them unused."""
+        assert self.centre.core is not None
+        given, longer = self.core.config.words, self.centre.core.config.words
+        return {
+            name: max(bits - longer[name].integer + given[name].integer, 0)
+            for name, bits in self.centre.unused_bits().items()
+        }
+
+    @property
+    def too_short(self) -> list[str]:
+        """The words that keep the given formats from meeting the limit."""
+        if self.base.summary().meets(self.max_loss):
+            return []
+        words = [*(end.word for end in self.costs_db), self.limiting_word]
+        return [word for word in dict.fromkeys(words) if word]
+
+    @property
     def limiting_word(self) -> str | None:
         """The word whose lengthening wins back most of a loss that is worth winning back."""
+        if self.costs_db:
+            return next(iter(self.costs_db)).word
         gains = self._gains()
         word = max(gains, key=gains.__getitem__, default=None)
         return word if word and gains[word] >= NEGLIGIBLE_DB else None
@@ -111,10 +137,6 @@ class Findings:
                 found[line.word] = (over or [max(losses, key=losses.__getitem__)])[0] or RECORDING
         return found
 
-    @property
-    def warnings(self) -> list[str]:
-        return self.replays.warnings() + allowance_notes(self.advice.signals, self.max_loss)
-
     def answer(self) -> list[str]:
         return [self.verdict(), *self.warnings, *self.details()]
 
@@ -125,15 +147,24 @@ class Findings:
             return f"No formats that were tried stay {within}: {which} {advice.failure}."
         words = ", ".join(f"`{name}` {form}" for name, form in advised.items())
         others = {key: value for key, value in advice.point.settings.items() if not is_length(key)}
+        assert advice.point.core is not None
         return (
             f"Formats to use{', the shortest of this sweep' * self.swept}: {words}"
             + (f", with `{described(others)}`" if others else "")
             + f". Together they lose {in_db(advice.loss_db, 2)}"
             + (f" on the worst of {count} signals." if (count := len(advice.signals)) > 1 else ".")
+            + "".join(f" {text}" for text in lengthening_notes(advice.point.core, self.core))
         )
 
     def details(self) -> list[str]:
-        parts = (self._as_given, self._limiting, self._words, self._others, self._problems)
+        parts = (
+            self._as_given,
+            self._limiting,
+            self._regulariser,
+            self._words,
+            self._others,
+            self._problems,
+        )
         return [sentence for part in parts for sentence in part()]
 
     def _gains(self) -> dict[str, float]:
@@ -155,11 +186,15 @@ class Findings:
             yield f"With the settings as given the filter diverges, {cause}."
         if given.status == "muted":
             yield "With the settings as given the output is mostly zero, so no loss is given."
-        worst = ", on the worst signal" if len(self.base.at_floor("").runs) > 1 else ""
+        runs = self.base.at_floor("").runs
+        loss, worst = given.losses_db[""], ", on the worst signal" * (len(runs) > 1)
+        # Where even float does nothing, a loss of nothing is no news.
+        telling = not (loss < NEGLIGIBLE_DB and all(map(shows_no_loss, runs)))
         yield (
             f"With the settings as given, {self.core.quality_name} is {in_db(given.quality_db)} in "
-            f"fixed point and {in_db(given.float_db)} in float. The loss is "
-            f"{in_db(given.losses_db[''], 2)}{worst}."
+            f"fixed point and {in_db(given.float_db)} in float."
+            + f" The loss is {in_db(loss, 2)}{worst}."
+            * (telling and math.isfinite(loss))
         )
         if recordings := self.replays.recordings:
             noise = {
@@ -167,7 +202,7 @@ class Findings:
                 CLEAN: [each.clean_db for each in recordings],
             }
             losses = (
-                f"{in_db(self.base.at_floor(floor).loss_db, 2)} at {CONDITIONS[floor]} "
+                f"{in_db(self.base.at_floor(floor).word_loss_db, 2)} at {CONDITIONS[floor]} "
                 f"({' and '.join(dict.fromkeys(f'{n:z.0f}' for n in levels))} dB below the echo)"
                 for floor, levels in noise.items()
                 if levels
@@ -179,7 +214,9 @@ class Findings:
 
     def _limiting(self) -> Iterator[str]:
         loss, spare = self.base.summary().loss_db, self.spare_bits
-        if word := self.limiting_word:
+        if self.costs_db:
+            yield self._cured()
+        elif word := self.limiting_word:
             gain = in_db(self._gains()[word], 2)
             yield f"`{word}` limits the quality: lengthening it wins back {gain}."
         elif loss < NEGLIGIBLE_DB:
@@ -191,6 +228,21 @@ class Findings:
             yield "No word of this sweep explains the loss; a study without a sweep tries them all."
         else:
             yield "No single word explains the loss: lengthening any one wins back next to nothing."
+
+    def _cured(self) -> str:
+        assert self.centre.core is not None
+        words, longer = self.too_short, self.centre.core.config.formats.named()
+        others = ", ".join(f"`{word}`" for word in words[1:])
+        cure = " and ".join(f"`{word}` {longer[word]}" for word in words)
+        before, after = (point.summary() for point in (self.base, self.centre))
+        change = f"falls from {in_db(before.loss_db, 2)} to" if before.status == "ok" else "is"
+        return (
+            f"`{words[0]}` limits the quality{f' most, and then {others}' if others else ''}: with "
+            f"{cure} the loss {change} {in_db(after.loss_db, 2)}. Each word is narrowed from there."
+        )
+
+    def _regulariser(self) -> Iterator[str]:
+        return regulariser_notes(self.centre)
 
     def _words(self) -> Iterator[str]:
         within = f"within {self.limit:.3g} dB of float"
@@ -212,13 +264,16 @@ class Findings:
                     f"Fractional bits to spare, one word at a time and {within}: "
                     f"{_counts(with_spare)}. These cannot all be taken, as the losses add up."
                 )
-            if without_spare := [line.name for line in self.lines if not spare.get(line.name)]:
-                yield f"No bit to spare: {', '.join(f'`{name}`' for name in without_spare)}."
+            short = self.too_short
+            tight = [n for line in self.lines if not spare.get(n := line.name) and n not in short]
+            for label, names in (("Too short", short), ("No bit to spare", tight)):
+                if names:
+                    yield f"{label}: {', '.join(f'`{name}`' for name in names)}."
         limits = self.limited_by
         for floor in dict.fromkeys(limits.values()):
-            names = ", ".join(f"`{name}`" for name in limits if limits[name] == floor)
-            yield f"Limited by {CONDITIONS[floor]}: {names}."
-        unused_bits = self.base.unused_bits()
+            listed = ", ".join(f"`{name}`" for name in limits if limits[name] == floor)
+            yield f"Limited by {CONDITIONS[floor]}: {listed}."
+        unused_bits = self.unused_bits
         if unused := {name: unused_bits[name] for name in self.formats if unused_bits.get(name)}:
             yield f"Integer bits that these signals never used: {_counts(unused)}."
 
@@ -273,7 +328,7 @@ def _quality_text(point: Summary) -> str:
 
 
 def _at(line: Line, index: int) -> str:
-    return f"`{line.key.removeprefix('formats.')}={as_text(line.values[index])}`"
+    return f"`{line.label(index)}`"
 
 
 def _counts(counts: dict[str, int]) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from fxadapt.frame.settings import as_text, differences
 from fxadapt.study.jobs.point import Point, Summary
 from fxadapt.study.jobs.runner import Runner
 from fxadapt.study.keys import Settings, applied, is_length, word_of
@@ -37,6 +38,9 @@ class Line:
     def name(self) -> str:
         return self.word or self.key.removeprefix("formats.")
 
+    def label(self, index: int) -> str:
+        return f"{self.key.removeprefix('formats.')}={as_text(self.values[index])}"
+
     def shortest(self, limit: float) -> int | None:
         """Where the word is shortest such that it, and every longer one, meets the limit."""
         order = sorted(range(len(self.widths)), key=lambda index: -self.widths[index])
@@ -55,19 +59,17 @@ def allowed_loss(base: Summary, max_loss: float) -> float:
 
 
 def narrowing_lines(
-    runner: Runner, trials: Sequence[Trial], base: Point, max_loss: float
+    runner: Runner, trials: Sequence[Trial], centre: Point, max_loss: float
 ) -> list[Line]:
-    """A line for each word, with fewer fractional bits and, once, with more."""
-    core, given = runner.core, base.summary()
+    """A line through `centre` for each word, with fewer fractional bits and, once, with more."""
+    core, given = centre.core, centre.summary()
+    assert core is not None
     limit, words = allowed_loss(given, max_loss), words_in_use(core.config)
     found: dict[str, dict[int, Summary]] = {name: {0: given} for name in words}
 
     def run(wanted: dict[tuple[str, int], Any]) -> None:
         cores = {place: each for place, each in wanted.items() if each is not None}
-        changes = [
-            {f"formats.{name}": str(each.config.formats.named()[name])}
-            for (name, _), each in cores.items()
-        ]
+        changes = [differences(each.config, runner.core.config) for each in cores.values()]
         for (name, bits), point in zip(cores, runner.points(changes, trials), strict=True):
             if not point.refusal:
                 found[name][bits] = point.summary()
@@ -97,7 +99,8 @@ def narrowing_lines(
     lines = []
     for name, points in found.items():
         key, order = f"formats.{name}", sorted(points)
-        values = [points[bits].settings.get(key, str(words[name])) for bits in order]
+        as_given = str(words_in_use(runner.core.config)[name])
+        values = [points[bits].settings.get(key, as_given) for bits in order]
         widths = [words[name].width + bits for bits in order]
         lines.append(Line(key, values, [points[bits] for bits in order], widths))
     return lines

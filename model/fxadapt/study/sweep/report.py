@@ -7,23 +7,24 @@ import shlex
 from collections.abc import Iterator, Sequence
 
 from fxadapt.frame.settings import as_text, as_toml, differences
-from fxadapt.report.page import Block, Bullets, Caution, Code, Marked, Section, Table, page
+from fxadapt.report.page import Block, Bullets, Caution, Code, Marked, Page, Section, Table
 from fxadapt.signals.measures import LOUD_DB
 from fxadapt.study.jobs.measure import PIECES, WINDOWS
-from fxadapt.study.jobs.point import Summary
+from fxadapt.study.jobs.point import NEGLIGIBLE_DB, Summary
 from fxadapt.study.jobs.runner import Runner
 from fxadapt.study.replay import FittedRecording
 from fxadapt.study.sweep.charts import Charts
-from fxadapt.study.sweep.findings import CONDITIONS, NEGLIGIBLE_DB, STALLED, Findings
+from fxadapt.study.sweep.findings import CONDITIONS, STALLED, Findings
 from fxadapt.study.sweep.grid import Grid
 from fxadapt.study.trials import FLOORS, Trial
 from fxadapt.study.words import inner_words, words_in_use
 
 _SHORT_TABLE = 16
-_BIASED_LSB = 0.25
+# A mean error counts from so many least bits, and from this share of the error's power.
+_BIASED_LSB, _BIASED_SHARE = 0.25, 0.09
 
 
-def report(findings: Findings, runner: Runner, trials: Sequence[Trial], grid: Grid) -> str:
+def report(findings: Findings, runner: Runner, trials: Sequence[Trial], grid: Grid) -> Page:
     charts, core = Charts(findings, runner, trials, grid), findings.core
     only_words = all(line.word for line in findings.lines)
     sections: dict[str, list[Block]] = {
@@ -56,7 +57,7 @@ def report(findings: Findings, runner: Runner, trials: Sequence[Trial], grid: Gr
         f"points on {given[0] if len(given) == 1 else f'{len(given)} signals'}{replayed}."
     )
     listed = [Section(title, blocks) for title, blocks in sections.items() if blocks]
-    return page(f"Quantisation study of {core.config.core}", listed, subtitle)
+    return Page(f"Quantisation study of {core.config.core}", listed, subtitle)
 
 
 def _answer(findings: Findings) -> Iterator[Block]:
@@ -90,19 +91,21 @@ def _label(findings: Findings, word: str) -> str:
 def _words(findings: Findings) -> Iterator[Block]:
     if findings.swept:
         return
-    rows, unused = [], findings.base.unused_bits()
+    rows, unused = [], findings.unused_bits
     for line in findings.lines:
         name, index = line.name, line.shortest(findings.limit)
         if index is None:
-            shortest = ["none", "", ""]
+            shortest: list[object] = ["none", "", ""]
         else:
             spare = findings.spare_bits[name]
-            shortest = [line.values[index], str(spare), _number(line.points[index].loss_db, 2)]
+            bits = Marked("too short", good=False) if name in findings.too_short else str(spare)
+            shortest = [line.values[index], bits, _number(line.points[index].loss_db, 2)]
         rows.append(
             [_label(findings, name), findings.formats[name], *shortest, unused.get(name, "")]
         )
     header = ["Word", "Given", "Shortest alone", "Bits to spare", "Loss there (dB)"]
-    caption = "Each word is narrowed with the others as given, and with no margin."
+    others = f"and `{findings.centre.summary().label}`" if findings.centre.settings else ""
+    caption = f"Each word is narrowed with no margin, from the given formats {others}".strip() + "."
     yield Table([*header, "Unused integer bits"], rows, caption)
 
 
@@ -157,12 +160,14 @@ def _ranges(findings: Findings) -> Table:
                 shown,
                 f"{shown.rounding}, {shown.overflow}",
                 *ends,
-                unused.get(name, ""),
+                findings.unused_bits.get(name, ""),
                 Marked(f"{count:,}", good=False) if count else 0,
             ]
         )
     header = ["Word", "Format", "Rules", "Least", "Greatest", "Unused integer bits", "Overflows"]
     caption = "With the settings as given, over all signals. Blank: a constant, or always zero."
+    if findings.centre.settings:
+        caption += f" Unused bits are those that stay so with `{findings.centre.summary().label}`."
     return Table(header, rows, caption)
 
 
@@ -193,11 +198,13 @@ def _stalling(findings: Findings) -> Iterator[Block]:
     )
     onsets = []
     for line in findings.lines:
-        pairs = zip(line.widths, line.points, strict=False)
-        if widths := [width for width, point in pairs if point.stalled >= STALLED > stalled]:
-            onsets.append(f"`{line.name}` at {max(widths)} bits")
+        pairs = zip(range(len(line.widths)), line.points, strict=False)
+        if stalling := [index for index, point in pairs if point.stalled >= STALLED]:
+            index = max(stalling, key=line.widths.__getitem__)
+            onsets.append([f"`{line.label(index)}`", f"{100 * line.points[index].stalled:.0f}"])
     if onsets:
-        yield f"Most of them stall with {', or '.join(onsets)}."
+        caption = "For each word, the longest format at which half of them or more stand still."
+        yield Table(["Point", "Standing still (%)"], onsets, caption)
 
 
 def _bias(findings: Findings) -> Iterator[Block]:
@@ -210,30 +217,52 @@ def _bias(findings: Findings) -> Iterator[Block]:
         onsets |= {line.points[n].label: line.points[n] for n in found}
     yield (
         "Rounding that leans one way, as `floor` does and `half-up` on ties, shifts the output or "
-        "every coefficient. "
-        f"The settings as given show {'such a' if _is_biased(given) else 'no such'} bias"
-        + (". It sets in at these points:" if onsets else ", and it sets in at no plotted point.")
+        f"every coefficient. {_bias_as_given(given)} "
+        + (
+            "Bias sets in at the further points below."
+            if onsets
+            else "No other plotted point has a bias that counts."
+        )
     )
     rows = [
         [
             f"`{point.label}`",
-            _number(point.output_bias_lsb, 3),
+            _number(point.output_bias_lsb, 2),
+            _number(100 * point.bias_share, 1),
             _number(100 * point.coeff_bias, 3),
             _number(point.loss_db, 2),
         ]
         for point in (given, *onsets.values())
     ]
-    header = ["Point", "Output's mean error (least bits)", "Response's mean error (% of its rms)"]
-    yield _cut([*header, "Loss (dB)"], rows)
+    header = ["Point", "Output's mean error (least bits)", "Its share of the added power (%)"]
+    yield _cut([*header, "Response's mean error (% of its rms)", "Loss (dB)"], rows)
+
+
+def _bias_as_given(given: Summary) -> str:
+    if not math.isfinite(given.output_bias_lsb):
+        return "With the settings as given it cannot be measured."
+    offset = f"{given.output_bias_lsb:z.2f} least bits"
+    text = f"With the settings as given the output is off by {offset} on average"
+    if abs(given.output_bias_lsb) >= _BIASED_LSB:
+        counts = "a bias that counts" if _shifts_output(given) else "too little of it to count"
+        text += f", which is {given.bias_share:.1%} of the power that fixed point adds: {counts}"
+    response = f" The response is biased by {given.coeff_bias:.2%} of its rms."
+    return f"{text}.{response * _shifts_response(given)}"
 
 
 def _is_biased(point: Summary) -> bool:
     """An offset counts if it is a fair share of the error, which mere noise never makes it."""
-    if point.status != "ok":
-        return False
-    error = 10 ** (-max(min(point.quality_db, 300), 0) / 20)
-    shifted = abs(point.coeff_bias) >= 0.3 * error and point.loss_db >= NEGLIGIBLE_DB
-    return shifted or (abs(point.output_bias_lsb) >= _BIASED_LSB and point.loss_db < 10)
+    return point.status == "ok" and (_shifts_output(point) or _shifts_response(point))
+
+
+def _shifts_output(point: Summary) -> bool:
+    return abs(point.output_bias_lsb) >= _BIASED_LSB and point.bias_share >= _BIASED_SHARE
+
+
+def _shifts_response(point: Summary) -> bool:
+    error_power = 10 ** (-max(min(point.quality_db, 300), 0) / 10)
+    share = point.coeff_bias * point.coeff_bias / error_power
+    return share >= _BIASED_SHARE and point.loss_db >= NEGLIGIBLE_DB
 
 
 def _stability(findings: Findings) -> Iterator[Block]:
@@ -298,13 +327,20 @@ def _method(findings: Findings, trials: Sequence[Trial]) -> Iterator[Block]:
         "reference, both from reset. Qualities and curves are means over the given signals, and a "
         "loss is the worst on any of these."
     )
+    if any(run.fixed.follower for run in runs):
+        yield (
+            "The regulariser has thresholds, so a last bit can send model and float different "
+            "ways for seconds. Losses are therefore taken against float on the model's decisions. "
+            "What float gains by its own is `regulariser_db` in the result files, and "
+            f"{findings.base.regulariser_db:z.2f} dB at most in size with the settings as given."
+        )
     if any(run.reference.port_limited for run in runs):
         yield (
             "Float is so good here that the output port's own rounding limits it. The float "
             "output is given that rounding too, as no inner word could remove it."
         )
     rows = [
-        [trial.name, f"{run.fixed.samples:,}", f"{run.fixed.rate:g}", _number(run.loss_db, 2)]
+        [trial.name, f"{run.fixed.samples:,}", f"{run.fixed.rate:g}", _number(run.word_loss_db, 2)]
         for trial, run in zip(trials, runs, strict=True)
     ]
     yield _cut(["Signal", "Samples", "Rate (Hz)", "Loss as given (dB)"], rows)

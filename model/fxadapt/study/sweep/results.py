@@ -35,6 +35,9 @@ _COLUMNS = (
 )
 # Of the point, and the same in each of its rows.
 _REPLAYED = ("true_loss_db", "clean_loss_db", "replay_status")
+_WORDS = ("word_loss_db", "regulariser_db")
+# Of the table's numbers. results.json has them in full.
+_DIGITS = 5
 
 
 def write_results(
@@ -46,7 +49,9 @@ def write_results(
 ) -> None:
     """`table` gets a row for each run on a given signal, with a column for each of `keys`.
     `tree` gets `about`, then a line for each point."""
-    rows = csv.DictWriter(table, ["point", *keys, *_COLUMNS, *_REPLAYED], extrasaction="ignore")
+    rows = csv.DictWriter(
+        table, ["point", *keys, *_COLUMNS, *_REPLAYED, *_WORDS], extrasaction="ignore"
+    )
     rows.writeheader()
     head = json.dumps(_plain({"version": VERSION, **about}), indent=2).removesuffix("\n}")
     tree.write(f'{head},\n  "points": [')
@@ -56,13 +61,18 @@ def write_results(
         own = {key: value_of(point.core, key) for key in keys} if point.core else {}
         shared = {key: as_text(value) for key, value in (own | point.settings).items()}
         shared |= _plain({name: record.get(name) for name in _REPLAYED})
-        for run in record["runs"] or [{"status": "refused", "refusal": point.refusal}]:
+        runs = [
+            facts | {name: getattr(run, name) for name in _WORDS}
+            for facts, run in zip(record["runs"], point.at_floor("").runs, strict=True)
+        ]
+        for run in runs or [{"status": "refused", "refusal": point.refusal}]:
             cells = _plain(run) | {
                 name: _inert(run.get(name, "")) for name in ("signal", "refusal")
             }
             if point.runs:
                 cells["saturations"] = sum(run["saturations"].values())
-            rows.writerow({"point": number} | shared | cells)
+            row = {"point": number} | shared | cells
+            rows.writerow({key: _rounded(value) for key, value in row.items()})
     tree.write("\n  ]\n}\n")
 
 
@@ -72,6 +82,7 @@ def _point(point: Point) -> dict[str, Any]:
     names = ("settings", "status", "refusal", "quality_db", "float_db")
     facts = {name: getattr(summary, name) for name in names}
     facts |= {"loss_db": given.loss_db, "runs": [_run(point, run) for run in given.runs]}
+    facts |= {name: getattr(point, name) for name in _WORDS}
     if replays := [run for run in point.runs if run.floor]:
         facts |= {
             "true_loss_db": point.at_floor(OWN).loss_db,
@@ -121,6 +132,10 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _rounded(value: Any) -> Any:
+    return f"{value:z.{_DIGITS}g}" if isinstance(value, float) else value
 
 
 def _inert(text: str) -> str:

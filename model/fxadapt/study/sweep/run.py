@@ -12,21 +12,22 @@ from typing import Any
 from fxadapt import __version__
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_dict
-from fxadapt.io.output import atomic_paths, naming
+from fxadapt.report.folder import check_figures, report_folder
 from fxadapt.study.jobs.point import Point, check_max_loss, runnable
 from fxadapt.study.jobs.runner import Progress, Runner, open_runner
 from fxadapt.study.jobs.store import check_outputs
 from fxadapt.study.keys import Settings
 from fxadapt.study.optimize.confirm import failure_reason
-from fxadapt.study.optimize.search import with_allowances
-from fxadapt.study.replay import Replays, fit_recordings
+from fxadapt.study.optimize.doubts import idle_notes, undemanding_notes
+from fxadapt.study.optimize.search import Evaluator, starting_formats, with_allowances
+from fxadapt.study.replay import Replays, allowance_notes, fit_recordings
 from fxadapt.study.sweep.advice import Advice, advise
 from fxadapt.study.sweep.findings import Findings, Tally
 from fxadapt.study.sweep.grid import Grid
 from fxadapt.study.sweep.lines import line_through, narrowing_lines
 from fxadapt.study.sweep.report import report
 from fxadapt.study.sweep.results import write_results
-from fxadapt.study.trials import Scenes, Trial, trials
+from fxadapt.study.trials import Scenes, Trial, telling, trials
 from fxadapt.study.words import words_in_use
 
 FILES = ("report.html", "results.csv", "results.json")
@@ -51,6 +52,7 @@ class Study:
     # For each word, what fails first as it shrinks: the "recording", or an "own" or "clean" replay.
     limited_by: dict[str, str]
     warnings: list[str]
+    figures: list[Path]
 
 
 def study(
@@ -65,14 +67,19 @@ def study(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    figures: str = "svg",
 ) -> Study:
     """Compare fixed point with float for every combination in `sweep`, or else narrow each word.
 
-    Writes `FILES` into `folder`, and resumes from the runs that are kept there. `progress` is
-    called with 1 for each new run.
+    Writes `FILES` into `folder` with each figure as a file of the kind `figures`, and resumes from
+    the runs that are kept there. `progress` is called with 1 for each new run.
     """
     check_max_loss(max_loss)
-    grid, signals = Grid(core, sweep or {}), trials(core, scenes, seeds, samples)
+    check_figures(figures)
+    grid, signals = (
+        Grid(core, sweep or {}),
+        trials(core, telling(core, scenes, samples), seeds, samples),
+    )
     paths, store = [Path(folder) / name for name in FILES], Path(folder) / RESUME
     check_outputs([*paths, store])
     replays = fit_recordings(core, signals, samples)
@@ -81,7 +88,7 @@ def study(
         signals = with_allowances(runner, signals, max_loss)
         run = _swept if grid.axes else _narrowing
         findings, changes = run(runner, signals, replays, grid, max_loss)
-        page = report(findings, runner, signals, grid)
+        page, drawn = report(findings, runner, signals, grid).with_figures(figures)
         conclusions: dict[str, Any] = {
             "answer": findings.answer(),
             "limiting_word": findings.limiting_word,
@@ -100,9 +107,10 @@ def study(
             "max_loss_db": max_loss,
             **conclusions,
             "recordings": [each.facts() for each in replays.recordings],
+            "figures": list(drawn),
         }
         keys = list(grid.axes) or [line.key for line in findings.lines]
-        with atomic_paths(*paths) as (html, table, tree), naming(paths[0].parent):
+        with report_folder(Path(folder), FILES, drawn, FILES[2]) as (html, table, tree):
             html.write_text(page, encoding="utf-8", errors="replace")
             with (
                 table.open("w", encoding="utf-8", errors="replace", newline="") as rows,
@@ -117,6 +125,7 @@ def study(
         refused=statuses["refused"],
         runs_computed=runner.computed,
         files=paths,
+        figures=[Path(folder) / name for name in drawn],
     )
 
 
@@ -132,8 +141,29 @@ def _swept(
     best, summary = tally.best, shortest.summary()
     lines = [line_through(runner, signals, grid, key, best.settings) for key in grid.axes if best]
     failure = None if summary.meets(max_loss) else failure_reason(shortest)
-    advice = Advice(shortest, shortest.loss_db, signals, failure)
-    return Findings(runner.core, base, lines, tally, max_loss, True, advice, replays), grid
+    advice = Advice(shortest, shortest.word_loss_db, signals, failure)
+    doubts = _doubts(runner, signals, replays, base, advice, max_loss)
+    return Findings(
+        runner.core, base, base, lines, tally, max_loss, True, advice, replays, doubts
+    ), grid
+
+
+def _doubts(
+    runner: Runner,
+    signals: Sequence[Trial],
+    replays: Replays,
+    base: Point,
+    advice: Advice,
+    max_loss: float,
+) -> list[str]:
+    doubts = [
+        *replays.warnings(),
+        *idle_notes(runner.core, base),
+        *allowance_notes(advice.signals, max_loss),
+    ]
+    if advice.point.core and not advice.failure:
+        doubts += undemanding_notes(runner, signals, advice.point.core, max_loss)
+    return doubts
 
 
 def _length(point: Point, max_loss: float) -> tuple[float, float]:
@@ -149,12 +179,20 @@ def _narrowing(
     runner: Runner, signals: Sequence[Trial], replays: Replays, _: Grid, max_loss: float
 ) -> tuple[Findings, Iterable[Settings]]:
     base, tally = runnable(runner.point({}, signals)), Tally()
-    lines = narrowing_lines(runner, signals, base, max_loss)
-    points = [base.summary(), *(p for line in lines for p in reversed(line.points) if p.settings)]
+    evaluator, centre, costs = Evaluator(runner, signals, max_loss), base, {}
+    if not base.summary().meets(max_loss):
+        # Beside a word that is too short, all others would seem to have bits to spare.
+        cure = starting_formats(evaluator, runner.core)
+        centre, costs = evaluator.point(cure.core), cure.costs_db
+    lines = narrowing_lines(runner, signals, centre, max_loss)
     advice = advise(runner, signals, with_allowances(runner, replays.unseen(), max_loss), max_loss)
-    if all(point.settings != advice.point.settings for point in points):
-        points.append(advice.point.summary())
+    narrowed = (point for line in lines for point in reversed(line.points))
+    every = (base.summary(), centre.summary(), *narrowed, advice.point.summary())
+    points = {point.label: point for point in every}.values()
     for point in points:
         tally.add(point)
-    findings = Findings(runner.core, base, lines, tally, max_loss, False, advice, replays)
+    doubts = _doubts(runner, signals, replays, base, advice, max_loss)
+    findings = Findings(
+        runner.core, base, centre, lines, tally, max_loss, False, advice, replays, doubts, costs
+    )
     return findings, [point.settings for point in points]

@@ -1,0 +1,17 @@
+"""A canceller that has the regulariser while its `delta` is 0."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fxadapt.frame.follower import Decider
+from fxadapt.parts.dc_blocker.core import AnyPorts, BlockingCanceller
+from fxadapt.parts.regulariser.decisions import Decisions
+
+
+class RegularisedCanceller(BlockingCanceller[AnyPorts]):
+    """Its config states `automatic` and `settling`."""
+
+    def decider(self) -> Decider | None:
+        config: Any = self.config
+        return Decisions(config, config.settling) if config.automatic else None
