@@ -8,6 +8,7 @@ result in two steps, as the RTL does: it rounds each product to the word's last 
 from fxadapt.fixed.compile import inline, rare
 from fxadapt.fixed.format import ROUNDINGS
 from fxadapt.fixed.records import Word
+from fxadapt.fixed.tally import count
 from fxadapt.fixed.wide import Wide, wide_add, wide_left, wide_product, wide_right, wide_window
 
 FLOOR, HALF_UP, HALF_EVEN, TOWARD_ZERO = range(len(ROUNDINGS))
@@ -108,14 +109,16 @@ def saturate(value: int, word: Word) -> int:
 
 @rare
 def _new_extreme(value: int, word: Word) -> int:
+    if word.tally:
+        count(value, word)
     if not word.low <= value <= word.high:
         word.overflows += 1
         if word.wraps:
             value = ((value - word.low) & (word.high - word.low)) + word.low
         else:
             value = min(max(value, word.low), word.high)
-    word.least = min(word.least, value)
-    word.most = max(word.most, value)
+    if not word.tally:
+        word.least, word.most = min(word.least, value), max(word.most, value)
     return value
 
 

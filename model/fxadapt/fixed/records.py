@@ -35,7 +35,7 @@ def as_counts(record: Scalars) -> dict[str, int]:
 def make_word(form: Format) -> Word:
     """A format, with the least and the most that was stored in it and a count of its overflows."""
     rules = {"rounding": ROUNDINGS.index(form.rounding), "wraps": form.overflow == "wrap"}
-    names = "frac low high rounding wraps least most overflows"
+    names = "frac low high rounding wraps least most overflows tally"
     return scalars(names, np.int64, frac=form.frac, low=form.low, high=form.high, **rules)
 
 

@@ -29,6 +29,7 @@ from fxadapt.fixed.simd import (
     store,
     total,
 )
+from fxadapt.fixed.tally import count
 from fxadapt.fixed.wide import Wide, wide_add
 
 # The bits of a product, less its sign, that leave room in an int64 to round it and add to it.
@@ -183,7 +184,11 @@ def _check_extremes(vector: Codes, word: Word, least: Simd, most: Simd) -> bool:
 @rare
 def _new_extremes(vector: Codes, word: Word, least: int, most: int) -> bool:
     if word.low <= least and most <= word.high:
-        word.least, word.most = least, most
+        if word.tally:
+            for i in range(len(vector)):
+                count(vector[i], word)
+        else:
+            word.least, word.most = least, most
         return False
     for i in range(len(vector)):
         vector[i] = saturate(vector[i], word)

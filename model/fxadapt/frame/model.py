@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from fxadapt.arrays import Codes, zero_codes
+from fxadapt.arrays import Codes, Floats, zero_codes
 from fxadapt.errors import InputError, unknown
 from fxadapt.fixed.format import MAX_WIDTH, Format
 from fxadapt.fixed.records import make_words
+from fxadapt.fixed.tally import start_tally
 from fxadapt.frame.engine import AnyConfig, Beats, FixedEngine
 
 # Bits of `Beats.flags`. Every core has the first; a core that can restart itself has the second.
@@ -27,6 +28,13 @@ class Stored(NamedTuple):
     word: str | None
 
 
+class Guard(NamedTuple):
+    """A test that can call for a rescue: the word that it watches, and its failure as a clause."""
+
+    word: str
+    failure: str
+
+
 class Model(FixedEngine[AnyConfig]):
     """The definition of a core's bits. A subclass extends `reset` and adds `_step` and `state`.
     That lists its vectors in the order in which a sample changes them, so that the first to differ
@@ -35,6 +43,10 @@ class Model(FixedEngine[AnyConfig]):
     Its kernel takes the signals, the `Beats` to fill, its state and settings as named tuples, and
     `words`, a record with a field for each of `config.words`.
     """
+
+    # For each of `guards` but `overflow`; and the words whose overflow calls for no rescue.
+    GUARDS: ClassVar[Mapping[str, Guard]] = {}
+    UNGUARDED: ClassVar[tuple[str, ...]] = ()
 
     def reset(self) -> None:
         super().reset()
@@ -60,6 +72,12 @@ class Model(FixedEngine[AnyConfig]):
     def guards(self) -> dict[str, int]:
         """For each test that can call for a rescue, how often it has failed."""
         return {}
+
+    def tally(self) -> dict[str, Floats]:
+        """From now on, count each word's values in the cells of `fixed.tally`, and keep no
+        `ranges`. It is several times slower, and gives the same bits."""
+        self._tallies = {name: start_tally(self.words[name]) for name in self.config.words}
+        return self._tallies
 
     def stored(self) -> dict[str, Stored]:
         """`state()`, with what its codes stand for."""

@@ -11,6 +11,7 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.frame.core import Core
 from fxadapt.frame.engine import Engine, FixedEngine
+from fxadapt.frame.rescues import RescueLog, new_log
 from fxadapt.io.source import BLOCK
 from fxadapt.signals.scenes import Scene
 
@@ -20,15 +21,20 @@ _FIRST_STEP, _FLOAT_STEP = 64, 4096
 
 
 class Stream:
-    """`core.connect(engine)`, called in steps that suit the engine's speed."""
+    """`core.connect(engine)`, called in steps that suit the engine's speed.
+
+    With a `log` of the engine's rescues, the signals go through that.
+    """
 
     def __init__(
         self,
         core: Core[Any],
         engine: Engine[Any],
         progress: Callable[[int], object] | None = None,
+        log: RescueLog | None = None,
     ) -> None:
-        self._core, self._process, self._progress = core, core.connect(engine), progress
+        self._core, self._progress = core, progress
+        self._process = log.process_block if log else core.connect(engine)
         # A float result may depend on the split in its last bit, so its steps must not vary.
         self._exact = isinstance(engine, FixedEngine)
         self._step = _FIRST_STEP if self._exact else _FLOAT_STEP
@@ -102,7 +108,8 @@ class Channel:
         progress: Callable[[int], object] | None = None,
         monitor: Callable[[Floats, Floats, Floats], None] | None = None,
     ) -> None:
-        self.core, self.engine, self._stream = core, engine, Stream(core, engine, progress)
+        self.core, self.engine, self.log = core, engine, new_log(engine)
+        self._stream = Stream(core, engine, progress, self.log)
         self._padding, self._remaining = core.padding(length), core.result_length(length)
         self._taken, self._monitor = 0, monitor
         self.levels, self.meter = Levels(core, rate), core.meter(length)

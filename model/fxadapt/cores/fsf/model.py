@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from fxadapt.fixed.reciprocal import bit_length
 from fxadapt.fixed.records import Words, count_overflows, scalars
 from fxadapt.fixed.vector import convert, filtered
 from fxadapt.frame.engine import Beats
-from fxadapt.frame.model import RESCUED, SATURATED, Model
+from fxadapt.frame.model import RESCUED, SATURATED, Guard, Model
 from fxadapt.parts.fft.model import HALVE, KEEP, FftTables, fft_tables, forward, inverse
 from fxadapt.parts.history import History
 
@@ -24,6 +25,8 @@ STOPPED, BYPASSED = 4, 8
 
 
 class FsfModel(Model[FsfConfig]):
+    GUARDS: ClassVar = {"divergence": Guard("gain", "the estimate left more than there was echo")}
+
     def reset(self) -> None:
         super().reset()
         bands, twiddle = self.config.bands, self.config.formats.twiddle

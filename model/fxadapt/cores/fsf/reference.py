@@ -43,6 +43,13 @@ class FsfReference(Reference[FsfConfig]):
                     outputs.append(self._g)
         return np.concatenate(outputs)[:, None]
 
+    def traced(self, row: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """Take one row. The model keeps a spectrum as cosine sums, and then sine sums backwards."""
+        results = self.process_block(row)
+        gain = np.concatenate([self._H.real, -self._H.imag[-2:0:-1]])
+        state = {"far_sum": self._xs, "mic_sum": self._ds, "power": self._r, "coeff": self._g}
+        return results, {name: vector.copy() for name, vector in state.items()} | {"gain": gain}
+
     def response(self) -> Floats:
         return self._g.copy()
 

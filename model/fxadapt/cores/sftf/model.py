@@ -7,7 +7,7 @@ and h take their update at the start of the next sample, and a is filtered a sam
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -46,7 +46,7 @@ from fxadapt.fixed.records import Scalars, Word, Words, as_counts, count_overflo
 from fxadapt.fixed.vector import add_scaled, filtered, inner_product, scaled_sum
 from fxadapt.fixed.wide import wide_add, wide_product
 from fxadapt.frame.engine import Beats
-from fxadapt.frame.model import RESCUED, SATURATED, Model
+from fxadapt.frame.model import RESCUED, SATURATED, Guard, Model
 from fxadapt.parts.dc_blocker.model import Blocker, block_pair, new_blocker
 from fxadapt.parts.history import History
 from fxadapt.parts.regulariser.config import CAUTION, LEVELS, POWER
@@ -106,6 +106,13 @@ class _Settings(NamedTuple):
 
 
 class SftfModel(Model[SftfConfig]):
+    GUARDS: ClassVar = {
+        "alpha": Guard("alpha", "gamma left the range from 0 to 1"),
+        "backward_difference": Guard("predictor", "the two backward errors drifted apart"),
+        "forward_energy": Guard("energy", "the forward energy fell too low"),
+    }
+    UNGUARDED = ("sample", "coeff")
+
     def reset(self) -> None:
         super().reset()
         taps, one = self.config.taps, self.config.formats.gamma.code(1)

@@ -28,6 +28,7 @@ from fxadapt.frame.follower import Follower
 from fxadapt.parts.dc_blocker.reference import new_blocker, without_offsets
 from fxadapt.parts.float_vector import add_scaled, inner
 from fxadapt.parts.history import History
+from fxadapt.parts.regulariser.config import LEVELS
 from fxadapt.parts.regulariser.reference import as_output, follow, new_levels, observe, weight
 
 
@@ -38,7 +39,7 @@ class _State(NamedTuple):
     a: Floats
     b: Floats
     k: Floats
-    # F, B, gamma, xi, S, the `age` of the predictors in samples, and the count of `rescues`.
+    # F, B, gamma, xi, b's step, S, the predictors' `age` in samples, and the count of `rescues`.
     # `elapsed` counts the samples since the last impulse; a start counts as one that has just left.
     scalars: Scalars
     levels: Scalars
@@ -70,7 +71,7 @@ class SftfReference(Follower[SftfConfig]):
             a=np.zeros(L + 1),
             b=np.zeros(L + 1),
             k=np.zeros(L + 1),
-            scalars=scalars("F B gamma xi S age rescues impulse elapsed", float, gamma=1),
+            scalars=scalars("F B gamma xi b_step S age rescues impulse elapsed", float, gamma=1),
             levels=new_levels(),
         )
 
@@ -82,6 +83,16 @@ class SftfReference(Follower[SftfConfig]):
             far, augmented, np.ascontiguousarray(d), decided, lsb, self._state, self._settings
         )
         return e[:, None]
+
+    def traced(self, row: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """Take one row. The model's h, b and levels take their update a sample later."""
+        v, s = self._state, self._state.scalars
+        state = {name: v.levels[name].flatten() for name in LEVELS if self.config.automatic}
+        state |= {"coeff": v.h.copy(), "backward": v.b[:-1] * (s["age"] > 0)}
+        e = self.process_block(row)
+        now = {"forward": v.a[1:], "gain": v.k[:-1], "gamma": s["gamma"], "level": s["S"]}
+        now |= {"backward_step": s["b_step"], "energies": np.array([s["F"], s["B"]])}
+        return e, state | {name: vector.flatten() for name, vector in now.items()}
 
     def response(self) -> Floats:
         return self._state.h.copy()
@@ -158,7 +169,8 @@ def _filter(
             and s.xi**2 <= lam * s.B / 2**DRIFT_SHIFT
             and delta / 2**FLOOR_SHIFT <= s.F
         )
-        add_scaled(b, -s.gamma * e1, k)
+        s.b_step = -s.gamma * e1
+        add_scaled(b, s.b_step, k)
         s.B = lam * s.B + s.gamma * e2**2
 
         e[n] = d[n] - inner(h, x)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from fxadapt.fixed.compile import inline
 from fxadapt.fixed.format import Format
 from fxadapt.fixed.records import Scalars, Words, as_counts, scalars
 from fxadapt.fixed.wide import Wide
-from fxadapt.frame.model import Model
+from fxadapt.frame.model import Guard, Model
 from fxadapt.parts.dc_blocker.model import Blocker, new_blocker
 from fxadapt.parts.history import History, shift_in
 from fxadapt.parts.projection import solver
@@ -83,6 +83,13 @@ class Settings(NamedTuple):
 
 
 class ProjectionModel(Model[AnyProjection]):
+    GUARDS: ClassVar = {
+        "forward_energy": Guard("energy", "the forward energy was not positive"),
+        "backward_energy": Guard("energy", "the backward energy was not positive"),
+        "conversion": Guard("kalman", "gamma was not positive"),
+    }
+    UNGUARDED = ("sample", "coeff", "error", "gain", "corr", "inverse")
+
     def reset(self) -> None:
         super().reset()
         config, lags = self.config, self.config.order + 1

@@ -37,8 +37,8 @@ def undemanding_notes(
     runner: Runner, signals: Sequence[Trial], chosen: Core[Any], limit: float
 ) -> Iterator[str]:
     """A faint signal or a tone is content with words that would spoil any other. Replays see to
-    that for a canceller; otherwise the core's own scene is the second opinion."""
-    if any(trial.floor or trial.scene is None for trial in signals):
+    that for a canceller. For other signals without a truth, the core's own scene is asked too."""
+    if any(trial.scene is None or trial.scene.ideal is not None for trial in signals):
         return
     given, point = Evaluator(runner, trials(chosen, None, 1, None), limit).points(
         [runner.core, chosen]
