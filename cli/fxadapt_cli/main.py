@@ -21,6 +21,7 @@ COMMANDS = {
     "cosim": "compare the Verilog with the model in cocotb",
     "soak": "look for divergence over a long run",
     "study": "sweep word lengths or other settings, and write a report",
+    "trace": "show every word over time beside float, and name the one that is too short",
     "optimize": "find the cheapest word lengths that keep the quality",
     "synth": "measure size and speed on an FPGA, or build a bitstream",
     "design": "design filters, banks and block lengths",

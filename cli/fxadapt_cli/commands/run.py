@@ -6,6 +6,7 @@ from __future__ import annotations
 import math
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
+from dataclasses import asdict
 from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -81,11 +82,15 @@ def run(args: Namespace) -> int:
             }
             facts = _filter(args, channels, blocks, length, rate, drafts)
         if args.plot:
-            plots = run_plots(monitors, channels[numbers[0]].response)
+            plots = run_plots(monitors, channels[numbers[0]].response, channels[numbers[0]].log)
             with naming(args.plot):
                 drafts[-1].write_bytes(image(args.plot.suffix, *plots))
     facts |= _counts(engines) | {"notes": notes} | _findings(channels)
-    report(args, facts, _lines(facts))
+    logs = [each.log for each in channels.values() if each.log]
+    rescues = [asdict(rescue) for log in logs for rescue in log.rescues]
+    facts["rescues"] = rescues if args.engine == "model" else None
+    summaries = [log.summary(rate).replace("`", "") for log in logs if log.rescues]
+    report(args, facts, _lines(facts, summaries))
     return 0 if facts["finite"] else 1
 
 
@@ -161,7 +166,7 @@ def _findings(channels: dict[int, Channel]) -> dict[str, Any]:
     return {"remarks": by_channel(remarks), "effects": effects}
 
 
-def _lines(facts: dict[str, Any]) -> Iterator[str]:
+def _lines(facts: dict[str, Any], rescues: list[str]) -> Iterator[str]:
     names = facts["channels"]
     what = ", ".join(names) if len(names) <= 4 else f"{len(names)} channels"
     rate = f"{facts['rate_hz']:.9g} Hz"
@@ -183,4 +188,5 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         facts["saturations"] is None or any(facts["flags"].values())
     ):
         yield f"Samples flagged: {counted(facts['flags'])}."
+    yield from rescues
     yield from facts["remarks"]

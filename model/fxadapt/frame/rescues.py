@@ -50,6 +50,16 @@ class RescueLog:
             return f"`{rescue.word}` overflowed"
         return f"{self._model.GUARDS[rescue.cause].failure} (`{rescue.word}`)"
 
+    def summary(self, rate: float) -> str:
+        """A sentence, for a model that was rescued."""
+        first, count = self.rescues[0], self._model.rescues
+        when = f"sample {first.sample:,} ({first.sample / rate:.3g} s), as {self.explained(first)}"
+        return (
+            f"Rescued once, at {when}."
+            if count == 1
+            else f"Rescued {count:,} times, first at {when}."
+        )
+
     def _process(self, codes: Codes) -> Codes:
         room = MOST_LISTED - len(self.rescues)
         earlier = copy.deepcopy(self._model) if room else None

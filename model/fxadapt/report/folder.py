@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from fxadapt.errors import unknown
@@ -23,27 +23,33 @@ def check_figures(kind: str) -> None:
 
 @contextmanager
 def report_folder(
-    folder: Path, names: Sequence[str], figures: Mapping[str, bytes], index: str
+    folder: Path,
+    names: Sequence[str],
+    figures: Mapping[str, bytes],
+    index: str,
+    optional: Collection[str] = (),
 ) -> Iterator[list[Path]]:
     """A draft for each of `names`. They appear with the figures, or nothing does.
 
-    `index` is a JSON file among them that lists the `figures`. Those that only the index before it
-    listed are removed, and so no file of the user's is.
+    `index` is a JSON file among them that lists the `figures`, and as `files` any of `optional`.
+    Those that only the index before it listed are removed, and so no file of the user's is.
     """
-    stale = _listed_figures(folder / index) - figures.keys()
+    paths = map(PurePosixPath, _listed(folder / index, "figures"))
+    earlier = {str(path) for path in paths if str(path.parent) == FIGURES and path.suffix in KINDS}
+    earlier |= _listed(folder / index, "files") & set(optional)
     with atomic_paths(*(folder / name for name in (*names, *figures))) as drafts, naming(folder):
         yield drafts[: len(names)]
         for draft, content in zip(drafts[len(names) :], figures.values(), strict=True):
             draft.write_bytes(content)
-    for name in stale:
-        (folder / name).unlink(missing_ok=True)
+    for name in earlier - {*names, *figures}:
+        with suppress(OSError, ValueError):
+            (folder / name).unlink()
 
 
-def _listed_figures(index: Path) -> set[str]:
+def _listed(index: Path, key: str) -> set[str]:
     try:
         with index.open(encoding="utf-8") as file:
-            after = file.read(_HEAD_BYTES).partition('\n  "figures": ')[2]
-        paths = [PurePosixPath(name) for name in json.JSONDecoder().raw_decode(after)[0]]
+            after = file.read(_HEAD_BYTES).partition(f'\n  "{key}": ')[2]
+        return set(map(str, json.JSONDecoder().raw_decode(after)[0]))
     except (OSError, ValueError, TypeError, RecursionError):
         return set()
-    return {str(path) for path in paths if str(path.parent) == FIGURES and path.suffix in KINDS}

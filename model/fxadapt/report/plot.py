@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Collection, Mapping, Sequence
@@ -17,7 +18,8 @@ from fxadapt.errors import InputError
 KINDS = (".svg", ".png", ".pdf")
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#8c6d31")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#8c6d31")
+_MARKS = ("#b2182b", "#6b4c9a", "#8c6d31", "#222")
 _MARKERS = "os^Dv"
 _DASHES = ("--", ":", "-.")
 _WIDTH = 8.6
@@ -67,10 +69,15 @@ class Plot:
     x_names: Sequence[str] = ()
     # Makes the y axis logarithmic beyond this distance from zero.
     log_y_beyond: float | None = None
+    log_y: bool = False
+    # Labelled events, as ticks along the top.
+    marks: Mapping[str, ArrayLike] = field(default_factory=dict)
+    # With y in dB, the level of one least bit. A second axis then counts in those.
+    lsb_db: float | None = None
 
     @property
     def height(self) -> float:
-        return max(3.3, 0.9 + 0.22 * (len(self.curves) + len(self.levels)))
+        return max(3.3, 0.9 + 0.22 * (len(self.curves) + len(self.levels) + len(self.marks)))
 
     def draw(self, axes: Any) -> None:
         from matplotlib.ticker import MaxNLocator
@@ -82,8 +89,8 @@ class Plot:
                 style = {"color": "#222", "linestyle": _DASHES[dashed % 3], "zorder": 3}
                 dashed += 1
             else:
-                turn, colour = divmod(solid, len(_COLOURS))
-                style = {"color": _COLOURS[colour], "linestyle": ("-", *_DASHES)[turn % 4]}
+                turn, colour = divmod(solid, len(COLOURS))
+                style = {"color": COLOURS[colour], "linestyle": ("-", *_DASHES)[turn % 4]}
                 if self.markers:
                     style |= {"marker": _MARKERS[solid % len(_MARKERS)], "markersize": 4}
                 solid += 1
@@ -91,6 +98,16 @@ class Plot:
             lines += axes.plot(x, np.ma.masked_invalid(y), linewidth=1.4, **style)
         for level in self.levels.values():
             lines.append(axes.axhline(level, color="#777", linewidth=1, linestyle=(0, (1, 2))))
+        for row, x in enumerate(self.marks.values()):
+            height, ink = np.full(np.shape(x), 0.975 - 0.05 * row), _MARKS[row % len(_MARKS)]
+            style = {"transform": axes.get_xaxis_transform(), "markersize": 8, "zorder": 4}
+            lines += axes.plot(x, height, "|", color=ink, **style)
+        if self.marks:
+            axes.margins(y=0.05 + 0.06 * len(self.marks))
+        if self.log_y:
+            axes.set_yscale("log", nonpositive="mask")
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("")
         if self.log_x:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
@@ -103,7 +120,9 @@ class Plot:
             axes.set_yscale("symlog", linthresh=self.log_y_beyond)
             axes.yaxis.set_major_formatter("{x:g}")
         axes.set(title=self.title, xlabel=self.x_label, ylabel=self.y_label, ylim=self.y_range)
-        _legend(axes, lines, [*self.curves, *self.levels])
+        if self.lsb_db is not None:
+            _add_lsb_axis(axes, self.lsb_db)
+        _legend(axes, lines, [*self.curves, *self.levels, *self.marks], self.lsb_db is not None)
 
 
 @dataclass(frozen=True)
@@ -126,7 +145,7 @@ class Spans:
         from matplotlib.patches import Patch
 
         rows, keys = self.rows, []
-        for layer, colour in zip(self.layers.values(), ("#cfd6de", *_COLOURS), strict=False):
+        for layer, colour in zip(self.layers.values(), ("#cfd6de", *COLOURS), strict=False):
             for row, (start, stop) in layer.items():
                 axes.barh(rows.index(row), stop - start, 0.6, start, color=colour)
             keys.append(Patch(color=colour))
@@ -162,9 +181,23 @@ def check_kind(kind: str) -> None:
         raise InputError(f"a plot's file name must end in one of {', '.join(KINDS)}, not {kind!r}")
 
 
-def _legend(axes: Any, keys: Sequence[Any], labels: Sequence[str]) -> None:
-    if any(labels):
-        axes.legend(keys, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
+def _legend(axes: Any, keys: Sequence[Any], labels: Sequence[str], aside: bool = False) -> None:
+    """`aside` leaves room for a second axis."""
+    if shown := [pair for pair in zip(keys, labels, strict=True) if pair[1]]:
+        place = (1.14 if aside else 1.01, 1)
+        axes.legend(
+            *zip(*shown, strict=True), loc="upper left", bbox_to_anchor=place, borderaxespad=0
+        )
+
+
+def _add_lsb_axis(axes: Any, lsb_db: float) -> None:
+    low, high = ((level - lsb_db) / 20 for level in axes.get_ylim())
+    step = 1 + int(high - low) // 8
+    decades = range(step * math.ceil(low / step), math.floor(high) + 1, step)
+    second = axes.secondary_yaxis("right")
+    labels = [f"{10.0**n:g}" if abs(n) <= 3 else f"1e{n}" for n in decades]
+    second.set_yticks([lsb_db + 20 * n for n in decades], labels)
+    second.set_ylabel("least bits")
 
 
 def _image(plots: Sequence[Figure], kind: str, salt: str) -> bytes:

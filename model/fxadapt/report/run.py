@@ -10,6 +10,7 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.frame.canceller import Canceller
 from fxadapt.frame.core import Core
+from fxadapt.frame.rescues import RescueLog
 from fxadapt.report.plot import Plot
 
 _MOST_POINTS, _MOST_CURVES = 400, 8
@@ -23,6 +24,15 @@ def _db(power: Floats) -> Floats:
     """Silence and a diverged run are not finite, and so leave a gap."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(10 * np.log10(power), np.float64)
+
+
+def rescue_marks(log: RescueLog | None, rate: float) -> dict[str, Floats]:
+    """The times of the rescues, by their cause and its word."""
+    samples: dict[str, list[int]] = {}
+    for each in log.rescues if log else ():
+        label = f"rescue: {each.cause.replace('_', ' ')}\nin {each.word}"
+        samples.setdefault(label, []).append(each.sample)
+    return {label: np.array(own) / rate for label, own in samples.items()}
 
 
 class PowerCurve:
@@ -97,7 +107,7 @@ class LevelMonitor:
         self.before.add(powers[0])
         self.after.add(powers[1])
 
-    def plots(self, response: Floats) -> list[Plot]:
+    def plots(self, response: Floats, log: RescueLog | None) -> list[Plot]:
         echo = isinstance(self.core, Canceller)
         names = ("Far end", "Microphone", "Output") if echo else ("Reference", "Noise", "Left")
         seconds, courses = self.before.seconds, (self.source, self.before, self.after)
@@ -116,7 +126,7 @@ class LevelMonitor:
         shown = f", {len(taps)} of {len(filters)} filters" if len(taps) < len(filters) else ""
         return [
             Plot("Levels", "Time (s)", "Level (dBFS)", levels),
-            Plot(title, "Time (s)", "Removed (dB)", removed),
+            Plot(title, "Time (s)", "Removed (dB)", removed, marks=rescue_marks(log, self.rate)),
             Plot(f"Response at the end{shown}", "Lag (ms)", "Coefficient", taps),
         ]
 
@@ -143,13 +153,15 @@ def new_monitor(core: Core[Any], length: int, rate: float) -> LevelMonitor | Spe
 
 
 def run_plots(
-    monitors: Sequence[LevelMonitor | SpectrumMonitor], response: Floats | None
+    monitors: Sequence[LevelMonitor | SpectrumMonitor],
+    response: Floats | None,
+    log: RescueLog | None = None,
 ) -> list[Plot]:
     """Of several channels, each with its monitor, the spectra are averaged."""
     first = monitors[0]
     if isinstance(first, LevelMonitor):
         assert response is not None
-        return first.plots(response)
+        return first.plots(response, log)
     sides = [(each.before, each.after) for each in monitors if isinstance(each, SpectrumMonitor)]
     before, after = (
         np.mean([each.density for each in side], axis=0) for side in zip(*sides, strict=True)

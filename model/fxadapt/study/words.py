@@ -29,6 +29,12 @@ def inner_words(config: Config) -> dict[str, Format]:
     return {name: form for name, form in words_in_use(config).items() if name not in ports}
 
 
+def port_word(config: Config, form: Format) -> str | None:
+    """The word of a stream's field: a port's if one has this format, else any that has."""
+    words = [name for name, each in config.words.items() if each == form]
+    return min(words, key=inner_words(config).__contains__, default=None)
+
+
 def resized(core: Core[Any], name: str, *, integer: int = 0, frac: int = 0) -> Core[Any] | None:
     """The core with so many more bits, or fewer, in one word; None if it refuses them."""
     form = core.config.formats.named()[name]

@@ -216,7 +216,7 @@ def _coefficients(core: Core[Any], engine: Engine[Any]) -> Codes | None:
 
 def _evaluated(job: StudyJob, scene: Scene, result: Result) -> Measure:
     core, output, response = job.core, result.output, result.response
-    before, after = (_windows(np.square(each)) for each in core.residual(scene, output))
+    before, after = (mean_powers(np.square(each)) for each in core.residual(scene, output))
     if not len(before):
         raise InputError(f"{len(scene.inputs)} samples are too few to judge these settings")
     step = max(form.lsb for form in job.baseline.results.values())
@@ -244,7 +244,7 @@ def _divergence(core: Core[Any], scene: Scene, output: Floats, step: float) -> i
     if not core.adaptive:
         return None
     residual = core.residual(Scene(scene.inputs, scene.rate), output)
-    before, after = (_windows(np.square(each), 8) for each in residual)
+    before, after = (mean_powers(np.square(each), 8) for each in residual)
     loud = after > np.maximum(before, step**2) * 10 ** (LOUD_DB / 10)
     return int(loud.argmax()) * samples // len(loud) if loud[2:].any() else None
 
@@ -258,12 +258,12 @@ def _predicted(core: Core[Any], scene: Scene) -> Measure:
         samples=len(scene.inputs),
         rate=float(scene.rate),
         quality_db=before - after,
-        before_db=_in_db(_windows(powers[0])),
-        after_db=_in_db(_windows(powers[1])),
+        before_db=_in_db(mean_powers(powers[0])),
+        after_db=_in_db(mean_powers(powers[1])),
     )
 
 
-def _windows(powers: Floats, count: int = WINDOWS) -> Floats:
+def mean_powers(powers: Floats, count: int = WINDOWS) -> Floats:
     """The means of the parts of `np.array_split`."""
     count = min(count, len(powers))
     if not count:

@@ -23,6 +23,8 @@ from fxadapt.study.words import bits_needed
 _MUTED, _OBVIOUS_DB = 0.5, 3.0
 # A smaller loss is taken to be none.
 NEGLIGIBLE_DB = 0.1
+# Where float removes less, a filter that does nothing loses next to nothing.
+LEAST_QUALITY_DB = 3.0
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,11 @@ class RunPair:
 
     @property
     def status(self) -> str:
-        """A word so short that the output rounds to zero can look better than float."""
         fixed, reference = self.fixed, self.reference
         if fixed.diverged_at is not None:
             return "diverged"
-        looks_good = fixed.quality_db > reference.quality_db - _OBVIOUS_DB
-        return "muted" if looks_good and fixed.zeros > reference.zeros + _MUTED else "ok"
+        loss = reference.quality_db - fixed.quality_db
+        return "muted" if is_muted(loss, fixed.zeros - reference.zeros) else "ok"
 
     @property
     def loss_db(self) -> float:
@@ -214,6 +215,11 @@ class Point:
             for name, span in self.ranges().items()
             if (needed := bits_needed(words[name], *span))
         }
+
+
+def is_muted(loss_db: float, more_zeros: float) -> bool:
+    """A word so short that the output rounds to zero can look better than float."""
+    return loss_db < _OBVIOUS_DB and more_zeros > _MUTED
 
 
 def check_max_loss(max_loss: float) -> None:

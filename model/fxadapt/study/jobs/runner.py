@@ -18,6 +18,7 @@ from fxadapt.study.jobs.store import ResumeDatabase
 from fxadapt.study.jobs.workers import Workers, open_workers
 from fxadapt.study.keys import Settings, applied
 from fxadapt.study.trials import Trial
+from fxadapt.study.words import at_least_default
 
 Tag = TypeVar("Tag")
 Progress = Callable[[int], object]
@@ -30,6 +31,8 @@ class Runner:
         self, core: Core[Any], store: ResumeDatabase, workers: Workers, progress: Progress | None
     ) -> None:
         self.core, self._store, self._workers, self._progress = core, store, workers, progress
+        # A reference may take a least delta from a word's last place, which must not hide its loss.
+        self._float_formats = at_least_default(core).config.formats
         self._running: set[str] = set()
         # The runs that were not in the store.
         self.computed = 0
@@ -68,7 +71,7 @@ class Runner:
             return Point(settings, None, refusal=str(error)), []
         # Points that differ only in formats share one float run, which the formats cannot spoil.
         try:
-            baseline = type(core)(replace(core.config, formats=self.core.config.formats))
+            baseline = type(core)(replace(core.config, formats=self._float_formats))
         except InputError:
             baseline = core
         jobs = []

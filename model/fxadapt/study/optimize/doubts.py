@@ -7,18 +7,15 @@ from typing import Any
 
 from fxadapt.frame.core import Core
 from fxadapt.study.cure import longer_ends
-from fxadapt.study.jobs.point import NEGLIGIBLE_DB, Point, RunPair
+from fxadapt.study.jobs.point import LEAST_QUALITY_DB, NEGLIGIBLE_DB, Point, RunPair
 from fxadapt.study.jobs.runner import Runner
 from fxadapt.study.optimize.confirm import failure_reason
 from fxadapt.study.optimize.search import Evaluator
 from fxadapt.study.trials import Trial, trials
 
-# Where float removes less, a filter that does nothing loses next to nothing.
-_LEAST_QUALITY_DB = 3.0
-
 
 def shows_no_loss(run: RunPair) -> bool:
-    return run.reference.quality_db < _LEAST_QUALITY_DB
+    return run.reference.quality_db < LEAST_QUALITY_DB
 
 
 def idle_notes(core: Core[Any], point: Point) -> Iterator[str]:

@@ -53,20 +53,20 @@ def write_results(
         table, ["point", *keys, *_COLUMNS, *_REPLAYED, *_WORDS], extrasaction="ignore"
     )
     rows.writeheader()
-    head = json.dumps(_plain({"version": VERSION, **about}), indent=2).removesuffix("\n}")
+    head = json.dumps(finite_or_none({"version": VERSION, **about}), indent=2).removesuffix("\n}")
     tree.write(f'{head},\n  "points": [')
     for number, point in enumerate(points):
         record = _point(point)
-        tree.write(f"{',' * bool(number)}\n    {json.dumps(_plain(record))}")
+        tree.write(f"{',' * bool(number)}\n    {json.dumps(finite_or_none(record))}")
         own = {key: value_of(point.core, key) for key in keys} if point.core else {}
         shared = {key: as_text(value) for key, value in (own | point.settings).items()}
-        shared |= _plain({name: record.get(name) for name in _REPLAYED})
+        shared |= finite_or_none({name: record.get(name) for name in _REPLAYED})
         runs = [
             facts | {name: getattr(run, name) for name in _WORDS}
             for facts, run in zip(record["runs"], point.at_floor("").runs, strict=True)
         ]
         for run in runs or [{"status": "refused", "refusal": point.refusal}]:
-            cells = _plain(run) | {
+            cells = finite_or_none(run) | {
                 name: _inert(run.get(name, "")) for name in ("signal", "refusal")
             }
             if point.runs:
@@ -125,12 +125,12 @@ def _run(point: Point, run: RunPair) -> dict[str, Any]:
     }
 
 
-def _plain(value: Any) -> Any:
+def finite_or_none(value: Any) -> Any:
     """With None for what is not finite, which JSON cannot hold."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: finite_or_none(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [finite_or_none(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -1,0 +1,165 @@
+"""Which word costs most, how, from when, and what cures it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fxadapt.frame.core import Core
+from fxadapt.frame.settings import differences
+from fxadapt.study.cure import Cure, End, find_cure, shortest_cure
+from fxadapt.study.jobs.point import LEAST_QUALITY_DB, NEGLIGIBLE_DB
+from fxadapt.trace.comparison import Comparison, Judge
+from fxadapt.trace.words import WordTrace
+
+OVERFLOW, NOISE, BIAS, STALL, GROWTH = "overflow", "noise", "bias", "stall", "growth"
+# The share of a word's values, or of a loss, that makes a cause the main one.
+_MOST = 0.5
+_UNBIASED = "half-even"
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    sentence: str
+    blamed: str | None = None
+    how: str | None = None
+    from_sample: int | None = None
+    # The settings that cure it, and the loss with them.
+    cure: dict[str, str] = field(default_factory=dict)
+    cured_loss_db: float = math.nan
+    # What each word that is too short loses while all others are ample.
+    costs_db: dict[str, float] = field(default_factory=dict)
+
+
+def diagnose(
+    core: Core[Any], judge: Judge, words: dict[str, WordTrace], rate: float, limit: float
+) -> Diagnosis:
+    given = judge.compared(core)
+    if math.isnan(given.loss_db) or judge.free.diverges:
+        return Diagnosis("Float diverges too, so the fault lies in the settings and in no word.")
+    if given.loss_db <= limit:
+        return Diagnosis(
+            f"No word is to blame: fixed point is within {limit:g} dB of float, with a loss of "
+            f"{given.loss_db:z.2f} dB."
+        )
+    cure = find_cure(core, judge, limit, ports=True)
+    left, start = judge.compared(cure.core).loss_db, _onset(given, limit)
+    # Longer words can win a little back by chance.
+    if not cure.costs_db or left > max(limit, given.loss_db - limit):
+        grows = given.fixed.diverges
+        return Diagnosis(
+            f"Fixed point {'diverges and ' * grows}loses {_amount(given.loss_db)} "
+            f"{_since(start, rate)}, but no longer word wins that back.",
+            how=GROWTH if grows else None,
+            from_sample=start,
+        )
+    goal = min(max(left, 0) + NEGLIGIBLE_DB, cure.goal_db)
+    cure = shortest_cure(replace(cure, goal_db=max(goal, left)), judge)
+    end, cured = next(iter(cure.costs_db)), judge.compared(cure.core)
+    how, clause, first = _cause(cure, end, judge, words[end.word])
+    start = start if first is None else first
+    costs: dict[str, float] = {}
+    for each, cost in cure.costs_db.items():
+        costs.setdefault(each.word, cost)
+    settings = {
+        key: str(value) for key, value in differences(cure.core.config, core.config).items()
+    }
+    listed = " and ".join(f"`{key}={value}`" for key, value in settings.items())
+    share = "costs" if len(costs) == 1 else "costs most of"
+    verb = ("cure" if cured.loss_db <= limit else "lessen") + "s" * (len(settings) == 1)
+    sentence = (
+        f"`{end.word}` {share} {_amount(given.loss_db)} {_since(start, rate)}, {clause}; "
+        f"{listed} {verb} it, to a loss of {cured.loss_db:z.2f} dB."
+    )
+    return Diagnosis(sentence, end.word, how, start, settings, cured.loss_db, costs)
+
+
+def remarks(core: Core[Any], judge: Judge, rate: float) -> Iterator[str]:
+    """The figures behind the diagnosis, and what they do not show."""
+    given = judge.compared(core)
+    fixed, alike, free = (c.passages[given.worst] for c in (given.fixed, given.alike, judge.free))
+    if math.isfinite(fixed.quality_db - free.quality_db) and math.isfinite(given.loss_db):
+        subject = core.quality_name
+        if len(given.fixed.passages) > 1:
+            subject = f"In the worst passage, from {_time(fixed.starts[0], rate)}, {subject}"
+        yield (
+            f"{subject[0].upper()}{subject[1:]} is {fixed.quality_db:z.1f} dB in fixed point and "
+            f"{free.quality_db:z.1f} dB in float."
+        )
+    if NEGLIGIBLE_DB <= given.loss_db - max(alike.quality_db - fixed.quality_db, 0) < math.inf:
+        yield "That is over the second half. The loss is over the whole, as learning is slower."
+    if abs(share := free.quality_db - alike.quality_db) >= NEGLIGIBLE_DB:
+        yield (
+            "The loss is against float on the decisions of the model's regulariser. On its own "
+            f"decisions float is {abs(share):.2f} dB {'better' if share > 0 else 'worse'}."
+        )
+    if given.log and given.log.rescues:
+        yield given.log.summary(rate)
+    if core.adaptive and max(each.quality_db for each in judge.free.passages) < LEAST_QUALITY_DB:
+        yield (
+            "Even float removes next to nothing here, so a small loss says nothing of the words. "
+            "Check the settings, or give other signals."
+        )
+
+
+def _cause(cure: Cure, end: End, judge: Judge, word: WordTrace) -> tuple[str, str, int | None]:
+    """Its name, a clause that gives the evidence, and its first sample if that is known."""
+    given, cured = judge.compared(cure.given), judge.compared(cure.core)
+    if end.part == "integer":
+        count = int(word.overflows.sum())
+        clause = f"by overflow of {count:,} values" if count else "by too small a range"
+        return OVERFLOW, clause, word.first_overflow
+    # With any other short word cured, so that this one's share shows.
+    alone = end.with_bits(cure.core, end.bits(cure.given)) or cure.given
+    if (rule := word.format.rounding) != _UNBIASED:
+        rounded = alone.changed({f"formats.{end.word}.rounding": _UNBIASED})
+        before, after = (judge.compared(each).loss_db for each in (alone, rounded))
+        # Any change moves rescues, so a rule that leans only on ties is not blamed for them.
+        if after < _MOST * before < math.inf and not (rule == "half-up" and given.rescues):
+            clause = f"by the bias of its `{rule}` rounding (`{_UNBIASED}` loses {after:z.1f} dB)"
+            return BIAS, clause, None
+    if given.rescues > 2 * cured.rescues:
+        first = given.log.rescues[0].sample if given.log and not cured.rescues else None
+        count = given.rescues
+        return (
+            GROWTH,
+            f"by an error that grows until a rescue, {count:,} time{'s' * (count != 1)}",
+            first,
+        )
+    if given.fixed.diverges:
+        return GROWTH, "by an error that grows until the filter diverges", None
+    if word.zero_share >= _MOST:
+        return STALL, f"as {word.zero_share:.0%} of its values round to zero", None
+    if word.stalled >= _MOST:
+        return (
+            STALL,
+            f"as its updates round to zero, and {word.stalled:.0%} of it stands still",
+            None,
+        )
+    return NOISE, "by rounding noise", None
+
+
+def _onset(given: Comparison, limit: float) -> int:
+    """The start of the stretch in which the loss is most steadily above the limit."""
+    losses = np.nan_to_num(given.alike.removed_db - given.fixed.removed_db)
+    # Each window has one vote at most, or a single burst would outweigh all the rest.
+    votes = np.clip(losses - limit, -limit, limit) if limit else np.sign(losses)
+    sums = np.concatenate([[0], np.cumsum(votes)])
+    stop = int(np.argmax(sums - np.minimum.accumulate(sums)))
+    return int(given.fixed.joined("starts")[np.argmin(sums[: max(stop, 1)])])
+
+
+def _amount(loss_db: float) -> str:
+    return f"{loss_db:.1f} dB" if math.isfinite(loss_db) else "the whole output"
+
+
+def _since(sample: int, rate: float) -> str:
+    return f"from {_time(sample, rate)}" if sample else "from the start"
+
+
+def _time(sample: float, rate: float) -> str:
+    return f"{sample / rate:.3g} s (sample {int(sample):,})"

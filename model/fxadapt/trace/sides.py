@@ -1,0 +1,108 @@
+"""The engines of a trace, taken through the same rows so that their states can be compared."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from fxadapt.arrays import Floats
+from fxadapt.frame.core import Core
+from fxadapt.frame.follower import Follower
+from fxadapt.frame.model import Stored
+from fxadapt.frame.stream import Stream
+from fxadapt.study.words import longest, port_word
+from fxadapt.trace.comparison import as_at_port
+
+# The last results, as one more stored vector.
+OUTPUT = "output"
+FLOAT, LONGEST = "float", "longest words"
+
+
+@runtime_checkable
+class Traceable(Protocol):
+    """A reference that can show its state."""
+
+    def traced(self, row: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """Take one row. Gives its results, and vectors of the model's `state()` by their names, as
+        the model has them after that row."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`fixed` is the model's state, and `longest` that of the same model with its longest words."""
+
+    fixed: dict[str, Stored]
+    longest: dict[str, Floats]
+    floats: dict[str, Floats]
+    # Since the snapshot before: the model's results and float's, and the model's decisions.
+    results: tuple[Floats, Floats]
+    decisions: dict[str, Floats]
+    # The state of float on its own decisions, if that is another.
+    free: dict[str, Floats]
+
+    def beside(self, name: str) -> tuple[str, Floats]:
+        """Float's vector or, where the reference has none, that of the longest words."""
+        return (FLOAT, self.floats[name]) if name in self.floats else (LONGEST, self.longest[name])
+
+
+class ModelSide:
+    def __init__(self, core: Core[Any]) -> None:
+        self.core, self.model = core, core.model()
+        self.tallies, self._stream = self.model.tally(), Stream(core, self.model)
+        self._last = np.zeros(len(core.results))
+        self._port = max(core.results.values(), key=lambda form: form.frac)
+        self._port_word = port_word(core.config, self._port)
+
+    def process(self, rows: Floats) -> Floats:
+        results = self._stream.process(rows)
+        self._last = results[-1] if len(results) else self._last
+        return results
+
+    def stored(self) -> dict[str, Stored]:
+        output = Stored(
+            np.rint(self._last / self._port.lsb).astype(np.int64), self._port, self._port_word
+        )
+        return self.model.stored() | {OUTPUT: output}
+
+
+class FloatSide:
+    def __init__(self, core: Core[Any]) -> None:
+        self._core, self.reference = core, core.reference()
+        self._stream, self._last = Stream(core, self.reference), np.zeros(len(core.results))
+
+    def process(self, rows: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """The results, and the state after them."""
+        rows, state = as_at_port(self._core, rows), dict[str, Floats]()
+        if isinstance(self.reference, Traceable):
+            earlier = self._stream.process(rows[:-1])
+            last, state = self.reference.traced(rows[-1:])
+            results = np.concatenate([earlier, last])
+        else:
+            results = self._stream.process(rows)
+        self._last = results[-1] if len(results) else self._last
+        return results, state | {OUTPUT: self._last}
+
+
+class Sides:
+    def __init__(self, core: Core[Any], yardstick: Core[Any]) -> None:
+        self.fixed, self.longest = ModelSide(core), ModelSide(longest(yardstick))
+        self.alike, self._decider = FloatSide(yardstick), core.decider()
+        self._free = FloatSide(yardstick) if self._decider else None
+
+    def process(self, rows: Floats) -> Snapshot:
+        results = self.fixed.process(rows)
+        self.longest.process(rows)
+        decisions = self._decider(rows, results) if self._decider else {}
+        if decisions:
+            assert isinstance(self.alike.reference, Follower)
+            self.alike.reference.follow(decisions)
+        exact, floats = self.alike.process(rows)
+        ample = {name: values(each) for name, each in self.longest.stored().items()}
+        free = self._free.process(rows)[1] if self._free else {}
+        return Snapshot(self.fixed.stored(), ample, floats, (results, exact), decisions, free)
+
+
+def values(stored: Stored) -> Floats:
+    return np.asarray(stored.codes.ravel() * stored.format.lsb, np.float64)
