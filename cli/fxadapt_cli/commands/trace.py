@@ -23,9 +23,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--max-loss",
         type=float,
-        default=0.5,
         metavar="DB",
-        help="the loss against float up to which no word is blamed (default: 0.5)",
+        help="the loss against float up to which no word is blamed (default: 0.8)",
     )
     add_figures(parser)
     group = parser.add_argument_group("value by value, in values.csv and values.vcd")
@@ -46,7 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from fxadapt.io.output import refuse_overwrite
-    from fxadapt.trace.run import FILES, trace
+    from fxadapt.trace.run import FILES, MAX_LOSS, trace
     from fxadapt_cli.wires import wires
 
     core = chosen_core(args)
@@ -60,7 +59,7 @@ def run(args: Namespace) -> int:
             samples=args.samples,
             words=[word for text in args.word for word in text.split(",")],
             span=args.span,
-            max_loss=args.max_loss,
+            max_loss=MAX_LOSS if args.max_loss is None else args.max_loss,
             figures=args.figures,
             name=" and ".join(path.name for path in args.inputs),
             wires=lambda: wires(core),

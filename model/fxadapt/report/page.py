@@ -79,7 +79,9 @@ class Page:
         drawn: dict[str, bytes] = {}
 
         def keep(plot: Figure, element: str) -> None:
-            name = "-".join(re.findall(r"[a-z0-9]+", plot.title.lower()))[:_NAME_LENGTH].strip("-")
+            name = "-".join(re.findall(r"[a-z0-9]+", plot.title.lower().replace("'", "")))[
+                :_NAME_LENGTH
+            ].strip("-")
             content = svg_file(element) if kind == "svg" else image(f".{kind}", plot)
             drawn[f"{FIGURES}/{len(drawn) + 1:02}-{name}.{kind}"] = content
 

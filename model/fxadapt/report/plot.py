@@ -62,6 +62,8 @@ class Plot:
     y_range: tuple[float, float] | None = None
     # The labels of curves to draw dark and dashed, as baselines for the others.
     dashed: Collection[str] = ()
+    # Those to draw broad, so that they still show where another lies on them.
+    broad: Collection[str] = ()
     markers: bool = False
     # Labelled horizontal lines.
     levels: Mapping[str, float] = field(default_factory=dict)
@@ -95,7 +97,9 @@ class Plot:
                     style |= {"marker": _MARKERS[solid % len(_MARKERS)], "markersize": 4}
                 solid += 1
             whole &= np.asarray(x).dtype.kind in "iu"
-            lines += axes.plot(x, np.ma.masked_invalid(y), linewidth=1.4, **style)
+            lines += axes.plot(
+                x, np.ma.masked_invalid(y), linewidth=1.4 + 1.8 * (label in self.broad), **style
+            )
         for level in self.levels.values():
             lines.append(axes.axhline(level, color="#777", linewidth=1, linestyle=(0, (1, 2))))
         for row, x in enumerate(self.marks.values()):

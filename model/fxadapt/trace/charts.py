@@ -21,7 +21,7 @@ from fxadapt.trace.watch import Series, Watched
 from fxadapt.trace.words import WordTrace
 
 _TIME, _FIXED, _FREE = "time (s)", "fixed point", "float, own decisions"
-_MOST_CURVES, _MOST_ENTRIES = 8, 3
+_MOST_CURVES, _MOST_ENTRIES = 8, 2
 # A measure that spans this ratio gets a logarithmic axis.
 _WIDE = 1000
 # How far beyond a word's range, in dB, its figure follows a float that diverges.
@@ -86,6 +86,7 @@ class Charts:
             "rms (dB)",
             curves,
             dashed=(word.against,),
+            broad=(_FIXED,),
             levels={"": least, "the format's ends": most},
             marks={"overflow": seconds[word.overflows > 0]} if word.overflows.any() else {},
             lsb_db=least,
@@ -116,7 +117,7 @@ class Charts:
             own = {f"{name}, float's own": each.exact for name, each in decisions.items()}
             curves = self._curves({name: each.fixed for name, each in decisions.items()} | own)
             yield Plot(
-                "The regulariser's decisions", _TIME, "share", curves, dashed=own, log_y=True
+                "The regulariser's decisions", _TIME, "value", curves, dashed=own, log_y=True
             )
 
     def singles(self) -> Iterator[Plot]:

@@ -46,10 +46,8 @@ def diagnose(
             f"No word is to blame: fixed point is within {limit:g} dB of float, with a loss of "
             f"{given.loss_db:z.2f} dB."
         )
-    cure = find_cure(core, judge, limit, ports=True)
-    left, start = judge.compared(cure.core).loss_db, _onset(given, limit)
-    # Longer words can win a little back by chance.
-    if not cure.costs_db or left > max(limit, given.loss_db - limit):
+    cure, start = cure_of(core, judge, limit), _onset(given, limit)
+    if cure is None:
         grows = given.fixed.diverges
         return Diagnosis(
             f"Fixed point {'diverges and ' * grows}loses {_amount(given.loss_db)} "
@@ -57,6 +55,7 @@ def diagnose(
             how=GROWTH if grows else None,
             from_sample=start,
         )
+    left = judge.compared(cure.core).loss_db
     goal = min(max(left, 0) + NEGLIGIBLE_DB, cure.goal_db)
     cure = shortest_cure(replace(cure, goal_db=max(goal, left)), judge)
     end, cured = next(iter(cure.costs_db)), judge.compared(cure.core)
@@ -76,6 +75,14 @@ def diagnose(
         f"{listed} {verb} it, to a loss of {cured.loss_db:z.2f} dB."
     )
     return Diagnosis(sentence, end.word, how, start, settings, cured.loss_db, costs)
+
+
+def cure_of(core: Core[Any], judge: Judge, limit: float) -> Cure | None:
+    """The first of its ends is to blame. None if no words are too short."""
+    cure = find_cure(core, judge, limit, ports=True)
+    before, after = (judge.compared(each).loss_db for each in (core, cure.core))
+    # Longer words can win a little back by chance.
+    return cure if cure.costs_db and after <= max(limit, before - limit) else None
 
 
 def remarks(core: Core[Any], judge: Judge, rate: float) -> Iterator[str]:

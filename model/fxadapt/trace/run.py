@@ -38,6 +38,8 @@ FILES = (PAGE, INDEX, ARRAYS, *(f"{kind}.csv" for kind in COLUMNS), WAVES)
 # Written only for a span.
 _SPAN_FILES = FILES[-2:]
 _DEFAULT_SPAN = 100
+# In dB. One rescue, which speech can bring at any word length, costs nearly as much.
+MAX_LOSS = 0.8
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def trace(
     samples: int | None = None,
     words: Sequence[str] = (),
     span: range | None = None,
-    max_loss: float = 0.5,
+    max_loss: float = MAX_LOSS,
     figures: str = "svg",
     name: str = "the given signals",
     wires: Callable[[], Mapping[str, Sequence[Wire]]] = dict,

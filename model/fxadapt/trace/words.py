@@ -45,9 +45,10 @@ class WordTrace:
 
     @property
     def zero_share(self) -> float:
-        """What is zero with the longest words too, as in a pause, has not been rounded away."""
-        own, ample = (each[0] / max(each.sum(), 1) for each in (self.sizes, self.longest_sizes))
-        return float(max(own - ample, 0))
+        """Values that are zero here, as far as the longest words have some below half of this
+        word's last place. Other zeros, as of a pause or a restart, were not rounded away."""
+        own, ample = (each / max(each.sum(), 1) for each in (self.sizes, self.longest_sizes))
+        return float(min(max(own[0] - ample[0], 0), ample[1 : self.more_places].sum()))
 
 
 class WordRecorder:

@@ -10,8 +10,8 @@ from fxadapt.parts.regulariser.decisions import Decisions
 
 
 class RegularisedCanceller(BlockingCanceller[AnyPorts]):
-    """Its config states `automatic` and `settling`."""
+    """Its config states `automatic`, `taps` and `settling`."""
 
     def decider(self) -> Decider | None:
         config: Any = self.config
-        return Decisions(config, config.settling) if config.automatic else None
+        return Decisions(config, config.taps, config.settling) if config.automatic else None

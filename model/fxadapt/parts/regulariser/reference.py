@@ -59,7 +59,7 @@ def as_output(error: float, lsb: float) -> float:
 def follow(s: Scalars, decided: Floats) -> None:
     """After `observe`: put a model's decisions, if there are any, in the place of its own."""
     if len(decided):
-        s.settled, s.caution = decided[0], decided[1]
+        s.settled, s.caution, s.peak = decided[0], decided[1], decided[2]
 
 
 @inline
