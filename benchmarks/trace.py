@@ -107,7 +107,7 @@ def cost():
 def plots():
     """The pictures of the page."""
     images = Path(__file__).parents[1] / "docs" / "images"
-    plain = {"taps": 64, "delta": 0.1, "feedback": False, "rescue": False}
+    plain = {"taps": 256, "feedback": False, "rescue": False}
     wanted = {
         "trace-words": (fxadapt.load("fap", formats={"gain": "S8.6"}), "every-word"),
         "trace-plain-ftf": (fxadapt.load("sftf", **plain), "backward-difference"),

@@ -16,7 +16,8 @@ from fxadapt.signals.scenes import convolved
 _MAX_SAMPLES = 1 << 19
 # Powers are taken over blocks. Every fourth is kept out of the fit, and validates it.
 _BLOCK, _MIN_BLOCKS, _VALIDATE_EVERY = 512, 32, 4
-_SAMPLES_A_TAP = 4
+# The fewest samples for each tap from which a path is fitted.
+LEAST_A_TAP = 4
 _REWEIGHTINGS, _ITERATIONS = 3, 20
 # A far end is active within this share of its mean power.
 _ACTIVE = 0.01
@@ -51,7 +52,7 @@ def fit_path(far: Floats, mic: Floats, rate: float, window: range) -> EchoPath |
     """
     span, taps = loudest_span(far, _MAX_SAMPLES), len(window)
     far, mic = far[span] - far[span].mean(), mic[span] - mic[span].mean()
-    if len(far) < max(_SAMPLES_A_TAP * taps, 2 * _MIN_BLOCKS) or not (far.any() and mic.any()):
+    if len(far) < max(LEAST_A_TAP * taps, 2 * _MIN_BLOCKS) or not (far.any() and mic.any()):
         return None
     lag, slope = _lag_and_slope(far, mic, rate)
     lead = min(taps // 8, round(0.01 * rate))
@@ -152,7 +153,7 @@ class _Fit:
         """The fit to a part of the time, if it is much better there than this one."""
         taps, stride = len(self.taps), _VALIDATE_EVERY * self._size
         length = len(self.far) // _SEGMENTS // stride * stride
-        if length < max(_SAMPLES_A_TAP * taps, _MIN_BLOCKS * 2):
+        if length < max(LEAST_A_TAP * taps, _MIN_BLOCKS * 2):
             return None
         better = []
         for begin in range(0, _SEGMENTS * length, length):

@@ -16,6 +16,8 @@ from fxadapt.study.words import GROWTH, GROWTHS, at_least_default, resized, wide
 
 # Losses that differ by less are taken to be equal.
 _SAME_DB = 0.02
+# The most that a cure may leave of a loss.
+_MOST_LEFT_DB = 6.0
 
 
 class End(NamedTuple):
@@ -92,6 +94,11 @@ def shortest_cure(cure: Cure, judge: Judge) -> Cure:
             else:
                 bad = middle
     return replace(cure, core=core)
+
+
+def is_cured(before_db: float, after_db: float, limit_db: float) -> bool:
+    """Longer words win some of any loss back by chance, even of a filter that still breaks down."""
+    return after_db <= max(limit_db, min(before_db / 2, _MOST_LEFT_DB))
 
 
 def longer_ends(core: Core[Any], given: Core[Any]) -> list[End]:

@@ -18,7 +18,7 @@ from fxadapt.arrays import Floats
 from fxadapt.frame.canceller import Canceller
 from fxadapt.frame.core import Core
 from fxadapt.signals.delay import echo_lag
-from fxadapt.signals.echo_path import EchoPath, activity, fit_path, loudest_span
+from fxadapt.signals.echo_path import LEAST_A_TAP, EchoPath, activity, fit_path, loudest_span
 from fxadapt.signals.measures import power_db, reduction_db
 from fxadapt.signals.scenes import Scene, at_level, convolved, echo_scene, room
 from fxadapt.signals.talkers import VOICE_RATE, lowpass_talker, speech_shaped_noise
@@ -95,12 +95,11 @@ class FittedRecording:
                 f"filter needs {enough:.2g} s. The answer rests on generated signals."
             )
         if path is None:
-            cause = (
-                "it has no echo, or too little of one to tell from the noise"
-                if self.lag is None
-                else f"its strongest echo is at lag {self.lag}, but {len(self.window)} taps "
-                "remove next to nothing of it, even there"
-            )
+            taps, cause = len(self.window), "it has no echo, or too little to tell from the noise"
+            if len(self.scene.inputs) < LEAST_A_TAP * taps:
+                cause = f"it has fewer than {LEAST_A_TAP} samples for each tap"
+            elif self.lag is not None:
+                cause = f"{taps} taps remove next to nothing, even at the echo's lag of {self.lag}"
             yield (
                 f"No echo path could be fitted to {name}: {cause}. A generated room stands in for "
                 "the path."

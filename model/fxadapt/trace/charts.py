@@ -22,8 +22,8 @@ from fxadapt.trace.words import WordTrace
 
 _TIME, _FIXED, _FREE = "time (s)", "fixed point", "float, own decisions"
 _MOST_CURVES, _MOST_ENTRIES = 8, 2
-# A measure that spans this ratio gets a logarithmic axis.
-_WIDE = 1000
+# A measure that can be smaller than this gets a logarithmic axis.
+_TINY = 1e-4
 # How far beyond a word's range, in dB, its figure follows a float that diverges.
 _BEYOND_DB = 20
 # A share of zeros from which it stands out.
@@ -97,14 +97,7 @@ class Charts:
         for name, series in self.watched.health.items():
             curves = self._curves({_FIXED: series.fixed, FLOAT: series.exact})
             fixed = np.array(series.fixed)[np.isfinite(series.fixed)]
-            sizes = fixed[fixed > 0]
-            # A measure such as gamma, which stays near 1, may only dip to nothing.
-            wide = (
-                len(sizes)
-                and fixed.min() >= 0
-                and max(sizes.max() / sizes.min(), 1 / sizes.max()) > _WIDE
-            )
-            is_log = bool(wide and not 0.1 < np.median(sizes) <= 1)
+            is_log = bool((fixed >= 0).all() and ((fixed > 0) & (fixed < _TINY)).any())
             title = name.replace("_", " ").capitalize()
             plot = Plot(
                 title, _TIME, name, curves, dashed=(FLOAT,), marks=self._marks, log_y=is_log

@@ -59,11 +59,20 @@ class Course:
         return np.asarray(10 * np.log10(self.joined("before") / self.joined("after")))
 
     @property
-    def diverges(self) -> bool:
-        """Whether the output is louder than the input, or not finite, after the first quarter."""
+    def diverged_at(self) -> int | None:
+        """If the output is louder than the input after the first quarter, or not finite: the
+        sample from which it mostly is."""
         late = len(self.removed_db) // 4
         before, after = (self.joined(name)[late:].sum() for name in ("before", "after"))
-        return not after <= before * 10 ** (LOUD_DB / 10)
+        if after <= before * 10 ** (LOUD_DB / 10):
+            return None
+        return self.start_of(np.where(self.removed_db > -LOUD_DB, -1.0, 1.0))
+
+    def start_of(self, votes: Floats) -> int:
+        """Of the stretch of windows whose votes have the greatest sum."""
+        sums = np.concatenate([[0], np.cumsum(votes)])
+        stop = int(np.argmax(sums - np.minimum.accumulate(sums)))
+        return int(self.joined("starts")[np.argmin(sums[: max(stop, 1)])])
 
 
 @dataclass(frozen=True)

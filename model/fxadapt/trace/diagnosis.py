@@ -11,7 +11,7 @@ import numpy as np
 
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import differences
-from fxadapt.study.cure import Cure, End, find_cure, shortest_cure
+from fxadapt.study.cure import Cure, End, find_cure, is_cured, shortest_cure
 from fxadapt.study.jobs.point import LEAST_QUALITY_DB, NEGLIGIBLE_DB
 from fxadapt.trace.comparison import Comparison, Judge
 from fxadapt.trace.words import WordTrace
@@ -39,20 +39,27 @@ def diagnose(
     core: Core[Any], judge: Judge, words: dict[str, WordTrace], rate: float, limit: float
 ) -> Diagnosis:
     given = judge.compared(core)
-    if math.isnan(given.loss_db) or judge.free.diverges:
-        return Diagnosis("Float diverges too, so the fault lies in the settings and in no word.")
-    if given.loss_db <= limit:
+    start, diverged = _onset(given, limit), given.fixed.diverged_at
+    # An error grows for a while before it makes the output loud.
+    start = start if diverged is None else min(start, diverged)
+    if (in_float := judge.free.diverged_at) is not None:
+        fixed = "" if diverged is None else f"Fixed point diverges {_since(start, rate)}. "
+        return Diagnosis(
+            f"{fixed}Even float diverges {_since(in_float, rate)}, so the fault lies in the "
+            "settings, and no word length cures it.",
+            how=GROWTH,
+            from_sample=in_float if diverged is None else start,
+        )
+    if not given.loss_db > limit:
         return Diagnosis(
             f"No word is to blame: fixed point is within {limit:g} dB of float, with a loss of "
             f"{given.loss_db:z.2f} dB."
         )
-    cure, start = cure_of(core, judge, limit), _onset(given, limit)
-    if cure is None:
-        grows = given.fixed.diverges
+    if (cure := cure_of(core, judge, limit)) is None:
+        what = f"loses {_amount(given.loss_db)}" if diverged is None else "diverges"
         return Diagnosis(
-            f"Fixed point {'diverges and ' * grows}loses {_amount(given.loss_db)} "
-            f"{_since(start, rate)}, but no longer word wins that back.",
-            how=GROWTH if grows else None,
+            f"Fixed point {what} {_since(start, rate)}, but no longer word cures that.",
+            how=None if diverged is None else GROWTH,
             from_sample=start,
         )
     left = judge.compared(cure.core).loss_db
@@ -67,7 +74,8 @@ def diagnose(
     settings = {
         key: str(value) for key, value in differences(cure.core.config, core.config).items()
     }
-    listed = " and ".join(f"`{key}={value}`" for key, value in settings.items())
+    *first_ones, last = (f"`{key}={value}`" for key, value in settings.items())
+    listed = f"{', '.join(first_ones)} and {last}" if first_ones else last
     share = "costs" if len(costs) == 1 else "costs most of"
     verb = ("cure" if cured.loss_db <= limit else "lessen") + "s" * (len(settings) == 1)
     sentence = (
@@ -81,8 +89,7 @@ def cure_of(core: Core[Any], judge: Judge, limit: float) -> Cure | None:
     """The first of its ends is to blame. None if no words are too short."""
     cure = find_cure(core, judge, limit, ports=True)
     before, after = (judge.compared(each).loss_db for each in (core, cure.core))
-    # Longer words can win a little back by chance.
-    return cure if cure.costs_db and after <= max(limit, before - limit) else None
+    return cure if cure.costs_db and is_cured(before, after, limit) else None
 
 
 def remarks(core: Core[Any], judge: Judge, rate: float) -> Iterator[str]:
@@ -137,7 +144,7 @@ def _cause(cure: Cure, end: End, judge: Judge, word: WordTrace) -> tuple[str, st
             f"by an error that grows until a rescue, {count:,} time{'s' * (count != 1)}",
             first,
         )
-    if given.fixed.diverges:
+    if given.fixed.diverged_at is not None:
         return GROWTH, "by an error that grows until the filter diverges", None
     if word.zero_share >= _MOST:
         return STALL, f"as {word.zero_share:.0%} of its values round to zero", None
@@ -155,9 +162,7 @@ def _onset(given: Comparison, limit: float) -> int:
     losses = np.nan_to_num(given.alike.removed_db - given.fixed.removed_db)
     # Each window has one vote at most, or a single burst would outweigh all the rest.
     votes = np.clip(losses - limit, -limit, limit) if limit else np.sign(losses)
-    sums = np.concatenate([[0], np.cumsum(votes)])
-    stop = int(np.argmax(sums - np.minimum.accumulate(sums)))
-    return int(given.fixed.joined("starts")[np.argmin(sums[: max(stop, 1)])])
+    return given.fixed.start_of(votes)
 
 
 def _amount(loss_db: float) -> str:

@@ -13,6 +13,7 @@ from fxadapt import __version__
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_dict
 from fxadapt.report.folder import check_figures, report_folder
+from fxadapt.study.cure import is_cured
 from fxadapt.study.jobs.point import Point, check_max_loss, runnable
 from fxadapt.study.jobs.runner import Progress, Runner, open_runner
 from fxadapt.study.jobs.store import check_outputs
@@ -183,7 +184,9 @@ def _narrowing(
     if not base.summary().meets(max_loss):
         # Beside a word that is too short, all others would seem to have bits to spare.
         cure = starting_formats(evaluator, runner.core)
-        centre, costs = evaluator.point(cure.core), cure.costs_db
+        before, after = evaluator.outcomes([runner.core, cure.core])
+        if is_cured(before.loss_db, after.loss_db, max_loss):
+            centre, costs = evaluator.point(cure.core), cure.costs_db
     lines = narrowing_lines(runner, signals, centre, max_loss)
     advice = advise(runner, signals, with_allowances(runner, replays.unseen(), max_loss), max_loss)
     narrowed = (point for line in lines for point in reversed(line.points))
