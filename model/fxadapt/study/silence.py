@@ -26,9 +26,9 @@ def require_signal(core: Core[Any], name: str, blocks: Iterable[Floats]) -> None
         if not silent:
             return
     columns = [column for group in silent for column in names[group]]
-    what = "the signal" if len(columns) == len(names) else " and ".join(columns)
+    what = name if len(columns) == len(names) else f"{' and '.join(columns)} in {name}"
     raise InputError(
-        f"{name}: {what} is silent or constant, so it can tell nothing of {core.config.core}; "
+        f"{what}: only silence or a constant, which can tell nothing of {core.config.core}; "
         "give signals such as the filter will meet, or none for the built-in scene"
     )
 

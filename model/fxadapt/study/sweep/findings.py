@@ -94,13 +94,16 @@ class Findings:
 
     @property
     def unused_bits(self) -> dict[str, int]:
-        """Integer bits of the given words. A filter that is broken leaves most of them unused."""
+        """Integer bits of the given words. A filter that is broken may leave more of them unused
+        than one that works, so `centre` counts too."""
         assert self.centre.core is not None
         given, longer = self.core.config.words, self.centre.core.config.words
-        return {
+        as_given = self.base.unused_bits()
+        cured = {
             name: max(bits - longer[name].integer + given[name].integer, 0)
             for name, bits in self.centre.unused_bits().items()
         }
+        return {name: min(bits, as_given.get(name, bits)) for name, bits in cured.items()}
 
     @property
     def too_short(self) -> list[str]:
@@ -242,7 +245,7 @@ class Findings:
         )
 
     def _regulariser(self) -> Iterator[str]:
-        return regulariser_notes(self.centre)
+        return regulariser_notes(self.base)
 
     def _words(self) -> Iterator[str]:
         within = f"within {self.limit:.3g} dB of float"
