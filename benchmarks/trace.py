@@ -62,7 +62,7 @@ def blame(*groups):
             for taps, given in scenes(group):
                 core = load(label, taps)
                 scene = given or core.scene(SAMPLES)
-                for end, short in cases(core, scene, (0, 3)):
+                for end, short in cases(core, scene, (0, 5)):
                     found, loss = blamed(with_others_trimmed(short, end.word), scene)
                     counts[found == end.word] += 1
                     if found != end.word:

@@ -20,15 +20,15 @@ def quality(core, engine, scene):
 
 
 def shortened(core, end):
-    """With 2, 4, 6 ... bits less at one end, as far as the core takes them."""
-    for bits in range(end.bits(core) - 2, -40, -2):
+    """With ever fewer bits at one end, as far as the core takes them."""
+    for bits in range(end.bits(core) - 1, -40, -1):
         if (shorter := end.with_bits(core, bits)) is not None:
             yield shorter
 
 
 def cases(core, scene, deeper=(0,)):
     """For each end of each word: the longest format that loses over 1 dB against float, and those
-    so many steps `deeper` that do too."""
+    so many bits `deeper` that do too."""
     exact = quality(core, core.reference(), scene)
 
     def loses(each):

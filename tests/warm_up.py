@@ -23,6 +23,7 @@ def kernels(name, *variants):
     for core in (fxadapt.load(name), small(name), *(small(name, **each) for each in variants)):
         for engine in (core.model(), core.reference()):
             core.run(engine, built_in_signals(core, 64))
+        core.decider()
 
 
 def cocotb():

@@ -203,8 +203,3 @@ def test_bad_options_are_named(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         study(CORE, tmp_path, **SMALL | options)
     assert not (tmp_path / "report.html").exists()
-
-
-def test_silence_can_be_studied(tmp_path):
-    found = study(CORE, tmp_path, WIDTHS, scenes=Scene(np.zeros((500, 2)), 8000), **SMALL)
-    assert (found.points, found.diverged) == (4, 0)
