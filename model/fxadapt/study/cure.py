@@ -15,7 +15,7 @@ from fxadapt.frame.core import Core
 from fxadapt.study.words import GROWTH, GROWTHS, at_least_default, resized, widened, words_in_use
 
 # Losses that differ by less are taken to be equal.
-_SAME_DB = 0.02
+_SAME_DB = 0.01
 # The most that a cure may leave of a loss.
 _MOST_LEFT_DB = 6.0
 
@@ -67,7 +67,7 @@ def find_cure(core: Core[Any], judge: Judge, wanted_db: float, *, ports: bool = 
         else:
             tried = at_least_default(core, ports=ports)
         (latest,) = judge([tried])
-        if latest.loss_db < best.loss_db - _SAME_DB or latest.loss_db <= wanted_db:
+        if latest.loss_db < best.loss_db - _SAME_DB:
             ample, best = tried, latest
     goal = wanted_db if best.loss_db <= wanted_db else best.loss_db + _SAME_DB
     ends = longer_ends(ample, core)

@@ -77,10 +77,7 @@ class RunPair:
     @property
     def excess_db(self) -> float:
         """The power that fixed point adds to what float leaves, in the second half."""
-        fixed, reference = (
-            10 ** (mean_db(each.after_db[len(each.after_db) // 2 :]) / 10)
-            for each in (self.fixed, self.reference)
-        )
+        fixed, reference = (_late_power(each) for each in (self.fixed, self.reference))
         return 10 * math.log10(fixed - reference) if fixed > reference else math.nan
 
     @property
@@ -89,12 +86,11 @@ class RunPair:
 
     @property
     def bias_share(self) -> float:
-        """How much of the power that fixed point adds, or else of all that it leaves, is the
-        output's mean error."""
-        late = self.fixed.after_db[len(self.fixed.after_db) // 2 :]
-        error_db = mean_db(late) if math.isnan(self.excess_db) else self.excess_db
+        """How much of the power that fixed point adds is the output's mean error."""
+        fixed, alike = (_late_power(each) for each in (self.fixed, self.alike))
         mean_error = self.output_bias_lsb * self.fixed.output_lsb
-        return min(mean_error * mean_error / 10 ** (error_db / 10), 1.0)
+        power = mean_error * mean_error
+        return power / max(fixed - alike, power) if power else 0.0
 
     @property
     def output_bias_lsb(self) -> float:
@@ -215,6 +211,10 @@ class Point:
             for name, span in self.ranges().items()
             if (needed := bits_needed(words[name], *span))
         }
+
+
+def _late_power(run: Measure) -> float:
+    return float(10 ** (mean_db(run.after_db[len(run.after_db) // 2 :]) / 10))
 
 
 def is_muted(loss_db: float, more_zeros: float) -> bool:

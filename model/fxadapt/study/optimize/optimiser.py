@@ -122,7 +122,9 @@ def optimize(
 
 def _remarks(chosen: Point, given: Core[Any]) -> Iterator[str]:
     assert chosen.core is not None
-    yield from lengthening_notes(chosen.core, given)
+    # Uniform words that stand have a note of their own.
+    if chosen.core.config != uniform(given).config:
+        yield from lengthening_notes(chosen.core, given)
     yield from regulariser_notes(chosen)
     if chosen.summary().rescues:
         yield (
