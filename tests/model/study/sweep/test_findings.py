@@ -72,7 +72,7 @@ def test_only_the_word_that_helps_is_lengthened_and_that_is_said(tmp_path):
     [({}, False), ({"formats.sample.rounding": "floor"}, True), ({"formats.gain": "S8.4"}, None)],
 )
 def test_bias_and_stalling_are_given_as_measured(tmp_path, settings, counts):
-    study(CORE.changed(settings), tmp_path, {"order": [2]}, **SMALL)
+    study(CORE.changed(settings), tmp_path, {"order": [2]}, **SMALL | {"samples": 16000})
     (run,) = json.loads((tmp_path / "results.json").read_text())["points"][0]["runs"]
     page = text(tmp_path)
     assert f"off by {run['output_bias_lsb']:z.2f} least bits" in page
