@@ -13,8 +13,7 @@ from pathlib import Path
 
 import fxadapt
 from benchmarks.markdown import heading, row
-from fxadapt.frame.flag_search import with_every_flag
-from fxadapt.frame.vectors import built_in_signals, enough_samples, vectors
+from fxadapt.directed.vectors import directed_vectors
 from fxadapt.io.output import write_files
 from fxadapt.io.tools import run_tool
 from fxadapt_rtl.component import clearing_cycles, component
@@ -57,10 +56,8 @@ def pace():
         core = fxadapt.load(name)
         hardware = component(core.config)
         design = export(core.config, rate=RATE, clock_mhz=hardware.cycles_per_sample * RATE / 1e6)
-        inputs = with_every_flag(
-            core, vectors(core, built_in_signals(core, enough_samples(core))).inputs
-        )
-        files = bundle(design, inputs, core.model().process_codes(inputs), {})
+        episodes = directed_vectors(core).episodes
+        inputs, files = episodes[0].inputs, bundle(design, episodes, {}, {})
         with tempfile.TemporaryDirectory() as scratch:
             folder, top = Path(scratch), f"{design.module}_tb"
             write_files(folder, files)

@@ -112,7 +112,9 @@ def _auto_configured(
 def _port_of_vectors(path: Path) -> dict[str, Format] | None:
     """The fields of an export's test vectors, by the settings that lie beside them."""
     found = re.fullmatch(r"(.+)_(input|expected)\.hex", path.name)
-    if not found or not (settings := path.with_name(f"{found[1]}.toml")).is_file():
+    modules = (found[1], found[1].removesuffix("_more")) if found else ()
+    beside = (path.with_name(f"{module}.toml") for module in modules)
+    if not found or (settings := next(filter(Path.is_file, beside), None)) is None:
         return None
     config: Config = load(stated_core(settings), settings).config
     return config.inputs if found[2] == "input" else config.outputs

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.resources import files
 
 from jinja2 import StrictUndefined, Template
 
-from fxadapt_cocotb.probes import Probes
+from fxadapt_cocotb.conditions import Gate
+from fxadapt_cocotb.probes import MULTIPLIER, Probes
 from fxadapt_rtl.ip.export import Export
 
 TOP = "fxadapt_bench"
 
 
-def bench(export: Export, probes: Probes, *, own_clock: bool, looks_inside: bool = True) -> str:
+def bench(
+    export: Export,
+    probes: Probes,
+    *,
+    own_clock: bool,
+    looks_inside: bool = True,
+    gates: Sequence[Gate] = (),
+) -> str:
     """With `own_clock`, for cocotb; else with the core's ports as its own, for the driver.
 
     TLAST rides on top of the bench's `s_axis_tdata` and `m_axis_tuser`.
@@ -34,6 +43,9 @@ def bench(export: Export, probes: Probes, *, own_clock: bool, looks_inside: bool
         links=links,
         beat_bits=widths["m_axis_tdata"] + widths["m_axis_tuser"],
         stores=probes.stores,
+        gates=gates,
+        runs=probes.runs,
+        multiplier=MULTIPLIER,
         window_bits=8 * probes.window_bytes,
         idle=export.path(export.top.idle) if looks_inside else None,
         own_clock=own_clock,

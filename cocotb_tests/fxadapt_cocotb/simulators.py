@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -19,6 +20,8 @@ from fxadapt_cocotb import mailbox, verilator
 
 SIMULATORS = ("verilator", "icarus")
 _WAVES = "dump.vcd"
+# Verilator leaves a memory of more than 32 rows out of a waveform unless told otherwise.
+_TRACED_ROWS = 1 << 16
 
 
 def simulate(
@@ -30,6 +33,7 @@ def simulate(
     simulator: str = "verilator",
     defines: Sequence[str] = (),
     ports_public: bool = False,
+    clocked: bool = False,
     waves: Path | None = None,
     note: Note = quiet,
     progress: Callable[[int], object] = quiet,
@@ -38,7 +42,9 @@ def simulate(
 
     `sources` maps file names to Verilog, whose time unit is 1 ns. The tests get `job` from
     `mailbox.job()`. Verilator shows them only the signals marked public, and with `ports_public`
-    those of `top`, and optimises the rest. A test that fails or does not run raises `ToolError`.
+    those of `top`, and optimises the rest. With `clocked` it drives the input `clk` of `top`, and
+    wakes the tests only by their timers and the output `watched`. A test that fails or does not run
+    raises `ToolError`.
     """
     if simulator not in SIMULATORS:
         raise unknown("simulator", simulator, SIMULATORS)
@@ -51,6 +57,8 @@ def simulate(
                 shown = f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n'
                 sources = {"ports.vlt": shown, **sources}
             harness = _verilator_harness(waves is not None)
+            if clocked:
+                harness = replace(harness, source=Path(__file__).with_name("clocked.cpp"))
             command = [str(verilator.build(sources, top, harness, note, defines))]
             command += ["--trace"] if waves else []
             env["COCOTB_TRUST_INERTIAL_WRITES"] = "1"
@@ -83,7 +91,7 @@ def _verilator_harness(trace: bool) -> verilator.Harness:
     search_path = ("-Xlinker", "-rpath", "-Xlinker", str(libraries))
     return verilator.Harness(
         source=_cocotb().share_dir / "lib" / "verilator" / "verilator.cpp",
-        options=("--vpi", "--timing", *["--trace"] * trace),
+        options=("--vpi", "--timing", *["--trace", "--trace-max-array", str(_TRACED_ROWS)] * trace),
         library=(
             "verilated_dpi",
             "verilated_vpi",
@@ -103,6 +111,7 @@ def _icarus(
         dump = f'initial begin $dumpfile("{_WAVES}"); $dumpvars(0, {top}); end'
         files["waves.v"] = f"module fxadapt_waves; {dump} endmodule\n"
         tops.append("fxadapt_waves")
+        defines = [*defines, "FXADAPT_DUMP_ROWS"]
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")
     (folder / "options").write_text("+timescale+1ns/1ns\n")

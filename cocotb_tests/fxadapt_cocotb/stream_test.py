@@ -1,7 +1,9 @@
 """The cocotb test behind `fxadapt cosim`. It runs inside the simulator.
 
 First a few beats go through at full speed, which measures the clocks per sample. A reset then
-cuts into the next sample, and the whole input follows with random idling and back-pressure.
+cuts into the next sample, and the input follows with random idling and back-pressure; so for each
+episode. Now and then the source waits until the core is idle, and the stored words are compared
+by their checksum.
 """
 
 from __future__ import annotations
@@ -15,9 +17,10 @@ import cocotb
 from cocotb.triggers import Event, select
 
 from fxadapt_cocotb import mailbox
-from fxadapt_cocotb.job import Capture, Loop, Record, Stimulus
+from fxadapt_cocotb.job import Capture, Loop, Pass, Record, Stimulus
 from fxadapt_cocotb.streams import (
     Pauses,
+    checksum,
     clock,
     no_pauses,
     pause,
@@ -40,50 +43,66 @@ class _Traffic:
 
     bench: Any
     job: Stimulus
+    beats: Pass
     run: Capture
     idle: Pauses = no_pauses
     stall: Pauses = no_pauses
-    reports_progress: bool = False
+    # The beats of earlier passes, if this one reports its progress.
+    done: int | None = None
     answered: Event = field(default_factory=Event)
+    stopped: Event = field(default_factory=Event)
 
-    async def flow(self, beats: int, outputs: int) -> bool:
-        """Whether all `outputs` came and were right."""
-        loop = self.job.new_loop()
-        source = cocotb.start_soon(self._source(beats, loop))
-        if not await self._sink(outputs, loop):
+    async def flow(self) -> bool:
+        """Whether all outputs came and were right, and nothing stopped the run."""
+        loop = self.beats.new_loop()
+        source = cocotb.start_soon(self._source(loop))
+        if await select(self._sink(loop), self.stopped.wait()) != (0, True):
             source.cancel()
             return False
         # From here on, any beat is one too many.
         self.bench.m_axis_tready.value = 1
         if (await select(source, self.bench.given.value_change))[0]:
             self.run.fault = "extra"
-        return self.run.fault is None
+        return self.run.fault is None and not self.stopped.is_set()
 
-    async def _source(self, beats: int, loop: Loop | None) -> None:
-        for index in range(beats):
-            word, bits = self.job.inputs[index], self.job.data_bits
+    async def _source(self, loop: Loop | None) -> None:
+        beats, bits = len(self.beats.inputs), self.job.data_bits
+        for index, word in enumerate(self.beats.inputs):
             if loop is not None:
                 word = word >> bits << bits | loop.sense(index)
-            self.answered.clear()
             await send(self.bench, word, self.idle())
             self.run.taken_at.append(clock())
-            if self.reports_progress and (index % _PROGRESS_BEATS == 0 or index == beats - 1):
-                mailbox.tell_progress(index + 1)
+            if self.done is not None and (index % _PROGRESS_BEATS == 0 or index == beats - 1):
+                mailbox.tell_progress(self.done + index + 1)
             if loop is not None:
-                await self.answered.wait()
+                await self._outputs(index + 1)
+            if index + 1 in self.beats.checksums and self.run.wrong_from is None:
+                outputs, wanted = self.beats.checksums[index + 1]
+                await self._outputs(outputs)
+                if await checksum(self.bench) == wanted:
+                    self.run.right_until = index + 1
+                    continue
+                self.run.wrong_from = index + 1
+                if self.job.stops_early:
+                    return self.stopped.set()
 
-    async def _sink(self, outputs: int, loop: Loop | None) -> bool:
+    async def _outputs(self, count: int) -> None:
+        while len(self.run.outputs) < count:
+            self.answered.clear()
+            await self.answered.wait()
+
+    async def _sink(self, loop: Loop | None) -> bool:
         right = True
-        for expected in self.job.expected[:outputs]:
+        for expected in self.beats.expected:
             word = await receive(self.bench, self.stall())
             self.run.outputs.append(word)
             self.run.given_at.append(clock())
-            right &= word == expected
-            if word is None:
+            right &= word == expected or not self.beats.judges_outputs
+            if not right and (word is None or self.job.stops_early):
                 return False
-            if loop is not None:
+            if loop is not None and word is not None:
                 loop.drive(word)
-                self.answered.set()
+            self.answered.set()
         return right
 
 
@@ -99,23 +118,27 @@ async def _exercise(bench: Any, job: Stimulus, record: Record) -> None:
     await pause(2)
     await reset(bench)
     record.reset_at, bench.timeout.value = clock(), job.timeout
-    await _Traffic(bench, job, record.full_speed).flow(job.timed_beats, job.timed_outputs)
-    if record.full_speed.fault:
+    right = await _Traffic(bench, job, job.full_speed, record.full_speed).flow()
+    if record.full_speed.fault or (job.stops_early and not right):
         return
 
-    record.current = record.throttled
-    rng = Random(job.seed)
-    bench.m_axis_tready.value = 0
-    await send(bench, job.inputs[len(job.inputs) // 2] ^ 1)
-    await pause(rng.randint(1, job.long_pause // 2 + 1))
-    await reset(bench)
-    idle, stall = (random_pauses(rng.getrandbits(32), job.long_pause) for _ in range(2))
-    traffic = _Traffic(bench, job, record.throttled, idle, stall, reports_progress=True)
-    if not await traffic.flow(len(job.inputs), len(job.expected)):
-        return
-    if (await select(_settle(bench, job), bench.given.value_change))[0]:
-        record.throttled.fault = "extra"
-        return
+    rng, done = Random(job.seed), 0
+    for beats in job.throttled:
+        record.throttled.append(run := Capture())
+        bench.m_axis_tready.value = 0
+        await send(bench, beats.inputs[-1] ^ 1)
+        await pause(rng.randint(1, job.long_pause // 2 + 1))
+        await reset(bench)
+        idle, stall = (random_pauses(rng.getrandbits(32), job.long_pause) for _ in range(2))
+        if await _Traffic(bench, job, beats, run, idle, stall, done).flow():
+            if (await select(_settle(bench, job), bench.given.value_change))[0]:
+                run.fault = "extra"
+                return
+        elif not (job.stops_early and run.wrong_from):
+            return
+        if run.wrong_from:
+            break
+        done += len(beats.inputs)
     record.rows = [await peek(bench, *address) for address in job.addresses]
 
 
@@ -124,6 +147,12 @@ async def compare_with_model(bench: Any) -> None:
     job, record, started = mailbox.job(), Record(), time.process_time()
     await pause(1)
     if (await select(_exercise(bench, job, record), bench.fault.value_change))[0]:
-        record.current.fault = _FAULTS[int(bench.fault.value)]
+        [record.full_speed, *record.throttled][-1].fault = _FAULTS[int(bench.fault.value)]
+    for index, rows in enumerate(job.gated_rows):
+        seen, bits = (
+            getattr(bench, f"seen_{index}"),
+            [2 * row + way for row in rows for way in (0, 1)],
+        )
+        record.seen.append(sum(1 << bit for bit in bits if seen[bit].value == 1))
     record.clocks, record.seconds = clock(), time.process_time() - started
     mailbox.answer(record)

@@ -75,5 +75,12 @@ async def peek(bench: Any, store: int, row: int) -> int | None:
     return known(str(bench.peeked.value))
 
 
+async def checksum(bench: Any) -> int | None:
+    """Of the stored words, once the core is idle."""
+    bench.sum_wanted.value = not bench.sum_wanted.value
+    await bench.summed.value_change
+    return known(str(bench.summed.value)[1:])
+
+
 def known(bits: str) -> int | None:
     return None if bits.strip("01") else int(bits, 2)

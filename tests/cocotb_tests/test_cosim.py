@@ -41,7 +41,7 @@ def test_one_wrong_bit_is_found_with_both_values(design, simulator):
     first = first_mismatch(sabotaged(design, m_axis_tdata="data ^ (given == 41)"), simulator)
     right = round(CORE.model().process(*SIGNALS.T)[41] * 2**15)
     assert (first.sample, first.model["error"], first.rtl["error"]) == (41, right, right ^ 1)
-    assert first.count == 1
+    assert (first.count, first.cause) == (1, None)
 
 
 @every_shape

@@ -1,25 +1,30 @@
 """Compare the Verilog with the bit-accurate model in cocotb, with random idling and
-back-pressure and a reset in mid-sample. Exits with 1 on any difference."""
+back-pressure and a reset in mid-sample. Without INPUT it plays directed vectors, which aim at
+the limits of every word. Exits with 1 on any difference, and names the first wrong word."""
 
 import shlex
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import partial
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
+from textwrap import indent
 from typing import Any
 
 from fxadapt import InputError
 from fxadapt.arrays import Floats
 from fxadapt.frame.core import Core
+from fxadapt.frame.framing import inputs_for
 from fxadapt.frame.settings import as_dict, as_text, flatten
-from fxadapt.frame.vectors import built_in_signals, enough_samples
 from fxadapt.io.output import refuse_overwrite
 from fxadapt.io.text import read_text
 from fxadapt_cli.console import note, progress, report
 from fxadapt_cli.inputs import add_inputs, chosen_recording, files_read
 from fxadapt_cli.options import add_core, chosen_core, count
-from fxadapt_cocotb.cosim import Comparison, cosimulate
+from fxadapt_cocotb.cosim import Comparison, Cosimulation
 from fxadapt_cocotb.simulators import SIMULATORS
+from fxadapt_cocotb.verdict import WrongWord
 from fxadapt_rtl.ip.header import recorded_settings
 
 # Every beat and its answer are held in memory, and cocotb would need days for more.
@@ -33,7 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--samples",
         type=count,
         metavar="N",
-        help="how many to compare (default: all of INPUT, or about 2000 of the built-in scene)",
+        help="how many to compare (default: all of INPUT, or of the directed vectors)",
     )
     parser.add_argument("--sim", choices=SIMULATORS, default=SIMULATORS[0], help="the simulator")
     parser.add_argument(
@@ -50,32 +55,38 @@ def run(args: Namespace) -> int:
     refuse_overwrite([args.waves], [*files_read(args, core), args.verilog])
     verilog = read_text(args.verilog) if args.verilog else None
     core, signals = _signals(args, core, verilog)
-    with progress(args, "cosim", len(signals)) as advance:
-        result = cosimulate(
+    with progress(args, "vectors", None):
+        cosimulation = Cosimulation(
             core,
             signals,
+            samples=args.samples,
             simulator=args.sim,
             verilog=verilog,
-            waves=args.waves,
             seed=args.seed,
             note=partial(note, args),
-            progress=advance,
         )
+    with progress(args, "cosim", cosimulation.samples) as advance:
+        result = cosimulation.compare(args.waves, advance)
     facts = {"core": args.core, "simulator": args.sim, **asdict(result)}
-    facts["first_mismatch"] = facts.pop("first")
+    first = facts.pop("first")
     if result.first is None:
-        report(args, facts, agreement(result, args.sim))
+        directed = signals is None and args.samples is None
+        lines = [*agreement(result, args.sim), *_untried(result, directed)]
+        report(args, facts | {"first_mismatch": None}, lines)
         return 0
+    first |= first.pop("cause") or dict.fromkeys(each.name for each in fields(WrongWord))
     lines = [f"{result.mismatches} mismatches in {result.samples} samples. The first:"]
-    lines += [f"  {result.first.text}", *_other_settings(core, verilog), *_waveform(args, result)]
-    report(args, facts, lines)
+    lines += [indent(result.first.text, "  ")]
+    lines += ["Only the ports can be seen in this file, so no word is named."] * result.ports_only
+    lines += [*_other_settings(core, verilog), *_waveform(args, result)]
+    report(args, facts | {"first_mismatch": first}, lines)
     return 1
 
 
 def agreement(result: Comparison, simulator: str) -> list[str]:
     lines = [f"0 mismatches in {result.samples} samples: the RTL equals the model on {simulator}."]
     if result.state_compared:
-        lines.append(f"Also equal at the end: {', '.join(result.state_compared)}.")
+        lines.append(f"Stored words, also equal: {', '.join(result.state_compared)}.")
     if flagged := [f"{count} {name}" for name, count in result.flagged.items() if count]:
         lines.append(f"Flagged samples, the same in both: {', '.join(flagged)}.")
     if result.cycles_per_sample is not None:
@@ -83,14 +94,32 @@ def agreement(result: Comparison, simulator: str) -> list[str]:
     return lines
 
 
-def _signals(args: Namespace, core: Core[Any], verilog: str | None) -> tuple[Core[Any], Floats]:
+def _untried(result: Comparison, directed: bool) -> list[str]:
+    reached, untried = result.coverage.reached, result.coverage.untried
+    lines = [f"Reached {len(reached)} of {len(reached + untried)} limits, ties, flags and guards."]
+    if untried:
+        lines.append("No input was found for these:" if directed else "This input left untried:")
+    for name, corners in groupby((each.split(": ") for each in untried), itemgetter(0)):
+        lines.append(f"  {name}: {', '.join(event for _, event in corners)}")
+    both_ways, one_way = result.conditions.both_ways, result.conditions.one_way
+    if both_ways or one_way:
+        lines.append(
+            f"{both_ways} of the schedule's {both_ways + len(one_way)} conditions went both ways."
+        )
+        lines += ["These did not:"] * bool(one_way) + [f"  {each}" for each in one_way]
+    return lines
+
+
+def _signals(
+    args: Namespace, core: Core[Any], verilog: str | None
+) -> tuple[Core[Any], Floats | None]:
     if (args.samples or 0) > _MOST_SAMPLES:
         raise InputError(
             f"cosim takes at most {_MOST_SAMPLES} samples; for more, use `run --engine rtl`"
         )
     configured, recording = chosen_recording(args, core, args.samples or _MOST_SAMPLES)
     if recording is None:
-        return core, built_in_signals(core, args.samples or enough_samples(core))
+        return core, None
     if verilog is not None and configured.config != core.config:
         note(args, "The Verilog is given, so the settings stay as they were given too.")
         configured = core
@@ -110,9 +139,10 @@ def _other_settings(core: Core[Any], verilog: str | None) -> list[str]:
 def _waveform(args: Namespace, result: Comparison) -> list[str]:
     if args.waves:
         return [f"The waveform is in {args.waves}; the checked run follows its last reset."]
-    sample = result.first.sample if result.first else None
-    config, samples = chosen_core(args).config, result.samples
-    if sample is not None:
-        samples = next((n for n in range(samples) if config.outputs_after(n) > sample), samples)
+    first, samples = result.first, result.samples
+    if first and first.sample is not None:
+        samples = inputs_for(chosen_core(args).config, first.sample, samples)
+    elif first and first.cause:
+        samples = first.cause.word_sample + 1
     again = ["fxadapt", *args.words, "--samples", str(samples), "--waves", "waves.vcd"]
     return ["For the waveform up to there:", f"  {shlex.join(again)}"]

@@ -66,7 +66,7 @@ def _demonstrate(args: Namespace) -> int:
         with signal_writer(folder / f"{name}.wav", columns, len(signal), scene.rate) as write:
             write(signal)
 
-    design, _ = write_core(args, core, folder / "verilog")
+    design, *_ = write_core(args, core, folder / "verilog")
     with progress(args, "cosim", _COSIM_SAMPLES) as advance:
         signals, told = scene.inputs[:_COSIM_SAMPLES], partial(note, args)
         check = cosimulate(core, signals, verilog=design.text, note=told, progress=advance)

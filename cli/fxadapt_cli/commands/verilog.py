@@ -3,14 +3,15 @@ testbench, clock constraints, files for FuseSoC, Vivado, Platform Designer and V
 control=axi-lite, a C header."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from fxadapt import InputError
+from fxadapt.directed.coverage import Coverage
+from fxadapt.directed.vectors import directed_vectors
 from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core
-from fxadapt.frame.flag_search import with_every_flag
-from fxadapt.frame.vectors import built_in_signals, enough_samples, vectors
 from fxadapt.io.output import refuse_overwrite
 from fxadapt_cli.console import note, report
 from fxadapt_cli.folders import write_folder
@@ -37,7 +38,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     core = chosen_core(args)
-    design, paths = write_core(args, core, args.output, name=args.name, **_pace(args, core.config))
+    design, paths, coverage = write_core(
+        args, core, args.output, name=args.name, **_pace(args, core.config)
+    )
     hardware, queues = design.core, design.queues
     facts = {
         "core": args.core,
@@ -46,6 +49,7 @@ def run(args: Namespace) -> int:
         "cycles_per_sample": hardware.cycles_per_sample,
         "latency": hardware.latency,
         "longest_stall": hardware.longest_stall,
+        "coverage": asdict(coverage),
         "input_fifo": queues.inputs if queues else 0,
         "output_fifo": queues.outputs if queues else 0,
     }
@@ -79,15 +83,13 @@ def _pace(args: Namespace, config: Config) -> dict[str, Any]:
 
 def write_core(
     args: Namespace, core: Core[Any], folder: Path, **options: Any
-) -> tuple[Export, list[Path]]:
+) -> tuple[Export, list[Path], Coverage]:
     """`options` are those of `export`."""
     config = core.config
     module = module_name(config, options.get("name"))
     refuse_overwrite([folder / f"{module}.v"], [getattr(args, "config", None)])
     note(args, "Generating Verilog.")
     design = export(config, **options)
-    ordinary = vectors(core, built_in_signals(core, enough_samples(core))).inputs
-    inputs = with_every_flag(core, ordinary)
-    costs = family_costs(design.prepared)
-    files = bundle(design, inputs, core.model().process_codes(inputs), costs)
-    return design, write_folder(args, folder, files)
+    vectors, costs = directed_vectors(core), family_costs(design.prepared)
+    files = bundle(design, vectors.episodes, vectors.coverage.verdicts(), costs)
+    return design, write_folder(args, folder, files), vectors.coverage

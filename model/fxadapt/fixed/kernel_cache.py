@@ -62,7 +62,8 @@ def _scan(path: Path) -> tuple[bytes, list[str]]:
 
 
 @cache
-def _digest(module: str) -> str:
+def source_digest(module: str) -> str:
+    """Changes with the module, with all that it imports from here, and with the compiler."""
     compiler = numba.__version__, llvmlite.__version__, np.__version__
     sources = [_scan(path)[0] for path in dependencies(module)]
     return hashlib.sha256(repr((compiler, sources)).encode()).hexdigest()[:20]
@@ -73,7 +74,7 @@ class _Files(CompileResultCacheImpl):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         module = function.__module__
-        folder = cache_folder() / "kernels" / f"{module}-{_digest(module)}"
+        folder = cache_folder() / "kernels" / f"{module}-{source_digest(module)}"
         self._lineno = function.__code__.co_firstlineno
         self._locator = SimpleNamespace(
             _py_file=function.__code__.co_filename,

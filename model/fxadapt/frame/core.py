@@ -122,6 +122,11 @@ class Core(ABC, Generic[AnyConfig]):
         return self.config.outputs
 
     @property
+    def read_only_words(self) -> tuple[str, ...]:
+        """Those of `config.words` that hold only constants or input, and so never overflow."""
+        return ()
+
+    @property
     def turns(self) -> tuple[int, int]:
         """How many subbands take turns in a column of `signals`, and in one of `results`."""
         return 1, 1

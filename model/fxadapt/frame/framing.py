@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import count
@@ -21,6 +22,11 @@ def block(config: Config) -> int:
     given = config.outputs_after(first)
     step = next(beats for beats in count(1) if config.outputs_after(first + beats) > given)
     return math.lcm(step, config.period)
+
+
+def inputs_for(config: Config, output: int, most: int) -> int:
+    """The input beats, up to `most`, that it takes to get this output, counted from 0."""
+    return bisect_right(range(most), output, key=config.outputs_after)
 
 
 def ratio(config: Config) -> Fraction:

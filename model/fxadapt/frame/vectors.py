@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from fxadapt.arrays import Codes, Floats
 from fxadapt.fixed.convert import to_codes
 from fxadapt.frame.core import Core
 from fxadapt.frame.engine import Beats
+from fxadapt.frame.model import Model
 
 
 @dataclass(frozen=True)
@@ -22,17 +24,24 @@ class Vectors:
 
 def vectors(core: Core[Any], signals: Floats) -> Vectors:
     """Run a new model from reset, in its closed loop if the core has a plant."""
-    model, plant = core.model(), core.plant()
-    if plant is None:
-        inputs = to_codes(signals, core.config.inputs)
-        return Vectors(inputs, model.process_codes(inputs), model.state())
-    sensed, answers = [], []
+    return answered(core, port_codes(core, core.model(), signals))
+
+
+def answered(core: Core[Any], inputs: Codes) -> Vectors:
+    """Run a new model from reset on the codes of its input port."""
+    model = core.model()
+    return Vectors(inputs, model.process_codes(inputs), model.state())
+
+
+def port_codes(core: Core[Any], model: Model[Any], signals: Floats) -> Codes:
+    """What the input port would be given next. The model is left as it is."""
+    if (plant := core.plant()) is None:
+        return to_codes(signals, core.config.inputs)
+    sensed, model = [], deepcopy(model)
     for row in signals:
         sensed.append(plant.sense(row))
-        answers.append(model.process_codes(sensed[-1][None, :]))
-        plant.drive(answers[-1].codes[0])
-    outputs = Beats(*(np.concatenate(parts) for parts in zip(*answers, strict=True)))
-    return Vectors(np.array(sensed), outputs, model.state())
+        plant.drive(model.process_codes(sensed[-1][None, :]).codes[0])
+    return np.array(sensed)
 
 
 def enough_samples(core: Core[Any], least: int = 2000) -> int:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate, chain
 from pathlib import Path
+
+import numpy as np
 
 from fxadapt import CORES, __version__
 from fxadapt.arrays import Codes
@@ -38,12 +41,22 @@ _TEMPLATES = {
 
 
 def bundle(
-    export: Export, inputs: Codes, expected: Beats, costs: Mapping[str, Cost]
+    export: Export,
+    episodes: Sequence[tuple[Codes, Beats]],
+    corners: Mapping[str, str],
+    costs: Mapping[str, Cost],
 ) -> dict[str, str | bytes]:
-    """File names with their contents. `inputs` and `expected` become the test vectors, and
-    `costs` are the blocks that the design takes in each family of devices."""
+    """File names with their contents. The inputs and outputs of `episodes` are the test vectors,
+    `corners` says which corner cases they reach, and `costs` are the blocks that the design
+    takes in each family of devices."""
     core, config, name = export.core, export.core.config, export.module
-    marks = packet_ends(config, len(inputs))
+    given, answers = [], []
+    for inputs, outputs in episodes:
+        marks = packet_ends(config, len(inputs))
+        given.append(input_words(inputs, config.inputs, marks))
+        answers.append(output_words(outputs, config, last_outputs(config, marks)))
+    # The first episode has files of its own, which a bench that never resets can play.
+    hexes = {"": slice(1)} | ({"_more": slice(1, None)} if len(episodes) > 1 else {})
     input_bits = tdata_bits(config.inputs) + config.tlast
     beat_bits = tdata_bits(config.outputs) + len(config.flags) + config.tlast
     facts = {
@@ -60,21 +73,23 @@ def bundle(
         "ratio": ratio(config),
         "clock_mhz": _clock_mhz(export),
         "cycles_per_sample": core.cycles_per_sample,
-        "inputs": len(inputs),
-        "outputs": len(expected.codes),
+        "inputs": list(accumulate(map(len, given))),
+        "outputs": list(accumulate(map(len, answers))),
+        "hexes": list(hexes),
         "input_bits": input_bits,
         "beat_bits": beat_bits,
         "timeout": export.longest_wait,
         "drain": core.latency + 16,
     }
-    answers = output_words(expected, config, last_outputs(config, marks))
+    flags = np.concatenate([outputs.flags for _, outputs in episodes])
     files: dict[str, str | bytes] = {
         f"{name}.v": export.text,
-        f"{name}.md": datasheet(export, expected, costs),
+        f"{name}.md": datasheet(export, flags, len(episodes), corners, costs),
         f"{name}.toml": as_toml(config),
-        f"{name}_input.hex": _hex(input_words(inputs, config.inputs, marks), input_bits),
-        f"{name}_expected.hex": _hex(answers, beat_bits),
     }
+    for part, which in hexes.items():
+        files[f"{name}{part}_input.hex"] = _hex(chain(*given[which]), input_bits)
+        files[f"{name}{part}_expected.hex"] = _hex(chain(*answers[which]), beat_bits)
     files |= {name + ending: render(template, **facts) for ending, template in _TEMPLATES.items()}
     if facts["has_registers"]:
         files[f"{name}.h"] = c_header(RegisterMap(config), name)
@@ -89,5 +104,5 @@ def _clock_mhz(export: Export) -> float:
     return max(_CLOCK_MHZ, math.ceil(needed_mhz(export.core, rate)) if rate else 0)
 
 
-def _hex(words: list[int], bits: int) -> str:
+def _hex(words: Iterable[int], bits: int) -> str:
     return "".join(f"{word:0{-(-bits // 4)}x}\n" for word in words)

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from fxadapt import CORES, __version__
+from fxadapt.arrays import Codes
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import Config
 from fxadapt.frame.cost import Cost
-from fxadapt.frame.engine import Beats
 from fxadapt.frame.framing import first_output, ratio
 from fxadapt.frame.settings import as_toml
 from fxadapt_rtl.component import clearing_cycles
@@ -35,7 +35,13 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
 
 
-def datasheet(export: Export, vectors: Beats, costs: Mapping[str, Cost]) -> str:
+def datasheet(
+    export: Export,
+    raised_flags: Codes,
+    episodes: int,
+    corners: Mapping[str, str],
+    costs: Mapping[str, Cost],
+) -> str:
     core, config = export.core, export.core.config
     folder = Path(__file__).parents[1] / "cores" / config.core.replace("-", "_")
     own = load(folder / "datasheet.md.jinja").make_module({"config": config})
@@ -49,7 +55,7 @@ def datasheet(export: Export, vectors: Beats, costs: Mapping[str, Cost]) -> str:
         (name, _scaled_words(config).get(name, form), form.width, form.rounding, form.overflow)
         for name, form in config.words.items()
     ]
-    raised = {name: np.sum(vectors.flags >> bit & 1) for bit, name in enumerate(config.flags)}
+    raised = {name: np.sum(raised_flags >> bit & 1) for bit, name in enumerate(config.flags)}
     return render(
         Path(__file__).with_name("packaging") / "datasheet.md.jinja",
         table=table,
@@ -62,7 +68,8 @@ def datasheet(export: Export, vectors: Beats, costs: Mapping[str, Cost]) -> str:
         ports=ports,
         fields=fields,
         flags=[(bit, f"`{n}`", flags[n], raised[n]) for bit, n in enumerate(config.flags)],
-        never_raised=[name for name, count in raised.items() if not count],
+        episodes=episodes,
+        corners=corners.items(),
         first_output=first_output(config),
         ratio=ratio(config),
         clearing=clearing_cycles(config),

@@ -80,10 +80,10 @@ def _concatenated(words: list[int], bits: int, tops: Sequence[int]) -> list[int]
     return [top << bits | word for word, top in zip(words, tops, strict=True)] if tops else words
 
 
-def packet_ends(config: Config, beats: int, *ends: int) -> list[bool]:
-    """TLAST for a test's input beats, if the core has it: on the last, on `ends` and on packets
-    of one beat and more."""
-    marked = {beats - 1, *ends, *(n * (n + 3) // 2 for n in range(math.isqrt(2 * beats) + 1))}
+def packet_ends(config: Config, beats: int) -> list[bool]:
+    """TLAST for a test's input beats, if the core has it: on the last, and on packets of one beat
+    and more."""
+    marked = {beats - 1, *(n * (n + 3) // 2 for n in range(math.isqrt(2 * beats) + 1))}
     return [index in marked for index in range(beats)] if config.tlast else []
 
 

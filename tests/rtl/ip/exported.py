@@ -41,7 +41,7 @@ def paced_signals(core):
 
 def write(folder, core, design, signals):
     wanted = vectors(core, signals[: len(signals) // block(core.config) * block(core.config)])
-    for name, text in bundle(design, wanted.inputs, wanted.outputs, {}).items():
+    for name, text in bundle(design, [(wanted.inputs, wanted.outputs)], {}, {}).items():
         (folder / name).write_text(text)
 
 

@@ -55,6 +55,7 @@ def test_platform_designer_is_told_of_every_port(design, tmp_path):
     told = {a[2]: (a[4] == "Input", int(a[5])) for a in asked if a[0] == "add_interface_port"}
     files = sorted({a[4] for a in asked if a[0] == "add_fileset_file"})
     (top,) = {a[3] for a in asked if a[0] == "set_fileset_property"}
+    assert "__" not in top
     text = "".join((tmp_path / "my ip" / file).read_text() for file in files)
     header = re.search(rf"^module {top} \(.*?^\);", text, re.M | re.S)[0]
     declared = re.findall(r"^ +(input|output) +wire (?:\[(\d+):0\])? +(\w+)", header, re.M)

@@ -6,15 +6,13 @@ import sys
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import fxadapt
-from fxadapt import CORES
-from fxadapt.frame.flag_search import with_every_flag
-from fxadapt.frame.framing import block
-from fxadapt.frame.vectors import built_in_signals, enough_samples, vectors
+from fxadapt.frame.vectors import vectors
+from fxadapt.io.output import write_files
 from fxadapt_cocotb.verilator import run_verilator
+from fxadapt_rtl.ip.bundle import bundle
 from fxadapt_rtl.ip.export import export
 from tests.cosim import need
 from tests.rtl.ip.exported import played, shell, verilated, write
@@ -43,12 +41,13 @@ def folder(tmp_path):
     return tmp_path
 
 
-def fusesoc(folder, target):
+def fusesoc(folder, target, core="fxadapt:cores:fxadapt_fap"):
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     env |= dict.fromkeys(
         ("XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME"), str(folder / "xdg")
     )
     command = re.search(r"`(fusesoc .*?)`", (folder / "fxadapt_fap.md").read_text())[1]
+    command = command.replace("fxadapt:cores:fxadapt_fap", core)
     return shell(command.replace("--target sim", f"--target {target}"), folder, env=env)
 
 
@@ -97,38 +96,29 @@ def test_the_whole_default_vectors_notice_a_flag_that_is_tied_off(fxadapt_comman
     (tmp_path / "fxadapt_fap.v").write_text(tied)
     program = verilated(tmp_path, "fxadapt_fap_tb", ["fxadapt_fap_tb.v", "fxadapt_fap.v"])
     passed, printed = shell(f"'{program}'", tmp_path)
-    assert (passed, "FAIL: output 200" in printed) == (False, True), printed
+    assert (passed, "FAIL: output " in printed) == (False, True), printed
 
 
-# With these settings the core has no way to raise the flag.
-CANNOT = {
-    ("fsf", ""): {"stopped"},
-    ("fsf", "mode=paper bands=64"): {"rescued"},
-    ("fsf-bank", ""): {"saturated"},
-    ("halfband", ""): {"saturated"},
-}
+def test_the_testbench_notices_a_reset_that_leaves_state_behind(tmp_path):
+    need("icarus")
+    inputs = vectors(CORE, lively_signals(CORE, 8)).inputs
+    episodes = [(inputs, CORE.model().process_codes(inputs))] * 3
+    write_files(tmp_path, bundle(design(), episodes, {}, {}))
+    passed, printed = played(tmp_path, "fxadapt_fap")
+    assert (passed, "PASS: 24 outputs" in printed) == (True, True), printed
+    (tmp_path / "fxadapt_fap.v").write_text(sabotaged(design(), reset="rst && !ever_given"))
+    passed, printed = played(tmp_path, "fxadapt_fap")
+    assert (passed, "FAIL: output 8 " in printed) == (False, True), printed
 
 
-@pytest.mark.parametrize(
-    ("name", "settings"),
-    [
-        *((name, "") for name in CORES),
-        ("fap", "solver=ftf"),
-        ("block-fap", "solver=ftf"),
-        ("fsf", "mode=paper bands=64"),
-        ("fsf-bank", "mode=synthesis"),
-        ("halfband", "mode=decimate"),
-        ("halfband", "mode=synthesis"),
-        ("qmf", "mode=synthesis"),
-    ],
-)
-def test_the_vectors_raise_every_flag(name, settings):
-    core = fxadapt.load(name, **dict(pair.split("=") for pair in settings.split()))
-    ordinary = vectors(core, built_in_signals(core, enough_samples(core))).inputs
-    inputs, model = with_every_flag(core, ordinary), core.model()
-    model.process_codes(inputs)
-    assert {flag for flag, n in model.flagged.items() if not n} == CANNOT.get(
-        (name, settings), set()
+def test_a_parent_core_on_the_flow_api_gets_the_waivers(folder):
+    (folder / "parent.core").write_text(
+        "CAPI=2:\nname: ::parent:1\n"
+        "filesets: {rtl: {depend: ['fxadapt:cores:fxadapt_fap'], files: "
+        "[{fxadapt_fap_launch.sh: {file_type: user, copyto: launch.sh}}]}}\n"
+        "targets: {lint: {flow: lint, filesets: [rtl], toplevel: fxadapt_fap, flow_options: "
+        "{tool: verilator, verilator_options: [-Wall], "
+        "flow_make_options: ['EDALIZE_LAUNCHER=sh launch.sh']}}}\n"
     )
-    np.testing.assert_array_equal(inputs[: len(ordinary)], ordinary)
-    assert len(inputs) % block(core.config) == 0
+    passed, printed = fusesoc(folder, "lint", core="parent")
+    assert (passed, "Verilator" in printed, "%Warning" in printed) == (True, True, False), printed

@@ -58,6 +58,10 @@ class Fsf(Canceller[FsfConfig]):
             echo[1:][bypassed[:-1]] = 0
         return mic.ravel(), (mic - echo).ravel()
 
+    @property
+    def read_only_words(self) -> tuple[str, ...]:
+        return ("twiddle",)
+
     def result_length(self, samples: int) -> int:
         """A last part block is left out: silence added to it would falsify the estimate."""
         return self.config.outputs_after(samples)

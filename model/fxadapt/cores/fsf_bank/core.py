@@ -73,6 +73,10 @@ class FsfBank(Core[FsfBankConfig]):
         in_results = 1 if config.synthesises else config.bands // self._columns
         return 1 if config.analyses else config.bands, in_results
 
+    @property
+    def read_only_words(self) -> tuple[str, ...]:
+        return "twiddle", "coeff", "band" if self.config.synthesises else "sample"
+
     def connect(self, engine: Engine[FsfBankConfig]) -> Callable[[Floats], Floats]:
         return lambda block: engine.process_block(block).reshape(-1, self._columns)
 

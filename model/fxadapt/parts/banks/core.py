@@ -47,6 +47,10 @@ class Bank(Core[AnyBank]):
         rounding = np.array([form.lsb for form in self.results.values()]) / np.sqrt(12)
         return exact[:rows].ravel(), np.hypot(output[:rows] - exact[:rows], rounding).ravel()
 
+    @property
+    def read_only_words(self) -> tuple[str, ...]:
+        return ("coeff",)
+
     def result_length(self, samples: int) -> int:
         """A rebuilt signal is longer by the delay, so that none of the input is lost."""
         rebuilds = self.config.mode == "rebuild"
