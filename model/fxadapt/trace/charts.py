@@ -51,7 +51,7 @@ class Charts:
             courses[_FREE] = self.free
         seconds = self.given.fixed.joined("starts") / self.rate
         curves = {label: (seconds, each.removed_db) for label, each in courses.items()}
-        title = self.core.quality_name.capitalize()
+        title = self.core.quality_name.capitalize() if self.core.adaptive else "Signal to error"
         plot = Plot(title, _TIME, "dB", curves, dashed=(FLOAT, _FREE), marks=self._marks)
         return _within(plot, -60, np.inf)
 
@@ -67,17 +67,21 @@ class Charts:
                 form.integer - form.signed,
                 _octaves(word.sizes, low),
                 _octaves(word.longest_sizes, low - word.more_places),
-                cells if word.count else [],
+                cells if word.count else [("constants", False)],
             )
         columns = ("overflow", "round\nto zero")
         return Sizes("The values of every word", rows, columns, f"with the {LONGEST}")
 
     def word(self, name: str, word: WordTrace) -> Plot:
         seconds, form = self.watched.points / self.rate, word.format
-        curves = {_FIXED: (seconds, in_db(word.fixed))}
-        if word.vectors:
-            curves["difference"] = (seconds, in_db(word.difference))
-        curves[word.against] = (seconds, in_db(word.other))
+        levels = {_FIXED: word.fixed, "difference": word.difference, word.against: word.other}
+        # A core that works in blocks has no values at some points, which is no gap.
+        known = {label: ~np.isnan(each) for label, each in levels.items()}
+        curves = {
+            label: (seconds[known[label]], in_db(each[known[label]]))
+            for label, each in levels.items()
+            if known[label].any()
+        }
         least, most = in_db(np.array([1, form.high + 1]) * form.lsb).tolist()
         held = ", ".join(word.vectors) if word.vectors else "all its values"
         plot = Plot(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,6 +17,7 @@ from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core, Result
 from fxadapt.frame.engine import Engine
 from fxadapt.frame.follower import Follower
+from fxadapt.frame.model import Model
 from fxadapt.frame.rescues import RescueLog, new_log
 from fxadapt.frame.stream import Stream
 from fxadapt.signals.measures import LOUD_DB, power_db
@@ -142,7 +144,7 @@ class Judge:
                 alike.add(passage)
             if self._progress:
                 self._progress(len(passage.inputs))
-        counts = model.saturations, model.rescues
+        counts = model.saturations | fixed.overflows, model.rescues
         return Comparison(fixed.course, alike.course, core.adaptive, *counts, log)
 
 
@@ -161,6 +163,8 @@ class _Run:
         self.engine, self.course = model or core.reference(), course
         self._stream, self._start = Stream(core, self.engine, log=log), 0
         self._unanswered: Scene | None = None
+        # Of the models that take one passage each.
+        self.overflows = Counter[str]()
 
     def add(self, passage: Scene) -> Floats:
         """Gives the results that came."""
@@ -176,6 +180,8 @@ class _Run:
             # A bank's residual takes it from reset, and it has no long memory to lose by that.
             fresh = core.reference() if self._is_float else core.model()
             scene, result = passage, core.run(fresh, inputs)
+            if isinstance(fresh, Model):
+                self.overflows.update(fresh.saturations)
         if len(scene.inputs) >= MIN_SAMPLES:
             self._judge(scene, result)
         self._start += len(scene.inputs)

@@ -71,7 +71,7 @@ def soak(
     if samples < 1 or seed < 0:
         raise InputError("a soak takes at least 1 sample, and a seed of 0 or more")
     if recording is not None:
-        require_signal(core, "the input", recording.blocks())
+        require_signal(core, "the input", recording.blocks(samples))
     engine = engine or core.model()
     if isinstance(engine, FixedEngine) and not isinstance(engine, Model):
         engine = Lockstep(engine, core.model())
