@@ -15,11 +15,11 @@ import numpy as np
 import soundfile
 
 import fxadapt
-from fxadapt.signals.scenes import Scene
+from fxadapt.signals.scenes import Scene, at_level, echo_scene
 from fxadapt.study.trials import part
 from fxadapt.study.words import inner_words, resized_clamped
 from fxadapt.trace import trace
-from tests.data import DATA, recording, speech_in_room
+from tests.data import DATA, measured_room, read, recording, speech_in_room
 from tests.short_words import blamed, cases
 
 CORES = {
@@ -43,9 +43,12 @@ def scenes(group):
     if group == "tuning":
         yield 128, None
         yield 256, part(speech_in_room(0, 256), 0, SAMPLES)
-    else:
         yield 128, part(speech_in_room(2, 128, level_db=-30), 0, SAMPLES)
         yield 256, Scene(recording("echo/9mkQ")[:SAMPLES], 16000)
+    else:
+        yield 64, part(speech_in_room(1, 64, level_db=-20), SAMPLES, 2 * SAMPLES)
+        far = at_level(read("echo/yw9v_far.wav")[:SAMPLES], -27)
+        yield 512, echo_scene(np.random.default_rng(0), far, 0.5 * measured_room(2, 512), 16000, 45)
 
 
 def with_others_trimmed(core, word):

@@ -52,5 +52,6 @@ def blamed(core, scene, limit=MAX_LOSS):
     """The word that `trace` names, without its figures; and the loss that it finds."""
     yardstick = at_least_default(core, ports=True)
     judge = Judge(yardstick, open_source(yardstick, scene, "the scene", None), None)
+    given = judge.take_given(core, limit)
     cure = cure_of(core, judge, limit)
-    return cure and next(iter(cure.costs_db)).word, judge.compared(core).loss_db
+    return cure and next(iter(cure.costs_db)).word, given.loss_db

@@ -24,7 +24,7 @@ from fxadapt.signals.measures import LOUD_DB, power_db
 from fxadapt.signals.scenes import Scene
 from fxadapt.study.cure import Outcome
 from fxadapt.study.jobs.measure import mean_powers, quantised_output
-from fxadapt.study.jobs.point import is_muted
+from fxadapt.study.jobs.point import OBVIOUS_DB, is_muted
 from fxadapt.study.silence import judged_length
 from fxadapt.study.trials import MIN_SAMPLES, part
 from fxadapt.trace.source import Source
@@ -87,15 +87,27 @@ class Comparison:
     saturations: dict[str, int]
     rescues: int
     log: RescueLog | None
+    with_start: bool = False
 
     def losses_db(self) -> Iterator[float]:
-        """For each passage. Slower learning counts too, and is infinite if there is no output."""
-        for fixed, alike in zip(self.fixed.passages, self.alike.passages, strict=True):
+        """For each passage; infinite if there is no output. A quality is that of the second half,
+        so the rise in all that is left counts too, in any passage but that of the start."""
+        pairs = zip(self.fixed.passages, self.alike.passages, strict=True)
+        for number, (fixed, alike) in enumerate(pairs):
             loss = alike.quality_db - fixed.quality_db
             if self.adaptive and is_muted(loss, fixed.zeros - alike.zeros):
                 yield math.inf
+            elif self.adaptive and (number or self.with_start):
+                yield max(loss, fixed.left_db - alike.left_db)
             else:
-                yield max(loss, fixed.left_db - alike.left_db) if self.adaptive else loss
+                yield loss
+
+    @property
+    def start_loss_db(self) -> float:
+        """The rise in all that is left of the first passage, which shows slower learning."""
+        return (
+            self.fixed.passages[0].left_db - self.alike.passages[0].left_db if self.adaptive else 0
+        )
 
     @property
     def worst(self) -> int:
@@ -113,6 +125,7 @@ class Judge:
     def __init__(self, yardstick: Core[Any], source: Source, progress: Progress | None) -> None:
         self._yardstick, self._source, self._progress = yardstick, source, progress
         self._compared: dict[Config, Comparison] = {}
+        self._with_start = False
         # Float on its own decisions.
         self.free = Course()
         run = _Run(yardstick, yardstick, None, self.free)
@@ -128,7 +141,14 @@ class Judge:
     def compared(self, core: Core[Any]) -> Comparison:
         if core.config not in self._compared:
             self._compared[core.config] = self._compare(core, listing=not self._compared)
-        return self._compared[core.config]
+        return replace(self._compared[core.config], with_start=self._with_start)
+
+    def take_given(self, core: Core[Any], limit: float) -> Comparison:
+        """Formats that settle well are judged by their start too, if that is plainly worse. Less
+        than that comes of a single restart, at any word length."""
+        found = self.compared(core)
+        self._with_start = found.loss_db <= limit and found.start_loss_db > OBVIOUS_DB
+        return self.compared(core)
 
     def _compare(self, core: Core[Any], listing: bool) -> Comparison:
         """Only the first formats, which are those given, have their rescues listed."""

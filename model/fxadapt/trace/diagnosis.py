@@ -19,6 +19,8 @@ from fxadapt.trace.words import WordTrace
 OVERFLOW, NOISE, BIAS, STALL, GROWTH = "overflow", "noise", "bias", "stall", "growth"
 # The share of a word's values, or of a loss, that makes a cause the main one.
 _MOST = 0.5
+# What a start must lose more than the rest to be mentioned.
+_WORSE_DB = 1.0
 _UNBIASED = "half-even"
 
 
@@ -105,7 +107,9 @@ def remarks(core: Core[Any], judge: Judge, rate: float) -> Iterator[str]:
             f"{free.quality_db:z.1f} dB in float."
         )
     if NEGLIGIBLE_DB <= given.loss_db - max(alike.quality_db - fixed.quality_db, 0) < math.inf:
-        yield "That is over the second half. The loss is over the whole, as learning is slower."
+        yield "That is over the second half. The loss is over the whole, where it is greater."
+    elif given.start_loss_db >= max(given.loss_db, 0) + _WORSE_DB:
+        yield f"The start is worse: over the whole run the loss is {given.start_loss_db:.1f} dB."
     if abs(share := free.quality_db - alike.quality_db) >= NEGLIGIBLE_DB:
         yield (
             "The loss is against float on the decisions of the model's regulariser. On its own "
@@ -125,7 +129,7 @@ def _cause(cure: Cure, end: End, judge: Judge, word: WordTrace) -> tuple[str, st
     given, cured = judge.compared(cure.given), judge.compared(cure.core)
     if end.part == "integer":
         count = int(word.overflows.sum())
-        clause = f"by overflow of {count:,} values" if count else "by too small a range"
+        clause = f"by {count:,} overflow{'s' * (count != 1)}" if count else "by too small a range"
         return OVERFLOW, clause, word.first_overflow
     # With any other short word cured, so that this one's share shows.
     alone = end.with_bits(cure.core, end.bits(cure.given)) or cure.given

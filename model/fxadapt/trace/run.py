@@ -106,7 +106,10 @@ def trace(
 
     with np.errstate(all="ignore"):
         judge = Judge(yardstick, source, progress)
-        given, watched = judge.compared(core), watch(sides, source, span, chosen, progress)
+        given, watched = (
+            judge.take_given(core, max_loss),
+            watch(sides, source, span, chosen, progress),
+        )
         found = diagnose(core, judge, watched.words, source.rate, max_loss)
         said, rescues = (
             list(remarks(core, judge, source.rate)),

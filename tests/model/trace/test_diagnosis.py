@@ -67,6 +67,16 @@ def test_an_overflow_is_dated_in_any_passage_of_a_long_input(tmp_path, monkeypat
     assert 8800 <= found.from_sample <= 9200
 
 
+def test_a_word_that_spoils_only_the_start_is_blamed(tmp_path):
+    inputs = noise().inputs
+    # The echo is loud at first, and the filter has long recovered by the second half.
+    inputs[2000:, 1] /= 8
+    core = FAP.changed({"formats.coeff": "S-2.21"})
+    found = trace(core, tmp_path, Scene(inputs, 8000))
+    assert found.quality_db == pytest.approx(found.float_db, abs=0.5)
+    assert (found.blamed, found.how) == ("coeff", "overflow")
+
+
 def test_a_short_port_is_blamed_even_if_it_mutes_the_output(tmp_path):
     found = trace(FAP.changed({"formats.sample": "S1.3"}), tmp_path, Scene(noise().inputs, 8000))
     assert found.blamed == "sample"

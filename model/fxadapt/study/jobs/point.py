@@ -20,7 +20,7 @@ from fxadapt.study.keys import Settings
 from fxadapt.study.words import bits_needed
 
 # How much more of the output must be zero than in float, and the loss that is obvious anyway.
-_MUTED, _OBVIOUS_DB = 0.5, 3.0
+_MUTED, OBVIOUS_DB = 0.5, 3.0
 # A smaller loss is taken to be none.
 NEGLIGIBLE_DB = 0.1
 # Where float removes less, a filter that does nothing loses next to nothing.
@@ -219,7 +219,7 @@ def _late_power(run: Measure) -> float:
 
 def is_muted(loss_db: float, more_zeros: float) -> bool:
     """A word so short that the output rounds to zero can look better than float."""
-    return loss_db < _OBVIOUS_DB and more_zeros > _MUTED
+    return loss_db < OBVIOUS_DB and more_zeros > _MUTED
 
 
 def check_max_loss(max_loss: float) -> None:
