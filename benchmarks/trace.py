@@ -38,6 +38,11 @@ def load(label, taps=None):
     return fxadapt.load(name, **settings | size)
 
 
+def far_end_in_room(call, level_db, taps, noise_db):
+    far, path = at_level(read(f"{call}_far.wav")[:SAMPLES], level_db), measured_room(2, taps)
+    return echo_scene(np.random.default_rng(0), far, 0.5 * path, 16000, noise_db)
+
+
 def scenes(group):
     """Each with the length of its filter."""
     if group == "tuning":
@@ -45,10 +50,12 @@ def scenes(group):
         yield 256, part(speech_in_room(0, 256), 0, SAMPLES)
         yield 128, part(speech_in_room(2, 128, level_db=-30), 0, SAMPLES)
         yield 256, Scene(recording("echo/9mkQ")[:SAMPLES], 16000)
-    else:
         yield 64, part(speech_in_room(1, 64, level_db=-20), SAMPLES, 2 * SAMPLES)
-        far = at_level(read("echo/yw9v_far.wav")[:SAMPLES], -27)
-        yield 512, echo_scene(np.random.default_rng(0), far, 0.5 * measured_room(2, 512), 16000, 45)
+        yield 512, far_end_in_room("echo/yw9v", -27, 512, 45)
+    else:
+        yield 128, far_end_in_room("double-talk/QLaG_move", -22, 128, 40)
+        yield 256, part(speech_in_room(2, 256, level_db=-26), 2 * SAMPLES, 3 * SAMPLES)
+        yield 1024, far_end_in_room("echo/0fHa", -24, 1024, 40)
 
 
 def with_others_trimmed(core, word):

@@ -29,6 +29,12 @@ def inner_words(config: Config) -> dict[str, Format]:
     return {name: form for name, form in words_in_use(config).items() if name not in ports}
 
 
+def overflows_inside(config: Config, saturations: Mapping[str, int]) -> bool:
+    """A last bit turns a regulariser's decisions by chance, but an overflow by its own fault. Float
+    on such decisions would be as crippled as the model, and hide the loss."""
+    return any(saturations[name] for name in inner_words(config))
+
+
 def port_word(config: Config, form: Format) -> str | None:
     """The word of a stream's field: a port's if one has this format, else any that has."""
     words = [name for name, each in config.words.items() if each == form]
