@@ -20,7 +20,7 @@ from fxadapt.study.trials import part
 from fxadapt.study.words import inner_words, resized_clamped
 from fxadapt.trace import trace
 from tests.data import DATA, measured_room, read, recording, speech_in_room
-from tests.short_words import blamed, cases
+from tests.short_words import blamed, cases, quality
 
 CORES = {
     "fap": ("fap", {}),
@@ -72,6 +72,13 @@ def blame(*groups):
             for taps, given in scenes(group):
                 core = load(label, taps)
                 scene = given or core.scene(SAMPLES)
+                exact, fixed = (quality(core, e, scene) for e in (core.reference(), core.model()))
+                if exact - fixed > 1:
+                    # Every format would count as too short.
+                    print(
+                        f"  {taps} taps left out: the default formats lose {exact - fixed:.1f} dB"
+                    )
+                    continue
                 for end, short in cases(core, scene, (0, 5)):
                     found, loss = blamed(with_others_trimmed(short, end.word), scene)
                     counts[found == end.word] += 1

@@ -28,7 +28,7 @@ def test_a_word_that_overflows_answers_for_the_decisions_too():
     core = small("fap", delta=0)
     with open_runner(core, None, 1, None, None) as runner:
         evaluator = Evaluator(runner, trials(core, None, 1, 16000), 0.5)
-        sound, clipped = evaluator.points([core, core.changed({"formats.error": "S-9.24"})])
+        sound, clipped = evaluator.points([core, core.changed({"formats.error": "S-10.24"})])
     assert clipped.word_loss_db == clipped.loss_db > 1
     assert sound.word_loss_db != sound.loss_db
 
