@@ -11,6 +11,7 @@ from fxadapt.fixed.format import Format
 from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core
 from fxadapt.frame.cost import Cost
+from fxadapt.frame.model import Model
 
 # A study narrows words by this many bits at a time, then bit by bit where the limit is crossed.
 STRIDE = 4
@@ -29,10 +30,10 @@ def inner_words(config: Config) -> dict[str, Format]:
     return {name: form for name, form in words_in_use(config).items() if name not in ports}
 
 
-def overflows_inside(config: Config, saturations: Mapping[str, int]) -> bool:
-    """A last bit turns a regulariser's decisions by chance, but an overflow by its own fault. Float
-    on such decisions would be as crippled as the model, and hide the loss."""
-    return any(saturations[name] for name in inner_words(config))
+def broke_down(model: Model[Any]) -> bool:
+    """Whether an inner word overflowed or the model was rescued. A last bit turns its decisions by
+    chance, but these by the words' fault, and float on such decisions would hide the loss."""
+    return bool(model.rescues or any(model.saturations[name] for name in inner_words(model.config)))
 
 
 def port_word(config: Config, form: Format) -> str | None:

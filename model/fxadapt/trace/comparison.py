@@ -27,7 +27,7 @@ from fxadapt.study.jobs.measure import mean_powers, quantised_output
 from fxadapt.study.jobs.point import OBVIOUS_DB, is_muted
 from fxadapt.study.silence import judged_length
 from fxadapt.study.trials import MIN_SAMPLES, part
-from fxadapt.study.words import overflows_inside
+from fxadapt.study.words import broke_down
 from fxadapt.trace.source import Source
 
 _WINDOWS = 100
@@ -166,7 +166,7 @@ class Judge:
             if self._progress:
                 self._progress(len(passage.inputs))
         counts = model.saturations | fixed.overflows, model.rescues
-        fair = self.free if overflows_inside(core.config, model.saturations) else alike.course
+        fair = self.free if broke_down(model) else alike.course
         return Comparison(fixed.course, fair, core.adaptive, *counts, log)
 
 

@@ -26,7 +26,7 @@ from fxadapt.frame.stream import Stream
 from fxadapt.signals.measures import LOUD_DB, power_db
 from fxadapt.signals.scenes import Scene
 from fxadapt.study.trials import Trial
-from fxadapt.study.words import inner_words, overflows_inside, words_in_use
+from fxadapt.study.words import broke_down, inner_words, words_in_use
 
 WINDOWS = 64
 # A run is fed in this many pieces. A coefficient that ends one as it began it has stalled.
@@ -132,7 +132,7 @@ def _measure(job: StudyJob, scene: Scene) -> Measure:
     model = core.model()
     result, stalled, outputs = _run(core, model, scene)
     follower = None
-    if (decider := core.decider()) and not overflows_inside(core.config, model.saturations):
+    if (decider := core.decider()) and not broke_down(model):
         reference = job.baseline.reference()
         assert isinstance(reference, Follower)
         padded = np.pad(scene.inputs, ((0, core.padding(len(scene.inputs))), (0, 0)))
