@@ -35,13 +35,14 @@ def pinned(mapped: Path, module: str, target: Target, count: int) -> dict[str, s
     netlist = read_json(mapped / NETLIST)
     cells = netlist["modules"][module]["cells"]
     names = [name for name, cell in cells.items() if cell["type"] == "MULT18X18D"]
-    names.sort(key=lambda name: _written_at(name, cells[name]))
+    # In the Verilog's order, the parts of a product and of a lane are adjacent. It also keeps
+    # `fap`'s sequencer from the corner, where its other functions pull its operands away.
+    names.sort(key=lambda name: _line(cells[name]))
     for name, site in zip(names, chosen, strict=True):
         cells[name]["attributes"]["BEL"] = site
     return {NETLIST: json.dumps(netlist)}
 
 
-def _written_at(name: str, cell: dict[str, Any]) -> tuple[str, int]:
-    """Its instance and its line. The parts of a product, and those of a lane, follow each other."""
-    line = re.search(r":(\d+)", cell["attributes"].get("src", ""))
-    return name.rpartition(".")[0], int(line[1]) if line else 0
+def _line(cell: dict[str, Any]) -> int:
+    found = re.search(r":(\d+)", cell["attributes"].get("src", ""))
+    return int(found[1]) if found else 0
