@@ -4,6 +4,7 @@ The rules of the diagnosis were chosen on the signals marked `tuning`.
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -107,18 +108,20 @@ def defaults(*groups):
             )
 
 
-def cost():
-    """The whole command at the default settings."""
+def cost(*lengths):
+    """The whole command at the default settings, for calls of so many seconds."""
+    # A child's `ru_maxrss` would start from that of this process.
+    script = "from fxadapt_cli.main import main; main(); print(open('/proc/self/status').read())"
+    words = [sys.executable, "-c", script, "trace", "fap", "call.wav", "-o", "out", "--json"]
     with tempfile.TemporaryDirectory() as folder:
-        for seconds in (10, 10, 10, 60, 600):
+        for seconds in map(int, lengths or (10, 10, 10, 60, 300)):
             call = np.resize(speech_in_room(0).inputs, (16000 * seconds, 2))
             soundfile.write(Path(folder, "call.wav"), call, 16000, "PCM_16")
-            words = [sys.executable, "-m", "fxadapt_cli", "trace", "fap", "call.wav", "-o", "out"]
-            child = subprocess.Popen([*words, "--json"], cwd=folder, stdout=subprocess.DEVNULL)
-            _, status, used = os.wait4(child.pid, 0)
-            assert status == 0
-            cpu = used.ru_utime + used.ru_stime
-            print(f"{seconds} s: {cpu:.1f} CPU-s, {used.ru_maxrss / 1024:.0f} MiB", flush=True)
+            began = sum(os.times()[2:4])
+            status = subprocess.check_output(words, cwd=folder, text=True)
+            peak = int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024
+            cpu = sum(os.times()[2:4]) - began
+            print(f"{seconds} s: {cpu:.1f} CPU-s, {peak:.0f} MiB", flush=True)
 
 
 def plots():
