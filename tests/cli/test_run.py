@@ -289,3 +289,12 @@ def test_channels_may_be_columns_beside_time_but_not_of_unequal_length(fxadapt_c
         refused = fxadapt_command("run", "line", *words, "-o", "no.wav")
         assert (refused.status, Path("no.wav").exists()) == (2, False)
         assert cause in refused.err
+
+
+def test_a_response_for_a_memory_has_the_coefficients_own_codes(fxadapt_command, tmp_path):
+    words = ("fap", "--set", "taps=16", "--set", "formats.coeff=S2.14", "-o", "out.wav")
+    for name in ("h.mem", "h.npy"):
+        assert fxadapt_command("run", *words, "--response", name).status == 0
+    head, *codes = (tmp_path / "h.mem").read_text().splitlines()
+    assert head == "// fxadapt: S2.14"
+    assert codes == [f"{round(tap * 2**14) % 2**16:04x}" for tap in np.load(tmp_path / "h.npy")]

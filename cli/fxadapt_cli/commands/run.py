@@ -120,7 +120,10 @@ def _filter(
             write(results)
             finite &= bool(np.isfinite(results).all())
     if args.response and first.response is not None:
-        write_signal(args.response, first.response, rate, drafts[1])
+        coeff = core.config.tables.get("coeff")
+        write_signal(
+            args.response, first.response, rate, drafts[1], coeff.format if coeff else None
+        )
     levels = [each.levels for each in channels.values()]
     before, after = mean_db(levels) if core.adaptive else (math.nan, math.nan)
     return {

@@ -14,9 +14,11 @@ from typing import Any
 import tomlkit
 
 from fxadapt import CORES, __version__
+from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import Config
 from fxadapt.frame.settings import as_dict, as_text, differences, flatten
+from fxadapt.frame.settings_limits import parse_toml
 from fxadapt_rtl.component import CoreComponent
 from fxadapt_rtl.ip.control.registers import RegisterMap
 from fxadapt_rtl.ip.naming import module_name
@@ -56,9 +58,10 @@ def header(core: CoreComponent[Any], module: str, queues: Queues | None) -> str:
 def recorded_settings(verilog: str) -> dict[str, Any] | None:
     """The dotted settings in a file's header, if it has one that can be read."""
     block = verilog.partition(_OPENS)[2].partition(_CLOSES)[0]
+    text = "\n".join(line.removeprefix("//") for line in block.splitlines())
     try:
-        stored = tomllib.loads("\n".join(line.removeprefix("//") for line in block.splitlines()))
-    except tomllib.TOMLDecodeError:
+        stored = parse_toml(text, "the header")
+    except (tomllib.TOMLDecodeError, InputError):
         return None
     return dict(flatten(stored)) or None
 
