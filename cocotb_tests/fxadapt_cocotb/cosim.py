@@ -24,7 +24,7 @@ from fxadapt_cocotb.given_file import as_in_file, has_path, visible_vectors
 from fxadapt_cocotb.job import Pass, Record, Stimulus
 from fxadapt_cocotb.passes import checkpoints, checksums, one_pass, timed_beats, timed_span
 from fxadapt_cocotb.probes import Probes
-from fxadapt_cocotb.simulators import simulate
+from fxadapt_cocotb.simulators import require_simulator, simulate
 from fxadapt_cocotb.verdict import Mismatch, beat_mismatches, state_mismatches, with_cause
 from fxadapt_rtl.ip.export import export
 from fxadapt_rtl.ip.ports import tdata_bits
@@ -87,6 +87,7 @@ class Cosimulation:
         length = samples if signals is None else len(signals)
         if length is not None and config.outputs_after(length) == 0:
             raise InputError(f"{length} samples give no output to compare; use more")
+        require_simulator(simulator)
         self._design = design = export(config) if verilog is None else as_in_file(config, verilog)
         visible = design.core.probes() if verilog is None else visible_vectors(verilog, design)
         if not visible:

@@ -65,7 +65,7 @@ def build(
     ingredients += [harness, harness.source.read_text()]
 
     def make(folder: Path) -> None:
-        _compiler()
+        compiler()
         note("Compiling the design with Verilator; the build is kept for next time.")
         for name, text in sources.items():
             (folder / name).write_text(text, encoding="utf-8")
@@ -117,7 +117,7 @@ def compiling_library(harness: Callable[[], Harness]) -> Iterator[None]:
         thread.join(_STOP_SECONDS)
 
 
-def _compiler() -> str:
+def compiler() -> str:
     return require(os.environ.get("CXX") or "g++", "Verilator needs it, so install g++ or set CXX")
 
 
@@ -125,7 +125,7 @@ def _command(harness: Harness) -> list[str]:
     timing, trace = ("--timing" in harness.options), ("--trace" in harness.options)
     switches = {"VERILATOR": 1, "VM_TIMING": timing, "VM_TRACE": trace, "VM_TRACE_VCD": trace}
     switches |= dict.fromkeys(("VM_COVERAGE", "VM_SC", "VM_TRACE_FST", "VM_TRACE_SAIF"), 0)
-    command = [_compiler(), "-O1", "-w", "-fPIC", "-fvisibility-inlines-hidden"]
+    command = [compiler(), "-O1", "-w", "-fPIC", "-fvisibility-inlines-hidden"]
     command += ["-fno-semantic-interposition", "-std=c++20" if timing else "-std=c++17"]
     # Nothing here catches an exception, and providing for them takes a third of the time.
     command += ["-fno-exceptions"]
