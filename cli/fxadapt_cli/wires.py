@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import accumulate
 from typing import Any
 
 from amaranth import Shape
@@ -13,6 +12,7 @@ from fxadapt.trace.sides import OUTPUT
 from fxadapt.trace.waves import Wire
 from fxadapt_rtl.component import Place
 from fxadapt_rtl.export import export
+from fxadapt_rtl.ip.ports import layout, tdata_bits
 
 
 def wires(core: Core[Any]) -> dict[str, list[Wire]]:
@@ -36,13 +36,11 @@ def wires(core: Core[Any]) -> dict[str, list[Wire]]:
 
     found = {name: [*map(wire, places)] for name, places in design.core.probes().items()}
     if core.plant() is None and core.results == core.config.outputs:
-        # Each field is padded to whole bytes.
-        widths = [form.width for form in core.results.values()]
-        *starts, total = accumulate((-(-width // 8) * 8 for width in widths), initial=0)
-        found[OUTPUT] = [
-            Wire((design.module, "m_axis_tdata" + _bits(start, width, total)), width)
-            for start, width in zip(starts, widths, strict=True)
-        ]
+        total, found[OUTPUT] = tdata_bits(core.results), []
+        for field in layout(core.results):
+            width = field.format.width
+            name = "m_axis_tdata" + _bits(field.offset, width, total)
+            found[OUTPUT].append(Wire((design.module, name), width))
     return found
 
 
