@@ -74,6 +74,7 @@ def require_simulator(simulator: str) -> None:
     """For a caller that has long work to do first."""
     if simulator not in SIMULATORS:
         raise unknown("simulator", simulator, SIMULATORS)
+    _cocotb()
     if simulator == "icarus":
         _iverilog()
     else:
