@@ -1,10 +1,14 @@
-"""Names for the two kinds of array that cross the package."""
+"""Names for the kinds of array that cross the package."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 # Real values, with full scale at 1.
 Floats = NDArray[np.float64]
+# The same, or complex128 where a column is I/Q.
+Samples = NDArray[Any]
 # Fixed-point words as the integers that the hardware holds.
 Codes = NDArray[np.int64]
 

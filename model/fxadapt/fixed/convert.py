@@ -1,12 +1,13 @@
-"""Between real values and the codes of a stream's fields."""
+"""Between values and the codes of a stream's fields."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from fxadapt.arrays import Codes, Floats
+from fxadapt.arrays import Codes, Floats, Samples
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
+from fxadapt.fixed.iq import columns, has_iq
 
 # Temporary arrays of this length stay in the processor's cache, and need no new pages.
 _CHUNK = 8192
@@ -18,8 +19,42 @@ def quantise(values: Floats, form: Format) -> Codes:
     return np.minimum(codes.astype(np.int64), form.high)
 
 
-def to_codes(block: Floats, fields: Mapping[str, Format]) -> Codes:
-    """Quantise a column for each field. Values beyond full scale are refused, not clipped."""
+def empty_block(rows: int, fields: Mapping[str, Format]) -> Samples:
+    """Silence, with a column for each signal."""
+    return np.zeros((rows, len(columns(fields))), complex if has_iq(fields) else float)
+
+
+def split_iq(block: Samples, fields: Mapping[str, Format]) -> Floats:
+    """From a column for each signal to a real one for each field."""
+    if block.dtype.kind != "c" and not has_iq(fields):
+        return block
+    values = np.empty((len(block), len(fields)))
+    for signal, (name, column) in zip(block.T, columns(fields).items(), strict=True):
+        values[:, column.field] = signal.real
+        if column.iq:
+            values[:, column.field + 1] = signal.imag
+        elif signal.imag.any():
+            raise InputError(f"{name} is I/Q (complex), and must be real here")
+    return values
+
+
+def join_iq(values: Floats, fields: Mapping[str, Format]) -> Samples:
+    """From a real column for each field to one for each signal."""
+    signals = columns(fields).values()
+    if len(signals) == len(fields):
+        return values
+    if all(column.iq for column in signals):
+        return np.ascontiguousarray(values, np.float64).view(np.complex128)
+    block = empty_block(len(values), fields)
+    for signal, column in zip(block.T, signals, strict=True):
+        signal.real = values[:, column.field]
+        signal.imag = values[:, column.field + 1] if column.iq else 0
+    return block
+
+
+def to_codes(block: Samples, fields: Mapping[str, Format]) -> Codes:
+    """Quantise a column for each signal. Values beyond full scale are refused, not clipped."""
+    block = split_iq(block, fields)
     codes = np.empty(block.shape, dtype=np.int64)
     for column, (name, form) in enumerate(fields.items()):
         values = block[:, column]
@@ -35,9 +70,9 @@ def to_codes(block: Floats, fields: Mapping[str, Format]) -> Codes:
     return codes
 
 
-def to_floats(codes: Codes, fields: Mapping[str, Format]) -> Floats:
+def to_floats(codes: Codes, fields: Mapping[str, Format]) -> Samples:
     values = np.array(codes, dtype=np.float64)
     # NumPy is several times slower at broadcasting along rows as short as these.
     for column, form in enumerate(fields.values()):
         values[:, column] *= form.lsb
-    return values
+    return join_iq(values, fields)

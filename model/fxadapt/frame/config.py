@@ -132,7 +132,7 @@ class Config:
 
     @property
     def inputs(self) -> dict[str, Format]:
-        """The fields of an input beat, lowest first."""
+        """The fields of an input beat, lowest first. An I/Q signal has two: `fixed.iq`."""
         raise NotImplementedError
 
     @property

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Generic, Protocol, Self
 
 import numpy as np
 
-from fxadapt.arrays import Codes, Floats
+from fxadapt.arrays import Codes, Samples
+from fxadapt.fixed.convert import empty_block
 from fxadapt.fixed.format import Format
 from fxadapt.frame.engine import AnyConfig, Engine, FixedEngine, Reference, checked_block
 from fxadapt.frame.follower import Decider
@@ -22,7 +23,7 @@ from fxadapt.signals.scenes import Scene, checking_arguments
 class Plant(Protocol):
     """The world around a core that works in a closed loop, one beat at a time."""
 
-    def sense(self, signals: Floats) -> Codes:
+    def sense(self, signals: Samples) -> Codes:
         """The core's next input beat, given the next row of `Core.signals`."""
 
     def drive(self, beat: Codes) -> None:
@@ -35,7 +36,7 @@ class Meter(Protocol):
     # The most rows that it may be given at once.
     step: int
 
-    def add(self, signals: Floats, results: Floats, engine: Engine[Any]) -> None:
+    def add(self, signals: Samples, results: Samples, engine: Engine[Any]) -> None:
         """Take the next rows that went in, and those that came out meanwhile."""
 
     def findings(self, engine: Engine[Any]) -> tuple[dict[str, Any], list[str]]:
@@ -46,8 +47,8 @@ class Meter(Protocol):
 class Result:
     """What a whole run gave."""
 
-    output: Floats
-    response: Floats | None
+    output: Samples
+    response: Samples | None
 
 
 class Core(ABC, Generic[AnyConfig]):
@@ -95,7 +96,7 @@ class Core(ABC, Generic[AnyConfig]):
         """Built-in input; by default long enough to show the core's quality."""
 
     @abstractmethod
-    def residual(self, scene: Scene, output: Floats) -> tuple[Floats, Floats]:
+    def residual(self, scene: Scene, output: Samples) -> tuple[Samples, Samples]:
         """Two signals of one length whose power ratio is the quality: say, echo and echo left.
 
         A scene made from a user's files has `inputs` and `rate` alone.
@@ -106,19 +107,22 @@ class Core(ABC, Generic[AnyConfig]):
         before, after = self.residual(scene, result.output)
         return reduction_db(before[len(before) // 2 :], after[len(after) // 2 :])
 
-    def prediction(self, scene: Scene) -> tuple[Floats, Floats] | None:
+    def prediction(self, scene: Scene) -> tuple[Samples, Samples] | None:
         """What theory expects of a new float filter: the power of each of the two signals of
         `residual`, sample by sample. `study` draws it beside the measurement."""
         return None
 
     @property
     def signals(self) -> dict[str, Format]:
-        """The columns that a run is given. They are the input port's unless there is a plant."""
+        """The fields that a run is given. They are the input port's unless there is a plant.
+
+        A block of values has a column for each of their `fixed.iq.columns`.
+        """
         return self.config.inputs
 
     @property
     def results(self) -> dict[str, Format]:
-        """The columns that a run gives. They are the output port's unless there is a plant."""
+        """The fields that a run gives. They are the output port's unless there is a plant."""
         return self.config.outputs
 
     @property
@@ -135,7 +139,7 @@ class Core(ABC, Generic[AnyConfig]):
         """A new plant, for a core that works in a closed loop."""
         return None
 
-    def connect(self, engine: Engine[AnyConfig]) -> Callable[[Floats], Floats]:
+    def connect(self, engine: Engine[AnyConfig]) -> Callable[[Samples], Samples]:
         """A streaming function from blocks of `signals` to blocks of `results`."""
         return engine.process_block
 
@@ -153,22 +157,23 @@ class Core(ABC, Generic[AnyConfig]):
             extra += 1
         return extra
 
-    def run(self, engine: Engine[AnyConfig], signals: Floats) -> Result:
+    def run(self, engine: Engine[AnyConfig], signals: Samples) -> Result:
         """Take a new engine through signals that are held in memory."""
-        process, signals = self.connect(engine), checked_block(self.signals, signals)
+        name = self.config.core
+        process, signals = self.connect(engine), checked_block(name, self.signals, signals)
         # The response is read first, as a filter adapts on the false silence that flushes it.
         output, response = process(signals), self.response(engine)
         if padding := self.padding(len(signals)):
-            output = np.concatenate([output, process(np.zeros((padding, signals.shape[1])))])
+            output = np.concatenate([output, process(empty_block(padding, self.signals))])
         return Result(output[: self.result_length(len(signals))], response)
 
-    def response(self, engine: Engine[AnyConfig]) -> Floats | None:
+    def response(self, engine: Engine[AnyConfig]) -> Samples | None:
         """The impulse response that any engine has learnt, if the core learns one."""
         if isinstance(engine, FixedEngine):
             return self._response(engine.state())
         return engine.response() if isinstance(engine, Reference) else None
 
-    def _response(self, state: Mapping[str, Codes]) -> Floats | None:
+    def _response(self, state: Mapping[str, Codes]) -> Samples | None:
         return None
 
     def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:

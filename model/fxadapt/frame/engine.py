@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from fxadapt.arrays import Codes, Floats
+from fxadapt.arrays import Codes, Samples
 from fxadapt.errors import InputError
 from fxadapt.fixed.convert import to_codes, to_floats
+from fxadapt.fixed.format import Format
+from fxadapt.fixed.iq import columns
 from fxadapt.frame.config import Config
-from fxadapt.signals.checks import as_array, as_real
+from fxadapt.signals.checks import as_array, as_numbers, as_real
 
 AnyConfig = TypeVar("AnyConfig", bound=Config)
 
@@ -36,25 +38,28 @@ class Engine(ABC, Generic[AnyConfig]):
         """Return to the state before the first sample."""
 
     @abstractmethod
-    def process_block(self, block: Floats) -> Floats:
-        """A row for each input beat and a column for each field, to output in the same layout."""
+    def process_block(self, block: Samples) -> Samples:
+        """A row for each input beat and a column for each signal, to output in the same layout."""
 
     def process(self, *signals: Any) -> Any:
-        """Filter one array or `Fxp` for each input, with full scale at 1.
+        """Filter one array or `Fxp` for each input, with full scale at 1. I/Q is complex.
 
         The result has one dimension if the core has one output, else a column for each. It is
         an `Fxp` if an input was.
         """
         from fxpmath import Fxp
 
-        names = list(self.config.inputs)
+        names = columns(self.config.inputs)
         if len(signals) != len(names):
             raise InputError(f"{self.config.core} takes {', '.join(names)}; got {len(signals)}")
-        columns = [_column(*each) for each in zip(names, signals, strict=True)]
-        if len({len(column) for column in columns}) > 1:
-            lengths = " and ".join(str(len(column)) for column in columns)
+        given = [
+            _column(self.config.core, name, column.iq, signal)
+            for (name, column), signal in zip(names.items(), signals, strict=True)
+        ]
+        if len({len(signal) for signal in given}) > 1:
+            lengths = " and ".join(str(len(signal)) for signal in given)
             raise InputError(f"{' and '.join(names)} must be equally long, not {lengths}")
-        block = self.process_block(np.column_stack(columns))
+        block = self.process_block(np.column_stack(given))
         output = block[:, 0] if block.shape[1] == 1 else block
         if not any(isinstance(signal, Fxp) for signal in signals):
             return output
@@ -67,7 +72,7 @@ class Engine(ABC, Generic[AnyConfig]):
 class Reference(Engine[AnyConfig]):
     """A core's algorithm in float64."""
 
-    def response(self) -> Floats | None:
+    def response(self) -> Samples | None:
         """The impulse response learnt so far, if the core learns one."""
         return None
 
@@ -103,31 +108,38 @@ class FixedEngine(Engine[AnyConfig]):
         for bit, name in enumerate(self.flagged):
             self.flagged[name] += int(np.count_nonzero(flags >> bit & 1))
 
-    def process_block(self, block: Floats) -> Floats:
+    def process_block(self, block: Samples) -> Samples:
         beats = self.process_codes(to_codes(block, self.config.inputs))
         return to_floats(beats.codes, self.config.outputs)
 
 
-def checked_block(names: Collection[str], block: Any) -> Floats:
-    """A caller's array as float64 with a column for each name, or the reason why it is none."""
-    values = as_array("the signals", block)
+def checked_block(core: str, fields: Mapping[str, Format], block: Any) -> Samples:
+    """A caller's array with a column for each signal, or the reason why it is none."""
+    names, values = columns(fields), as_array("the signals", block)
     if values.ndim == 1 and len(names) == 1:
         values = values[:, None]
     if values.ndim != 2 or values.shape[1] != len(names):
         raise InputError(
             f"the signals need a column each for {', '.join(names)}; their shape is {values.shape}"
         )
-    return np.column_stack([_column(*each) for each in zip(names, values.T, strict=True)])
+    given = zip(names.items(), values.T, strict=True)
+    if any(column.iq for column in names.values()):
+        # A real signal beside an I/Q one is complex only by its array's type.
+        given = zip(names.items(), [s if s.imag.any() else s.real for s in values.T], strict=True)
+    return np.column_stack([_column(core, name, column.iq, s) for (name, column), s in given])
 
 
-def _column(name: str, signal: Any) -> Floats:
-    values = as_real(name, signal)
+def _column(core: str, name: str, iq: bool, signal: Any) -> Samples:
+    values = as_array(name, signal)
+    if values.dtype.kind == "c" and not iq:
+        raise InputError(f"{name} must be real numbers for this {core}, not complex (I/Q)")
+    values = (as_numbers if iq else as_real)(name, values)
     if values.dtype.kind in "iu" and np.any(np.abs(values.astype(float)) > 1):
         raise InputError(
             f"{name} holds integers; divide them so that full scale is 1, or use process_codes"
         )
     if values.ndim > 1:
-        raise InputError(f"{name} must be real numbers in one dimension")
+        raise InputError(f"{name} must be {'' if iq else 'real '}numbers in one dimension")
     if not np.isfinite(values).all():
         raise InputError(f"{name} holds NaN or infinity")
-    return np.atleast_1d(values).astype(np.float64)
+    return np.atleast_1d(values).astype(complex if iq else float)

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from fxadapt.arrays import Floats
+from fxadapt.fixed.convert import empty_block
 from fxadapt.frame.core import Core
 from fxadapt.frame.engine import Engine, FixedEngine
 from fxadapt.frame.rescues import RescueLog, new_log
 from fxadapt.io.source import BLOCK
+from fxadapt.signals import measures
 from fxadapt.signals.scenes import Scene
 
 # Compiled code sees no Ctrl-C and shows no progress, so one call should last about this long.
@@ -41,7 +43,7 @@ class Stream:
 
     def process(self, block: Floats) -> Floats:
         """The results that have come once `block` has gone in."""
-        parts = [np.empty((0, len(self._core.results)))]
+        parts = [empty_block(0, self._core.results)]
         while len(block):
             part, block, began = block[: self._step], block[self._step :], time.monotonic()
             parts.append(self._process(part))
@@ -58,7 +60,7 @@ class Levels:
 
     def __init__(self, core: Core[Any], rate: float) -> None:
         self._core, self._rate = core, rate
-        self._waiting = np.empty((0, len(core.signals)))
+        self._waiting = empty_block(0, core.signals)
         self._energy, self._count = np.zeros(2), 0
 
     def add(self, signals: Floats, results: Floats) -> Floats:
@@ -68,7 +70,9 @@ class Levels:
         if not len(results):
             return np.empty((2, 0))
         with np.errstate(over="ignore", invalid="ignore"):
-            pair = np.square(self._core.residual(Scene(answered, self._rate), results))
+            pair = measures.powers(
+                np.array(self._core.residual(Scene(answered, self._rate), results))
+            )
             powers = pair.reshape(2, pair.shape[1], -1).mean(axis=2)
             self._energy += powers.sum(axis=1)
         self._count += powers.shape[1]
@@ -137,7 +141,7 @@ class Channel:
     def finish(self) -> Floats:
         """The last results, which silence brings out."""
         self.response = self.core.response(self.engine)
-        return self.process(np.zeros((self._padding, len(self.core.signals))))
+        return self.process(empty_block(self._padding, self.core.signals))
 
 
 def side_by_side(channels: Sequence[Channel], blocks: Iterable[Floats]) -> Iterator[Floats]:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from fxadapt.arrays import Floats
+from fxadapt.arrays import Floats, Samples
 from fxadapt.errors import InputError
-from fxadapt.signals.checks import as_real
+from fxadapt.signals.checks import as_numbers
+from fxadapt.signals.measures import powers
 
 # White noise through 1 / FOURTH_ORDER is the usual hard case for NLMS.
 FOURTH_ORDER = (1.0, -1.0, 0.620097, -0.429807, 0.627265)
@@ -22,14 +23,17 @@ MAX_SAMPLES = 1 << 30
 
 @dataclass(frozen=True)
 class Scene:
-    """A column of `inputs` for each of a core's signals, with the truth where it is known."""
+    """A column of `inputs` for each of a core's signals, with the truth where it is known.
 
-    inputs: Floats
+    The arrays are complex where a signal is I/Q.
+    """
+
+    inputs: Samples
     rate: float
     # What a perfect core would give, such as the noise that a microphone hears beside the echo.
-    ideal: Floats | None = None
+    ideal: Samples | None = None
     # The impulse response that is to be learnt.
-    response: Floats | None = None
+    response: Samples | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.rate, Real) and 0 < float(self.rate) < math.inf):
@@ -44,14 +48,19 @@ class Scene:
                 )
             object.__setattr__(self, "ideal", ideal)
         if self.response is not None:
-            response = as_real("a scene's response", self.response)
+            response = _doubles("response", self.response)
             if response.ndim != 1 or not response.size:
                 raise InputError("a scene's response must be one vector of taps")
             object.__setattr__(self, "response", _finite("response", response))
 
 
-def _columns(name: str, given: Any) -> Floats:
-    values = np.asarray(as_real(f"a scene's {name}", given), np.float64)
+def _doubles(name: str, given: Any) -> Samples:
+    values = as_numbers(f"a scene's {name}", given)
+    return np.asarray(values, complex if values.dtype.kind == "c" else float)
+
+
+def _columns(name: str, given: Any) -> Samples:
+    values = _doubles(name, given)
     if values.ndim not in (1, 2) or 0 in values.shape[1:]:
         raise InputError(
             f"a scene's {name} must have a row for each sample and a column for each signal, "
@@ -60,10 +69,10 @@ def _columns(name: str, given: Any) -> Floats:
     return values[:, None] if values.ndim == 1 else values
 
 
-def _finite(name: str, values: Floats) -> Floats:
+def _finite(name: str, values: Samples) -> Samples:
     if not np.isfinite(values).all():
         raise InputError(f"a scene's {name} holds NaN or infinity")
-    return np.asarray(values, np.float64)
+    return values
 
 
 def checking_arguments(make: Callable[..., Scene]) -> Callable[..., Scene]:
@@ -83,16 +92,25 @@ def checking_arguments(make: Callable[..., Scene]) -> Callable[..., Scene]:
     return scene
 
 
-def at_level(signal: Floats, level_db: float) -> Floats:
+def at_level(signal: Samples, level_db: float) -> Samples:
     """Scaled to an rms of `level_db` relative to full scale."""
-    rms = float(np.sqrt(np.mean(np.square(signal)))) if signal.size else 0.0
+    rms = float(np.sqrt(np.mean(powers(signal)))) if signal.size else 0.0
     return signal * (10 ** (level_db / 20) / rms) if rms else signal
 
 
-def as_pcm(signal: Floats, bits: int = 16) -> Floats:
-    """As a converter would deliver it: rounded and clipped."""
+def as_pcm(signal: Samples, bits: int = 16) -> Samples:
+    """As a converter would deliver it, or two for I/Q: rounded and clipped."""
+    if np.iscomplexobj(signal):
+        return np.asarray(as_pcm(signal.real, bits) + 1j * as_pcm(signal.imag, bits))
     scale = 2.0 ** (bits - 1)
     return np.asarray(np.clip(np.rint(signal * scale), -scale, scale - 1) / scale)
+
+
+def white_noise(rng: Generator, samples: int, iq: bool = False) -> Samples:
+    """Gaussian, at unit power."""
+    if not iq:
+        return rng.standard_normal(samples)
+    return np.asarray(rng.standard_normal(2 * samples).view(complex) / math.sqrt(2))
 
 
 def coloured_noise(rng: Generator, samples: int, poles: tuple[float, ...] = FOURTH_ORDER) -> Floats:

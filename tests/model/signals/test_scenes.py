@@ -27,7 +27,6 @@ def test_every_core_refuses_a_length_or_a_seed_that_is_none(name):
     [
         *(((PAIR, rate), "rate must be") for rate in (0, -1, np.nan, np.inf, "8000", None)),
         (([[0, 0], [0]], 1), "inputs are not all equally long"),
-        ((PAIR + 1j, 1), "inputs must be real numbers, not complex"),
         ((PAIR[None], 1), "inputs must have a row for each sample"),
         ((PAIR, 1, np.zeros((4, 1))), "ideal has 4 rows and its inputs have 5"),
         ((PAIR, 1, np.zeros(6)), "ideal has 6 rows"),
