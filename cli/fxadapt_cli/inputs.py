@@ -9,7 +9,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fxadapt import Format, InputError, load
+from fxadapt import CORES, Format, InputError, load
+from fxadapt.fixed.iq import columns, has_iq
 from fxadapt.frame.settings import stated_core
 from fxadapt_cli.console import note
 from fxadapt_cli.options import given_settings
@@ -17,13 +18,14 @@ from fxadapt_cli.options import given_settings
 if TYPE_CHECKING:
     from fxadapt.frame.config import Config
     from fxadapt.frame.core import Core
+    from fxadapt.io.channels import Pick
     from fxadapt.io.recording import Recording
 
 # How much of the files a core sees before the run: 33 s at 16 kHz.
 _START = 1 << 19
 # The most of that for all channels together, where each is filtered by itself.
 _ALL_STARTS = 1 << 24
-_OPTIONS = ("rate", "channels", "full_scale", "raw", "raw_channels")
+_OPTIONS = ("rate", "channels", "iq", "full_scale", "raw", "raw_channels")
 
 
 def add_inputs(parser: ArgumentParser) -> None:
@@ -42,7 +44,14 @@ def add_inputs(parser: ArgumentParser) -> None:
         "--channels",
         type=_channels,
         metavar="N,N",
-        help="the channels to use, counted from 1 through all the files",
+        help="the channels to use, counted from 1 through all the files; 1i and 1q are the "
+        "halves of an I/Q channel",
+    )
+    group.add_argument(
+        "--iq",
+        action="store_true",
+        default=None,
+        help="take real channels two by two as I and Q, such as those of a stereo WAV",
     )
     group.add_argument(
         "--full-scale",
@@ -74,7 +83,7 @@ def chosen_channels(args: Namespace, core: Core[Any]) -> tuple[list[Core[Any]], 
     return _auto_configured(args, core, None, per_channel=core.per_channel)
 
 
-def by_channel(texts: Mapping[int, Iterable[str]]) -> list[str]:
+def by_channel(texts: Mapping[Pick, Iterable[str]]) -> list[str]:
     """Each channel's sentences under its number, unless there is only one channel."""
     label = "Channel {}: " if len(texts) > 1 else ""
     return [label.format(channel) + text for channel, own in texts.items() for text in own]
@@ -85,7 +94,6 @@ def _auto_configured(
 ) -> tuple[list[Core[Any]], Recording | None]:
     import numpy as np
 
-    from fxadapt.io.recording import Recording
     from fxadapt.signals.scenes import Scene
 
     options = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
@@ -94,9 +102,7 @@ def _auto_configured(
             flag = next(iter(options)).replace("_", "-")
             raise InputError(f"--{flag} describes INPUT files, and none is given")
         return [core], None
-    options["default_rate"] = lambda: core.scene(256).rate
-    options["ports"] = {path: port for path in args.inputs if (port := _port_of_vectors(path))}
-    recording = Recording(args.inputs, core.signals, per_channel=per_channel, **options)
+    core, recording = _opened(args, core, per_channel=per_channel, **options)
     count = len(recording.signals) // len(core.signals)
     start = min(_START * 2 // max(2, len(core.signals)), _ALL_STARTS // count)
     recording.notes += recording.check(samples and max(samples, start))
@@ -107,6 +113,35 @@ def _auto_configured(
     for text in recording.notes:
         note(args, text)
     return list(cores), recording
+
+
+def _opened(args: Namespace, core: Core[Any], **options: Any) -> tuple[Core[Any], Recording]:
+    """The files, and the core that takes their channels."""
+    from fxadapt.io.channels import RealOnlyError
+    from fxadapt.io.recording import Recording
+
+    fitted, notes = core, list[str]()
+
+    def signals_for(iq: list[bool]) -> dict[str, Format]:
+        nonlocal fitted, notes
+        fitted, notes = core.for_channels(iq, given_settings(args))
+        return fitted.signals
+
+    options["default_rate"] = lambda: fitted.scene(256).rate
+    options["ports"] = {path: port for path in args.inputs if (port := _port_of_vectors(path))}
+    try:
+        recording = Recording(args.inputs, core.signals, signals_for=signals_for, **options)
+    except RealOnlyError as error:
+        able = [name for name in CORES if _takes_iq(load(name))]
+        if args.core in able:
+            raise InputError(f"{error}, or leave out the setting that makes it real") from None
+        raise InputError(f"{error}. I/Q is for {' and '.join(able)}") if able else error from None
+    recording.notes += notes
+    return fitted, recording
+
+
+def _takes_iq(core: Core[Any]) -> bool:
+    return has_iq(core.for_channels([True] * len(columns(core.signals)), ())[0].signals)
 
 
 def _port_of_vectors(path: Path) -> dict[str, Format] | None:
@@ -130,8 +165,8 @@ def files_read(args: Namespace, core: Core[Any]) -> list[Path]:
     return [split_variable(Path(path))[0] for path in paths if isinstance(path, str | Path)]
 
 
-def _channels(text: str) -> list[int]:
-    try:
-        return [int(item) for item in text.split(",")]
-    except ValueError:
-        raise ArgumentTypeError(f"{text!r} is not a list of channels, such as 1,3") from None
+def _channels(text: str) -> list[Pick]:
+    items = [item.strip() for item in text.lower().split(",")]
+    if not all(re.fullmatch(r"[-+]?\d{1,9}|\d{1,9}[iq]", item) for item in items):
+        raise ArgumentTypeError(f"{text!r} is not a list of channels, such as 1,3 or 1i,1q")
+    return [item if item.endswith(("i", "q")) else int(item) for item in items]

@@ -11,7 +11,8 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fxadapt import InputError
+from fxadapt import Format, InputError
+from fxadapt.fixed.iq import columns, iq_fields
 from fxadapt_cli.console import note, progress, report
 from fxadapt_cli.engines import chosen_engine, counted
 from fxadapt_cli.inputs import add_inputs, by_channel, chosen_channels, files_read
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from fxadapt.arrays import Floats
     from fxadapt.frame.engine import Engine
     from fxadapt.frame.stream import Channel
+    from fxadapt.io.channels import Pick
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -64,7 +66,8 @@ def run(args: Namespace) -> int:
     if recording is None:
         scene = core.scene()
         blocks: Iterable[Floats] = [scene.inputs]
-        length, rate, notes, numbers = len(scene.inputs), scene.rate, [], [1]
+        length, rate, notes = len(scene.inputs), scene.rate, []
+        numbers: list[Pick] = [1]
     else:
         blocks, length, rate = recording.blocks(), recording.length, recording.rate
         notes, numbers = recording.notes, recording.channels[: len(cores)]
@@ -96,7 +99,7 @@ def run(args: Namespace) -> int:
 
 def _filter(
     args: Namespace,
-    channels: dict[int, Channel],
+    channels: dict[Pick, Channel],
     blocks: Iterable[Floats],
     length: int,
     rate: float,
@@ -109,13 +112,14 @@ def _filter(
 
     first = next(iter(channels.values()))
     core = first.core
-    columns = {
-        f"{name}{number}" if len(channels) > 1 else name: None if args.engine == "float" else form
-        for number in channels
-        for name, form in core.results.items()
-    }
+    fields: dict[str, Format] = {}
+    for number in channels:
+        for name, signal in columns(core.results).items():
+            own = f"{name}{number}" if len(channels) > 1 else name
+            fields |= iq_fields(own, signal.format, signal.iq)
+    stored = dict.fromkeys(fields) if args.engine == "float" else fields
     rows, finite = core.result_length(length), True
-    with signal_writer(args.output, columns, rows, core.result_rate(rate), drafts[0]) as write:
+    with signal_writer(args.output, stored, rows, core.result_rate(rate), drafts[0]) as write:
         for results in side_by_side(list(channels.values()), blocks):
             write(results)
             finite &= bool(np.isfinite(results).all())
@@ -133,7 +137,7 @@ def _filter(
         "response": args.response,
         "plot": args.plot,
         "samples": rows,
-        "channels": list(columns),
+        "channels": list(columns(fields)),
         "rate_hz": core.result_rate(rate),
         "finite": finite,
         "level_before_db": before,
@@ -158,7 +162,7 @@ def _counts(engines: list[Engine[Any]]) -> dict[str, Any]:
     }
 
 
-def _findings(channels: dict[int, Channel]) -> dict[str, Any]:
+def _findings(channels: dict[Pick, Channel]) -> dict[str, Any]:
     remarks = {number: each.core.remarks(each.engine) for number, each in channels.items()}
     effects = []
     for number, each in channels.items():

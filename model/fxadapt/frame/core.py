@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Protocol, Self
 
@@ -175,6 +175,14 @@ class Core(ABC, Generic[AnyConfig]):
 
     def _response(self, state: Mapping[str, Codes]) -> Samples | None:
         return None
+
+    def for_channels(self, iq: Sequence[bool], given: Collection[str]) -> tuple[Self, list[str]]:
+        """Fit the core to a user's files, of whose channels `iq` says which are I/Q.
+
+        Returns the core that takes them, or the nearest, with the `given` keys left alone, and
+        sentences for the user. Channels that do not fit its signals are then refused by name.
+        """
+        return self, []
 
     def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         """Look at the start of a user's files before a run.

@@ -80,7 +80,7 @@ def _source(path: Path, raw: dict[str, Any]) -> Source:
         _refuse_longer(path, length)
     rate = None if raw else float(sound.samplerate)
     pcm = not sound.subtype.startswith(_UNBOUNDED)
-    return Source(path, length, sound.channels, read, rate, pcm=pcm, raw=bool(raw))
+    return Source(path, length, sound.channels, read, rate=rate, pcm=pcm, raw=bool(raw))
 
 
 @contextmanager

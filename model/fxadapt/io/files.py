@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fxadapt.arrays import Floats
+from fxadapt.arrays import Samples
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 from fxadapt.io.audio import RAW_CURE, open_audio, open_raw
@@ -36,13 +36,17 @@ _FOREIGN_MARKS = {
 def open_signal(
     path: str | Path,
     raw: str | None = None,
-    raw_channels: int = 1,
+    raw_channels: int | None = None,
     fields: Mapping[str, Format] | None = None,
+    *,
+    iq: bool = False,
 ) -> Source:
     """Open a file by its content, or else its extension. `raw` names headerless PCM's format.
 
-    `fields` are those of the beats that a file of words may hold.
+    `fields` are those of the beats that a file of words may hold. With `iq` the caller will pair
+    the channels, so raw PCM has two unless `raw_channels` says otherwise.
     """
+    raw_channels = 1 + iq if raw_channels is None else raw_channels
     source = _open(Path(path), raw, raw_channels, fields or {})
     if source.length * source.channels == 0:
         raise empty(path)
@@ -54,7 +58,7 @@ def open_signal(
     return source
 
 
-def read_coefficients(path: str | Path) -> Floats:
+def read_coefficients(path: str | Path) -> Samples:
     """A column for each vector in a file. A single row counts as one vector."""
     source = open_signal(path)
     # A signal can spare its first sample; a filter that lost its first tap is another filter.
@@ -72,7 +76,9 @@ def read_coefficients(path: str | Path) -> Floats:
         source = source.without_column(0)
     if source.length * source.channels > MAX_COEFFICIENTS:
         raise InputError(f"{path} holds more than the limit of {MAX_COEFFICIENTS} coefficients")
-    values: Floats = np.concatenate(list(source.blocks())) / (source.word_scales or 1.0)
+    values: Samples = np.concatenate(list(source.blocks())) / (source.word_scales or 1.0)
+    if source.iq:
+        values = values.view(complex)
     return values.T if len(values) == 1 else values
 
 

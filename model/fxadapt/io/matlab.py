@@ -18,10 +18,11 @@ from fxadapt.io.source import (
     BLOCK,
     MAX_VALUES,
     Source,
+    all_iq,
     from_array,
     lies_flat,
     pcm_scale,
-    require_real,
+    require_numbers,
     truncated,
 )
 
@@ -54,9 +55,10 @@ def open_version_5(path: Path, variable: str | None) -> Source:
                 "save it with -v7.3"
             )
         values = np.asarray(loadmat(path, variable_names=[name])[name])
-    require_real(label, values.dtype, values.shape)
+    require_numbers(label, values.dtype, values.shape)
     # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
-    values = values.astype(_NUMERIC[kind], copy=False)
+    if values.dtype.kind != "c":
+        values = values.astype(_NUMERIC[kind], copy=False)
     columns = values.reshape(-1) if 1 in shape else values
     return from_array(label, lambda: columns)
 
@@ -70,7 +72,10 @@ def open_version_7_3(path: Path, variable: str | None) -> Source:
         variables = {name: _described(file[name]) for name in file if not name.startswith("#")}
         name, label = _choose(path, variables, variable)
         shape, dtype = variables[name][0], file[name].dtype
-    require_real(label, np.dtype(complex) if dtype.names else dtype, shape)
+    # A complex number is stored as a record of two real ones.
+    iq = dtype.names == ("real", "imag")
+    dtype = dtype["real"] if iq else dtype
+    require_numbers(label, dtype, shape)
     flat = len(shape) == 1 or shape[0] == 1 or lies_flat(*shape)
     length = shape[-1] if flat else shape[0]
 
@@ -80,9 +85,13 @@ def open_version_7_3(path: Path, variable: str | None) -> Source:
             for start in range(0, length, BLOCK):
                 rows = slice(start, start + BLOCK)
                 block = stored[rows] if flat else stored[:, rows].T
+                if iq:
+                    block = np.stack([block["real"], block["imag"]], axis=-1)
                 yield np.asarray(block, np.float64).reshape(len(block), -1)
 
-    return Source(label, length, math.prod(shape) // length, read, full_scale=pcm_scale(dtype))
+    channels = math.prod(shape) // length * (1 + iq)
+    source = Source(label, length, channels, read, full_scale=pcm_scale(dtype))
+    return all_iq(source) if iq else source
 
 
 def refuse_octave_variables(path: Path) -> None:

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from fxadapt.errors import InputError
-from fxadapt.io.source import Source, from_array, require_real, truncated
+from fxadapt.io.source import Source, from_array, require_numbers, truncated
 
 # NumPy refuses a header of over 10,000 bytes, but only once it has read as many as it claims.
 _HEADER_BYTES = 1 << 14
@@ -26,7 +26,7 @@ def open_array(path: Path) -> Source:
         shape, fortran, dtype = read_header(start)
     except (ValueError, TypeError, SyntaxError, TokenError, RecursionError, MemoryError) as error:
         raise truncated(path, f"NumPy says {str(error)[:200]!r}") from None
-    require_real(path, dtype, shape)
+    require_numbers(path, dtype, shape)
     promised, present = math.prod(shape) * dtype.itemsize, path.stat().st_size - start.tell()
     if promised > present or min(shape) < 0:
         raise truncated(path, f"its header promises more than the {present} bytes that are there")

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fxadapt.arrays import Floats
+from fxadapt.arrays import Floats, Samples
 from fxadapt.errors import InputError
-from fxadapt.fixed.format import Format
+from fxadapt.fixed.convert import join_iq
+from fxadapt.fixed.iq import columns, iq_fields
+from fxadapt.io.channels import Channel, Fields, Pick, Place, choose_channels
 from fxadapt.io.files import open_signal
 from fxadapt.io.source import BLOCK, MAX_VALUES, Source
 
@@ -18,12 +20,15 @@ MIN_RATE, MAX_RATE = 1.0, 1e15
 
 
 class Recording:
-    """Files side by side, with a column for each of `signals` and full scale at 1.
+    """Files side by side, with a column for each signal of the fields `signals`, and full scale
+    at 1. The columns are complex if a signal is I/Q.
 
-    The last signal, a canceller's microphone, sets the length. `channels` picks columns, counted
-    from 1 through all the files. `full_scale` is the stored value that stands for 1 in files
-    other than integer audio. `notes` tells the user of all that was assumed or adjusted.
+    The last signal, a canceller's microphone, sets the length. `channels` picks channels, counted
+    from 1 through all the files, and `iq` then takes the real ones two by two as I and Q.
+    `full_scale` is the stored value that stands for 1 in files other than integer audio. `notes`
+    tells the user of all that was assumed or adjusted.
 
+    `signals_for` is told which of the channels are I/Q, and gives the fields to use instead.
     With `per_channel` there is one signal, and a column of it for each channel. `ports` has the
     fields of those files that are known to hold beats.
     """
@@ -31,24 +36,25 @@ class Recording:
     def __init__(
         self,
         paths: Sequence[str | Path],
-        signals: Mapping[str, Format],
+        signals: Fields,
         *,
         rate: float | None = None,
         default_rate: Callable[[], float] = lambda: 16000,
-        channels: Sequence[int] | None = None,
+        channels: Sequence[Pick] | None = None,
+        iq: bool = False,
         full_scale: float | None = None,
         raw: str | None = None,
-        raw_channels: int = 1,
+        raw_channels: int | None = None,
         per_channel: bool = False,
-        ports: Mapping[Path, Mapping[str, Format]] | None = None,
+        ports: Mapping[Path, Fields] | None = None,
+        signals_for: Callable[[list[bool]], Fields] | None = None,
     ) -> None:
         if full_scale is not None and not 1e-30 <= full_scale <= 1e30:
             raise InputError(f"the full scale must be a positive number, not {full_scale:g}")
-        self.signals = dict(signals)
         # A single file of words can only serve several signals as beats.
-        beat = self.signals if len(paths) == 1 < len(signals) else None
+        beat = signals if len(paths) == 1 < len(signals) else None
         self._sources = [
-            open_signal(path, raw, raw_channels, (ports or {}).get(Path(path), beat))
+            open_signal(path, raw, raw_channels, (ports or {}).get(Path(path), beat), iq=iq)
             for path in paths
         ]
         self.notes = [note for source in self._sources for note in source.notes]
@@ -57,18 +63,28 @@ class Recording:
             for source in self._sources
             if source.doubtful_heading
         ]
-        self._columns = self._choose_columns(channels, per_channel=per_channel)
+        fields_for = signals_for or (lambda _: signals)
+        choice = choose_channels(
+            self._sources, signals, fields_for, channels, pair=iq, per_channel=per_channel
+        )
+        self.notes += choice.notes
         # Each column's channel, as `channels` counts them.
-        self.channels = list(channels or range(1, len(self._columns) + 1))
-        if len(self._columns) > len(self.signals):
-            self._repeat_signal()
-        self._scales = [
-            self._scale(self._sources[index], channel, full_scale)
-            for index, channel in self._columns
-        ]
+        self.signals, self.channels = dict(choice.fields), choice.numbers
+        if len(choice.channels) > len(columns(self.signals)):
+            self._repeat_signal(choice.channels)
+        # By field. The Q of a signal that is given a real channel has none.
+        self._places: dict[int, Place] = {
+            signal.field + half: place
+            for signal, channel in zip(columns(self.signals).values(), choice.channels, strict=True)
+            for half, place in enumerate(channel)
+        }
+        self._scales = {
+            field: self._scale(self._sources[file], column, full_scale)
+            for field, (file, column) in self._places.items()
+        }
         self.notes = list(dict.fromkeys(self.notes))
         self.rate = self._choose_rate(rate, default_rate)
-        leader = self._sources[self._columns[-1][0]]
+        leader = self._sources[choice.channels[-1][0].file]
         self.length = leader.length
         for source in self._sources:
             if extra := source.length - self.length:
@@ -77,24 +93,26 @@ class Recording:
                     f"Beside {leader.path}, {source.path} is {abs(extra)} samples {fate}."
                 )
 
-    def blocks(self, samples: int | None = None) -> Iterator[Floats]:
+    def blocks(self, samples: int | None = None) -> Iterator[Samples]:
         """The first `samples` rows, or all, in constant memory."""
+        return (join_iq(block, self.signals) for block in self._field_blocks(samples))
+
+    def _field_blocks(self, samples: int | None) -> Iterator[Floats]:
         length = self.length if samples is None else min(samples, self.length)
-        readers = {index: self._sources[index].blocks() for index, _ in self._columns}
+        readers = {file: self._sources[file].blocks() for file, _ in self._places.values()}
         for start in range(0, length, BLOCK):
-            block = np.zeros((min(BLOCK, length - start), len(self._columns)))
-            for index, reader in readers.items():
-                source = self._sources[index]
+            block = np.zeros((min(BLOCK, length - start), len(self.signals)))
+            for file, reader in readers.items():
                 part = next(reader, block[:0])
-                if len(part) < min(BLOCK, source.length - start):
+                if len(part) < min(BLOCK, self._sources[file].length - start):
                     next(reader, None)  # Lets the reader report its early end.
-                for column, (owner, channel) in enumerate(self._columns):
-                    if owner == index and len(part):
-                        values = part[: len(block), channel]
-                        block[: len(values), column] = values / self._scales[column]
+                for field, place in self._places.items():
+                    if place.file == file and len(part):
+                        values = part[: len(block), place.column]
+                        block[: len(values), field] = values / self._scales[field]
             yield block
 
-    def read(self, samples: int | None = None) -> Floats:
+    def read(self, samples: int | None = None) -> Samples:
         """`blocks` as one array."""
         require_room(min(samples or self.length, self.length), len(self.signals))
         return np.concatenate(list(self.blocks(samples)))
@@ -104,7 +122,7 @@ class Recording:
         forms = list(self.signals.values())
         least, most = np.zeros(len(forms)), np.zeros(len(forms))
         rounded = set()
-        for block in self.blocks(samples):
+        for block in self._field_blocks(samples):
             for column, form in enumerate(forms):
                 values = block[:, column]
                 least[column] = min(least[column], values.min())
@@ -115,7 +133,9 @@ class Recording:
                     rounded.add(column)
         notes = []
         for column, (name, form) in enumerate(self.signals.items()):
-            index = self._columns[column][0]
+            if column not in self._places:
+                continue
+            index = self._places[column].file
             path, top = self._sources[index].path, (form.high + 1) * form.lsb
             peak = max(least[column], most[column], key=abs)
             if least[column] < form.low * form.lsb or most[column] > top:
@@ -131,60 +151,19 @@ class Recording:
                 notes.append(f"The fixed-point core rounds {path} to {form} ({form.width} bits).")
         return list(dict.fromkeys(notes))
 
-    def _repeat_signal(self) -> None:
-        ((name, form),) = self.signals.items()
-        self.signals = {f"{name} {channel}": form for channel in self.channels}
-        if len(self.signals) < len(self.channels):
+    def _repeat_signal(self, channels: list[Channel]) -> None:
+        ((name, signal),) = columns(self.signals).items()
+        if len(set(self.channels)) < len(self.channels):
             raise InputError("--channels names a channel twice")
-        first, *others = (self._sources[index] for index, _ in self._columns)
+        self.signals = {}
+        for number in self.channels:
+            self.signals |= iq_fields(f"{name} {number}", signal.format, signal.iq)
+        first, *others = (self._sources[file] for channel in channels for file, _ in channel)
         if other := next((each for each in others if each.length != first.length), None):
             raise InputError(
                 f"{first.path} has {first.length} samples and {other.path} has {other.length}; "
                 "channels of one output must be equally long, so run each file by itself"
             )
-
-    def _choose_columns(
-        self, channels: Sequence[int] | None, *, per_channel: bool
-    ) -> list[tuple[int, int]]:
-        """For each signal, its file and its channel in that file."""
-        wanted = list(self.signals)
-        spare = sum(source.channels for source in self._sources) - len(wanted)
-        ramps = sum(source.ramp is not None for source in self._sources)
-        if channels is None and (spare == ramps or per_channel):
-            for index, source in enumerate(self._sources):
-                if source.ramp is not None and (spare == ramps or source.channels > 1):
-                    self._sources[index] = source.without_column(0)
-                    self.notes.append(f"The first column of {source.path} is taken to be time.")
-        columns = [
-            (index, channel)
-            for index, source in enumerate(self._sources)
-            for channel in range(source.channels)
-        ]
-        takes = f"the core takes {len(wanted)} ({', '.join(wanted)})"
-        if channels is not None:
-            if len(channels) != len(wanted) and not per_channel:
-                raise InputError(f"--channels names {len(channels)} channels, and {takes}")
-            if not all(1 <= channel <= len(columns) for channel in channels):
-                raise InputError(
-                    f"--channels takes numbers from 1 to {len(columns)} for this input"
-                )
-            return [columns[channel - 1] for channel in channels]
-        names = self._sources[0].names if len(self._sources) == 1 else ()
-        if all(names.count(name) == 1 for name in wanted):
-            return [(0, names.index(name)) for name in wanted]
-        if len(columns) != len(wanted) and not (per_channel and columns):
-            has = " and ".join(
-                f"{source.path} has {source.channels} channel{'s' * (source.channels > 1)}"
-                for source in self._sources
-            )
-            example = ",".join(str(len(columns) * n // len(wanted) + 1) for n in range(len(wanted)))
-            cure = (
-                f"pick them with --channels, such as --channels {example}"
-                if len(columns) > len(wanted)
-                else "give a file for each, or one file with a channel for each"
-            )
-            raise InputError(f"{has or 'there is no file'}, and {takes}; {cure}")
-        return columns
 
     def _scale(self, source: Source, channel: int, given: float | None) -> float:
         if source.pcm:

@@ -21,13 +21,18 @@ MAX_VALUES = 1 << 26
 
 @dataclass(frozen=True)
 class Source:
-    """What is known of a file, and a way to read it any number of times in constant memory."""
+    """What is known of a file, and a way to read it any number of times in constant memory.
+
+    It has `channels` columns, all real: an I/Q channel takes two.
+    """
 
     path: Path
     length: int
     channels: int
     # Gives the rows in blocks of `BLOCK`, the last one shorter.
     read: Callable[[], Iterator[Floats]]
+    # The columns that are I, each with its Q in the next.
+    iq: tuple[int, ...] = ()
     rate: float | None = None
     # The rate that a column of times suggests, which is only as exact as their digits.
     rate_hint: float | None = None
@@ -56,8 +61,9 @@ class Source:
             if not np.isfinite(block).all():
                 row, column = np.argwhere(~np.isfinite(block))[0]
                 kind = "NaN" if np.isnan(block[row, column]) else "infinity"
+                channel = column + 1 - sum(first < column for first in self.iq)
                 raise InputError(
-                    f"{self.path} holds {kind} at sample {done + row} of channel {column + 1}; "
+                    f"{self.path} holds {kind} at sample {done + row} of channel {channel}; "
                     "replace or remove it"
                 )
             done += len(block)
@@ -65,12 +71,19 @@ class Source:
         if done < self.length:
             raise truncated(self.path, f"it ends after {done} of {self.length} samples")
 
+    def channel_columns(self) -> list[tuple[int, ...]]:
+        """For each channel its column, or those of I and Q."""
+        firsts = set(self.iq)
+        starts = (column for column in range(self.channels) if column - 1 not in firsts)
+        return [(start, start + 1) if start in firsts else (start,) for start in starts]
+
     def without_column(self, column: int) -> Source:
         return replace(
             self,
             channels=self.channels - 1,
             read=lambda: (np.delete(block, column, axis=1) for block in self.read()),
             names=self.names[:column] + self.names[column + 1 :],
+            iq=tuple(first - (first > column) for first in self.iq),
             ramp=None,
         )
 
@@ -80,13 +93,20 @@ def mapped(path: Path, view: Callable[[], NDArray[Any]], **known: Any) -> Source
 
     `view` maps it anew for each block, as a mapping that stayed would keep its pages in memory.
     """
-    length, channels = view().shape
+    (length, channels), iq = view().shape, view().dtype.kind == "c"
 
     def read() -> Iterator[Floats]:
         for start in range(0, length, BLOCK):
-            yield np.array(view()[start : start + BLOCK], dtype=np.float64)
+            block = np.array(view()[start : start + BLOCK], complex if iq else float, order="C")
+            yield block.view(np.float64)
 
-    return Source(path, length, channels, read, **known)
+    source = Source(path, length, channels * (1 + iq), read, **known)
+    return all_iq(source) if iq else source
+
+
+def all_iq(source: Source) -> Source:
+    """The same, with its columns two by two as I and Q."""
+    return replace(source, iq=tuple(range(0, source.channels, 2)))
 
 
 def from_array(path: Path, view: Callable[[], NDArray[Any]]) -> Source:
@@ -109,12 +129,12 @@ def lies_flat(rows: int, columns: int) -> bool:
     return rows < columns and (columns > MAX_CHANNELS or (rows <= 8 and columns > 64))
 
 
-def require_real(path: Path, dtype: np.dtype[Any], shape: tuple[int, ...]) -> None:
-    if dtype.kind not in "fiu" or len(shape) not in (1, 2):
+def require_numbers(path: Path, dtype: np.dtype[Any], shape: tuple[int, ...]) -> None:
+    if dtype.kind not in "fiuc" or len(shape) not in (1, 2):
         kind = "Python objects" if dtype.hasobject else dtype
         raise InputError(
             f"{path} holds {kind} in {len(shape)} dimensions; "
-            "save real numbers, with a row for each sample"
+            "save numbers, with a row for each sample"
         )
     if 0 in shape:
         raise empty(path)

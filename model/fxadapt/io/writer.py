@@ -12,18 +12,22 @@ from pathlib import Path
 
 import numpy as np
 
-from fxadapt.arrays import Floats
+from fxadapt.arrays import Floats, Samples
 from fxadapt.errors import InputError
-from fxadapt.fixed.convert import quantise
+from fxadapt.fixed.convert import join_iq, quantise, split_iq
 from fxadapt.fixed.format import Format
+from fxadapt.fixed.iq import columns as signals_of
+from fxadapt.fixed.iq import has_iq, iq_fields
 from fxadapt.io.memory_file import COMMENTS, format_comment
 from fxadapt.io.output import atomic_path, naming
 
 KINDS = (".wav", ".npy", ".csv")
 
-# A column's name, and its format, or None if its values are floating point.
+# A field's name, and its format, or None if its values are floating point. I/Q takes two.
 Columns = Mapping[str, Format | None]
 _Encoding = tuple[bytes, Callable[[Floats], bytes], bytes]
+# No integer sample holds this format, so it asks for 64-bit floats.
+_DOUBLE = Format(2, 51)
 _PCM, _FLOAT = 1, 3
 _RIFF_LIMIT = 0xFFFFFFFF
 # libsndfile takes the rate for a signed number.
@@ -40,8 +44,8 @@ def kind_of(path: str | Path) -> str:
 @contextmanager
 def signal_writer(
     path: str | Path, columns: Columns, length: int, rate: float, draft: Path | None = None
-) -> Iterator[Callable[[Floats], None]]:
-    """A function to call with blocks of `length` rows in all.
+) -> Iterator[Callable[[Samples], None]]:
+    """A function to call with blocks of `length` rows in all, and a column for each signal.
 
     The file appears when the block has succeeded, unless the caller gives a `draft` of its own.
     """
@@ -54,12 +58,13 @@ def signal_writer(
         head, encode, tail = _memory(kind, columns)
     else:
         head, encode, tail = {".wav": _wav, ".npy": _npy, ".csv": _csv}[kind](columns, length, rate)
-    written = 0
+    written, fields = 0, _fields(columns)
+    count = len(signals_of(fields))
     with naming(path), draft.open("wb") as file:
 
-        def append(block: Floats) -> None:
+        def append(block: Samples) -> None:
             nonlocal written
-            file.write(encode(block.reshape(len(block), len(columns))))
+            file.write(encode(split_iq(block.reshape(len(block), count), fields)))
             written += len(block)
 
         file.write(head)
@@ -69,9 +74,13 @@ def signal_writer(
         file.write(tail)
 
 
+def _fields(columns: Columns) -> dict[str, Format]:
+    return dict.fromkeys(columns, _DOUBLE)
+
+
 def write_signal(
     path: str | Path,
-    values: Floats,
+    values: Samples,
     rate: float,
     draft: Path | None = None,
     word: Format | None = None,
@@ -86,12 +95,12 @@ def write_signal(
         with signal_writer(path, columns, values.size, rate, draft) as write:
             write(values.T.reshape(-1))
         return
-    count = 1 if values.ndim == 1 else values.shape[1]
+    count, iq = 1 if values.ndim == 1 else values.shape[1], values.dtype.kind == "c"
     with np.errstate(over="ignore"):
-        single = np.array_equal(values.astype(np.float32), values, equal_nan=True)
-    # No integer WAV holds this format, so it asks for 64-bit floats.
-    form = None if single else Format(2, 51)
+        single = np.array_equal(values.astype("c8" if iq else "f4"), values, equal_nan=True)
+    form = None if single else _DOUBLE
     names = ["value"] if count == 1 else [f"value{index}" for index in range(count)]
+    names = [field for name in names for field in iq_fields(name, _DOUBLE, iq)]
     with signal_writer(path, dict.fromkeys(names, form), len(values), rate, draft) as write:
         write(values)
 
@@ -156,12 +165,14 @@ def _chunk(name: bytes, body: bytes) -> bytes:
 
 
 def _npy(columns: Columns, length: int, rate: float) -> _Encoding:
-    shape = (length,) if len(columns) == 1 else (length, len(columns))
+    fields = _fields(columns)
+    count, kind = len(signals_of(fields)), "<c16" if has_iq(fields) else "<f8"
+    shape = (length,) if count == 1 else (length, count)
     head = io.BytesIO()
     np.lib.format.write_array_header_1_0(
-        head, {"descr": "<f8", "fortran_order": False, "shape": shape}
+        head, {"descr": kind, "fortran_order": False, "shape": shape}
     )
-    return head.getvalue(), lambda block: block.astype("<f8").tobytes(), b""
+    return head.getvalue(), lambda block: join_iq(block, fields).astype(kind).tobytes(), b""
 
 
 def _csv(columns: Columns, length: int, rate: float) -> _Encoding:

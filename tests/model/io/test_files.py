@@ -109,7 +109,7 @@ def test_a_signal_written_along_a_row(tmp_path):
     [
         (np.zeros(0), "empty"),
         (np.zeros((3, 0)), "empty"),
-        (np.zeros(3, complex), "complex128"),
+        (np.zeros(3, bool), "bool"),
         (np.zeros((2, 2, 2)), "3 dimensions"),
         (np.array([{}]), "Python objects"),
         (np.array([[0, 0], [0, np.inf]]), "infinity at sample 1 of channel 2"),

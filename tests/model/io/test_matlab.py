@@ -59,6 +59,14 @@ def test_the_only_array_needs_no_name(save, stored, expected):
     assert np.array_equal(whole("a.mat"), expected)
 
 
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+@pytest.mark.parametrize("values", [VALUES[:9], np.c_[VALUES, -VALUES]])
+def test_a_complex_variable_is_iq(save, values, turn):
+    save(x=turn(values.view(complex).astype("c8")))
+    assert np.array_equal(whole("a.mat"), values)
+    assert open_signal("a.mat").iq == (0, 2)[: values.shape[1] // 2]
+
+
 def test_one_of_several_is_named(save):
     save(far=SHORT, mic=(SHORT * 32768).astype("i2"))
     assert np.array_equal(read_coefficients("a.mat:far"), SHORT)
@@ -72,7 +80,6 @@ def test_one_of_several_is_named(save):
 @pytest.mark.parametrize(
     ("stored", "cause"),
     [
-        (SHORT * 1j, "a.mat:x holds complex"),
         (np.zeros((2, 2, 2)), "3 dimensions"),
         (np.zeros((0, 0)), "empty"),
         ("text", "class char"),
