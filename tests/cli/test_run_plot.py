@@ -7,9 +7,12 @@ import soundfile
 from scipy.signal import welch
 
 import fxadapt
+from fxadapt import Format
+from fxadapt.fixed.iq import iq_fields
 from fxadapt.report import plot
 from fxadapt.report.run import PowerCurve, Spectra
 
+SAMPLE = Format.parse("S1.15")
 RATE = 8000
 
 
@@ -93,9 +96,21 @@ def test_a_bad_name_for_the_plot_is_refused_before_anything_is_written(
     assert cause in done.err
 
 
+def test_the_spectrum_of_iq_is_two_sided_and_holds_all_the_power():
+    tone = 0.5 * np.exp(-2j * np.pi * np.arange(5000) / 8)[:, None]
+    spectra = Spectra(iq_fields("x", SAMPLE), 1, 5000, RATE, 256)
+    spectra.add(tone)
+    assert (spectra.names, spectra.hertz[0]) == (["x"], -RATE / 2)
+    assert spectra.hertz[spectra.density.argmax()] == -RATE / 8
+    assert spectra.density.sum() * RATE / 256 == pytest.approx(0.25)
+
+
 def test_the_split_into_blocks_does_not_change_what_is_gathered():
     signal = np.random.default_rng(0).standard_normal((5000, 2))
-    spectra, course = Spectra("ab", 1, 5000, RATE, 256), PowerCurve(5000, RATE)
+    spectra, course = (
+        Spectra(dict.fromkeys("ab", SAMPLE), 1, 5000, RATE, 256),
+        PowerCurve(5000, RATE),
+    )
     for part in np.split(signal, [0, 1, 200, 255, 1000, 1001]):
         spectra.add(part)
         course.add(part[:, 0])

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats
+from fxadapt.fixed.convert import join_iq, split_iq
 from fxadapt.frame.core import Core
 from fxadapt.frame.framing import block
 
@@ -220,7 +221,8 @@ def _worst_signs(core: Core[Any]) -> Iterator[Floats]:
     blocks, responses = -(-_LINEAR_SIZE // whole) + 1, []
     for impulse in np.eye(whole * fields).reshape(-1, whole, fields) / 2:
         padded = np.pad(impulse, ((0, (blocks - 1) * whole), (0, 0)))
-        responses.append(core.reference().process_block(padded).reshape(blocks, -1))
+        results = core.reference().process_block(join_iq(padded, core.config.inputs))
+        responses.append(split_iq(results, core.config.outputs).reshape(blocks, -1))
     weights = np.array(responses)[:, ::-1].transpose(2, 1, 0).reshape(-1, blocks * whole, fields)
     for output in np.argsort(-np.abs(weights).sum(axis=(1, 2)), kind="stable")[:4]:
         yield np.concatenate([np.sign(weights[output]), -np.sign(weights[output])])

@@ -28,13 +28,15 @@ def split_iq(block: Samples, fields: Mapping[str, Format]) -> Floats:
     """From a column for each signal to a real one for each field."""
     if block.dtype.kind != "c" and not has_iq(fields):
         return block
+    if 2 * len(columns(fields)) == len(fields):
+        return np.ascontiguousarray(block, np.complex128).view(np.float64)
     values = np.empty((len(block), len(fields)))
     for signal, (name, column) in zip(block.T, columns(fields).items(), strict=True):
         values[:, column.field] = signal.real
         if column.iq:
             values[:, column.field + 1] = signal.imag
         elif signal.imag.any():
-            raise InputError(f"{name} is I/Q (complex), and must be real here")
+            raise InputError(f"{name} must be real numbers for this core, not complex (I/Q)")
     return values
 
 
@@ -68,6 +70,17 @@ def to_codes(block: Samples, fields: Mapping[str, Format]) -> Codes:
         for start in range(0, len(values), _CHUNK):
             codes[start : start + _CHUNK, column] = quantise(values[start:][:_CHUNK], form)
     return codes
+
+
+def clipped_to(block: Samples, fields: Mapping[str, Format]) -> Samples:
+    """As converters of these formats would deliver it. A real signal keeps only its real part."""
+    given = zip(block.T, columns(fields).values(), strict=True)
+    parts = [
+        quantise(part, column.format) * column.format.lsb
+        for signal, column in given
+        for part in (signal.real, signal.imag)[: 1 + column.iq]
+    ]
+    return join_iq(np.column_stack(parts), fields)
 
 
 def to_floats(codes: Codes, fields: Mapping[str, Format]) -> Samples:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from fxadapt.arrays import Floats
+from fxadapt.arrays import Floats, Samples
+from fxadapt.fixed.format import Format
+from fxadapt.fixed.iq import columns, has_iq
 from fxadapt.frame.canceller import Canceller
 from fxadapt.frame.core import Core
 from fxadapt.frame.rescues import RescueLog
 from fxadapt.report.plot import Plot
+from fxadapt.signals import measures
 
 _MOST_POINTS, _MOST_CURVES = 400, 8
 _LEVEL_SECONDS = 0.2
@@ -58,23 +61,26 @@ class PowerCurve:
 
 
 class Spectra:
-    """Welch's estimate for each column. Several subbands may take `turns` in one column."""
+    """Welch's estimate for each column. Several subbands may take `turns` in one column.
+
+    That of I/Q is two-sided, from minus half the rate up.
+    """
 
     def __init__(
-        self, names: Iterable[str], turns: int, length: int, rate: float, segment: int
+        self, fields: Mapping[str, Format], turns: int, length: int, rate: float, segment: int
     ) -> None:
-        self.names = list(names) if turns == 1 else [f"word {n}" for n in range(turns)]
-        self.rate = rate / turns
+        self.names = list(columns(fields)) if turns == 1 else [f"word {n}" for n in range(turns)]
+        self.rate, self.iq = rate / turns, has_iq(fields)
         self._size = max(min(segment, length // turns // 4), 1) if self.are_few else 1
-        self._waiting, self._segments = np.empty(0), 0
-        self._sums = np.zeros((self._size // 2 + 1, len(self.names)))
+        self._waiting, self._segments = np.empty(0, complex if self.iq else float), 0
+        self._sums = np.zeros((len(self.hertz), len(self.names)))
 
     @property
     def are_few(self) -> bool:
         """Of many columns, only the powers are kept."""
         return len(self.names) <= _MOST_CURVES
 
-    def add(self, rows: Floats) -> None:
+    def add(self, rows: Samples) -> None:
         from scipy.signal import welch
 
         size, width, hop = self._size, len(self.names), self._size - self._size // 2
@@ -83,11 +89,16 @@ class Spectra:
         count = max((len(whole) - size) // hop + 1, 0)
         if count:
             window = "hann" if size > 2 else "boxcar"
-            self._sums += count * welch(whole, self.rate, window, size, detrend=False, axis=0)[1]
+            _, density = welch(
+                whole, self.rate, window, size, detrend=False, return_onesided=not self.iq, axis=0
+            )
+            self._sums += count * (np.fft.fftshift(density, 0) if self.iq else density)
         self._waiting, self._segments = values[count * hop * width :], self._segments + count
 
     @property
     def hertz(self) -> Floats:
+        if self.iq:
+            return np.asarray(np.fft.fftshift(np.fft.fftfreq(self._size, 1 / self.rate)), float)
         return np.asarray(np.fft.rfftfreq(self._size, 1 / self.rate), np.float64)
 
     @property
@@ -103,7 +114,7 @@ class LevelMonitor:
         self.source, self.before, self.after = (PowerCurve(length, rate) for _ in range(3))
 
     def __call__(self, signals: Floats, results: Floats, powers: Floats) -> None:
-        self.source.add(np.square(signals[:, 0]))
+        self.source.add(measures.powers(signals[:, 0]))
         self.before.add(powers[0])
         self.after.add(powers[1])
 
@@ -124,6 +135,12 @@ class LevelMonitor:
             for n, each in enumerate(filters[:_MOST_CURVES], 1)
         }
         shown = f", {len(taps)} of {len(filters)} filters" if len(taps) < len(filters) else ""
+        if np.iscomplexobj(response):
+            taps = {
+                f"{label} {name}".strip(): (lags, part)
+                for label, (_, each) in taps.items()
+                for name, part in (("I", each.real), ("Q", each.imag))
+            }
         return [
             Plot("Levels", "Time (s)", "Level (dBFS)", levels),
             Plot(title, "Time (s)", "Removed (dB)", removed, marks=rescue_marks(log, self.rate)),
@@ -166,10 +183,10 @@ def run_plots(
     before, after = (
         np.mean([each.density for each in side], axis=0) for side in zip(*sides, strict=True)
     )
-    if before.shape[1] > 1 or after.shape[1] > 1:
+    if before.shape[1] > 1 or after.shape[1] > 1 or first.before.iq != first.after.iq:
         return [_side("Before", first.before, before), _side("After", first.after, after)]
     # Lines are mostly low, so their axis is logarithmic and has no place for DC.
-    low = int(first.core.adaptive and len(before) > 2)
+    low = int(first.core.adaptive and not first.before.iq and len(before) > 2)
     curves = {
         "Before": (first.before.hertz[low:], _db(before[low:, 0])),
         "After": (first.after.hertz[low:], _db(after[low:, 0])),
@@ -183,6 +200,6 @@ def _side(when: str, spectra: Spectra, density: Floats) -> Plot:
     if not spectra.are_few:
         levels = {"": (np.arange(len(spectra.names)), _db(density[0] * spectra.rate))}
         return Plot(f"{when}: the level of each subband word", "Word", "Level (dBFS)", levels)
-    columns = zip(spectra.names, density.T, strict=True)
-    curves = {name: (spectra.hertz, _db(each)) for name, each in columns}
+    named = zip(spectra.names, density.T, strict=True)
+    curves = {name: (spectra.hertz, _db(each)) for name, each in named}
     return Plot(f"{when}, at {spectra.rate:g} samples a second", "Frequency (Hz)", _DENSITY, curves)

@@ -150,7 +150,7 @@ def room(rng: Generator, taps: int, decay: float | None = None) -> Floats:
     return np.asarray(response / np.linalg.norm(response))
 
 
-def convolved(signal: Floats, path: Floats) -> Floats:
+def convolved(signal: Samples, path: Samples) -> Samples:
     """With the whole tail."""
     from scipy.signal import oaconvolve
 
@@ -158,11 +158,12 @@ def convolved(signal: Floats, path: Floats) -> Floats:
 
 
 def echo_scene(
-    rng: Generator, far: Floats, path: Floats, rate: float, snr_db: float = 40, bits: int = 16
+    rng: Generator, far: Samples, path: Samples, rate: float, snr_db: float = 40, bits: int = 16
 ) -> Scene:
     """A far end, and a microphone that hears it through `path` with white noise."""
     far = as_pcm(far, bits)
     echo = convolved(far, path)[: len(far)]
-    noise = rng.standard_normal(len(far)) * np.sqrt(np.mean(echo**2)) * 10 ** (-snr_db / 20)
+    white = white_noise(rng, len(far), np.iscomplexobj(echo))
+    noise = white * np.sqrt(np.mean(powers(echo))) * 10 ** (-snr_db / 20)
     mic = as_pcm(echo + noise, bits)
     return Scene(np.column_stack([far, mic]), rate, (mic - echo)[:, None], path)

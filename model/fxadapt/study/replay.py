@@ -15,6 +15,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fxadapt.arrays import Floats
+from fxadapt.fixed.iq import has_iq
 from fxadapt.frame.canceller import Canceller
 from fxadapt.frame.core import Core
 from fxadapt.signals.delay import echo_lag
@@ -220,9 +221,9 @@ class Replays:
 
 
 def fit_recordings(core: Core[Any], given: Sequence[Trial], samples: int | None) -> Replays:
-    """Fit each of a canceller's recordings that has no truth. Other cores get no replays."""
+    """Fit each of a real canceller's recordings that has no truth. Other cores get no replays."""
     found = []
-    if isinstance(core, Canceller):
+    if isinstance(core, Canceller) and not has_iq(core.signals):
         for trial in given:
             scene = trial.scene
             if scene is not None and scene.ideal is None and not trial.seed:

@@ -7,35 +7,39 @@ from typing import Any
 
 import numpy as np
 
-from fxadapt.arrays import Floats
+from fxadapt.arrays import Floats, Samples
 from fxadapt.errors import InputError
+from fxadapt.fixed.convert import split_iq
+from fxadapt.fixed.iq import columns
 from fxadapt.frame.core import Core
+from fxadapt.signals.hard import references
 
 # A converter with nothing at its input still moves by so many least bits, of 16 or more.
 _IDLE_LSB, _COARSEST_LSB = 4, 2.0**-15
 
 
-def require_signal(core: Core[Any], name: str, blocks: Iterable[Floats]) -> None:
+def require_signal(core: Core[Any], name: str, blocks: Iterable[Samples]) -> None:
     """Refuse input in which the core has nothing to work on. It reads no more than it must."""
-    names, extremes = list(core.signals), np.empty((0, len(core.signals)))
+    signals, extremes = columns(core.signals), np.empty((0, len(core.signals)))
     silent = _groups(core)
     for block in blocks:
-        both = np.concatenate([extremes, block])
+        both = np.concatenate([extremes, split_iq(block, core.signals)])
         extremes = np.array([both.min(axis=0), both.max(axis=0)])
         silent = [group for group in silent if _is_silent(core, extremes, group)]
         if not silent:
             return
-    columns = [column for group in silent for column in names[group]]
-    what = name if len(columns) == len(names) else f"{' and '.join(columns)} in {name}"
+    fields = [field for group in silent for field in range(len(core.signals))[group]]
+    names = [each for each, column in signals.items() if column.field in fields]
+    what = name if len(names) == len(signals) else f"{' and '.join(names)} in {name}"
     raise InputError(
         f"{what}: only silence or a constant, which can tell nothing of {core.config.core}; "
         "give signals such as the filter will meet, or none for the built-in scene"
     )
 
 
-def judged_length(core: Core[Any], inputs: Floats) -> int:
+def judged_length(core: Core[Any], inputs: Samples) -> int:
     """The rows before a long silence at the end, where the quality would be taken."""
-    group = _groups(core)[-1]
+    group, inputs = _groups(core)[-1], split_iq(inputs, core.signals)
     # `optimize` judges the second half of the last third.
     if not _is_silent(core, inputs[5 * len(inputs) // 6 :], group):
         return len(inputs)
@@ -45,10 +49,10 @@ def judged_length(core: Core[Any], inputs: Floats) -> int:
 
 
 def _groups(core: Core[Any]) -> list[slice]:
-    """Each must hold a signal: an adaptive core's references, and what it is to clean."""
-    references = len(core.signals) - len(core.results)
-    if core.adaptive and references > 0:
-        return [slice(references), slice(references, None)]
+    """Fields that must hold a signal: an adaptive core's references, and what it is to clean."""
+    if count := references(core):
+        first = list(columns(core.signals).values())[count].field
+        return [slice(first), slice(first, None)]
     return [slice(None)]
 
 

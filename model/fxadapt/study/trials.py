@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from fxadapt.errors import InputError
-from fxadapt.fixed.convert import to_codes
+from fxadapt.fixed.convert import join_iq, split_iq, to_codes
+from fxadapt.fixed.iq import columns, has_iq
 from fxadapt.frame.core import Core
 from fxadapt.io.recording import require_room
 from fxadapt.signals.scenes import Scene
@@ -101,16 +102,24 @@ def part(scene: Scene, start: int, stop: int | None) -> Scene:
 def checked(core: Core[Any], name: str, scene: Scene) -> Scene:
     if not isinstance(scene, Scene):
         raise InputError(f"{name} must be a Scene(inputs, rate), not a {type(scene).__name__}")
-    inputs = np.asarray(scene.inputs, dtype=np.float64)
-    if inputs.ndim != 2 or inputs.shape[1] != len(core.signals):
-        raise InputError(f"{name} must have a column each for {', '.join(core.signals)}")
+    inputs, signals = scene.inputs, columns(core.signals)
+    if inputs.shape[1] != len(signals):
+        raise InputError(f"{name} must have a column each for {', '.join(signals)}")
+    arrays = (each for each in (inputs, scene.ideal, scene.response) if each is not None)
+    if any(map(np.iscomplexobj, arrays)) and not has_iq(core.signals):
+        raise InputError(
+            f"{name} must be real numbers for this {core.config.core}, not complex (I/Q)"
+        )
     if len(inputs) < MIN_SAMPLES:
         raise InputError(f"{name}: {len(inputs)} samples are too few; the least is {MIN_SAMPLES}")
     if not np.isfinite(inputs).all():
         raise InputError(f"{name} holds NaN or infinity")
     # Values beyond the port's range are refused before any arithmetic.
-    to_codes(np.array([inputs.min(axis=0), inputs.max(axis=0)]), core.signals)
-    return replace(scene, inputs=inputs)
+    values = split_iq(inputs, core.signals)
+    to_codes(
+        join_iq(np.array([values.min(axis=0), values.max(axis=0)]), core.signals), core.signals
+    )
+    return replace(scene, inputs=join_iq(values, core.signals))
 
 
 def _digest(scene: Scene) -> str:
@@ -118,5 +127,5 @@ def _digest(scene: Scene) -> str:
     for array in (scene.inputs, scene.ideal, scene.response):
         digest.update(repr(None if array is None else np.shape(array)).encode())
         if array is not None:
-            digest.update(np.ascontiguousarray(array, dtype=np.float64).data)
+            digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()

@@ -12,7 +12,7 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.errors import InputError
-from fxadapt.fixed.convert import to_codes, to_floats
+from fxadapt.fixed.convert import split_iq, to_codes, to_floats
 from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core, Result
 from fxadapt.frame.engine import Engine
@@ -20,7 +20,7 @@ from fxadapt.frame.follower import Follower
 from fxadapt.frame.model import Model
 from fxadapt.frame.rescues import RescueLog, new_log
 from fxadapt.frame.stream import Stream
-from fxadapt.signals.measures import LOUD_DB, power_db
+from fxadapt.signals.measures import LOUD_DB, power_db, powers
 from fxadapt.signals.scenes import Scene
 from fxadapt.study.cure import Outcome
 from fxadapt.study.jobs.measure import mean_powers, quantised_output
@@ -216,17 +216,17 @@ class _Run:
         scene = part(scene, 0, length)
         result = replace(result, output=result.output[: len(result.output) * length // whole])
         step = max(form.lsb for form in core.results.values())
-        zeros = float(np.mean(np.abs(result.output) < step / 2))
+        zeros = float(np.mean(np.abs(split_iq(result.output, core.results)) < step / 2))
         if self._is_float:
             result = quantised_output(core, scene, result)
         before, after = core.residual(scene, result.output)
         if not len(after):
             return
         # An output finer than the port's rounding is no better than one that has it.
-        powers = [mean_powers(np.square(x), _WINDOWS) + step**2 / 12 for x in (before, after)]
-        starts = self._start + np.arange(len(powers[0])) * length / len(powers[0])
+        means = [mean_powers(powers(x), _WINDOWS) + step**2 / 12 for x in (before, after)]
+        starts = self._start + np.arange(len(means[0])) * length / len(means[0])
         quality = core.quality(scene, result)
-        self.course.passages.append(Passage(quality, power_db(after), zeros, starts, *powers))
+        self.course.passages.append(Passage(quality, power_db(after), zeros, starts, *means))
 
 
 def as_at_port(core: Core[Any], inputs: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from fxadapt.arrays import Floats
+from fxadapt.fixed.convert import split_iq
 from fxadapt.frame.core import Core
 from fxadapt.frame.follower import Follower
 from fxadapt.frame.model import Stored
@@ -15,7 +16,7 @@ from fxadapt.frame.stream import Stream
 from fxadapt.study.words import longest, port_word
 from fxadapt.trace.comparison import as_at_port
 
-# The last results, as one more stored vector.
+# The last results, as one more stored vector. Like the port, it has I and Q apart.
 OUTPUT = "output"
 FLOAT, LONGEST = "float", "longest words"
 
@@ -56,7 +57,7 @@ class ModelSide:
         self._port_word = port_word(core.config, self._port)
 
     def process(self, rows: Floats) -> Floats:
-        results = self._stream.process(rows)
+        results = split_iq(self._stream.process(rows), self.core.results)
         self._last = results[-1] if len(results) else self._last
         return results
 
@@ -81,6 +82,7 @@ class FloatSide:
             results = np.concatenate([earlier, last])
         else:
             results = self._stream.process(rows)
+        results = split_iq(results, self._core.results)
         self._last = results[-1] if len(results) else self._last
         return results, state | {OUTPUT: self._last}
 

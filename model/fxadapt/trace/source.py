@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fxadapt.errors import InputError
+from fxadapt.fixed.convert import empty_block
 from fxadapt.frame.core import Core
 from fxadapt.io.recording import Recording, require_room
 from fxadapt.signals.scenes import Scene
@@ -36,7 +37,7 @@ class Source:
             for start in range(0, self.length, self.step):
                 yield part(self.signals, start, min(start + self.step, self.length))
             return
-        rows = np.empty((0, len(self.signals.signals)))
+        rows = empty_block(0, self.signals.signals)
         for block in self.signals.blocks(self.length):
             rows = np.concatenate([rows, block])
             while len(rows) >= self.step:

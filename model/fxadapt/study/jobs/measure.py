@@ -15,7 +15,8 @@ import numpy as np
 import fxadapt
 from fxadapt.arrays import Codes, Floats
 from fxadapt.errors import InputError, ToolError
-from fxadapt.fixed.convert import quantise, to_codes, to_floats
+from fxadapt.fixed.convert import empty_block, join_iq, quantise, split_iq, to_codes, to_floats
+from fxadapt.fixed.iq import columns
 from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core, Result
 from fxadapt.frame.engine import Engine
@@ -23,7 +24,7 @@ from fxadapt.frame.follower import Follower
 from fxadapt.frame.model import Model
 from fxadapt.frame.settings import as_dict
 from fxadapt.frame.stream import Stream
-from fxadapt.signals.measures import LOUD_DB, power_db
+from fxadapt.signals.measures import LOUD_DB, power_db, powers
 from fxadapt.signals.scenes import Scene
 from fxadapt.study.trials import Trial
 from fxadapt.study.words import broke_down, inner_words, words_in_use
@@ -123,8 +124,8 @@ def _scene(kind: type[Core[Any]], config: Config, samples: int | None, seed: int
 
 def _measure(job: StudyJob, scene: Scene) -> Measure:
     core = job.core
-    if scene.inputs.shape[1] != len(core.signals):
-        raise InputError(f"these settings take other signals: {', '.join(core.signals)}")
+    if scene.inputs.shape[1] != len(signals := columns(core.signals)):
+        raise InputError(f"these settings take other signals: {', '.join(signals)}")
     if job.engine == "theory":
         return _predicted(core, scene)
     if job.engine == "float":
@@ -163,10 +164,12 @@ def quantised_output(core: Core[Any], scene: Scene, result: Result) -> Result:
 
     Where rounding makes float exact, which would be infinitely good, its noise stands for it.
     """
-    output, steps = result.output, np.array([form.lsb for form in core.results.values()])
+    output = split_iq(result.output, core.results)
+    steps = np.array([form.lsb for form in core.results.values()])
     noise = steps * np.random.default_rng(0).uniform(-0.5, 0.5, output.shape)
     rounded, noisy = (
-        replace(result, output=each) for each in (steps * np.rint(output / steps), output + noise)
+        replace(result, output=join_iq(each, core.results))
+        for each in (steps * np.rint(output / steps), output + noise)
     )
     return (
         noisy if core.quality(scene, rounded) > core.quality(scene, noisy) + _EXACT_DB else rounded
@@ -182,16 +185,16 @@ def _run(core: Core[Any], engine: Engine[Any], scene: Scene) -> tuple[Result, fl
         inputs = to_floats(to_codes(inputs, core.signals), core.signals)
     pieces, stream = np.array_split(inputs, PIECES), Stream(core, engine)
     # In a pause nothing is meant to move.
-    active_power = 0.1 * np.mean(inputs[len(inputs) // 2 :, 0] ** 2)
+    active_power = 0.1 * np.mean(powers(inputs[len(inputs) // 2 :, 0]))
     outputs, unchanged, earlier = [], [], None
     for index, piece in enumerate(pieces):
         outputs.append(stream.process(piece))
         now = _coefficients(core, engine) if index >= PIECES // 2 - 1 else None
-        if earlier is not None and np.mean(piece[:, 0] ** 2) > active_power:
+        if earlier is not None and np.mean(powers(piece[:, 0])) > active_power:
             unchanged.append(np.mean(now == earlier))
         earlier = now
     response = core.response(engine)
-    outputs.append(stream.process(np.zeros((core.padding(len(inputs)), len(core.signals)))))
+    outputs.append(stream.process(empty_block(core.padding(len(inputs)), core.signals)))
     output, stalled = np.concatenate(outputs), float(np.mean(unchanged)) if unchanged else math.nan
     return Result(output[: core.result_length(len(inputs))], response), stalled, output
 
@@ -200,7 +203,9 @@ def _ranges(core: Core[Any], model: Model[Any], scene: Scene) -> dict[str, list[
     """A model watches only what it computes, but a port's word also holds what comes in."""
     spans, words = {name: list(span) for name, span in model.ranges.items()}, core.config.words
     ports = words_in_use(core.config).keys() - inner_words(core.config).keys()
-    for column, form in zip(scene.inputs.T, core.signals.values(), strict=True):
+    for column, form in zip(
+        split_iq(scene.inputs, core.signals).T, core.signals.values(), strict=True
+    ):
         least, most = quantise(np.array([column.min(), column.max()]), form).tolist()
         for name in (name for name in ports if words[name] == form):
             spans[name] = [min(spans[name][0], least), max(spans[name][1], most)]
@@ -211,15 +216,20 @@ def _coefficients(core: Core[Any], engine: Engine[Any]) -> Codes | None:
     if not (core.adaptive and isinstance(engine, Model)):
         return None
     state = engine.state()
-    return next((state[name] for name in ("coeff", *core.config.tables) if name in state), None)
+    return next(
+        (state[name] for name in ("coeff", "coeff_i", *core.config.tables) if name in state), None
+    )
 
 
 def _evaluated(job: StudyJob, scene: Scene, result: Result) -> Measure:
     core, output, response = job.core, result.output, result.response
-    before, after = (mean_powers(np.square(each)) for each in core.residual(scene, output))
+    before, after = (mean_powers(powers(each)) for each in core.residual(scene, output))
     if not len(before):
         raise InputError(f"{len(scene.inputs)} samples are too few to judge these settings")
     step = max(form.lsb for form in job.baseline.results.values())
+    values = split_iq(output, core.results)
+    if response is not None and np.iscomplexobj(response):
+        response = np.array([response.real, response.imag])
     return Measure(
         samples=len(scene.inputs),
         rate=float(scene.rate),
@@ -227,9 +237,9 @@ def _evaluated(job: StudyJob, scene: Scene, result: Result) -> Measure:
         before_db=_in_db(before),
         after_db=_in_db(after),
         diverged_at=_divergence(core, scene, output, step),
-        output_mean=float(np.mean(output[len(output) // 2 :]) / step),
+        output_mean=float(np.mean(values[len(values) // 2 :]) / step),
         output_lsb=step,
-        zeros=float(np.mean(np.abs(output) < step / 2)) if core.adaptive else 0.0,
+        zeros=float(np.mean(np.abs(values) < step / 2)) if core.adaptive else 0.0,
         response_mean=math.nan if response is None else float(np.mean(response)),
         response_rms=math.nan if response is None else 10 ** (power_db(response) / 20),
     )
@@ -244,35 +254,38 @@ def _divergence(core: Core[Any], scene: Scene, output: Floats, step: float) -> i
     if not core.adaptive:
         return None
     residual = core.residual(Scene(scene.inputs, scene.rate), output)
-    before, after = (mean_powers(np.square(each), 8) for each in residual)
+    before, after = (mean_powers(powers(each), 8) for each in residual)
     loud = after > np.maximum(before, step**2) * 10 ** (LOUD_DB / 10)
     return int(loud.argmax()) * samples // len(loud) if loud[2:].any() else None
 
 
 def _predicted(core: Core[Any], scene: Scene) -> Measure:
-    powers = core.prediction(scene)
-    if powers is None:
+    pair = core.prediction(scene)
+    if pair is None:
         return Measure(refusal="the core has no prediction")
-    before, after = _in_db(np.array([each[len(each) // 2 :].mean() for each in powers]))
+    before, after = _in_db(np.array([each[len(each) // 2 :].mean() for each in pair]))
     return Measure(
         samples=len(scene.inputs),
         rate=float(scene.rate),
         quality_db=before - after,
-        before_db=_in_db(mean_powers(powers[0])),
-        after_db=_in_db(mean_powers(powers[1])),
+        before_db=_in_db(mean_powers(pair[0])),
+        after_db=_in_db(mean_powers(pair[1])),
     )
 
 
-def mean_powers(powers: Floats, count: int = WINDOWS) -> Floats:
+def mean_powers(squares: Floats, count: int = WINDOWS) -> Floats:
     """The means of the parts of `np.array_split`."""
-    count = min(count, len(powers))
+    count = min(count, len(squares))
     if not count:
         return np.empty(0)
-    size, longer = divmod(len(powers), count)
-    cut, width = longer * (size + 1), powers[0].size
-    parts = powers[:cut].reshape(longer, (size + 1) * width), powers[cut:].reshape(-1, size * width)
+    size, longer = divmod(len(squares), count)
+    cut, width = longer * (size + 1), squares[0].size
+    parts = (
+        squares[:cut].reshape(longer, (size + 1) * width),
+        squares[cut:].reshape(-1, size * width),
+    )
     return np.concatenate([part.mean(axis=1) for part in parts])
 
 
-def _in_db(powers: Floats) -> list[float]:
-    return [round(float(level), 4) for level in 10 * np.log10(powers + 1e-30)]
+def _in_db(means: Floats) -> list[float]:
+    return [round(float(level), 4) for level in 10 * np.log10(means + 1e-30)]

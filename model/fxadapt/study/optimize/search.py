@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from fxadapt.fixed.convert import join_iq, split_iq
+from fxadapt.fixed.iq import columns
 from fxadapt.frame.core import Core
 from fxadapt.frame.cost import Cost, CostFunction
 from fxadapt.frame.settings import differences
@@ -82,10 +84,13 @@ class Evaluator:
         scenes = []
         for trial in (self.trials[0], *replays[-1:]):
             scene = part(trial.scene or core.scene(trial.samples, trial.seed), 0, _LOUD_SAMPLES)
-            loud = scene.inputs / max(np.abs(scene.inputs / peaks).max(), 1e-9)
+            loud = scene.inputs / max(
+                np.abs(split_iq(scene.inputs, core.signals) / peaks).max(), 1e-9
+            )
             scenes.append(Scene(loud, scene.rate))
-        noise = peaks * np.random.default_rng(0).uniform(-1, 1, scenes[0].inputs.shape)
-        noise[:, : -len(core.results)] = 0
+        noise = peaks * np.random.default_rng(0).uniform(-1, 1, (len(scenes[0].inputs), len(peaks)))
+        noise = join_iq(noise, core.signals)
+        noise[:, : -len(columns(core.results))] = 0
         scenes.append(Scene(noise, scenes[0].rate))
         return Evaluator(self._runner, trials(core, scenes, 1, None), self.limit)
 

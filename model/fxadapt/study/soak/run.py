@@ -11,7 +11,7 @@ import numpy as np
 
 from fxadapt.arrays import Floats
 from fxadapt.errors import InputError, unknown
-from fxadapt.fixed.convert import quantise
+from fxadapt.fixed.convert import clipped_to, empty_block
 from fxadapt.frame.core import Core, Result
 from fxadapt.frame.engine import Engine, FixedEngine
 from fxadapt.frame.model import Model
@@ -38,6 +38,8 @@ SIGNALS = ("all", "ordinary", "noise")
 # The longest stretch that is held in memory and judged as one.
 _MAX_PASSAGE = 1 << 19
 _MIN_PASSAGE = 256
+# At radio rates so many samples stand for a second, or no passage would hold one to judge.
+_LONGEST_SECOND = _MAX_PASSAGE // 4
 _LONGEST_PATH = 1 << 15
 _SUSTAINED_SECONDS = 120
 _MAX_EVENTS = 20
@@ -106,6 +108,7 @@ class _Run:
 
         default_scene = core.scene(None, seed)
         self.rate = recording.rate if recording else default_scene.rate
+        self.second = min(self.rate, _LONGEST_SECOND)
         # A core's own scene shows its quality in its second half, so the first is time to adapt.
         scene_length = min(len(default_scene.inputs), _MAX_PASSAGE)
         self.settling = scene_length // 2
@@ -113,7 +116,9 @@ class _Run:
         self.length = min(scene_length, max(samples // 8, _MIN_PASSAGE))
 
         self.stream, self.levels = Stream(core, engine, progress), Levels(core, self.rate)
-        self.loudness = LoudnessMonitor(self.rate, max(form.lsb for form in core.results.values()))
+        self.loudness = LoudnessMonitor(
+            self.second, max(form.lsb for form in core.results.values())
+        )
         self.report = SoakReport(rate_hz=self.rate)
         self.passage = "the start"
         self.drift: DriftMonitor | None = None
@@ -144,7 +149,7 @@ class _Run:
                 self.begin("ordinary", 0, ordinary)
                 expected = self.initial_quality(ordinary)
                 # Even a short run shows a filter that is loud from the start.
-                while self.remaining and self.report.samples < 1.25 * self.rate <= self.total / 2:
+                while self.remaining and self.report.samples < 1.25 * self.second <= self.total / 2:
                     self.play(ordinary.inputs)
             elif self.recording is None:
                 ordinary, expected = built_in, self.quality_from_reset(built_in)
@@ -163,14 +168,14 @@ class _Run:
 
     def hard_round(self, built_in: Scene, ordinary: Scene, expected: float, number: int) -> None:
         kinds = len(HardSignals(self.core, built_in, 1).generators())
-        judged = min(self.settling + math.ceil(2 * self.rate), _MAX_PASSAGE)
+        judged = min(self.settling + math.ceil(2 * self.second), _MAX_PASSAGE)
         length = min(judged, max(self.total // (4 * kinds), _MIN_PASSAGE))
         generators = HardSignals(self.core, built_in, length, self.seed + number).generators()
         # As many recoveries as there is room for, were each to take two passages.
         recoveries = (self.total - kinds * length) // (2 * len(ordinary.inputs)) - 2
         groups = np.array_split(list(generators), min(max(recoveries, 1), kinds))
         plan = [(group.tolist(), 1) for group in groups]
-        repeats = math.ceil(_SUSTAINED_SECONDS * self.rate / length)
+        repeats = math.ceil(_SUSTAINED_SECONDS * self.second / length)
         if number and self.remaining >= 2 * repeats * length:
             steady = [name for name in generators if name not in UNSTEADY or name == "silence"]
             steady.sort(
@@ -184,7 +189,7 @@ class _Run:
                 self.begin(name, math.inf if name in UNSTEADY else self.settling, built_in)
                 if self.drift and name in NEAR_END_TALK:
                     # The talker waits for the echo to die away: double talk is not under test.
-                    self.play(np.zeros((min(len(self.drift.path), length), 2)))
+                    self.play(empty_block(min(len(self.drift.path), length), self.core.signals))
                 self.play_all(repeat(generators[name](), times))
                 self.report.hard_passages += 1
             self.begin("ordinary", self.settling, ordinary)
@@ -223,11 +228,12 @@ class _Run:
         self.far_history = np.concatenate([before, signals[:, 0]])[-_LONGEST_PATH:]
         if self.drift is None or not len(before):
             return signals
-        path, form = self.drift.path, self.core.signals["mic"]
+        path = self.drift.path
         before = before[-len(path) :]
         tail = np.convolve(before, path)[len(before) :][: len(signals)]
         signals = signals.copy()
-        signals[: len(tail), 1] = quantise(signals[: len(tail), 1] + tail, form) * form.lsb
+        signals[: len(tail), 1] += tail
+        signals[: len(tail)] = clipped_to(signals[: len(tail)], self.core.signals)
         return signals
 
     def check_drift(self) -> None:
