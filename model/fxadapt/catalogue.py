@@ -22,6 +22,7 @@ CORES = {
     "line": "Adaptive IIR canceller of hum and whistles",
     "halfband": "Low-delay two-channel lifting bank with perfect reconstruction",
     "qmf": "Cosine-modulated M-band bank with a sparse equaliser",
+    "lms": "Noise canceller and equaliser, real or I/Q, at up to one sample a clock",
 }
 
 

@@ -1,0 +1,1 @@
+"""What `run` takes from a user's files, and what it says of the result."""
