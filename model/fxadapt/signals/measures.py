@@ -8,6 +8,13 @@ from fxadapt.arrays import Floats, Samples
 LOUD_DB = 6.0
 # Keeps the ratio of two silences at 0 dB, and that of a perfect result finite.
 _LEAST_POWER = 1e-30
+# A converter with nothing at its input still moves by so many least bits, of 16 or more.
+_IDLE_LSB, _COARSEST_LSB = 4, 2.0**-15
+
+
+def idle_span(*lsbs: float) -> float:
+    """The most that silence spans from peak to peak, at ports with these last places."""
+    return 2 * _IDLE_LSB * min(_COARSEST_LSB, *lsbs)
 
 
 def powers(signal: Samples) -> Floats:

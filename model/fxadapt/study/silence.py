@@ -13,9 +13,7 @@ from fxadapt.fixed.convert import split_iq
 from fxadapt.fixed.iq import columns
 from fxadapt.frame.core import Core
 from fxadapt.signals.hard import references
-
-# A converter with nothing at its input still moves by so many least bits, of 16 or more.
-_IDLE_LSB, _COARSEST_LSB = 4, 2.0**-15
+from fxadapt.signals.measures import idle_span
 
 
 def require_signal(core: Core[Any], name: str, blocks: Iterable[Samples]) -> None:
@@ -61,4 +59,4 @@ def _is_silent(core: Core[Any], rows: Floats, group: slice) -> bool:
 
 
 def _idle_span(core: Core[Any]) -> float:
-    return 2 * _IDLE_LSB * min(_COARSEST_LSB, *(form.lsb for form in core.signals.values()))
+    return idle_span(*(form.lsb for form in core.signals.values()))
