@@ -40,6 +40,7 @@ def trying_codes(core, length, seed=0):
         *(pytest.param(name, {}, marks=slow) for name in WITH_C[1:]),
         pytest.param("fap", {"solver": "ftf"}, marks=slow),
         pytest.param("fap", {"order": 1, "formats.sample": "S1.23"}, marks=slow),
+        pytest.param("fap", {"taps": 2}, marks=slow),
         pytest.param("fsf", {"mode": "paper", "filter": False, "bands": 64}, marks=slow),
     ],
     ids=str,

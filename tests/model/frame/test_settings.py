@@ -161,7 +161,7 @@ def test_any_text_gives_settings_or_a_message(key, text):
         ({"formats.coef": "S2.9"}, "did you mean 'formats.coeff'"),
         ({"solver": "gauss"}, "gauss-seidel"),
         ({"lanes": 17}, "lanes = 17 is outside 1 to 16"),
-        ({"taps": 10**30}, "outside 16 to 8192"),
+        ({"taps": 10**30}, "outside 2 to 8192"),
         ({"taps": "1.5"}, "whole number"),
         ({"taps": True}, "whole number"),
         ({"mu": "nan"}, "must be a number"),

@@ -64,7 +64,7 @@ class SftfFormats(Formats):
 class SftfConfig(BlockerPorts):
     core = "sftf"
 
-    taps: int = setting(1024, "Length of the filter", low=16, high=2048)
+    taps: int = setting(1024, "Length of the filter", low=2, high=2048)
     memory: float = setting(
         8.0, "1 / (1 - lambda) in filter lengths; keep it at 3 or more", low=1, high=256
     )
@@ -133,6 +133,10 @@ class SftfConfig(BlockerPorts):
     def automatic(self) -> bool:
         """Whether the core has the regulariser. It acts while the control `delta` is 0."""
         return self.delta == 0
+
+    @property
+    def smaller_steps(self) -> list[dict[str, float]]:
+        return [{"memory": memory} for memory in (16, 64, 256) if memory > self.memory]
 
     @property
     def window_bits(self) -> int:

@@ -72,20 +72,21 @@ class VectorPass(wiring.Component):
 
     def __init__(self, config: SftfConfig, timer: ImpulseTimer | None) -> None:
         f, bits = config.formats, config.step_bits
-        self._taps, self._lanes, self._sample = config.taps, config.lanes, f.sample
+        # The pass needs two rows at least, and a power of two of lanes.
+        lanes = min(config.lanes, 1 << config.taps.bit_length() - 2)
+        self._taps, self._lanes, self._sample = config.taps, lanes, f.sample
         self._timer, self._augmented = timer, WordShape(config.augmented_format)
-        self._depth = -(-config.taps // config.lanes)
-        self._last_lane = (config.taps - 1) % config.lanes
+        self._depth = -(-config.taps // lanes)
+        self._last_lane = (config.taps - 1) % lanes
         self._formats = {"h": f.coeff, "a": f.predictor, "b": f.predictor, "k": f.gain}
         # Each sample of the history carries a bit that says whether it came after the restart.
         shapes = {name: shape(form) for name, form in self._formats.items()}
         self._memories = {
-            name: [ram(each, self._depth) for _ in range(config.lanes)]
-            for name, each in shapes.items()
+            name: [ram(each, self._depth) for _ in range(lanes)] for name, each in shapes.items()
         }
         holds = f"The history: {described(f.sample)}, under a bit that a restart clears."
         self._memories["x"] = [
-            ram(signed(f.sample.width + 1), self._depth, holds=holds) for _ in range(config.lanes)
+            ram(signed(f.sample.width + 1), self._depth, holds=holds) for _ in range(lanes)
         ]
         negated = _with_negatives(f.error)
         self.step_formats = {"h": f.error, "a": negated, "b": negated, "K": f.gain}
@@ -114,7 +115,7 @@ class VectorPass(wiring.Component):
         self._ends = {name: stage + self._new for name, stage in self._begins.items()}
         self._filters = {name: self._ends[name] + 1 + (name == "b") for name in self._formats}
         self._filtering = max(multiply_latency(each, self._augmented) for each in shapes.values())
-        self._end = max(self._filters.values()) + self._filtering + tree_latency(config.lanes) + 1
+        self._end = max(self._filters.values()) + self._filtering + tree_latency(lanes) + 1
         self.spare = {n: max(self._filters.values()) - each for n, each in self._filters.items()}
         self.cycles = self.boot_cycles = self._settling + _READ + self._depth + self._end + 1
 

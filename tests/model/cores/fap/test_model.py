@@ -149,7 +149,7 @@ def test_health_shows_that_the_predictors_stay_exact():
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"taps": 15}, "16 to 8192"),
+        ({"taps": 1}, "2 to 8192"),
         ({"order": 65}, "1 to 64"),
         ({"mu": 2}, "0 to 1.999"),
         ({"mu": 1e-9}, "rounds to zero"),

@@ -183,7 +183,7 @@ def test_loaded_coefficients_filter_as_given():
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"taps": 2049}, "16 to 2048"),
+        ({"taps": 2049}, "2 to 2048"),
         ({"lanes": 3}, "1, 2, 4 or 8"),
         ({"delta": 1e-9}, "at least 38 fractional bits"),
         ({"delta": 100, "formats": {"energy": "U4.34"}}, "too large for formats.energy"),

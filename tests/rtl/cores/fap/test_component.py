@@ -14,7 +14,7 @@ from tests.data import recording
 NARROW = {"coeff": "S1.9", "error": "S1.12", "gain": "S2.10", "corr": "S2.14"}
 WIDE = {"sample": "S1.23", "coeff": "S4.32", "error": "S4.30", "gain": "S7.30", "corr": "S2.36"}
 SMALL = {
-    "nlms": {"taps": 16, "order": 1, "formats": {"rounding": "floor"}},
+    "nlms": {"taps": 2, "order": 1, "lanes": 16, "formats": {"rounding": "floor"}},
     "uneven-lanes": {"taps": 17, "order": 2, "lanes": 8, "formats": {"rounding": "half-even"}},
     "wrapping": {
         "taps": 23,
@@ -37,6 +37,7 @@ SMALL = {
     },
     "parallel-wide": {"taps": 32, "order": 4, "lanes": 10, "delta": 1e-5, "formats": WIDE},
     "ftf-nlms": {"taps": 20, "order": 1, "solver": "ftf"},
+    "ftf-order-above-taps": {"taps": 2, "order": 3, "solver": "ftf"},
     "ftf-rescued": {"taps": 20, "order": 4, "lanes": 2, "solver": "ftf", "delta": 1e-3},
     "ftf-narrow": {
         "taps": 24,
@@ -61,7 +62,7 @@ def all_hard_inputs(core, length):
 @pytest.mark.parametrize("name", SMALL)
 def test_small_configurations_on_the_hard_inputs(name):
     core = fxadapt.load("fap", **SMALL[name])
-    result = assert_matches(core, all_hard_inputs(core, min(3 * core.config.taps, 60)))
+    result = assert_matches(core, all_hard_inputs(core, np.clip(3 * core.config.taps, 24, 60)))
     if name.endswith(("wrapping", "saturating")):
         assert result.flagged["saturated"] > 0
     if name in ("ftf-rescued", "ftf-narrow"):

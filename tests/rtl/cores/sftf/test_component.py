@@ -57,8 +57,9 @@ def test_icarus_through_a_rescue():
 
 
 @pytest.mark.slow
-def test_impulses_reach_every_lane():
-    core = fxadapt.load("sftf", taps=21, lanes=4)
+@pytest.mark.parametrize(("taps", "lanes"), [(21, 4), (2, 8)])
+def test_impulses_reach_every_lane(taps, lanes):
+    core = fxadapt.load("sftf", taps=taps, lanes=lanes)
     signals = np.vstack([core.scene(14_000).inputs, ordinary_and_hard(core, 100)])
     model = core.model()
     model.process_block(signals[:14_000])
