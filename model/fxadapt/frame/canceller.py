@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from fxadapt.arrays import Codes, Floats
-from fxadapt.frame.core import Core
+from fxadapt.errors import InputError
+from fxadapt.frame.canceller_meter import CancellerMeter
+from fxadapt.frame.core import Core, Meter
 from fxadapt.frame.engine import AnyConfig, Engine
 from fxadapt.frame.model import Model
-from fxadapt.signals.delay import echo_lag
+from fxadapt.signals.delay import echo_lag, separate_echoes
 from fxadapt.signals.scenes import Scene, at_level, echo_scene, room, speech_like
 
 _RATE = 16000
+# In seconds: echoes are told apart by their peaks in blocks of this length.
+_RESOLUTION = 0.002
 
 
 class Canceller(Core[AnyConfig]):
@@ -25,6 +30,8 @@ class Canceller(Core[AnyConfig]):
     """
 
     quality_name = "echo removed"
+    # The setting that lengthens the window.
+    length_setting: ClassVar[str] = "taps"
 
     @property
     def window(self) -> range:
@@ -57,12 +64,47 @@ class Canceller(Core[AnyConfig]):
             f"formats.coeff={wider}, or turn the microphone down."
         ]
 
+    @property
+    def smaller_steps(self) -> list[dict[str, float]]:
+        """Changes of the settings to try where the adaptation spoils a wanted signal."""
+        return []
+
+    def meter(self, length: int) -> Meter:
+        return CancellerMeter(self, len(self.window), self.smaller_steps, length)
+
     def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
         lag = echo_lag(start.inputs[:, 0], start.inputs[:, 1], int(start.rate))
+        if lag is not None and lag >= 0 and (notes := self._on_second_echo(start)):
+            return self, notes
         if lag is None or lag in self.window:
             return self, []
         remedy = "Lengthen the filter or delay the far end."
         return self, [missed_echo_note(lag, start.rate, self.window, remedy)]
+
+    def _on_second_echo(self, start: Scene) -> list[str]:
+        (far, mic), rate, window = start.inputs.T, start.rate, self.window
+        max_lag = min(int(rate), len(far) // 4)
+        if max_lag <= window.stop:
+            return []
+        resolution = max(min(int(_RESOLUTION * rate), len(window) // 8), 1)
+        echoes = separate_echoes(far, mic, max_lag, resolution)
+        if len(echoes) < 2 or echoes[-1].lag in window:
+            return []
+        first, last = echoes[0], echoes[-1]
+        return [
+            f"Beside the echo at {lag_text(first.lag, rate)}, a second echo comes "
+            f"{lag_text(last.lag, rate)} late, outside the filter's window of {window.start} to "
+            f"{window.stop - 1}, and so stays in the output. {self._to_hold(last.stop)}"
+        ]
+
+    def _to_hold(self, taps: int) -> str:
+        """Names a round length that the core accepts."""
+        for bits in range(max(taps.bit_length() - 4, 0), taps.bit_length() + 1):
+            length = -(-taps >> bits) << bits
+            with suppress(InputError):
+                self.changed({self.length_setting: length})
+                return f"Set {self.length_setting}={length} to hold both."
+        return f"It takes {taps} taps to hold both, which is more than this core can have."
 
 
 def lag_text(lag: int, rate: float) -> str:

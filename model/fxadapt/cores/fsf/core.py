@@ -24,6 +24,7 @@ _SCENE_BLOCKS = 100
 class Fsf(Canceller[FsfConfig]):
     reference_type, model_type = FsfReference, FsfModel
     tolerates_near_end_talk = False
+    length_setting = "bands"
 
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
         """A measurement: white noise at -18 dBFS, a room that fills the window, noise 60 dB down.

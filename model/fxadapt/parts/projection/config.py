@@ -152,6 +152,10 @@ class ProjectionConfig(BlockerPorts):
         return self.delta == 0
 
     @property
+    def smaller_steps(self) -> list[dict[str, float]]:
+        return [{"mu": mu} for mu in (0.1, 0.03, 0.01, 0.003, 0.001) if mu < self.mu]
+
+    @property
     def least_delta(self) -> float:
         if not self.automatic:
             return self.delta

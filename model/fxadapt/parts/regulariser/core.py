@@ -10,7 +10,12 @@ from fxadapt.parts.regulariser.decisions import Decisions
 
 
 class RegularisedCanceller(BlockingCanceller[AnyPorts]):
-    """Its config states `automatic`, `taps` and `settling`."""
+    """Its config states `automatic`, `taps`, `settling` and `smaller_steps`."""
+
+    @property
+    def smaller_steps(self) -> list[dict[str, float]]:
+        config: Any = self.config
+        return list(config.smaller_steps)
 
     def decider(self) -> Decider | None:
         config: Any = self.config
