@@ -40,7 +40,7 @@ class LineConfig(Config):
         0.0,
         "Fundamental of hum, to be tracked with its harmonics; 0 is none, unless `run` finds it",
         low=0,
-        high=1e10,
+        high=1e15,
         earlier={1: 0.0},
     )
     harmonics: int = setting(
@@ -58,10 +58,10 @@ class LineConfig(Config):
         "Frequencies of up to 8 single lines. With no frequency at all, `run` takes them from "
         "the files; without files one section hunts from a sixteenth of the rate",
         low=0,
-        high=1e10,
+        high=1e15,
     )
     rate: float = setting(
-        0.0, "Sample rate in Hz; 0 is that of the files, or else 16000", low=0, high=1e10
+        0.0, "Sample rate in Hz; 0 is that of the files, or else 16000", low=0, high=1e15
     )
     method: str = setting(
         "auto",
