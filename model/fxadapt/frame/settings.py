@@ -220,7 +220,9 @@ def _number(text: str) -> int | float | str:
 def _from_file(each: Field[Any], path: Path) -> Any:
     from fxadapt.io.files import read_coefficients
 
-    columns = read_coefficients(path).T.tolist()
+    if (values := read_coefficients(path)).dtype.kind == "c":
+        raise InputError(f"{path} is I/Q (complex), and {each.name} takes real numbers")
+    columns = values.T.tolist()
     if str(each.type).count("tuple") > 1:
         return columns
     if len(columns) != 1:
