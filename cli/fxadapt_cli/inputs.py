@@ -34,9 +34,9 @@ def add_inputs(parser: ArgumentParser) -> None:
         nargs="*",
         type=Path,
         metavar="INPUT",
-        help="audio, .npy, CSV, FILE.mat:VARIABLE, .coe, .mem, .hex or raw PCM files with a "
-        "channel for each of the core's signals, such as far end and microphone (default: the "
-        "built-in scene)",
+        help="audio, SigMF, raw I/Q (.cs16, .cf32, .cu8, ...), .npy, CSV, FILE.mat:VARIABLE, .coe, "
+        ".mem, .hex or raw PCM files with a channel for each of the core's signals, such as far "
+        "end and microphone (default: the built-in scene)",
     )
     group = parser.add_argument_group("reading INPUT")
     group.add_argument("--rate", type=float, metavar="HZ", help="for files that state no rate")
@@ -57,13 +57,16 @@ def add_inputs(parser: ArgumentParser) -> None:
         "--full-scale",
         type=float,
         metavar="VALUE",
-        help="the number that stands for 1 in text, .npy, .mat and float files, such as 32768",
+        help="the number that stands for 1 in any file but integer audio, such as 32768",
     )
     group.add_argument(
-        "--raw", metavar="FORMAT", help="of raw PCM: s16le (default), s24le, f32le, mulaw, ..."
+        "--raw",
+        metavar="FORMAT",
+        help="of a file without a header: s16le (default), s24le, f32le, mulaw, ...; for I/Q "
+        "cu8, cs8, cs16 or cf32",
     )
     group.add_argument(
-        "--raw-channels", type=int, metavar="N", help="interleaved in raw PCM (default: 1)"
+        "--raw-channels", type=int, metavar="N", help="interleaved in such a file (default: 1)"
     )
 
 
@@ -158,11 +161,13 @@ def _port_of_vectors(path: Path) -> dict[str, Format] | None:
 def files_read(args: Namespace, core: Core[Any]) -> list[Path]:
     """Every file that the command reads: signals, settings, and coefficients that settings name."""
     from fxadapt.io.matlab import split_variable
+    from fxadapt.io.sigmf_file import files_of
 
     given = given_settings(args)
     named = [given.get(each.name) for each in fields(core.config) if each.metadata.get("file")]
     paths = [*getattr(args, "inputs", ()), args.config, *named]
-    return [split_variable(Path(path))[0] for path in paths if isinstance(path, str | Path)]
+    files = [split_variable(Path(path))[0] for path in paths if isinstance(path, str | Path)]
+    return [each for file in files for each in files_of(file)]
 
 
 def _channels(text: str) -> list[Pick]:

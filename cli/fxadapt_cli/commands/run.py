@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import math
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from itertools import zip_longest
 from pathlib import Path
@@ -19,7 +19,8 @@ from fxadapt_cli.inputs import add_inputs, by_channel, chosen_channels, files_re
 from fxadapt_cli.options import add_core, chosen_core
 
 if TYPE_CHECKING:
-    from fxadapt.arrays import Floats
+    from fxadapt.arrays import Samples
+    from fxadapt.frame.core import Core
     from fxadapt.frame.engine import Engine
     from fxadapt.frame.stream import Channel
     from fxadapt.io.channels import Pick
@@ -29,7 +30,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_core(parser)
     add_inputs(parser)
     parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="OUT", help="a .wav, .npy or .csv file"
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT",
+        help="a .wav, .npy, .csv or .sigmf file; a memory's .hex, .mem or .coe; for I/Q also "
+        ".cs16, .cf32, .cs8 or .cu8",
     )
     parser.add_argument(
         "--engine",
@@ -48,14 +55,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     from fxadapt.frame.stream import Channel
     from fxadapt.io.output import atomic_paths, naming, refuse_overwrite
-    from fxadapt.io.writer import kind_of
+    from fxadapt.io.writer import files_for, losses
     from fxadapt.report.plot import check_kind, image
     from fxadapt.report.run import new_monitor, run_plots
 
     core = chosen_core(args)
-    outputs = [path for path in (args.output, args.response) if path]
+    outputs = [file for path in (args.output, args.response) if path for file in files_for(path)]
     refuse_overwrite([*outputs, args.plot], files_read(args, core))
-    kinds = [kind_of(path) for path in outputs]
     if args.plot:
         check_kind(args.plot.suffix)
         outputs.append(args.plot)
@@ -65,17 +71,21 @@ def run(args: Namespace) -> int:
     core = cores[0]
     if recording is None:
         scene = core.scene()
-        blocks: Iterable[Floats] = [scene.inputs]
+        blocks: Iterable[Samples] = [scene.inputs]
         length, rate, notes = len(scene.inputs), scene.rate, []
         numbers: list[Pick] = [1]
     else:
         blocks, length, rate = recording.blocks(), recording.length, recording.rate
         notes, numbers = recording.notes, recording.channels[: len(cores)]
-    if kinds[0] == ".wav" and core.result_rate(rate) % 1:
-        notes.append(f"WAV holds whole rates only; the true one is {core.result_rate(rate):g} Hz.")
-        note(args, notes[-1])
+    for text in losses(args.output, _stored(args, core, numbers), core.result_rate(rate)):
+        notes.append(text)
+        note(args, text)
 
-    with atomic_paths(*outputs) as drafts:
+    with atomic_paths(*outputs) as temporary:
+        drafts = dict(zip(outputs, temporary, strict=True))
+        if args.response:
+            # What the file cannot hold is refused now, and not after the run.
+            _write_response(args, core, core.response(core.model()), rate, drafts)
         engines = [chosen_engine(args, each) for each in cores]
         monitors = [new_monitor(each, length, rate) for each in cores if args.plot]
         with progress(args, args.core, len(cores) * (length + core.padding(length))) as advance:
@@ -87,7 +97,7 @@ def run(args: Namespace) -> int:
         if args.plot:
             plots = run_plots(monitors, channels[numbers[0]].response, channels[numbers[0]].log)
             with naming(args.plot):
-                drafts[-1].write_bytes(image(args.plot.suffix, *plots))
+                drafts[args.plot].write_bytes(image(args.plot.suffix, *plots))
     facts |= _counts(engines) | {"notes": notes} | _findings(channels)
     logs = [each.log for each in channels.values() if each.log]
     rescues = [asdict(rescue) for log in logs for rescue in log.rescues]
@@ -100,34 +110,26 @@ def run(args: Namespace) -> int:
 def _filter(
     args: Namespace,
     channels: dict[Pick, Channel],
-    blocks: Iterable[Floats],
+    blocks: Iterable[Samples],
     length: int,
     rate: float,
-    drafts: list[Path],
+    drafts: dict[Path, Path],
 ) -> dict[str, Any]:
     import numpy as np
 
     from fxadapt.frame.stream import mean_db, side_by_side
-    from fxadapt.io.writer import signal_writer, write_signal
+    from fxadapt.io.writer import signal_writer
 
     first = next(iter(channels.values()))
     core = first.core
-    fields: dict[str, Format] = {}
-    for number in channels:
-        for name, signal in columns(core.results).items():
-            own = f"{name}{number}" if len(channels) > 1 else name
-            fields |= iq_fields(own, signal.format, signal.iq)
-    stored = dict.fromkeys(fields) if args.engine == "float" else fields
+    stored = _stored(args, core, list(channels))
     rows, finite = core.result_length(length), True
-    with signal_writer(args.output, stored, rows, core.result_rate(rate), drafts[0]) as write:
+    with signal_writer(args.output, stored, rows, core.result_rate(rate), drafts) as write:
         for results in side_by_side(list(channels.values()), blocks):
             write(results)
             finite &= bool(np.isfinite(results).all())
-    if args.response and first.response is not None:
-        coeff = core.config.tables.get("coeff")
-        write_signal(
-            args.response, first.response, rate, drafts[1], coeff.format if coeff else None
-        )
+    if args.response:
+        _write_response(args, core, first.response, rate, drafts)
     levels = [each.levels for each in channels.values()]
     before, after = mean_db(levels) if core.adaptive else (math.nan, math.nan)
     return {
@@ -137,13 +139,38 @@ def _filter(
         "response": args.response,
         "plot": args.plot,
         "samples": rows,
-        "channels": list(columns(fields)),
+        "channels": list(columns(_fields(core, list(channels)))),
         "rate_hz": core.result_rate(rate),
         "finite": finite,
         "level_before_db": before,
         "level_after_db": after,
         "reduction_db": before - after,
     }
+
+
+def _fields(core: Core[Any], numbers: list[Pick]) -> dict[str, Format]:
+    """Those of the output. Each of several channels has its number in their names."""
+    fields: dict[str, Format] = {}
+    for number in numbers:
+        for name, signal in columns(core.results).items():
+            own = f"{name}{number}" if len(numbers) > 1 else name
+            fields |= iq_fields(own, signal.format, signal.iq)
+    return fields
+
+
+def _stored(args: Namespace, core: Core[Any], numbers: list[Pick]) -> Mapping[str, Format | None]:
+    fields = _fields(core, numbers)
+    return dict.fromkeys(fields) if args.engine == "float" else fields
+
+
+def _write_response(
+    args: Namespace, core: Core[Any], taps: Samples | None, rate: float, drafts: dict[Path, Path]
+) -> None:
+    from fxadapt.io.writer import write_signal
+
+    if taps is not None:
+        coeff = core.config.tables.get("coeff") or core.config.tables.get("coeff_i")
+        write_signal(args.response, taps, rate, drafts, coeff.format if coeff else None)
 
 
 def _counts(engines: list[Engine[Any]]) -> dict[str, Any]:

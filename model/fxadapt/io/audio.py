@@ -3,14 +3,17 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import soundfile
 
 from fxadapt.arrays import Floats
 from fxadapt.errors import InputError, unknown
-from fxadapt.io.container import has_several_headers, only_tags_from, stated_samples
+from fxadapt.io.binary import IQ_FORMATS, full_scale, interleaved
+from fxadapt.io.container import has_several_headers, only_tags_from, stated_samples, voc_samples
 from fxadapt.io.decoder import UNKNOWN, Decoder
 from fxadapt.io.source import MAX_CHANNELS, Source, truncated
 
@@ -46,7 +49,7 @@ def open_audio(path: Path) -> Source:
 
 def open_raw(path: Path, form: str, channels: int) -> Source:
     if form not in RAW_FORMATS:
-        raise unknown("raw format", form, RAW_FORMATS)
+        raise unknown("raw format", form, [*RAW_FORMATS, *IQ_FORMATS])
     if not 1 <= channels <= MAX_CHANNELS:
         raise InputError(f"a raw file has 1 to {MAX_CHANNELS} channels, not {channels}")
     subtype, order, width = RAW_FORMATS[form]
@@ -72,6 +75,8 @@ def _source(path: Path, raw: dict[str, Any]) -> Source:
         raise _not_audio(path, _reason(error)) from None
     if sound.format in _UNMARKED or sound.subtype in _UNMARKED:
         raise _not_audio(path, "it has no header of a usual format")
+    if sound.format == "VOC" and next(voc_samples(path), None) is not None:
+        return _voc_blocks(path, sound)
     length, mpeg = sound.frames, sound.subtype.startswith("MPEG")
     if mpeg or sound.format == "FLAC":
         length = _decoded_length(path, piped=mpeg)
@@ -81,6 +86,21 @@ def _source(path: Path, raw: dict[str, Any]) -> Source:
     rate = None if raw else float(sound.samplerate)
     pcm = not sound.subtype.startswith(_UNBOUNDED)
     return Source(path, length, sound.channels, read, rate=rate, pcm=pcm, raw=bool(raw))
+
+
+def _voc_blocks(path: Path, sound: Any) -> Source:
+    """As FFmpeg writes them."""
+    if sound.subtype != "PCM_16":
+        raise InputError(f"{path} has several blocks of {sound.subtype}; convert it to WAV")
+    dtype = np.dtype("<i2")
+    codes = interleaved(
+        path, lambda: path.open("rb"), lambda: voc_samples(path), dtype, sound.channels
+    )
+
+    def read() -> Iterator[Floats]:
+        return (block / full_scale(dtype) for block in codes.read())
+
+    return replace(codes, read=read, rate=float(sound.samplerate), word_scales=(), pcm=True)
 
 
 @contextmanager

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from textwrap import shorten
 from typing import NamedTuple
 
 from fxadapt.errors import InputError
@@ -81,7 +82,7 @@ def choose_channels(
         raise _misfit(sources, fields, len(chosen), picked=picks is not None, pair=pair)
     if picks is None and not pair:
         chosen = _named(sources, chosen, fields) or chosen
-    takes_iq = [each.iq for each in columns(fields).values()] * len(chosen)
+    takes_iq = [each.iq for each in columns(fields).values()] * (len(chosen) if per_channel else 1)
     _refuse_iq(sources, every, fields, list(zip(chosen, takes_iq, strict=False)), pair)
     notes = [
         f"The first column of {sources[time[0].file].path} is taken to be time."
@@ -139,8 +140,9 @@ def _refuse_iq(
         real = ", ".join(name for name, each in signals.items() if not each.iq)
         cure = "leave --iq out"
         if not pair:
-            halves = [f"{every.index(each) + 1}{'i' * (len(each) == 2)}" for each, _ in uses]
-            halves += [f"{every.index(channel) + 1}q"]
+            numbers = {place: n for n, each in enumerate(every, 1) for place in each}
+            halves = [f"{numbers[each[0]]}{'i' * (len(each) == 2)}" for each, _ in uses]
+            halves += [f"{numbers[channel[0]]}q"]
             cure = f"pick I or Q, such as with --channels {','.join(halves[: len(signals)])}"
         raise RealOnlyError(
             f"{path} is I/Q (complex), and the core takes real samples for {real}; {cure}"
@@ -151,7 +153,7 @@ def _misfit(
     sources: Sequence[Source], fields: Fields, count: int, *, picked: bool, pair: bool
 ) -> InputError:
     wanted = columns(fields)
-    takes = f"the core takes {len(wanted)} ({', '.join(wanted)})"
+    takes = f"the core takes {len(wanted)} ({shorten(', '.join(wanted), 80, placeholder=' ...')})"
     has = f"--channels names {count * (1 + pair)} channels" if picked else _contents(sources)
     if pair:
         return InputError(f"{has}, which --iq makes {count} of I/Q, and {takes}")

@@ -2,8 +2,11 @@
 
 import re
 import struct
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+from fxadapt.io.source import truncated
 
 # By a file's first bytes: where its chunks start, a chunk's header, and their alignment.
 _CHUNKED = {
@@ -21,6 +24,8 @@ _OPENINGS = {
     b"riff": b"riff\x2e\x91\xcf\x11\xa5\xd6",
     b"caff": b"caff\0\1\0\0desc",
 }
+# The types of VOC's blocks that hold samples, with the bytes that stand before those.
+_VOC_SOUND = {1: 2, 9: 12, 2: 0}
 # Recorders fill up the disk's last block with zeros.
 _PADDING = 4096
 
@@ -56,6 +61,27 @@ def stated_samples(path: Path) -> range | None:
                 return range(at, at + size)
             at += size + size % alignment
     return None
+
+
+def voc_samples(path: Path) -> Iterator[range]:
+    """The bytes of the samples in each block of a VOC file. libsndfile knows of one block only,
+    and takes the headers of any others for samples."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        at, started = int.from_bytes(_read(file, 20, 2), "little"), False
+        while (header := _read(file, at, 4))[:1].strip(b"\0"):
+            start, kind = at + 4, header[0]
+            at = start + int.from_bytes(header[1:], "little")
+            # One block may outgrow its 24-bit length, and SoX states 8 bytes too few.
+            if not started and kind in (1, 9) and at <= size and (size - at) % (1 << 24) <= 9:
+                return
+            if at > size or (started and kind != 2):
+                raise truncated(path, "its blocks do not make one whole recording")
+            if kind in _VOC_SOUND:
+                started = True
+                yield range(start + _VOC_SOUND[kind], at)
+        if at + 1 < size:
+            raise truncated(path, "it goes on after its last block")
 
 
 def only_tags_from(path: Path, at: int) -> bool:

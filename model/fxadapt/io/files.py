@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fxadapt.arrays import Samples
+from fxadapt.arrays import Floats, Samples
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 from fxadapt.io.audio import RAW_CURE, open_audio, open_raw
+from fxadapt.io.binary import IQ_FORMATS, open_iq
 from fxadapt.io.matlab import (
     open_version_5,
     open_version_7_3,
@@ -19,7 +20,16 @@ from fxadapt.io.matlab import (
 )
 from fxadapt.io.memory_file import COMMENTS, open_memory
 from fxadapt.io.numpy_file import open_array
-from fxadapt.io.source import MAX_CHANNELS, Source, empty, lies_flat, mapped, truncated
+from fxadapt.io.sigmf_file import DATA, META, is_sigmf, open_sigmf, sibling
+from fxadapt.io.source import (
+    MAX_CHANNELS,
+    MAX_IQ_CHANNELS,
+    Source,
+    empty,
+    lies_flat,
+    mapped,
+    truncated,
+)
 from fxadapt.io.table import open_table
 
 MAX_COEFFICIENTS = 1 << 22
@@ -46,20 +56,19 @@ def open_signal(
     `fields` are those of the beats that a file of words may hold. With `iq` the caller will pair
     the channels, so raw PCM has two unless `raw_channels` says otherwise.
     """
-    raw_channels = 1 + iq if raw_channels is None else raw_channels
-    source = _open(Path(path), raw, raw_channels, fields or {})
+    source = _open(Path(path), raw, raw_channels, fields or {}, iq)
     if source.length * source.channels == 0:
         raise empty(path)
-    if source.channels > MAX_CHANNELS:
+    most = MAX_IQ_CHANNELS if source.iq else MAX_CHANNELS
+    if (count := source.channels - len(source.iq)) > most:
         raise InputError(
-            f"{path} has {source.channels} columns, and the limit is {MAX_CHANNELS}; "
-            "write a row for each sample"
+            f"{path} has {count} columns, and the limit is {most}; write a row for each sample"
         )
     return source
 
 
 def read_coefficients(path: str | Path) -> Samples:
-    """A column for each vector in a file. A single row counts as one vector."""
+    """A column for each vector in a file, complex for I/Q. A single row is one vector."""
     source = open_signal(path)
     # A signal can spare its first sample; a filter that lost its first tap is another filter.
     if source.doubtful_heading:
@@ -76,13 +85,21 @@ def read_coefficients(path: str | Path) -> Samples:
         source = source.without_column(0)
     if source.length * source.channels > MAX_COEFFICIENTS:
         raise InputError(f"{path} holds more than the limit of {MAX_COEFFICIENTS} coefficients")
-    values: Samples = np.concatenate(list(source.blocks())) / (source.word_scales or 1.0)
-    if source.iq:
-        values = values.view(complex)
+    values = _joined(source, np.concatenate(list(source.blocks())) / (source.word_scales or 1.0))
     return values.T if len(values) == 1 else values
 
 
-def _open(path: Path, raw: str | None, raw_channels: int, fields: Mapping[str, Format]) -> Source:
+def _joined(source: Source, values: Floats) -> Samples:
+    """A column for each channel."""
+    if not source.iq:
+        return values
+    parts = (values[:, list(each)] for each in source.channel_columns())
+    return np.column_stack([part @ [1, 1j][: part.shape[1]] for part in parts])
+
+
+def _open(
+    path: Path, raw: str | None, raw_channels: int | None, fields: Mapping[str, Format], iq: bool
+) -> Source:
     path, variable = split_variable(path)
     if not path.exists():
         raise InputError(f"{path}: no such file")
@@ -94,6 +111,13 @@ def _open(path: Path, raw: str | None, raw_channels: int, fields: Mapping[str, F
     if not start:
         raise empty(path)
     suffix = path.suffix.lower()
+    if is_sigmf(path) and not (raw and suffix == DATA and not sibling(path, META).exists()):
+        return open_sigmf(path)
+    # Any bytes may open such a file, so its content tells nothing.
+    if suffix[1:] in IQ_FORMATS:
+        source = _open_raw(path, raw or suffix[1:], raw_channels, iq)
+        other = f"{path} is read as {raw}, as --raw says, whatever its extension."
+        return source if raw in (None, suffix[1:]) else replace(source, notes=(other,))
     if start.startswith(b"MATLAB 5.0 MAT"):
         return open_version_5(path, variable)
     if start.startswith(b"MATLAB 7."):
@@ -115,7 +139,7 @@ def _open(path: Path, raw: str | None, raw_channels: int, fields: Mapping[str, F
     if suffix in COMMENTS and (readable or not raw):
         return open_memory(path, fields)
     if suffix in _RAW or (raw and suffix not in (*_TEXT, ".mp3")):
-        source = open_raw(path, raw or "s16le", raw_channels)
+        source = _open_raw(path, raw or "s16le", raw_channels, iq)
         assumed = f"{path} states no format; 16-bit integers, s16le, are assumed (see --raw)."
         return source if raw else replace(source, notes=(assumed,))
     if suffix in _TEXT or (readable and suffix != ".wav" and not start.startswith(b"NIST")):
@@ -129,10 +153,20 @@ def _open(path: Path, raw: str | None, raw_channels: int, fields: Mapping[str, F
     return open_audio(path)
 
 
+def _open_raw(path: Path, form: str, channels: int | None, iq: bool) -> Source:
+    if form in IQ_FORMATS:
+        return open_iq(path, form, 1 if channels is None else channels)
+    return open_raw(path, form, 1 + iq if channels is None else channels)
+
+
 def _as_columns(source: Source) -> Source:
-    if source.length == 0 or source.word_scales or not lies_flat(source.length, source.channels):
+    # Headings of I and Q stand over columns. Cells that are complex may run along a row.
+    iq = bool(source.iq)
+    if source.length == 0 or source.word_scales or (iq and source.names):
         return source
-    columns = np.concatenate(list(source.blocks())).T
+    if not lies_flat(source.length, source.channels - len(source.iq), iq=iq):
+        return source
+    columns = _joined(source, np.concatenate(list(source.blocks()))).T
     known = {
         "doubtful_heading": source.doubtful_heading,
         "hole": source.hole,

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -21,6 +23,11 @@ _TIME = re.compile(rf"({_WORD}|t|s|sec|seconds?)[ _]*+[(\[/]? *({_SECOND})?[)\]]
 # Time if it rises, as `elapsed time` does and `jitter (ns)` does not.
 _TIMED = re.compile(rf"(.*[ _])?({_WORD})|(.*[ _(\[]|.*({_WORD})/)?{_SECOND}[)\]]?")
 _INDEX = re.compile(r"n|k|i|#|no\.?|idx|index|tap|sample([ _]?(index|number|no\.?))?|")
+# A column that rises in each of more rows than these looks like time, even if it has gaps.
+_LONGEST_RISE = 1000
+# What a heading of I has where that of its Q has the other.
+_HALVES = {"i": "q", "re": "im", "real": "imag"}
+_SPELT_OUT = {"in-?phase|in phase": "i", "quadrature": "q", "imaginary": "imag"}
 
 
 def column_names(
@@ -57,6 +64,29 @@ def _increment(keys: list[str], values: list[str]) -> float | None:
     return seconds if seconds > 0 else None
 
 
+def with_iq(source: Source) -> Source:
+    """Pair the columns whose headings differ only as I and Q: `I1` and `Q1`, `x_re` and `x_im`."""
+    names, places = list(source.names), defaultdict(list)
+    for column, name in enumerate(names):
+        for long, short in _SPELT_OUT.items():
+            name = re.sub(long, short, name)
+        # The halves of a bus are equally wide, and a single bit is none.
+        scale = source.word_scales[column] if source.word_scales else None
+        if scale != 1 and len(name) < 256:
+            places[name, scale].append(column)
+    pairs: list[tuple[int, int]] = []
+    for (name, scale), own in list(places.items()):
+        for i, q in _HALVES.items():
+            for found in re.finditer(i, name):
+                before, after = name[: found.start()], name[found.end() :]
+                others = places[before + q + after, scale]
+                # From the right, as a first `i` may be an index.
+                while own and others:
+                    pairs.append(pair := (own.pop(), others.pop()))
+                    names[pair[0]] = names[pair[1]] = (before + after).strip("_. ")
+    return replace(source, iq=tuple(sorted(pairs)), names=tuple(names))
+
+
 def with_time_axis(source: Source, interval: float | None) -> Source:
     """Drop a column that is headed as time or index; mark a first one that only looks like it."""
     if source.channels > 1 and source.length > 1:
@@ -67,10 +97,11 @@ def with_time_axis(source: Source, interval: float | None) -> Source:
 def _without_axis(source: Source) -> Source:
     gaps = f"The rows of {source.path} are not evenly spaced; they are read as if they were."
     # A single letter, such as t or s, may as well name a signal.
-    long_names = [(n, name) for n, name in enumerate(source.names) if len(name) > 1]
+    paired = set(chain(*source.iq))
+    long_names = [(n, s) for n, s in enumerate(source.names) if len(s) > 1 and n not in paired]
     surely = [n for n, name in long_names if _TIME.fullmatch(name)]
     perhaps = [n for n, name in long_names if _TIMED.fullmatch(name)]
-    for column in surely[:1] or dict.fromkeys([*perhaps[:1], 0]):
+    for column in surely[:1] or dict.fromkeys(perhaps[:1] + [0] * (0 not in paired)):
         least, step, even = _steps(source, column)
         if surely and least < 0:
             raise InputError(f"the times in {source.path} go backwards; sort its rows by time")
@@ -83,7 +114,9 @@ def _without_axis(source: Source) -> Source:
             notes = (*source.notes, gaps) if least > 0 and not even else source.notes
             return replace(source.without_column(column), rate_hint=rate, notes=notes)
         if column == 0:
-            source = replace(source, ramp=step if even else None)
+            lacks_rows = not even and least > 0 and source.length > _LONGEST_RISE
+            notes = (*source.notes, gaps) if lacks_rows else source.notes
+            source = replace(source, ramp=step if even or lacks_rows else None, notes=notes)
     return source
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from fxadapt.errors import InputError
+from fxadapt.io.headings import with_iq
 from fxadapt.io.lines import Dialect, Line, spooled
 from fxadapt.io.source import Source, mapped
 from fxadapt.io.words import require_width, word_code
@@ -68,4 +69,5 @@ def _probes(
             ]
 
     scales = tuple(2.0 ** (bits - 1) for _, _, bits in probes)
-    return mapped(path, spooled(rows(), len(probes)), names=tuple(names), word_scales=scales)
+    view = spooled(rows(), len(probes))
+    return with_iq(mapped(path, view, names=tuple(names), word_scales=scales))

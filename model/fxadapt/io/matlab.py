@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import struct
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +16,11 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.errors import InputError, unknown
 from fxadapt.io.lines import read_lines
+from fxadapt.io.matlab_5 import array_parts
 from fxadapt.io.source import (
-    BLOCK,
-    MAX_VALUES,
     Source,
     all_iq,
+    block_rows,
     from_array,
     lies_flat,
     pcm_scale,
@@ -42,25 +44,28 @@ def split_variable(path: Path) -> tuple[Path, str | None]:
 
 
 def open_version_5(path: Path, variable: str | None) -> Source:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import whosmat
 
     with _reading(path):
+        listed = whosmat(path)
         # SciPy's own name for the workspace of function handles starts with underscores.
-        variables = {n: (shape, kind) for n, shape, kind in whosmat(path) if n[:2] != "__"}
+        variables = {n: (shape, kind) for n, shape, kind in listed if n[:2] != "__"}
         name, label = _choose(path, variables, variable)
-        shape, kind = variables[name]
-        if math.prod(shape) > MAX_VALUES:
-            raise InputError(
-                f"{label} has more than the limit of {MAX_VALUES} values that are held in memory; "
-                "save it with -v7.3"
-            )
-        values = np.asarray(loadmat(path, variable_names=[name])[name])
-    require_numbers(label, values.dtype, values.shape)
+        shape, dtype = variables[name][0], np.dtype(_NUMERIC[variables[name][1]])
+        require_numbers(label, dtype, shape)
+        index = max(place for place, each in enumerate(listed) if each[0] == name)
+        views = array_parts(path, index, (math.prod(shape),) if 1 in shape else shape)
+        real, *imaginary = (from_array(label, view, iq=len(views) > 1) for view in views)
     # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
-    if values.dtype.kind != "c":
-        values = values.astype(_NUMERIC[kind], copy=False)
-    columns = values.reshape(-1) if 1 in shape else values
-    return from_array(label, lambda: columns)
+    real = replace(real, full_scale=pcm_scale(dtype))
+    if not imaginary:
+        return real
+
+    def read() -> Iterator[Floats]:
+        for parts in zip(real.read(), imaginary[0].read(), strict=True):
+            yield np.stack(parts, axis=-1).reshape(len(parts[0]), -1)
+
+    return all_iq(replace(real, channels=2 * real.channels, read=read))
 
 
 def open_version_7_3(path: Path, variable: str | None) -> Source:
@@ -76,20 +81,20 @@ def open_version_7_3(path: Path, variable: str | None) -> Source:
     iq = dtype.names == ("real", "imag")
     dtype = dtype["real"] if iq else dtype
     require_numbers(label, dtype, shape)
-    flat = len(shape) == 1 or shape[0] == 1 or lies_flat(*shape)
+    flat = len(shape) == 1 or shape[0] == 1 or lies_flat(*shape, iq=iq)
     length = shape[-1] if flat else shape[0]
+    channels = math.prod(shape) // length * (1 + iq)
 
     def read() -> Iterator[Floats]:
         with _reading(path), h5py.File(path, "r", locking=False) as file:
             stored = file[name]
-            for start in range(0, length, BLOCK):
-                rows = slice(start, start + BLOCK)
+            for start in range(0, length, block_rows(channels)):
+                rows = slice(start, start + block_rows(channels))
                 block = stored[rows] if flat else stored[:, rows].T
                 if iq:
                     block = np.stack([block["real"], block["imag"]], axis=-1)
                 yield np.asarray(block, np.float64).reshape(len(block), -1)
 
-    channels = math.prod(shape) // length * (1 + iq)
     source = Source(label, length, channels, read, full_scale=pcm_scale(dtype))
     return all_iq(source) if iq else source
 
@@ -145,6 +150,8 @@ def _reading(path: Path) -> Iterator[None]:
         TypeError,
         LookupError,
         RuntimeError,
+        MemoryError,
+        struct.error,
         zlib.error,
     ) as error:
         raise truncated(path, f"its reader says {str(error)[:200]!r}") from None

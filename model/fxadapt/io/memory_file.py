@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
+from fxadapt.fixed.iq import columns, iq_fields
 from fxadapt.io.lines import Line, read_lines, spooled
 from fxadapt.io.source import Source, empty, mapped
 from fxadapt.io.words import digits_of, low_bits, require_width, word_code
@@ -16,20 +18,20 @@ from fxadapt.io.words import digits_of, low_bits, require_width, word_code
 # What starts a comment in each kind.
 COMMENTS = {".coe": ";", ".mem": "//", ".hex": "//"}
 
-_FORMAT = re.compile(r"(?:;|//) *fxadapt: *([^\s,]+)")
+_FORMAT = re.compile(r"(?:;|//) *fxadapt: *([^\s,]+)(?i:[ ,]+(I/?Q))?")
 _DATA = ("memory_initialization_vector", "coefdata")
 _RADIX = ("memory_initialization_radix", "radix")
 _WIDTH = "coefficient_width"
 
 
-def format_comment(kind: str, form: Format | str) -> str:
-    """The line by which a file tells its words' width and binary point."""
-    return f"{COMMENTS[kind]} fxadapt: {form}"
+def format_comment(kind: str, form: Format | str, *, iq: bool = False) -> str:
+    """The line by which a file tells its words' width and binary point, and that each holds two."""
+    return f"{COMMENTS[kind]} fxadapt: {form}{' I/Q' * iq}"
 
 
 def open_memory(path: Path, fields: Mapping[str, Format]) -> Source:
     """One channel of words, or one for each of `fields` if the words are beats that hold them."""
-    kind, stated = path.suffix.lower(), _stated_format(path)
+    kind, (stated, iq) = path.suffix.lower(), _stated_format(path)
 
     def words() -> Iterator[Line]:
         if kind == ".coe":
@@ -39,6 +41,8 @@ def open_memory(path: Path, fields: Mapping[str, Format]) -> Source:
     radix, bits = _coe_settings(path) if kind == ".coe" else (16, None)
     if next(words(), None) is None:
         raise empty(path)
+    if stated and iq:
+        return _iq_words(path, words(), radix, stated)
     if radix == 10 and (not (stated or bits) or any("." in text for _, text in words())):
         return mapped(path, spooled(([_real(path, *word)] for word in words()), 1))
     digits = max(len(digits_of(path, *word, radix)) for word in words())
@@ -60,14 +64,15 @@ def open_memory(path: Path, fields: Mapping[str, Format]) -> Source:
     return mapped(path, spooled(rows, 1), word_scales=(2.0**frac,), notes=tuple(notes))
 
 
-def _stated_format(path: Path) -> Format | None:
+def _stated_format(path: Path) -> tuple[Format | None, bool]:
+    """With whether the words are I/Q."""
     for number, line in read_lines(path):
         if found := _FORMAT.match(line):
             try:
-                return Format.parse(found[1])
+                return Format.parse(found[1]), bool(found[2])
             except InputError as error:
                 raise InputError(f"{path}, line {number}: {error}") from None
-    return None
+    return None, False
 
 
 def _is_binary(words: Iterator[Line], digits: int, stated: Format | None) -> bool:
@@ -92,18 +97,28 @@ def _offsets(fields: Mapping[str, Format]) -> list[int]:
     return [0, *accumulate(form.width + -form.width % 8 for form in fields.values())]
 
 
+def _iq_words(path: Path, words: Iterator[Line], radix: int, form: Format) -> Source:
+    fields = iq_fields("", form)
+    bits = _offsets(fields)[-1]
+    return _split(path, (word_code(path, *word, radix, bits) for word in words), fields)
+
+
 def _beats(path: Path, words: Iterator[Line], fields: Mapping[str, Format]) -> Source:
-    placed = list(zip(_offsets(fields), fields.values(), strict=False))
+    told = f"Each word of {path} is read as a beat: from bit 0 up, {', '.join(fields)}."
+    return replace(_split(path, (int(text, 16) for _, text in words), fields), notes=(told,))
+
+
+def _split(path: Path, beats: Iterator[int], fields: Mapping[str, Format]) -> Source:
+    placed, signals = list(zip(_offsets(fields), fields.values(), strict=False)), columns(fields)
     rows = (
-        [low_bits(int(text, 16) >> at, form.width, form.signed) for at, form in placed]
-        for _, text in words
+        [low_bits(beat >> at, form.width, form.signed) for at, form in placed] for beat in beats
     )
     return mapped(
         path,
         spooled(rows, len(fields)),
-        names=tuple(fields),
+        iq=tuple((each.field, each.field + 1) for each in signals.values() if each.iq),
+        names=tuple(name for name, each in signals.items() for _ in range(1 + each.iq)),
         word_scales=tuple(2.0**form.frac for form in fields.values()),
-        notes=(f"Each word of {path} is read as a beat: from bit 0 up, {', '.join(fields)}.",),
     )
 
 

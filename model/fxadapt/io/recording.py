@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from fxadapt.fixed.convert import join_iq
 from fxadapt.fixed.iq import columns, iq_fields
 from fxadapt.io.channels import Channel, Fields, Pick, Place, choose_channels
 from fxadapt.io.files import open_signal
-from fxadapt.io.source import BLOCK, MAX_VALUES, Source
+from fxadapt.io.source import MAX_VALUES, Source, block_rows
 
 MIN_RATE, MAX_RATE = 1.0, 1e15
 
@@ -99,17 +100,20 @@ class Recording:
 
     def _field_blocks(self, samples: int | None) -> Iterator[Floats]:
         length = self.length if samples is None else min(samples, self.length)
-        readers = {file: self._sources[file].blocks() for file, _ in self._places.values()}
-        for start in range(0, length, BLOCK):
-            block = np.zeros((min(BLOCK, length - start), len(self.signals)))
+        rows, taken = block_rows(len(self.signals)), defaultdict[int, dict[int, int]](dict)
+        for field, (file, column) in self._places.items():
+            taken[file][field] = column
+        readers = {
+            file: _regrouped(self._sources[file], list(own.values()), rows)
+            for file, own in taken.items()
+        }
+        for start in range(0, length, rows):
+            block = np.zeros((min(rows, length - start), len(self.signals)))
             for file, reader in readers.items():
-                part = next(reader, block[:0])
-                if len(part) < min(BLOCK, self._sources[file].length - start):
-                    next(reader, None)  # Lets the reader report its early end.
-                for field, place in self._places.items():
-                    if place.file == file and len(part):
-                        values = part[: len(block), place.column]
-                        block[: len(values), field] = values / self._scales[field]
+                # A file that has ended gives silence.
+                part = next(reader, block[:0])[: len(block)]
+                for field, values in zip(taken[file], part.T, strict=False):
+                    block[: len(part), field] = values / self._scales[field]
             yield block
 
     def read(self, samples: int | None = None) -> Samples:
@@ -177,12 +181,12 @@ class Recording:
 
     def _choose_rate(self, given: float | None, default: Callable[[], float]) -> float:
         limits = f"outside {MIN_RATE:g} to {MAX_RATE:g}"
-        # No header can state a rate outside them.
-        if given is not None and not MIN_RATE <= given <= MAX_RATE:
-            raise InputError(f"the rate {given:g} Hz is {limits}")
         # Each claim is who makes it, the rate, and the relative error that it may have.
         claims = [] if given is None else [("--rate", given, 0.0)]
         claims += [(str(each.path), each.rate, 0.0) for each in self._sources if each.rate]
+        for owner, rate, _ in claims:
+            if not MIN_RATE <= rate <= MAX_RATE:
+                raise InputError(f"the rate {rate:g} Hz of {owner} is {limits}")
         claims += [
             (f"the time column of {each.path}", float(f"{each.rate_hint:.5g}"), 0.02)
             for each in self._sources
@@ -208,6 +212,17 @@ class Recording:
                     f"{its_rate:g} Hz; {cure}"
                 )
         return float(rate)
+
+
+def _regrouped(source: Source, columns: list[int], rows: int) -> Iterator[Floats]:
+    """Those columns in blocks of `rows`, the last one shorter."""
+    held = np.empty((0, len(columns)))
+    for block in source.blocks():
+        held = np.concatenate([held, block[:, columns]]) if len(held) else block[:, columns]
+        while len(held) >= rows:
+            yield held[:rows]
+            held = held[rows:]
+    yield held
 
 
 def require_room(samples: int, columns: int) -> None:

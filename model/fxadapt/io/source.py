@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,9 @@ from fxadapt.errors import InputError
 
 BLOCK = 1 << 16
 MAX_CHANNELS = 1024
+# The widest output of a filter bank is to be read back.
+MAX_IQ_CHANNELS = 4096
+_BLOCK_VALUES = 1 << 22
 # The most values that are held in memory: 512 MiB.
 MAX_VALUES = 1 << 26
 
@@ -29,10 +33,10 @@ class Source:
     path: Path
     length: int
     channels: int
-    # Gives the rows in blocks of `BLOCK`, the last one shorter.
+    # Gives the rows in blocks of a bounded size.
     read: Callable[[], Iterator[Floats]]
-    # The columns that are I, each with its Q in the next.
-    iq: tuple[int, ...] = ()
+    # The columns of I and Q, for each I/Q channel.
+    iq: tuple[tuple[int, int], ...] = ()
     rate: float | None = None
     # The rate that a column of times suggests, which is only as exact as their digits.
     rate_hint: float | None = None
@@ -44,9 +48,9 @@ class Source:
     pcm: bool = False
     # Audio without a header, whose rate only the user knows.
     raw: bool = False
-    # The headings of the columns in lower case, if there are any.
+    # The headings of the columns in lower case, if there are any. I and Q share theirs.
     names: tuple[str, ...] = ()
-    # The step of a first column that rises evenly, and so may be time and no signal.
+    # The step of a first column that rises steadily, and so may be time and no signal.
     ramp: float | None = None
     # A line of text that was skipped as a heading, though it may be a mistyped first row.
     doubtful_heading: str | None = None
@@ -61,7 +65,7 @@ class Source:
             if not np.isfinite(block).all():
                 row, column = np.argwhere(~np.isfinite(block))[0]
                 kind = "NaN" if np.isnan(block[row, column]) else "infinity"
-                channel = column + 1 - sum(first < column for first in self.iq)
+                channel = 1 + [column in each for each in self.channel_columns()].index(True)
                 raise InputError(
                     f"{self.path} holds {kind} at sample {done + row} of channel {channel}; "
                     "replace or remove it"
@@ -73,9 +77,9 @@ class Source:
 
     def channel_columns(self) -> list[tuple[int, ...]]:
         """For each channel its column, or those of I and Q."""
-        firsts = set(self.iq)
-        starts = (column for column in range(self.channels) if column - 1 not in firsts)
-        return [(start, start + 1) if start in firsts else (start,) for start in starts]
+        paired = set(chain(*self.iq))
+        real = [(column,) for column in range(self.channels) if column not in paired]
+        return sorted([*real, *self.iq], key=min)
 
     def without_column(self, column: int) -> Source:
         return replace(
@@ -83,9 +87,14 @@ class Source:
             channels=self.channels - 1,
             read=lambda: (np.delete(block, column, axis=1) for block in self.read()),
             names=self.names[:column] + self.names[column + 1 :],
-            iq=tuple(first - (first > column) for first in self.iq),
+            iq=tuple((i - (i > column), q - (q > column)) for i, q in self.iq),
             ramp=None,
         )
+
+
+def block_rows(columns: int) -> int:
+    """`BLOCK`, or a smaller power of two for rows so wide that a block would pass 32 MiB."""
+    return min(BLOCK, max(1, _BLOCK_VALUES >> (columns - 1).bit_length()))
 
 
 def mapped(path: Path, view: Callable[[], NDArray[Any]], **known: Any) -> Source:
@@ -96,8 +105,9 @@ def mapped(path: Path, view: Callable[[], NDArray[Any]], **known: Any) -> Source
     (length, channels), iq = view().shape, view().dtype.kind == "c"
 
     def read() -> Iterator[Floats]:
-        for start in range(0, length, BLOCK):
-            block = np.array(view()[start : start + BLOCK], complex if iq else float, order="C")
+        rows = block_rows(channels * (1 + iq))
+        for start in range(0, length, rows):
+            block = np.array(view()[start : start + rows], complex if iq else float, order="C")
             yield block.view(np.float64)
 
     source = Source(path, length, channels * (1 + iq), read, **known)
@@ -106,16 +116,19 @@ def mapped(path: Path, view: Callable[[], NDArray[Any]], **known: Any) -> Source
 
 def all_iq(source: Source) -> Source:
     """The same, with its columns two by two as I and Q."""
-    return replace(source, iq=tuple(range(0, source.channels, 2)))
+    return replace(source, iq=tuple((i, i + 1) for i in range(0, source.channels, 2)))
 
 
-def from_array(path: Path, view: Callable[[], NDArray[Any]]) -> Source:
-    """`mapped` for a vector, or for a matrix with its samples along either axis."""
+def from_array(path: Path, view: Callable[[], NDArray[Any]], *, iq: bool = False) -> Source:
+    """`mapped` for a vector, or for a matrix with its samples along either axis.
+
+    With `iq` it is one part of a complex one.
+    """
 
     def columns() -> NDArray[Any]:
         array = view()
         array = array[:, None] if array.ndim == 1 else array
-        return array.T if lies_flat(*array.shape) else array
+        return array.T if lies_flat(*array.shape, iq=iq or array.dtype.kind == "c") else array
 
     return mapped(path, columns, full_scale=pcm_scale(view().dtype))
 
@@ -124,9 +137,10 @@ def pcm_scale(dtype: np.dtype[Any]) -> float | None:
     return 32768.0 if dtype.kind == "i" and dtype.itemsize == 2 else None
 
 
-def lies_flat(rows: int, columns: int) -> bool:
+def lies_flat(rows: int, columns: int, *, iq: bool = False) -> bool:
     """Whether a signal runs along each row, as MATLAB and librosa store them."""
-    return rows < columns and (columns > MAX_CHANNELS or (rows <= 8 and columns > 64))
+    most = MAX_IQ_CHANNELS if iq else MAX_CHANNELS
+    return rows < columns and (columns > most or (rows <= 8 and columns > 64))
 
 
 def require_numbers(path: Path, dtype: np.dtype[Any], shape: tuple[int, ...]) -> None:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
 from fxadapt.errors import InputError
-from fxadapt.io.headings import column_names, with_time_axis
+from fxadapt.io.complex_table import COMPLEX, has_complex, open_complex
+from fxadapt.io.headings import column_names, with_iq, with_time_axis
 from fxadapt.io.ila import is_capture, open_capture
 from fxadapt.io.lines import Dialect, Line, read_lines, spooled
 from fxadapt.io.source import Source, mapped
@@ -18,8 +20,8 @@ from fxadapt.io.thousands import refuse_grouped_cells, refuse_split_cells
 
 MAX_PREAMBLE = 1000
 MAX_DIGITS = 1000
-# The start of a line tells what kind it is.
-_GLANCE = 1 << 16
+# The start of a line tells what kind it is. It has room for the headings of the most channels.
+_GLANCE = 1 << 17
 
 # A spreadsheet's #N/A or #DIV/0! is a hole in the data, not a comment.
 _HOLE = r"#(N/A|NV|[A-Z/0]+[!?]|#+$)|(?i:n/?a|null|none)\b"
@@ -30,7 +32,8 @@ _STAMP = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([T ]\d+:[\d:.,+Z-]+)?|\d{1,9}:\d[\d:.,]
 # What is meant as a number, though it may be a hole or have a unit.
 _VALUE = re.compile(rf"(?!({_STAMP})$)([-+(]?[.,]?\d.*|{_NUMBER}|({_HOLE}).*)")
 _STARTS_DATA = re.compile(
-    rf"""[\s,;|"']*({_STAMP}|{_NUMBER}|{_GROUPED}|{_HOLE})["']?(\s*$|\s*[,;|\t]| +\S)"""
+    rf"""[\s,;|"']*({_STAMP}|{_NUMBER}|{_GROUPED}|{_HOLE}|{COMPLEX})["']?"""
+    r"(\s*$|\s*[,;|\t]| +\S)"
 )
 _TITLE = re.compile(r"[\d.]+ +[^\W\d_]{2}[^,;\t]*([,;\t]\D*)?")
 _HEADING = re.compile(r'"?\w*"?')
@@ -56,6 +59,11 @@ def open_table(path: Path) -> Source:
     try:
         if is_capture(preamble):
             return open_capture(path, preamble, partial(_data, path))
+        if has_complex(next(_data(path, skip))[1][:_GLANCE]):
+            source = open_complex(path, preamble, partial(_data, path, skip))
+            hole = _first_hole(path, skip) if source.channels == 2 else None
+            doubt = _doubtful_heading(preamble, Dialect(","))
+            return replace(source, hole=hole, doubtful_heading=doubt)
         dialect = _dialect(path, preamble, _data(path, skip))
         _refuse_lost_row(path, preamble, dialect)
         first = next(_data(path, skip))
@@ -79,7 +87,7 @@ def open_table(path: Path) -> Source:
         hole = _leading_hole(path, preamble) or hole or next((n for n in emptied if n > skip), None)
     known = {"doubtful_heading": doubt, "hole": hole}
     source = mapped(path, view, names=names, notes=(told,) * len(gaps), **known)
-    return with_time_axis(source, interval)
+    return with_time_axis(with_iq(source), interval)
 
 
 def _lines(path: Path, emptied: list[int] | None = None) -> Iterator[Line]:

@@ -128,3 +128,18 @@ def test_pcm_that_starts_like_a_header_gets_the_hint_of_raw(read, first, level):
         pcm = np.r_[first, second, RNG.integers(-level, level, 5000)].astype("<i2")
         with pytest.raises(InputError, match="--raw"):
             read(pcm.tobytes(), "a.bin")
+
+
+def voc_in_blocks(codes):
+    """As FFmpeg writes it: every block after the first has a header of four bytes."""
+    whole, samples = encoded("VOC", codes[:1024]), codes[1024:].tobytes()
+    pieces = (samples[at : at + 4096] for at in range(0, len(samples), 4096))
+    return whole[:-1] + b"".join(b"\2" + len(p).to_bytes(3, "little") + p for p in pieces) + b"\0"
+
+
+def test_voc_is_read_without_the_headers_of_its_blocks(read):
+    for content in (encoded("VOC"), voc_in_blocks(CODES)):
+        assert np.array_equal(read(content), CODES / 32768)
+        for damaged in (content[:-1001], content + content):
+            with pytest.raises(InputError, match="truncated"):
+                read(damaged)

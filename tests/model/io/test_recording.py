@@ -54,6 +54,13 @@ def test_columns_are_found_by_their_headings():
     assert np.array_equal(Recording(["a.csv"], SIGNALS).read(), VALUES[:9, [2, 0]])
 
 
+def test_a_long_rise_is_time_though_rows_are_missing():
+    np.savetxt("a.txt", np.c_[np.delete(np.arange(1100), 500) / 250, VALUES[:1099, :2]])
+    recording = Recording(["a.txt"], SIGNALS)
+    assert np.array_equal(recording.read(), VALUES[:1099, :2])
+    assert "not evenly spaced" in recording.notes[0]
+
+
 def test_a_ramp_is_time_only_if_a_column_is_spare():
     ramp = np.arange(9) / 16
     np.savetxt("two.txt", np.c_[ramp, VALUES[:9, 0]])

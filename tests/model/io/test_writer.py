@@ -8,15 +8,16 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from fxadapt import Format, InputError
-from fxadapt.io import writer
+from fxadapt.io import encodings
 from fxadapt.io.files import open_signal
-from fxadapt.io.writer import KINDS, signal_writer, write_signal
+from fxadapt.io.writer import signal_writer, write_signal
 
 READERS = {
     ".wav": lambda path: soundfile.read(path)[0],
     ".npy": np.load,
     ".csv": lambda path: np.loadtxt(path, delimiter=","),
 }
+KINDS = tuple(READERS)
 formats = st.builds(
     lambda width, integer, signed: Format(integer, width - integer, signed),
     st.integers(2, 48),
@@ -71,7 +72,8 @@ def test_any_float_is_kept(tmp_path, kind):
 
 def test_a_wav_of_over_4_gib_becomes_rf64(tmp_path):
     length, path = 2**31 + 5, tmp_path / "long.wav"
-    head, _, _ = writer._wav({"x": Format.parse("S1.15")}, length, 48000)
+    layout = encodings.Layout(path, {"x": Format.parse("S1.15")}, False, length, 48000)
+    head = encodings.wav(layout).head
     path.write_bytes(head)
     os.truncate(path, len(head) + 2 * length)  # A hole, which takes no room on disk.
     assert (soundfile.info(path).format, open_signal(path).length) == ("RF64", length)
