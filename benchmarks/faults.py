@@ -69,7 +69,8 @@ def outcomes(core, design, faults, episodes):
 def is_listed(core, coverage, design, width, fault):
     """Whether the data sheet says that a word of this limit's width does not get there."""
     named = re.search(r"(\w+)_limited:", described(design.text, fault))[1]
-    words = [name for name, form in core.config.words.items() if form.width == width]
+    written = (item for item in core.config.words.items() if item[0] not in core.read_only_words)
+    words = [name for name, form in written if form.width == width]
     words = [name for name in words if name in named] or words
     return bool(words) and all(f"{name}: {fault.kind}" in coverage.untried for name in words)
 

@@ -19,9 +19,6 @@ RULES = {
         r": \w*table\w*: |\[table_row ->|\[controls_|\[(mu|delta) ->|addend_takes_5: .*== 7'd5",
         r"addend_outside <= \(\[addend_takes_0 -> 1'b1|_write_enable: if \(\[ready ->",
     ),
-    "`fsf` never updates the taps of its filter, so their step is 0": (
-        r": taps: (coeff_\d_(limited|overflow)|updated_\d_sum): ",
-    ),
     "The bank's one transform is forward, of full length, and always halves": (
         r": fft: .*\[(latched_inverse & ~folding -> 1'b0|halves -> 1'b1)",
         r": fft: .*(latched_inverse \? \(|latched_short \? )",
@@ -53,9 +50,11 @@ RULES = {
     "This bit is not used": (
         r": (ending|closing): |\{within_run\[4\], within_run\[5\]|fft: total_sum: .*feffff",
     ),
-    UNREACHED: (
-        r": (limits_\w+|above\w*|reports_\w+|so_far): ",
-        # In `fsf-bank`, whose words have room for their worst input.
+    UNREACHED: (r": (limits_\w+|above\w*|reports_\w+|so_far): ",),
+}
+# These hold for `fsf-bank` at its defaults alone.
+BANK_RULES = {
+    "Each stage halves, so every value is a mean of samples and at most 1; the words hold 2": (
         r": (fft|first|last): (result_limited|result_overflow|overflow): ",
         r": core: (flags|overflowed): .*overflowed.*_overflow|: core: overflowed: ",
     ),
@@ -74,5 +73,6 @@ def reason_for(text, fault):
         and target.isidentifier()
     ):
         return UNREAD
-    matching = (why for why, rules in RULES.items() if any(re.search(r, told) for r in rules))
+    known = RULES | (BANK_RULES if "\nmodule fxadapt_fsf_bank " in text else {})
+    matching = (why for why, rules in known.items() if any(re.search(r, told) for r in rules))
     return next(matching, None)

@@ -120,17 +120,17 @@ class TapPass(wiring.Component):
         }
         self._live = [live[length] for length in self._lengths]
 
-        updates: list[Value] = [Const(0, self.update_in.shape())] * len(self._lengths)
-        if "update" in self._stored:
-            _, updates = self._history(m, "update", self.update_in, 0)
+        updates = (
+            self._history(m, "update", self.update_in, 0)[1] if "update" in self._stored else []
+        )
         samples, factors = self._history(m, "filter", self.filter_in, self._write_stage)
         m.d.comb += self.oldest.eq(samples[-1])
-        steps = self._steps(m)
+        steps = self._steps(m) if updates else []
 
         table_lanes, table_row = self._find_table_row(m)
         products, overflows, stored = [], [], []
-        for lane, (update, sample) in enumerate(zip(updates, samples, strict=True)):
-            change = multiply(m, steps[lane], update, f"change_{lane}")
+        for lane, sample in enumerate(samples):
+            change = multiply(m, steps[lane], updates[lane], f"change_{lane}") if updates else None
             old, new, overflow = self._update(m, lane, change, table_lanes[lane], table_row)
             products.append(multiply(m, new, factors[lane], f"product_{lane}"))
             self._observe_tap(m, lane, new, sample)
@@ -207,18 +207,23 @@ class TapPass(wiring.Component):
         return samples, factors
 
     def _update(
-        self, m: Module, lane: int, change: Value, chosen: Value, table_row: Value
+        self, m: Module, lane: int, change: Value | None, chosen: Value, table_row: Value
     ) -> tuple[Value, Value, Value]:
         """One lane's coefficient as stored, as updated, and whether the update overflowed."""
         read, write = _ports(m, f"coeff_{lane}", self._memories["coeff"][lane])
         active, stage = self._active[lane], self._add_stage
         m.d.comb += read.addr.eq(Mux(active[stage - 1], self._rows[stage - 1], table_row))
         old = registered(m, read.data, f"old_{lane}")
-        kept, increment = round_parts(change, self._shift, self._coeff.rounding)
-        kept = with_point(registered(m, kept, f"kept_{lane}"), self._coeff.frac)
-        carry = registered(m, increment, f"carry_{lane}")
-        total = registered(m, add_carry(self._retained(old), kept, carry), f"updated_{lane}")
-        value, overflow = limited(m, total, self._coeff, f"coeff_{lane}")
+        value: Value
+        overflow: Value
+        if change is None:
+            value, overflow = registered(m, old, f"updated_{lane}"), Const(0)
+        else:
+            kept, increment = round_parts(change, self._shift, self._coeff.rounding)
+            kept = with_point(registered(m, kept, f"kept_{lane}"), self._coeff.frac)
+            carry = registered(m, increment, f"carry_{lane}")
+            total = registered(m, add_carry(self._retained(old), kept, carry), f"updated_{lane}")
+            value, overflow = limited(m, total, self._coeff, f"coeff_{lane}")
         # Zero outside a pass, so that a resting lane adds nothing.
         counts = self._live[lane][stage + 2]
         new = registered(m, Mux(counts, value, 0), f"new_{lane}")

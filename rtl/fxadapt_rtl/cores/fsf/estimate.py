@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Const, Module, Mux, Signal, Value, signed
+from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -59,9 +59,6 @@ class _FixedTaps(TapPass):
     """A pass that only filters, and so has no second history and no second multiplier."""
 
     _stored = ("coeff", "filter")
-
-    def _steps(self, m: Module) -> list[Value]:
-        return [Const(0, self.step.shape())] * len(self._lengths)
 
 
 class FilterEstimate(wiring.Component):
