@@ -99,8 +99,10 @@ def _untried(result: Comparison, directed: bool) -> list[str]:
     lines = [f"Reached {len(reached)} of {len(reached + untried)} limits, ties, flags and guards."]
     if untried:
         lines.append("No input was found for these:" if directed else "This input left untried:")
-    for name, corners in groupby((each.split(": ") for each in untried), itemgetter(0)):
-        lines.append(f"  {name}: {', '.join(event for _, event in corners)}")
+    lines += _by_word(untried)
+    if masked := result.coverage.masked:
+        lines.append("Reached, but an error of one LSB there would change no output:")
+        lines += _by_word(masked)
     both_ways, one_way = result.conditions.both_ways, result.conditions.one_way
     if both_ways or one_way:
         lines.append(
@@ -108,6 +110,11 @@ def _untried(result: Comparison, directed: bool) -> list[str]:
         )
         lines += ["These did not:"] * bool(one_way) + [f"  {each}" for each in one_way]
     return lines
+
+
+def _by_word(corners: list[str]) -> list[str]:
+    groups = groupby((each.split(": ") for each in corners), itemgetter(0))
+    return [f"  {name}: {', '.join(event for _, event in own)}" for name, own in groups]
 
 
 def _signals(

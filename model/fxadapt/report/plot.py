@@ -23,6 +23,9 @@ _MARKS = ("#b2182b", "#6b4c9a", "#8c6d31", "#222")
 _MARKERS = "os^Dv"
 _DASHES = ("--", ":", "-.")
 _WIDTH = 8.6
+# Each unit of an x axis: the range that it suits, and the next unit beyond that, with its size.
+_UNITS = {"s": (0.05, math.inf, "ms", 1e-3), "ms": (0.05, math.inf, "µs", 1e-3)}
+_UNITS |= {"Hz": (0, 1e5, "MHz", 1e6)}
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "axes.spines.top": False,
@@ -124,6 +127,7 @@ class Plot:
             axes.set_yscale("symlog", linthresh=self.log_y_beyond)
             axes.yaxis.set_major_formatter("{x:g}")
         axes.set(title=self.title, xlabel=self.x_label, ylabel=self.y_label, ylim=self.y_range)
+        _suit_unit(axes)
         if self.lsb_db is not None:
             _add_lsb_axis(axes, self.lsb_db)
         _legend(axes, lines, [*self.curves, *self.levels, *self.marks], self.lsb_db is not None)
@@ -192,6 +196,17 @@ def _legend(axes: Any, keys: Sequence[Any], labels: Sequence[str], aside: bool =
         axes.legend(
             *zip(*shown, strict=True), loc="upper left", bbox_to_anchor=place, borderaxespad=0
         )
+
+
+def _suit_unit(axes: Any) -> None:
+    """Seconds and hertz would have rows of zeros at radio rates."""
+    name, _, unit = axes.get_xlabel().removesuffix(")").rpartition(" (")
+    reach, size = max(map(abs, axes.get_xlim())), 1.0
+    while unit in _UNITS and not _UNITS[unit][0] <= reach / size <= _UNITS[unit][1]:
+        unit, size = _UNITS[unit][2], size * _UNITS[unit][3]
+    if size != 1:
+        axes.set_xlabel(f"{name} ({unit})")
+        axes.xaxis.set_major_formatter(lambda x, _: f"{x / size:g}")
 
 
 def _add_lsb_axis(axes: Any, lsb_db: float) -> None:
