@@ -126,7 +126,12 @@ class ModuleWriter:
         return assigns, blocks
 
     def _always(self, clock: Bits, body: Body) -> list[str]:
-        return _block(f"always @(posedge {self._text.sized(clock)})", self._statements(body, "<="))
+        head, lines = f"always @(posedge {self._text.sized(clock)})", []
+        # Yosys merges equal registers unless their process has the attribute.
+        for mark, kept in (("", False), ("(* keep *) ", True)):
+            if part := tuple(each for each in body if _is_kept(each) == kept):
+                lines += _block(mark + head, self._statements(part, "<="))
+        return lines
 
     def _statements(self, body: Body, becomes: str) -> list[str]:
         lines = []
@@ -196,6 +201,11 @@ def _label(pattern: str) -> str:
     if "-" in pattern:
         return f"{len(pattern)}'b{pattern.replace('-', '?')}"
     return literal(int(pattern, 2), len(pattern), decimal=True)
+
+
+def _is_kept(statement: Assign | Branch) -> bool:
+    """Whether it only sets registers that are deliberate copies. Those have no other statement."""
+    return isinstance(statement, Assign) and "keep" in statement.net.signal.attrs
 
 
 def _is_simple(body: Body) -> bool:
