@@ -12,6 +12,7 @@ from fxadapt.fixed.iq import iq_fields
 from fxadapt.fixed.seed_table import INDEX_BITS, SEED_FRAC
 from fxadapt.frame.config import SWITCH, Config, Control, Formats, Table, setting, word
 from fxadapt.frame.requirements import require_fit, require_places, require_step, require_unit_scale
+from fxadapt.parts.dc_blocker.config import offset_setting
 
 # The five tuning constants.
 # The power falls by at most 2**-HOLD_BITS a sample, as a short window's comes near zero.
@@ -57,9 +58,7 @@ class LmsConfig(Config):
     leak: float = setting(
         0.0, "Share that each coefficient loses a sample, as a power of two", low=0, high=2**-4
     )
-    offset_bits: int = setting(
-        0, "Above 0, learn an offset too, over 2**offset_bits samples", low=0, high=24
-    )
+    offset_bits: int = offset_setting()
     delay: int = setting(0, "Samples by which the last input is delayed", low=0, high=1024)
     constellation: str = setting("qpsk", "The equaliser's symbols", choices=tuple(CONSTELLATIONS))
     training: int = setting(0, "Known symbols after a reset; 0 is blind", low=0, high=2**30)
@@ -82,8 +81,6 @@ class LmsConfig(Config):
             )
         if self.leak and self.leak_bits >= f.coeff.frac:
             raise InputError(f"leak = {self.leak:g} is lost below formats.coeff = {f.coeff}")
-        if self.offset_bits in (1, 2):
-            raise InputError(f"offset_bits = {self.offset_bits} rings; give 0, or 3 to 24")
         self._check_equaliser()
         gain_frac = max(f.gain.frac, f.coeff.frac - f.sample.frac - self.size_bits)
         update = f.gain.integer + gain_frac + f.sample.width + 1
@@ -153,6 +150,16 @@ class LmsConfig(Config):
         return Format(self.size_bits + 2, 2 * self.formats.sample.frac, signed=False)
 
     @property
+    def offset(self) -> Format:
+        """Of an input's running mean, which cannot overflow."""
+        return Format(1, self.formats.sample.frac + self.offset_bits)
+
+    @property
+    def blocked_fields(self) -> int:
+        """So many of the first input fields lose their offsets: all but the known symbols."""
+        return self.axes * (self.references + (not self.equalises)) if self.offset_bits else 0
+
+    @property
     def least_power(self) -> int:
         """The code of the energy in a silent window."""
         floor = 1 << self.size_bits + max(self.power.frac - FLOOR_BITS, 0)
@@ -188,11 +195,6 @@ class LmsConfig(Config):
         return ("saturated", *["blind"] * self.equalises, *repeated)
 
     @property
-    def words(self) -> dict[str, Format]:
-        offset = Format(1, self.formats.sample.frac + self.offset_bits).named("offset")
-        return self.formats.named() | ({"offset": offset} if self.offset_bits else {})
-
-    @property
     def controls(self) -> dict[str, Control]:
         return {
             "mu": Control(MU, self.mu, f"Step size; keep it at or below {self.most_mu:g}"),
@@ -201,11 +203,11 @@ class LmsConfig(Config):
 
     @property
     def tables(self) -> dict[str, Table]:
-        doc = "The coefficients: the first tap of each reference, then the second, and so on"
+        doc = "The coefficients: all taps of the first reference, then those of the next"
         return dict.fromkeys(self.halves("coeff"), Table(self.formats.coeff, self.size, doc))
 
     @property
     def first_coefficients(self) -> list[float]:
         """After a reset. A blind equaliser starts as a plain delay, by half its length."""
-        centre = self.taps // 2 * self.references if self.equalises and not self.training else None
+        centre = self.taps // 2 if self.equalises and not self.training else None
         return [float(index == centre) for index in range(self.size)]

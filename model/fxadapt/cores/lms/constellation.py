@@ -38,6 +38,8 @@ class Constellation:
     def targets(self) -> Floats:
         """What an output should have been: by axis, by decision or blind, and by its top bits."""
         blind = _MIDDLES + _MIDDLES * (self.modulus - _MIDDLES**2) / (2 * self.modulus)
+        # Places finer than a quarter of the table's own step would only take logic.
+        blind = np.round(blind * (2 << TABLE_BITS)) / (2 << TABLE_BITS)
         axis = np.array([self.nearest(_MIDDLES), blind])
         return np.array([axis, axis * self.has_q])
 

@@ -25,7 +25,7 @@ from fxadapt.fixed.compile import in_place_kernel, inline
 from fxadapt.fixed.convert import quantise
 from fxadapt.fixed.format import Format
 from fxadapt.fixed.reciprocal import reciprocal
-from fxadapt.fixed.records import Scalars, Words, count_overflows, make_words, scalars
+from fxadapt.fixed.records import Scalars, Words, count_overflows, scalars
 from fxadapt.fixed.seed_table import SEED_FRAC
 from fxadapt.fixed.vector import convert, inner_product
 from fxadapt.frame.engine import Beats
@@ -41,14 +41,15 @@ class Settings(NamedTuple):
 
     axes: int
     references: int
+    taps: int
     size_bits: int
     floor_length: int
     gain_shift: int
     leak_bits: int
     offset_bits: int
+    blocked_fields: int
     delay: int
     equalises: bool
-    known_input: bool
     samples_per_symbol: int
 
 
@@ -57,14 +58,14 @@ class State(NamedTuple):
 
     coeff_i: Codes
     coeff_q: Codes
-    # By axis: the references, newest first, in a ring that is stored twice over so that any
-    # stretch of it is contiguous.
+    # A row for each field of the references: its past, newest first, in a ring that is stored
+    # twice over so that any stretch of it is contiguous.
     x: Codes
     # Rings of the gains that wait for their turn, and of the last input, with an axis to a column.
     gains: Codes
     late: Codes
+    offsets: Codes
     # By axis.
-    offset: Codes
     error: Codes
     symbol: Codes
     scalars: Scalars
@@ -73,7 +74,7 @@ class State(NamedTuple):
     doubtful: Codes
     # Room to work in.
     sums: Codes
-    taps: Codes
+    top: Codes
     estimate: Codes
 
 
@@ -81,16 +82,14 @@ class LmsModel(Model[LmsConfig]):
     def reset(self) -> None:
         super().reset()
         c = self.config
-        # The kernel names this word whether or not it is in use.
-        self.words = make_words({"offset": c.formats.sample} | c.words)
         self._settings = Settings(*(getattr(c, name) for name in Settings._fields))
         self._state = State(
             coeff_i=quantise(np.array(c.first_coefficients), c.formats.coeff),
             coeff_q=zero_codes(c.size),
-            x=zero_codes(c.axes, 2 * (c.taps + c.update_delay + 1) * c.references),
+            x=zero_codes(c.axes * c.references, 2 * (c.taps + c.update_delay + 1)),
             gains=zero_codes(c.update_delay + 1, c.axes),
             late=zero_codes(c.delay + 1, c.axes),
-            offset=zero_codes(c.axes),
+            offsets=zero_codes(c.blocked_fields),
             error=zero_codes(c.axes),
             symbol=zero_codes(c.axes),
             scalars=scalars(
@@ -101,8 +100,8 @@ class LmsModel(Model[LmsConfig]):
             ),
             targets=quantise(c.symbols.targets(), c.formats.sample),
             doubtful=np.array(c.symbols.doubtful(), np.int64),
-            sums=zero_codes(c.size),
-            taps=zero_codes(c.axes, c.size),
+            sums=zero_codes(c.taps),
+            top=zero_codes(c.taps),
             estimate=zero_codes(c.axes),
         )
 
@@ -115,13 +114,13 @@ class LmsModel(Model[LmsConfig]):
         c, s = self.config, self._state
         state = {name: self.read_table(name) for name in c.tables}
         if c.offset_bits:
-            state |= zip(c.halves("offset"), s.offset[:, None].copy(), strict=True)
+            state = {"offsets": s.offsets.copy()} | state
         return state | {"power": np.array([s.scalars["power"]])}
 
     @property
     def _stored_as(self) -> Mapping[str, str | Format]:
-        words = {half: name for name in ("coeff", "offset") for half in self.config.halves(name)}
-        return {**words, "power": self.config.power}
+        c = self.config
+        return {**dict.fromkeys(c.tables, "coeff"), "offsets": c.offset, "power": c.power}
 
     def health(self) -> dict[str, float]:
         return {"coeff_peak": max(map(self._peak, self.config.tables))}
@@ -135,7 +134,7 @@ def _filter(codes: Codes, out: Beats, mu: int, s: State, c: Settings, words: Wor
     now = s.scalars
     for k in range(len(codes)):
         overflows = count_overflows(words)
-        _take(codes[k], s, c)
+        _take(codes[k], s, c, words)
         _estimate(mu, s, c, words)
         flags = 0
         if c.equalises:
@@ -150,69 +149,61 @@ def _filter(codes: Codes, out: Beats, mu: int, s: State, c: Settings, words: Wor
 
 
 @inline
-def _take(beat: Codes, s: State, c: Settings) -> None:
-    """Store a beat, and slide the energy in the window."""
+def _take(beat: Codes, s: State, c: Settings, words: Words) -> None:
+    """Store a beat less its offsets, and slide the energy in the window."""
     now, ring = s.scalars, len(s.x[0]) // 2
-    now.newest = (now.newest if now.newest > 0 else ring) - c.references
-    for axis in range(c.axes):
-        x = s.x[axis][now.newest :]
-        for reference in range(c.references):
-            new, old = beat[reference * c.axes + axis], x[len(s.sums) + reference]
-            now.energy += new * new - old * old
-            x[reference] = x[ring + reference] = new
-        if c.known_input:
-            s.late[now.late_turn, axis] = beat[c.references * c.axes + axis]
+    now.newest = (now.newest if now.newest > 0 else ring) - 1
+    for field in range(len(beat)):
+        new = beat[field]
+        if c.blocked_fields > 0 and field < c.blocked_fields:
+            change = new - (s.offsets[field] >> c.offset_bits)
+            s.offsets[field] += change
+            new = saturate(change, words.sample)
+        if field < len(s.x):
+            x = s.x[field][now.newest :]
+            now.energy += new * new - x[c.taps] * x[c.taps]
+            x[0] = x[ring] = new
+        else:
+            s.late[now.late_turn, field - len(s.x)] = new
     now.late_turn = now.late_turn + 1 if now.late_turn < c.delay else 0
 
 
 @inline
 def _estimate(mu: int, s: State, c: Settings, words: Words) -> None:
-    """Add the oldest gain times conj(x), then filter, and add the offset."""
-    tap, sample, gain = words.tap, words.sample, s.gains[s.scalars.turn]
-    x_i, x_q = s.x[0][s.scalars.newest :], s.x[c.axes - 1][s.scalars.newest :]
-    age, frac = len(s.gains) * c.references, tap.frac + sample.frac
-    gain_q = gain[1] if c.axes > 1 else 0
-    _adapt(s.coeff_i, s.taps[0], gain[0], x_i[age:], gain_q, x_q[age:], mu, s, c, words)
-    total = inner_product(s.taps[0], tap, x_i, sample)[1]
+    """Add the oldest gain times conj(x) to the coefficients, and filter."""
+    tap, sample, gain, age = words.tap, words.sample, s.gains[s.scalars.turn], len(s.gains)
+    gain_q, total_i, total_q = gain[1] if c.axes > 1 else 0, 0, 0
+    for reference in range(c.references):
+        first, field = reference * c.taps, reference * c.axes
+        x_i, x_q = s.x[field][s.scalars.newest :], s.x[field + c.axes - 1][s.scalars.newest :]
+        _adapt(s.coeff_i[first:], gain[0], x_i[age:], gain_q, x_q[age:], mu, s, c, words)
+        total_i += inner_product(s.top, tap, x_i, sample)[1]
+        if c.axes > 1:
+            total_q += inner_product(s.top, tap, x_q, sample)[1]
+            _adapt(s.coeff_q[first:], gain_q, x_i[age:], -gain[0], x_q[age:], mu, s, c, words)
+            total_i -= inner_product(s.top, tap, x_q, sample)[1]
+            total_q += inner_product(s.top, tap, x_i, sample)[1]
+    s.estimate[0] = rescale(total_i, tap.frac + sample.frac, sample)
     if c.axes > 1:
-        _adapt(s.coeff_q, s.taps[1], gain_q, x_i[age:], -gain[0], x_q[age:], mu, s, c, words)
-        total -= inner_product(s.taps[1], tap, x_q, sample)[1]
-        crossed = inner_product(s.taps[0], tap, x_q, sample)[1]
-        crossed += inner_product(s.taps[1], tap, x_i, sample)[1]
-        s.estimate[1] = rescale(crossed, frac, sample)
-    s.estimate[0] = rescale(total, frac, sample)
-    if c.offset_bits:
-        for axis in range(c.axes):
-            s.estimate[axis] += s.offset[axis] >> c.offset_bits
-            if mu:
-                s.offset[axis] = saturate(s.offset[axis] + s.error[axis], words.offset)
+        s.estimate[1] = rescale(total_q, tap.frac + sample.frac, sample)
 
 
 @inline
 def _adapt(
-    coeff: Codes,
-    taps: Codes,
-    a: int,
-    x: Codes,
-    b: int,
-    y: Codes,
-    mu: int,
-    s: State,
-    c: Settings,
-    words: Words,
+    coeff: Codes, a: int, x: Codes, b: int, y: Codes, mu: int, s: State, c: Settings, words: Words
 ) -> None:
-    """coeff += a x + b y, rounded once, less the leak. Its top bits go to `taps`."""
+    """coeff += a x + b y, rounded once, less the leak. Its top bits go to `top`."""
     word, sums = words.coeff, s.sums
     shift = words.gain.frac + c.size_bits + words.sample.frac - word.frac
     how, gained = rounder(max(shift, 0), word.rounding), max(-shift, 0)
-    for i in range(len(coeff)):
+    for i in range(c.taps):
         sums[i] = coeff[i] + rounded((a << gained) * x[i] + (b << gained) * y[i], how)
     if c.leak_bits > 0 and mu > 0:
         leak = rounder(c.leak_bits, word.rounding)
-        for i in range(len(coeff)):
+        for i in range(c.taps):
             sums[i] -= rounded(coeff[i], leak)
     convert(sums, word.frac, coeff, word)
-    convert(coeff, word.frac, taps, words.tap)
+    convert(coeff[: c.taps], word.frac, s.top, words.tap)
 
 
 @inline

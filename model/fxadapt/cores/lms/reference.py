@@ -23,11 +23,9 @@ _MOST_DOUBT = 2**DOUBT_BITS - 1
 
 
 class Settings(NamedTuple):
-    references: int
     mu: float
     leak: float
     delta: float
-    offset_step: float
     most_gain: float
     equalises: bool
     training_samples: int
@@ -40,6 +38,7 @@ class Settings(NamedTuple):
 
 
 class State(NamedTuple):
+    # A row for each reference.
     w: Samples
     # The last D + 1 gains; that of sample n is at n modulo their number.
     g: Samples
@@ -51,21 +50,20 @@ class State(NamedTuple):
 class LmsReference(Reference[LmsConfig]):
     def reset(self) -> None:
         c, symbols = self.config, self.config.symbols
-        self._x = History((c.taps + c.update_delay) * c.references, complex)
+        self._x = [History(c.taps + c.update_delay, complex) for _ in range(c.references)]
+        self._offsets = np.zeros((1, c.blocked_fields // c.axes), complex)
         self._d = History(c.delay, complex)
         self._state = State(
-            w=np.array(c.first_coefficients, complex),
+            w=np.array(c.first_coefficients, complex).reshape(c.references, c.taps),
             g=np.zeros(c.update_delay + 1, complex),
-            values=scalars("b e y", complex),
+            values=scalars("y", complex),
             levels=scalars("P", float),
             counts=scalars("n doubt", doubt=_MOST_DOUBT),
         )
         self._settings = Settings(
-            references=c.references,
             mu=c.mu,
             leak=2.0**-c.leak_bits if c.leak and c.mu else 0.0,
             delta=c.least_power * c.power.lsb,
-            offset_step=2.0**-c.offset_bits if c.offset_bits and c.mu else 0.0,
             most_gain=2.0 ** (GAIN_BITS - 1 - c.size_bits),
             equalises=c.equalises,
             training_samples=c.training_samples,
@@ -78,16 +76,24 @@ class LmsReference(Reference[LmsConfig]):
 
     def process_block(self, block: Samples) -> Samples:
         c, out = self.config, np.empty(len(block), complex)
-        x = self._x.extend(block[:, c.references - 1 :: -1].ravel())
+        if c.offset_bits and len(block):
+            block = self._without_offsets(block)
+        x = np.array([past.extend(new) for past, new in zip(self._x, block.T, strict=False)])
         d = self._d.extend(block[:, -1])[::-1].copy()
         _filter(x, d, out, self._state, self._settings)
         return (out if c.complex else out.real)[:, None]
 
+    def _without_offsets(self, block: Samples) -> Samples:
+        from scipy.signal import lfilter
+
+        pole, count = 1 - 2.0**-self.config.offset_bits, self._offsets.size
+        blocked, self._offsets = lfilter([1, -1], [1, -pole], block[:, :count], 0, self._offsets)
+        return np.hstack([blocked, block[:, count:]])
+
     def traced(self, row: Samples) -> tuple[Samples, dict[str, Floats]]:
         c, out, s = self.config, self.process_block(row), self._state
-        state = {"power": np.array([s.levels["P"]])}
-        for name, value in (("coeff", s.w), ("offset", np.array([s.values["b"]]))):
-            state |= zip(c.halves(name), (value.real.copy(), value.imag.copy()), strict=False)
+        state = dict(zip(c.tables, (s.w.real.flatten(), s.w.imag.flatten()), strict=False))
+        state["power"] = np.array([s.levels["P"]])
         return out, state
 
     def response(self) -> Samples:
@@ -97,30 +103,31 @@ class LmsReference(Reference[LmsConfig]):
 def as_response(w: Samples, config: LmsConfig) -> Samples:
     """A column for each reference, or a vector if there is one."""
     shape = (config.taps, config.references)[: 1 + (config.references > 1)]
-    return (w if config.complex else w.real).reshape(shape).copy()
+    return (w if config.complex else w.real).reshape(config.references, -1).T.reshape(shape).copy()
 
 
 @float_kernel
 def _filter(references: Samples, d: Samples, out: Samples, s: State, c: Settings) -> None:
-    w, now = s.w, s.values
+    now = s.values
     for k in range(len(out)):
-        x, n = references[(len(out) - 1 - k) * c.references :], s.counts.n
-        g, old = s.g[n % len(s.g)], x[len(s.g) * c.references :]
-        y, energy = now.b, c.delta
-        for i in range(len(w)):
-            w[i] = (1 - c.leak) * w[i] + g * old[i].conjugate()
-            y += w[i] * x[i]
-            energy += x[i].real ** 2 + x[i].imag ** 2
-        now.b += c.offset_step * now.e
+        n, y, energy = s.counts.n, 0j, c.delta
+        g = s.g[n % len(s.g)]
+        for r in range(len(s.w)):
+            w, x = s.w[r], references[r][len(out) - 1 - k :]
+            old = x[len(s.g) :]
+            for i in range(len(w)):
+                w[i] = (1 - c.leak) * w[i] + g * old[i].conjugate()
+                y += w[i] * x[i]
+                energy += x[i].real ** 2 + x[i].imag ** 2
         if not c.equalises:
-            out[k] = now.e = d[k] - y
+            out[k] = e = d[k] - y
         elif n % c.samples_per_symbol:
-            out[k], now.e = now.y, 0
+            out[k], e = now.y, 0j
         else:
             out[k] = now.y = y
-            now.e = _target(y, d[k], s, c) - y
+            e = _target(y, d[k], s, c) - y
         s.levels.P = max(energy, s.levels.P * (1 - 2.0**-HOLD_BITS))
-        s.g[n % len(s.g)] = _clipped(now.e * (c.mu / s.levels.P), c.most_gain)
+        s.g[n % len(s.g)] = _clipped(e * (c.mu / s.levels.P), c.most_gain)
         s.counts.n = n + 1
 
 

@@ -7,7 +7,6 @@ from numpy.random import Generator
 
 from fxadapt.arrays import Samples
 from fxadapt.cores.lms.config import LmsConfig
-from fxadapt.cores.lms.reference import as_response
 from fxadapt.signals.scenes import Scene, as_pcm, at_level, convolved, white_noise
 
 RATE = 16000
@@ -35,7 +34,7 @@ def noise_scene(rng: Generator, c: LmsConfig, samples: int) -> Scene:
         primary = primary + convolved(noise, paths[-1])[:samples]
         references.append(delayed(noise, c.delay))
     inputs = np.column_stack([*references, as_pcm(primary, bits)])
-    response = as_response(np.transpose(paths), c) if c.references == 1 and not c.delay else None
+    response = paths[0] if c.references == 1 and not c.delay else None
     return Scene(inputs, RATE, delayed(wanted, c.delay), response)
 
 
