@@ -34,14 +34,16 @@ def gated(m: Module, link: Link, allowed: Value, name: str) -> Link:
     return Link(link.data, link.valid & allowed, ready)
 
 
-def carry_last(m: Module, config: Config, into: Link, out: Link) -> tuple[Link, Link]:
+def carry_last(m: Module, config: Config, into: Link, out: Link, held: int) -> tuple[Link, Link]:
     """Take the top bit off the core's input stream, and put it on top of its output stream.
 
-    Each group of beats leaves one mark in a queue.
+    Each group of beats leaves one mark in a queue. At full speed the core's pipeline has `held`
+    input beats.
     """
     outputs, inputs = ratio(config).as_integer_ratio()
     # A core holds at most one block that is coming in, and two that are waiting to go out.
-    m.submodules.marks = marks = SyncFIFOBuffered(width=1, depth=3 * first_output(config) + 4)
+    depth = max(3 * first_output(config), held) + 4
+    m.submodules.marks = marks = SyncFIFOBuffered(width=1, depth=depth)
     last, into = into.data[-1], gated(m, into, marks.w_rdy, "unmarked")
     taken = into.valid & into.ready
     if inputs == 1:

@@ -69,7 +69,7 @@ class Top(wiring.Component):
             self._add_bank(m, bank)
             into = gated(m, into, ~bank.hold, "unheld")
         if config.tlast:
-            into, out = carry_last(m, config, into, out)
+            into, out = carry_last(m, config, into, out, int(core.latency / core.cycles_per_sample))
         if bank is not None:
             m.d.comb += bank.output_waiting.eq(core.o.valid | out.valid)
         if self.queues is not None:
