@@ -77,18 +77,13 @@ class LmsReference(Reference[LmsConfig]):
     def process_block(self, block: Samples) -> Samples:
         c, out = self.config, np.empty(len(block), complex)
         if c.offset_bits and len(block):
-            block = self._without_offsets(block)
+            count = self._offsets.size
+            signals, self._offsets = blocked(block[:, :count], c.offset_bits, self._offsets)
+            block = np.hstack([signals, block[:, count:]])
         x = np.array([past.extend(new) for past, new in zip(self._x, block.T, strict=False)])
         d = self._d.extend(block[:, -1])[::-1].copy()
         _filter(x, d, out, self._state, self._settings)
         return (out if c.complex else out.real)[:, None]
-
-    def _without_offsets(self, block: Samples) -> Samples:
-        from scipy.signal import lfilter
-
-        pole, count = 1 - 2.0**-self.config.offset_bits, self._offsets.size
-        blocked, self._offsets = lfilter([1, -1], [1, -pole], block[:, :count], 0, self._offsets)
-        return np.hstack([blocked, block[:, count:]])
 
     def traced(self, row: Samples) -> tuple[Samples, dict[str, Floats]]:
         c, out, s = self.config, self.process_block(row), self._state
@@ -98,6 +93,14 @@ class LmsReference(Reference[LmsConfig]):
 
     def response(self) -> Samples:
         return as_response(self._state.w, self.config)
+
+
+def blocked(signals: Samples, bits: int, state: Samples | None = None) -> tuple[Samples, Samples]:
+    """Each column less its running mean, and the state from which to go on."""
+    from scipy.signal import lfilter
+
+    state = np.zeros_like(signals[:1]) if state is None else state
+    return lfilter([1, -1], [1, 2.0**-bits - 1], signals, 0, zi=state)
 
 
 def as_response(w: Samples, config: LmsConfig) -> Samples:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 
 from fxadapt.cores.lms.config import (
@@ -27,7 +29,7 @@ from fxadapt_rtl.primitives.pipeline import (
     registered,
     tree_latency,
 )
-from fxadapt_rtl.primitives.rounding import fits, limited, resized, round_shift
+from fxadapt_rtl.primitives.rounding import fits, limited, round_shift
 from fxadapt_rtl.word import word_signal
 
 # From the error to the gain being stored.
@@ -85,9 +87,8 @@ def gain(m: Module, c: LmsConfig, stages: Stages, at: int, error: Parts, step: V
     """`error` is in stage `at`, `step` two before, and the result one after."""
     f, places = c.formats, range(0, STEP.width - STEP_BITS + 1, STEP_SHIFT)
     fit = [~step[place + STEP_BITS :].any() for place in places]
-    chosen = named(
-        m, Cat(now & ~before for before, now in zip([Const(0), *fit], fit, strict=False)), "step_place"
-    )
+    chosen = Cat(fit[0], *(now & ~before for before, now in pairwise(fit)))
+    chosen = named(m, chosen, "step_place")
     significant = one_of(
         (bit, step[place:][:STEP_BITS]) for bit, place in zip(chosen, places, strict=True)
     )

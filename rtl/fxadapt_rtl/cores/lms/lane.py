@@ -121,9 +121,9 @@ class Lane:
         """The new coefficient, a stage later. Between samples the table has the store."""
         c, store, taps = self._config, self._coeffs[axis], self._taps
         form, valid, early = c.formats.coeff, stages.valid[at], at - READ_LATENCY
-        asked = registered(m, (table.address - taps.start)[: len(stages.row[at])], f"{name}_asked")
-        inside = (table.address >= taps.start) & (table.address < taps.stop)
-        chosen = registered(m, inside, f"{name}_chosen")
+        place = named(m, (table.address - taps.start).as_unsigned(), f"{name}_place")
+        asked = registered(m, place[: len(stages.row[at])], f"{name}_asked")
+        chosen = registered(m, place < len(taps), f"{name}_chosen")
         row = named(m, Mux(valid, stages.row[at], asked), f"{name}_row")
         old = store.read(m, Mux(stages.valid[early], stages.row[early], asked), row)
         self.answers.append((chosen, old))

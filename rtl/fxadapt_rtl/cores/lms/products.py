@@ -1,6 +1,8 @@
 """One product for real and for I/Q words, which are lists of one value or of I and Q.
 
-Three multipliers make (a + jb)(c + jd): with p = (a + b) c, it is p - b (c + d) + j (p + a (d - c)).
+Three multipliers make (a + jb)(c + jd). With p = (a + b) c, it is
+
+    p - b (c + d) + j (p + a (d - c))
 """
 
 from collections.abc import Sequence

@@ -42,7 +42,7 @@ class Stages(NamedTuple):
 
 
 def own_register(m: Module, value: Value, name: str) -> Signal:
-    """`registered`, but never merged with an equal one, so that it can lie beside its multiplier."""
+    """`registered`, but never merged with an equal one, so it can lie beside its multiplier."""
     register = Signal(value.shape(), name=name, reset_less=True, attrs={"keep": 1})
     m.d.sync += register.eq(value)
     return register

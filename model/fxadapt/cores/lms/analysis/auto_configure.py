@@ -13,15 +13,16 @@ from fxadapt.cores.lms.analysis.best_filter import least_error
 from fxadapt.cores.lms.analysis.meter import evm
 from fxadapt.cores.lms.config import LmsConfig
 from fxadapt.cores.lms.model import LmsModel
+from fxadapt.cores.lms.reference import blocked
 from fxadapt.cores.lms.scenes import delayed
 from fxadapt.fixed.convert import clipped_to
 from fxadapt.frame.settings import as_text, differences
+from fxadapt.parts.dc_blocker.config import MAX_BITS
 from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.measures import power_db
 from fxadapt.signals.offset import offsets
 
 _STEPS = [2.0**-bits for bits in range(3, 15)]
-_OFFSET_BITS = 8
 # Two powers that differ by this are plainly different.
 _CLEAR_DB = 3.0
 _MOST_DELAY = LmsConfig.__dataclass_fields__["delay"].metadata["high"]
@@ -63,15 +64,16 @@ def _for_canceller(
         return c, notes
     left = least_error(references, primary, c.taps)
     if "offset_bits" not in given and _has_offset(left, c):
-        c = replace(c, offset_bits=_OFFSET_BITS)
+        # As slow as will settle early in the files, to spare the low frequencies.
+        c = replace(c, offset_bits=min(max(len(left).bit_length() - 7, 6), MAX_BITS))
         notes.append(
-            f"The primary signal has an offset, so offset_bits={_OFFSET_BITS} removes it. "
+            f"The signals have an offset, so offset_bits={c.offset_bits} removes it. "
             "Set offset_bits=0 to keep it."
         )
     if "mu" in given:
         return c, notes
     # The output's power cannot tell a wanted signal from what a large step adds to it.
-    best = _second_half(left - left.mean() * bool(c.offset_bits))
+    best = _second_half(blocked(left[:, None], c.offset_bits)[0][:, 0] if c.offset_bits else left)
     outputs = ((each, _output(each, inputs)) for each in _with_each_step(c))
     trials = {each: (power_db(out - best), power_db(out)) for each, out in outputs}
     c, why = min(trials, key=lambda each: trials[each][1]), "follows the changing path best"
@@ -81,7 +83,9 @@ def _for_canceller(
 
 
 def _has_offset(left: Samples, c: LmsConfig) -> bool:
-    return bool(offsets(np.column_stack([left.real, left.imag]), c.formats.sample.lsb).any())
+    """One that would be much of the output."""
+    found = offsets(np.column_stack([left.real, left.imag]), c.formats.sample.lsb)
+    return bool(np.linalg.norm(found) > left.std() / 4)
 
 
 def _lag_notes(c: LmsConfig, references: Samples, primary: Samples) -> list[str]:
