@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.arrays import Codes
 from fxadapt.errors import ToolError
 from fxadapt.frame.engine import AnyConfig, Beats, FixedEngine
@@ -39,6 +40,7 @@ class RtlEngine(FixedEngine[AnyConfig]):
     `verilog` stands in for the export of `config`; it must have the same inner names.
     """
 
+    @checking_kinds
     def __init__(self, config: AnyConfig, note: Note = quiet, verilog: str | None = None) -> None:
         design = self._export(config)
         self._probes = Probes(design, design.core.probes())

@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.errors import unknown
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def find(package: str, core: str, module: str, suffix: str = "") -> Any:
     return getattr(folder, core.title().replace("-", "") + suffix)
 
 
+@checking_kinds
 def load(core: str, file: str | Path | None = None, /, **settings: Any) -> Core[Any]:
     """The core of that name, with its defaults changed by a settings file and then `settings`.
 

@@ -13,6 +13,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.catalogue import find
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import Config, Table
@@ -144,6 +145,7 @@ class CoreComponent(wiring.Component, Generic[AnyConfig]):
         return {}
 
 
+@checking_kinds
 def component(config: Config) -> CoreComponent[Any]:
     """The hardware for these settings, to place in an Amaranth design."""
     built: CoreComponent[Any] = find("fxadapt_rtl", config.core, "component", "Component")(config)

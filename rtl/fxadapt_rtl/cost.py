@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.frame.config import Config
 from fxadapt.frame.cost import Cost, CostFunction
 from fxadapt_rtl.component import component
@@ -19,11 +20,13 @@ _FAMILIES = {
 }
 
 
+@checking_kinds
 def pricing(target: str = DEFAULT_TARGET) -> CostFunction:
     """`cost` on that device, for `optimize`."""
     return partial(cost, target=find_target(target).name)
 
 
+@checking_kinds
 def cost(config: Config, target: str = DEFAULT_TARGET) -> Cost:
     return netlist_cost(netlist(component(config)), target)
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.arrays import Codes
 from fxadapt.cache import cached
 from fxadapt.directed.coverage import Corner, Coverage, Trial, coverage, new_model
@@ -36,6 +37,7 @@ class DirectedVectors:
     coverage: Coverage
 
 
+@checking_kinds
 def directed_vectors(core: Core[Any]) -> DirectedVectors:
     """Input that aims at every limit, tie, flag and guard, with the model's answers.
 

@@ -6,6 +6,7 @@ import math
 import re
 from dataclasses import dataclass, field, replace
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.errors import InputError, unknown
 
 ROUNDINGS = ("floor", "half-up", "half-even", "toward-zero")
@@ -40,6 +41,7 @@ class Format:
             raise unknown("overflow rule", self.overflow, OVERFLOWS)
 
     @classmethod
+    @checking_kinds
     def parse(cls, text: str, rounding: str = "half-up", overflow: str = "saturate") -> Format:
         match = _NOTATION.fullmatch(text.strip())
         if match is None:

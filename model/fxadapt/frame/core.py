@@ -9,9 +9,12 @@ from typing import Any, ClassVar, Generic, Protocol, Self
 
 import numpy as np
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.arrays import Codes, Samples
+from fxadapt.errors import InputError
 from fxadapt.fixed.convert import empty_block
 from fxadapt.fixed.format import Format
+from fxadapt.fixed.iq import columns
 from fxadapt.frame.engine import AnyConfig, Engine, FixedEngine, Reference, checked_block
 from fxadapt.frame.follower import Decider
 from fxadapt.frame.model import Model
@@ -70,10 +73,13 @@ class Core(ABC, Generic[AnyConfig]):
         # Here, so that no core can forget it.
         if "scene" in vars(cls):
             cls.scene = checking_arguments(cls.scene)  # type: ignore[method-assign]
+        if "quality" in vars(cls):
+            cls.quality = checking_kinds(cls.quality)  # type: ignore[method-assign]
 
     def __init__(self, config: AnyConfig) -> None:
         self.config = config
 
+    @checking_kinds
     def changed(self, settings: Mapping[str, Any]) -> Self:
         """The same core with other settings, given by dotted keys."""
         return type(self)(changed(self.config, settings))
@@ -102,9 +108,17 @@ class Core(ABC, Generic[AnyConfig]):
         A scene made from a user's files has `inputs` and `rate` alone.
         """
 
+    @checking_kinds
     def quality(self, scene: Scene, result: Result) -> float:
         """One figure in dB; by default the ratio of `residual` over the second half."""
-        before, after = self.residual(scene, result.output)
+        output = result.output
+        try:
+            before, after = self.residual(scene, output)
+        except (ValueError, IndexError):
+            rows, count = scene.inputs.shape
+            if count == len(columns(self.signals)) and len(output) == self.result_length(rows):
+                raise
+            raise InputError("the result is not that of this core's run over the scene") from None
         return reduction_db(before[len(before) // 2 :], after[len(after) // 2 :])
 
     def prediction(self, scene: Scene) -> tuple[Samples, Samples] | None:
@@ -157,8 +171,10 @@ class Core(ABC, Generic[AnyConfig]):
             extra += 1
         return extra
 
+    @checking_kinds
     def run(self, engine: Engine[AnyConfig], signals: Samples) -> Result:
         """Take a new engine through signals that are held in memory."""
+        self._require_own(engine)
         name = self.config.core
         process, signals = self.connect(engine), checked_block(name, self.signals, signals)
         # The response is read first, as a filter adapts on the false silence that flushes it.
@@ -167,11 +183,20 @@ class Core(ABC, Generic[AnyConfig]):
             output = np.concatenate([output, process(empty_block(padding, self.signals))])
         return Result(output[: self.result_length(len(signals))], response)
 
+    @checking_kinds
     def response(self, engine: Engine[AnyConfig]) -> Samples | None:
         """The impulse response that any engine has learnt, if the core learns one."""
+        self._require_own(engine)
         if isinstance(engine, FixedEngine):
             return self._response(engine.state())
         return engine.response() if isinstance(engine, Reference) else None
+
+    def _require_own(self, engine: Engine[AnyConfig]) -> None:
+        if list(engine.config.inputs) != list(self.config.inputs):
+            raise InputError(
+                f"the engine takes {', '.join(engine.config.inputs)}, and this "
+                f"{self.config.core} takes {', '.join(self.config.inputs)}"
+            )
 
     def _response(self, state: Mapping[str, Codes]) -> Samples | None:
         return None

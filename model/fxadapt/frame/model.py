@@ -8,12 +8,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.arrays import Codes, Floats, zero_codes
 from fxadapt.errors import InputError, unknown
 from fxadapt.fixed.format import MAX_WIDTH, Format
 from fxadapt.fixed.records import make_words
 from fxadapt.fixed.tally import start_tally
 from fxadapt.frame.engine import AnyConfig, Beats, FixedEngine
+from fxadapt.signals.checks import as_array
 
 # Bits of `Beats.flags`. Every core has the first; a core that can restart itself has the second.
 SATURATED, RESCUED = 1, 2
@@ -101,6 +103,7 @@ class Model(FixedEngine[AnyConfig]):
         """The core's own measures of numerical health, as they stand now."""
         return {}
 
+    @checking_kinds
     def tune(self, **values: float) -> None:
         """Change controls before the next sample, as a write to their registers does."""
         controls = self.config.controls
@@ -113,28 +116,31 @@ class Model(FixedEngine[AnyConfig]):
                 raise InputError(f"{name} = {value} is outside {low:g} to {high:g}")
         self.controls |= {name: controls[name].format.code(v) for name, v in values.items()}
 
+    @checking_kinds
     def read_table(self, name: str) -> Codes:
         """The codes of one of `config.tables`."""
         if name not in self.config.tables:
             raise unknown("table", name, self.config.tables)
         return self._table(name).copy()
 
+    @checking_kinds
     def load_table(self, name: str, codes: Any) -> None:
         """Replace the codes of one of `config.tables` before the next sample."""
         tables = {name: table for name, table in self.config.tables.items() if table.writable}
         if name not in tables:
             raise unknown("loadable table", name, tables)
-        codes, form, length = np.asarray(codes), tables[name].format, tables[name].length
+        codes, form, length = as_array(name, codes), tables[name].format, tables[name].length
         whole = codes.shape == (length,) and codes.dtype.kind in "iu"
         if not whole or codes.min() < form.low or codes.max() > form.high:
             raise InputError(f"{name} takes {length} integers from {form.low} to {form.high}")
         self._table(name)[:] = codes
 
-    def trace(self, codes: Codes, every: int = 1) -> dict[str, Codes]:
+    @checking_kinds
+    def trace(self, codes: Any, every: int = 1) -> dict[str, Codes]:
         """Process `codes`, and return `state()` after every so many beats, a row each time."""
-        if not isinstance(every, int | np.integer) or every < 1:
+        if every < 1:
             raise InputError(f"every must be a whole number of beats, 1 or more, not {every!r}")
-        states = []
+        codes, states = np.atleast_1d(as_array("codes", codes)), []
         for start in range(0, len(codes), every):
             self.process_codes(codes[start : start + every])
             states.append(self.state())

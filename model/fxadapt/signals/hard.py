@@ -7,6 +7,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.arrays import Samples
 from fxadapt.fixed.convert import clipped_to
 from fxadapt.fixed.format import Format
@@ -51,6 +52,7 @@ _DEFAULT_PATH = np.eye(9)[8] / 2
 _FITTED_TAPS = 512
 
 
+@checking_kinds
 def hard_inputs(core: CoreLike, length: int, seed: int = 0) -> dict[str, Samples]:
     """Each hard signal that applies to the core: `length` rows, a column for each of `signals`.
 

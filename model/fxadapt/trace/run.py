@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fxadapt import __version__
-from fxadapt.errors import InputError
+from fxadapt.arguments import checking_kinds
 from fxadapt.frame.core import Core
 from fxadapt.frame.rescues import Rescue
 from fxadapt.frame.settings import as_dict
@@ -67,6 +67,7 @@ class Trace:
     figures: list[Path]
 
 
+@checking_kinds
 def trace(
     core: Core[Any],
     folder: str | Path,
@@ -89,8 +90,6 @@ def trace(
     """
     check_max_loss(max_loss)
     check_figures(figures)
-    if not (span is None or isinstance(span, range)):
-        raise InputError(f"span must be a range of samples, such as range(100, 200), not {span!r}")
     # A short port must not spoil what it is compared with.
     yardstick, folder = at_least_default(core, ports=True), Path(folder)
     source, sides = open_source(yardstick, scene, name, samples), Sides(core, yardstick)

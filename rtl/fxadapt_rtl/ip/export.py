@@ -13,6 +13,7 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.errors import InputError
 from fxadapt.frame.config import Config
 from fxadapt_rtl.component import CoreComponent, component
@@ -74,6 +75,7 @@ class Export:
         return ".".join([*self.scope, *self.logic.path(store)])
 
 
+@checking_kinds
 def export(
     config: Config,
     *,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.errors import InputError
 from fxadapt.frame.config import Config
 from fxadapt.io.tools import Note, quiet
@@ -42,6 +43,7 @@ class Synthesis:
         return self.timing.fmax_mhz * 1e6 / self.cycles_per_sample if self.timing else None
 
 
+@checking_kinds
 def synthesize(
     config: Config,
     target: str = DEFAULT_TARGET,

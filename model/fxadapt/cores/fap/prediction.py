@@ -17,11 +17,13 @@ from numpy.fft import irfft, rfft
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.arrays import Floats
 from fxadapt.cores.fap.config import FapConfig
 from fxadapt.cores.fap.expected_levels import ExpectedLevels
 from fxadapt.cores.fap.loop_response import LoopResponse
 from fxadapt.errors import InputError
+from fxadapt.signals.checks import as_array
 from fxadapt.signals.scenes import Scene, convolved
 
 __all__ = ["Prediction", "predict"]
@@ -49,6 +51,7 @@ class Prediction:
     steady_deviation: float
 
 
+@checking_kinds
 def predict(
     config: FapConfig,
     far: ArrayLike,
@@ -64,7 +67,7 @@ def predict(
     """
     x, taps = _finite("far", far), config.taps
     path = _finite("response", [1.0] if response is None else response)[:taps]
-    noise = _finite("noise_power", np.atleast_1d(noise_power))
+    noise = _finite("noise_power", np.atleast_1d(as_array("noise_power", noise_power)))
     if len(noise) not in (1, len(x)) or noise.min() < 0:
         raise InputError("noise_power must be one power of 0 or more, or one for each sample")
     noise = np.broadcast_to(noise, x.shape)
@@ -145,7 +148,7 @@ def expected_powers(config: FapConfig, scene: Scene) -> tuple[Floats, Floats]:
 
 
 def _finite(name: str, values: ArrayLike) -> Floats:
-    array = np.asarray(values)
+    array = as_array(name, values)
     if array.ndim != 1 or not len(array) or array.dtype.kind not in "fiu":
         raise InputError(f"{name} must be real numbers in one dimension, and at least one")
     if not np.isfinite(array).all():

@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.errors import InputError, ToolError
 from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core
@@ -38,6 +39,7 @@ MAX_HEADROOM = 16
 _QUIETER_DB, _NOISY_DB = 12, 30
 
 
+@checking_kinds
 def optimize(
     core: Core[Any],
     file: str | Path | None = None,

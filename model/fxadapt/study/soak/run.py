@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fxadapt.arguments import checking_kinds
 from fxadapt.arrays import Floats
 from fxadapt.errors import InputError, unknown
 from fxadapt.fixed.convert import clipped_to, empty_block
@@ -47,6 +48,7 @@ _MAX_EVENTS = 20
 _SLOW_DRIFT = ("-band", "hissing-far")
 
 
+@checking_kinds
 def soak(
     core: Core[Any],
     samples: int,

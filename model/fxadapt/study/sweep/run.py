@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fxadapt import __version__
+from fxadapt.arguments import checking_kinds
 from fxadapt.frame.core import Core
 from fxadapt.frame.settings import as_dict
 from fxadapt.report.folder import check_figures, report_folder
@@ -56,6 +57,7 @@ class Study:
     figures: list[Path]
 
 
+@checking_kinds
 def study(
     core: Core[Any],
     folder: str | Path,
