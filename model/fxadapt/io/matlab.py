@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import math
 import struct
+import subprocess
+import sys
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,12 +15,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fxadapt.arrays import Floats
 from fxadapt.errors import InputError, unknown
 from fxadapt.io.lines import read_lines
-from fxadapt.io.matlab_5 import array_parts
 from fxadapt.io.source import (
+    MAX_VALUES,
     Source,
     all_iq,
     block_rows,
@@ -33,6 +37,12 @@ _NUMERIC = {"double": "f8", "single": "f4"} | {
 }
 # By name, each variable's shape and class.
 _Variables = Mapping[str, tuple[tuple[int, ...], str]]
+_LOAD = """
+import ast, io, sys, numpy, scipy.io
+name, stored = ast.literal_eval(sys.argv[2]), io.BytesIO()
+numpy.save(stored, scipy.io.loadmat(sys.argv[1], variable_names=[name])[name], allow_pickle=False)
+sys.stdout.buffer.write(stored.getbuffer())
+"""
 
 
 def split_variable(path: Path) -> tuple[Path, str | None]:
@@ -47,25 +57,31 @@ def open_version_5(path: Path, variable: str | None) -> Source:
     from scipy.io import whosmat
 
     with _reading(path):
-        listed = whosmat(path)
         # SciPy's own name for the workspace of function handles starts with underscores.
-        variables = {n: (shape, kind) for n, shape, kind in listed if n[:2] != "__"}
-        name, label = _choose(path, variables, variable)
-        shape, dtype = variables[name][0], np.dtype(_NUMERIC[variables[name][1]])
-        require_numbers(label, dtype, shape)
-        index = max(place for place, each in enumerate(listed) if each[0] == name)
-        views = array_parts(path, index, (math.prod(shape),) if 1 in shape else shape)
-        real, *imaginary = (from_array(label, view, iq=len(views) > 1) for view in views)
+        variables = {n: (shape, kind) for n, shape, kind in whosmat(path) if n[:2] != "__"}
+    name, label = _choose(path, variables, variable)
+    shape, dtype = variables[name][0], np.dtype(_NUMERIC[variables[name][1]])
+    require_numbers(label, dtype, shape)
+    if math.prod(shape) > MAX_VALUES:
+        raise InputError(
+            f"{label} has more than the limit of {MAX_VALUES} values that are held in memory; "
+            "save it with -v7.3"
+        )
+    values = _loaded(path, name)
+    columns = values.reshape(-1) if 1 in shape else values
     # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
-    real = replace(real, full_scale=pcm_scale(dtype))
-    if not imaginary:
-        return real
+    return replace(from_array(label, lambda: columns), full_scale=pcm_scale(dtype))
 
-    def read() -> Iterator[Floats]:
-        for parts in zip(real.read(), imaginary[0].read(), strict=True):
-            yield np.stack(parts, axis=-1).reshape(len(parts[0]), -1)
 
-    return all_iq(replace(real, channels=2 * real.channels, read=read))
+def _loaded(path: Path, name: str) -> NDArray[Any]:
+    """In a process of its own, as `loadmat` crashes on some damage."""
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", _LOAD, path, ascii(name)], capture_output=True
+    )
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
+        raise truncated(path, f"its reader says {said!r}" if said else "its reader crashed on it")
+    return np.asarray(np.load(io.BytesIO(done.stdout)))
 
 
 def open_version_7_3(path: Path, variable: str | None) -> Source:

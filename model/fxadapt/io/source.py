@@ -119,16 +119,13 @@ def all_iq(source: Source) -> Source:
     return replace(source, iq=tuple((i, i + 1) for i in range(0, source.channels, 2)))
 
 
-def from_array(path: Path, view: Callable[[], NDArray[Any]], *, iq: bool = False) -> Source:
-    """`mapped` for a vector, or for a matrix with its samples along either axis.
-
-    With `iq` it is one part of a complex one.
-    """
+def from_array(path: Path, view: Callable[[], NDArray[Any]]) -> Source:
+    """`mapped` for a vector, or for a matrix with its samples along either axis."""
 
     def columns() -> NDArray[Any]:
         array = view()
         array = array[:, None] if array.ndim == 1 else array
-        return array.T if lies_flat(*array.shape, iq=iq or array.dtype.kind == "c") else array
+        return array.T if lies_flat(*array.shape, iq=array.dtype.kind == "c") else array
 
     return mapped(path, columns, full_scale=pcm_scale(view().dtype))
 

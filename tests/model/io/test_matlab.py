@@ -1,12 +1,11 @@
 import os
-from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy.io
 from scipy.io import savemat
 
 from fxadapt import InputError
+from fxadapt.io import matlab
 from fxadapt.io.files import open_signal, read_coefficients
 from fxadapt.io.source import BLOCK
 
@@ -102,33 +101,22 @@ def test_a_truncated_file(save, size):
         whole("a.mat")
 
 
-@pytest.mark.parametrize("compressed", [False, True])
-def test_version_5_with_any_byte_damaged_is_read_or_refused(tmp_path, compressed):
-    """Byte 176 is the type of the numbers, on which SciPy's reader crashed."""
-    path, refused = tmp_path / "a.mat", []
-    savemat(path, {"x": SHORT[:2] * (1 + 1j)}, do_compression=compressed)
-    clean = path.read_bytes()
-    for at in range(124, len(clean)):
-        path.write_bytes(clean[:at] + bytes([clean[at] ^ 0x5A]) + clean[at + 1 :])
-        try:
-            whole(path)
-        except InputError:
-            refused.append(at)
-    assert {176, 177} <= set(refused)
+def test_version_5_is_refused_before_it_fills_the_memory(tmp_path, monkeypatch):
+    savemat(tmp_path / "a.mat", {"x": SHORT})
+    monkeypatch.setattr(matlab, "MAX_VALUES", 8)
+    with pytest.raises(InputError, match="limit of 8 values"):
+        open_signal(tmp_path / "a.mat")
 
 
-def test_version_5_is_read_as_scipy_reads_matlabs_own_files():
-    """They have both byte orders, and numbers stored in a smaller type than their class."""
-    folder, compared = Path(scipy.io.matlab.__file__).parent / "tests" / "data", 0
-    for kind in ("double", "complex", "matrix", "minus", "multi"):
-        for path in folder.glob(f"test{kind}_[67].[1-5]*.mat"):
-            for name, shape, _ in scipy.io.whosmat(path):
-                expected = scipy.io.loadmat(path)[name]
-                expected = expected.T if shape[0] == 1 else expected
-                assert np.array_equal(read_coefficients(f"{path}:{name}"), expected)
-                compared += 1
-    if not compared:
-        pytest.skip("this SciPy comes without its test files")
+@pytest.mark.parametrize("at", [128, 160, 176, 177, 180])
+def test_a_damaged_version_5_is_refused(tmp_path, at):
+    """Bytes 176 and 177 are the type of the numbers, on which SciPy's reader crashes."""
+    savemat(path := tmp_path / "a.mat", {"x": SHORT[:2] * (1 + 1j)})
+    damaged = bytearray(path.read_bytes())
+    damaged[at] ^= 0x5A
+    path.write_bytes(damaged)
+    with pytest.raises(InputError, match=r"a\.mat"):
+        whole(path)
 
 
 def test_complex_integers_have_their_full_scale(tmp_path):
