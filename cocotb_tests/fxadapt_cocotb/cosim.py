@@ -84,7 +84,7 @@ class Cosimulation:
         note: Note = quiet,
     ) -> None:
         self._core, self._simulator, self._note, config = core, simulator, note, core.config
-        length = samples if signals is None else len(signals)
+        length = samples if signals is None else len(core.port_block(signals))
         if length is not None and config.outputs_after(length) == 0:
             raise InputError(f"{length} samples give no output to compare; use more")
         require_simulator(simulator)

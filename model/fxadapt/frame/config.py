@@ -146,6 +146,11 @@ class Config:
         return ("saturated",)
 
     @property
+    def marks(self) -> tuple[str, ...]:
+        """Those of `flags` that only say where a beat lies in the stream, and report nothing."""
+        return ()
+
+    @property
     def words(self) -> dict[str, Format]:
         """Every word in use that can overflow: those of `formats`, and any derived ones."""
         return self.formats.named()

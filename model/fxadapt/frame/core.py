@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, Protocol, Self
 import numpy as np
 
 from fxadapt.arguments import checking_kinds
-from fxadapt.arrays import Codes, Samples
+from fxadapt.arrays import Codes, Floats, Samples
 from fxadapt.errors import InputError
 from fxadapt.fixed.convert import empty_block
 from fxadapt.fixed.format import Format
@@ -148,6 +148,15 @@ class Core(ABC, Generic[AnyConfig]):
     def turns(self) -> tuple[int, int]:
         """How many subbands take turns in a column of `signals`, and in one of `results`."""
         return 1, 1
+
+    @property
+    def centres(self) -> Floats | None:
+        """If the columns of `results` are bands at baseband: their centres, over the rate."""
+        return None
+
+    def port_block(self, signals: Samples) -> Samples:
+        """The input beats that carry these rows of `signals`, if a row is wider than a beat."""
+        return signals
 
     def plant(self) -> Plant | None:
         """A new plant, for a core that works in a closed loop."""

@@ -36,7 +36,7 @@ def answered(core: Core[Any], inputs: Codes) -> Vectors:
 def port_codes(core: Core[Any], model: Model[Any], signals: Floats) -> Codes:
     """What the input port would be given next. The model is left as it is."""
     if (plant := core.plant()) is None:
-        return to_codes(signals, core.config.inputs)
+        return to_codes(core.port_block(signals), core.config.inputs)
     sensed, model = [], deepcopy(model)
     for row in signals:
         sensed.append(plant.sense(row))
@@ -55,7 +55,8 @@ def enough_samples(core: Core[Any], least: int = 2000) -> int:
 def built_in_signals(core: Core[Any], samples: int) -> Floats:
     """The built-in scene from its loudest sample on, so that a short check is not of silence.
 
-    It repeats if need be, and fewer samples give a prefix.
+    It repeats if need be, and fewer samples give a prefix. They count the input port's beats.
     """
     whole = core.scene().inputs
-    return np.asarray(whole[(np.abs(whole[:, 0]).argmax() + np.arange(samples)) % len(whole)])
+    rows = np.arange(-(-samples // len(core.port_block(whole[:1]))))
+    return np.asarray(whole[(np.abs(whole[:, 0]).argmax() + rows) % len(whole)])
