@@ -124,7 +124,7 @@ def _extreme(which: Callable[[int, int], int]) -> Callable[..., Operand]:
 
 def builtins(program: Program) -> dict[Any, Callable[..., Any]]:
     return {
-        **dict.fromkeys((int, np.int64, np.uint64), _same),
+        **dict.fromkeys((int, np.int32, np.int64, np.uint64), _same),
         bool: integers.truth,
         min: _extreme(min),
         max: _extreme(max),
