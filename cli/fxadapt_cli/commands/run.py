@@ -141,6 +141,7 @@ def _filter(
         "samples": rows,
         "channels": list(columns(_fields(core, list(channels)))),
         "rate_hz": core.result_rate(rate),
+        "centres_hz": None if core.centres is None else (core.centres * rate).tolist(),
         "finite": finite,
         "level_before_db": before,
         "level_after_db": after,
@@ -183,8 +184,13 @@ def _counts(engines: list[Engine[Any]]) -> dict[str, Any]:
             name: sum(each.get(name, 0) for each in counts) for one in counts for name in one
         } or None
 
+    flags = [
+        {name: count for name, count in each.flagged.items() if name not in each.config.marks}
+        for each in engines
+        if isinstance(each, FixedEngine)
+    ]
     return {
-        "flags": total([each.flagged for each in engines if isinstance(each, FixedEngine)]),
+        "flags": total(flags),
         "saturations": total([each.saturations for each in engines if isinstance(each, Model)]),
     }
 
@@ -205,6 +211,9 @@ def _lines(facts: dict[str, Any], rescues: list[str]) -> Iterator[str]:
     what = ", ".join(names) if len(names) <= 4 else f"{len(names)} channels"
     rate = f"{facts['rate_hz']:.9g} Hz"
     yield f"Wrote {facts['output']}: {facts['samples']:,} samples of {what} at {rate}."
+    if facts["centres_hz"]:
+        told = [f"{n} at {hz:.9g} Hz" for n, hz in zip(names, facts["centres_hz"], strict=True)]
+        yield f"Centres: {', '.join(told if len(told) <= 8 else [*told[:3], '...', told[-1]])}."
     if facts["response"]:
         yield f"Wrote {facts['response']}: the impulse response at the end of the run."
     if facts["plot"]:

@@ -13,7 +13,8 @@ from fxadapt.fixed.iq import columns, has_iq
 from fxadapt.frame.canceller import Canceller
 from fxadapt.frame.core import Core
 from fxadapt.frame.rescues import RescueLog
-from fxadapt.report.plot import Plot
+from fxadapt.report.plot import Figure, Plot
+from fxadapt.report.waterfall import Waterfall
 from fxadapt.signals import measures
 
 _MOST_POINTS, _MOST_CURVES = 400, 8
@@ -164,21 +165,40 @@ class SpectrumMonitor:
             self.after.add(results)
 
 
-def new_monitor(core: Core[Any], length: int, rate: float) -> LevelMonitor | SpectrumMonitor:
+class BandMonitor:
+    """For a bank whose results are bands at baseband."""
+
+    def __init__(self, core: Core[Any], length: int, rate: float, centres: Floats) -> None:
+        self.before = Spectra(core.signals, 1, length, rate, _BANK_SEGMENT)
+        self.after = Waterfall(centres * rate, core.result_length(length), core.result_rate(rate))
+
+    def __call__(self, signals: Samples, results: Samples, powers: Floats) -> None:
+        self.before.add(signals)
+        self.after.add(results)
+
+
+Monitor = LevelMonitor | SpectrumMonitor | BandMonitor
+
+
+def new_monitor(core: Core[Any], length: int, rate: float) -> Monitor:
+    if core.centres is not None:
+        return BandMonitor(core, length, rate, core.centres)
     learns = core.adaptive and core.response(core.model()) is not None
     return (LevelMonitor if learns else SpectrumMonitor)(core, length, rate)
 
 
 def run_plots(
-    monitors: Sequence[LevelMonitor | SpectrumMonitor],
+    monitors: Sequence[Monitor],
     response: Floats | None,
     log: RescueLog | None = None,
-) -> list[Plot]:
+) -> Sequence[Figure]:
     """Of several channels, each with its monitor, the spectra are averaged."""
     first = monitors[0]
     if isinstance(first, LevelMonitor):
         assert response is not None
         return first.plots(response, log)
+    if isinstance(first, BandMonitor):
+        return [_side("Input", first.before, first.before.density), first.after]
     sides = [(each.before, each.after) for each in monitors if isinstance(each, SpectrumMonitor)]
     before, after = (
         np.mean([each.density for each in side], axis=0) for side in zip(*sides, strict=True)
