@@ -14,6 +14,7 @@ from scipy.io import savemat
 from scipy.signal import welch
 
 import fxadapt
+from fxadapt.fixed.convert import split_iq
 from fxadapt.io.files import read_coefficients
 from fxadapt.signals.measures import misalignment_db, reduction_db
 from fxadapt.signals.scenes import Scene, as_pcm
@@ -95,7 +96,8 @@ def test_every_core_streams_files_as_it_runs_in_memory(fxadapt_command, name):
     core, _ = core.auto_configure(Scene(scene.inputs, scene.rate), ())
     assert outcome.status == 0, outcome.err
     output, _ = soundfile.read("out.wav", always_2d=True)
-    assert np.array_equal(output, core.run(core.model(), scene.inputs).output)
+    wanted = core.run(core.model(), scene.inputs).output
+    assert np.array_equal(output, split_iq(wanted, core.results))
 
 
 def test_the_response_owes_nothing_to_the_silence_that_flushes_a_block(fxadapt_command):

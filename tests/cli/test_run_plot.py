@@ -8,6 +8,7 @@ from scipy.signal import welch
 
 import fxadapt
 from fxadapt import Format
+from fxadapt.fixed.convert import empty_block
 from fxadapt.fixed.iq import iq_fields
 from fxadapt.report import plot
 from fxadapt.report.run import PowerCurve, Spectra
@@ -81,7 +82,7 @@ def test_many_subbands_are_drawn_by_their_levels(drawn, layout):
 @pytest.mark.parametrize("name", fxadapt.CORES)
 @pytest.mark.parametrize("samples", [1, 300])
 def test_every_core_draws_a_short_silence(drawn, name, samples):
-    _, plots = drawn(name, np.zeros((samples, len(fxadapt.load(name).signals))))
+    _, plots = drawn(name, empty_block(samples, fxadapt.load(name).signals))
     assert all(len(x) == len(y) > 0 for curves in plots for x, y in curves.values())
     assert plots
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import fxadapt
 from fxadapt import CORES, InputError
-from fxadapt.fixed.convert import to_codes
+from fxadapt.fixed.convert import join_iq, to_codes
 from fxadapt.frame.settings import as_toml
 from fxadapt.frame.vectors import built_in_signals, vectors
 from fxadapt_rtl.component import component
@@ -78,7 +78,7 @@ def test_full_scale_input_stays_within_the_output_formats(name):
         [[form.low * form.lsb, form.high * form.lsb] for form in config.inputs.values()]
     )
     extremes = limits.T[np.random.default_rng(0).integers(0, 2, 500)]
-    codes = model.process_codes(to_codes(extremes, config.inputs)).codes
+    codes = model.process_codes(to_codes(join_iq(extremes, config.inputs), config.inputs)).codes
     for column, form in zip(codes.T, config.outputs.values(), strict=True):
         assert form.low <= column.min() <= column.max() <= form.high
 

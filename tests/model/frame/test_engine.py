@@ -4,6 +4,7 @@ from fxpmath import Fxp
 
 import fxadapt
 from fxadapt import InputError
+from fxadapt.fixed.convert import empty_block
 from fxadapt.signals.delay import echo_lag
 from fxadapt.signals.scenes import Scene
 
@@ -78,10 +79,10 @@ def test_a_canceller_says_what_it_suspects(lag, suspicion):
 @pytest.mark.parametrize("kind", ["model", "reference"])
 def test_a_whole_run_refuses_what_is_no_signal(name, kind):
     core = fxadapt.load(name)
-    engine, good = getattr(core, kind)(), np.zeros((4, len(core.signals)))
+    engine, good = getattr(core, kind)(), empty_block(4, core.signals)
     for bad, cause in (
-        (good + 0.1j, "real numbers"),
-        (good.astype(str), "real numbers"),
+        *[(good + 0.1j, "real numbers")] * np.isrealobj(good),
+        (good.astype(str), "numbers"),
         (good + np.nan, "NaN"),
         (np.hstack([good, good]), "a column each"),
         (good[None], "a column each"),

@@ -5,6 +5,7 @@ import pytest
 
 import fxadapt
 from fxadapt.fixed.convert import to_codes, to_floats
+from fxadapt.fixed.iq import columns
 from fxadapt.signals.hard import UNSTEADY, HardSignals, hard_inputs
 from fxadapt.signals.measures import power_db, reduction_db
 
@@ -22,7 +23,7 @@ def hard():
 def test_every_core_gets_signals_that_its_ports_carry_exactly(name, length):
     core = fxadapt.load(name)
     for signals in hard_inputs(core, length).values():
-        assert signals.shape == (length, len(core.signals))
+        assert signals.shape == (length, len(columns(core.signals)))
         assert np.array_equal(to_floats(to_codes(signals, core.signals), core.signals), signals)
 
 

@@ -3,6 +3,7 @@ import pytest
 
 import fxadapt
 from fxadapt import InputError
+from fxadapt.fixed.iq import columns
 from fxadapt.signals.scenes import Scene
 from fxadapt.study.optimize import optimize
 from fxadapt.study.sweep import study
@@ -19,7 +20,7 @@ HISS = np.random.default_rng(0).integers(-2, 3, (1000, 1)) * 2.0**-15
 @pytest.mark.parametrize("column", [0 * HISS, HISS, HISS + 0.25], ids=["zero", "hiss", "offset"])
 def test_every_core_refuses_input_that_can_tell_nothing(name, column, tmp_path):
     core = small(name)
-    scene = Scene(np.tile(column, len(core.signals)), 8000)
+    scene = Scene(np.tile(column, len(columns(core.signals))), 8000)
     commands = [lambda: study(core, tmp_path, scenes=scene), lambda: trace(core, tmp_path, scene)]
     commands += [lambda: optimize(core, tmp_path / "a", scenes=scene)] * bool(
         inner_words(core.config)
