@@ -24,6 +24,7 @@ CORES = {
     "halfband": "Low-delay two-channel lifting bank with perfect reconstruction",
     "qmf": "Cosine-modulated M-band bank with a sparse equaliser",
     "lms": "Noise canceller and equaliser, real or I/Q, at up to one sample a clock",
+    "channelizer": "Oversampled polyphase DFT bank for I/Q, at a sample a clock",
 }
 
 

@@ -108,6 +108,7 @@ def test_a_canceller_s_coefficients_and_output_are_driven_beyond_both_limits(nam
 
 # With these settings the core has no way to raise the flag.
 CANNOT = {
+    ("channelizer", ""): {"saturated"},
     ("fsf", ""): {"stopped"},
     ("fsf", "mode=paper bands=64"): {"rescued"},
     ("fsf-bank", ""): {"saturated"},

@@ -10,6 +10,7 @@ DESIGNS = {
     "halfband": "a half-band FIR filter of any delay and flatness",
     "halfband-bank": "the two-channel bank of the `halfband` core",
     "qmf": "the cosine-modulated bank and equaliser of the `qmf` core",
+    "channelizer": "the prototype of the `channelizer` core, for a wanted rejection",
     "blocks": "the block lengths of the `block-fap` core",
 }
 

@@ -1,0 +1,1 @@
+"""The oversampled polyphase channelizer."""

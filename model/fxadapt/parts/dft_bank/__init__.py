@@ -1,0 +1,1 @@
+"""The oversampled polyphase DFT bank: analysis and synthesis of one frame."""
