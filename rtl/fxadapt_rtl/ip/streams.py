@@ -42,7 +42,7 @@ def carry_last(m: Module, config: Config, into: Link, out: Link, held: int) -> t
     """
     outputs, inputs = ratio(config).as_integer_ratio()
     # A core holds at most one block that is coming in, and two that are waiting to go out.
-    depth = max(3 * first_output(config), held) + 4
+    depth = max(3 * first_output(config), first_output(config) - 1 + held) + 4
     m.submodules.marks = marks = SyncFIFOBuffered(width=1, depth=depth)
     last, into = into.data[-1], gated(m, into, marks.w_rdy, "unmarked")
     taken = into.valid & into.ready
