@@ -5,12 +5,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
 from amaranth import Cat, Mux, Signal, Value, unsigned
 
 from fxadapt.fixed.format import Format
 from fxadapt.parts.dft_bank.config import BankPlan
 from fxadapt_rtl.parts.dft_bank.flow import Flow, Step, unpacked
-from fxadapt_rtl.primitives.listed import ListedMemory
 from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
 from fxadapt_rtl.primitives.pipeline import delay_line, named, ram, registered
 
@@ -50,33 +50,16 @@ class Butterfly(Step):
                 registered(m, Mux(odd, -i, q), "turned_q"),
             ]
         elif span > 2:
-            twiddle = self._twiddle(plan, span, flow.counted(m, span, "turn"))
+            turns = np.arange(span) * (plan.bands // 2 // span)
+            table = plan.wave[[turns, turns + plan.bands // 4]]
+            form = Format(2, plan.twiddle.frac).named("twiddle")
+            twiddle = self._constants(table, form, flow.counted(m, span, "turn"), "twiddles")
             clocks = 2 + multiply_latency(turned[0].shape(), twiddle[0].shape())
             turned, places = self._product(turned, twiddle), plan.twiddle.frac
         held = [delay_line(m, each, clocks, each.name)[-1].shift_left(places) for each in sums]
         self.out = flow.later(m, 1 + clocks, held + turned, "exact", frac + places).fitted(
             m, plan.fft
         )
-
-    def _twiddle(self, plan: BankPlan, span: int, turn: Value) -> list[Value]:
-        """I and Q, two clocks after `turn`."""
-        m, form, wave = self._m, Format(2, plan.twiddle.frac).named("twiddle"), plan.wave.tolist()
-        codes, half = [code % (1 << form.width) for code in wave], plan.bands // 2
-        rows = [codes[n] | codes[n + half // 2] << form.width for n in range(0, half, half // span)]
-        m.submodules.twiddles = rom = ListedMemory(
-            lambda: (f"I and Q of each twiddle {form}.", {}),
-            shape=2 * form.width,
-            depth=span,
-            init=rows,
-        )
-        port = rom.read_port()
-        m.d.comb += port.addr.eq(turn)
-        return [
-            registered(
-                m, port.data.word_select(n, form.width).as_signed(), f"twiddle_{part}", word=form
-            )
-            for n, part in enumerate("iq")
-        ]
 
     def _product(self, value: list[Value], twiddle: list[Value]) -> list[Value]:
         m = self._m

@@ -10,7 +10,6 @@ from fxadapt.arrays import Codes
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import Place
 from fxadapt_rtl.parts.dft_bank.flow import Flow, Step, unpacked
-from fxadapt_rtl.primitives.listed import ListedMemory
 from fxadapt_rtl.primitives.multiplier import multiply, multiply_latency
 from fxadapt_rtl.primitives.pipeline import delay_line, ram, registered
 from fxadapt_rtl.primitives.rounding import resized
@@ -76,31 +75,13 @@ class Filters(Step):
                 m.submodules[f"delay_{tap}"] = delay = Delay(flow, spacing)
                 flow = flow.later(m, 1, delay.words, f"tap_{tap}")
                 self._delays.append(delay)
-            factors = self._factors(taps[tap], coeff, places[tap], f"taps_{tap}")
+            factors = self._constants(taps[tap], coeff, places[tap], f"taps_{tap}")
             for n, before in enumerate(sums):
                 word = flow.words[n % len(flow.words)]
                 total = before + multiply(m, word, factors[n // parts], f"product_{tap}_{n}")
                 sums[n] = registered(m, resized(total, bits).as_signed(), f"sum_{tap}_{n}")
         clocks = multiply_latency(flow.words[0].shape(), factors[0].shape()) + 1
         self.out = flow.later(m, clocks, sums, "sum", flow.frac + coeff.frac)
-
-    def _factors(self, taps: Codes, coeff: Format, place: Value, name: str) -> list[Value]:
-        """One tap of each filter, two clocks after `place`."""
-        m, width = self._m, coeff.width
-        rows = [
-            sum(code % (1 << width) << n * width for n, code in enumerate(codes))
-            for codes in taps.T.tolist()
-        ]
-        about = f"For each beat, a tap of each filter: {coeff.name} {coeff}."
-        m.submodules[name] = rom = ListedMemory(
-            lambda: (about, {}), shape=len(taps) * width, depth=len(rows), init=rows
-        )
-        port = rom.read_port()
-        m.d.comb += port.addr.eq(place)
-        return [
-            registered(m, port.data.word_select(n, width).as_signed(), f"{name}_{n}", word=coeff)
-            for n in range(len(taps))
-        ]
 
     def places(self, word: int) -> list[Place]:
         return [place for delay in self._delays for place in delay.places(word)]

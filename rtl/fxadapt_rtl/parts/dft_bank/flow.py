@@ -9,9 +9,12 @@ from typing import Any
 
 from amaranth import Cat, Elaboratable, Module, Signal, Value
 
+from fxadapt.arrays import Codes
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.parts.dft_bank.base import REQUANTISE_CYCLES, requantised
+from fxadapt_rtl.primitives.listed import ListedMemory
 from fxadapt_rtl.primitives.pipeline import delay_line, named
+from fxadapt_rtl.word import word_signal
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,22 @@ class Step(Elaboratable):
 
     def elaborate(self, platform: Any) -> Module:
         return self._m
+
+    def _constants(self, table: Codes, form: Format, place: Value, name: str) -> list[Value]:
+        """Column `place` of a table, two clocks later."""
+        m, width, columns = self._m, form.width, table.T.tolist()
+        rows = [sum(c % (1 << width) << n * width for n, c in enumerate(each)) for each in columns]
+        about = f"For each beat, {len(table)} of {form.name} {form}.", dict[int, str]()
+        rom = ListedMemory(lambda: about, shape=len(table) * width, depth=len(rows), init=rows)
+        m.submodules[name], port = rom, rom.read_port()
+        m.d.comb += port.addr.eq(place)
+        # From 0, all bits that are always 1 would become one register, far from most multipliers.
+        words = [
+            word_signal(form, f"{name}_{n}", init=code, reset_less=True)
+            for n, code in enumerate(columns[0])
+        ]
+        m.d.sync += Cat(words).eq(port.data)
+        return words
 
 
 def unpacked(row: Value, like: Sequence[Value]) -> list[Value]:
