@@ -5,6 +5,7 @@ import subprocess
 
 import numpy as np
 
+from fxadapt.fixed.iq import columns
 from fxadapt.frame.framing import block
 from fxadapt.frame.vectors import vectors
 from fxadapt.io.tools import quiet
@@ -36,7 +37,7 @@ def at_the_limit(core):
 
 def paced_signals(core):
     length = max(40, 6 * block(core.config))
-    return np.resize(trying_signals(core, 3), (length, len(core.signals)))
+    return np.resize(trying_signals(core, 3), (length, len(columns(core.signals))))
 
 
 def write(folder, core, design, signals):
