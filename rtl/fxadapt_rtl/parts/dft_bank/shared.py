@@ -92,9 +92,9 @@ class SharedBank(BankComponent):
         m, plan = self._m, self.plan
         taps = plan.tap_codes if self.analyses else plan.tap_codes[::-1]
         codes = plan.wave.tolist() + taps.ravel().tolist()
-        about = f"{plan.bands} rows of twiddle {plan.twiddle}, and then coeff {plan.coeff}.", {}
+        about = f"{plan.bands} rows of twiddle {plan.twiddle}, and then coeff {plan.coeff}."
         kind = signed(max(plan.twiddle.frac + 2, plan.coeff.width))
-        rom = ListedMemory(lambda: about, shape=kind, depth=len(codes), init=codes)
+        rom = ListedMemory(lambda: (about, {}), shape=kind, depth=len(codes), init=codes)
         m.submodules.factors, port = rom, rom.read_port()
         m.d.comb += port.addr.eq(self._row(lambda each: each.factor, len(codes), "factor_row"))
         return delay_line(m, port.data, 2, "factor")[-1]
