@@ -114,6 +114,15 @@ def _wide(name: str, kind: Callable[[Any], Int | Pair]) -> Callable[[Any, Any], 
     return lambda a, b: Pair(f"{name}({kind(a).text}, {kind(b).text})")
 
 
+def _wide_shift(name: str) -> Callable[[Any, Operand], Pair]:
+    def shifted(value: Any, places: Operand) -> Pair:
+        if isinstance(places, int) and places == 0:
+            return as_pair(value)
+        return Pair(f"{name}({as_pair(value).text}, {as_int(places).text})")
+
+    return shifted
+
+
 def _same(value: Any) -> Any:
     return value if isinstance(value, Int) else int(value)
 
@@ -135,6 +144,10 @@ def builtins(program: Program) -> dict[Any, Callable[..., Any]]:
         records.count_overflows: lambda _: Int(f"{STATE}->overflows.total", ANY, 64),
         reciprocal.bit_length: _bit_length,
         wide.wide_add: _wide("wide_add", as_pair),
+        wide.wide_subtract: _wide("wide_subtract", as_pair),
+        wide.wide_multiply: _wide("wide_multiply", as_pair),
+        wide.wide_left: _wide_shift("wide_left"),
+        wide.wide_right: _wide_shift("wide_right"),
         wide.wide_product: _wide("wide_product", as_int),
         arithmetic.rounder: lambda shift, rounding: (shift, rounding),
         arithmetic.rounded: lambda value, how: _round_shift(_below_63_bits(value), *how),

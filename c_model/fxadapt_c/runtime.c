@@ -71,6 +71,27 @@ static inline pair wide_add(pair a, pair b) {
     return pair_of(as_signed(high), as_signed(low));
 }
 
+static inline pair wide_subtract(pair a, pair b) {
+    const uint64_t low = (uint64_t)a.second - (uint64_t)b.second;
+    const uint64_t high = (uint64_t)a.first - (uint64_t)b.first - (low > (uint64_t)a.second);
+    return pair_of(as_signed(high), as_signed(low));
+}
+
+/* By 0 to 127 places, as is the next. */
+static inline pair wide_left(pair a, int64_t places) {
+    const uint64_t high = (uint64_t)a.first, low = (uint64_t)a.second;
+    if (places == 0) return a;
+    if (places >= 64) return pair_of(shift_left(a.second, places - 64), 0);
+    return pair_of(as_signed(high << places | low >> (64 - places)), as_signed(low << places));
+}
+
+static inline pair wide_right(pair a, int64_t places) {
+    const uint64_t high = (uint64_t)a.first, low = (uint64_t)a.second;
+    if (places == 0) return a;
+    if (places >= 64) return pair_of(shift_right(a.first, 63), shift_right(a.first, places - 64));
+    return pair_of(shift_right(a.first, places), as_signed(high << (64 - places) | low >> places));
+}
+
 static pair wide_product(int64_t a, int64_t b) {
     const uint64_t x = (uint64_t)a, y = (uint64_t)b;
     const uint64_t x0 = (uint32_t)x, x1 = x >> 32, y0 = (uint32_t)y, y1 = y >> 32;
@@ -78,6 +99,14 @@ static pair wide_product(int64_t a, int64_t b) {
     const uint64_t other = x0 * y1 + (uint32_t)middle;
     const uint64_t high = x1 * y1 + (middle >> 32) + (other >> 32) - (a < 0 ? y : 0) - (b < 0 ? x : 0);
     return pair_of(as_signed(high), as_signed(other << 32 | (uint32_t)low));
+}
+
+/* The low 128 bits of the product. */
+static inline pair wide_multiply(pair a, pair b) {
+    const pair low = wide_product(a.second, b.second);
+    const uint64_t x = (uint64_t)a.first + (a.second < 0), y = (uint64_t)b.first + (b.second < 0);
+    const uint64_t high = (uint64_t)low.first + x * (uint64_t)b.second + y * (uint64_t)a.second;
+    return pair_of(as_signed(high), low.second);
 }
 
 /* value / 2^shift, for a value of at most 2^62 and a shift from 1 to 62. */

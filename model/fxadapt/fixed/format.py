@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 from fxadapt.arguments import checking_kinds
 from fxadapt.errors import InputError, unknown
@@ -24,6 +25,8 @@ class Format:
     The notation is fxpmath's: `S3.21` has 24 bits, and the sign is one of the 3.
     """
 
+    MOST_BITS: ClassVar[int] = MAX_WIDTH
+
     integer: int
     frac: int
     signed: bool = True
@@ -33,8 +36,8 @@ class Format:
     name: str = field(default="", init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not 1 <= self.width <= MAX_WIDTH:
-            raise InputError(f"{self} has {self.width} bits; a word has 1 to {MAX_WIDTH}")
+        if not 1 <= self.width <= self.MOST_BITS:
+            raise InputError(f"{self} has {self.width} bits; a word has 1 to {self.MOST_BITS}")
         if self.rounding not in ROUNDINGS:
             raise unknown("rounding", self.rounding, ROUNDINGS)
         if self.overflow not in OVERFLOWS:
@@ -84,6 +87,12 @@ class Format:
         copy = replace(self)
         object.__setattr__(copy, "name", name)
         return copy
+
+
+class WideFormat(Format):
+    """Of an exact sum or product, which a model holds in 128 bits."""
+
+    MOST_BITS = 126
 
 
 def product_bits(a: Format, b: Format, frac: int, terms: int = 1) -> int:

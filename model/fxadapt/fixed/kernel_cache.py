@@ -7,11 +7,14 @@ from __future__ import annotations
 
 import ast
 import hashlib
+import linecache
+import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import llvmlite
@@ -23,17 +26,36 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 from fxadapt.cache import cache_folder
 
 _ROOT = Path(__file__).parents[2]
+# For each module that `generated_module` has made, what it imports.
+_generated: dict[str, list[str]] = {}
+_generating = threading.Lock()
 
 
 def kernel_cache(function: Callable[..., Any]) -> Any:
     """Without its source, as in a zipped package, a kernel is compiled on every run."""
-    return _Cache(function) if _source_file(function.__module__) else NullCache()
+    module = function.__module__
+    known = _source_file(__name__ if module in _generated else module)
+    return _Cache(function) if known else NullCache()
+
+
+def generated_module(source: str) -> ModuleType:
+    """A module of kernels that has no file. It is named after its text, so it is never stale."""
+    name = f"fxadapt_generated_{hashlib.sha256(source.encode()).hexdigest()[:20]}"
+    with _generating:
+        if name not in sys.modules:
+            module, file = ModuleType(name), f"{name}.py"
+            _generated[name] = _imports(source)
+            # Where `inspect` finds the text, for Numba's messages and the C translator.
+            linecache.cache[file] = len(source), None, source.splitlines(keepends=True), file
+            exec(compile(source, file, "exec"), vars(module))
+            sys.modules[name] = module
+    return sys.modules[name]
 
 
 def dependencies(module: str) -> list[Path]:
     """The file of a module, and of all that it imports from this package, however indirectly."""
     found: set[Path] = set()
-    waiting = [module]
+    waiting = list(_generated.get(module, [module]))
     while waiting:
         path = _source_file(waiting.pop())
         if path and path not in found:
@@ -51,14 +73,20 @@ def _source_file(module: str) -> Path | None:
 
 @cache
 def _scan(path: Path) -> tuple[bytes, list[str]]:
-    """A file's hash, and what may be modules among its imports. Lint forbids relative ones."""
-    source, names = path.read_bytes(), []
+    """A file's hash, and its imports."""
+    source = path.read_bytes()
+    return hashlib.sha256(source).digest(), _imports(source)
+
+
+def _imports(source: str | bytes) -> list[str]:
+    """What may be modules among them. Lint forbids relative ones."""
+    names = []
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             names += [f"{node.module}", *(f"{node.module}.{alias.name}" for alias in node.names)]
-    return hashlib.sha256(source).digest(), names
+    return names
 
 
 @cache

@@ -53,6 +53,9 @@ def _window(_context: Any, pair: Any, shift: Any) -> Any:
 
 wide_product = cast(Callable[[int, int], Wide], _operation("mul", types.int64, types.int64))
 wide_add = cast(Callable[[Wide, Wide], Wide], _operation("add", _PAIR, _PAIR))
+wide_subtract = cast(Callable[[Wide, Wide], Wide], _operation("sub", _PAIR, _PAIR))
+# The low 128 bits of the product.
+wide_multiply = cast(Callable[[Wide, Wide], Wide], _operation("mul", _PAIR, _PAIR))
 # Both shifts take 0 to 127 places.
 wide_left = cast(Callable[[Wide, int], Wide], _operation("shl", _PAIR, types.int64))
 wide_right = cast(Callable[[Wide, int], Wide], _operation("ashr", _PAIR, types.int64))

@@ -35,6 +35,7 @@ class Equations:
         for made in program.made:
             first = made.cells[0]
             source = made.origin.name(turns[made.origin]) or first.format.name or "cell"
+            source = program.names.get(first.store, source)
             if (port := first.store.source) is not None:
                 source = f"in.{port.name if isinstance(port, Signal) else source}"
             elif (latch := first.store.latch) is not None:

@@ -46,9 +46,9 @@ def build_functions(
         elif circuit is Function.COPY:
             value = _gate(m, x, y, decode)
         elif circuit is Function.BIT_LENGTH:
-            value = _bit_length(m, x)
+            value = count_bits(m, x)
         elif circuit is Function.SHIFT:
-            value = _shift(m, x, y, code.most_shift)
+            value = shift_down(m, x, y, code.most_shift)
         else:
             value = _seed(m, x, decode, code.timetable.program.seeds_in_ram)
         spare = code.timetable.function_latency - latency
@@ -63,17 +63,18 @@ def _gate(m: Module, a: Value, b: Value, decode: Decoder) -> Value:
     return registered(m, Mux(passes, registered(m, a, "gate_in"), 0), "gate_out")
 
 
-def _bit_length(m: Module, a: Value) -> Value:
+def count_bits(m: Module, a: Value, prefix: str = "") -> Value:
+    """The length in bits of a signed value, or 0 if it is not positive, two clocks later."""
     # First the length within each byte, then the highest byte that has one.
     lengths = []
     for start in range(0, len(a) - 1, 8):
-        length = Signal(4, name=f"byte_length_{start // 8}", reset_less=True)
+        length = Signal(4, name=f"{prefix}byte_length_{start // 8}", reset_less=True)
         m.d.sync += length.eq(0)
         for place, bit in enumerate(a[:-1][start : start + 8]):
             with m.If(bit & ~a[-1]):
                 m.d.sync += length.eq(8 + place)
         lengths.append(length)
-    top = Signal(range(8 * len(lengths) + 1), name="bit_length", reset_less=True)
+    top = Signal(range(8 * len(lengths) + 1), name=f"{prefix}bit_length", reset_less=True)
     m.d.sync += top.eq(0)
     for index, length in enumerate(lengths):
         with m.If(length[3]):
@@ -81,11 +82,12 @@ def _bit_length(m: Module, a: Value) -> Value:
     return top
 
 
-def _shift(m: Module, a: Value, places: Value, most: int) -> Value:
+def shift_down(m: Module, a: Value, places: Value, most: int, name: str = "shift") -> Value:
+    """`a / 2**places` with `most` more fractional bits, two clocks later."""
     count = places[: most.bit_length()]
-    fine = registered(m, a.shift_left(most) >> count[:3], "shift_fine")
-    coarse = registered(m, count[3:], "shift_coarse")
-    return registered(m, fine >> coarse.shift_left(3), "shift_out")
+    fine = registered(m, a.shift_left(most) >> count[:3], f"{name}_fine")
+    coarse = registered(m, count[3:], f"{name}_coarse")
+    return registered(m, fine >> coarse.shift_left(3), f"{name}_out")
 
 
 def _seed(m: Module, a: Value, decode: Decoder, in_ram: bool) -> Value:

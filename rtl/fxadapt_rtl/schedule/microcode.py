@@ -156,7 +156,9 @@ class Microcode:
             bits=_rounded_bits(term, form),
             negative=term.negative,
             base="sum" if slot.index else "addend" if slot.addend else "zero",
-            range=Format(form.width, 0, form.signed, overflow=form.overflow) if slot.last else None,
+            range=type(form)(form.width, 0, form.signed, overflow=form.overflow)
+            if slot.last
+            else None,
             report=slot.assignment.report if slot.last else None,
             latch=target.store if slot.last and target.store.latch is not None else None,
         )

@@ -73,6 +73,8 @@ class Program:
         self.states: list[Location] = []
         # All but the constants, in the order in which they were made.
         self.made: list[Made] = []
+        # For the listing, where the source that made a cell does not name it.
+        self.names: dict[Location, str] = {}
         self._last_set: dict[Location, Origin] = {}
         self._constants: dict[int, Location] = {}
         self._open: Routine | None = None
@@ -159,6 +161,14 @@ class Program:
             subtotal = self.let(wide, one + Sum(terms[start : start + _PIECE]), None)
             one, other = other, Sum(subtotal.terms)
         return one + other
+
+    def read(self) -> frozenset[Location]:
+        """All that some assignment reads."""
+        assignments = [one for each in self.routines.values() for one in each.assignments]
+        cells = [
+            cell for each in assignments for t in each.terms for cell in (t.a, t.b, each.addend)
+        ]
+        return frozenset(cell.store for cell in cells if cell)
 
     def _note(self, cells: list[Cell]) -> list[Cell]:
         if cells:
