@@ -22,6 +22,7 @@ SHIPPED = {
     "cocotb_tests/fxadapt_cocotb": "fxadapt_cocotb",
     "cli/fxadapt_cli": "fxadapt_cli",
     "constraints": "fxadapt_rtl/constraints",
+    "examples/filters": "fxadapt_cli/filters",
 }
 HARDWARE = (
     "amaranth",

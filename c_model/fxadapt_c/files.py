@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fxadapt import CORES, InputError, __version__
+from fxadapt import InputError, __version__
+from fxadapt.catalogue import is_file, summary
 from fxadapt.fixed.format import Format
 from fxadapt.frame.core import Core
 from fxadapt.frame.framing import first_output, ratio
@@ -50,10 +51,10 @@ class CModel:
 
 def c_model(core: Core[Any], name: str | None = None) -> CModel:
     config, module = core.config, module_name(core.config, name)
-    if config.core not in WITH_C:
+    if config.core not in WITH_C and not is_file(config.core):
         raise InputError(f"{config.core} has no C model; these have: {', '.join(WITH_C)}")
     try:
-        program, step = translate(core.model())
+        program, step = translate(core.plain_model())
     except Untranslatable as error:
         raise InputError(f"{config.core} has no C model with these settings: {error}") from None
     assert ratio(config) == 1
@@ -71,7 +72,7 @@ def c_model(core: Core[Any], name: str | None = None) -> CModel:
         "prefix": f"{module}_model",
         "macro": f"{module}_model".upper(),
         "version": __version__,
-        "summary": CORES[config.core],
+        "summary": summary(config),
         "command": textwrap.wrap(command, _WIDTH - 5, break_on_hyphens=False),
         "inputs": config.inputs,
         "outputs": config.outputs,

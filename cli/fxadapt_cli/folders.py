@@ -3,12 +3,14 @@
 Nothing is ever deleted, as any file may hold a user's edits.
 """
 
+import re
 import tomllib
 from argparse import Namespace
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from fxadapt import InputError, load
+from fxadapt.catalogue import is_file
 from fxadapt.frame.settings import as_toml, flatten
 from fxadapt.io.output import write_files
 from fxadapt.io.text import read_text
@@ -24,14 +26,20 @@ def write_folder(args: Namespace, folder: Path, files: Mapping[str, str | bytes]
         return []
     (name,) = (each for each in files if each.endswith(".toml"))
     settings, stem = str(files[name]), name.removesuffix(".toml")
+    core = tomllib.loads(settings)["core"]
+    if is_file(core):
+        core = args.core
+        _refuse_other_revision(
+            folder, stem.removesuffix("_model" * (f"{stem}.v" not in files)), files
+        )
     if f"{stem}.v" in files:
         _refuse_leftovers(folder, stem, files)
-        _refuse_other_c(folder, stem, settings)
+        _refuse_other_c(folder, stem, core, settings)
     else:
         _refuse_other_verilog(folder / f"{stem.removesuffix('_model')}.v", settings)
     given = getattr(args, "config", None)
     if given and (folder / name).exists() and (folder / name).samefile(given):
-        if not _holds(given, settings):
+        if not _holds(given, core, settings):
             raise InputError(
                 f"{given} is an input, so it stays, and would then not describe the export beside "
                 "it; make the changes in that file instead of with --set, or give another folder"
@@ -55,9 +63,9 @@ def _refuse_leftovers(folder: Path, module: str, written: Collection[str]) -> No
         )
 
 
-def _refuse_other_c(folder: Path, module: str, settings: str) -> None:
+def _refuse_other_c(folder: Path, module: str, core: str, settings: str) -> None:
     code, stored = folder / f"{module}_model.c", folder / f"{module}_model.toml"
-    if _is_generated(code) and not _holds(stored, settings):
+    if _is_generated(code) and not _holds(stored, core, settings):
         raise _other_settings(code)
 
 
@@ -67,6 +75,20 @@ def _refuse_other_verilog(code: Path, settings: str) -> None:
         raise _other_settings(code)
 
 
+def _refuse_other_revision(folder: Path, module: str, files: Mapping[str, str | bytes]) -> None:
+    """The same settings give other bits once a user's filter has been edited."""
+    new, old = f"{module}.v", f"{module}_model.h"
+    if new not in files:
+        new, old = old, new
+    if _is_generated(folder / old):
+        texts = files[new], read_text(folder / old)
+        if len({tuple(re.findall(r"\(revision \w+\)", str(text))[:1]) for text in texts}) > 1:
+            raise InputError(
+                f"{folder / old} was exported from another version of the filter's file, so the C "
+                f"and the Verilog there could differ; remove that export first, {_CURE}"
+            )
+
+
 def _other_settings(code: Path) -> InputError:
     return InputError(
         f"{code} was exported with other settings, so the C and the Verilog there would differ; "
@@ -74,10 +96,10 @@ def _other_settings(code: Path) -> InputError:
     )
 
 
-def _holds(path: Path, settings: str) -> bool:
+def _holds(path: Path, core: str, settings: str) -> bool:
     """Whether a file means the same as these settings, whatever its layout."""
     try:
-        return as_toml(load(tomllib.loads(settings)["core"], path).config) == settings
+        return as_toml(load(core, path).config) == settings
     except (InputError, FileNotFoundError):
         return False
 

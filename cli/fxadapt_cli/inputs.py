@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fxadapt import CORES, Format, InputError, load
+from fxadapt.catalogue import default_config, is_file
 from fxadapt.fixed.iq import columns, has_iq
 from fxadapt.frame.settings import stated_core
 from fxadapt_cli.console import note
@@ -131,7 +132,9 @@ def _opened(args: Namespace, core: Core[Any], **options: Any) -> tuple[Core[Any]
         return fitted.signals
 
     options["default_rate"] = lambda: fitted.scene(256).rate
-    options["ports"] = {path: port for path in args.inputs if (port := _port_of_vectors(path))}
+    options["ports"] = {
+        path: port for path in args.inputs if (port := _port_of_vectors(path, args.core))
+    }
     try:
         recording = Recording(args.inputs, core.signals, signals_for=signals_for, **options)
     except RealOnlyError as error:
@@ -147,14 +150,19 @@ def _takes_iq(core: Core[Any]) -> bool:
     return has_iq(core.for_channels([True] * len(columns(core.signals)), ())[0].signals)
 
 
-def _port_of_vectors(path: Path) -> dict[str, Format] | None:
+def _port_of_vectors(path: Path, named: str) -> dict[str, Format] | None:
     """The fields of an export's test vectors, by the settings that lie beside them."""
     found = re.fullmatch(r"(.+)_(input|expected)\.hex", path.name)
     modules = (found[1], found[1].removesuffix("_more")) if found else ()
     beside = (path.with_name(f"{module}.toml") for module in modules)
     if not found or (settings := next(filter(Path.is_file, beside), None)) is None:
         return None
-    config: Config = load(stated_core(settings), settings).config
+    # Only a file that the command itself names is ever run.
+    if is_file(core := stated_core(settings)):
+        if core != default_config(named).core.lower():
+            return None
+        core = named
+    config: Config = load(core, settings).config
     return config.inputs if found[2] == "input" else config.outputs
 
 
@@ -166,6 +174,7 @@ def files_read(args: Namespace, core: Core[Any]) -> list[Path]:
     given = given_settings(args)
     named = [given.get(each.name) for each in fields(core.config) if each.metadata.get("file")]
     paths = [*getattr(args, "inputs", ()), args.config, *named]
+    paths += [args.core] * is_file(args.core)
     files = [split_variable(Path(path))[0] for path in paths if isinstance(path, str | Path)]
     return [each for file in files for each in files_of(file)]
 

@@ -14,6 +14,7 @@ from fxadapt import InputError, ToolError, __version__
 COMMANDS = {
     "demo": "the whole path on a built-in scene",
     "list": "the cores",
+    "new": "write a Python file from which to start a filter of your own",
     "config": "print a core's settings as commented TOML",
     "run": "filter signal files",
     "verilog": "export Verilog with its data sheet, test vectors and constraints",

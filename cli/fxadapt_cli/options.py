@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fxadapt import CORES, InputError
-from fxadapt.catalogue import find
+from fxadapt.catalogue import default_config, find
 from fxadapt.frame.settings import changed, flatten, read_settings
 
 if TYPE_CHECKING:
@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 
 def add_core(parser: ArgumentParser) -> None:
-    parser.add_argument("core", metavar="CORE", help=f"one of {', '.join(CORES)}")
+    parser.add_argument(
+        "core", metavar="CORE", help=f"one of {', '.join(CORES)}, or a .py file of your own"
+    )
     parser.add_argument("--config", type=Path, metavar="FILE", help="a TOML settings file")
     parser.add_argument(
         "--set",
@@ -68,8 +70,7 @@ def chosen_config(args: Namespace) -> Config:
 
 
 def _default(args: Namespace) -> Config:
-    default: Config = find("fxadapt", args.core, "config", "Config")()
-    return default
+    return default_config(args.core)
 
 
 def chosen_core(args: Namespace) -> Core[Any]:

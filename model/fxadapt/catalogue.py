@@ -10,6 +10,7 @@ from fxadapt.arguments import checking_kinds
 from fxadapt.errors import unknown
 
 if TYPE_CHECKING:
+    from fxadapt.frame.config import Config
     from fxadapt.frame.core import Core
 
 CORES = {
@@ -28,24 +29,51 @@ CORES = {
 }
 
 
-def find(package: str, core: str, module: str, suffix: str = "") -> Any:
-    """A class that a core keeps in the usual place: `fx-fap` has `FxFap` in `fx_fap.core`."""
+def is_file(core: str) -> bool:
+    """Whether a core's name is that of a file with a filter of the user's own."""
+    return core.lower().endswith(".py")
+
+
+def folder_of(core: str) -> str:
+    """Its folder in the `cores` of each package."""
+    if is_file(core):
+        return "own"
     if core not in CORES:
         raise unknown("core", core, CORES)
-    folder = import_module(f"{package}.cores.{core.replace('-', '_')}.{module}")
-    return getattr(folder, core.title().replace("-", "") + suffix)
+    return core.replace("-", "_")
+
+
+def summary(config: Config) -> str:
+    """With its revision, if it has one, by which two exports are known to be of one design."""
+    text = config.summary or CORES[config.core]
+    return f"{text} (revision {config.revision})" if config.revision else text
+
+
+def find(package: str, core: str, module: str, suffix: str = "") -> Any:
+    """A class that a core keeps in the usual place: `fx-fap` has `FxFap` in `fx_fap.core`."""
+    folder = folder_of(core)
+    found = import_module(f"{package}.cores.{folder}.{module}")
+    return getattr(found, folder.title().replace("_", "") + suffix)
+
+
+def default_config(core: str) -> Config:
+    """For a file, this runs it."""
+    kind = find("fxadapt", core, "config", "Config")
+    config: Config = kind.of_file(core) if is_file(core) else kind()
+    return config
 
 
 @checking_kinds
-def load(core: str, file: str | Path | None = None, /, **settings: Any) -> Core[Any]:
-    """The core of that name, with its defaults changed by a settings file and then `settings`.
+def load(core: str | Path, file: str | Path | None = None, /, **settings: Any) -> Core[Any]:
+    """The core of that name or in that Python file, with its defaults changed by a settings file
+    and then `settings`.
 
     >>> load("fap", taps=256, formats={"coeff": "S2.16"}).config.taps
     256
     """
     from fxadapt.frame.settings import changed, read_settings
 
-    config = find("fxadapt", core, "config", "Config")()
+    config = default_config(str(core))
     stored = read_settings(Path(file), config) if file is not None else {}
-    loaded: Core[Any] = find("fxadapt", core, "core")(changed(config, stored, settings))
+    loaded: Core[Any] = find("fxadapt", config.core, "core")(changed(config, stored, settings))
     return loaded

@@ -52,6 +52,7 @@ def directed_vectors(core: Core[Any]) -> DirectedVectors:
 def directed_inputs(core: Core[Any]) -> list[Codes]:
     """The search takes seconds, so its result is kept in the cache if that can be written."""
     ingredients = [as_toml(core.config), *map(source_digest, (type(core).__module__, __name__))]
+    ingredients.append(core.config.revision)
     try:
         folder = cached("vectors", ingredients, lambda new: np.savez(new / _FILE, *_made(core)))
     except ToolError:

@@ -112,6 +112,8 @@ class Config:
     """Frozen, validated settings. A subclass adds its own, then `formats`, and states its ports."""
 
     core: ClassVar[str]
+    # What a core that is not in the catalogue is for, in one line.
+    summary: ClassVar[str] = ""
 
     control: str = setting(
         "none", "Register bank of the exported Verilog", choices=("none", "axi-lite")
@@ -129,6 +131,11 @@ class Config:
 
     def check(self) -> None:
         """Raise `InputError` for a combination that the model or the hardware cannot carry."""
+
+    @property
+    def revision(self) -> str:
+        """Changes with whatever else decides the core's work, beyond fxadapt and the settings."""
+        return ""
 
     @property
     def inputs(self) -> dict[str, Format]:

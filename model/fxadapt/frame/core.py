@@ -92,6 +92,10 @@ class Core(ABC, Generic[AnyConfig]):
         """A new bit-accurate filter."""
         return self.model_type(self.config)
 
+    def plain_model(self) -> Model[AnyConfig]:
+        """The model that is translated into C. It has the same bits and the same state."""
+        return self.model()
+
     def decider(self) -> Decider | None:
         """For a new model, if a last bit can send it and the reference different ways. The
         reference is then a `Follower`."""

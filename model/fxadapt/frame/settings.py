@@ -135,7 +135,7 @@ def read_settings(path: Path, default: Config) -> dict[str, Any]:
         raise InputError(
             f"{path} has version = {version!r}, and this fxadapt reads 1 to {FILE_VERSION}"
         )
-    if (owner := str(stored.pop("core", core)).lower()) != core:
+    if (owner := str(stored.pop("core", core)).lower()) != core.lower():
         raise InputError(f"{path} holds settings for the core {owner!r}, not {core!r}")
     for each in fields(default):
         if each.metadata.get("file") and isinstance(stored.get(each.name), str):

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fxadapt import CORES, __version__
+from fxadapt import __version__
 from fxadapt.arrays import Codes
+from fxadapt.catalogue import summary
 from fxadapt.frame.cost import Cost
 from fxadapt.frame.engine import Beats
 from fxadapt.frame.framing import last_outputs, ratio
@@ -62,7 +63,7 @@ def bundle(
     facts = {
         "module": name,
         "version": __version__,
-        "summary": CORES[config.core],
+        "summary": summary(config),
         "ports": export.ports,
         "interfaces": export.interfaces,
         "meanings": meanings(config),

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fxadapt import CORES, __version__
+from fxadapt import __version__
 from fxadapt.arrays import Codes
+from fxadapt.catalogue import folder_of, summary
 from fxadapt.fixed.format import Format
 from fxadapt.frame.config import Config
 from fxadapt.frame.cost import Cost
@@ -43,7 +44,7 @@ def datasheet(
     costs: Mapping[str, Cost],
 ) -> str:
     core, config = export.core, export.core.config
-    folder = Path(__file__).parents[1] / "cores" / config.core.replace("-", "_")
+    folder = Path(__file__).parents[1] / "cores" / folder_of(config.core)
     own = load(folder / "datasheet.md.jinja").make_module({"config": config})
     flags = {"saturated": _SATURATED} | getattr(own, "flags", {})
     told, rate = meanings(config), own_rate(config)
@@ -61,7 +62,7 @@ def datasheet(
         table=table,
         module=export.module,
         version=__version__,
-        summary=CORES[config.core],
+        summary=summary(config),
         computes=str(own).strip(),
         config=config,
         core=core,

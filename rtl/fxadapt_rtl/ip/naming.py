@@ -22,7 +22,7 @@ def keywords() -> dict[str, list[str]]:
 
 def module_name(config: Config, name: str | None = None) -> str:
     if name is None:
-        return "fxadapt_" + config.core.replace("-", "_")
+        return re.sub("[-_]+", "_", f"fxadapt_{config.core.removesuffix('.py')}")
     if len(name) > LONGEST_NAME or not _PLAIN.fullmatch(name):
         raise InputError(
             f"the name {name!r} is not a plain identifier: use a letter, then letters, digits and "

@@ -84,6 +84,7 @@ class StudyJob:
         signal = trial.digest or [trial.seed, trial.samples, np.__version__]
         settings = [as_dict(self.core.config), as_dict(self.baseline.config)]
         facts = [fingerprint(), kind.__module__, kind.__qualname__, self.engine, settings, signal]
+        facts += filter(None, [self.core.config.revision, self.baseline.config.revision])
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
 
