@@ -15,7 +15,7 @@ from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level
 from fxadapt_rtl.component import component
 from tests.model.cores.line import hum
-from tests.model.cores.line.helpers import as_run
+from tests.model.cores.line.helpers import above_floor_db, as_run
 
 LEVELS = (-20, -30, -40, -50)
 PARTS = {"set aside": True, "tuned on": False}
@@ -79,6 +79,13 @@ def lead_rows():
             yield f"{name}, {part}", *highest, *changes
 
 
+def eeg_rows():
+    for name, (heard, rate, mains) in hum.eegs().items():
+        outputs = as_run(heard, rate)[1], hum.notch_of_q_30(heard, rate, mains)
+        late = (above_floor_db(each[len(heard) // 2 :], rate, mains) for each in (heard, *outputs))
+        yield name, *late, *(hum.change_elsewhere_db(heard, y, rate, mains) for y in outputs)
+
+
 def clean_rows():
     signals = {f"ECG, {part}": (hum.ecg(500, aside), 500) for part, aside in PARTS.items()}
     signals |= {voices: (hum.talk(8000, voices), 8000) for voices in hum.VOICES}
@@ -138,6 +145,7 @@ def main():
     table(
         ("Lead", "Before", "After", "After, from the start", "Change", "By the notch"), lead_rows()
     )
+    table(("EEG", "Before", "After", "After the notch", "Change", "By the notch"), eeg_rows())
     table(("Signal", "No settings", "`mains_hz=50`", "`mains_hz=60`"), clean_rows())
     table(("Rate", "-10 dB", "0 dB", "+20 dB"), tone_rows())
     table(("Form", "One section", "With a spare"), spare_rows())

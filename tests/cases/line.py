@@ -41,7 +41,7 @@ TRIALS = [
         "error=S1.13 weight=S1.12 pole=S2.18 overflow=wrap",
         [18, 43, 17, 46],
     ),
-    Sketch("lines", "method=track rate=160 start_hz=60,68,76", "", [446, 587, 410]),
+    Sketch("lines", "method=track rate=160 start_hz=60,68,76", "", [446, 587, 410, 509, 1553]),
     Sketch("frozen", "method=track rate=160 start_hz=60", "", [0], freeze=1),
     Sketch("steering", "mains_hz=50 rate=250", "", [2, 5]),
 ]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import soundfile
-from scipy.signal import filtfilt, iirnotch, lfilter, periodogram, resample_poly
+from scipy.signal import butter, filtfilt, iirnotch, lfilter, periodogram, resample_poly
 
 from fxadapt.signals.measures import reduction_db
 from fxadapt.signals.scenes import as_pcm, at_level
@@ -116,6 +116,28 @@ def leads(aside):
     twelve = soundfile.read(data_path("hum/ptb_s0010_12lead.wav"))[0]
     chosen = {f"lead {n + 1}": twelve[:, n].copy() for n in range(12) if (n % 3 == 1) == aside}
     return chosen if aside else chosen | {"Porr": read("hum/porr_ecg50.wav", 1000)}
+
+
+def eegs():
+    """An EEG whose electrode drifts over most of full scale, by name: signal, rate and mains.
+
+    First with its own hum, and then with the recorded mains in its place, at other rates.
+    """
+    whole = read("hum/openbci_eeg60.wav", 250)
+    wander, clean = filtfilt(*butter(2, 0.15, fs=250), whole), whole
+    for hertz in (59.93, 119.86):
+        clean = filtfilt(*iirnotch(hertz, hertz / 1.5, 250), clean)
+    found = {
+        "As recorded": (whole, 250, 60),
+        "Backwards": (whole[::-1].copy(), 250, 60),
+        "On an offset of 0.9": (as_pcm(whole - wander + 0.9), 250, 60),
+    }
+    for rate, mains, dbfs in ((128, 50, -30), (200, 60, -20), (256, 60, -40), (500, 60, -14)):
+        eeg = resample_poly(clean - wander, rate, 250)
+        slow = np.interp(np.arange(len(eeg)) / rate, np.arange(len(whole)) / 250, wander)
+        heard = real_mains(eeg + 0.7 * slow, rate, mains, dbfs, aside=True).heard
+        found[f"{mains} Hz at {dbfs} dBFS, sampled at {rate} Hz"] = heard, rate, mains
+    return found
 
 
 def harmonics_left(signal, output):

@@ -83,6 +83,15 @@ def test_a_given_frequency_is_kept_on_every_lead(aside):
         assert hum.change_elsewhere_db(lead, output) < -35, name
 
 
+def test_an_eeg_far_below_its_hum_and_offset_changes_about_as_little_as_by_a_notch():
+    for name, (heard, rate, mains) in hum.eegs().items():
+        outputs = as_run(heard, rate)[1], hum.notch_of_q_30(heard, rate, mains)
+        ours, notched = (hum.change_elsewhere_db(heard, y, rate, mains) for y in outputs)
+        assert ours < min(notched + 2, -22), name
+        late = slice(len(heard) // 2, None)
+        assert above_floor_db(outputs[0][late], rate, mains) < 10, name
+
+
 def test_aliases_of_the_mains_go_too():
     """The 11th and 13th harmonics of 49.95 Hz appear at 450.55 and 350.65 Hz."""
     lead = read("hum/porr_ecg50.wav", 1000)

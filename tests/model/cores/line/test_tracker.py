@@ -60,13 +60,36 @@ def test_harmonics_lock_without_their_fundamental_and_absent_ones_are_left_alone
     ]
 
 
-def test_a_harmonic_is_as_wide_as_it_is_strong():
+def test_a_strong_harmonic_is_wider_but_only_half_way():
     model = fxadapt.load("line", mains_hz=50, rate=1000).model()
     hum = tone(50, 30, 1000, 0.5) + tone(150, 30, 1000, 0.001)
     codes = np.round((hum + noise(30, 1000)) * 2**15).astype(int)[:, None]
     strong, absent, weak = np.median(model.trace(codes, 1000)["bandwidth"][10:], axis=0)[:3]
-    assert strong > 2 * weak
-    assert strong > 2 * absent
+    assert strong / 2**24 == pytest.approx(0.35 / 2, abs=0.02)
+    assert strong > 1.25 * max(weak, absent)
+
+
+@pytest.mark.parametrize("level", [0.02, 0.1, 0.5])
+def test_only_hum_that_moves_gets_the_widest_notch(level):
+    def bandwidth(hum):
+        codes = np.round((hum + noise(30, 1000, 3e-4)) * 2**15).astype(int)[:, None]
+        model = fxadapt.load("line", mains_hz=50, rate=1000).model()
+        return np.median(model.trace(codes, 1000)["bandwidth"][10:, 0]) / 2**24
+
+    steady = tone(50, 30, 1000, level)
+    assert bandwidth(steady) < 0.21
+    assert bandwidth(steady * (1 + tone(0.5, 30, 1000, 0.3))) > 0.3
+
+
+@pytest.mark.parametrize(("rate", "mains"), [(128, 50), (250, 60), (256, 50), (360, 50), (500, 60)])
+@pytest.mark.parametrize(("first", "last"), [(0.9, 0.9), (-0.8, 0.8)], ids=["offset", "ramp"])
+def test_an_offset_does_not_disturb_it(rate, mains, first, last):
+    """At these rates a block is not a whole number of cycles."""
+    core, quiet = fxadapt.load("line", mains_hz=mains, rate=rate), noise(30, rate, 2e-4)
+    hum, offset = tone(mains + 0.03, 30, rate, 0.02), np.linspace(first, last, len(quiet))
+    for make in (core.model, core.reference):
+        without = removed_db(make(), quiet, hum, 15 * rate)
+        assert removed_db(make(), quiet + offset, hum, 15 * rate) > without - 1.5
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -32,7 +32,7 @@ class TrackerModel(Model[LineConfig]):
             comb["first"], comb["count"] = each.first, len(each.orders)
         harmonics = np.zeros(combs["count"].sum(), records.HARMONIC)
         harmonics["unresolved"] = [flag for each in planned for flag in each.unresolved]
-        now = scalars("phase ramp zeros warm_up")
+        now = scalars("phase ramp zeros warm_up baseline")
         self._state = State(combs, harmonics, records.scratch_of(c), now)
         _start(self._state, self._settings, self.words)
 
@@ -57,7 +57,8 @@ class TrackerModel(Model[LineConfig]):
             "present": harmonics["present"],
         }
         stored = {name: each.flatten() for name, each in vectors.items() if len(each)}
-        return stored | {"ramp": np.array([self._state.scalars["ramp"]])}
+        now = self._state.scalars
+        return stored | {name: np.array([now[name]]) for name in ("ramp", "baseline")}
 
     @property
     def _stored_as(self) -> Mapping[str, str | Format]:
@@ -72,6 +73,7 @@ class TrackerModel(Model[LineConfig]):
             "floor": plan.VARIANCE,
             "evidence": plan.EVIDENCE,
             "ramp": plan.RAMP,
+            "baseline": plan.scratch(self.config)["window"],
         }
 
     def health(self) -> dict[str, float]:
@@ -98,7 +100,7 @@ class TrackerModel(Model[LineConfig]):
 @kernel
 def _start(state: State, settings: Settings, words: Words) -> None:
     now = state.scalars
-    now.phase, now.ramp, now.warm_up = 0, settings.first_ramp, WARM_UP
+    now.phase, now.ramp, now.warm_up, now.baseline = 0, settings.first_ramp, WARM_UP, 0
     for c in state.combs:
         c.z[RE], c.z[IM] = 1 << words.pole.frac, 0
         c.step[RE], c.step[IM] = c.nominal[RE], c.nominal[IM]
@@ -145,7 +147,10 @@ def _cancel(x: int, state: State, words: Words) -> int:
 @inline
 def _correlate(e: int, state: State, settings: Settings, words: Words) -> None:
     window, now, ramp_frac = state.scratch.window, state.scalars, state.scratch.ramp.frac
-    share = product(e, settings.per_block, words.error.frac + ramp_frac - 1, window)
+    share = multiply(e, settings.per_block, words.error.frac + ramp_frac - 1, window)
+    share -= multiply(now.baseline, settings.per_block, window.frac + ramp_frac - 1, window)
+    share = saturate(share, window)
+    now.baseline = saturate(now.baseline + rescale(share, window.frac + 1, window), window)
     rise = product(share, now.ramp, window.frac + ramp_frac, window)
     fall, frac = share - rise, window.frac + words.pole.frac
     now.ramp += settings.per_block

@@ -31,6 +31,7 @@ ONSET_BITS = 2
 # The uncertainty counts 2**-this more in a gain's divisor, which keeps the gain below 1.
 HEADROOM_BITS = 4
 # A harmonic's weight is expected to vary by 2**-this of its power, however steady it has been.
+# That takes it to half the widest bandwidth at most, as a wider notch harms the signal beside it.
 VARIATION_BITS = 14
 # Without any harmonic, an oscillator loses 2**-this of its offset in a block.
 OFFSET_LEAK_BITS = 6

@@ -32,7 +32,8 @@ class State(NamedTuple):
     harmonics: Any
     # Derived words, whose overflows raise no flag.
     scratch: Words
-    # The `phase` in the block and as a `ramp`, the `zeros` in a row, and the `warm_up` blocks left.
+    # The `phase` in the block and as a `ramp`, the `zeros` in a row, the `warm_up` blocks left, and
+    # the `baseline` of the error.
     scalars: Scalars
 
 

@@ -46,7 +46,7 @@ class TrackerReference(Reference[LineConfig]):
         self._harmonics = np.zeros(self._combs["count"].sum(), _HARMONIC)
         self._harmonics["unresolved"] = [each for comb in combs for each in comb.unresolved]
         self._settings = _Settings(c.block, c.floor, learns=c.mu > 0)
-        self._now = scalars("phase zeros warm_up")
+        self._now = scalars("phase zeros warm_up baseline", float)
         _start(self._combs, self._harmonics, self._now)
 
     def process_block(self, block: Floats) -> Floats:
@@ -61,7 +61,7 @@ class TrackerReference(Reference[LineConfig]):
 
 @kernel
 def _start(combs: Any, harmonics: Any, now: Scalars) -> None:
-    now.phase, now.warm_up = 0, plan.WARM_UP
+    now.phase, now.warm_up, now.baseline = 0, plan.WARM_UP, 0.0
     for c in combs:
         c.phase = c.offset = c.momentum = 0.0
         c.J, c.b = plan.LEAST_INFORMATION, TUNING.phase_first
@@ -155,7 +155,8 @@ def _learn(h: Any, phase_step: float, steered: bool) -> None:
     confirmed = h.persistence >= plan.CONFIRM_BLOCKS
     h.present = h.evidence >= level and confirmed and (steered or not h.unresolved)
 
-    moves = _power(h.momentum) + w_power / 2**plan.VARIATION_BITS > TUNING.threshold * h.P
+    expected = w_power / 2**plan.VARIATION_BITS if h.b < TUNING.widest / 2 else 0.0
+    moves = _power(h.momentum) + expected > TUNING.threshold * h.P
     widens = onset or (moves and w_power > h.P)
     b = _bandwidth(h.b, widens)
     widest = TUNING.widest_unresolved if h.unresolved else TUNING.widest
@@ -178,12 +179,14 @@ def _filter(x: Floats, combs: Any, harmonics: Any, now: Scalars, settings: _Sett
             for h in harmonics[c.first : c.first + c.count]:
                 h.z = z = z * fundamental
                 e[n] -= h.present * (h.w * z).real
+        # An offset would leak through the window, unless a block were a whole number of cycles.
+        share = 2 / settings.block * (e[n] - now.baseline)
+        now.baseline += share / 2
         # A triangular window over two blocks: its rise belongs to the next measurement.
         rise = (now.phase + 0.5) / settings.block
         for h in harmonics:
-            share = 2 / settings.block * e[n] * h.z.conjugate()
-            h.v += (1 - rise) * share
-            h.v_next += rise * share
+            h.v += (1 - rise) * share * h.z.conjugate()
+            h.v_next += rise * share * h.z.conjugate()
         now.phase = (now.phase + 1) % settings.block
         if now.phase or not settings.learns:
             continue

@@ -175,7 +175,8 @@ def _learn(
     frac = variance.frac + ratio.frac
     P_post = h.P - multiply(h.P, gain, frac, variance)
     variation = _dot(h.momentum, h.momentum, 2 * residual.frac, variance)
-    variation += rescale(h.w_power, variance.frac + plan.VARIATION_BITS, variance)
+    if 2 * h.b < tuning.widest:
+        variation += rescale(h.w_power, variance.frac + plan.VARIATION_BITS, variance)
     widens = variation > multiply(P_post, tuning.threshold, frac, variance) and h.w_power > P_post
     limits = tuning.narrowest, tuning.widest_unresolved if h.unresolved else tuning.widest
     h.b, growth = _bandwidth(h.b, widens or h.onset > 0, limits, ratio, settings)

@@ -124,7 +124,9 @@ class Harmonic:
         s.clear(*self._sum_next)
 
         P_post = let(VARIANCE, self.P - self.P * gain)
-        variation = self._momentum.dot(self._momentum) + self._w_power.scaled(-plan.VARIATION_BITS)
+        narrow = negative(let(RATIO, self.b.scaled(1) - tuning.widest))
+        expected = when(narrow, self._w_power.scaled(-plan.VARIATION_BITS))
+        variation = self._momentum.dot(self._momentum) + expected
         moves = negative(let(VARIANCE, P_post * tuning.threshold - variation))
         strong = negative(let(VARIANCE, P_post - self._w_power))
         widens = nonzero(let(COUNT, self._onset + when(moves, let(COUNT, when(strong, s.one)))))

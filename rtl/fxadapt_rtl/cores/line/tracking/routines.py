@@ -27,11 +27,13 @@ class Tracker:
         self._oscillators = [Oscillator(s, config, comb, index) for index, comb in combs]
         self._harmonics = [each for one in self._oscillators for each in one.harmonics]
         self._ramp, warm_up = p.state(RAMP), p.state(Format(3, 0, signed=False))
+        self._baseline = p.state(plan.scratch(config)["window"])
         first_ramp = p.constant(0.5 / s.block, RAMP)
         delta = p.input(controls.delta, config.formats.divisor)
         with p.routine("start"):
             p.set(self._ramp, first_ramp)
             p.set(warm_up, p.constant(plan.WARM_UP, warm_up.format))
+            s.clear(self._baseline)
             for oscillator in self._oscillators:
                 oscillator.start()
         with p.routine("sample"):
@@ -47,7 +49,7 @@ class Tracker:
                 oscillator.hold()
 
     def _sample(self, x: Cell, out: Cell) -> None:
-        s, p, window = self._s, self._s.p, plan.scratch(self._config)["window"]
+        s, p, window = self._s, self._s.p, self._baseline.format
         phasors = [z for oscillator in self._oscillators for z in oscillator.advance()]
         left: Expression = x
         for harmonic, z in zip(self._harmonics, phasors, strict=True):
@@ -55,7 +57,8 @@ class Tracker:
         e = p.let(self._config.formats.error, left)
         p.set(out, e)
         per_block = p.constant(1 / s.block, RAMP)
-        share = s.let(window, e * per_block.scaled(1))
+        share = s.let(window, e * per_block.scaled(1) - self._baseline * per_block.scaled(1))
+        p.set(self._baseline, self._baseline + share.scaled(-1), None)
         rise = s.let(window, share * self._ramp)
         fall = s.let(window, share - rise)
         p.set(self._ramp, self._ramp + per_block, None)
@@ -99,6 +102,7 @@ class Tracker:
             "standing": [each.persistence for each in harmonics],
             "present": [each.present for each in harmonics],
             "ramp": [self._ramp],
+            "baseline": [self._baseline],
         }
         return {name: each for name, each in cells.items() if each}
 
