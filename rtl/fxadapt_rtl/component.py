@@ -140,6 +140,10 @@ class CoreComponent(wiring.Component, Generic[AnyConfig]):
         """For a core with `mu` and `freeze`: the step size in force."""
         return Mux(self.controls.freeze, 0, self.controls.mu)
 
+    def multiplier_rows(self) -> list[list[str]]:
+        """For a floorplan: the registers that take the products, in rows from left to right."""
+        return []
+
     def probes(self) -> dict[str, list[Place]]:
         """Where each entry of the model's `state()` lies while the core is idle."""
         return {}

@@ -12,7 +12,7 @@ from fxadapt.io.tools import Note, quiet
 from fxadapt_rtl.ip.export import Export, export
 from fxadapt_rtl.synthesis import steps
 from fxadapt_rtl.synthesis.fit import require_room
-from fxadapt_rtl.synthesis.floorplan import pinned
+from fxadapt_rtl.synthesis.floorplan import pinned, product_lines
 from fxadapt_rtl.synthesis.targets import DEFAULT_TARGET, ICE40, find_target
 from fxadapt_rtl.synthesis.timing import INSTANCE, Timing, read_timing
 
@@ -70,7 +70,8 @@ def synthesize(
         if route:
             require_room(config, device, used)
             options = [*family.placing, "--freq", _GOAL_MHZ, "--seed", str(seed)]
-            files = pinned(mapped, design.module, device, used["dsps"])
+            rows = product_lines(sources["core.v"], design.core.multiplier_rows())
+            files = pinned(mapped, design.module, device, used["dsps"], rows)
             routed = steps.run_nextpnr(mapped, device, options, "placing and routing", note, files)
             timing = read_timing(mapped, routed)
     if family is ICE40:
