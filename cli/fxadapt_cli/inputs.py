@@ -131,6 +131,7 @@ def _opened(args: Namespace, core: Core[Any], **options: Any) -> tuple[Core[Any]
         fitted, notes = core.for_channels(iq, given_settings(args))
         return fitted.signals
 
+    options["leading"] = core.leading_signal
     options["default_rate"] = lambda: fitted.scene(256).rate
     options["ports"] = {
         path: port for path in args.inputs if (port := _port_of_vectors(path, args.core))

@@ -158,6 +158,16 @@ class Core(ABC, Generic[AnyConfig]):
         """If the columns of `results` are bands at baseband: their centres, over the rate."""
         return None
 
+    @property
+    def constellation(self) -> Samples | None:
+        """If the results are symbols: the points that they should fall on."""
+        return None
+
+    @property
+    def leading_signal(self) -> int:
+        """The place of the signal whose file sets the length of a run."""
+        return -1
+
     def port_block(self, signals: Samples) -> Samples:
         """The input beats that carry these rows of `signals`, if a row is wider than a beat."""
         return signals

@@ -24,7 +24,7 @@ class Recording:
     """Files side by side, with a column for each signal of the fields `signals`, and full scale
     at 1. The columns are complex if a signal is I/Q.
 
-    The last signal, a canceller's microphone, sets the length. `channels` picks channels, counted
+    The `leading` signal, such as a microphone, sets the length. `channels` picks channels, counted
     from 1 through all the files, and `iq` then takes the real ones two by two as I and Q.
     `full_scale` is the stored value that stands for 1 in files other than integer audio. `notes`
     tells the user of all that was assumed or adjusted.
@@ -47,6 +47,7 @@ class Recording:
         raw: str | None = None,
         raw_channels: int | None = None,
         per_channel: bool = False,
+        leading: int = -1,
         ports: Mapping[Path, Fields] | None = None,
         signals_for: Callable[[list[bool]], Fields] | None = None,
     ) -> None:
@@ -85,7 +86,7 @@ class Recording:
         }
         self.notes = list(dict.fromkeys(self.notes))
         self.rate = self._choose_rate(rate, default_rate)
-        leader = self._sources[choice.channels[-1][0].file]
+        leader = self._sources[choice.channels[leading][0].file]
         self.length = leader.length
         for source in self._sources:
             if extra := source.length - self.length:

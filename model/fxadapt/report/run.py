@@ -13,11 +13,12 @@ from fxadapt.fixed.iq import columns, has_iq
 from fxadapt.frame.canceller import Canceller
 from fxadapt.frame.core import Core
 from fxadapt.frame.rescues import RescueLog
+from fxadapt.report.constellation import Constellation
 from fxadapt.report.plot import Figure, Plot
 from fxadapt.report.waterfall import Waterfall
 from fxadapt.signals import measures
 
-_MOST_POINTS, _MOST_CURVES = 400, 8
+_MOST_POINTS, _MOST_CURVES, _MOST_SYMBOLS = 400, 8, 2000
 _LEVEL_SECONDS = 0.2
 # Hum needs bins of about 1 Hz; a bank's bands are broad.
 _LONGEST_SEGMENT, _BANK_SEGMENT = 1 << 16, 512
@@ -119,7 +120,7 @@ class LevelMonitor:
         self.before.add(powers[0])
         self.after.add(powers[1])
 
-    def plots(self, response: Floats, log: RescueLog | None) -> list[Plot]:
+    def plots(self, response: Floats, log: RescueLog | None) -> list[Figure]:
         echo = isinstance(self.core, Canceller)
         names = ("Far end", "Microphone", "Output") if echo else ("Reference", "Noise", "Left")
         seconds, courses = self.before.seconds, (self.source, self.before, self.after)
@@ -146,6 +147,26 @@ class LevelMonitor:
             Plot("Levels", "Time (s)", "Level (dBFS)", levels),
             Plot(title, "Time (s)", "Removed (dB)", removed, marks=rescue_marks(log, self.rate)),
             Plot(f"Response at the end{shown}", "Lag (ms)", "Coefficient", taps),
+        ]
+
+
+class SymbolMonitor(LevelMonitor):
+    """For an equaliser, whose two powers are those of the nearest symbols and of the error."""
+
+    def __init__(self, core: Core[Any], length: int, rate: float, points: Samples) -> None:
+        super().__init__(core, length, rate)
+        self.points, self.last = points, np.empty(0)
+
+    def __call__(self, signals: Samples, results: Samples, powers: Floats) -> None:
+        super().__call__(signals, results, powers)
+        self.last = np.concatenate([self.last, results[:, 0]])[-_MOST_SYMBOLS:]
+
+    def plots(self, response: Floats, log: RescueLog | None) -> list[Figure]:
+        evm = {"": (self.before.seconds, _db(self.after.mean) - _db(self.before.mean))}
+        return [
+            Constellation(f"The last {len(self.last):,} outputs", self.last, self.points),
+            Plot("EVM, against the nearest symbols", "Time (s)", "EVM (dB)", evm),
+            super().plots(response, log)[-1],
         ]
 
 
@@ -183,6 +204,8 @@ Monitor = LevelMonitor | SpectrumMonitor | BandMonitor
 def new_monitor(core: Core[Any], length: int, rate: float) -> Monitor:
     if core.centres is not None:
         return BandMonitor(core, length, rate, core.centres)
+    if core.constellation is not None:
+        return SymbolMonitor(core, length, rate, core.constellation)
     learns = core.adaptive and core.response(core.model()) is not None
     return (LevelMonitor if learns else SpectrumMonitor)(core, length, rate)
 
