@@ -8,6 +8,7 @@ CHOICES = {
     "references": (1, 1, 2, 3),
     "complex": BOTH,
     "mu": (0.002, 0.03, 0.1),
+    "update_delay": (0, 5, 12, 12),
     "delta": (0.0, 1e-3),
     "leak": (0.0, 2**-7),
     "offset_bits": (0, 4),

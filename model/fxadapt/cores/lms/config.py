@@ -9,26 +9,28 @@ from fxadapt.cores.lms.constellation import CONSTELLATIONS, Constellation
 from fxadapt.errors import InputError
 from fxadapt.fixed.format import Format
 from fxadapt.fixed.iq import iq_fields
-from fxadapt.fixed.seed_table import INDEX_BITS, SEED_FRAC
+from fxadapt.fixed.seed_table import SEED_FRAC
 from fxadapt.frame.config import SWITCH, Config, Control, Formats, Table, setting, word
 from fxadapt.frame.requirements import require_fit, require_places, require_step, require_unit_scale
 from fxadapt.parts.dc_blocker.config import offset_setting
 
-# The five tuning constants.
-# The power falls by at most 2**-HOLD_BITS a sample, as a short window's comes near zero.
-HOLD_BITS = 6
+# A short window's energy comes near zero, so 2**-HELD_SHARE_BITS of its recent peak is added. That
+# peak is held, and loses 2**-HOLD_BITS a sample.
+HELD_SHARE_BITS, HOLD_BITS = 3, 6
 # The least mean power that the step is divided by is 2**-FLOOR_BITS.
-FLOOR_BITS = 24
+FLOOR_BITS = 22
 # The gain is clipped to so many integer bits, which bounds what a faint reference can do.
 GAIN_BITS = 8
 # A doubtful decision adds DOUBT_WEIGHT to a count of DOUBT_BITS, and a sure one takes 1 off.
 # The equaliser adapts blindly while the count is in its upper half.
 DOUBT_BITS, DOUBT_WEIGHT = 10, 2
 
-MU = Format(-2, 18, signed=False)
+MU = Format(1, 16, signed=False)
 # mu over the mean power. A multiplier takes STEP_BITS of it, from a multiple of STEP_SHIFT up.
-STEP = Format(FLOOR_BITS + MU.integer, 19, signed=False)
-STEP_BITS, STEP_SHIFT = 17, 12
+STEP = Format(FLOOR_BITS + MU.integer, 17, signed=False)
+STEP_BITS, STEP_SHIFT = 16, 12
+# The reciprocal is that of so many of the power's top bits, then a 1, to within 2 %.
+POWER_BITS = 6
 # The step at the least power is mu times the reciprocal's mantissa, shifted up by this.
 STEP_LEAD = STEP.frac + FLOOR_BITS - 1 - MU.frac - SEED_FRAC
 
@@ -36,10 +38,10 @@ STEP_LEAD = STEP.frac + FLOOR_BITS - 1 - MU.frac - SEED_FRAC
 @dataclass(frozen=True, kw_only=True)
 class LmsFormats(Formats):
     sample: Format = word("S1.15", "The inputs and the output", low=8, high=24, port=True)
-    coeff: Format = word("S4.28", "The coefficients, as they gather the updates")
+    coeff: Format = word("S4.26", "The coefficients, as they gather the updates")
     tap: Format = word("S4.13", "Their top bits, with which it filters", rounding="floor", high=32)
     gain: Format = word(
-        "S8.20", "mu times the error over the mean power", rounding="floor", low=8, high=40
+        "S8.18", "mu times the error over the mean power", rounding="floor", low=8, high=40
     )
 
 
@@ -54,6 +56,12 @@ class LmsConfig(Config):
     references: int = setting(1, "Reference signals", low=1, high=8)
     complex: bool = setting(False, "Signals and coefficients are I/Q")
     mu: float = setting(2**-6, "Step size, which the update's delay limits further", low=0, high=2)
+    update_delay: int = setting(
+        12,
+        "Samples by which updates come late; under 12, a sample takes more clocks",
+        low=0,
+        high=12,
+    )
     delta: float = setting(0.0, "Added to the energy in the window", low=0, high=1)
     leak: float = setting(
         0.0, "Share that each coefficient loses a sample, as a power of two", low=0, high=2**-4
@@ -77,7 +85,9 @@ class LmsConfig(Config):
         if self.mu > self.most_mu:
             raise InputError(
                 f"mu = {self.mu:g} is unstable on a tone, as the update comes "
-                f"{self.update_delay} samples late; the range is 0 to {self.most_mu:g}"
+                f"{self.lag} samples late; the range is 0 to {self.most_mu:g}"
+                + ", or more with a lower update_delay"
+                * (self.update_delay > 0)
             )
         if self.leak and self.leak_bits >= f.coeff.frac:
             raise InputError(f"leak = {self.leak:g} is lost below formats.coeff = {f.coeff}")
@@ -124,15 +134,14 @@ class LmsConfig(Config):
         return (self.size - 1).bit_length()
 
     @property
-    def update_delay(self) -> int:
-        """D, in samples: what the hardware's loop needs at one a clock. A decision adds two."""
-        return 12 + 2 * self.equalises
+    def lag(self) -> int:
+        """D, in samples. The equaliser's decision adds two."""
+        return self.update_delay + 2 * self.equalises
 
     @property
     def most_mu(self) -> float:
-        """The stable bound for a tone, less the error of the reciprocal, to three places."""
-        bound = 2 * math.sin(math.pi / (4 * self.update_delay + 2))
-        return math.floor(1000 * bound / (1 + math.ldexp(1, -1 - INDEX_BITS))) / 1000
+        """The stable bound for a tone, to three places."""
+        return math.floor(2000 * math.sin(math.pi / (4 * self.lag + 2))) / 1000
 
     @property
     def leak_bits(self) -> int:

@@ -38,6 +38,8 @@ class Constellation:
     def targets(self) -> Floats:
         """What an output should have been: by axis, by decision or blind, and by its top bits."""
         blind = _MIDDLES + _MIDDLES * (self.modulus - _MIDDLES**2) / (2 * self.modulus)
+        # A faint output would settle on a target that lay within its own step of the table.
+        blind[np.abs(_MIDDLES) == np.abs(_MIDDLES).min()] *= 2
         # Places finer than a quarter of the table's own step would only take logic.
         blind = np.round(blind * (2 << TABLE_BITS)) / (2 << TABLE_BITS)
         axis = np.array([self.nearest(_MIDDLES), blind])

@@ -44,6 +44,18 @@ class Lms(Core[LmsConfig]):
         wanted = scene.ideal[:, 0]
         return delayed(scene.inputs[:, -1], c.delay) - wanted, output - wanted
 
+    @property
+    def constellation(self) -> Samples | None:
+        symbols = self.config.symbols
+        q_levels = symbols.levels if self.config.complex and symbols.has_q else (0,)
+        points = np.array([complex(i, q) for i in symbols.levels for q in q_levels])
+        return points if self.config.equalises else None
+
+    @property
+    def leading_signal(self) -> int:
+        """The known symbols may end with the training."""
+        return 0 if self.config.equalises else -1
+
     def _response(self, state: Mapping[str, Codes]) -> Samples:
         c = self.config
         codes = state["coeff_i"] + 1j * state["coeff_q"] if c.complex else state["coeff"]
@@ -54,7 +66,7 @@ class Lms(Core[LmsConfig]):
         return type(self)(config), notes
 
     def auto_configure(self, start: Scene, given: Collection[str]) -> tuple[Self, list[str]]:
-        config, notes = from_signals(self.config, start.inputs, given)
+        config, notes = from_signals(self.config, start, given)
         return type(self)(config), notes
 
     def meter(self, length: int) -> Meter:

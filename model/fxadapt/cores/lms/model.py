@@ -12,7 +12,9 @@ from fxadapt.cores.lms.config import (
     DOUBT_BITS,
     DOUBT_WEIGHT,
     GAIN_BITS,
+    HELD_SHARE_BITS,
     HOLD_BITS,
+    POWER_BITS,
     STEP,
     STEP_BITS,
     STEP_LEAD,
@@ -20,11 +22,19 @@ from fxadapt.cores.lms.config import (
     LmsConfig,
 )
 from fxadapt.cores.lms.constellation import TABLE_BITS
-from fxadapt.fixed.arithmetic import multiply, rescale, rounded, rounder, saturate
+from fxadapt.fixed.arithmetic import (
+    FLOOR,
+    multiply,
+    rescale,
+    round_shift,
+    rounded,
+    rounder,
+    saturate,
+)
 from fxadapt.fixed.compile import in_place_kernel, inline
 from fxadapt.fixed.convert import quantise
 from fxadapt.fixed.format import Format
-from fxadapt.fixed.reciprocal import reciprocal
+from fxadapt.fixed.reciprocal import bit_length, reciprocal
 from fxadapt.fixed.records import Scalars, Words, count_overflows, scalars
 from fxadapt.fixed.seed_table import SEED_FRAC
 from fxadapt.fixed.vector import convert, inner_product
@@ -86,14 +96,14 @@ class LmsModel(Model[LmsConfig]):
         self._state = State(
             coeff_i=quantise(np.array(c.first_coefficients), c.formats.coeff),
             coeff_q=zero_codes(c.size),
-            x=zero_codes(c.axes * c.references, 2 * (c.taps + c.update_delay + 1)),
-            gains=zero_codes(c.update_delay + 1, c.axes),
+            x=zero_codes(c.axes * c.references, 2 * (c.taps + c.lag + 1)),
+            gains=zero_codes(c.lag + 1, c.axes),
             late=zero_codes(c.delay + 1, c.axes),
             offsets=zero_codes(c.blocked_fields),
             error=zero_codes(c.axes),
             symbol=zero_codes(c.axes),
             scalars=scalars(
-                "newest turn late_turn energy power training doubt between",
+                "newest turn late_turn energy held training doubt between",
                 energy=c.least_power,
                 training=c.training_samples,
                 doubt=_MOST_DOUBT,
@@ -115,12 +125,12 @@ class LmsModel(Model[LmsConfig]):
         state = {name: self.read_table(name) for name in c.tables}
         if c.offset_bits:
             state = {"offsets": s.offsets.copy()} | state
-        return state | {"power": np.array([s.scalars["power"]])}
+        return state | {"held": np.array([s.scalars["held"]])}
 
     @property
     def _stored_as(self) -> Mapping[str, str | Format]:
         c = self.config
-        return {**dict.fromkeys(c.tables, "coeff"), "offsets": c.offset, "power": c.power}
+        return {**dict.fromkeys(c.tables, "coeff"), "offsets": c.offset, "held": c.power}
 
     def health(self) -> dict[str, float]:
         return {"coeff_peak": max(map(self._peak, self.config.tables))}
@@ -230,8 +240,10 @@ def _decide(output: Codes, s: State, c: Settings, words: Words) -> int:
 def _step_size(mu: int, s: State, c: Settings) -> int:
     """mu over the mean power, with no more significant bits than a multiplier takes."""
     now = s.scalars
-    now.power = max(now.energy, now.power - (now.power >> HOLD_BITS))
-    mantissa, length = reciprocal(now.power, SEED_FRAC)
+    power = now.energy + (now.held >> HELD_SHARE_BITS)
+    now.held = now.energy if now.energy > now.held else now.held - (now.held >> HOLD_BITS)
+    length = bit_length(power)
+    mantissa = reciprocal(2 * round_shift(power, length - POWER_BITS, FLOOR) + 1, SEED_FRAC)[0]
     step = mu * mantissa << STEP_LEAD >> (length - c.floor_length)
     shift = STEP_SHIFT * (int(step >> STEP_BITS > 0) + int(step >> STEP_BITS + STEP_SHIFT > 0))
     return step >> shift << shift
@@ -245,7 +257,7 @@ def _keep_gain(step: int, s: State, c: Settings, words: Words) -> None:
     for axis in range(c.axes):
         exact = multiply(s.error[axis], step, words.sample.frac + _STEP_FRAC, word)
         gain[axis] = saturate(min(max(exact, -limit), limit - 1), word)
-        large = large or not -small <= gain[axis] < small
+        large = large or not -small <= exact < small
     if large:
         for axis in range(c.axes):
             gain[axis] = gain[axis] >> c.gain_shift << c.gain_shift

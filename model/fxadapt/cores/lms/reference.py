@@ -11,6 +11,7 @@ from fxadapt.cores.lms.config import (
     DOUBT_BITS,
     DOUBT_WEIGHT,
     GAIN_BITS,
+    HELD_SHARE_BITS,
     HOLD_BITS,
     LmsConfig,
 )
@@ -50,14 +51,14 @@ class State(NamedTuple):
 class LmsReference(Reference[LmsConfig]):
     def reset(self) -> None:
         c, symbols = self.config, self.config.symbols
-        self._x = [History(c.taps + c.update_delay, complex) for _ in range(c.references)]
+        self._x = [History(c.taps + c.lag, complex) for _ in range(c.references)]
         self._offsets = np.zeros((1, c.blocked_fields // c.axes), complex)
         self._d = History(c.delay, complex)
         self._state = State(
             w=np.array(c.first_coefficients, complex).reshape(c.references, c.taps),
-            g=np.zeros(c.update_delay + 1, complex),
+            g=np.zeros(c.lag + 1, complex),
             values=scalars("y", complex),
-            levels=scalars("P", float),
+            levels=scalars("held", float),
             counts=scalars("n doubt", doubt=_MOST_DOUBT),
         )
         self._settings = Settings(
@@ -88,7 +89,7 @@ class LmsReference(Reference[LmsConfig]):
     def traced(self, row: Samples) -> tuple[Samples, dict[str, Floats]]:
         c, out, s = self.config, self.process_block(row), self._state
         state = dict(zip(c.tables, (s.w.real.flatten(), s.w.imag.flatten()), strict=False))
-        state["power"] = np.array([s.levels["P"]])
+        state["held"] = np.array([s.levels["held"]])
         return out, state
 
     def response(self) -> Samples:
@@ -129,8 +130,10 @@ def _filter(references: Samples, d: Samples, out: Samples, s: State, c: Settings
         else:
             out[k] = now.y = y
             e = _target(y, d[k], s, c) - y
-        s.levels.P = max(energy, s.levels.P * (1 - 2.0**-HOLD_BITS))
-        s.g[n % len(s.g)] = _clipped(e * (c.mu / s.levels.P), c.most_gain)
+        held = s.levels.held
+        power = energy + held * 2.0**-HELD_SHARE_BITS
+        s.levels.held = energy if energy > held else held * (1 - 2.0**-HOLD_BITS)
+        s.g[n % len(s.g)] = _clipped(e * (c.mu / power), c.most_gain)
         s.counts.n = n + 1
 
 

@@ -1,7 +1,7 @@
 """Delayed NLMS as a pipeline that never waits. Input is taken only if the output queue has room
 for all that is on its way.
 
-The loop from a gain to the next has as many stages as the update is samples late, and one more:
+The loop from a gain to the next has 13 stages, so at a sample a clock the update is 12 late:
 one to fetch the gain, six in the lanes, three to add their products, one for the error (three in
 an equaliser), and two to make its gain. The power and the step are worked out beside it.
 """
@@ -17,11 +17,11 @@ from fxadapt.cores.lms.config import MU, LmsConfig
 from fxadapt_rtl.component import CoreComponent, Place
 from fxadapt_rtl.cores.lms.decisions import DECISION_STAGES, decide
 from fxadapt_rtl.cores.lms.gain import GAIN_STAGES, WaitingGains, gain, step, step_stages
-from fxadapt_rtl.cores.lms.lane import FILTER_TAKES, LANE_STAGES, Lane, Samples
+from fxadapt_rtl.cores.lms.lane import FILTER_TAKES, LANE_STAGES, Lane, Samples, sample_factor
 from fxadapt_rtl.cores.lms.products import (
     Parts,
     all_registered,
-    conjugate_factors,
+    conjugate,
     joined,
     right_factors,
 )
@@ -55,7 +55,7 @@ class LmsComponent(CoreComponent[LmsConfig]):
             ]
             for r in range(c.references)
         ]
-        self._power = word_signal(c.power, "power")
+        self._held = word_signal(c.power, "held")
         self._offsets = [
             word_signal(c.offset, f"{name}_offset") for name in list(c.inputs)[: c.blocked_fields]
         ]
@@ -66,15 +66,17 @@ class LmsComponent(CoreComponent[LmsConfig]):
         self._sum = self._start + LANE_STAGES + _SUM_STAGES + (rows > 1)
         self._error = self._sum + 1 + DECISION_STAGES * c.equalises
         self._end = self._error + GAIN_STAGES + 1
-        assert self._error + GAIN_STAGES - self._start == c.update_delay + (rows > 1)
+        # A gain must be stored by the time that the sample D + 1 later needs it.
+        loop = self._error + GAIN_STAGES - self._start + rows
+        self._clocks = max(rows, -(-loop // (c.lag + 1)))
 
     @property
     def cycles_per_sample(self) -> int:
-        return self._rows
+        return self._clocks
 
     @property
     def longest_stall(self) -> int:
-        return self._rows
+        return self._clocks
 
     @property
     def latency(self) -> int:
@@ -85,7 +87,20 @@ class LmsComponent(CoreComponent[LmsConfig]):
         probes = {"offsets": list(map(Place.of, self._offsets))} if self._offsets else {}
         for axis, name in enumerate(self.config.tables):
             probes[name] = [place for lane in lanes for place in lane.places(axis)]
-        return probes | {"power": [Place.of(self._power)]}
+        return probes | {"held": [Place.of(self._held)]}
+
+    def multiplier_rows(self) -> list[list[str]]:
+        """The updates face the filter, with the lanes between them and what they share midway."""
+        c, lanes = self.config, [lane.name for own in self._lanes for lane in own]
+        squares = [f"square_{n}" for n in range(c.axes * c.references)]
+        shared = {"update": squares, "filter": [f"gain_product_{n}" for n in range(c.axes)]}
+        shared["update"].append("step_mantissa")
+        rows = []
+        for kind, middle in shared.items():
+            groups = [[f"{lane}_{kind}_{n}" for n in range(2 * c.axes - 1)] for lane in lanes]
+            groups.insert((len(lanes) + 1) // 2, middle)
+            rows.append([name for group in groups for name in group])
+        return rows
 
     def elaborate(self, platform: Any) -> Module:
         m, c, at = Module(), self.config, self._error
@@ -97,7 +112,7 @@ class LmsComponent(CoreComponent[LmsConfig]):
         waiting = WaitingGains(m, c)
         total = self._filter(m, stages, x, waiting, mu)
         output, error, flags = self._errors(m, stages, total, last)
-        size = step(m, c, stages, self._clean, [each[self._clean] for each in x], mu, self._power)
+        size = step(m, c, stages, self._clean, [each[self._clean] for each in x], mu, self._held)
         size = delay_line(m, size, at - 2 - self._clean - step_stages(c), "step")[-1]
         error = [own_register(m, each, f"error_operand_{n}") for n, each in enumerate(error)]
         waiting.store(stages.ends[at + 1], gain(m, c, stages, at, error, size))
@@ -121,11 +136,13 @@ class LmsComponent(CoreComponent[LmsConfig]):
         m.d.sync += room.eq((owed < self._queue_depth - 1) & ~clearing.running)
         working = Signal(range(self.latency + 1), name="clocks_left")
         m.d.sync += working.eq(Mux(taken, self.latency, working - working.any()))
+        rest = Signal(range(max(self._clocks, 2)), name="clocks_to_next")
+        m.d.sync += rest.eq(Mux(taken, self._clocks - 1, rest - rest.any()))
         valid, row = Signal(name="valid"), Signal(range(max(rows, 2)), name="row")
         goes_on = named(m, valid & (row != rows - 1) if rows > 1 else Const(0), "goes_on")
         m.d.sync += [valid.eq(taken | goes_on), row.eq(Mux(goes_on, row + 1, 0))]
         m.d.comb += [
-            self.i.ready.eq(room & ~goes_on),
+            self.i.ready.eq(room & ~rest.any()),
             self.idle.eq(~working.any() & ~clearing.running),
         ]
         valids = delay_line(m, valid, self._end, "valid", reset=True)
@@ -162,24 +179,14 @@ class LmsComponent(CoreComponent[LmsConfig]):
         oldest, leaks = waiting.oldest(stages, at), registered(m, mu.any(), "leaks")
         tables = [getattr(self.tables, name) for name in c.tables]
         for r, lanes in enumerate(self._lanes):
-            own = x[r * c.axes :][: c.axes]
-            old = [
-                samples_ago(
-                    m,
-                    stages,
-                    at - 1,
-                    each[at - 1],
-                    c.formats.sample,
-                    c.update_delay + 1,
-                    f"past{r}_{axis}",
-                )
-                for axis, each in enumerate(own)
-            ]
-            new = [each[at + FILTER_TAKES - 1] for each in own]
-            samples = Samples(
-                all_registered(m, conjugate_factors(old), f"old{r}"),
-                all_registered(m, right_factors(new), f"new{r}"),
-            )
+            own = [each[at - 2] for each in x[r * c.axes :][: c.axes]]
+            new, old = [], []
+            for index, factor in enumerate(right_factors(own)):
+                line = delay_line(m, factor, 2 + FILTER_TAKES, f"new{r}_{index}")
+                form = sample_factor(c, factor)
+                old.append(samples_ago(m, stages, at, line[2], form, c.lag + 1, f"old{r}_{index}"))
+                new.append(line[-1])
+            samples = Samples(conjugate(old), new)
             for lane in lanes:
                 parts, samples = lane.build(m, stages, at, oldest, samples, leaks, tables)
                 terms.append(parts)
@@ -201,15 +208,10 @@ class LmsComponent(CoreComponent[LmsConfig]):
     ) -> tuple[Parts, Parts, Parts]:
         """The output, the error and the further flags, in the stage before `_error`."""
         c, sample, at = self.config, self.config.formats.sample, self._sum
-        due = at - 1 + c.equalises
-        wanted = [
-            registered(
-                m,
-                samples_ago(m, stages, due, each[due], sample, c.delay, f"waiting_{axis}"),
-                f"wanted_{axis}",
-            )
-            for axis, each in enumerate(last)
-        ]
+        due, wanted = at - 1 + c.equalises, []
+        for axis, each in enumerate(last):
+            late = samples_ago(m, stages, due, each[due], sample, c.delay, f"waiting_{axis}")
+            wanted.append(registered(m, late if c.equalises else ~late, f"wanted_{axis}"))
         parts = [round_parts(each, c.formats.tap.frac, sample.rounding) for each in total]
         if c.equalises:
             estimate = [
@@ -217,8 +219,9 @@ class LmsComponent(CoreComponent[LmsConfig]):
             ]
             return decide(m, c, stages, at, estimate, wanted)
         error = []
-        for name, primary, (kept, carry) in zip(c.outputs, wanted, parts, strict=True):
-            whole = named(m, add_carry(primary, ~kept, ~carry), f"{name}_whole")
+        # d - y is ~(~d + y), which has no inverter between the sum and its adder.
+        for name, inverse, (kept, carry) in zip(c.outputs, wanted, parts, strict=True):
+            whole = named(m, ~add_carry(inverse, kept, carry), f"{name}_whole")
             error.append(stages.limited(m, whole, sample, name, at, stages.ends[at]))
         return error, error, []
 
@@ -235,7 +238,7 @@ class LmsComponent(CoreComponent[LmsConfig]):
 
     @property
     def _queue_depth(self) -> int:
-        return self.latency // self._rows + 3
+        return self.latency // self._clocks + 3
 
     def _give(self, m: Module, stages: Stages, beat: Value) -> None:
         m.submodules.queue = queue = SyncFIFOBuffered(width=len(beat), depth=self._queue_depth)
@@ -253,17 +256,27 @@ def _summed(m: Module, terms: list[Parts]) -> Parts:
     tree = tree_latency(len(terms))
     levels, done = tree + (len(terms[0]) > 1), 0
     for stage in range(1, _SUM_STAGES + 1):
-        while done < -(-levels * stage // _SUM_STAGES):
+        end = levels * stage // _SUM_STAGES
+        for level in range(done, end):
             pairs = [terms[first : first + 2] for first in range(0, len(terms), 2)]
-            terms = [_added(pair) for pair in pairs] if done < tree else [joined(terms[0])]
             terms = [
-                [named(m, v, f"sum{done}_{n}_{k}") for k, v in enumerate(each)]
-                for n, each in enumerate(terms)
+                _added(m, pair, f"sum{level}_{n}", level + 1 < end)
+                if level < tree
+                else joined(*pair)
+                for n, pair in enumerate(pairs)
             ]
-            done += 1
-        terms = [all_registered(m, each, f"sum_stage{stage}_{n}") for n, each in enumerate(terms)]
+        terms, done = (
+            [all_registered(m, each, f"sums{stage}_{n}") for n, each in enumerate(terms)],
+            end,
+        )
     return terms[0]
 
 
-def _added(pair: list[Parts]) -> Parts:
-    return [add_carry(a, b, Const(0)) for a, b in zip(*pair, strict=True)] if pair[1:] else pair[0]
+def _added(m: Module, pair: list[Parts], name: str, feeds_adder: bool) -> Parts:
+    """Synthesis would merge a plain sum of sums into one of many terms, which takes more logic."""
+    if len(pair) == 1:
+        return pair[0]
+    return [
+        named(m, add_carry(a, b, Const(0)), f"{name}_{n}") if feeds_adder else a + b
+        for n, (a, b) in enumerate(zip(*pair, strict=True))
+    ]

@@ -8,7 +8,9 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 
 from fxadapt.cores.lms.config import (
     GAIN_BITS,
+    HELD_SHARE_BITS,
     HOLD_BITS,
+    POWER_BITS,
     STEP,
     STEP_BITS,
     STEP_LEAD,
@@ -16,7 +18,7 @@ from fxadapt.cores.lms.config import (
     LmsConfig,
 )
 from fxadapt.fixed.format import Format
-from fxadapt.fixed.seed_table import INDEX_BITS, SEEDS
+from fxadapt.fixed.seed_table import SEEDS
 from fxadapt_rtl.cores.lms.lane import Gain
 from fxadapt_rtl.cores.lms.products import Parts, all_registered, left_factors, products
 from fxadapt_rtl.cores.lms.stages import Stages, own_register, samples_ago
@@ -29,7 +31,7 @@ from fxadapt_rtl.primitives.pipeline import (
     registered,
     tree_latency,
 )
-from fxadapt_rtl.primitives.rounding import fits, limited, round_shift
+from fxadapt_rtl.primitives.rounding import fits, overflowed, resized, round_shift
 from fxadapt_rtl.word import word_signal
 
 # From the error to the gain being stored.
@@ -45,7 +47,7 @@ def step_stages(c: LmsConfig) -> int:
 
 
 def step(
-    m: Module, c: LmsConfig, stages: Stages, at: int, x: Parts, mu: Value, power: Signal
+    m: Module, c: LmsConfig, stages: Stages, at: int, x: Parts, mu: Value, held: Signal
 ) -> Value:
     """mu over the mean power. `x` has every field of the references, in stage `at`."""
     x = [own_register(m, each, f"to_square_{index}") for index, each in enumerate(x)]
@@ -57,15 +59,12 @@ def step(
     energy = word_signal(c.power, "energy", init=c.least_power)
     with m.If(stages.ends[at + 1]):
         m.d.sync += energy.eq(energy + change)
-    held = named(m, (power - power[HOLD_BITS:])[: len(power)], "held_power")
     with m.If(stages.ends[at + 2]):
-        m.d.sync += power.eq(Mux(energy > held, energy, held))
+        m.d.sync += held.eq(Mux(energy > held, energy, held - held[HOLD_BITS:]))
+    power = registered(m, (energy + held[HELD_SHARE_BITS:])[:-1], "power", word=c.power)
 
-    most_zeros = c.power.width - c.floor_length
-    normal, zeros = (
-        Cat(Const(0, most_zeros + INDEX_BITS), power)[-most_zeros - INDEX_BITS - 1 :],
-        Cat(),
-    )
+    most_zeros, zeros = c.power.width - c.floor_length, Cat()
+    normal = Cat(Const(0, most_zeros + POWER_BITS), power)[-most_zeros - POWER_BITS :]
     for group in _NORMALISING:
         for places in group:
             empty = named(m, ~normal[-places:].any(), f"power_lacks_{places}")
@@ -75,7 +74,9 @@ def step(
                 Cat(empty, zeros),
             )
         normal, zeros = all_registered(m, [normal, zeros], f"normal_{places}")
-    mantissa = registered(m, Array(SEEDS)[normal[-INDEX_BITS - 1 : -1]], "reciprocal")
+    spacing = len(SEEDS) >> POWER_BITS - 1
+    seeds = Array(SEEDS[spacing // 2 :: spacing])
+    mantissa = registered(m, seeds[normal[-POWER_BITS:-1]], "reciprocal")
     scaled = registered(m, mantissa * mu, "step_mantissa")
     zeros = delay_line(m, zeros, 2, "power_zeros")[-1]
     fine, coarse = all_registered(m, [scaled << zeros[:2], zeros[2:]], "step_fine")
@@ -83,8 +84,8 @@ def step(
     return registered(m, whole[most_zeros - STEP_LEAD :][: STEP.width], "step", word=STEP)
 
 
-def gain(m: Module, c: LmsConfig, stages: Stages, at: int, error: Parts, step: Value) -> Parts:
-    """`error` is in stage `at`, `step` two before, and the result one after."""
+def gain(m: Module, c: LmsConfig, stages: Stages, at: int, error: Parts, step: Value) -> Value:
+    """A row of `WaitingGains`. `error` is in stage `at`, `step` two before, and this one after."""
     f, places = c.formats, range(0, STEP.width - STEP_BITS + 1, STEP_SHIFT)
     fit = [~step[place + STEP_BITS :].any() for place in places]
     chosen = Cat(fit[0], *(now & ~before for before, now in pairwise(fit)))
@@ -94,22 +95,25 @@ def gain(m: Module, c: LmsConfig, stages: Stages, at: int, error: Parts, step: V
     )
     significant = registered(m, significant, "step_bits")
     operands = [own_register(m, significant, f"step_operand_{axis}") for axis in range(c.axes)]
-    chosen_late, gains = delay_line(m, chosen, 3, "step_place")[-1], []
-    for name, product in zip(
-        c.halves("gain"), products(m, error, operands, "gain_product"), strict=True
-    ):
-        exact = one_of(
-            (bit, product.shift_left(place)) for bit, place in zip(chosen_late, places, strict=True)
+    choice, gains, large = delay_line(m, chosen, 3, "step_place")[-1], [], []
+    shift = f.sample.frac + STEP.frac - f.gain.frac
+    clip, small = (Format(n, f.gain.frac) for n in (GAIN_BITS, f.gain.integer - c.gain_shift))
+    parts = products(m, error, operands, "gain_product")
+    for name, product in zip(c.halves("gain"), parts, strict=True):
+        # Each place is tested beside the choice among them, as there is no time to do so after it.
+        options = [
+            (bit, named(m, round_shift(product, shift - place, f.gain.rounding), f"{name}_{place}"))
+            for bit, place in zip(choice, places, strict=True)
+        ]
+        value = named(m, one_of(options), f"{name}_whole")
+        clips, is_large = (
+            one_of((bit, ~fits(each, form)) for bit, each in options) for form in (clip, small)
         )
-        shift = f.sample.frac + STEP.frac - f.gain.frac
-        value = named(
-            m,
-            round_shift(named(m, exact, f"{name}_exact"), shift, f.gain.rounding),
-            f"{name}_rounded",
-        )
-        value, _ = limited(m, value, Format(GAIN_BITS, f.gain.frac), f"{name}_clip")
-        gains.append(stages.limited(m, value, f.gain, name, at + 1, stages.ends[at + 1]))
-    return gains
+        clipped = Mux(clips, overflowed(value, clip), resized(value, clip.width).as_signed())
+        clipped = named(m, clipped, f"{name}_clipped")
+        gains.append(stages.limited(m, clipped, f.gain, name, at + 1, stages.ends[at + 1]))
+        large.append(is_large)
+    return Cat(*gains, Cat(large).any())
 
 
 class WaitingGains:
@@ -144,12 +148,9 @@ class WaitingGains:
             all_registered(m, left_factors(bits), "gain_factor"), registered(m, large, "gain_large")
         )
 
-    def store(self, passes: Value, gains: Parts) -> None:
-        m, c, form = self._m, self._config, self._config.formats.gain
-        place = Signal(range(_RING_ROWS), name="gain_to_write", init=c.update_delay + 1)
+    def store(self, passes: Value, row: Value) -> None:
+        m, write = self._m, self._write
+        place = Signal(range(_RING_ROWS), name="gain_to_write", init=self._config.lag + 1)
         with m.If(passes):
             m.d.sync += place.eq(place + 1)
-        small = Format(form.integer - c.gain_shift, form.frac)
-        large = ~Cat(fits(each, small) for each in gains).all()
-        write = self._write
-        m.d.comb += [write.en.eq(passes), write.addr.eq(place), write.data.eq(Cat(*gains, large))]
+        m.d.comb += [write.en.eq(passes), write.addr.eq(place), write.data.eq(row)]

@@ -39,11 +39,16 @@ class Samples(NamedTuple):
     filter: Parts
 
 
+def sample_factor(config: LmsConfig, value: Value) -> Format:
+    """Of one of a sample's `right_factors`."""
+    return Format(len(value) - config.formats.sample.frac, config.formats.sample.frac)
+
+
 class Lane:
     """`taps` are its places in the table of coefficients; it may have more `rows` than those."""
 
     def __init__(self, config: LmsConfig, taps: range, rows: int, name: str) -> None:
-        self._config, self._taps, self._rows, self._name = config, taps, rows, name
+        self._config, self._taps, self._rows, self.name = config, taps, rows, name
         form, first = config.formats.coeff, config.first_coefficients[taps.start : taps.stop]
         codes = [form.code(value) for value in first] + [0] * (rows - len(taps))
         self._coeffs = [
@@ -68,15 +73,16 @@ class Lane:
     ) -> tuple[Parts, Samples]:
         """The gain and `x.update` are in stage `at`. Gives the filter's products, and what the
         next lane takes."""
-        c, f, name = self._config, self._config.formats, self._name
+        c, f, name = self._config, self._config.formats, self.name
         old = self._history(m, stages, at, x.update, f"{name}_old")
         factors = [own_register(m, each, f"{name}_gain_{n}") for n, each in enumerate(gain.factors)]
         large = delay_line(m, gain.large, 1, f"{name}_large")[-1]
         large = own_register(m, large, f"{name}_is_large")
-        taps = []
+        # The factors' sums have more bits than the product can need.
+        taps, bits = [], f.gain.width - c.gain_shift + f.sample.width + c.complex
         for axis, change in enumerate(joined(products(m, factors, old, f"{name}_update"))):
             half = f"{name}_{list(c.tables)[axis]}"
-            change = named(m, change, f"{half}_change")
+            change = named(m, change[:bits].as_signed(), f"{half}_change")
             change = Mux(large, change.shift_left(c.gain_shift), change)
             if len(self._taps) < self._rows:
                 change = Mux(stages.row[at + 2] < len(self._taps), change, 0)
@@ -94,9 +100,9 @@ class Lane:
 
     def _history(self, m: Module, stages: Stages, at: int, entering: Parts, name: str) -> Parts:
         """This row's sample, a stage later. Each row hands its sample on to the next."""
-        frac, operands = self._config.formats.sample.frac, []
+        operands = []
         for index, value in enumerate(entering):
-            form = Format(len(value) - frac, frac)
+            form = sample_factor(self._config, value)
             operands.append(operand := word_signal(form, f"{name}_{index}"))
             if self._rows > 1:
                 past = Rows(form, [0] * self._rows, f"{name}_{index}_past")

@@ -2,15 +2,16 @@
 
 Three multipliers make (a + jb)(c + jd). With p = (a + b) c, it is
 
-    p - b (c + d) + j (p + a (d - c))
+    p + b (-c - d) + j (p + a (d - c))
+
+The signs are in the right factors, which all taps share, as a subtraction takes more logic.
 """
 
 from collections.abc import Sequence
 
-from amaranth import Const, Module, Value
+from amaranth import Module, Value
 
 from fxadapt_rtl.primitives.pipeline import registered
-from fxadapt_rtl.primitives.rounding import add_carry
 
 Parts = Sequence[Value]
 
@@ -20,12 +21,12 @@ def left_factors(z: Parts) -> list[Value]:
 
 
 def right_factors(z: Parts) -> list[Value]:
-    return [z[0], z[0] + z[1], z[1] - z[0]] if len(z) > 1 else [z[0]]
+    return [z[0], -(z[0] + z[1]), z[1] - z[0]] if len(z) > 1 else [z[0]]
 
 
-def conjugate_factors(z: Parts) -> list[Value]:
-    """`right_factors` of the conjugate."""
-    return [z[0], z[0] - z[1], -(z[0] + z[1])] if len(z) > 1 else [z[0]]
+def conjugate(factors: Parts) -> list[Value]:
+    """From a word's `right_factors` to those of its conjugate."""
+    return [factors[0], *reversed(factors[1:])]
 
 
 def products(m: Module, left: Parts, right: Parts, name: str) -> list[Value]:
@@ -35,9 +36,7 @@ def products(m: Module, left: Parts, right: Parts, name: str) -> list[Value]:
 
 def joined(parts: Parts) -> list[Value]:
     """The result, from `products` or from sums of them."""
-    if len(parts) == 1:
-        return [parts[0]]
-    return [add_carry(parts[0], ~parts[1], Const(1)), add_carry(parts[0], parts[2], Const(0))]
+    return [parts[0] + other for other in parts[1:]] or [parts[0]]
 
 
 def all_registered(m: Module, values: Parts, name: str) -> list[Value]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from amaranth import Array, Module, Mux, Signal, Value
+from amaranth import Module, Mux, Signal, Value
 
 from fxadapt.fixed.format import Format
 from fxadapt_rtl.component import Place
@@ -66,7 +66,8 @@ class Rows:
     def read(self, m: Module, early_row: Value, row: Value) -> Value:
         """The word at `row`, which was `early_row` READ_LATENCY clocks ago."""
         if self._ram is None:
-            return named(m, Array(self.registers)[row], f"{self._name}_now")
+            first, *second = self.registers
+            return named(m, Mux(row, second[0], first), f"{self._name}_now") if second else first
         m.submodules[self._name] = self._ram
         m.d.comb += self._ram.addresses[0].eq(early_row)
         return self._ram.data[0]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import fields, replace
+from functools import cache, partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from fxadapt.arrays import Samples
 from fxadapt.cores.lms.analysis.best_filter import least_error
-from fxadapt.cores.lms.analysis.meter import evm
 from fxadapt.cores.lms.config import LmsConfig
 from fxadapt.cores.lms.model import LmsModel
 from fxadapt.cores.lms.reference import blocked
@@ -19,14 +20,16 @@ from fxadapt.fixed.convert import clipped_to
 from fxadapt.frame.settings import as_text, differences
 from fxadapt.parts.dc_blocker.config import MAX_BITS
 from fxadapt.signals.delay import echo_lag
-from fxadapt.signals.measures import power_db
+from fxadapt.signals.measures import power_db, reduction_db
 from fxadapt.signals.offset import offsets
+from fxadapt.signals.scenes import Scene
 
-_STEPS = [2.0**-bits for bits in range(3, 15)]
+_STEPS = [2.0**-bits for bits in range(15)]
 # Two powers that differ by this are plainly different.
-_CLEAR_DB = 3.0
-_MOST_DELAY = LmsConfig.__dataclass_fields__["delay"].metadata["high"]
-_MOST_REFERENCES = LmsConfig.__dataclass_fields__["references"].metadata["high"]
+_CLEAR_DB = 2.0
+# Below this rate any clock has time to update at once.
+_SLOW_HZ = 8000
+_MOST = {each.name: each.metadata["high"] for each in fields(LmsConfig) if each.metadata}
 
 
 def from_channels(
@@ -35,20 +38,21 @@ def from_channels(
     found: dict[str, Any] = {"complex": any(iq)}
     if c.equalises and len(iq) == c.references and not (c.training or c.delay):
         found["known_input"] = False
-    elif 0 < len(iq) - c.known_input <= _MOST_REFERENCES:
+    elif 0 < len(iq) - c.known_input <= _MOST["references"]:
         found["references"] = len(iq) - c.known_input
     chosen = replace(c, **{key: value for key, value in found.items() if key not in given})
     taken = _assignments(differences(chosen, c))
     return chosen, [f"The files' channels give {' and '.join(taken)}."] * bool(taken)
 
 
-def from_signals(
-    c: LmsConfig, inputs: Samples, given: Collection[str]
-) -> tuple[LmsConfig, list[str]]:
-    inputs = clipped_to(inputs, c.inputs)
+def from_signals(c: LmsConfig, start: Scene, given: Collection[str]) -> tuple[LmsConfig, list[str]]:
+    inputs = clipped_to(start.inputs, c.inputs)
     if not inputs[:, : c.references].any():
         return c, []
-    chosen, notes = (_for_equaliser if c.equalises else _for_canceller)(c, inputs, given)
+    if c.equalises:
+        chosen, notes = _for_equaliser(c, inputs, given)
+    else:
+        chosen, notes = _for_canceller(c, inputs, start.rate, given)
     if chosen != c or "mu" not in given:
         settings = " --set ".join(_assignments(differences(chosen) | {"mu": chosen.mu}))
         notes.append(f"To export the same filter: fxadapt verilog lms --set {settings} -o DIR")
@@ -56,13 +60,11 @@ def from_signals(
 
 
 def _for_canceller(
-    c: LmsConfig, inputs: Samples, given: Collection[str]
+    c: LmsConfig, inputs: Samples, rate: float, given: Collection[str]
 ) -> tuple[LmsConfig, list[str]]:
     references, primary = inputs[:, :-1], delayed(inputs[:, -1], c.delay)
-    notes = _lag_notes(c, references, primary)
-    if "mu" in given and "offset_bits" in given:
-        return c, notes
     left = least_error(references, primary, c.taps)
+    notes = _lag_notes(c, references, primary, left)
     if "offset_bits" not in given and _has_offset(left, c):
         # As slow as will settle early in the files, to spare the low frequencies.
         c = replace(c, offset_bits=min(max(len(left).bit_length() - 7, 6), MAX_BITS))
@@ -72,14 +74,51 @@ def _for_canceller(
         )
     if "mu" in given:
         return c, notes
-    # The output's power cannot tell a wanted signal from what a large step adds to it.
     best = _second_half(blocked(left[:, None], c.offset_bits)[0][:, 0] if c.offset_bits else left)
-    outputs = ((each, _output(each, inputs)) for each in _with_each_step(c))
-    trials = {each: (power_db(out - best), power_db(out)) for each, out in outputs}
-    c, why = min(trials, key=lambda each: trials[each][1]), "follows the changing path best"
-    if trials[c][1] > power_db(best) - _CLEAR_DB:
-        c, why = min(trials, key=trials.__getitem__), "comes closest to the best fixed filter"
+    score, c, why = _best_step(c, c.most_mu, inputs, best)
+    if rate < _SLOW_HZ and "update_delay" not in given:
+        prompt = _best_step(replace(c, update_delay=0), c.most_mu, inputs, best)
+        if (gain := score - prompt[0]) > _CLEAR_DB:
+            _, c, why = prompt
+            notes.append(
+                f"At so low a rate the update need not come late, and update_delay=0 does "
+                f"{gain:.0f} dB better. Set update_delay=12 for a sample in every clock."
+            )
     return c, [*notes, f"Chose mu={c.mu}, the step that {why}."]
+
+
+def _best_step(
+    c: LmsConfig, most: float, inputs: Samples, best: Samples
+) -> tuple[float, LmsConfig, str]:
+    """Its error in dB, the settings, and the reason. `best` is the best fixed filter's output.
+
+    Where no step plainly beats that, the output's power is no guide: it cannot tell the wanted
+    signal from what a large step adds to it.
+    """
+
+    @cache
+    def errors(c: LmsConfig) -> tuple[float, float]:
+        output = _output(c, inputs)
+        return power_db(output), power_db(output - best)
+
+    level, quietest = _search(c, most, lambda each: errors(each)[0])
+    if level < power_db(best) - _CLEAR_DB:
+        return level, quietest, "follows the changing path best"
+    return *_search(c, most, lambda each: errors(each)[1]), "comes closest to the best fixed filter"
+
+
+def _search(
+    c: LmsConfig, most: float, error: Callable[[LmsConfig], float]
+) -> tuple[float, LmsConfig]:
+    """The least error among the steps. A power of two saves a multiplier, so it is preferred."""
+
+    def least(steps: list[float]) -> tuple[float, LmsConfig]:
+        trials = (replace(c, mu=mu) for mu in steps if mu <= most)
+        return min(((error(each), each) for each in trials), key=itemgetter(0))
+
+    coarse = least(_STEPS)
+    fine = least([0.75 * coarse[1].mu, 1.5 * coarse[1].mu])
+    return fine if fine[0] < coarse[0] - _CLEAR_DB / 4 else coarse
 
 
 def _has_offset(left: Samples, c: LmsConfig) -> bool:
@@ -88,58 +127,63 @@ def _has_offset(left: Samples, c: LmsConfig) -> bool:
     return bool(np.linalg.norm(found) > left.std() / 4)
 
 
-def _lag_notes(c: LmsConfig, references: Samples, primary: Samples) -> list[str]:
-    """On paths that lie outside the window. One delay must serve all the references."""
-    lags = [echo_lag(each, primary, 2 * _MOST_DELAY) for each in references.T]
-    found, notes = [lag for lag in lags if lag is not None], []
-    if found and (first := min(found)) < 0:
-        which, delay = lags.index(first), c.delay - first + c.taps // 4
-        name = f"Reference {which + 1}" if c.references > 1 else "The reference"
-        cure = f"set delay={delay}" if delay <= _MOST_DELAY else f"delay it by {delay} samples"
-        note = (
-            f"{name} comes too late: {-first} samples after the primary signal, so only what is "
-            f"periodic can be removed. If the files are not swapped, make the primary wait: {cure}."
-        )
-        if np.array_equal(references[-first:, which], primary[:first]):
-            note = (
-                f"{name} is the primary signal itself, {-first} samples late. That makes a line "
-                "enhancer, whose output is what cannot be predicted."
-            )
-        notes.append(note)
-    if found and max(found) >= c.taps:
-        notes.append(
-            f"The primary signal follows the reference by {max(found)} samples, which is beyond "
+def _lag_notes(c: LmsConfig, references: Samples, primary: Samples, left: Samples) -> list[str]:
+    """On a path outside the window, if the best filter with the cure would do plainly better."""
+
+    def helps(wait: int, taps: int) -> bool:
+        cured = least_error(references, delayed(primary, wait), taps)
+        return len(left) > 16 * taps + wait and bool(_level(cured) < _level(left) - _CLEAR_DB / 2)
+
+    lags = [echo_lag(each, primary, 2 * _MOST["delay"]) for each in references.T]
+    found = [lag for lag in lags if lag is not None]
+    if not found:
+        return []
+    first, last, margin = min(found), max(found), c.taps // 4
+    name = f"Reference {lags.index(first) + 1}" if c.references > 1 else "The reference"
+    if first < 0 and np.array_equal(references[-first:, lags.index(first)], primary[:first]):
+        return [
+            f"{name} is a late copy of the primary signal. That makes a line enhancer, whose "
+            f"output is what cannot be predicted. To cancel it all, set delay={c.delay - first}."
+        ]
+    if first < margin and helps(margin - first, c.taps):
+        delay = c.delay + margin - first
+        cure = f"set delay={delay}" if delay <= _MOST["delay"] else f"by {delay} samples"
+        return [
+            f"{name} comes too late: its lead over the primary signal is {first} samples. Unless "
+            f"the files are swapped, delay the primary signal: {cure}."
+        ]
+    if last >= c.taps and helps(0, last + c.taps):
+        return [
+            f"The primary signal follows the reference by {last} samples, which is beyond "
             f"taps={c.taps}. Lengthen the filter, or delay the reference."
-        )
-    return notes
+        ]
+    return []
+
+
+def _level(signal: Samples) -> float:
+    return power_db(signal - signal.mean())
 
 
 def _for_equaliser(
     c: LmsConfig, inputs: Samples, given: Collection[str]
 ) -> tuple[LmsConfig, list[str]]:
     def best(c: LmsConfig) -> tuple[float, LmsConfig]:
-        steps = [c] if "mu" in given else _with_each_step(c)
-        trials = ((evm(_output(each, inputs), c.symbols), each) for each in steps)
-        return min(trials, key=lambda trial: trial[0])
+        error = partial(_evm_db, inputs=inputs)
+        return (error(c), c) if "mu" in given else _search(c, c.most_mu, error)
 
     (error, c), notes = best(c), []
     known = inputs[: c.training * c.samples_per_symbol, -1]
     if known.any():
         notes += _symbol_notes(c, known[:: c.samples_per_symbol])
-        lag, every = _training_lag(inputs[:, 0], known), c.samples_per_symbol
-        delay = min(max(lag + c.taps // 2, 0), _MOST_DELAY) // every * every
-        other_error, other = best(replace(c, delay=delay))
-        if not 0 <= c.delay - lag < c.taps or other_error < error * 10 ** (-_CLEAR_DB / 60):
-            note = (
-                f"The training needs a delay of {lag + c.taps // 2} samples, to centre the filter"
-            )
-            if abs(lag + c.taps // 2 - delay) >= every and other_error >= error:
-                notes.append(f"{note}. Move the known symbols by that much, or change taps.")
-            elif "delay" in given:
-                notes.append(f"{note}: set delay={delay}.")
-            else:
-                c = other
-                notes.append(f"{note}, so it has delay={delay}.")
+        every = c.samples_per_symbol
+        centring = (_training_lag(inputs[:, 0], known) + c.taps // 2) // every * every
+        other_error, other = best(replace(c, delay=min(max(centring, 0), _MOST["delay"])))
+        needs = f"The training needs a delay of {centring} samples, to centre the filter"
+        if other_error < error - _CLEAR_DB / 2:
+            notes.append(f"{needs}: {'set' if 'delay' in given else 'chose'} delay={other.delay}.")
+            c = c if "delay" in given else other
+        elif abs(centring - c.delay) > c.taps // 2:
+            notes.append(f"{needs}. Move the known symbols by that much.")
     elif c.training:
         notes.append("The known symbols are all zero. Give them, or set training=0.")
     elif c.known_input and "training" not in given and inputs[:, -1].any():
@@ -147,11 +191,17 @@ def _for_equaliser(
     return c, notes + [f"Chose mu={c.mu}, the step with the least EVM."] * ("mu" not in given)
 
 
+def _evm_db(c: LmsConfig, inputs: Samples) -> float:
+    output = _output(c, inputs)
+    nearest = c.symbols.nearest(output)
+    return reduction_db(output - nearest, nearest)
+
+
 def _training_lag(received: Samples, known: Samples) -> int:
     """By how many samples the known symbols are received after they are given."""
     from scipy.signal import correlate
 
-    received = received[: len(known) + 2 * _MOST_DELAY]
+    received = received[: len(known) + 2 * _MOST["delay"]]
     return int(np.abs(correlate(received, known, method="fft")).argmax()) - (len(known) - 1)
 
 
@@ -164,10 +214,6 @@ def _symbol_notes(c: LmsConfig, known: Samples) -> list[str]:
         f"The known symbols are not those of constellation={c.constellation}, whose levels are "
         f"{levels}. Scale them to these, or the decisions after the training will be wrong."
     ]
-
-
-def _with_each_step(c: LmsConfig) -> list[LmsConfig]:
-    return [replace(c, mu=mu) for mu in _STEPS if mu <= c.most_mu]
 
 
 def _output(c: LmsConfig, inputs: Samples) -> Samples:

@@ -9,19 +9,12 @@ import numpy as np
 
 from fxadapt.arrays import Samples
 from fxadapt.cores.lms.config import LmsConfig
-from fxadapt.cores.lms.constellation import Constellation
 from fxadapt.frame.engine import Engine
 from fxadapt.frame.model import Model
-from fxadapt.signals.measures import powers, reduction_db
+from fxadapt.signals.measures import powers
 
 # A change of level below this is no result.
 _LEAST_DB = 0.1
-
-
-def evm(output: Samples, symbols: Constellation) -> float:
-    """The rms distance to the nearest symbols, over their rms."""
-    nearest = symbols.nearest(output)
-    return float(10 ** (-reduction_db(nearest, output - nearest) / 20))
 
 
 class _SecondHalf:
