@@ -20,6 +20,7 @@ def rls(f, taps=8, forgetting=0.999, delta=1e-3, ceiling=2000.0):
     delta: P starts as I / delta
     ceiling: P stops forgetting when an entry reaches this, as it would in silence
     """
+    assert 1 <= taps <= 256, "taps must be from 1 to 256"
     assert 0 < forgetting <= 1, "forgetting must be above 0, and at most 1"
     far, mic = f.input("far", "S1.15"), f.input("mic", "S1.15")
     x = f.history(far, taps)

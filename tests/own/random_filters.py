@@ -1,6 +1,7 @@
 """Seeded random filter files, and the check of each back end against exact arithmetic."""
 
 import itertools
+import re
 from fractions import Fraction
 from pathlib import Path
 from random import Random
@@ -139,7 +140,7 @@ class Writer:
                 f'f.word("NAME", "S3.{rng.randint(2, 14)}", {self.constant(shape)})', shape, False
             )
         elif kind == "d":
-            text, iq = self.value((), 1)
+            text, iq = self.value((), rng.randint(0, 1))
             self.declare(f"f.delay({text}, {rng.randint(0, 4)})", (), iq)
         else:
             text, iq = self.value((), 1)
@@ -217,7 +218,7 @@ def assert_exact(core, beats, engines=("model", "c", "rtl")):
         exact = {tuple(part.ravel()) for part in kept}
         for vector, (_, form, _) in core.model().stored().items():
             values = tuple(int(code) * Fraction(2) ** -form.frac for code in held[vector])
-            assert "_history" in vector or values in exact, (name, vector)
+            assert re.search("_history|_delayed", vector) or values in exact, (name, vector)
     if "rtl" in engines:
         signals = to_floats(beats, core.config.inputs)
         result = cosimulate(core, signals, simulator="icarus")

@@ -38,7 +38,7 @@ def corners(f, reciprocal_bits=40):
     f.output("limits", "S4.12 toward-zero", big * (big - p @ q.next) + mean)
     for entry in x[:2]:
         z = f.word("part", "S3.12", entry / z)
-    f.output("z", "S3.12", z)
+    f.output("z", "S3.12", z + f.delay(z, 2) - f.delay(size) + f.delay(x[1], 3))
 """
 
 

@@ -120,7 +120,10 @@ class Filter:
         return Signal(self._recorder, tuple(parts), (length, *signal.shape))
 
     def delay(self, value: Any, samples: int = 1) -> Signal:
-        return self.history(value, _count(samples, "a delay", 0) + 1)[samples]
+        signal, samples = self._signal(value), _count(samples, "a delay", 0)
+        if signal.shape:
+            return self.history(signal, samples + 1)[samples]
+        return signal._like(*(self._recorder.delay(each, samples) for each in signal._parts))
 
     @contextmanager
     def every(self, samples: int) -> Iterator[None]:

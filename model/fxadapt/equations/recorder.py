@@ -23,8 +23,10 @@ from fxadapt.equations.graph import (
 from fxadapt.equations.mistakes import Mistake
 
 MAX_ENTRIES, MAX_TURNS = 1 << 16, 1 << 20
-# The kernels are straight-line code, which takes Numba about a minute at this length.
-MAX_OPERATIONS = 3000
+# The kernels are straight-line code, of which Numba compiles some 100 operations a second.
+MAX_OPERATIONS = 2000
+# Up to this length, copying a word from state to state is quicker than a trip to a memory.
+_SHORT_DELAY = 8
 
 
 class Recorder:
@@ -76,8 +78,7 @@ class Recorder:
             is_whole = version is not None and not version.store.shape
             key, offset = (version if is_whole else value, self.every), 0
             if key not in self._histories:
-                half = re.search("(_[iq])?$", value.store.name if version else "")
-                name = f"{[*value.names(), 'constant'][0]}_history{half and half[0]}"
+                name = _named_after(value, "history")
                 store = Store(Kind.HISTORY, (1,), name, value.store.word if version else "")
                 self._histories[key] = self._record(
                     Step(store, Version(store), value, every=self.every)
@@ -86,6 +87,18 @@ class Recorder:
         oldest = offset + sum(max(s * (n - 1), 0) for s, n in zip(strides, shape, strict=True))
         version.store.shape = checked_shape((max(version.store.size, oldest + length),))
         return Node(Op.LOAD, source=version, offset=offset, strides=(1, *strides))
+
+    def delay(self, value: Node, samples: int) -> Node:
+        is_word = value.source and value.store.word and not value.store.shape
+        if not (is_word and self.every == 1 and samples <= _SHORT_DELAY):
+            past = self.history(value, (), samples + 1)
+            return replace(past, offset=past.offset + samples, strides=())
+        name = _named_after(value, "delayed")
+        for _ in range(samples):
+            old = Version(Store(Kind.STATE, (), name, value.store.word))
+            self.assign(old.store, value, old)
+            value = load(old)
+        return value
 
     def _record(self, step: Step) -> Version:
         checked_shape(step.target.shape)
@@ -146,6 +159,11 @@ def checked_shape(shape: Shape) -> Shape:
             "use smaller sizes"
         )
     return shape
+
+
+def _named_after(value: Node, role: str) -> str:
+    half = re.search("(_[iq])?$", value.store.name if value.source else "")
+    return f"{[*value.names(), 'constant'][0]}_{role}{half and half[0]}"
 
 
 def _exact(value: Node, shape: Shape) -> Store:

@@ -43,9 +43,10 @@ class OwnConfig(Config):
         return _config_type(path, read_text(Path(path)))()
 
     def check(self) -> None:
+        defaults, formats = type(self.formats)().named(), self.equations.formats
         with self.filter_file.reporting():
-            for name, written in self.equations.formats.items():
-                if type(self.formats)().named().get(name, written) != written:
+            for name, written in formats.items():
+                if defaults.get(name, written) != written:
                     raise Mistake(
                         f"the format of {name} changes with the settings; write it out, and change "
                         f"it with --set formats.{name}=FORMAT",

@@ -70,8 +70,9 @@ class Own(Core[OwnConfig]):
 
     @property
     def read_only_words(self) -> tuple[str, ...]:
-        kept = self.config.equations.kept
-        written = {each.word for each in kept if each.kind is not Kind.HISTORY}
+        equations = self.config.equations
+        written = {each.word for each in equations.kept if each.kind is not Kind.HISTORY}
+        written -= {each.word for each in equations.inputs.values()}
         return tuple(name for name in self.config.words if name not in written)
 
     def plain_model(self) -> Model[OwnConfig]:
@@ -133,9 +134,12 @@ class Own(Core[OwnConfig]):
                 return signals[0], signals[1]
         if self.adaptive:
             noise = 0.0 if scene.ideal is None else scene.ideal[:, 0]
-            return scene.inputs[:, -1] - noise, output[:, 0] - noise
-        exact = self.reference().process_block(scene.inputs[: len(output)])
-        return exact, output - exact
+            return scene.inputs[:, -1] - noise, output[:, _error_column(self.config)] - noise
+        # A flag or a count would drown the signals beside it.
+        places = [each.format.frac > 0 for each in columns(self.results).values()]
+        judged = places if any(places) else slice(None)
+        exact = self.reference().process_block(scene.inputs[: len(output)])[:, judged]
+        return exact, output[:, judged] - exact
 
     def _call(self, name: str, *arguments: Any) -> Any:
         """One of the file's further functions, with the settings that it asks for."""
@@ -194,6 +198,10 @@ class OwnCanceller(Own, Canceller[OwnConfig]):  # type: ignore[misc, override]
         return replace(scene, inputs=self._at_ports(scene.inputs), rate=self._rate)
 
 
+def _error_column(config: OwnConfig) -> int | None:
+    named = (n for n, name in enumerate(columns(config.outputs)) if name in ("error", "e"))
+    return next(named, 0 if list(columns(config.inputs)) == ["far", "mic"] else None)
+
+
 def _cancels(config: OwnConfig) -> bool:
-    names, first = list(columns(config.inputs)), next(iter(columns(config.outputs)))
-    return first == "error" or names == ["far", "mic"]
+    return _error_column(config) is not None

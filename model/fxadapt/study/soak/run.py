@@ -11,6 +11,7 @@ import numpy as np
 
 from fxadapt.arguments import checking_kinds
 from fxadapt.arrays import Floats
+from fxadapt.catalogue import is_file
 from fxadapt.errors import InputError, unknown
 from fxadapt.fixed.convert import clipped_to, empty_block
 from fxadapt.frame.core import Core, Result
@@ -88,6 +89,11 @@ def soak(
 
 
 def require_adaptive(core: Core[Any]) -> None:
+    if not core.adaptive and is_file(core.config.core):
+        raise InputError(
+            f"a soak cannot tell whether {core.config.core} diverges; name an output error, "
+            "or give the file a function residual"
+        )
     if not core.adaptive:
         raise InputError(f"{core.config.core} does not adapt, so nothing in it can diverge")
 
