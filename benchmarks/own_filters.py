@@ -27,9 +27,9 @@ def random_filters(args):
             try:
                 assert_exact(core, random_beats(core.config, seed))
                 print(f"{seed}: exact", flush=True)
-            except AssertionError as error:
+            except Exception as error:
                 failed += 1
-                print(f"{seed}: {error}\n{core.config.filter_file.source}", flush=True)
+                print(f"{seed}: {error!r}\n{core.config.filter_file.source}", flush=True)
     print(f"{args.count - failed} of {args.count} are exact in model, C and RTL.")
     return failed > 0
 
@@ -61,16 +61,16 @@ def first_run():
 
 
 def costs(args):
+    """`benchmarks.synthesis` has the cells of `fap`."""
     cores = fxadapt.load(LEAKY, taps=1024), fxadapt.load("fap", order=1)
-    codes, rows = to_codes(cores[1].scene().inputs, cores[1].config.inputs), []
-    for core in cores:
-        placed = [synthesize(core.config, "ecp5-25k", seed) for seed in range(1, args.seeds + 1)]
-        cells = placed[0].luts, placed[0].dsps, placed[0].brams
-        clocks = f"{component(core.config).cycles_per_sample:g}"
-        rate = f"{median(speed(core, codes) for _ in range(5)) / 1e6:.2f}"
-        rows.append((core.config.core, *cells, clocks, [round(p.fmax_mhz) for p in placed], rate))
-    table(("Filter", "LUTs", "DSPs", "RAMs", "Clocks", "Fmax (MHz)", "Model (M samples/s)"), rows)
-    print(f"\nThe first run takes {first_run():.1f} s.")
+    config, codes = cores[0].config, to_codes(cores[1].scene().inputs, cores[1].config.inputs)
+    placed = [synthesize(config, "ecp5-25k", seed) for seed in range(1, args.seeds + 1)]
+    cells = placed[0].luts, placed[0].dsps, placed[0].brams
+    row = *cells, f"{component(config).cycles_per_sample:g}", [round(p.fmax_mhz) for p in placed]
+    table(("LUTs", "DSPs", "Block RAMs", "Clocks per sample", "Fmax by seed (MHz)"), [row])
+    own, fap = map(median, zip(*([speed(c, codes) for c in cores] for _ in range(7)), strict=True))
+    print(f"\nThe model takes {own / 1e6:.2f} M samples a second, and fap's {fap / 1e6:.2f} M.")
+    print(f"The first run takes {first_run():.1f} s.")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
-TUTORIAL = DOCS / "tutorial.md"
+TUTORIAL, OWN_FILTER = DOCS / "tutorial.md", DOCS / "own-filter.md"
 _STEP = r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
 
 
@@ -34,9 +34,9 @@ def commands(page, language):
                 yield (words[:-2], words[-1]) if ">" in words else (words, None)
 
 
-def tutorial_steps():
+def tutorial_steps(page=TUTORIAL):
     """Each line of a `sh` block as words, with the lines that the page shows it printing."""
-    for block, shown in re.findall(_STEP, TUTORIAL.read_text(), re.M | re.S):
+    for block, shown in re.findall(_STEP, page.read_text(), re.M | re.S):
         *first, last = block.splitlines()
         yield from ((shlex.split(line), []) for line in first)
         yield shlex.split(last), [line for line in shown.splitlines() if line != "..."]

@@ -13,7 +13,17 @@ import fxadapt
 from fxadapt_cli.main import _parse
 from fxadapt_cli.options import chosen_config
 from tests import data, timing_diagrams
-from tests.manual import PAGES, ROOT, TUTORIAL, blocks, commands, name_of, program, tutorial_steps
+from tests.manual import (
+    OWN_FILTER,
+    PAGES,
+    ROOT,
+    TUTORIAL,
+    blocks,
+    commands,
+    name_of,
+    program,
+    tutorial_steps,
+)
 
 
 def pages_with(content):
@@ -49,7 +59,7 @@ def test_the_tutorial_runs_and_prints_what_it_shows(fxadapt_command, monkeypatch
 
 
 @pytest.mark.slow
-@pages_with(lambda page: page != TUTORIAL and any(commands(page, "sh")))
+@pages_with(lambda page: page not in (TUTORIAL, OWN_FILTER) and any(commands(page, "sh")))
 def test_the_commands_run(page, fxadapt_command, tmp_path):
     far, mic = fxadapt.load("fap").scene(16000).inputs.T
     for name, signal in (("far", far), ("mic", mic), ("in", mic)):

@@ -4,7 +4,7 @@
     w = w + k e
     P = (P - k x'P) / lambda
 
-P is a small difference of large terms, and rounding can make it indefinite. To see it blow up:
+P is a small difference of large terms, so it needs a long word. To see a short one blow up:
 
     fxadapt trace rls.py --set formats.inverse=S13.3 -o trace
 """
@@ -12,13 +12,14 @@ P is a small difference of large terms, and rounding can make it indefinite. To 
 import numpy as np
 
 
-def rls(f, taps=8, forgetting=0.999, delta=1e-3, ceiling=2000.0):
+def rls(f, taps=8, forgetting=0.999, delta=1e-3, ceiling=2000.0, floor=2**-18):
     """Recursive least squares, for short filters.
 
     taps: length of the filter; the work grows as its square
     forgetting: lambda; the memory is 1 / (1 - lambda) samples
     delta: P starts as I / delta
     ceiling: P stops forgetting when an entry reaches this, as it would in silence
+    floor: added to P's diagonal in each sample, so that rounding cannot make P indefinite
     """
     assert 1 <= taps <= 256, "taps must be from 1 to 256"
     assert 0 < forgetting <= 1, "forgetting must be above 0, and at most 1"
@@ -37,5 +38,5 @@ def rls(f, taps=8, forgetting=0.999, delta=1e-3, ceiling=2000.0):
     # The mean of both products keeps P exactly symmetric, which the recursion needs.
     downdated = f.word("downdated", "S13.22", P - (f.outer(k, Px) + f.outer(Px, k)) / 2)
     growth = f.where(f.max(P) < ceiling, 1 / forgetting - 1, 0)
-    P.next = downdated + growth * downdated
+    P.next = downdated + growth * downdated + floor * np.eye(taps)
     f.output("error", "S1.15", error)

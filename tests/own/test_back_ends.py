@@ -35,7 +35,7 @@ def corners(f, reciprocal_bits=40):
     # Beyond 64 bits, and far beyond the word.
     big = f.word("shape", "S30.32", 1e8 * a + 1e-9)
     f.output("wraps", "S4.12 wrap", big * big / 4 + 1)
-    f.output("limits", "S4.12 toward-zero", big * (big - p @ q.next) + mean)
+    f.output("limits", "S4.12 toward-zero", big * (big - p @ q.next) + mean + f.sum(big * x))
     for entry in x[:2]:
         z = f.word("part", "S3.12", entry / z)
     f.output("z", "S3.12", z + f.delay(z, 2) - f.delay(size) + f.delay(x[1], 3))

@@ -10,6 +10,7 @@ import pytest
 
 import fxadapt
 from fxadapt.equations.kernels import FixedKernel
+from fxadapt.study.optimize import optimize
 from fxadapt.study.sweep import study
 from tests.cosim import need
 
@@ -159,8 +160,7 @@ def test_the_export_passes_its_directed_vectors_and_a_fault_is_named(run, fxadap
 
 @pytest.mark.slow
 def test_optimize_and_soak(run):
-    options = (*SMALL, "--samples=4000", "--jobs=1")
-    run("optimize", "mine.py", *options, "--soak-samples=20000", "-o", "best.toml")
+    optimize(fxadapt.load("mine.py", taps=6), "best.toml", samples=4000, soak_samples=20000, jobs=1)
     best, given = (fxadapt.load("mine.py", each).config.words for each in ("best.toml", None))
     assert best["coeff"].width < given["coeff"].width
     assert run("soak", "mine.py", *SMALL, "--samples=1e5")["divergences"] == 0

@@ -84,7 +84,7 @@ def test_there_are_six_and_each_is_short():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_float_equals_plain_numpy_and_the_model_is_close(name):
-    core = example(name, taps=11)
+    core = example(name, taps=11, **{"floor": 0} if name == "rls" else {})
     iq = "far_i" in core.signals
     scene = core.scene(3000) if iq else white_echo(room(np.random.default_rng(1), 7) / 2, 3000)
     far, mic = scene.inputs.T

@@ -25,6 +25,7 @@ MISTAKES = {
     'f.word("e", "S2.9", (w @ x) ** 4)': "made from coeff and far_history, is too wide.*f.word",
     'f.word("e", "S2.9", 1 / (w @ x) ** 2)': "the divisor, made from coeff.*limit is 62",
     'f.word("e", "S2.9", f.join(w * w * w, 1))': "each entry of this vector.*too wide",
+    'f.word("e", "S2.9", (w @ x) ** 2 / (x @ x))': "numerator has 8. and its divisor 34",
     "w @ x[1:]": "coeff has 8 entries, but far_history has 7",
     "w + np.ones(3)": "coeff has 8 entries, but a constant has 3",
     "w.next = x[:4]": "shapes differ",
@@ -40,7 +41,7 @@ MISTAKES = {
     "x[far]": "cannot be a size, an index",
     "mic ** 0.5": "no root",
     "mic // 2": "Signals take",
-    "f.sqrt(mic)": "no f.sqrt; choose from f.input",
+    "f.sqrt(mic)": "no f.sqrt.*f.input.*f.sign",
     "abs(z) + 1": r"radio is I/Q.*abs\(z\) \*\* 2",
     "z < 0": "a comparison needs a real value",
     "w.next = z * x": "iq=True",
@@ -111,3 +112,20 @@ def test_a_file_that_is_no_filter_is_refused(text, told, tmp_path):
     (path := tmp_path / "mine.py").write_text(text)
     with pytest.raises(InputError, match=told):
         fxadapt.load(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "told"),
+    [
+        ("def scene(rng, samples): return np.zeros(samples)", "a column each for far, mic, radio"),
+        ("def scene(rng, samples): return np.zeros((3, 3))", "asked for 64 rows"),
+        ("def scene(rng, samples): return np.full((samples, 3), 2.0)", "outside the range"),
+        ("def scene(samples): pass", "takes rng, samples"),
+        ("def residual(scene, output): return output", "two arrays"),
+    ],
+)
+def test_a_wrong_scene_or_measure_is_named(text, told, tmp_path):
+    (path := tmp_path / "mine.py").write_text(f"{HEAD}{TAIL}{text}")
+    core = fxadapt.load(path)
+    with pytest.raises(InputError, match=f":10: .*{told}"):
+        core.residual(scene := core.scene(64), scene.inputs)

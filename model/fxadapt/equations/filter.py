@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from fxadapt.equations import graph
 from fxadapt.equations.graph import ZERO, Equations, Kind, Shape, Store, Version, load
-from fxadapt.equations.mistakes import Mistake, current_line
+from fxadapt.equations.mistakes import OPERATIONS, Mistake, current_line
 from fxadapt.equations.recorder import MAX_ENTRIES, Recorder, checked_shape
 from fxadapt.equations.signal import Signal, State, as_signal, halves, numbers
 from fxadapt.errors import unknown
@@ -170,8 +170,10 @@ class Filter:
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_"):
             raise AttributeError(name)
-        known = [f"f.{each}" for each in vars(Filter) if not each.startswith("_")]
-        raise Mistake(f"there is no f.{name}; choose from {', '.join(known)}")
+        raise Mistake(
+            f"there is no f.{name}. Values come from f.input, f.word, f.state, f.register, "
+            f"f.history and f.delay. {OPERATIONS}"
+        )
 
     def _signal(self, value: Any) -> Signal:
         return as_signal(self._recorder, value)

@@ -18,7 +18,10 @@ LOOP_CURE = (
     "A loop needs a delay: declare it with f.state, read that for the value of the sample before, "
     "and give the new one to its .next"
 )
-OPERATIONS = "Signals take + - * / @ ** abs(), comparisons, & | ~ and the functions of f"
+OPERATIONS = (
+    "Signals take + - * / @ **, abs(), comparisons, & | ~, indices, .T, .conj(), .real, .imag, "
+    "and f.where, f.sign, f.sum, f.min, f.max, f.outer and f.join"
+)
 
 
 class Mistake(InputError):

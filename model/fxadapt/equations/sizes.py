@@ -121,7 +121,15 @@ class Sizes:
         product = spans[0].times(spans[1])
         if node.op is Op.MULTIPLY:
             return product
-        return product.at(product.frac + self.most_exponent(node)) | Span(0, 0, product.frac)
+        quotient = product.at(product.frac + self.most_exponent(node)) | Span(0, 0, product.frac)
+        if quotient.width > WideFormat.MOST_BITS:
+            raise Mistake(
+                f"this quotient is too wide: it needs {quotient.width} bits, and the limit is "
+                f"{WideFormat.MOST_BITS}. Its numerator has {spans[0].width} and its divisor "
+                f"{spans[2].high}; store one of them in a shorter word with f.word",
+                node.line,
+            )
+        return quotient
 
     def _store(self, step: Step) -> None:
         target, exact = step.target, self.result(step)

@@ -37,6 +37,8 @@ class Own(Core[OwnConfig]):
     """A filter that cancels takes something out of its last input, and gives what is left."""
 
     reference_type, model_type = OwnReference, OwnModel
+    # A bare filter does not, and a file has no way to say that it is more.
+    tolerates_near_end_talk = False
 
     def __new__(cls, config: OwnConfig | None = None) -> Self:
         if config is None:
@@ -82,7 +84,7 @@ class Own(Core[OwnConfig]):
         rng, file = np.random.default_rng(seed), self.config.filter_file
         if not file.own("scene"):
             return self._built_in(samples, seed)
-        with file.reporting():
+        with file.reporting("scene"):
             scene = self._call("scene", rng, samples or _SAMPLES)
             scene = scene if isinstance(scene, Scene) else Scene(scene, self._rate)
             inputs = checked_block("filter, from scene()", self.signals, scene.inputs)
@@ -126,7 +128,7 @@ class Own(Core[OwnConfig]):
 
     def residual(self, scene: Scene, output: Samples) -> tuple[Samples, Samples]:
         if self.config.filter_file.own("residual"):
-            with self.config.filter_file.reporting():
+            with self.config.filter_file.reporting("residual"):
                 pair = self._call("residual", scene, output)
                 signals = [np.asarray(each) for each in pair] if isinstance(pair, tuple) else []
                 if len(signals) != 2 or signals[0].shape != signals[1].shape or not signals[0].ndim:
@@ -151,8 +153,7 @@ class Own(Core[OwnConfig]):
             signature.bind(*arguments, **settings)
         except TypeError:
             first = "rng, samples" if name == "scene" else "scene, output"
-            message = f"{name}() takes {first}, and then any of the filter's settings"
-            raise Mistake(message, function.__code__.co_firstlineno) from None
+            raise Mistake(f"{name}() takes {first}, and then any of the settings") from None
         return function(*arguments, **settings)
 
     def _response(self, state: Mapping[str, Codes]) -> Samples | None:

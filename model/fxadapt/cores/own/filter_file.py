@@ -38,8 +38,11 @@ class FilterFile:
         )
         self.equations = lru_cache(maxsize=64)(self._equations)
 
-    def reporting(self) -> AbstractContextManager[None]:
-        return reported(self.path, self.source, self.line)
+    def reporting(self, name: str = "") -> AbstractContextManager[None]:
+        """A failure without a line is put down to the function of that name, or to the filter."""
+        function = self.own(name)
+        line = function.__code__.co_firstlineno if function else self.line
+        return reported(self.path, self.source, line)
 
     def own(self, name: str) -> Callable[..., Any] | None:
         """A function of that name which the file itself defines."""

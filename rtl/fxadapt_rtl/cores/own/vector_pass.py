@@ -16,6 +16,7 @@ from fxadapt_rtl.cores.own.datapath import Datapath, Timed
 from fxadapt_rtl.cores.own.memories import DATA_STAGE, Array
 from fxadapt_rtl.primitives.pipeline import named, registered
 from fxadapt_rtl.primitives.rounding import limited, round_shift
+from fxadapt_rtl.word import word_signal
 
 
 class VectorPass(Elaboratable):
@@ -138,7 +139,7 @@ class VectorPass(Elaboratable):
         m, path, stage = self._m, self._path, value.stage or 0
         last = Timed(self._ends[step.strides.index(0)], 0)
         form, new = self._sizes.result(step).format, value.value
-        total = Signal(range(form.low, form.high + 1), name=f"{path.name}_total", reset_less=True)
+        total = word_signal(form, f"{path.name}_total", reset_less=True)
         # Low in the first turn, which follows the last of the result before.
         goes_on, ends = Signal(name=f"{path.name}_goes_on"), path.at(last, stage)
         with m.If(self._live(stage)):
