@@ -1,6 +1,7 @@
 """Between values and the codes of a stream's fields."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -58,18 +59,33 @@ def to_codes(block: Samples, fields: Mapping[str, Format]) -> Codes:
     """Quantise a column for each signal. Values beyond full scale are refused, not clipped."""
     block = split_iq(block, fields)
     codes = np.empty(block.shape, dtype=np.int64)
-    for column, (name, form) in enumerate(fields.items()):
-        values = block[:, column]
+    for form, values, result in by_format(fields, block, codes):
+        for start in range(0, len(values), _CHUNK):
+            given, part = values[start:][:_CHUNK], result[start:][:_CHUNK]
+            if not form.low * form.lsb <= given.min() <= given.max() <= (form.high + 1) * form.lsb:
+                _refuse(block, fields)
+            part[:] = np.rint(given * (1 / form.lsb))
+            np.minimum(part, form.high, out=part)
+    return codes
+
+
+def _refuse(block: Floats, fields: Mapping[str, Format]) -> None:
+    for values, (name, form) in zip(block.T, fields.items(), strict=True):
         low, high = form.low * form.lsb, (form.high + 1) * form.lsb
-        if len(values) and not low <= values.min() <= values.max() <= high:
-            outside = ~((values >= low) & (values <= high))
+        if (outside := ~((values >= low) & (values <= high))).any():
             raise InputError(
                 f"{name} has the value {values[outside][0]:g}, outside the range {low:g} to "
                 f"{high:g} of {form}; scale the signal into that range"
             )
-        for start in range(0, len(values), _CHUNK):
-            codes[start : start + _CHUNK, column] = quantise(values[start:][:_CHUNK], form)
-    return codes
+
+
+def by_format(fields: Mapping[str, Format], *blocks: Any) -> Iterator[Any]:
+    """Each field's format, with its column of each block. If all have one format they come as a
+    single column, as NumPy is several times slower along columns or short rows."""
+    forms = list(fields.values())
+    if len(set(forms)) == 1:
+        return iter([(forms[0], *(block.reshape(-1) for block in blocks))])
+    return zip(forms, *(block.T for block in blocks), strict=False)
 
 
 def clipped_to(block: Samples, fields: Mapping[str, Format]) -> Samples:
@@ -84,8 +100,7 @@ def clipped_to(block: Samples, fields: Mapping[str, Format]) -> Samples:
 
 
 def to_floats(codes: Codes, fields: Mapping[str, Format]) -> Samples:
-    values = np.array(codes, dtype=np.float64)
-    # NumPy is several times slower at broadcasting along rows as short as these.
-    for column, form in enumerate(fields.values()):
-        values[:, column] *= form.lsb
+    values = np.empty(np.shape(codes))
+    for form, column, result in by_format(fields, np.asarray(codes), values):
+        np.multiply(column, form.lsb, out=result)
     return join_iq(values, fields)

@@ -167,6 +167,14 @@ def saturate_all(vector: Codes, word: Word) -> None:
 @inline
 def convert(codes: Codes, frac: int, result: Codes, word: Word) -> None:
     """Round and limit codes with `frac` fractional bits to `word`, into the start of `result`."""
+    if len(codes) % WIDTH == 0 and (frac == word.frac or _is_fast_path(frac - word.frac, word)):
+        shift, least, most = frac - word.frac, repeat(word.least), repeat(word.most)
+        for i in range(0, len(codes), WIDTH):
+            values = (load(codes, i, WIDTH) + ((1 << shift) >> 1)) >> shift
+            store(result, i, WIDTH, values)
+            least, most = min(least, values), max(most, values)
+        _check_extremes(result[: len(codes)], word, least, most)
+        return
     how, gained = rounder(max(frac - word.frac, 0), word.rounding), max(word.frac - frac, 0)
     for i in range(len(codes)):
         result[i] = rounded(codes[i], how) << gained

@@ -10,7 +10,7 @@ import numpy as np
 
 from fxadapt.arrays import Codes, Samples
 from fxadapt.errors import InputError
-from fxadapt.fixed.convert import to_codes, to_floats
+from fxadapt.fixed.convert import by_format, to_codes, to_floats
 from fxadapt.fixed.format import Format
 from fxadapt.fixed.iq import columns
 from fxadapt.frame.config import Config
@@ -97,20 +97,25 @@ class FixedEngine(Engine[AnyConfig]):
         codes, inputs = as_array("codes", codes), self.config.inputs
         if codes.ndim != 2 or codes.shape[1] != len(inputs) or codes.dtype.kind not in "iu":
             raise InputError(f"codes must be integers with a column each for {', '.join(inputs)}")
-        for column, (name, form) in zip(codes.T, inputs.items(), strict=True):
-            if len(column) and (column.min() < form.low or column.max() > form.high):
-                raise InputError(f"{name} has codes outside {form.low} to {form.high} ({form})")
+        if not all(_within(column, form) for form, column in by_format(inputs, codes)):
+            named = zip(inputs.items(), codes.T, strict=True)
+            name, form = next(field for field, column in named if not _within(column, field[1]))
+            raise InputError(f"{name} has codes outside {form.low} to {form.high} ({form})")
         beats = self._step(np.ascontiguousarray(codes, dtype=np.int64))
         self._count(beats.flags)
         return beats
 
     def _count(self, flags: Codes) -> None:
         for bit, name in enumerate(self.flagged):
-            self.flagged[name] += int(np.count_nonzero(flags >> bit & 1))
+            self.flagged[name] += int(np.count_nonzero(flags & 1 << bit))
 
     def process_block(self, block: Samples) -> Samples:
         beats = self.process_codes(to_codes(block, self.config.inputs))
         return to_floats(beats.codes, self.config.outputs)
+
+
+def _within(codes: Codes, form: Format) -> bool:
+    return not len(codes) or bool(form.low <= codes.min() and codes.max() <= form.high)
 
 
 def checked_block(core: str, fields: Mapping[str, Format], block: Any) -> Samples:

@@ -12,6 +12,7 @@ from fxadapt.fixed.arithmetic import multiply_half_up
 from fxadapt.fixed.records import make_word
 from fxadapt.fixed.vector import (
     add_and_filter,
+    convert,
     multiply_add,
     saturate_all,
     slide_correlations,
@@ -144,3 +145,11 @@ def test_a_float_update_is_numpys_to_the_last_bit():
         expected = np.r_[z[:length] + 0.3 * x[:length], z[length:]]
         float_vector.add_scaled(z[:length], 0.3, x)
         assert z.tolist() == expected.tolist()
+
+
+@given(st.data(), lengths, often_half_up(2, 30), st.integers(-3, 12))
+def test_a_conversion(data, length, form, shift):
+    given = draw(data, Format(form.width + max(shift, 0) + 1, 0), length)
+    result, word = fenced([0] * length), make_word(form)
+    convert(np.array(given), form.frac + shift, result, word)
+    assert_limited(result, word, [oracle.rounded(n, shift, form.rounding) for n in given], form)
