@@ -30,7 +30,7 @@ def differences(engine, model, codes):
 
 
 def trying_codes(core, length, seed=0):
-    return to_codes(trying_signals(core, length, seed), core.config.inputs)
+    return to_codes(core.port_block(trying_signals(core, length, seed)), core.config.inputs)
 
 
 @pytest.mark.parametrize(

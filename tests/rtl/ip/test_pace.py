@@ -28,6 +28,7 @@ def paced(folder, core):
     [
         *SHAPES.values(),
         ("block-fap", {"update_block": 16, "filter_block": 4, "tlast": True}),
+        ("channelizer", {"build": "time-shared", "mode": "rebuild", "tlast": True}),
         ("fsf", {"filter": False, "tlast": True}),
         ("fsf-bank", {"bands": 32, "mode": "rebuild", "control": "axi-lite"}),
         ("halfband", {"mode": "decimate"}),

@@ -39,9 +39,9 @@ class Channelizer(Core[ChannelizerConfig]):
         hop = 1 if config.analyses else config.period
         length = samples * hop if samples else max(1 << 15, 4 * len(config.plan.prototype))
         n, (steady, keyed) = np.arange(length), rng.uniform(0.05, 0.45, 2)
-        signal = 0.25 * np.exp(1j * np.pi * (n**2 / length - n))
-        signal += 0.25 * np.exp(2j * np.pi * steady * n)
-        signal += 0.125 * np.exp(-2j * np.pi * keyed * n) * np.sin(4 * np.pi * n / length) ** 8
+        signal = 0.125 * np.exp(1j * np.pi * (n**2 / length - n))
+        signal += 0.125 * np.exp(2j * np.pi * steady * n)
+        signal += 0.0625 * np.exp(-2j * np.pi * keyed * n) * np.sin(4 * np.pi * n / length) ** 8
         signal += 0.001 * white_noise(rng, length, iq=True)
         signal = as_pcm(signal if config.complex else signal.real, config.formats.sample.width)
         if config.analyses:

@@ -150,9 +150,11 @@ def _filter(
                     _fill_column(out.codes[given:], column, s.samples[column * hop :], hop)
                 else:
                     _fill_column(out.codes[given:], column, s.bands[_offset(column, M) :], hop)
-            out.flags[given : given + hop] = 0
-            out.flags[given] = 0 if settings.synthesises else _FRAME_START
+            flags = out.flags[given:]
+            for k in range(hop):
+                flags[k] = 0
+            flags[0] = 0 if settings.synthesises else _FRAME_START
             after = fft.overflows + band.overflows + branch.overflows + output.overflows
-            out.flags[given + hop - 1] = SATURATED * (after != before)
+            flags[hop - 1] = SATURATED * (after != before)
             s.scalars.frame = frame + 1 if frame + 1 < len(bank.taps) else 0
             given += hop

@@ -58,7 +58,7 @@ def analyse(
 ) -> None:
     """The bands of the frame whose samples have just been stored."""
     M, hop, sums = len(bank.reversal), len(bank.taps[0]), bank.sums
-    sums[:] = 0
+    _clear(sums)
     for part in range(len(history)):
         for age in range(len(bank.taps)):
             past = _earlier(frame, age, len(bank.taps))
@@ -66,8 +66,7 @@ def analyse(
             _accumulate(sums[first:], bank.taps[age], history[part, past])
     convert(sums, bank.coeff_frac + sample.frac, bank.work, fft)
     _transform(bank, 1, fft)
-    _gather(sums[:M], bank.work, bank.reversal, 0)
-    _gather(sums[M:], bank.work[M:], bank.reversal, 0)
+    _gather(bank, 0)
     convert(sums, fft.frac, bands, band)
 
 
@@ -89,10 +88,10 @@ def synthesise(
     convert(bands[M:], band.frac, bank.work, fft)
     convert(bands[:M], band.frac, bank.work[M:], fft)
     _transform(bank, 0, fft)
+    _gather(bank, ((frame + 1) & odd) * hop)
     for part in range(len(history)):
-        _gather(sums[:M], bank.work[(1 - part) * M :], bank.reversal, ((frame + 1) & odd) * hop)
-        convert(sums[:M], fft.frac, history[part, frame], branch)
-    sums[:] = 0
+        convert(sums[(1 - part) * M :][:M], fft.frac, history[part, frame], branch)
+    _clear(sums)
     for part in range(len(history)):
         for age in range(len(bank.taps)):
             past = history[part, _earlier(frame, age, len(bank.taps))]
@@ -113,16 +112,26 @@ def _product(a: int, b: int) -> int:
 
 
 @inline
+def _clear(sums: Codes) -> None:
+    """Numba's assignment to a slice is several times slower."""
+    for i in range(len(sums)):
+        sums[i] = 0
+
+
+@inline
 def _accumulate(sums: Codes, taps: Codes, samples: Codes) -> None:
     for i in range(len(taps)):
         sums[i] += _product(taps[i], samples[i])
 
 
 @inline
-def _gather(result: Codes, words: Codes, reversal: Codes, rotation: int) -> None:
-    for i in range(len(reversal)):
+def _gather(bank: Bank, rotation: int) -> None:
+    """From `work`, in bit-reversed order, to `sums`."""
+    work_q, sums_q = bank.work[len(bank.reversal) :], bank.sums[len(bank.reversal) :]
+    for i in range(len(bank.reversal)):
         # Unsigned indices spare Numba's test for a negative one.
-        result[i] = words[np.uint64(reversal[np.uint64(i ^ rotation)])]
+        place = np.uint64(bank.reversal[np.uint64(i ^ rotation)])
+        bank.sums[i], sums_q[i] = bank.work[place], work_q[place]
 
 
 @inline

@@ -16,6 +16,7 @@ from tests.small import small
 CASES = {name: (name, {"control": "axi-lite", "tlast": True}) for name in CORES}
 CASES["fap, ftf"] = "fap", {"solver": "ftf", "offset_bits": 10}
 CASES["fap, parallel solver"] = "fap", {"taps": 64, "order": 4, "lanes": 16}
+CASES["channelizer, time-shared"] = "channelizer", {"build": "time-shared", "mode": "rebuild"}
 every_case = pytest.mark.parametrize("case", CASES)
 FORMAT = r"[SU]-?\d+\.-?\d+"
 
