@@ -195,7 +195,7 @@ class Core(ABC, Generic[AnyConfig]):
         return extra
 
     @checking_kinds
-    def run(self, engine: Engine[AnyConfig], signals: Samples) -> Result:
+    def run(self, engine: Engine[AnyConfig], signals: Any) -> Result:
         """Take a new engine through signals that are held in memory."""
         self._require_own(engine)
         name = self.config.core
