@@ -82,8 +82,9 @@ def test_a_cpu_controls_the_core_and_another_step_is_noticed(example, run_exampl
 
 
 def test_no_example_is_left_out():
+    """Those in `filters` are tested in tests/own."""
     examples = [path for place in (ROOT, *RELEASES) for path in place.glob("examples/[!_]*")]
-    assert {path.name for path in examples} == TESTED
+    assert {path.name for path in examples} == TESTED | {"filters"}
 
 
 def test_every_name_that_the_manual_calls_public_exists():
