@@ -68,7 +68,7 @@ def outcomes(core, design, faults, episodes):
 
 def is_listed(core, coverage, design, width, fault):
     """Whether the data sheet says that a word of this limit's width does not get there."""
-    named = re.search(r"(\w+)_limited:", described(design.text, fault))[1]
+    named = "".join(re.findall(r"(\w+)_limited:", described(design.text, fault))[:1])
     written = (item for item in core.config.words.items() if item[0] not in core.read_only_words)
     words = [name for name, form in written if form.width == width]
     words = [name for name in words if name in named] or words

@@ -64,7 +64,7 @@ def costs(args):
     """`benchmarks.synthesis` has the cells of `fap`."""
     cores = fxadapt.load(LEAKY, taps=1024), fxadapt.load("fap", order=1)
     config, codes = cores[0].config, to_codes(cores[1].scene().inputs, cores[1].config.inputs)
-    placed = [synthesize(config, "ecp5-25k", seed) for seed in range(1, args.seeds + 1)]
+    placed = [synthesize(config, "ecp5-25k", seed=seed) for seed in range(1, args.seeds + 1)]
     cells = placed[0].luts, placed[0].dsps, placed[0].brams
     row = *cells, f"{component(config).cycles_per_sample:g}", [round(p.fmax_mhz) for p in placed]
     table(("LUTs", "DSPs", "Block RAMs", "Clocks per sample", "Fmax by seed (MHz)"), [row])
