@@ -10,6 +10,7 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.fixed.convert import split_iq
 from fxadapt.frame.core import Core
+from fxadapt.frame.engine import Engine, Reference
 from fxadapt.frame.follower import Follower
 from fxadapt.frame.model import Stored
 from fxadapt.frame.stream import Stream
@@ -68,23 +69,36 @@ class ModelSide:
         return self.model.stored() | {OUTPUT: output}
 
 
+class _Traced(Engine[Any]):
+    """A reference that keeps its `state` after the last row of each block, if it can show one."""
+
+    def __init__(self, reference: Reference[Any]) -> None:
+        self._reference = reference
+        super().__init__(reference.config)
+
+    def reset(self) -> None:
+        self._reference.reset()
+        self.state = dict[str, Floats]()
+
+    def process_block(self, block: Floats) -> Floats:
+        if not isinstance(self._reference, Traceable):
+            return self._reference.process_block(block)
+        earlier = [self._reference.process_block(block[:-1])] if len(block) > 1 else []
+        last, self.state = self._reference.traced(block[-1:])
+        return np.concatenate([*earlier, last])
+
+
 class FloatSide:
     def __init__(self, core: Core[Any]) -> None:
         self._core, self.reference = core, core.reference()
-        self._stream, self._last = Stream(core, self.reference), np.zeros(len(core.results))
+        self._traced = _Traced(self.reference)
+        self._stream, self._last = Stream(core, self._traced), np.zeros(len(core.results))
 
     def process(self, rows: Floats) -> tuple[Floats, dict[str, Floats]]:
         """The results, and the state after them."""
-        rows, state = as_at_port(self._core, rows), dict[str, Floats]()
-        if isinstance(self.reference, Traceable):
-            earlier = self._stream.process(rows[:-1])
-            last, state = self.reference.traced(rows[-1:])
-            results = np.concatenate([earlier, last])
-        else:
-            results = self._stream.process(rows)
-        results = split_iq(results, self._core.results)
+        results = split_iq(self._stream.process(as_at_port(self._core, rows)), self._core.results)
         self._last = results[-1] if len(results) else self._last
-        return results, state | {OUTPUT: self._last}
+        return results, self._traced.state | {OUTPUT: self._last}
 
 
 class Sides:
