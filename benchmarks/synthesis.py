@@ -41,6 +41,8 @@ ROWS = [
     ("lms taps=16 complex=true", ECP5[2:], 1),
     ("lms taps=3", ("ice40-up5k",), 1),
     ("lms taps=1024 lanes=2", ("ice40-up5k",), 1),
+    ("subband speakers=2 microphones=2", ECP5[:1], 3),
+    ("subband speakers=4 microphones=2 lanes=2", ECP5[2:], 1),
     ("aec rate=48000 taps=6144 lanes=8", ECP5[2:], 1),
     ("fsf bands=2048", ECP5[:1], 1),
     ("fsf mode=paper filter=false", ECP5[:1], 1),

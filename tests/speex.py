@@ -1,4 +1,4 @@
-"""SpeexDSP's echo canceller, as the baseline for `aec`."""
+"""SpeexDSP's echo canceller, as the baseline for `aec` and `subband`."""
 
 import ctypes
 import ctypes.util
@@ -24,22 +24,29 @@ class Speex:
         if name is None:
             pytest.skip("SpeexDSP is not installed; on Debian, it is libspeexdsp1")
         self._library = library = ctypes.CDLL(name)
-        frame, state = np.ctypeslib.ndpointer(np.int16, shape=(self.FRAME,)), ctypes.c_void_p
-        library.speex_echo_state_init.restype = state
+        frame = state = ctypes.c_void_p
+        library.speex_echo_state_init_mc.restype = state
         library.speex_echo_ctl.argtypes = state, ctypes.c_int, ctypes.POINTER(ctypes.c_int)
         library.speex_echo_cancellation.argtypes = state, frame, frame, frame
         library.speex_echo_state_destroy.argtypes = (state,)
 
     def cancel(self, delay, far, mic):
-        frames = np.zeros((3, -(-len(mic) // self.FRAME) * self.FRAME), np.int16)
-        frames[0, : len(mic)] = as_pcm(mic) * 2**15
-        frames[1, delay : len(mic)] = as_pcm(far[: len(mic) - delay]) * 2**15
-        state = self._library.speex_echo_state_init(self.FRAME, self.TAPS)
+        late = np.pad(far[: len(mic) - delay], (delay, 0))
+        return self.cancel_all(late[:, None], mic[:, None])[:, 0]
+
+    def cancel_all(self, far, mics):
+        """With a column for each loudspeaker, and for each microphone."""
+        spare = ((0, -len(mics) % self.FRAME), (0, 0))
+        sides = [np.pad(as_pcm(each) * 2**15, spare) for each in (mics, far, 0 * mics)]
+        sides = [np.ascontiguousarray(each, np.int16) for each in sides]
+        sizes = self.FRAME, self.TAPS, mics.shape[1], far.shape[1]
+        state = self._library.speex_echo_state_init_mc(*sizes)
         self._library.speex_echo_ctl(state, self.SET_RATE, ctypes.c_int(RATE))
-        for parts in zip(*frames.reshape(3, -1, self.FRAME), strict=True):
-            self._library.speex_echo_cancellation(state, *parts)
+        starts = [each.ctypes.data + each.strides[0] * np.arange(len(each)) for each in sides]
+        for frames in np.transpose(starts)[:: self.FRAME].tolist():
+            self._library.speex_echo_cancellation(state, *frames)
         self._library.speex_echo_state_destroy(state)
-        return frames[2, : len(mic)] / 2**15
+        return sides[2][: len(mics)] / 2**15
 
 
 def ours_and_speex(signals, talker=1):

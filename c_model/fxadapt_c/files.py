@@ -30,7 +30,7 @@ from fxadapt_rtl.ip.templates import render
 _TEMPLATES = Path(__file__).with_name("templates")
 _WIDTH = 100
 # The cores whose kernels are known to translate.
-WITH_C = ("fap", "sftf", "aec", "fsf-bank", "fsf", "lms", "channelizer")
+WITH_C = ("fap", "sftf", "aec", "fsf-bank", "fsf", "lms", "channelizer", "subband")
 
 
 @dataclass(frozen=True)

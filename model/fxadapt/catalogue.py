@@ -26,6 +26,7 @@ CORES = {
     "qmf": "Cosine-modulated M-band bank with a sparse equaliser",
     "lms": "Noise canceller and equaliser, real or I/Q, at up to one sample a clock",
     "channelizer": "Oversampled polyphase DFT bank for I/Q, at a sample a clock",
+    "subband": "Subband Kalman echo canceller for several loudspeakers and microphones",
 }
 
 

@@ -4,6 +4,8 @@ Entries are stored before they are limited. Only a vector that has gone beyond t
 its word is looked at again.
 """
 
+import numpy as np
+
 from fxadapt.arrays import Codes
 from fxadapt.fixed.arithmetic import (
     HALF_UP,
@@ -94,6 +96,36 @@ def multiply_add(
 
 
 @inline
+def add_products(
+    result: Codes, vector: Codes, sign: int, a: Codes, b: Codes, bits: int, frac: int, word: Word
+) -> None:
+    """`result = vector + sign * multiply(a, b)` entry by entry, and not yet limited.
+
+    No product has more than `bits` bits. `result` is none of the others.
+    """
+    if bits <= _PRODUCT_BITS and _is_fast_path(frac - word.frac, word):
+        how = rounder(frac - word.frac, HALF_UP)
+        for i in range(len(result)):
+            result[i] = vector[i] + sign * rounded(a[i] * b[i], how)
+    else:
+        for i in range(len(result)):
+            result[i] = vector[i] + sign * multiply(a[i], b[i], frac, word)
+
+
+@inline
+def narrow_product(a: int, b: int) -> int:
+    """Of two 32-bit numbers, for which processors have quicker instructions."""
+    return np.int32(a) * np.int32(b)  # type: ignore[return-value]
+
+
+@inline
+def clear(vector: Codes) -> None:
+    """Numba's assignment to a slice is several times slower."""
+    for i in range(len(vector)):
+        vector[i] = 0
+
+
+@inline
 def _can_split(scale: int, shift: int, word: Word) -> bool:
     """Whether `_split_product` gives what `multiply` does."""
     return _is_fast_path(shift, word) and abs(scale) >> (_PRODUCT_BITS - shift) == 0
@@ -167,13 +199,16 @@ def saturate_all(vector: Codes, word: Word) -> None:
 @inline
 def convert(codes: Codes, frac: int, result: Codes, word: Word) -> None:
     """Round and limit codes with `frac` fractional bits to `word`, into the start of `result`."""
-    if len(codes) % WIDTH == 0 and (frac == word.frac or _is_fast_path(frac - word.frac, word)):
+    if frac == word.frac or _is_fast_path(frac - word.frac, word):
         shift, least, most = frac - word.frac, repeat(word.least), repeat(word.most)
-        for i in range(0, len(codes), WIDTH):
+        end = len(codes) - len(codes) % WIDTH
+        for i in range(0, end, WIDTH):
             values = (load(codes, i, WIDTH) + ((1 << shift) >> 1)) >> shift
             store(result, i, WIDTH, values)
             least, most = min(least, values), max(most, values)
-        _check_extremes(result[: len(codes)], word, least, most)
+        _check_extremes(result[:end], word, least, most)
+        for i in range(end, len(codes)):
+            result[i] = saturate((codes[i] + ((1 << shift) >> 1)) >> shift, word)
         return
     how, gained = rounder(max(frac - word.frac, 0), word.rounding), max(word.frac - frac, 0)
     for i in range(len(codes)):

@@ -121,7 +121,7 @@ class LevelMonitor:
         self.after.add(powers[1])
 
     def plots(self, response: Floats, log: RescueLog | None) -> list[Figure]:
-        echo = isinstance(self.core, Canceller)
+        echo = isinstance(self.core, Canceller) or self.core.quality_name == Canceller.quality_name
         names = ("Far end", "Microphone", "Output") if echo else ("Reference", "Noise", "Left")
         seconds, courses = self.before.seconds, (self.source, self.before, self.after)
         levels = {

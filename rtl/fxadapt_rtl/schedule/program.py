@@ -106,6 +106,12 @@ class Program:
         cell.store.latch = signal
         return cell
 
+    def result(self, signal: Signal, form: Format) -> Cell:
+        """An output that no later routine reads, so that it needs no row of its own. Set it once."""
+        (cell,) = self._note([Cell(Location(temporary=True, latch=signal), form)])
+        _mark(signal, form)
+        return cell
+
     def delay_line(self, form: Format, length: int) -> list[Cell]:
         """A delay line, at first all zero. Each advance moves every value up one index at no
         cost, and leaves index 0 undefined until it is set."""

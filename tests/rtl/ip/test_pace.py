@@ -78,7 +78,7 @@ def test_a_clock_that_is_too_slow_is_refused_with_cures_that_work(name):
     assert Pace(RATE, clock).suits(core)
     assert not Pace(RATE, clock * 0.9998).suits(core)
     lanes = re.search(r"lanes=(\d+)", str(refusal.value))
-    assert bool(lanes) == (name in ("fap", "sftf", "aec"))
+    assert bool(lanes) == (name in ("fap", "sftf", "aec", "subband"))
     if lanes:
         assert slow.suits(component(replace(config, lanes=int(lanes[1]))))
 

@@ -1,6 +1,6 @@
 """Settings and episodes on which a schedule is compared with its model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -35,7 +35,9 @@ class Trial:
         controls = core.config.controls
         controls |= {name: replace(controls[name], value=v) for name, v in self.registers.items()}
         written = type("Written", (type(core.config),), {"controls": controls})
-        return type(core)(written(**vars(core.config)))
+        return type(core)(
+            written(**{f.name: getattr(core.config, f.name) for f in fields(written)})
+        )
 
     def expected(self, key):
         model, start = self.core.model(), {}

@@ -17,7 +17,7 @@ import numpy as np
 from fxadapt.arrays import Codes, aligned_codes, zero_codes
 from fxadapt.fixed.compile import in_place_kernel, inline
 from fxadapt.fixed.records import Word
-from fxadapt.fixed.vector import convert
+from fxadapt.fixed.vector import clear, convert, narrow_product
 from fxadapt.parts.dft_bank.config import BankPlan, bit_reversal
 
 
@@ -58,7 +58,7 @@ def analyse(
 ) -> None:
     """The bands of the frame whose samples have just been stored."""
     M, hop, sums = len(bank.reversal), len(bank.taps[0]), bank.sums
-    _clear(sums)
+    clear(sums)
     for part in range(len(history)):
         for age in range(len(bank.taps)):
             past = _earlier(frame, age, len(bank.taps))
@@ -91,7 +91,7 @@ def synthesise(
     _gather(bank, ((frame + 1) & odd) * hop)
     for part in range(len(history)):
         convert(sums[(1 - part) * M :][:M], fft.frac, history[part, frame], branch)
-    _clear(sums)
+    clear(sums)
     for part in range(len(history)):
         for age in range(len(bank.taps)):
             past = history[part, _earlier(frame, age, len(bank.taps))]
@@ -106,22 +106,9 @@ def _earlier(frame: int, age: int, frames: int) -> int:
 
 
 @inline
-def _product(a: int, b: int) -> int:
-    """Of two 32-bit numbers, for which processors have quicker instructions."""
-    return np.int32(a) * np.int32(b)  # type: ignore[return-value]
-
-
-@inline
-def _clear(sums: Codes) -> None:
-    """Numba's assignment to a slice is several times slower."""
-    for i in range(len(sums)):
-        sums[i] = 0
-
-
-@inline
 def _accumulate(sums: Codes, taps: Codes, samples: Codes) -> None:
     for i in range(len(taps)):
-        sums[i] += _product(taps[i], samples[i])
+        sums[i] += narrow_product(taps[i], samples[i])
 
 
 @inline
@@ -154,5 +141,6 @@ def _butterflies(
     own_lower, other_lower = own[len(w_i) :], other[len(w_i) :]
     for j in range(len(w_i)):
         a, b = own[j], own_lower[j]
-        turned = _product(a - b, w_i[j]) + sign * _product(other[j] - other_lower[j], w_q[j])
+        crossed = narrow_product(other[j] - other_lower[j], w_q[j])
+        turned = narrow_product(a - b, w_i[j]) + sign * crossed
         sums[np.uint64(2 * j)], sums[np.uint64(2 * j + 1)] = (a + b) << frac, turned

@@ -1,0 +1,1 @@
+"""The subband echo canceller, for several loudspeakers and microphones."""

@@ -1,0 +1,1 @@
+"""The subband echo canceller."""
