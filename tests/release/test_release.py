@@ -19,7 +19,13 @@ from tests.release.surface import broken
 SLOW_COMMANDS = ("optimize", "cosim", "synth", "reproduce", "demo", "design")
 
 # Wrong results that have been put right since, with the bits that the file gives now.
-CORRECTED = {("4f59c1d", "aec"): {"codes": "a40b0cb9eef2f86367d1bb1c41c71250"}}
+CORRECTED = {
+    ("4f59c1d", "aec"): {"codes": "904b231e2027a823d991899daece0e61"},
+    ("a52da94", "aec"): {"codes": "47e8a194451ab828d5d7b47e57a66069"},
+    ("a52da94", "aec.line"): {"codes": "d234525b0b7625744ae3e1701595d1bb"},
+}
+# The same for `run` without settings.
+CORRECTED_RUNS = {("a52da94", "aec"): {"run": "c0646a10f0bd9ca0806348e55680c7bc"}}
 
 
 def recorded(kind, slow=lambda name: False):
@@ -61,7 +67,11 @@ def test_a_settings_file_gives_the_same_bits(name, then):
 
 @recorded("defaults")
 def test_a_core_with_no_settings_keeps_them_and_its_bits(name, then):
-    assert_kept(then, surface.defaults(name))
+    now = surface.defaults(name)
+    for release, facts in then.items():
+        bits = facts["bits"] | CORRECTED.get((release.name, name), {})
+        run = CORRECTED_RUNS.get((release.name, name), {})
+        assert_kept({release: facts | {"bits": bits} | run}, now)
 
 
 @recorded("bits")

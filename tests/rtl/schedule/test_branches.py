@@ -40,7 +40,7 @@ GUARD_FAULTS = {
     ("sftf", "coarse"): {("halved constant", "p.constant(LEAST_ALPHA"): None},
     ("fap", "ftf, coarse"): {("reported overflow", "p.set(b[j]"): None},
     ("aec", "calls"): {
-        ("never condition", "p.set(peak_offset"): [6],
+        ("never condition", "p.set(peak_offset"): [10],
         ("always condition", "k.stall_energy"): [0, 1, 7],
         ("halved constant", "k.talk_step) > "): [2],
     },

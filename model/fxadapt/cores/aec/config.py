@@ -19,7 +19,7 @@ from fxadapt.parts.projection.config import INVERSE_BITS, MU, step_controls
 # Runs of taps that each have a step of their own.
 SEGMENTS = 8
 # The interpolator's samples, as ages beyond the whole part of the delay.
-NODES = range(-4, 6)
+NODES = range(-7, 9)
 # Constants and all quantities without a unit.
 RATIO = Format(9, 26).named("ratio")
 # Where the window begins, in samples.

@@ -48,9 +48,19 @@ def timing_error(f: int, y: int, u: Scalars, k: Factors[int], lv: Levels[int], w
 
 
 @inline
-def track_drift(timing: int, limit: int, u: Scalars, k: Factors[int], words: Words) -> None:
+def is_resting(u: Scalars, k: Factors[int]) -> bool:
+    """Whether the drift is too small to follow, or would take the window below no delay."""
+    return bool(u.drift < k.least_drift and (-k.least_drift < u.drift or u.position == 0))
+
+
+@inline
+def track_drift(
+    timing: int, resting: bool, limit: int, u: Scalars, k: Factors[int], words: Words
+) -> None:
     """Move the window, which begins at most `limit` samples ago."""
     ratio = words.ratio
-    u.drift = clamp(u.drift + times(timing, k.drift_gain, ratio), -MAX_DRIFT * ONE, MAX_DRIFT * ONE)
+    decay = times(u.drift, k.drift_decay, ratio) if resting else 0
+    drift = u.drift + times(timing, k.drift_gain, ratio) - decay
+    u.drift = clamp(drift, -MAX_DRIFT * ONE, MAX_DRIFT * ONE)
     moved = rescale(u.drift, FRAC + DRIFT_BITS, ratio) + times(timing, k.offset_gain, ratio)
-    u.position = clamp(u.position + moved, 0, limit * ONE)
+    u.position = clamp(u.position + (0 if resting else moved), 0, limit * ONE)

@@ -9,7 +9,7 @@ from fxadapt.cores.aec.config import NODES
 
 # The spectrum that it is best for, in radians a sample: flat to the knee, then falling as speech
 # does. Lagrange's interpolator would leave sibilants only 10 dB of ERLE while the clocks drift.
-_KNEE, _EDGE = 0.3, 0.92 * np.pi
+_KNEE = 0.3
 
 
 @cache
@@ -18,7 +18,7 @@ def farrow() -> Floats:
 
     Row n gives the coefficient of fraction**n.
     """
-    nodes, fraction, angle = np.array(NODES), np.linspace(0, 1, 33), np.linspace(0, _EDGE, 200)
+    nodes, fraction, angle = np.array(NODES), np.linspace(0, 1, 33), np.linspace(0, np.pi, 200)
 
     def correlation(lags: Floats) -> Floats:
         return np.asarray(np.cos(lags[..., None] * angle) @ (1 / (_KNEE**2 + angle**2)))

@@ -15,7 +15,13 @@ from fxadapt.arrays import Codes, aligned_codes, zero_codes
 from fxadapt.cores.aec import step_control, tuning
 from fxadapt.cores.aec.arithmetic import FRAC, ONE, clamp, mean_product, quotient, times
 from fxadapt.cores.aec.config import DRIFT_BITS, NOISE_BITS, RATIO, SEGMENTS, AecConfig, AecFormats
-from fxadapt.cores.aec.front_end import emphasised, interpolated, timing_error, track_drift
+from fxadapt.cores.aec.front_end import (
+    emphasised,
+    interpolated,
+    is_resting,
+    timing_error,
+    track_drift,
+)
 from fxadapt.cores.aec.interpolator import farrow
 from fxadapt.cores.aec.scalars import first_scalars
 from fxadapt.cores.aec.search import model as search
@@ -137,6 +143,7 @@ class AecModel(Model[AecConfig]):
         vectors = {"coeff": s.z, "weights": s.projection.weights, "history": self._x.samples}
         vectors |= {"profile": s.profile, "predictor": s.predictor, "strength": finder.strength}
         vectors |= {"delay": s.delay_found, "offset": s.scalars["position"] % ONE}
+        vectors |= {"peak_offset": finder.scalars["peak_offset"]}
         vectors |= {name: s.scalars[name] for name in ("drift", "variance", "echo_hold", "peak")}
         vectors |= {name: self._suppressor.scalars[name] for name in ("loss", "talk_hold")}
         vectors |= {"losses": bands.loss, "comfort": bands.comfort}
@@ -226,7 +233,8 @@ def _move_window(
         weight += s.profile[i]
     at_onset, changed = weight > k.onset_threshold, u.change_hold != 0
     shift = search.place_window(start, tracking, converged, at_onset, changed, finder)
-    u.position += shift * ONE
+    resting = is_resting(u, k)
+    u.position = 0 if shift and start + shift == 0 else u.position + shift * ONE
     if shift:
         u.converged_hold = k.moved_hold
         cancels = converged or u.slow_ff < times(u.slow_yy, k.echo_threshold, words.power)
@@ -235,7 +243,7 @@ def _move_window(
             s.profile[i] = c.placed_profile[i]
     if not c.track_drift:
         u.drift = 0
-    track_drift(timing if c.track_drift else 0, limit + len(s.z) // SEGMENTS, u, k, words)
+    track_drift(timing if c.track_drift else 0, resting, limit + len(s.z) // SEGMENTS, u, k, words)
     if c.delay != u.last_delay:
         u.position, u.last_delay = min(c.delay, limit) * ONE, c.delay
     s.delay_found[0] = u.position >> FRAC
@@ -270,7 +278,8 @@ def _filter(
         if u.shrink:
             for i in range(len(z)):
                 z[i] -= z[i] >> c.shrink_bits
-        suppressor.update(x[0], u.echo_hold, frozen, bands, words)
+        linear = u.slow_ff < times(u.slow_yy, k.linear_threshold, words.power)
+        suppressor.update(x[0], u.echo_hold, linear, frozen, bands, words)
         solver.adapt(s.projection, 0 if frozen else c.mu, 1, words)
         normalised_error = step_control.predict(x, segment, s.predictor, u, k, words)
         fir_output = _pass(x, s, words)

@@ -287,8 +287,15 @@ def _move_window(
         u.variance = max(u.variance, lv.moved_variance if cancels else lv.first_variance)
         for i in range(SEGMENTS):
             v.w[i] = c.placed_profile[i]
-    u.drift = min(max(u.drift + k.drift_gain * timing, -MAX_DRIFT), MAX_DRIFT)
-    moved = u.position + shift + u.drift / 2**DRIFT_BITS + k.offset_gain * timing
+    # A window that goes to no delay drops its fraction, which could cut off the first tap.
+    moved = 0.0 if shift and start + shift == 0 else u.position + shift
+    # The taps can undo a small move, but only where the far end has power. So a loop that followed
+    # every timing error would wander, and spoil the response at all other frequencies.
+    resting = u.drift < k.least_drift and (-k.least_drift < u.drift or u.position == 0)
+    drift = u.drift + k.drift_gain * timing - resting * k.drift_decay * u.drift
+    u.drift = min(max(drift, -MAX_DRIFT), MAX_DRIFT)
+    if not resting:
+        moved += u.drift / 2**DRIFT_BITS + k.offset_gain * timing
     u.position = min(max(moved, 0), finder.plan.max_delay + len(v.z) // SEGMENTS)
 
 
@@ -330,7 +337,8 @@ def _filter(
         f = _correct_level(e, y, u, k, lv)
         if learning and (u.change_hold > 0 or max(u.boost, u.slow_boost) < k.shrink_threshold):
             add_scaled(v.z, -c.shrink, v.z)
-        change = suppression(f, y, x[0], u.echo_hold > 0, learning, bands)
+        linear = u.slow_ff < k.linear_threshold * u.slow_yy
+        change = suppression(f, y, x[0], u.echo_hold > 0, linear, learning, bands)
         u.out = f + change * c.suppress + k.emphasis * u.out
         output[n] = min(max(u.out, -1.0), 1.0)
 

@@ -50,9 +50,11 @@ class Factors(NamedTuple, Generic[Number]):
     min_weight: Number
     min_magnitude: Number
     predictor_step: Number
-    # What the filter must remove to show an echo, and to count as converged, and for how long.
+    # What the filter must remove to show an echo, to count as converged, and to show that the path
+    # does not distort. Then for how long the first two hold.
     echo_threshold: Number
     converged_threshold: Number
+    linear_threshold: Number
     echo_step: Number
     converged_rise: Number
     converged_fall: Number
@@ -69,10 +71,12 @@ class Factors(NamedTuple, Generic[Number]):
     boost_rate: Number
     boost_tolerance: Number
     shrink_threshold: Number
-    # The drift loop.
+    # The drift loop. It rests below the least drift, and its estimate then decays.
     timing_delta: Number
     offset_gain: Number
     drift_gain: Number
+    least_drift: Number
+    drift_decay: Number
 
 
 class Levels(NamedTuple, Generic[Number]):
@@ -125,6 +129,7 @@ def factors(config: AecConfig) -> Factors[float]:
         predictor_step=per(4),
         echo_threshold=1 / 8,
         converged_threshold=1 / 100,
+        linear_threshold=1 / 4096,
         echo_step=per(2000),
         # Slow enough that a lucky moment counts for little, and a local talker for nothing.
         converged_rise=per(1000),
@@ -144,6 +149,8 @@ def factors(config: AecConfig) -> Factors[float]:
         timing_delta=32,
         offset_gain=2 * per(32),
         drift_gain=2 * per(32) * per(625) * 2**DRIFT_BITS,
+        least_drift=4e-6 * 2**DRIFT_BITS,
+        drift_decay=per(400),
     )
 
 

@@ -58,6 +58,7 @@ class AecComponent(CoreComponent[AecConfig]):
             "strength": self._correlator.places(),
             "delay": [Place(routines.position, 0, POSITION.integer, offset=point)],
             "offset": [Place(routines.position, 0, point, signed=False)],
+            "peak_offset": [Place.of(routines.peak_offset)],
         }
 
     def elaborate(self, platform: Any) -> Module:

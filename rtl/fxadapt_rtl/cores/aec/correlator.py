@@ -124,10 +124,9 @@ class Correlator(wiring.Component):
         """`magnitude` belongs to stage `_MAGNITUDE`."""
         plan = self._plan
         lag, previous_lag = word_signal(SAMPLES, "lag"), word_signal(SAMPLES, "previous_lag")
-        low, high = (
-            registered(m, self.expected + sign * plan.tolerance, name)
-            for sign, name in ((-1, "near_from"), (1, "near_to"))
-        )
+        near_from = Mux(self.expected > plan.lead, self.expected - plan.tolerance, 0)
+        low = registered(m, near_from, "near_from")
+        high = registered(m, self.expected + plan.tolerance, "near_to")
         early_from = Signal(signed(len(lag) + 1), name="early_from", reset_less=True)
         m.d.sync += early_from.eq(previous_lag - plan.early)
         m.d.sync += self.confirmed.eq(self.peak_lag == previous_lag)

@@ -6,7 +6,7 @@ from operator import add
 from fxadapt.cores.aec.config import DRIFT_BITS, MAX_DRIFT, POSITION, RATIO
 from fxadapt.cores.aec.interpolator import farrow
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
-from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, when
+from fxadapt_rtl.schedule.terms import Cell, Condition, Expression, nonzero, when
 
 
 def interpolate(p: AecProgram, window: list[Cell], fraction: Cell) -> Cell:
@@ -42,11 +42,21 @@ def timing_error(p: AecProgram, error: Cell, estimate: Cell, error_power: Cell) 
     return p.quotient(p.let(p.power, errors[1] * slope), divisor)
 
 
-def track_drift(p: AecProgram, position: Cell, drift: Cell, timing: Cell, on: Condition) -> Cell:
+def is_resting(p: AecProgram, position: Cell, drift: Cell) -> Cell:
+    """Not zero if the drift is too small to follow, or would take the window below no delay."""
+    earlier = p.gated(p.one, ~p.less(-p.k.least_drift, drift, RATIO), nonzero(position))
+    return p.gated(p.one, p.less(drift, p.k.least_drift, RATIO), ~nonzero(earlier))
+
+
+def track_drift(
+    p: AecProgram, position: Cell, drift: Cell, timing: Cell, on: Condition, resting: Condition
+) -> Cell:
     """Update `drift`, and give the position that follows."""
     timing, config = p.gated(timing, on), p.config
     least, most = (p.constant(sign * MAX_DRIFT, RATIO) for sign in (-1, 1))
-    p.set(drift, when(on, p.clamp(p.clamped(RATIO, drift + timing * p.k.drift_gain), least, most)))
-    moved = p.clamped(POSITION, position + drift.scaled(-DRIFT_BITS) + timing * p.k.offset_gain)
+    change = timing * p.k.drift_gain - p.gated(drift, resting) * p.k.drift_decay
+    p.set(drift, when(on, p.clamp(p.clamped(RATIO, drift + change), least, most)))
+    step = p.clamped(RATIO, drift.scaled(-DRIFT_BITS) + timing * p.k.offset_gain)
+    moved = p.clamped(POSITION, position + when(~resting, step))
     limit = p.constant(config.max_delay + config.drift_margin, POSITION)
     return p.smaller(p.positive(moved), limit)

@@ -14,7 +14,13 @@ from fxadapt.frame.config import SWITCH
 from fxadapt_rtl.cores.aec.arithmetic import AecProgram
 from fxadapt_rtl.cores.aec.bulk_delay import BulkDelay
 from fxadapt_rtl.cores.aec.correlator import SAMPLES, Correlator
-from fxadapt_rtl.cores.aec.front_end import emphasise, interpolate, timing_error, track_drift
+from fxadapt_rtl.cores.aec.front_end import (
+    emphasise,
+    interpolate,
+    is_resting,
+    timing_error,
+    track_drift,
+)
 from fxadapt_rtl.cores.aec.search import Search
 from fxadapt_rtl.cores.aec.segmented_pass import SegmentedPass
 from fxadapt_rtl.cores.aec.step_control import StepControl, correct_level
@@ -48,7 +54,7 @@ class Routines:
         self.shift = word_signal(SAMPLES, "shift")
         self.peak_offset = word_signal(SAMPLES, "peak_offset")
         self._position = p.output(self.position, POSITION, config.first_delay)
-        self._drift = p.state(RATIO)
+        self._drift, self._resting = p.state(RATIO), p.state(RATIO)
 
         # The far end as it enters each segment, and as it leaves the last.
         self._borders = [p.delay_line(words.history, config.order + 1) for _ in range(SEGMENTS + 1)]
@@ -117,9 +123,11 @@ class Routines:
         # The echo of the updates that have not reached the taps yet.
         p.set(self._pending, dot(self._far_row[1:], weights))
 
+        p.set(self._resting, is_resting(p, self._position, self._drift))
         far, *earlier = (border[0] for border in self._borders)
         self._steps.predict(far, earlier)
-        self.suppressor.update(far, nonzero(self._steps.echo_hold), nonzero(self._frozen))
+        echo_known, linear = nonzero(self._steps.echo_hold), nonzero(self._steps.linear)
+        self.suppressor.update(far, echo_known, linear, nonzero(self._frozen))
 
     def _after(self) -> None:
         p, words, steps = self.program, self.program.config.formats, self._steps
@@ -154,13 +162,14 @@ class Routines:
         converged, changed = nonzero(self._steps.converged_hold), nonzero(self._steps.change_hold)
         weight = reduce(add, self._steps.profile[: plan(config).leading])
         at_onset = p.less(p.k.onset_threshold, weight, RATIO)
-        peak_offset = p.output(self.peak_offset, SAMPLES)
+        peak_offset = p.output(self.peak_offset, SAMPLES, plan(config).lead)
         shift = search.move(start, peak_offset, allowed, converged, at_onset, changed)
         p.set(p.output(self.shift, SAMPLES), shift)
         self._steps.reinitialise(nonzero(shift))
-        moved = p.clamped(POSITION, self._position + shift)
+        to_zero = p.gated(p.one, nonzero(shift), ~nonzero(p.clamped(SAMPLES, start + shift)))
+        moved = p.gated(p.clamped(POSITION, self._position + shift), ~nonzero(to_zero))
         drifting = nonzero(self._control("track_drift"))
-        moved = track_drift(p, moved, self._drift, timing, drifting)
+        moved = track_drift(p, moved, self._drift, timing, drifting, nonzero(self._resting))
 
         delay, last = p.let(SAMPLES, self._control("delay")), p.state(SAMPLES, config.first_delay)
         written = nonzero(p.clamped(SAMPLES, delay - last))

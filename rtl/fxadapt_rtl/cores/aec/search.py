@@ -78,7 +78,7 @@ class Search:
 
         earlier = p.clamped(SAMPLES, start + peak_offset - peak_lag)
         near = p.less(p.constant(-sizes.late_tolerance, SAMPLES), earlier, SAMPLES)
-        ignored = p.gated(p.one, converged, at_onset, negative(earlier), near)
+        ignored = p.gated(p.one, converged, at_onset, ~p.less(peak_lag, start, SAMPLES), near)
         weaker = p.less(local_peak * self._k.margin, peak, RATIO)
         displaced = p.gated(p.one, weaker, ~nonzero(ignored), reliable)
         early_lag = p.smaller(early_lag, peak_lag)

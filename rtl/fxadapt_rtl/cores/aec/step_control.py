@@ -19,6 +19,8 @@ class StepControl:
         # Not zero while an echo is known, while the filter removes nearly all of it, and just after
         # the path has changed.
         self.echo_hold, self.converged_hold, self.change_hold = (p.state(RATIO) for _ in range(3))
+        # Not zero while it removes so much that the path cannot be distorting.
+        self.linear = p.state(RATIO)
         self.predictor = [p.state(RATIO) for _ in range(SEGMENTS)]
         self.normalised_error = p.state(RATIO)
         self.peak = p.state(p.corr, first_peak(p.config))
@@ -117,6 +119,8 @@ class StepControl:
 
         self._cancels = p.less(error_power, estimate_power * k.echo_threshold, p.power)
         converged = p.less(error_power, estimate_power * k.converged_threshold, p.power)
+        linear = p.less(error_power, estimate_power * k.linear_threshold, p.power)
+        p.set(self.linear, when(linear, p.one))
         evidence = nonzero(p.choose(detected, p.one, p.gated(p.one, self._cancels)))
         p.set(self.echo_hold, p.hold(self.echo_hold, evidence, k.echo_step))
         rise, fall = when(converged, k.converged_rise), when(~converged, k.converged_fall)

@@ -153,7 +153,13 @@ class Suppressor:
         return noise, p.set(stationary, p.larger(p.smaller(slow, risen), noise))
 
     def _residual_echo(
-        self, slow: Cell, echo: Cell, broadband: Cell, floors: tuple[Cell, Cell], frozen: Condition
+        self,
+        slow: Cell,
+        echo: Cell,
+        broadband: Cell,
+        floors: tuple[Cell, Cell],
+        linear: Condition,
+        frozen: Condition,
     ) -> Cell:
         """The power that the two leaks predict. Then they learn from what was found."""
         p, k, first = self._p, self._k, tuning.band_factors(self._p.config)
@@ -164,19 +170,21 @@ class Suppressor:
         in_band = p.clamped(LEVEL, echo * leak[0])
         spread = p.clamped(LEVEL, broadband * spread_leak[0])
         excess = p.clamped(LEVEL, slow - stationary * k.stationary_margin)
-        for (old, new), power, margin, threshold in (
-            (leak, echo, k.echo_margin, in_band * k.leak_share),
-            (spread_leak, broadband, k.broadband_margin, in_band + spread * k.spread_share),
+        fall = p.clamped(RATIO, when(~linear, k.leak_fall) - when(linear, k.leak_rise))
+        active = p.less(noise * k.broadband_margin, broadband, LEVEL)
+        for (old, new), threshold in (
+            (leak, in_band * k.leak_share),
+            (spread_leak, in_band + spread * k.leak_share),
         ):
-            change = p.choose(p.less(threshold, excess, LEVEL), rise, k.leak_fall)
-            change = p.gated(change, ~frozen, p.less(noise * margin, power, LEVEL))
+            change = p.choose(p.less(threshold, excess, LEVEL), rise, fall)
+            change = p.gated(change, ~frozen, active)
             p.set(new, p.clamp(p.clamped(RATIO, old + old * change), k.min_leak, k.max_leak))
         return p.clamped(LEVEL, in_band + spread)
 
     def _set_loss(self, residual: Cell, power: Cell, noise: Cell) -> Cell:
         p, k = self._p, self._k
         factor = p.choose(nonzero(self.talk_hold), p.one, k.oversubtraction)
-        echo = p.clamped(LEVEL, residual * factor)
+        echo = p.positive(p.clamped(LEVEL, residual * factor - noise * k.noise_weight))
         rest = p.positive(p.clamped(LEVEL, power - echo))
         wanted = p.clamped(LEVEL, rest + noise * k.noise_weight)
         # A quotient has 8 bits, so it is taken of the smaller share.
@@ -213,7 +221,9 @@ class Suppressor:
         talking = p.less(k.talk_threshold, talk, RATIO)
         p.set(self.talk_hold, p.hold(self.talk_hold, talking, k.talk_step))
 
-    def update(self, far: Cell, echo_known: Condition, frozen: Condition) -> None:
+    def update(
+        self, far: Cell, echo_known: Condition, linear: Condition, frozen: Condition
+    ) -> None:
         """Measure the sample before, and set one band's loss."""
         p, k = self._p, self._k
         broadband = self._broadband_echo(far)
@@ -221,8 +231,8 @@ class Suppressor:
         power, slow = self._mean(errors, k.fast), self._mean(errors, k.slow)
         floors = self._track_floors(slow, frozen)
         echo = self._mean(echoes, k.echo_rate)
-        residual = p.gated(self._residual_echo(slow, echo, broadband, floors, frozen), echo_known)
-        noise = floors[0]
+        predicted = self._residual_echo(slow, echo, broadband, floors, linear, frozen)
+        residual, noise = p.gated(predicted, echo_known), floors[0]
         self._set_comfort(self._set_loss(residual, power, noise), power, noise)
         self._detect_talk(residual, power, noise)
 

@@ -27,7 +27,7 @@ from tests.model.cores.aec.calls import (
 )
 
 
-@pytest.mark.parametrize(("hertz", "least_db"), [(1000, 40), (5000, 28), (6000, 20)])
+@pytest.mark.parametrize(("hertz", "least_db"), [(1000, 40), (5000, 28), (6000, 20), (7000, 16)])
 def test_the_interpolator_reads_a_tone_between_its_samples(hertz, least_db):
     angle, fractions = 2j * np.pi * hertz / SECOND, np.linspace(0, 1, 11)
     read = np.polynomial.polynomial.polyval(fractions, farrow() @ np.exp(angle * np.array(NODES)))

@@ -5,6 +5,7 @@ import pytest
 from scipy.ndimage import map_coordinates
 
 from fxadapt import load
+from fxadapt.cores.aec.config import RATIO
 from fxadapt.signals.scenes import as_pcm
 from tests.echo import heard, hiss, removed_db, tones
 from tests.model.cores.aec.calls import LINEAR, SECOND, late_path, removed, voice
@@ -47,12 +48,18 @@ def test_the_taps_move_with_the_window(first):
     model.process(far[:SECOND], mic[:SECOND])
     model.process(far[:SECOND], mic[:SECOND])
     model.tune(mu=0, track_delay=1)
+    # A converged filter would stay where it is, as long as that covers the echo.
+    model._settings = model._settings._replace(
+        factors=model._settings.factors._replace(
+            converged_threshold=0, converged_fall=RATIO.code(1)
+        )
+    )
     output = model.process(far[SECOND:], mic[SECOND:])
     assert found(model) == pytest.approx(1000 - 104, abs=8)
     assert removed_db(mic[SECOND:], output, SECOND // 2) > 30
 
 
-@pytest.mark.parametrize("slip", [-2000, -160, -100, -20, 40, 160, 6000])
+@pytest.mark.parametrize("slip", [-2000, -400, -160, -100, -20, 40, 160, 6000])
 def test_a_buffer_that_slips_is_followed(slip):
     far = voice(12)
     before, after = (heard(far, late_path(3000 + each)) for each in (0, slip))

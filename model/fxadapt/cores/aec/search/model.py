@@ -50,7 +50,7 @@ def new_search(config: AecConfig) -> Search:
         strength=zero_codes(sizes.lags),
         pulses=zero_codes(2 * sizes.lags),
         filters=zero_codes(2, 4),
-        scalars=scalars(" ".join(_FIELDS.values())),
+        scalars=scalars(" ".join(_FIELDS.values()), peak_offset=sizes.lead),
     )
 
 
@@ -82,20 +82,21 @@ def _scan(strength: Codes, first_lag: int, start: int, p: Plan, u: Scalars) -> N
     u.total += total
     # Most shares hold nothing of note.
     expected, last_lag = start + u.peak_offset, first_lag + len(strength) * p.stride
-    near = first_lag - p.tolerance <= expected < last_lag + p.tolerance
+    low, high = expected - p.tolerance if expected > p.lead else 0, expected + p.tolerance
+    near = first_lag <= high and low < last_lag
     if near or largest > min(u.peak, u.early_level):
-        _note_peaks(strength, first_lag, expected, p, u)
+        _note_peaks(strength, first_lag, low, high, p, u)
     for i in range(len(strength)):
         strength[i] -= ((strength[i] >> (bits - 1)) + 1) >> 1
 
 
 @inline
-def _note_peaks(strength: Codes, first_lag: int, expected: int, p: Plan, u: Scalars) -> None:
+def _note_peaks(strength: Codes, first_lag: int, low: int, high: int, p: Plan, u: Scalars) -> None:
     for i in range(len(strength)):
         lag, magnitude = first_lag + i * p.stride, abs(strength[i])
         if magnitude > u.peak:
             u.peak, u.peak_lag = magnitude, lag
-        if abs(lag - expected) <= p.tolerance:
+        if low <= lag <= high:
             u.local_peak = max(u.local_peak, magnitude)
         if magnitude > u.early_level and u.previous_lag - p.early <= lag < u.early_lag:
             u.early_lag = lag
@@ -153,8 +154,8 @@ def place_window(
     reliable = tracking and u.detected != 0 and u.peak_lag == u.previous_lag
     early_lag = min(u.early_lag, u.peak_lag)
     displaced = reliable and multiply_half_up(u.local_peak, k.margin, _STRENGTH_FRAC) < peak
-    later = 0 < u.peak_lag - start - u.peak_offset < p.late_tolerance
-    displaced = displaced and not (converged and at_onset and later)
+    covered = 0 <= u.peak_lag - start < u.peak_offset + p.late_tolerance
+    displaced = displaced and not (converged and at_onset and covered)
     u.previous_lag, u.shift = u.peak_lag, 0
     if displaced or (reliable and not converged and max(early_lag - p.guard, 0) < start):
         target = clamp((u.peak_lag if displaced else early_lag) - p.lead, 0, p.max_delay)

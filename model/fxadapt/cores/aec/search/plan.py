@@ -29,7 +29,8 @@ class Plan(NamedTuple):
     # How far into the window an arrival is put, and how near its start it may come.
     lead: int
     guard: int
-    # The strongest echo has moved once it is this far from where it was put.
+    # The strongest echo has moved once it is this far from where it was put. A window that begins
+    # at no delay cannot cut an echo off, so there every earlier lag is in place too.
     tolerance: int
     # The segments up to the one into which an arrival is put.
     leading: int

@@ -43,7 +43,7 @@ def new_search(config: AecConfig) -> Search:
         c=np.zeros(sizes.lags),
         pulses=np.zeros(2 * sizes.lags),
         filters=np.zeros((2, 4)),
-        scalars=scalars(f"{names} peak_offset shift", np.float64),
+        scalars=scalars(f"{names} peak_offset shift", np.float64, peak_offset=sizes.lead),
     )
 
 
@@ -66,7 +66,9 @@ def _scan(s: Search, start: int) -> None:
     lag = p.stride * np.arange(p.lags)
     peak = magnitude.max()
     peak_lag = p.stride * magnitude.argmax()
-    local_peak = (magnitude * (np.abs(lag - start - u.peak_offset) <= p.tolerance)).max()
+    expected = start + u.peak_offset
+    low = expected - p.tolerance if expected > p.lead else 0.0
+    local_peak = (magnitude * ((low <= lag) & (lag <= expected + p.tolerance))).max()
     early = np.flatnonzero((lag >= u.peak_lag - p.early) & (magnitude > u.early_level))
     add_scaled(s.c, -(2.0 ** -(FAST_FORGET_BITS if u.fast_forget else FORGET_BITS)), s.c)
 
@@ -108,8 +110,8 @@ def place_window(
     if u.counter:
         return 0
     u.fast_forget = u.fast_forget or changed
-    later = 0 < u.peak_lag - start - u.peak_offset < p.late_tolerance
-    displaced = u.displaced and not (converged and at_onset and later)
+    covered = 0 <= u.peak_lag - start < u.peak_offset + p.late_tolerance
+    displaced = u.displaced and not (converged and at_onset and covered)
     truncated = not converged and max(u.early_lag - p.guard, 0) < start
     if not (u.detected and u.confirmed and tracking and (displaced or truncated)):
         u.shift = 0

@@ -83,34 +83,35 @@ def _track_floors(b: Bands, i: int, frozen: int, k: BandFactors[int]) -> None:
 
 
 @inline
-def _adapt_leak(leak: int, rises: bool, talk: int, k: BandFactors[int]) -> int:
-    rise = k.leak_rise_in_talk if talk else k.leak_rise
-    leak += scale(leak, rise if rises else k.leak_fall)
-    return clamp(leak, k.min_leak, k.max_leak)
+def _adapt_leak(leak: int, change: int, k: BandFactors[int]) -> int:
+    return clamp(leak + scale(leak, change), k.min_leak, k.max_leak)
 
 
 @inline
-def _residual_echo(s: Suppressor, i: int, frozen: int) -> int:
+def _residual_echo(s: Suppressor, i: int, linear: bool, frozen: int) -> int:
     """The power that the two leaks predict. Then they learn from what was found."""
     b, u, k = s.bands, s.scalars, s.k
     broadband = rounded(u.envelope, rounder(tuning.BROADBAND_BITS, HALF_UP))
     in_band = min(scale(b.echo[i], b.leak[i]), MAX_LEVEL)
     spread = min(scale(broadband, b.spread[i]), MAX_LEVEL)
     excess = max(b.slow[i] - scale(b.stationary[i], k.stationary_margin), 0)
-    if not frozen and scale(b.noise[i], k.echo_margin) < b.echo[i]:
-        rises = scale(in_band, k.leak_share) < excess
-        b.leak[i] = _adapt_leak(b.leak[i], rises, u.talk_hold, k)
     if not frozen and scale(b.noise[i], k.broadband_margin) < broadband:
-        rises = scale(spread, k.spread_share) + in_band < excess
-        b.spread[i] = _adapt_leak(b.spread[i], rises, u.talk_hold, k)
+        rise = k.leak_rise_in_talk if u.talk_hold else k.leak_rise
+        fall = -k.leak_rise if linear else k.leak_fall
+        rises = scale(in_band, k.leak_share) < excess
+        b.leak[i] = _adapt_leak(b.leak[i], rise if rises else fall, k)
+        rises = scale(spread, k.leak_share) + in_band < excess
+        b.spread[i] = _adapt_leak(b.spread[i], rise if rises else fall, k)
     return min(in_band + spread, MAX_LEVEL)
 
 
 @inline
 def _set_loss(s: Suppressor, i: int, residual: int, words: Words) -> None:
     b, u, k, level, ratio = s.bands, s.scalars, s.k, words.level, words.ratio
-    echo = residual if u.talk_hold else min(scale(residual, k.oversubtraction), MAX_LEVEL)
-    wanted = min(max(b.fast[i] - echo, 0) + scale(b.noise[i], k.noise_weight), MAX_LEVEL)
+    masked = scale(b.noise[i], k.noise_weight)
+    echo = residual if u.talk_hold else scale(residual, k.oversubtraction)
+    echo = clamp(echo - masked, 0, MAX_LEVEL)
+    wanted = min(max(b.fast[i] - echo, 0) + masked, MAX_LEVEL)
     # A quotient has 8 bits, so it is taken of the smaller share.
     both = min(echo + wanted, MAX_LEVEL)
     share = quotient(min(echo, wanted), level.frac, both, level.frac, ratio)
@@ -144,7 +145,7 @@ def _detect_talk(s: Suppressor, i: int, residual: int, words: Words) -> None:
 
 
 @inline
-def update(x: int, echo_known: int, frozen: int, s: Suppressor, words: Words) -> None:
+def update(x: int, echo_known: int, linear: bool, frozen: int, s: Suppressor, words: Words) -> None:
     """Measure the sample before, and set one band's loss. `x` is the far end."""
     b, u, k, table = s.bands, s.scalars, s.k, s.table
     far = clamp(rescale(x, words.history.frac, words.band), _LOW, _HIGH)
@@ -174,7 +175,7 @@ def update(x: int, echo_known: int, frozen: int, s: Suppressor, words: Words) ->
     _add_squares(b.echo_sum, s.echo_narrow.out)
 
     _track_floors(b, i, frozen, k)
-    predicted = _residual_echo(s, i, frozen)
+    predicted = _residual_echo(s, i, linear, frozen)
     residual = predicted if echo_known else 0
     _set_loss(s, i, residual, words)
     _set_comfort(b, i)

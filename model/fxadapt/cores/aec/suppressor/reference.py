@@ -39,7 +39,7 @@ def _track_floors(b: Bands, i: int, learning: bool, k: BandFactors[float]) -> No
 
 
 @inline
-def _visit(s: Suppressor, i: int, echo_known: bool, learning: bool) -> None:
+def _visit(s: Suppressor, i: int, echo_known: bool, linear: bool, learning: bool) -> None:
     b, u, k = s.bands, s.scalars, s.k
     b.fast[i] += k.fast * (b.error_sum[i] - b.fast[i])
     b.slow[i] += k.slow * (b.error_sum[i] - b.slow[i])
@@ -51,16 +51,19 @@ def _visit(s: Suppressor, i: int, echo_known: bool, learning: bool) -> None:
     in_band, spread = b.leak[i] * b.echo[i], b.spread[i] * broadband
     excess = b.slow[i] - k.stationary_margin * b.stationary[i]
     rise = k.leak_rise_in_talk if u.talk_hold else k.leak_rise
-    if learning and k.echo_margin * noise < b.echo[i]:
-        change = rise if k.leak_share * in_band < excess else k.leak_fall
-        b.leak[i] = min(max(b.leak[i] * (1 + change), k.min_leak), k.max_leak)
+    # The leaks fall slowly so as to be ready for the next distorted peak. A linear path has none.
+    fall = -k.leak_rise if linear else k.leak_fall
     if learning and k.broadband_margin * noise < broadband:
-        change = rise if k.spread_share * spread + in_band < excess else k.leak_fall
+        change = rise if k.leak_share * in_band < excess else fall
+        b.leak[i] = min(max(b.leak[i] * (1 + change), k.min_leak), k.max_leak)
+        change = rise if k.leak_share * spread + in_band < excess else fall
         b.spread[i] = min(max(b.spread[i] * (1 + change), k.min_leak), k.max_leak)
 
     residual = in_band + spread if echo_known else 0.0
-    echo = residual * (1 if u.talk_hold else k.oversubtraction)
-    target = min(echo / (max(power, echo) + k.noise_weight * noise), k.max_loss)
+    # What the noise masks needs no loss, which would only swap that noise for comfort noise.
+    masked = k.noise_weight * noise
+    echo = max(residual * (1 if u.talk_hold else k.oversubtraction) - masked, 0)
+    target = min(echo / (max(power, echo) + masked), k.max_loss)
     change = (k.release if target < b.loss[i] else k.attack) * (target - b.loss[i])
     b.loss[i] += change
     u.loss += k.per_band * change
@@ -77,13 +80,13 @@ def _visit(s: Suppressor, i: int, echo_known: bool, learning: bool) -> None:
 
 @inline
 def suppression(
-    f: float, y: float, x: float, echo_known: bool, learning: bool, s: Suppressor
+    f: float, y: float, x: float, echo_known: bool, linear: bool, learning: bool, s: Suppressor
 ) -> float:
     """What to add to the error `f`. `y` is the echo's estimate, and `x` the far end."""
     b, u, k, table = s.bands, s.scalars, s.k, s.table
     u.broadband += k.broadband_rate * (y * y + k.far_share * x * x - u.broadband)
     u.envelope = max(u.broadband, u.envelope * (1 - k.broadband_decay))
-    _visit(s, int(u.band_index), echo_known, learning)
+    _visit(s, int(u.band_index), echo_known, linear, learning)
     u.band_index = (u.band_index + 1) % len(b.loss)
 
     u.prbs = prbs = next_prbs(int(u.prbs))

@@ -50,10 +50,8 @@ class BandFactors(NamedTuple, Generic[Number]):
     min_leak: Number
     max_leak: Number
     stationary_margin: Number
-    echo_margin: Number
     broadband_margin: Number
     leak_share: Number
-    spread_share: Number
     leak_rise: Number
     leak_rise_in_talk: Number
     leak_fall: Number
@@ -98,10 +96,8 @@ def band_factors(config: AecConfig) -> BandFactors[float]:
         min_leak=1e-3,
         max_leak=64,
         stationary_margin=2.6,
-        echo_margin=45,
         broadband_margin=1 / 300,
-        leak_share=3.5,
-        spread_share=4,
+        leak_share=4,
         leak_rise=per(100),
         leak_rise_in_talk=per(4500),
         leak_fall=-per(2000),
