@@ -107,7 +107,7 @@ class Program:
         return cell
 
     def result(self, signal: Signal, form: Format) -> Cell:
-        """An output that no later routine reads, so that it needs no row of its own. Set it once."""
+        """An output that is set once and that no later routine reads. It needs no lasting row."""
         (cell,) = self._note([Cell(Location(temporary=True, latch=signal), form)])
         _mark(signal, form)
         return cell
