@@ -12,5 +12,5 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     cores = [{"name": name, "summary": summary} for name, summary in CORES.items()]
-    report(args, {"cores": cores}, [f"{name:<11}{summary}" for name, summary in CORES.items()])
+    report(args, {"cores": cores}, [f"{name:<13}{summary}" for name, summary in CORES.items()])
     return 0
