@@ -6,8 +6,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
-TUTORIAL, OWN_FILTER = DOCS / "tutorial.md", DOCS / "own-filter.md"
+README = ROOT / "README.md"
+PAGES = [README, *sorted(DOCS.rglob("*.md"))]
+TUTORIALS = DOCS / "tutorial.md", DOCS / "own-filter.md", DOCS / "tutorial-iq.md"
+TUTORIAL, OWN_FILTER, IQ_TUTORIAL = TUTORIALS
 _STEP = r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
 
 
@@ -37,6 +39,6 @@ def commands(page, language):
 def tutorial_steps(page=TUTORIAL):
     """Each line of a `sh` block as words, with the lines that the page shows it printing."""
     for block, shown in re.findall(_STEP, page.read_text(), re.M | re.S):
-        *first, last = block.splitlines()
+        *first, last = block.replace("\\\n", " ").splitlines()
         yield from ((shlex.split(line), []) for line in first)
         yield shlex.split(last), [line for line in shown.splitlines() if line != "..."]

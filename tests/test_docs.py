@@ -14,10 +14,13 @@ from fxadapt_cli.main import _parse
 from fxadapt_cli.options import chosen_config
 from tests import data, timing_diagrams
 from tests.manual import (
-    OWN_FILTER,
+    DOCS,
+    IQ_TUTORIAL,
     PAGES,
+    README,
     ROOT,
     TUTORIAL,
+    TUTORIALS,
     blocks,
     commands,
     name_of,
@@ -59,17 +62,38 @@ def test_the_tutorial_runs_and_prints_what_it_shows(fxadapt_command, monkeypatch
 
 
 @pytest.mark.slow
-@pages_with(lambda page: page not in (TUTORIAL, OWN_FILTER) and any(commands(page, "sh")))
+def test_the_iq_tutorial_runs_and_prints_what_it_shows(fxadapt_command):
+    """Nothing here is searched for, so the figures must be right too."""
+    Path("capture.py").write_text(*blocks(IQ_TUTORIAL, "python file"))
+    for (tool, *words), shown in tutorial_steps(IQ_TUTORIAL):
+        if tool == "python":
+            subprocess.run([sys.executable, *words], check=True)
+            continue
+        words, saved = (words[:-2], words[-1]) if ">" in words else (words, None)
+        done = fxadapt_command(*words)
+        assert done.status == 0, f"{shlex.join(words)}\n{done.out}{done.err}"
+        for line in shown:
+            assert line in done.out + done.err
+        if saved:
+            Path(saved).write_text(done.out)
+
+
+@pytest.mark.slow
+@pages_with(lambda page: page not in TUTORIALS and any(commands(page, "sh")))
 def test_the_commands_run(page, fxadapt_command, tmp_path):
     far, mic = fxadapt.load("fap").scene(16000).inputs.T
     for name, signal in (("far", far), ("mic", mic), ("in", mic)):
         soundfile.write(tmp_path / f"{name}.wav", signal, 16000)
+    steps = tutorial_steps(page) if page == README else ()
+    shown = {tuple(words): lines for (_, *words), lines in steps}
     for words, redirected in commands(page, "sh"):
         if words[0] in ("study", "optimize") and "far.wav" in words:
             # Replays would otherwise be many times as long as these files.
             words += ["--samples", "16000"]
         done = fxadapt_command(*words)
         assert done.status == 0, f"{shlex.join(words)}\n{done.out}{done.err}"
+        for line in shown.get(tuple(words), ()):
+            assert without_figures(line) in without_figures(done.out)
         if redirected:
             (tmp_path / redirected).write_text(done.out)
 
@@ -100,8 +124,28 @@ def test_the_links_lead_somewhere(page):
 
 
 def test_the_readme_leads_to_every_page():
-    readme = (ROOT / "README.md").read_text()
+    readme = README.read_text()
     assert not [page for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme]
+
+
+def test_the_api_reference_has_every_public_name():
+    rows = re.findall(r"^\| `(fxadapt[\w.]*)` \| (`.*?) \|", (DOCS / "python.md").read_text(), re.M)
+    public = {f"{module}.{name}" for module, names in rows for name in re.findall(r"`(\w+)", names)}
+    assert public
+    assert public <= set(re.findall(r"^- \[`(.*?)`\]", (DOCS / "api.md").read_text(), re.M))
+
+
+@pytest.mark.slow
+def test_the_site_builds_without_a_warning(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for page in PAGES[1:]:
+        html = (tmp_path / page.relative_to(DOCS)).with_suffix(".html").read_text()
+        assert html.count('alt="Block diagram"') == len(blocks(page, "mermaid")), page
+        assert "```" not in html, page
+    assert "A new bit-accurate" in (tmp_path / "api.html").read_text()
+    assert "api.html#fxadapt.load" in (tmp_path / "search" / "search_index.json").read_text()
 
 
 @pytest.mark.slow
