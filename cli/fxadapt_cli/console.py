@@ -18,6 +18,10 @@ def report(args: Namespace, facts: Mapping[str, Any], lines: Iterable[str]) -> N
     print(json.dumps(plain_data(facts), indent=2) if args.json else "\n".join(lines))
 
 
+def pace_text(cycles: float) -> str:
+    return f"{cycles:g} clock{'s' * (cycles != 1)} per sample"
+
+
 def note(args: Namespace, text: str) -> None:
     """Say what a wait is for."""
     if not args.json:

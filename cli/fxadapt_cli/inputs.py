@@ -40,7 +40,9 @@ def add_inputs(parser: ArgumentParser) -> None:
         "end and microphone (default: the built-in scene)",
     )
     group = parser.add_argument_group("reading INPUT")
-    group.add_argument("--rate", type=float, metavar="HZ", help="for files that state no rate")
+    group.add_argument(
+        "--rate", type=float, metavar="HZ", help="sample rate of files that state none"
+    )
     group.add_argument(
         "--channels",
         type=_channels,
@@ -63,11 +65,14 @@ def add_inputs(parser: ArgumentParser) -> None:
     group.add_argument(
         "--raw",
         metavar="FORMAT",
-        help="of a file without a header: s16le (default), s24le, f32le, mulaw, ...; for I/Q "
-        "cu8, cs8, cs16 or cf32",
+        help="sample format of a file without a header: s16le (default), s24le, f32le, mulaw, ...; "
+        "for I/Q cu8, cs8, cs16 or cf32",
     )
     group.add_argument(
-        "--raw-channels", type=int, metavar="N", help="interleaved in such a file (default: 1)"
+        "--raw-channels",
+        type=int,
+        metavar="N",
+        help="channels interleaved in such a file (default: 1)",
     )
 
 

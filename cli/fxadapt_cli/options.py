@@ -29,11 +29,17 @@ def add_core(parser: ArgumentParser) -> None:
     )
 
 
+def add_folder(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to write into"
+    )
+
+
 def add_name(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--name",
         metavar="MODULE",
-        help="of the module, its symbols and its files (default: fxadapt_CORE)",
+        help="name of the module, its symbols and its files (default: fxadapt_CORE)",
     )
 
 

@@ -2,18 +2,17 @@
 a DPI-C package for SystemVerilog benches."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from fxadapt_c.files import c_files
 from fxadapt_cli.console import report
 from fxadapt_cli.folders import write_folder
-from fxadapt_cli.options import add_core, add_name, chosen_core
+from fxadapt_cli.options import add_core, add_folder, add_name, chosen_core
 from fxadapt_rtl.ip.naming import module_name
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_core(parser)
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    add_folder(parser)
     add_name(parser)
 
 

@@ -19,7 +19,7 @@ from fxadapt.frame.framing import inputs_for
 from fxadapt.frame.settings import as_dict, as_text, flatten
 from fxadapt.io.output import refuse_overwrite
 from fxadapt.io.text import read_text
-from fxadapt_cli.console import note, progress, report
+from fxadapt_cli.console import note, pace_text, progress, report
 from fxadapt_cli.inputs import add_inputs, chosen_recording, files_read
 from fxadapt_cli.options import add_core, chosen_core, count
 from fxadapt_cocotb.cosim import Comparison, Cosimulation
@@ -45,7 +45,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--verilog", type=Path, metavar="FILE", help="check this file instead of a new export"
     )
     parser.add_argument("--waves", type=Path, metavar="FILE", help="write the waveform, as .vcd")
-    parser.add_argument("--seed", type=int, default=0, help="of the idling and back-pressure")
+    parser.add_argument(
+        "--seed", type=int, default=0, help="seed of the random stalls of both streams"
+    )
 
 
 def run(args: Namespace) -> int:
@@ -90,7 +92,7 @@ def agreement(result: Comparison, simulator: str) -> list[str]:
     if flagged := [f"{count} {name}" for name, count in result.flagged.items() if count]:
         lines.append(f"Flagged samples, the same in both: {', '.join(flagged)}.")
     if result.cycles_per_sample is not None:
-        lines.append(f"Measured {result.cycles_per_sample:g} clocks per sample.")
+        lines.append(f"Measured {pace_text(result.cycles_per_sample)}.")
     return lines
 
 

@@ -24,11 +24,18 @@ _DESIGNS = {"uniform_32": "32-bit words", "given": "as given", "result": "result
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_runs(parser, "the most that the quality may fall below float's")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the settings file to write",
+    )
     parser.add_argument(
         "--target",
         default=DEFAULT_TARGET,
-        help=f"whose blocks to count: {', '.join(TARGETS)} (default: {DEFAULT_TARGET})",
+        help=f"device whose blocks to count: {', '.join(TARGETS)} (default: {DEFAULT_TARGET})",
     )
     parser.add_argument(
         "--confirm",
@@ -48,7 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="integer bits to keep above each word's peak (default: 2)",
     )
     parser.add_argument(
-        "--soak-samples", type=count, metavar="N", help="of the soak run (default: 2e6)"
+        "--soak-samples", type=count, metavar="N", help="length of the soak run (default: 2e6)"
     )
     parser.add_argument(
         "--resume", type=Path, metavar="FILE", help="keep finished runs here, and reuse them"

@@ -14,6 +14,7 @@ from fxadapt.io.recording import Recording
 from fxadapt.reproduce.page import as_data, as_page, in_words, misses, names, rerun, tally
 from fxadapt.reproduce.paper import SPEECH_RATE
 from fxadapt_cli.console import note, plain_data, progress, report
+from fxadapt_cli.options import add_folder
 
 _LEAST_SECONDS, _MOST_SECONDS = 2, 60
 _FILES = ("report.html", "results.json")
@@ -23,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "names", nargs="*", metavar="NAME", help=f"any of {', '.join(names())} (default: all)"
     )
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    add_folder(parser)
     parser.add_argument(
         "--speech",
         type=Path,
@@ -31,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="your own speech, in place of a synthetic talker",
     )
     parser.add_argument("--rate", type=float, metavar="HZ", help="if FILE states no rate")
-    parser.add_argument("--channel", type=int, metavar="N", help="of FILE, counted from 1")
+    parser.add_argument("--channel", type=int, metavar="N", help="channel of FILE, counted from 1")
 
 
 def run(args: Namespace) -> int:

@@ -103,7 +103,7 @@ def run(args: Namespace) -> int:
     rescues = [asdict(rescue) for log in logs for rescue in log.rescues]
     facts["rescues"] = rescues if args.engine == "model" else None
     summaries = [log.summary(rate).replace("`", "") for log in logs if log.rescues]
-    report(args, facts, _lines(facts, summaries))
+    report(args, facts, _lines(facts, summaries, levels=core.constellation is None))
     return 0 if facts["finite"] else 1
 
 
@@ -206,7 +206,8 @@ def _findings(channels: dict[Pick, Channel]) -> dict[str, Any]:
     return {"remarks": by_channel(remarks), "effects": effects}
 
 
-def _lines(facts: dict[str, Any], rescues: list[str]) -> Iterator[str]:
+def _lines(facts: dict[str, Any], rescues: list[str], *, levels: bool) -> Iterator[str]:
+    """An equaliser does not aim at a lower level, and its remarks give the EVM instead."""
     names = facts["channels"]
     what = ", ".join(names) if len(names) <= 4 else f"{len(names)} channels"
     rate = f"{facts['rate_hz']:.9g} Hz"
@@ -220,7 +221,7 @@ def _lines(facts: dict[str, Any], rescues: list[str]) -> Iterator[str]:
         yield f"Drew {facts['plot']}."
     if not facts["finite"]:
         yield "The float reference diverged: its output holds NaN or infinity."
-    if math.isfinite(change := facts["reduction_db"]):
+    if levels and math.isfinite(change := facts["reduction_db"]):
         yield (
             f"Level: {facts['level_before_db']:.1f} dBFS before and {facts['level_after_db']:.1f} "
             f"dBFS after, {abs(change):.1f} dB {'lower' if change >= 0 else 'higher'}."

@@ -38,7 +38,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         default="all",
         help="ordinary and hard passages in turn (default), no hard ones, or fourth-order noise",
     )
-    parser.add_argument("--seed", type=int, default=0, help="of the built-in signals (default: 0)")
+    parser.add_argument(
+        "--seed", type=int, default=0, help="seed of the built-in signals (default: 0)"
+    )
 
 
 def run(args: Namespace) -> int:

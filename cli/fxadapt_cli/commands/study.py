@@ -6,13 +6,12 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fxadapt import InputError
 from fxadapt_cli.console import progress, report
 from fxadapt_cli.inputs import add_inputs, chosen_recording, files_read
-from fxadapt_cli.options import add_core, chosen_core, count, split_assignment
+from fxadapt_cli.options import add_core, add_folder, chosen_core, count, split_assignment
 
 if TYPE_CHECKING:
     from fxadapt.frame.core import Core
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_runs(parser, "the loss against float up to which a word has bits to spare")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    add_folder(parser)
     add_figures(parser)
     parser.add_argument(
         "--sweep",

@@ -11,7 +11,7 @@ from typing import Any
 from fxadapt import InputError
 from fxadapt.frame.config import Config
 from fxadapt.io.output import refuse_overwrite
-from fxadapt_cli.console import note, report
+from fxadapt_cli.console import note, pace_text, report
 from fxadapt_cli.folders import write_folder
 from fxadapt_cli.options import add_core, chosen_config
 from fxadapt_rtl.boards.bitstream import build
@@ -35,7 +35,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--board", metavar="NAME", help=" or ".join(BOARDS))
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="DIR", help="for the board's bitstream and sources"
+        "-o",
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="folder for the board's bitstream and sources",
     )
     parser.add_argument(
         "--rate",
@@ -120,7 +124,7 @@ def _lines(args: Namespace, result: Synthesis) -> list[str]:
         used, limit = getattr(result, name), target.capacity.get(name)
         share = f" of {limit} ({used / limit:.0%})" if limit else ""
         lines.append(f"  {label:<12}{used:>7}{share}")
-    clocks = f"{result.cycles_per_sample:g} clocks per sample"
+    clocks = pace_text(result.cycles_per_sample)
     if result.timing is None or result.max_sample_rate_hz is None:
         return [*lines, f"{clocks}. Not placed or routed, so there is no timing."]
     rate = result.max_sample_rate_hz / 1000

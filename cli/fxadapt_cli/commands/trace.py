@@ -5,18 +5,17 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import asdict
-from pathlib import Path
 
 from fxadapt_cli.commands.study import add_figures
 from fxadapt_cli.console import progress, report
 from fxadapt_cli.inputs import add_inputs, chosen_recording, files_read
-from fxadapt_cli.options import add_core, chosen_core, count
+from fxadapt_cli.options import add_core, add_folder, chosen_core, count
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_core(parser)
     add_inputs(parser)
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    add_folder(parser)
     parser.add_argument(
         "--samples", type=count, metavar="N", help="the length of the run (default: all of it)"
     )

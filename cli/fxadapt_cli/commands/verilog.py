@@ -13,9 +13,9 @@ from fxadapt.directed.vectors import directed_vectors
 from fxadapt.frame.config import Config
 from fxadapt.frame.core import Core
 from fxadapt.io.output import refuse_overwrite
-from fxadapt_cli.console import note, report
+from fxadapt_cli.console import note, pace_text, report
 from fxadapt_cli.folders import write_folder
-from fxadapt_cli.options import add_core, add_name, chosen_core
+from fxadapt_cli.options import add_core, add_folder, add_name, chosen_core
 from fxadapt_rtl.cost import family_costs
 from fxadapt_rtl.ip.bundle import bundle
 from fxadapt_rtl.ip.export import Export, export
@@ -25,7 +25,7 @@ from fxadapt_rtl.ip.pace import own_rate
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_core(parser)
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    add_folder(parser)
     add_name(parser)
     parser.add_argument(
         "--rate",
@@ -53,11 +53,11 @@ def run(args: Namespace) -> int:
         "input_fifo": queues.inputs if queues else 0,
         "output_fifo": queues.outputs if queues else 0,
     }
-    summary = f"{design.module} takes {hardware.cycles_per_sample:g} clocks per sample."
+    summary = f"{design.module} takes {pace_text(hardware.cycles_per_sample)}."
     if queues is not None:
         summary += (
             f" With FIFOs of {queues.inputs} input and {queues.outputs} output beats it keeps up "
-            f"with {queues.pace.rate:g} Hz at {queues.pace.clock_mhz:g} MHz."
+            f"with {queues.pace.rate:.9g} Hz at {queues.pace.clock_mhz:g} MHz."
         )
     report(args, facts, [f"{summary} Wrote:", *(f"  {path}" for path in paths)])
     return 0

@@ -22,7 +22,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--delay",
         type=int,
         metavar="K",
-        help="in samples, odd; half the order is linear phase (default: 0.4 of the order)",
+        help="group delay in samples, an odd number; half the order gives linear phase "
+        "(default: 0.4 of the order)",
     )
     parser.add_argument(
         "--flatness",

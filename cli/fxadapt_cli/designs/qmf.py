@@ -27,10 +27,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         default="default",
         help="the design that the next four options change",
     )
-    add("--taps", type=int, metavar="N", help="of the prototype (default: 12 for each band)")
-    add("--passband", type=float, metavar="EDGE", help="(default: bands cross at half power)")
+    add("--taps", type=int, metavar="N", help="length of the prototype (default: 12 for each band)")
+    add(
+        "--passband",
+        type=float,
+        metavar="EDGE",
+        help="passband edge (default: bands cross at half power)",
+    )
     add("--stopband", type=float, metavar="EDGE", help="(default: 0.94 / M)")
-    add("--weight", type=float, help="of the passband against the stopband (default: 0.05)")
+    add("--weight", type=float, help="weight of the passband against the stopband (default: 0.05)")
     add(
         "--equaliser-taps",
         type=int,

@@ -122,7 +122,7 @@ class LevelMonitor:
 
     def plots(self, response: Floats, log: RescueLog | None) -> list[Figure]:
         echo = isinstance(self.core, Canceller) or self.core.quality_name == Canceller.quality_name
-        names = ("Far end", "Microphone", "Output") if echo else ("Reference", "Noise", "Left")
+        names = ("Far end", "Microphone", "Output") if echo else ("Reference", "Before", "After")
         seconds, courses = self.before.seconds, (self.source, self.before, self.after)
         levels = {
             name: (seconds, _db(each.mean)) for name, each in zip(names, courses, strict=True)

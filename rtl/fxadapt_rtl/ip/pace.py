@@ -94,7 +94,7 @@ def _too_slow(core: CoreComponent[Any], pace: Pace) -> str:
     has_lanes = hasattr(core.config, "lanes")
     return (
         f"{core.config.core} takes {core.cycles_per_sample:g} clocks per sample, and "
-        f"{pace.rate:g} Hz at {pace.clock_mhz:g} MHz leaves {pace.clocks:g}. "
+        f"{pace.rate:.9g} Hz at {pace.clock_mhz:g} MHz leaves {pace.clocks:g}. "
         f"It keeps up with {', or with '.join(cures)}"
         + ("; more lanes alone are not enough" if has_lanes and faster is None else "")
     )
