@@ -20,6 +20,7 @@ from fxadapt_rtl.synthesis.flow import synthesize
 
 PAGE = Path(__file__).parents[1] / "docs" / "synthesis.md"
 ECP5 = ("ecp5-25k", "ecp5-45k", "ecp5-85k")
+LISTED_APART = ("fap", "channelizer", "lms", "subband")
 # The core with its settings; the targets, of which the first with room is used; the seeds.
 ROWS = [
     ("fap", ECP5[:1], 3),
@@ -31,17 +32,16 @@ ROWS = [
     ("fap", ("ice40-up5k",), 1),
     ("fap order=4", ("ice40-up5k",), 3),
     ("fap", ("xc7",), 1),
-    *((name, ECP5, 3) for name in fxadapt.CORES if name not in ("fap", "channelizer")),
+    *((name, ECP5, 3) for name in fxadapt.CORES if name not in LISTED_APART),
     ("channelizer", ECP5[2:], 3),
     ("channelizer bands=16 build=time-shared", ECP5[:1], 3),
     ("channelizer build=time-shared mode=rebuild complex=false", ("ice40-up5k",), 1),
     ("lms taps=7 complex=true", ECP5[2:], 3),
-    ("lms taps=7 complex=true mode=equalise training=1000", ECP5[2:], 1),
     ("lms taps=32", ECP5[2:], 1),
-    ("lms taps=16 complex=true", ECP5[2:], 1),
+    ("lms taps=16 complex=true lanes=8", ECP5[2:], 1),
     ("lms taps=3", ("ice40-up5k",), 1),
     ("lms taps=1024 lanes=2", ("ice40-up5k",), 1),
-    ("subband speakers=2 microphones=2", ECP5[:1], 3),
+    ("subband speakers=2 microphones=2", ECP5[:1], 1),
     ("subband speakers=4 microphones=2 lanes=2", ECP5[2:], 1),
     ("aec rate=48000 taps=6144 lanes=8", ECP5[2:], 1),
     ("fsf bands=2048", ECP5[:1], 1),
