@@ -70,7 +70,7 @@ class ModelSide:
 
 
 class _Traced(Engine[Any]):
-    """A reference that keeps its `state` after the last row of each block, if it can show one."""
+    """A reference that keeps its `state` after the last row of each block."""
 
     def __init__(self, reference: Reference[Any]) -> None:
         self._reference = reference
@@ -81,8 +81,7 @@ class _Traced(Engine[Any]):
         self.state = dict[str, Floats]()
 
     def process_block(self, block: Floats) -> Floats:
-        if not isinstance(self._reference, Traceable):
-            return self._reference.process_block(block)
+        assert isinstance(self._reference, Traceable)
         earlier = [self._reference.process_block(block[:-1])] if len(block) > 1 else []
         last, self.state = self._reference.traced(block[-1:])
         return np.concatenate([*earlier, last])
@@ -92,7 +91,9 @@ class FloatSide:
     def __init__(self, core: Core[Any]) -> None:
         self._core, self.reference = core, core.reference()
         self._traced = _Traced(self.reference)
-        self._stream, self._last = Stream(core, self._traced), np.zeros(len(core.results))
+        # A core may connect its own reference in a way of its own, as a closed loop does.
+        engine = self._traced if isinstance(self.reference, Traceable) else self.reference
+        self._stream, self._last = Stream(core, engine), np.zeros(len(core.results))
 
     def process(self, rows: Floats) -> tuple[Floats, dict[str, Floats]]:
         """The results, and the state after them."""
