@@ -10,8 +10,9 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.frame.core import Core
 from fxadapt.frame.engine import Engine
+from fxadapt.frame.input_watch import InputWatch
 from fxadapt.signals.delay import least_squares_path, left_by
-from fxadapt.signals.measures import idle_span, power_curve_db, power_db, reduction_db
+from fxadapt.signals.measures import power_curve_db, power_db, reduction_db
 
 # Smaller steps are tried on so many rows from the start.
 _TRIAL_ROWS = 1 << 18
@@ -30,25 +31,16 @@ class CancellerMeter:
         self, core: Core[Any], taps: int, smaller_steps: Sequence[Mapping[str, float]], length: int
     ) -> None:
         self._core, self._taps, self._smaller_steps = core, taps, smaller_steps
-        self.step = self._remaining = length
-        self._start, self._extremes = np.empty((0, 2)), np.empty((0, 2))
+        self.step, self._inputs = length, InputWatch(core.signals, length)
+        self._start = np.empty((0, 2))
 
     def add(self, signals: Floats, results: Floats, engine: Engine[Any]) -> None:
-        # The silence that flushes a core is no part of the input.
-        signals = signals[: self._remaining]
-        self._remaining -= len(signals)
-        if len(both := np.concatenate([self._extremes, signals])):
-            self._extremes = np.array([both.min(axis=0), both.max(axis=0)])
+        signals = self._inputs.take(signals)
         if room := _TRIAL_ROWS - len(self._start):
             self._start = np.concatenate([self._start, signals[:room]])
 
     def findings(self, engine: Engine[Any]) -> tuple[dict[str, Any], list[str]]:
-        spans = np.ptp(self._extremes, axis=0) if len(self._extremes) else np.zeros(2)
-        silent = [
-            name
-            for (name, form), span in zip(self._core.signals.items(), spans, strict=True)
-            if span <= idle_span(form.lsb)
-        ]
+        silent = self._inputs.silent
         advised, remarks = ({}, [_SILENT[name] for name in silent]) if silent else self._on_step()
         return {"silent": silent, "advised": advised}, remarks
 

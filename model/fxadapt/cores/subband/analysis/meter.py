@@ -9,8 +9,8 @@ import numpy as np
 from fxadapt.arrays import Floats
 from fxadapt.cores.subband.config import SubbandConfig
 from fxadapt.frame.engine import Engine
+from fxadapt.frame.input_watch import InputWatch
 from fxadapt.frame.model import Model
-from fxadapt.signals.measures import idle_span
 
 # Less than this is next to nothing, in dB.
 _LITTLE_DB = 1.0
@@ -18,24 +18,15 @@ _LITTLE_DB = 1.0
 
 class SubbandMeter:
     def __init__(self, config: SubbandConfig, length: int) -> None:
-        self._config, self.step, self._remaining = config, length, length
-        self._extremes = np.empty((0, len(config.inputs)))
+        self._config, self.step, self._inputs = config, length, InputWatch(config.inputs, length)
         self._energies = np.zeros((2, config.microphones))
 
     def add(self, signals: Floats, results: Floats, engine: Engine[Any]) -> None:
-        # The silence that flushes the banks is no part of the input.
-        signals = signals[: self._remaining]
-        self._remaining -= len(signals)
-        if len(both := np.concatenate([self._extremes, signals])):
-            self._extremes = np.array([both.min(axis=0), both.max(axis=0)])
-        mics = signals[:, self._config.speakers :]
+        mics = self._inputs.take(signals)[:, self._config.speakers :]
         self._energies += [np.sum(each**2, axis=0) for each in (mics, results)]
 
     def findings(self, engine: Engine[Any]) -> tuple[dict[str, Any], list[str]]:
-        c, names = self._config, list(self._config.inputs)
-        spans = np.ptp(self._extremes, axis=0) if len(self._extremes) else np.zeros(len(names))
-        idle = idle_span(c.formats.sample.lsb)
-        silent = [name for name, span in zip(names, spans, strict=True) if span <= idle]
+        c, names, silent = self._config, list(self._config.inputs), self._inputs.silent
         before, after = 10 * np.log10(self._energies + 1e-30)
         removed = dict(zip(names[c.speakers :], (before - after).tolist(), strict=True))
         remarks = [f"{name} is silent." for name in silent]
