@@ -7,6 +7,7 @@ import contextlib
 import shutil
 import sys
 import tempfile
+from pathlib import Path
 
 from fxadapt import CORES
 from fxadapt_cli.main import main
@@ -18,4 +19,5 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             if main(words):
                 raise SystemExit(f"{name}'s first command failed")
-            shutil.copy(words[words.index("--plot") + 1], DOCS / "images" / f"{name}.png")
+            (picture,) = Path().rglob("*.png")
+            shutil.copy(picture, DOCS / "images" / f"{name}.png")
