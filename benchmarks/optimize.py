@@ -91,7 +91,7 @@ def hardware(name, folder):
     show_losses(given, small)
     before, after = (found[design]["stored_bits"] for design in ("uniform_32", "result"))
     inner = (before - after) / (before - found["fixed_bits"])
-    print(f"  saved {inner:.0%} of the inner words' bits, {1 - after / before:.0%} of all")
+    print(f"  saved {inner:.0%} of the internal words' bits, {1 - after / before:.0%} of all")
     for label, core in (("32-bit", uniform(given)), ("result", small)):
         guess, real = cost(core.config), synthesize(core.config, route=False)
         print(

@@ -112,7 +112,7 @@ def new_filters():
     heading("Filter", "Under a talker", "In room noise")
     for label, (name, settings) in EVERY.items():
         core = fxadapt.load(name, **settings)
-        found = [np.min([worst(core, *each) for each in group], 0) for group in (tuned, unseen)]
+        found = [np.min([worst(core, *each) for each in group], 0) for group in (unseen, tuned)]
         row(label, *(f"{first:z.1f} / {second:z.1f}" for first, second in np.transpose(found)))
 
 

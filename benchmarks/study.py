@@ -84,7 +84,7 @@ def memory():
 def noise():
     print("Excess error of NLMS from rounding the coefficients, measured less textbook, dB")
     updates = (0.125, 0.25, 0.5, 1, 2, 4)
-    print("  rms update in least bits:", *updates)
+    print("  rms update in LSB:", *updates)
     for taps, mu in ((64, 0.5), (256, 0.25), (256, 1.0), (1024, 0.5)):
         with tempfile.TemporaryDirectory() as folder:
             pairs = [rounding_noise(folder, taps, mu, update) for update in updates]
