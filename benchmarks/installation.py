@@ -1,21 +1,23 @@
-"""Install the last commit as a stranger would, and try the commands outside the checkout.
+"""Install the last commit as a stranger would, and follow the tutorials outside the checkout.
 
     python -m benchmarks.installation [wheel] [git]
 
-Each way gets a new environment and an empty build cache, so this takes several minutes.
+Each way gets a new environment and an empty build cache, so each takes about ten minutes.
 """
 
-import json
 import os
 import resource
+import shlex
 import subprocess
 import sys
 import tempfile
 import venv
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
-SMALL = ("fap", "--set", "taps=64", "--set", "order=2", "--json")
+from tests.manual import IQ_TUTORIAL, OWN_FILTER, ROOT, TUTORIALS, blocks, tutorial_steps
+from tests.test_docs import without_figures
+
+SAVED_AS = {OWN_FILTER: "robust.py", IQ_TUTORIAL: "capture.py"}
 
 
 def timed(label, command, folder, env=None):
@@ -26,7 +28,7 @@ def timed(label, command, folder, env=None):
         raise SystemExit(f"{label} failed:\n{done.stdout}{done.stderr}")
     seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     print(f"| {label} | {seconds:.2f} |", flush=True)
-    return done.stdout
+    return done
 
 
 def package(way, folder):
@@ -46,16 +48,26 @@ def try_out(way, folder):
     env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     paths = [each for each in env["PATH"].split(os.pathsep) if not Path(each).is_relative_to(ROOT)]
     env |= {"PATH": os.pathsep.join(paths), "FXADAPT_CACHE": str(folder / "cache")}
-    work = folder / "mon projet é"
-    work.mkdir()
+    for page in TUTORIALS:
+        work = folder / f"mon projet é {page.stem}"
+        work.mkdir()
+        follow(page, tools, work, env)
 
-    def fxadapt(*words):
-        return timed(f"{way}: `fxadapt {words[0]}`", [tools / "fxadapt", *words], work, env)
 
-    assert "cosim" in fxadapt("--help")
-    fxadapt("demo")
-    assert json.loads(fxadapt("cosim", *SMALL))["mismatches"] == 0
-    assert json.loads(fxadapt("synth", *SMALL))["fmax_mhz"] > 0
+def follow(page, tools, work, env):
+    if page in SAVED_AS:
+        (work / SAVED_AS[page]).write_text(*blocks(page, "python file"))
+    for (program, *words), shown in tutorial_steps(page):
+        if program == "cd":
+            work /= words[0]
+            continue
+        words, saved = (words[:-2], words[-1]) if ">" in words else (words, None)
+        done = timed(f"{page.stem}: `{program} {words[0]}`", [tools / program, *words], work, env)
+        for line in shown:
+            if without_figures(line) not in without_figures(done.stdout + done.stderr):
+                raise SystemExit(f"{shlex.join(words)} did not print {line!r}:\n{done.stdout}")
+        if saved:
+            (work / saved).write_text(done.stdout)
 
 
 def main():
