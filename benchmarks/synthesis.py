@@ -37,6 +37,7 @@ ROWS = [
     ("channelizer bands=16 build=time-shared", ECP5[:1], 3),
     ("channelizer build=time-shared mode=rebuild complex=false", ("ice40-up5k",), 1),
     ("lms taps=7 complex=true", ECP5[2:], 3),
+    ("lms taps=11 complex=true mode=equalise constellation=16qam known_input=false", ECP5[2:], 1),
     ("lms taps=32", ECP5[2:], 1),
     ("lms taps=16 complex=true lanes=8", ECP5[2:], 1),
     ("lms taps=3", ("ice40-up5k",), 1),

@@ -1,9 +1,11 @@
 """The manual's commands, code and links work."""
 
+import pkgutil
 import re
 import shlex
 import subprocess
 import sys
+from inspect import isdatadescriptor
 from pathlib import Path
 
 import pytest
@@ -133,6 +135,17 @@ def test_the_api_reference_has_every_public_name():
     public = {f"{module}.{name}" for module, names in rows for name in re.findall(r"`(\w+)", names)}
     assert public
     assert public <= set(re.findall(r"^- \[`(.*?)`\]", (DOCS / "api.md").read_text(), re.M))
+
+
+def test_each_class_and_function_of_the_api_reference_is_explained():
+    entries = re.findall(r"^- \[`(.*?)`\]\(.*?\)(.*)", (DOCS / "api.md").read_text(), re.M)
+    found = {}
+    for name, members in entries:
+        found[name] = entry = pkgutil.resolve_name(name)
+        found |= {f"{name}.{n}": getattr(entry, n, None) for n in re.findall(r"`(\w+)`", members)}
+    code = {name: each for name, each in found.items() if callable(each) or isdatadescriptor(each)}
+    assert len(code) > 50
+    assert [name for name, each in code.items() if not each.__doc__] == []
 
 
 @pytest.mark.slow

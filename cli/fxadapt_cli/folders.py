@@ -41,8 +41,9 @@ def write_folder(args: Namespace, folder: Path, files: Mapping[str, str | bytes]
     if given and (folder / name).exists() and (folder / name).samefile(given):
         if not _holds(given, core, settings):
             raise InputError(
-                f"{given} is an input, so it stays, and would then not describe the export beside "
-                "it; make the changes in that file instead of with --set, or give another folder"
+                f"{given} is an input, so it is not overwritten, and it would not match the new "
+                "export beside it; make the changes in that file instead of with --set, or give "
+                "another folder"
             )
         files = {each: text for each, text in files.items() if each != name}
     write_files(folder, files)

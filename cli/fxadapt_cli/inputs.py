@@ -35,9 +35,9 @@ def add_inputs(parser: ArgumentParser) -> None:
         nargs="*",
         type=Path,
         metavar="INPUT",
-        help="audio, SigMF, raw I/Q (.cs16, .cf32, .cu8, ...), .npy, CSV, FILE.mat:VARIABLE, .coe, "
-        ".mem, .hex or raw PCM files with a channel for each of the core's signals, such as far "
-        "end and microphone (default: the built-in scene)",
+        help="the input files, which together have a channel for each of the core's inputs, such "
+        "as far end and microphone: audio, SigMF, raw I/Q (.cs16, .cf32, .cu8, ...), .npy, "
+        "CSV, FILE.mat:VARIABLE, .coe, .mem, .hex or raw PCM (default: built-in test signals)",
     )
     group = parser.add_argument_group("reading INPUT")
     group.add_argument(
@@ -54,13 +54,13 @@ def add_inputs(parser: ArgumentParser) -> None:
         "--iq",
         action="store_true",
         default=None,
-        help="take real channels two by two as I and Q, such as those of a stereo WAV",
+        help="pair up real channels as I and Q, such as those of a stereo WAV",
     )
     group.add_argument(
         "--full-scale",
         type=float,
         metavar="VALUE",
-        help="the number that stands for 1 in any file but integer audio, such as 32768",
+        help="the sample value that stands for 1, such as 32768; not for integer audio files",
     )
     group.add_argument(
         "--raw",
@@ -109,7 +109,7 @@ def _auto_configured(
     if not args.inputs:
         if options:
             flag = next(iter(options)).replace("_", "-")
-            raise InputError(f"--{flag} describes INPUT files, and none is given")
+            raise InputError(f"--{flag} describes INPUT files, and none is given; leave it out")
         return [core], None
     core, recording = _opened(args, core, per_channel=per_channel, **options)
     count = len(recording.signals) // len(core.signals)

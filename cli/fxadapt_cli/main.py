@@ -12,7 +12,7 @@ from typing import NoReturn
 from fxadapt import InputError, ToolError, __version__
 
 COMMANDS = {
-    "demo": "the whole path on a built-in scene",
+    "demo": "cancel a synthetic echo, export the Verilog, and co-simulate it",
     "list": "the cores",
     "new": "write a Python file from which to start a filter of your own",
     "config": "print a core's settings as commented TOML",
@@ -22,7 +22,7 @@ COMMANDS = {
     "cosim": "compare the Verilog with the model in cocotb",
     "soak": "look for divergence over a long run",
     "study": "sweep word lengths or other settings, and write a report",
-    "trace": "show every word over time beside float, and name the one that is too short",
+    "trace": "find the word that is too short, and plot every word beside float",
     "optimize": "find the cheapest word lengths that keep the quality",
     "synth": "measure size and speed on an FPGA, or build a bitstream",
     "design": "design filters, banks and block lengths",

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fxadapt import CORES, InputError
-from fxadapt.catalogue import default_config, find
+from fxadapt.catalogue import default_config, find, is_file
 from fxadapt.frame.settings import changed, flatten, read_settings
 
 if TYPE_CHECKING:
@@ -76,7 +77,13 @@ def chosen_config(args: Namespace) -> Config:
 
 
 def _default(args: Namespace) -> Config:
-    return default_config(args.core)
+    name = args.core
+    if name not in CORES and not is_file(name):
+        if os.path.isfile(f"{name}.py"):
+            raise InputError(f"unknown core {name!r}; did you mean {name + '.py'!r}?")
+        if os.path.isfile(name):
+            raise InputError(f"{name} is a file, not a core; name a core before it, such as fap")
+    return default_config(name)
 
 
 def chosen_core(args: Namespace) -> Core[Any]:

@@ -91,7 +91,10 @@ class Cosimulation:
         self._design = design = export(config) if verilog is None else as_in_file(config, verilog)
         visible = design.core.probes() if verilog is None else visible_vectors(verilog, design)
         if not visible:
-            note("The Verilog's inner names are not an export's, so only its ports are checked.")
+            note(
+                "The Verilog's internal names differ from those of an export, so only its ports "
+                "are checked."
+            )
         self._probes = probes = Probes(design, visible)
         self._text = design.text if verilog is None else verilog
         self._gates = gates(

@@ -35,9 +35,10 @@ class _Transfer(ctypes.Structure):
 
 
 class RtlEngine(FixedEngine[AnyConfig]):
-    """Simulated hardware with the interface of a model. `clocks` counts the clocks since reset.
+    """The Verilog, simulated by Verilator, with the same methods as a model.
 
-    `verilog` stands in for the export of `config`; it must have the same inner names.
+    `clocks` counts the clocks since the reset. Give `verilog` to simulate that text instead of a
+    new export. It must have the export's internal names.
     """
 
     @checking_kinds
@@ -63,6 +64,7 @@ class RtlEngine(FixedEngine[AnyConfig]):
         return bench(design, self._probes, own_clock=False)
 
     def reset(self) -> None:
+        """Reset the simulated core."""
         super().reset()
         self._library.reset(self._simulation)
         self.clocks = self._taken = 0
@@ -90,6 +92,7 @@ class RtlEngine(FixedEngine[AnyConfig]):
         return Beats(unpack(outputs, config.outputs), flags)
 
     def state(self) -> dict[str, Codes]:
+        """The stored vectors, read from the Verilog's registers and memories."""
         return self._probes.decode([self._peek(*address) for address in self._probes.addresses])
 
     def _peek(self, store: int, row: int) -> int:

@@ -21,7 +21,10 @@ def as_in_file(config: Config, verilog: str) -> Export:
     options = recorded_options(verilog)
     name = _top_module(verilog, module_name(config, options.pop("name", None)))
     if options and not Pace(**options).suits(component(config)):
-        raise InputError("the Verilog was made for a pace that these settings cannot keep")
+        raise InputError(
+            "the Verilog's FIFOs were made for a sample rate that these settings cannot keep up "
+            "with"
+        )
     design = replace(export(config, **options), module=name)
     if ("s_axis_tlast" in verilog) != config.tlast:
         has, cure = ("no TLAST", "false") if config.tlast else ("TLAST", "true")
@@ -37,7 +40,10 @@ def _top_module(verilog: str, expected: str) -> str:
     used = set(re.findall(r"\b(\w+)\s+\w+\s*\(", "".join(bodies.values())))
     tops = [name for name, body in bodies.items() if name not in used and "s_axis_tdata" in body]
     if len(tops) != 1:
-        raise InputError(f"the Verilog has no module {expected}, nor one other with its streams")
+        raise InputError(
+            f"the Verilog has no module {expected}, and no single other module with the core's "
+            "stream ports"
+        )
     return str(tops[0])
 
 

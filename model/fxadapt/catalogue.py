@@ -28,6 +28,7 @@ CORES = {
     "channelizer": "Oversampled polyphase DFT bank for I/Q, at a sample a clock",
     "subband": "Subband Kalman echo canceller for several loudspeakers and microphones",
 }
+"""The name of each built-in core, with a line on what it does."""
 
 
 def is_file(core: str) -> bool:
@@ -66,8 +67,9 @@ def default_config(core: str) -> Config:
 
 @checking_kinds
 def load(core: str | Path, file: str | Path | None = None, /, **settings: Any) -> Core[Any]:
-    """The core of that name or in that Python file, with its defaults changed by a settings file
-    and then `settings`.
+    """Load a core by its name, or from a Python file with a filter of your own.
+
+    The settings `file` changes the core's defaults, and the keywords then change those.
 
     >>> load("fap", taps=256, formats={"coeff": "S2.16"}).config.taps
     256

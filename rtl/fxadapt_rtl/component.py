@@ -79,14 +79,14 @@ class Place:
 class CoreComponent(wiring.Component, Generic[AnyConfig]):
     """A core in the `sync` domain. After a reset it clears its memories with `i.ready` low.
 
-    i: the input stream; its payload has a field for each of `config.inputs`.
-    o: the output stream, with `config.outputs`. Once valid, a beat stays until it is taken.
-    flags: `config.flags`, part of the output beat.
-    controls: `config.controls`. Left unconnected they keep the configured values. Change them
-        only while `idle`.
-    tables: a `table_port` for each of `config.tables`.
-    idle: all work on the input taken so far is done, though an output beat may still be waiting.
-        Low from the clock after a beat is taken, and while memories are being cleared.
+    - `i` is the input stream. Its payload has a field for each of `config.inputs`.
+    - `o` is the output stream, with `config.outputs`. Once valid, a beat stays until it is taken.
+    - `flags` has `config.flags`, and is part of the output beat.
+    - `controls` has `config.controls`. Left unconnected, they keep the configured values. Change
+      them only while `idle`.
+    - `tables` has a `table_port` for each of `config.tables`.
+    - `idle` says that all input taken so far has been processed, though an output beat may still be
+      waiting. It is low from the clock after a beat is taken, and while memories are cleared.
     """
 
     def __init__(self, config: AnyConfig) -> None:

@@ -22,12 +22,13 @@ _FAMILIES = {
 
 @checking_kinds
 def pricing(target: str = DEFAULT_TARGET) -> CostFunction:
-    """`cost` on that device, for `optimize`."""
+    """The function `cost` for one device, to give to `optimize`."""
     return partial(cost, target=find_target(target).name)
 
 
 @checking_kinds
 def cost(config: Config, target: str = DEFAULT_TARGET) -> Cost:
+    """Estimate a core's `brams`, `dsps` and `stored_bits` on a device, without synthesis."""
     return netlist_cost(netlist(component(config)), target)
 
 

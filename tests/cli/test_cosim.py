@@ -29,15 +29,15 @@ def test_the_user_s_input_is_told_what_it_left_untried(fxadapt_command, tmp_path
     np.save(tmp_path / "quiet.npy", np.random.default_rng(0).uniform(-0.01, 0.01, (50, 2)))
     done = fxadapt_command("cosim", *TINY, "quiet.npy", "--set", "offset_bits=0")
     assert done.status == 0
-    assert "This input left untried:\n  sample: upper limit, lower limit" in done.out
-    assert "in.delta == 0" in done.out.partition("These did not:")[2]
+    assert "It did not reach these:\n  sample: upper limit, lower limit" in done.out
+    assert "in.delta == 0" in done.out.partition("The others, ")[2]
 
 
 def test_a_file_whose_inside_is_unknown_names_no_word_and_says_why(fxadapt_command, tmp_path):
     design = export(fxadapt.load("fap", taps=16, order=1).config)
     (tmp_path / "wrapped.v").write_text(sabotaged(design, m_axis_tdata="data ^ (given == 3)"))
     words = ("cosim", *TINY, "--verilog", "wrapped.v", "--samples", "9", "--sim", "icarus")
-    assert "Only the ports can be seen" in fxadapt_command(*words).out
+    assert "internal signals cannot be read" in fxadapt_command(*words).out
     facts = fxadapt_command(*words, "--json").json
     first = facts["first_mismatch"]
     assert (facts["ports_only"], first["sample"], first["word"]) == (True, 3, None)
@@ -47,12 +47,14 @@ def test_verilog_of_another_format_fails_and_the_advice_gives_the_waveform(
     fxadapt_command, tmp_path
 ):
     fxadapt_command("verilog", *TINY, "--set", "formats.coeff=S3.12", "-o", "my ip")
-    done = fxadapt_command("cosim", *TINY, "--verilog", "my ip/fxadapt_fap.v")
+    done = fxadapt_command("cosim", *TINY, "--verilog", "my ip/fxadapt_fap.v", "--samples", "400")
     assert done.status == 1
-    *_, first, header, _, advice = done.out.splitlines()
+    *_, first, header, cure, _, advice = done.out.splitlines()
     assert "the model gives error = " in first
     assert "the RTL gives error = " in first
     assert "formats.coeff = S3.12" in header
+    assert "--config" in cure
+    assert advice.count("--samples") == 1
 
     again = fxadapt_command(*shlex.split(advice)[1:])
     assert again.status == 1

@@ -116,6 +116,14 @@ def test_saturation_is_reported_by_word(run):
     assert "Saturations: coeff " in outcome.out
 
 
+def test_a_file_in_the_core_s_place_is_told_apart(run, fxadapt_command):
+    Path("mine.py").touch()
+    assert "did you mean 'mine.py'" in fxadapt_command("run", "mine", "-o", "out.wav").err
+    assert (
+        "name a core before it" in fxadapt_command("run", "far.wav", "mic.wav", "-o", "o.wav").err
+    )
+
+
 def test_swapped_files_are_suspected(run):
     late = np.pad(SCENE.inputs[:, 1], (200, 0))
     soundfile.write("late.wav", late, 16000)
@@ -240,7 +248,7 @@ def test_each_channel_is_filtered_as_if_it_were_alone(fxadapt_command, leads):
 
     picked = fxadapt_command("run", "line", "leads.wav", "--channels", "3,1", "-o", "two.npy")
     assert np.array_equal(np.load("two.npy"), output[:, [2, 0]])
-    assert "Channel 3: Recognised the mains. Took mains_hz=59.9" in picked.err
+    assert "Channel 3: Found mains hum. Took mains_hz=59.9" in picked.err
     assert "Channel 1: Lowered 50 Hz by " in picked.out
 
 
@@ -272,7 +280,7 @@ def test_a_run_that_misses_or_harms_says_so(fxadapt_command):
             "run", "line", "leads.wav", "--channels", 1, "-o", "o.npy", *words
         ).out
 
-    assert "No line that stands out was lowered" in said("start_hz=60")
+    assert "No peak in the spectrum was lowered" in said("start_hz=60")
     assert "If that is hum, set mains_hz=50" in said("start_hz=60")
     assert "Warning" in said("start_hz=50", "method=hunt", "radius=0.9", "adapt_radius=false")
 

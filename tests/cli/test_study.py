@@ -48,7 +48,7 @@ def test_optimize_exits_with_1_if_nothing_will_do(command):
     floor = ["--set", "formats.sample.rounding=floor", "--set", "formats.sample=S1.9"]
     done = command("optimize", *FILES, *floor, "-o", "small.toml")
     assert done.status == 1
-    assert "No formats lose at most 0.5 dB" in done.out
+    assert "No formats meet the limit of 0.5 dB" in done.out
     assert not Path("small.toml").exists()
 
 

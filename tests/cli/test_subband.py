@@ -63,5 +63,5 @@ def test_a_run_that_removes_nothing_says_why(run):
     ):
         facts = run(np.column_stack(signals), *words).json
         assert cause in facts["notes"][-1]
-        assert "Next to nothing was removed from mic" in facts["remarks"][0]
+        assert "Almost nothing was removed from mic" in facts["remarks"][0]
     assert run(np.column_stack([0 * far, mic])).json["remarks"] == ["far is silent."]

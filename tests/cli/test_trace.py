@@ -70,10 +70,10 @@ def test_run_lists_its_rescues_and_marks_them(command):
     ("words", "message"),
     [
         (["trace", "fap", "--span", "12", "-o", "out"], "not a span of samples"),
-        (["trace", "sftf", "--word", "alpha", "-o", "out"], "no value of alpha outlasts a sample"),
+        (["trace", "sftf", "--word", "alpha", "-o", "out"], "alpha is not kept from one sample"),
         (["trace", "fap", "-o", "call.wav"], "is a file, not a folder"),
-        (["trace", "fap", "silent.wav", "-o", "out"], "can tell nothing"),
-        (["soak", "fap", "silent.wav"], "can tell nothing"),
+        (["trace", "fap", "silent.wav", "-o", "out"], "which cannot test"),
+        (["soak", "fap", "silent.wav"], "which cannot test"),
     ],
 )
 def test_bad_input_is_one_message_and_no_file(command, words, message):

@@ -68,7 +68,7 @@ def test_a_run_that_does_harm_or_nothing_says_so(run):
         return " ".join(run("run", "mine.py", *SMALL, *options, "-o", "out.npy")["remarks"])
 
     assert remarks() == ""
-    assert "next to nothing" in remarks("--set=mu=0")
+    assert "almost nothing" in remarks("--set=mu=0")
     edit("+ gain * x", "- gain * x")
     assert "check the sign" in remarks()
 

@@ -38,7 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--samples",
         type=count,
         metavar="N",
-        help="how many to compare (default: all of INPUT, or of the directed vectors)",
+        help="how many samples to compare (default: all of INPUT, or all the test vectors)",
     )
     parser.add_argument("--sim", choices=SIMULATORS, default=SIMULATORS[0], help="the simulator")
     parser.add_argument(
@@ -79,7 +79,9 @@ def run(args: Namespace) -> int:
     first |= first.pop("cause") or dict.fromkeys(each.name for each in fields(WrongWord))
     lines = [f"{result.mismatches} mismatches in {result.samples} samples. The first:"]
     lines += [indent(result.first.text, "  ")]
-    lines += ["Only the ports can be seen in this file, so no word is named."] * result.ports_only
+    lines += [
+        "The file's internal signals cannot be read, so the faulty word is not named."
+    ] * result.ports_only
     lines += [*_other_settings(core, verilog), *_waveform(args, result)]
     report(args, facts | {"first_mismatch": first}, lines)
     return 1
@@ -88,7 +90,7 @@ def run(args: Namespace) -> int:
 def agreement(result: Comparison, simulator: str) -> list[str]:
     lines = [f"0 mismatches in {result.samples} samples: the RTL equals the model on {simulator}."]
     if result.state_compared:
-        lines.append(f"Stored words, also equal: {', '.join(result.state_compared)}.")
+        lines.append(f"The internal state is equal too: {', '.join(result.state_compared)}.")
     if flagged := [f"{count} {name}" for name, count in result.flagged.items() if count]:
         lines.append(f"Flagged samples, the same in both: {', '.join(flagged)}.")
     if result.cycles_per_sample is not None:
@@ -98,19 +100,28 @@ def agreement(result: Comparison, simulator: str) -> list[str]:
 
 def _untried(result: Comparison, directed: bool) -> list[str]:
     reached, untried = result.coverage.reached, result.coverage.untried
-    lines = [f"Reached {len(reached)} of {len(reached + untried)} limits, ties, flags and guards."]
+    lines = [
+        "The test has passed. What follows says how thorough it was.",
+        f"The input reached {len(reached)} of {len(reached + untried)} corner cases: word limits, "
+        "rounding ties, flags and stability guards.",
+    ]
     if untried:
-        lines.append("No input was found for these:" if directed else "This input left untried:")
+        lines.append(
+            "No input was found that reaches these:" if directed else "It did not reach these:"
+        )
     lines += _by_word(untried)
     if masked := result.coverage.masked:
-        lines.append("Reached, but an error of one LSB there would change no output:")
+        lines.append("It reached these, but an error of one LSB there would change no output:")
         lines += _by_word(masked)
     both_ways, one_way = result.conditions.both_ways, result.conditions.one_way
     if both_ways or one_way:
         lines.append(
-            f"{both_ways} of the schedule's {both_ways + len(one_way)} conditions went both ways."
+            f"{both_ways} of the microprogram's {both_ways + len(one_way)} conditions were both "
+            "true and false."
         )
-        lines += ["These did not:"] * bool(one_way) + [f"  {each}" for each in one_way]
+        if one_way:
+            lines.append("The others, by routine and clock as in the Verilog's comments:")
+        lines += [f"  {each}" for each in one_way]
     return lines
 
 
@@ -130,7 +141,7 @@ def _signals(
     if recording is None:
         return core, None
     if verilog is not None and configured.config != core.config:
-        note(args, "The Verilog is given, so the settings stay as they were given too.")
+        note(args, "With --verilog, no settings are chosen from the input files.")
         configured = core
     return configured, recording.read(args.samples or _MOST_SAMPLES)
 
@@ -138,11 +149,12 @@ def _signals(
 def _other_settings(core: Core[Any], verilog: str | None) -> list[str]:
     recorded, ours = recorded_settings(verilog or "") or {}, dict(flatten(as_dict(core.config)))
     spelled = [(key, as_text(recorded[key]), as_text(ours[key])) for key in ours if key in recorded]
-    return [
+    lines = [
         f"The file's header says {key} = {theirs:.60}, but the model ran with {own:.60}."
         for key, theirs, own in spelled
         if theirs != own
     ]
+    return lines + ["Give --config the .toml file that was exported with it."] * bool(lines)
 
 
 def _waveform(args: Namespace, result: Comparison) -> list[str]:
@@ -153,5 +165,14 @@ def _waveform(args: Namespace, result: Comparison) -> list[str]:
         samples = inputs_for(chosen_core(args).config, first.sample, samples)
     elif first and first.cause:
         samples = first.cause.word_sample + 1
-    again = ["fxadapt", *args.words, "--samples", str(samples), "--waves", "waves.vcd"]
+    words = _without_samples(args.words)
+    again = ["fxadapt", *words, "--samples", str(samples), "--waves", "waves.vcd"]
     return ["For the waveform up to there:", f"  {shlex.join(again)}"]
+
+
+def _without_samples(words: list[str]) -> list[str]:
+    return [
+        word
+        for before, word in zip(["", *words], words, strict=False)
+        if "--samples" not in (before, word.partition("=")[0])
+    ]

@@ -23,7 +23,7 @@ _DESIGNS = {"uniform_32": "32-bit words", "given": "as given", "result": "result
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_runs(parser, "the most that the quality may fall below float's")
+    add_runs(parser, "the loss of quality against float that you accept")
     parser.add_argument(
         "-o",
         "--output",
@@ -44,8 +44,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         default=[],
         metavar="FILE",
-        help="another recording, read like INPUT, to confirm on (repeatable; default: the last "
-        "third of INPUT, or other seeds)",
+        help="another recording on which to check the result, read like INPUT (repeatable; "
+        "default: the last third of INPUT, or other seeds)",
     )
     parser.add_argument(
         "--headroom",
@@ -133,21 +133,24 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     rows += [[word, *(each["formats"][word] for each in designs)] for word in designs[0]["formats"]]
     stored = [each["stored_bits"] for each in designs]
     inner = [max(bits - facts["fixed_bits"], 0) for bits in stored]
-    counts = {"stored bits": stored, "  of inner words": inner}
+    counts = {"stored bits": stored, "  of internal words": inner}
     for key, label in {"brams": "block RAMs", "dsps": "DSP blocks"}.items():
         counts[label] = [each[key] for each in designs]
     rows += [[label, *(f"{n:,}" for n in numbers)] for label, numbers in counts.items()]
     yield from _aligned(rows)
     for label, index in (("your settings", 1), ("32-bit words", 0)):
         overall, share = (_change(bits[2], bits[index]) for bits in (stored, inner))
-        yield f"Against {label}: {overall} stored bits in all, {share} in inner words."
+        yield f"Compared with {label}: {overall} stored bits in all, and {share} in internal words."
     if failure := designs[0]["failure"]:
-        yield f"32-bit words will not do, so the result may cost more: they {failure}."
+        yield (
+            "32-bit words are too short here, so the result may cost more than they do. They "
+            f"{failure}."
+        )
     else:
         yield f"32-bit words meet the limit too, with a loss of {designs[0]['loss_db']:z.2f} dB."
     yield f"The blocks are estimates for {facts['target']}; `fxadapt synth` counts them."
-    yield f"Loss against float, at most {facts['max_loss_db']:g} dB:"
-    losses = {"the signals searched on": facts["loss_db"], **facts["confirmed_db"]}
+    yield f"Loss against float (the limit is {facts['max_loss_db']:g} dB):"
+    losses = {"the signals used in the search": facts["loss_db"], **facts["confirmed_db"]}
     yield from (f"  {loss:z6.2f} dB on {name}" for name, loss in losses.items())
     if soak := facts["soak"]:
         yield f"Soak run: {soak['divergences']} divergences in {soak['samples']:,} samples."

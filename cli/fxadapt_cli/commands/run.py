@@ -45,7 +45,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the bit-accurate model (default), the float reference, the Verilog, or the C",
     )
     parser.add_argument(
-        "--response", type=Path, metavar="FILE", help="also write the impulse response learnt"
+        "--response",
+        type=Path,
+        metavar="FILE",
+        help="also write the impulse response that the filter learnt",
     )
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="also draw what happened: .png, .svg or .pdf"
@@ -211,7 +214,7 @@ def _lines(facts: dict[str, Any], rescues: list[str], *, levels: bool) -> Iterat
     names = facts["channels"]
     what = ", ".join(names) if len(names) <= 4 else f"{len(names)} channels"
     rate = f"{facts['rate_hz']:.9g} Hz"
-    yield f"Wrote {facts['output']}: {facts['samples']:,} samples of {what} at {rate}."
+    yield f"Wrote {facts['output']}: {facts['samples']:,} output samples ({what}) at {rate}."
     if facts["centres_hz"]:
         told = [f"{n} at {hz:.9g} Hz" for n, hz in zip(names, facts["centres_hz"], strict=True)]
         yield f"Centres: {', '.join(told if len(told) <= 8 else [*told[:3], '...', told[-1]])}."

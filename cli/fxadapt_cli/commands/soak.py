@@ -36,7 +36,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--signals",
         choices=("all", "ordinary", "noise"),
         default="all",
-        help="ordinary and hard passages in turn (default), no hard ones, or fourth-order noise",
+        help="alternate ordinary and hard signals (default), play only the ordinary signal, or "
+        "play coloured noise",
     )
     parser.add_argument(
         "--seed", type=int, default=0, help="seed of the built-in signals (default: 0)"
@@ -97,8 +98,8 @@ def _lines(found: SoakReport, core: str, quality_name: str) -> Iterator[str]:
     yield from (f"{name:<{width}}{text}" for name, text in rows.items())
     if found.unrecovered:
         yield (
-            f"The run ended before the quality was back after {found.unrecovered}; "
-            "a longer one will tell whether it comes."
+            f"The run ended before the quality had recovered from {found.unrecovered}. A longer "
+            "run will show whether it does."
         )
 
 

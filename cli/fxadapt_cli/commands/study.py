@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_runs(parser, "the loss against float up to which a word has bits to spare")
+    add_runs(parser, "the loss of quality against float that you accept")
     add_folder(parser)
     add_figures(parser)
     parser.add_argument(
@@ -27,8 +27,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=A,B,C",
-        help="values of any setting, or of formats.WORD.width, .frac or .integer; 8..20:2 is a "
-        "range (repeatable: every combination is run)",
+        help="the values to try, for any setting or for formats.WORD.width, .frac or .integer; "
+        "8..20:2 is a range (repeatable: every combination is run)",
     )
 
 
@@ -55,7 +55,8 @@ def add_runs(parser: ArgumentParser, max_loss: str) -> None:
         "--seeds",
         type=count,
         metavar="N",
-        help="runs at each point: built-in scenes (default: 3), or starts in INPUT (default: 1)",
+        help="runs for each combination of settings, on different built-in signals (default: 3) "
+        "or from different starts in INPUT (default: 1)",
     )
     where = parser.add_mutually_exclusive_group()
     where.add_argument(

@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--max-loss",
         type=float,
         metavar="DB",
-        help="the loss against float up to which no word is blamed (default: 0.8)",
+        help="a loss against float up to this counts as no fault (default: 0.8)",
     )
     add_figures(parser)
     group = parser.add_argument_group("value by value, in values.csv and values.vcd")

@@ -31,9 +31,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--rate",
         type=float,
         metavar="HZ",
-        help="input beats a second, from a source that cannot wait; builds in the FIFOs for it",
+        help="the sample rate of a source that cannot wait, such as an ADC; adds the FIFOs that "
+        "it needs",
     )
-    parser.add_argument("--clock-mhz", type=float, metavar="F", help="the clock, for --rate")
+    parser.add_argument(
+        "--clock-mhz",
+        type=float,
+        metavar="F",
+        help="the core's clock frequency, which --rate needs",
+    )
 
 
 def run(args: Namespace) -> int:
@@ -67,11 +73,13 @@ def _pace(args: Namespace, config: Config) -> dict[str, Any]:
     own = own_rate(config)
     if args.clock_mhz is None:
         if args.rate is not None:
-            raise InputError("--rate needs --clock-mhz F: the FIFOs follow from both")
+            raise InputError(
+                "--rate needs --clock-mhz F, as the depth of the FIFOs depends on both"
+            )
         return {}
     rate = own if args.rate is None else args.rate
     if rate is None:
-        raise InputError("--clock-mhz needs --rate HZ: the FIFOs follow from both")
+        raise InputError("--clock-mhz needs --rate HZ, as the depth of the FIFOs depends on both")
     if own not in (None, rate):
         note(
             args,

@@ -62,8 +62,9 @@ def run(args: Namespace) -> int:
     warnings = []
     if (floor := -10 * math.log10(plan.sample.lsb**2 / 6 / M)) < args.rejection:
         warnings.append(
-            f"the rounding of {plan.sample.width}-bit input lies only {floor:.0f} dB below full "
-            "scale in each band. Lengthen formats.sample to make use of this rejection."
+            f"rounding the input to {plan.sample.width} bits adds noise that is only {floor:.0f} "
+            "dB below full scale in each band. Lengthen formats.sample to make use of this "
+            "rejection."
         )
     return deliver(
         args,

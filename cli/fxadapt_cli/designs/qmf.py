@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--preset",
         choices=("default", "paper"),
         default="default",
-        help="the design that the next four options change",
+        help="the design to start from; the next four options change it",
     )
     add("--taps", type=int, metavar="N", help="length of the prototype (default: 12 for each band)")
     add(
@@ -73,7 +73,7 @@ def run(args: Namespace) -> int:
     warnings = []
     if measured["float"].aliasing_db > _ALIASING_DB:
         warnings.append(
-            f"aliasing is above {_ALIASING_DB} dB, and no equaliser can mend that. It takes more "
+            f"aliasing is above {_ALIASING_DB} dB, and no equaliser can remove that. Use more "
             f"taps, a lower weight, and a stopband edge just below {1 / config.bands:.4g}."
         )
     if measured["float"].ripple_db > _RIPPLE_DB:

@@ -61,10 +61,12 @@ class Coverage:
     def verdicts(self) -> dict[str, str]:
         """Each corner, with what became of it in a few words."""
         told = dict.fromkeys(self.reached, "yes")
-        told |= dict.fromkeys(self.masked, "yes, but an error of one LSB changes no output")
+        told |= dict.fromkeys(self.masked, "yes, but a fault of one LSB would not reach the ports")
         told |= dict.fromkeys(self.untried, "no")
         told |= {
-            name: f"no; came to {share:.1%} of it" for name, share in self.nearest.items() if share
+            name: f"no; the word reached {share:.1%} of the limit, and never passed it"
+            for name, share in self.nearest.items()
+            if share
         }
         return dict(sorted(told.items()))
 

@@ -39,10 +39,11 @@ class DirectedVectors:
 
 @checking_kinds
 def directed_vectors(core: Core[Any]) -> DirectedVectors:
-    """Input that aims at every limit, tie, flag and guard, with the model's answers.
+    """Test vectors that aim at every word limit, rounding tie, flag and stability guard.
 
-    The first episode has all that can follow each other without a reset, and then varied and
-    ordinary input. The same settings give the same vectors.
+    The result has their `coverage`, and `episodes` of inputs with the model's outputs. Reset the
+    core before each episode. The first has all the cases that can follow each other without a
+    reset, and then varied and ordinary input. The same settings give the same vectors.
     """
     inputs = directed_inputs(core)
     episodes = [Episode(each, new_model(core).process_codes(each)) for each in inputs]

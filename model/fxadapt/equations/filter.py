@@ -34,7 +34,7 @@ _KEPT = re.compile(
 
 
 class Filter:
-    """Its public methods are the language."""
+    """The argument `f` of a filter's function. Its methods declare ports, words and delays."""
 
     def __init__(self) -> None:
         self._recorder = Recorder()
@@ -44,20 +44,26 @@ class Filter:
         self._period = 1
 
     def input(self, name: str, format: str, *, iq: bool = False) -> Signal:
+        """Declare an input, and give its present sample."""
         stores = self._stores(Kind.INPUT, self._word(name, format, "an input"), (), 1 + bool(iq))
         self._equations.inputs |= {each.name: each for each in stores}
         return Signal(self._recorder, tuple(load(Version(each)) for each in stores), ())
 
     def output(self, name: str, format: str, value: Any) -> None:
+        """Declare an output, and send it `value`, which must be a scalar."""
         word, signal = self._word(f"{_plain(name)}_out", format, "an output"), self._signal(value)
         if signal.shape:
-            raise Mistake(f"an output is a single value, but {signal._sized()}; sum or index it")
+            raise Mistake(
+                f"an output is a single value, but {signal._sized()}; sum or index it, or use @ in "
+                "place of * for an inner product"
+            )
         for each in self._stored(word, signal)._parts:
             self._equations.outputs[name + each.store.name.removeprefix(word)] = each.store
         if name.lower().endswith(("_i", "_q")):
             raise Mistake(f"{name} would be taken for half of an I/Q signal; choose another name")
 
     def word(self, name: str, format: str, value: Any) -> Signal:
+        """Give `value`, rounded and saturated to `format`."""
         self._word(name, format, "a word")
         if isinstance(value, Signal):
             return self._stored(name, value)
@@ -77,6 +83,11 @@ class Filter:
         iq: bool = False,
         response: bool = False,
     ) -> State:
+        """Declare a word that is kept between samples, and give the value that was last stored.
+
+        Assign its new value to its `.next`. `shape` is a length, or `(rows, columns)`. `response`
+        marks the state that holds the learnt impulse response.
+        """
         sizes = shape if isinstance(shape, tuple | list) else (shape,)
         shape = checked_shape(tuple(_count(each, f"a size of {name}") for each in sizes))
         first = halves(numbers(initial))
@@ -97,6 +108,7 @@ class Filter:
         return self._states[-1]
 
     def register(self, name: str, format: str, value: float) -> Signal:
+        """Give a number that starts as `value`, and can be changed between samples."""
         self._claim(name, "a register")
         form, values = _format(format), numbers(value)
         if values.shape or values.dtype.kind == "c":
@@ -113,6 +125,7 @@ class Filter:
         return Signal(self._recorder, (load(Version(store)),), ())
 
     def history(self, value: Any, length: int) -> Signal:
+        """Give the last `length` values as a vector, newest first."""
         signal, length = self._signal(value), _count(length, "a history's length")
         if len(signal.shape) > 1:
             raise Mistake("a matrix has no history, as that would have three dimensions")
@@ -120,6 +133,7 @@ class Filter:
         return Signal(self._recorder, tuple(parts), (length, *signal.shape))
 
     def delay(self, value: Any, samples: int = 1) -> Signal:
+        """Give the value from so many samples ago."""
         signal, samples = self._signal(value), _count(samples, "a delay", 0)
         if signal.shape:
             return self.history(signal, samples + 1)[samples]
@@ -127,6 +141,7 @@ class Filter:
 
     @contextmanager
     def every(self, samples: int) -> Iterator[None]:
+        """Run a `with` block only on the last of every so many samples."""
         outer = self._recorder.every
         self._recorder.every *= _count(samples, "the number of samples")
         self._period = _count(lcm(self._period, self._recorder.every), "the period of all blocks")
@@ -134,30 +149,37 @@ class Filter:
         self._recorder.every = outer
 
     def where(self, condition: Any, then: Any, otherwise: Any) -> Signal:
+        """Give `then` where `condition` is not 0, and `otherwise` elsewhere."""
         return self._signal(condition)._choose(then, otherwise)
 
     def sign(self, value: Any) -> Signal:
+        """Give -1, 0 or 1. I and Q each get their own sign."""
         signal = self._signal(value)
         signs = ((each > 0) - (each < 0) for each in map(signal._like, signal._parts))
         return signal._like(*(each._parts[0] for each in signs))
 
     def sum(self, value: Any) -> Signal:
+        """Give the sum of all elements."""
         signal = self._signal(value)
         return signal._fold("sum", len(signal.shape))
 
     def min(self, value: Any, *others: Any) -> Signal:
+        """Give the least element of one value, or the least of several element by element."""
         return self._extreme("min", lambda a, b: self.where(a < b, a, b), value, *others)
 
     def max(self, value: Any, *others: Any) -> Signal:
+        """Give the greatest element of one value, or the greatest of several element by element."""
         return self._extreme("max", lambda a, b: self.where(a < b, b, a), value, *others)
 
     def outer(self, a: Any, b: Any) -> Signal:
+        """Give the outer product of two vectors."""
         a, b = self._signal(a), self._signal(b)
         if (len(a.shape), len(b.shape)) != (1, 1):
             raise Mistake(f"f.outer takes two vectors; {a._sized()}, and {b._sized()}")
         return self._signal(a[:, None] * b)
 
     def join(self, first: Any, *others: Any) -> Signal:
+        """Give one vector, made by joining scalars and vectors end to end."""
         signals = [self._signal(each) for each in (first, *others)]
         if any(len(each.shape) > 1 for each in signals):
             raise Mistake("f.join takes single values and vectors, and no matrix")

@@ -20,15 +20,17 @@ _NOTATION = re.compile(r"(S|Q|UQ|U)(-?\d{1,3})\.(-?\d{1,3})", re.IGNORECASE | re
 
 @dataclass(frozen=True)
 class Format:
-    """A word of `integer + frac` bits, with the rules for fitting a value into it.
+    """A fixed-point format: its integer and fractional bits, and how it rounds and overflows.
 
-    The notation is fxpmath's: `S3.21` has 24 bits, and the sign is one of the 3.
+    The notation is fxpmath's. `S3.21` has 24 bits, and the sign is one of the 3 integer bits. A
+    code is the integer that a word holds; its value is the code times `lsb`.
     """
 
     MOST_BITS: ClassVar[int] = MAX_WIDTH
 
     integer: int
     frac: int
+    """The number of fractional bits."""
     signed: bool = True
     rounding: str = "half-up"
     overflow: str = "saturate"
@@ -46,6 +48,7 @@ class Format:
     @classmethod
     @checking_kinds
     def parse(cls, text: str, rounding: str = "half-up", overflow: str = "saturate") -> Format:
+        """The format that a text such as `S3.21` or `U0.16` stands for."""
         match = _NOTATION.fullmatch(text.strip())
         if match is None:
             raise InputError(
@@ -59,6 +62,7 @@ class Format:
 
     @property
     def width(self) -> int:
+        """The number of bits in all."""
         return self.integer + self.frac
 
     @property
@@ -73,6 +77,7 @@ class Format:
 
     @property
     def lsb(self) -> float:
+        """The value of the least significant bit."""
         return math.ldexp(1.0, -self.frac)
 
     def code(self, value: float) -> int:

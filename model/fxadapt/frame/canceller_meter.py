@@ -69,9 +69,9 @@ class CancellerMeter:
             return {}, []
         setting = " ".join(f"{key}={value:g}" for key, value in advised.items())
         return advised, [
-            "The wanted signal never pauses, and the filter's step spoils it: its ratio to the "
-            f"output's error is about {first:.0f} dB. Set {setting}, which gives about "
-            f"{best:.0f} dB, or use the core lms, which is made for cancelling noise."
+            "The microphone has a wanted signal that never pauses, and the adaptation distorts "
+            f"it. The distortion is about {first:.0f} dB below that signal. Set {setting}, which "
+            f"gives about {best:.0f} dB, or use the core lms, which is made for cancelling noise."
         ]
 
 

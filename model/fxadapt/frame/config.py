@@ -116,9 +116,9 @@ class Config:
     summary: ClassVar[str] = ""
 
     control: str = setting(
-        "none", "Register bank of the exported Verilog", choices=("none", "axi-lite")
+        "none", "Whether the exported Verilog has a register bank", choices=("none", "axi-lite")
     )
-    tlast: bool = setting(False, "Give the exported Verilog's streams TLAST", earlier={1: False})
+    tlast: bool = setting(False, "Add TLAST to the exported Verilog's streams", earlier={1: False})
     formats: Formats = field(default_factory=Formats)
 
     def __post_init__(self) -> None:
@@ -216,4 +216,9 @@ def _check_range(name: str, value: Any, about: Mapping[str, Any]) -> None:
     elif about["choices"] and value not in about["choices"]:
         raise unknown(name, value, about["choices"])
     elif about["low"] is not None and not about["low"] <= value <= about["high"]:
-        raise InputError(f"{name} = {value} is outside {about['low']:g} to {about['high']:g}")
+        raise InputError(f"{name} = {value} is outside {range_text(about)}")
+
+
+def range_text(about: Mapping[str, Any]) -> str:
+    """A setting's limits, with enough digits that the user can type them in."""
+    return f"{about['low']:.12g} to {about['high']:.12g}"

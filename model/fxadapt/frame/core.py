@@ -55,7 +55,11 @@ class Result:
 
 
 class Core(ABC, Generic[AnyConfig]):
-    """A core with its settings. Cheap to make, and can be pickled."""
+    """An algorithm with its settings, which are in `config`.
+
+    A core filters nothing itself; `model()` and `reference()` make the engines that do. It is cheap
+    to make, and can be pickled.
+    """
 
     # Whether the core learns from its input, so that a soak run means something.
     adaptive: ClassVar[bool] = True
@@ -81,7 +85,7 @@ class Core(ABC, Generic[AnyConfig]):
 
     @checking_kinds
     def changed(self, settings: Mapping[str, Any]) -> Self:
-        """The same core with other settings, given by dotted keys."""
+        """The same core with other settings. The keys are those of `--set`."""
         return type(self)(changed(self.config, settings))
 
     def reference(self) -> Reference[AnyConfig]:
@@ -103,7 +107,7 @@ class Core(ABC, Generic[AnyConfig]):
 
     @abstractmethod
     def scene(self, samples: int | None = None, seed: int = 0) -> Scene:
-        """Built-in input; by default long enough to show the core's quality."""
+        """Built-in test signals. By default they are long enough to show the core's quality."""
 
     @abstractmethod
     def residual(self, scene: Scene, output: Samples) -> tuple[Samples, Samples]:
@@ -114,7 +118,10 @@ class Core(ABC, Generic[AnyConfig]):
 
     @checking_kinds
     def quality(self, scene: Scene, result: Result) -> float:
-        """One figure in dB; by default the ratio of `residual` over the second half."""
+        """How well a run over `scene` went, in dB; more is better.
+
+        For a canceller, it is how much of the unwanted signal was removed in the second half.
+        """
         output = result.output
         try:
             before, after = self.residual(scene, output)
@@ -196,7 +203,10 @@ class Core(ABC, Generic[AnyConfig]):
 
     @checking_kinds
     def run(self, engine: Engine[AnyConfig], signals: Any) -> Result:
-        """Take a new engine through signals that are held in memory."""
+        """Run a new engine over `signals`, which has a column for each input.
+
+        The result has the `output`, and the `response` that was learnt.
+        """
         self._require_own(engine)
         name = self.config.core
         process, signals = self.connect(engine), checked_block(name, self.signals, signals)
@@ -208,7 +218,7 @@ class Core(ABC, Generic[AnyConfig]):
 
     @checking_kinds
     def response(self, engine: Engine[AnyConfig]) -> Samples | None:
-        """The impulse response that any engine has learnt, if the core learns one."""
+        """The impulse response that `engine` has learnt, or None if the core learns none."""
         self._require_own(engine)
         if isinstance(engine, FixedEngine):
             return self._response(engine.state())

@@ -42,10 +42,10 @@ class Engine(ABC, Generic[AnyConfig]):
         """A row for each input beat and a column for each signal, to output in the same layout."""
 
     def process(self, *signals: Any) -> Any:
-        """Filter one array or `Fxp` for each input, with full scale at 1. I/Q is complex.
+        """Filter the next samples. Give an array or an `Fxp` for each input.
 
-        The result has one dimension if the core has one output, else a column for each. It is
-        an `Fxp` if an input was.
+        Full scale is 1, and I/Q samples are complex. One output comes as a one-dimensional array,
+        and several as columns. The result is an `Fxp` if an input was.
         """
         from fxpmath import Fxp
 
@@ -93,7 +93,10 @@ class FixedEngine(Engine[AnyConfig]):
         """Copies of the stored vectors that a co-simulation compares when it ends."""
 
     def process_codes(self, codes: Any) -> Beats:
-        """Filter integers as they stand on the ports: a row for each beat, a column a field."""
+        """Filter the integers of the input port: a row for each beat, a column for each field.
+
+        The result has `codes` and `flags`, as on `m_axis_tdata` and `m_axis_tuser`.
+        """
         codes, inputs = as_array("codes", codes), self.config.inputs
         if codes.ndim != 2 or codes.shape[1] != len(inputs) or codes.dtype.kind not in "iu":
             raise InputError(f"codes must be integers with a column each for {', '.join(inputs)}")

@@ -38,13 +38,12 @@ class Guard(NamedTuple):
 
 
 class Model(FixedEngine[AnyConfig]):
-    """The definition of a core's bits. A subclass extends `reset` and adds `_step` and `state`.
-    That lists its vectors in the order in which a sample changes them, so that the first to differ
-    from the hardware's is the nearest to the cause.
+    """A core computed in integers. It gives exactly the same bits as the hardware."""
 
-    Its kernel takes the signals, the `Beats` to fill, its state and settings as named tuples, and
-    `words`, a record with a field for each of `config.words`.
-    """
+    # A subclass extends `reset`, and adds `_step` and `state`. That lists its vectors in the order
+    # in which a sample changes them, so that the first to differ from the hardware's is the nearest
+    # to the cause. Its kernel takes the signals, the `Beats` to fill, its state and settings as
+    # named tuples, and `words`, a record with a field for each of `config.words`.
 
     # For each of `guards` but `overflow`; and the words whose overflow calls for no rescue.
     GUARDS: ClassVar[Mapping[str, Guard]] = {}
@@ -68,6 +67,7 @@ class Model(FixedEngine[AnyConfig]):
 
     @property
     def rescues(self) -> int:
+        """How often the filter has restarted its recursion after a numerical failure."""
         return self.flagged.get("rescued", 0)
 
     @property
@@ -105,7 +105,7 @@ class Model(FixedEngine[AnyConfig]):
 
     @checking_kinds
     def tune(self, **values: float) -> None:
-        """Change controls before the next sample, as a write to their registers does."""
+        """Change controls such as `mu` before the next sample, as their registers do."""
         controls = self.config.controls
         for name, value in values.items():
             if name not in controls:
@@ -137,7 +137,7 @@ class Model(FixedEngine[AnyConfig]):
 
     @checking_kinds
     def trace(self, codes: Any, every: int = 1) -> dict[str, Codes]:
-        """Process `codes`, and return `state()` after every so many beats, a row each time."""
+        """Process `codes`, and record `state()` after every `every` beats, in a row each time."""
         if every < 1:
             raise InputError(f"every must be a whole number of beats, 1 or more, not {every!r}")
         codes, states = np.atleast_1d(as_array("codes", codes)), []

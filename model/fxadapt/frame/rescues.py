@@ -53,7 +53,8 @@ class RescueLog:
     def summary(self, rate: float) -> str:
         """A sentence, for a model that was rescued."""
         first, count = self.rescues[0], self._model.rescues
-        when = f"sample {first.sample:,} ({first.sample / rate:.3g} s), as {self.explained(first)}"
+        when = f"sample {first.sample:,} ({first.sample / rate:.3g} s)"
+        when += f", because {self.explained(first)}"
         return (
             f"Rescued once, at {when}."
             if count == 1

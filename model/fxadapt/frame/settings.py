@@ -15,7 +15,7 @@ import tomlkit
 
 from fxadapt.errors import InputError, unknown
 from fxadapt.fixed.format import OVERFLOWS, ROUNDINGS, Format
-from fxadapt.frame.config import Config
+from fxadapt.frame.config import Config, range_text
 from fxadapt.frame.settings_limits import parse_toml, require_digits, require_small
 from fxadapt.io.text import read_text
 
@@ -96,8 +96,10 @@ def as_toml(config: Config) -> str:
     for each in _plain_fields(config):
         lines += [*_comment(explain(each)), tomlkit.dumps({each.name: data[each.name]})]
     lines += _comment(
-        "S3.21 is a signed word of 3 + 21 bits, sign included; U3.21 has no sign. "
-        f"Rounding: {', '.join(ROUNDINGS)}. Overflow: {', '.join(OVERFLOWS)}."
+        "S3.21 is a signed word with 3 integer bits, of which one is the sign, and 21 fractional "
+        f"bits. U3.21 is unsigned. Rounding: {', '.join(ROUNDINGS)}. Overflow: "
+        f"{', '.join(OVERFLOWS)}. "
+        "Single letters are the symbols of the core's equations in the manual."
     )
     lines += ["[formats]"]
     for each in fields(config.formats):
@@ -111,11 +113,11 @@ def explain(each: Field[Any]) -> str:
     """A setting's meaning and range."""
     about = each.metadata
     if about.get("choices"):
-        return f"{about['doc']}: {', '.join(about['choices'])}"
+        return f"{about['doc']} (one of {', '.join(about['choices'])})"
     if about["low"] is None:
         return str(about["doc"])
     unit = " bits" if isinstance(each.default, Format) else ""
-    return f"{about['doc']} ({about['low']:g} to {about['high']:g}{unit})"
+    return f"{about['doc']} ({range_text(about)}{unit})"
 
 
 def read_settings(path: Path, default: Config) -> dict[str, Any]:
@@ -174,7 +176,7 @@ def _plain_fields(config: Config) -> list[Field[Any]]:
 
 
 def _comment(text: str) -> list[str]:
-    return textwrap.wrap(text, 98, initial_indent="# ", subsequent_indent="# ")
+    return [f"# {line}" for line in textwrap.wrap(text, 96, break_on_hyphens=False)]
 
 
 def _changed_words(words: dict[str, Format], path: list[str], value: Any) -> dict[str, Format]:

@@ -74,8 +74,8 @@ def choose_channels(
     else:
         if chosen is None:
             raise InputError(
-                f"{_contents(sources)}, and --iq takes the real ones two by two as I and Q, which "
-                "leaves one over; pick the pairs with --channels, such as --channels 1,2"
+                f"{_contents(sources)}, and --iq pairs the real ones as I and Q, which leaves one "
+                "over; pick the pairs with --channels, such as --channels 1,2"
             )
         if not all(each.iq for each in columns(fields).values()):
             _refuse_iq(sources, every, fields, [(each, False) for each in chosen], pair)

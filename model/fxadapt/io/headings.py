@@ -95,7 +95,9 @@ def with_time_axis(source: Source, interval: float | None) -> Source:
 
 
 def _without_axis(source: Source) -> Source:
-    gaps = f"The rows of {source.path} are not evenly spaced; they are read as if they were."
+    gaps = (
+        f"The rows of {source.path} are not evenly spaced in time; they are read as if they were."
+    )
     # A single letter, such as t or s, may as well name a signal.
     paired = set(chain(*source.iq))
     long_names = [(n, s) for n, s in enumerate(source.names) if len(s) > 1 and n not in paired]

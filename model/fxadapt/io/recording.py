@@ -92,7 +92,7 @@ class Recording:
             if extra := source.length - self.length:
                 fate = "longer: its end is left out" if extra > 0 else "shorter: silence is added"
                 self.notes.append(
-                    f"Beside {leader.path}, {source.path} is {abs(extra)} samples {fate}."
+                    f"Compared with {leader.path}, {source.path} is {abs(extra)} samples {fate}."
                 )
 
     def blocks(self, samples: int | None = None) -> Iterator[Samples]:
@@ -177,7 +177,7 @@ class Recording:
             return 1.0
         own = source.word_scales[channel] if source.word_scales else source.full_scale
         if given is None and own is not None:
-            self.notes.append(f"{source.path} is read as PCM: {own:.10g} stands for 1.")
+            self.notes.append(f"{source.path} is read as integers: {own:.10g} stands for 1.")
         return given or own or 1.0
 
     def _choose_rate(self, given: float | None, default: Callable[[], float]) -> float:

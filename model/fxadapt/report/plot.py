@@ -216,7 +216,7 @@ def _add_lsb_axis(axes: Any, lsb_db: float) -> None:
     second = axes.secondary_yaxis("right")
     labels = [f"{10.0**n:g}" if abs(n) <= 3 else f"1e{n}" for n in decades]
     second.set_yticks([lsb_db + 20 * n for n in decades], labels)
-    second.set_ylabel("least bits")
+    second.set_ylabel("LSB")
 
 
 def _image(plots: Sequence[Figure], kind: str, salt: str) -> bytes:

@@ -129,7 +129,11 @@ class LevelMonitor:
         }
         with np.errstate(invalid="ignore"):
             removed = {"": (seconds, _db(self.before.mean) - _db(self.after.mean))}
-        title = "ERLE, as microphone over output" if echo else self.core.quality_name.capitalize()
+        title = (
+            "ERLE: microphone power over output power"
+            if echo
+            else self.core.quality_name.capitalize()
+        )
         filters = response.reshape(len(response), -1).T
         lags = 1000 * np.arange(len(response)) / self.rate
         taps = {

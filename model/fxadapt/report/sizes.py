@@ -61,7 +61,7 @@ class Sizes:
         axes.use_sticky_edges = False
         axes.margins(x=0.02)
         axes.grid(axis="y", visible=False)
-        label = "size, in bits from the binary point"
+        label = "log2 of the magnitude"
         axes.set(title=self.title, xlabel=label, ylim=(-0.6, len(self.rows) - 0.5))
         keys = [
             *(Patch(color=c) for c in (_BAND, *COLOURS[:2])),

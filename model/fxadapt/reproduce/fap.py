@@ -36,13 +36,14 @@ def experiments(speech: Floats | None) -> Paper:
         title="Fast affine projection",
         source="Masashi Tanaka, doctoral thesis on low-complexity adaptive signal processing for "
         "acoustic echo cancellers, University of Tsukuba, 2006, chapters 2 to 4",
-        method=f"Speed: {TAPS} taps, mu = 1, delta = 0.01 x taps x power, noise 40 dB down, "
-        "the path's sign flipped after "
-        f"{FLIP} filter lengths, {_DRAWS} draws; the slope from one to three lengths after it. "
-        f"Speech: {'a synthetic talker' if speech is None else 'your file'} at 8 kHz and -24 dBFS, "
-        "1024 taps, mu = 0.5, delta = 0.05 x taps x power, a decaying-noise room replaced at 15 s. "
-        "The thesis's own speech and room are not available, so those rows have no "
-        "published figure.",
+        method=f"The speed of convergence is measured with {TAPS} taps, mu = 1, delta = 0.01 x "
+        f"taps x power, and noise 40 dB down. The path's sign flips after {FLIP} filter "
+        "lengths. The figure is the slope from one to three lengths after that, over "
+        f"{_DRAWS} random draws. The speech is "
+        f"{'a synthetic talker' if speech is None else 'your file'} at 8 kHz and -24 "
+        "dBFS, with 1024 taps, mu = 0.5 and delta = 0.05 x taps x power. Its room is "
+        "decaying noise, and is replaced at 15 s. The thesis's own speech and room are "
+        "not available, so those rows have no published figure.",
         rows=rows + speech_rows,
         plots=[plot, speech_plot],
     )

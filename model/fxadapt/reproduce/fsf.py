@@ -101,7 +101,8 @@ def _published_estimator() -> tuple[list[Row], Plot]:
         "a room that falls 60 dB in 8192 taps": (Measurement(decay=8192), ""),
         "a room that does not decay": (
             Measurement(decay=np.inf),
-            "Late taps make the edge error, so the published figure depends on its room.",
+            "The edge error comes from the late taps, so the published figure depends on the "
+            "paper's room.",
         ),
         "a far end with a pole at 0.9": (Measurement(pole=0.9), ""),
         "noise 60 dB down": (Measurement(snr_db=60), ""),
@@ -111,7 +112,7 @@ def _published_estimator() -> tuple[list[Row], Plot]:
         ),
         "the far end playing before the start": (
             Measurement(running=True),
-            "The echo of what came before stays in the sum for ever.",
+            "The echo of the earlier sound stays in the sum for ever.",
         ),
         "a new room after block 300": (Measurement(change_at=300), "The estimator does not track."),
     }

@@ -55,11 +55,13 @@ def experiments(speech: Floats | None) -> Paper:
         title="Filtered-x fast affine projection",
         source="Masashi Tanaka, doctoral thesis on low-complexity adaptive signal processing for "
         "acoustic echo cancellers, University of Tsukuba, 2006, chapter 6",
-        method=f"Samples until a window of {WINDOW} shows 20 dB less noise, over {_DRAWS} "
-        "synthetic rooms, each controller at the best of a few steps. 1 kHz, 60 taps, paths of 60 "
-        "taps from 80 to 400 Hz, noise through 1 / [1, -0.9, 0.9]. The thesis measured a real "
-        "room, which is not available, so the tolerance is a quarter. The thesis's algorithm is "
-        "the printed structure; the modified one is ours.",
+        method=f"The figure is the number of samples until the noise, averaged over {WINDOW} "
+        f"samples, is 20 dB lower. It is taken over {_DRAWS} synthetic rooms, and each "
+        "controller has the best of a few step sizes. The sample rate is 1 kHz. The filters "
+        "have 60 taps, and so do the paths, which pass 80 to 400 Hz. The noise is white "
+        "noise through 1 / [1, -0.9, 0.9]. The thesis measured a real room, which is not "
+        "available, so a figure within a quarter of the published one agrees. The thesis's "
+        "algorithm is the printed structure; the modified one is ours.",
         rows=rows,
         plots=plots,
     )

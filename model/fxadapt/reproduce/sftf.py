@@ -73,13 +73,13 @@ def experiments(speech: Floats | None) -> Paper:
         title="RLS and the stabilised fast transversal filter",
         source="Masashi Tanaka, doctoral thesis on low-complexity adaptive signal processing for "
         "acoustic echo cancellers, University of Tsukuba, 2006, chapter 2",
-        method=f"Tracking: {TAPS} taps, noise 40 dB down, the path's sign flipped after "
-        f"{FLIP} filter lengths, the mean of {_RUNS} runs ({_CONTROL_RUNS} of textbook RLS). "
-        "The sftf core stands for RLS, which it equals. "
-        "Stability: 1024 taps, 40 s at 8 kHz and -24 dBFS, "
-        f"lambda = 1 - 1/(3L) unless stated, "
-        f"speech from {'a synthetic talker' if speech is None else 'your file'}. "
-        "The thesis has no fixed-point results.",
+        method=f"Tracking is measured with {TAPS} taps and noise 40 dB down. The path's sign flips "
+        f"after {FLIP} filter lengths. Each figure is the mean of {_RUNS} runs, or of "
+        f"{_CONTROL_RUNS} for textbook RLS. The sftf core gives the same result as RLS, and "
+        "stands in for it. Stability is measured with 1024 taps, for 40 s at 8 kHz and -24 "
+        "dBFS. Lambda is 1 - 1/(3L) unless a row says otherwise, and the speech is from "
+        f"{'a synthetic talker' if speech is None else 'your file'}. The thesis has no "
+        "fixed-point results.",
         rows=[*rows, *_stability(speech)],
         plots=[curves, error_growth(_LONG)],
     )

@@ -54,9 +54,10 @@ _FITTED_TAPS = 512
 
 @checking_kinds
 def hard_inputs(core: CoreLike, length: int, seed: int = 0) -> dict[str, Samples]:
-    """Each hard signal that applies to the core: `length` rows, a column for each of `signals`.
+    """The hard signals of a soak run that apply to `core`, by name.
 
-    Every value is exact in its column's format. What changes, changes half way.
+    Each has `length` rows, and a column for each of the core's signals. Every value is exact in its
+    column's format. A signal with a change, such as a step in level, has it half way.
     """
     generators = HardSignals(core, core.scene(length, seed), length, seed).generators()
     return {name: make() for name, make in generators.items()}

@@ -23,16 +23,19 @@ MAX_SAMPLES = 1 << 30
 
 @dataclass(frozen=True)
 class Scene:
-    """A column of `inputs` for each of a core's signals, with the truth where it is known.
+    """A set of test signals. The arrays are complex where a signal is I/Q.
 
-    The arrays are complex where a signal is I/Q.
+    Attributes:
+        inputs: A column for each of the core's signals.
+        rate: The sample rate in Hz.
+        ideal: What a perfect core would give, if that is known. For an echo canceller, it is the
+            microphone's noise without the echo.
+        response: The impulse response that is to be learnt, if that is known.
     """
 
     inputs: Samples
     rate: float
-    # What a perfect core would give, such as the noise that a microphone hears beside the echo.
     ideal: Samples | None = None
-    # The impulse response that is to be learnt.
     response: Samples | None = None
 
     def __post_init__(self) -> None:

@@ -100,7 +100,7 @@ class FittedRecording:
             if len(self.scene.inputs) < LEAST_A_TAP * taps:
                 cause = f"it has fewer than {LEAST_A_TAP} samples for each tap"
             elif self.lag is not None:
-                cause = f"{taps} taps remove next to nothing, even at the echo's lag of {self.lag}"
+                cause = f"{taps} taps remove almost nothing, even at the echo's lag of {self.lag}"
             yield (
                 f"No echo path could be fitted to {name}: {cause}. A generated room stands in for "
                 "the path."
@@ -109,7 +109,8 @@ class FittedRecording:
         if path.noise_db < _ENOUGH_DB:
             yield (
                 f"Too noisy to tell: in {name} the echo is only {path.noise_db:z.0f} dB above the "
-                "noise. The path is rough, and the answer rests on the cleaner replays."
+                "noise. The estimate of its path is rough, so the answer rests on replays with "
+                "less noise."
             )
         elif path.removed_db < _FITS_DB:
             yield (
@@ -234,8 +235,8 @@ def fit_recordings(core: Core[Any], given: Sequence[Trial], samples: int | None)
 
 def allowance_notes(signals: Sequence[Trial], limit: float) -> list[str]:
     return [
-        f"Even the longest words lose {trial.word_allowance_db:.2f} dB on {trial.name}. There the "
-        f"limit of {limit:g} dB is on what shorter ones add."
+        f"Even the longest words lose {trial.word_allowance_db:.2f} dB on {trial.name}. On that "
+        f"signal, the limit of {limit:g} dB applies only to the loss that shorter words add."
         for trial in signals
         if trial.word_allowance_db
     ]

@@ -30,8 +30,8 @@ def require_signal(core: Core[Any], name: str, blocks: Iterable[Samples]) -> Non
     names = [each for each, column in signals.items() if column.field in fields]
     what = name if len(names) == len(signals) else f"{' and '.join(names)} in {name}"
     raise InputError(
-        f"{what}: only silence or a constant, which can tell nothing of {core.config.core}; "
-        "give signals such as the filter will meet, or none for the built-in scene"
+        f"{what}: only silence or a constant, which cannot test {core.config.core}; give signals "
+        "like those that the filter will meet, or none to use the built-in ones"
     )
 
 

@@ -20,7 +20,7 @@ from fxadapt.trace.values import Values
 from fxadapt.trace.watch import Series, Watched
 from fxadapt.trace.words import WordTrace
 
-_TIME, _FIXED, _FREE = "time (s)", "fixed point", "float, own decisions"
+_TIME, _FIXED, _FREE = "time (s)", "fixed point", "float, own regularisation"
 _MOST_CURVES, _MOST_ENTRIES = 8, 2
 # A measure that can be smaller than this gets a logarithmic axis.
 _TINY = 1e-4
@@ -140,7 +140,7 @@ def values_plot(name: str, chosen: Values, span: range) -> Plot:
         curves[label] = (samples, chosen.codes[:, column].astype(np.float64))
         curves[other] = (samples, chosen.other[:, column] / chosen.format.lsb)
     title = f"{name}, value by value"
-    return Plot(title, "sample", "least bits", curves, dashed=others, markers=len(span) <= 50)
+    return Plot(title, "sample", "LSB", curves, dashed=others, markers=len(span) <= 50)
 
 
 def percent(share: float) -> str:

@@ -60,7 +60,8 @@ def diagnose(
     if (cure := cure_of(core, judge, limit)) is None:
         what = f"loses {_amount(given.loss_db)}" if diverged is None else "diverges"
         return Diagnosis(
-            f"Fixed point {what} {_since(start, rate)}, but no longer word cures that.",
+            f"Fixed point {what} {_since(start, rate)}, but lengthening the words does not cure "
+            "that.",
             how=None if diverged is None else GROWTH,
             from_sample=start,
         )
@@ -79,10 +80,10 @@ def diagnose(
     *first_ones, last = (f"`{key}={value}`" for key, value in settings.items())
     listed = f"{', '.join(first_ones)} and {last}" if first_ones else last
     share = "costs" if len(costs) == 1 else "costs most of"
-    verb = ("cure" if cured.loss_db <= limit else "lessen") + "s" * (len(settings) == 1)
+    verb = "cures" if cured.loss_db <= limit else "lessens"
     sentence = (
-        f"`{end.word}` {share} {_amount(given.loss_db)} {_since(start, rate)}, {clause}; "
-        f"{listed} {verb} it, to a loss of {cured.loss_db:z.2f} dB."
+        f"`{end.word}` {share} {_amount(given.loss_db)} {_since(start, rate)}, {clause}. Setting "
+        f"{listed} {verb} that: the loss is then {cured.loss_db:z.2f} dB."
     )
     return Diagnosis(sentence, end.word, how, start, settings, cured.loss_db, costs)
 
@@ -107,20 +108,23 @@ def remarks(core: Core[Any], judge: Judge, rate: float) -> Iterator[str]:
             f"{free.quality_db:z.1f} dB in float."
         )
     if NEGLIGIBLE_DB <= given.loss_db - max(alike.quality_db - fixed.quality_db, 0) < math.inf:
-        yield "That is over the second half. The loss is over the whole, where it is greater."
+        yield (
+            "Those figures are for the second half. The loss is taken over the whole run, where "
+            "it is greater."
+        )
     elif given.start_loss_db >= max(given.loss_db, 0) + _WORSE_DB:
         yield f"The start is worse: over the whole run the loss is {given.start_loss_db:.1f} dB."
     if abs(share := free.quality_db - alike.quality_db) >= NEGLIGIBLE_DB:
         yield (
-            "The loss is against float on the decisions of the model's regulariser. On its own "
-            f"decisions float is {abs(share):.2f} dB {'better' if share > 0 else 'worse'}."
+            "To measure the loss, float was made to use the model's regularisation. With its "
+            f"own, float is {abs(share):.2f} dB {'better' if share > 0 else 'worse'}."
         )
     if given.log and given.log.rescues:
         yield given.log.summary(rate)
     if core.adaptive and max(each.quality_db for each in judge.free.passages) < LEAST_QUALITY_DB:
         yield (
-            "Even float removes next to nothing here, so a small loss says nothing of the words. "
-            "Check the settings, or give other signals."
+            "Even float removes almost nothing here, so a small loss does not show that the "
+            "words are long enough. Check the settings, or give other signals."
         )
 
 
@@ -129,7 +133,8 @@ def _cause(cure: Cure, end: End, judge: Judge, word: WordTrace) -> tuple[str, st
     given, cured = judge.compared(cure.given), judge.compared(cure.core)
     if end.part == "integer":
         count = int(word.overflows.sum())
-        clause = f"by {count:,} overflow{'s' * (count != 1)}" if count else "by too small a range"
+        overflows = f"because of {count:,} overflow{'s' * (count != 1)}"
+        clause = overflows if count else "because its range is too small"
         return OVERFLOW, clause, word.first_overflow
     # With any other short word cured, so that this one's share shows.
     alone = end.with_bits(cure.core, end.bits(cure.given)) or cure.given
@@ -138,27 +143,31 @@ def _cause(cure: Cure, end: End, judge: Judge, word: WordTrace) -> tuple[str, st
         before, after = (judge.compared(each).loss_db for each in (alone, rounded))
         # Any change moves rescues, so a rule that leans only on ties is not blamed for them.
         if after < _MOST * before < math.inf and not (rule == "half-up" and given.rescues):
-            clause = f"by the bias of its `{rule}` rounding (`{_UNBIASED}` loses {after:z.1f} dB)"
+            clause = (
+                f"because its `{rule}` rounding is biased (`{_UNBIASED}` loses {after:z.1f} dB)"
+            )
             return BIAS, clause, None
     if given.rescues > 2 * cured.rescues:
         first = given.log.rescues[0].sample if given.log and not cured.rescues else None
         count = given.rescues
         return (
             GROWTH,
-            f"by an error that grows until a rescue, {count:,} time{'s' * (count != 1)}",
+            f"because an error grows until the filter is rescued, {count:,} "
+            f"time{'s' * (count != 1)}",
             first,
         )
     if given.fixed.diverged_at is not None:
-        return GROWTH, "by an error that grows until the filter diverges", None
+        return GROWTH, "because an error grows until the filter diverges", None
     if word.zero_share >= _MOST:
-        return STALL, f"as {word.zero_share:.0%} of its values round to zero", None
+        return STALL, f"because {word.zero_share:.0%} of its values round to zero", None
     if word.stalled >= _MOST:
         return (
             STALL,
-            f"as its updates round to zero, and {word.stalled:.0%} of it stands still",
+            f"because its updates round to zero, so that {word.stalled:.0%} of its entries stop "
+            "changing",
             None,
         )
-    return NOISE, "by rounding noise", None
+    return NOISE, "because of rounding noise", None
 
 
 def _onset(given: Comparison, limit: float) -> int:

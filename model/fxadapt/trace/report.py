@@ -50,20 +50,28 @@ def _diagnosis(found: Diagnosis) -> Iterator[Block]:
     yield found.sentence if found.from_sample is None else Caution(found.sentence)
     if found.cure:
         yield Code(" ".join(f"--set {key}={value}" for key, value in found.cure.items()))
-        yield "That is the least that these signals need. `fxadapt optimize` keeps a margin."
+        yield (
+            "That is the least that these signals need, with no margin. `fxadapt optimize` adds "
+            "one."
+        )
     if len(found.costs_db) > 1:
         rows = [
             [f"`{word}`", f"{cost:z.1f}" if np.isfinite(cost) else ""]
             for word, cost in found.costs_db.items()
         ]
-        yield Table(["Too short", "Loss (dB)"], rows, "Each as given, with all other words ample.")
+        yield Table(
+            ["Too short", "Loss (dB)"],
+            rows,
+            "The loss with that word as given, and all the others long enough.",
+        )
 
 
 def _all_words(charts: Charts, found: Diagnosis) -> Iterator[Block]:
     yield (
-        "Every value that went into each word, by its size before any limiting. A bar's height "
-        f"goes with the root of its count. The outline is of the same model with its {LONGEST}: "
-        "where it reaches left of the range, the word lacks the places for such values."
+        "Each row is a histogram of the values that went into a word, by their size before any "
+        "saturation. A bar's height is the square root of its count. The outline shows the same "
+        f"for the model with its {LONGEST}. Where the outline extends to the left of a word's "
+        "range, the word has too few fractional bits for those values."
     )
     yield charts.sizes()
     rows, named = [], charts.core.config.formats.named()
@@ -81,8 +89,19 @@ def _all_words(charts: Charts, found: Diagnosis) -> Iterator[Block]:
                 word.against if len(known) else "",
             ]
         )
-    header = ["Word", "Format", "Values", "Overflows", "Round to zero", "Difference (LSB)", "From"]
-    yield Table(header, rows, "The difference is the median over time of its rms.")
+    header = [
+        "Word",
+        "Format",
+        "Values",
+        "Overflows",
+        "Values that round to zero",
+        "Difference (LSB)",
+    ]
+    yield Table(
+        [*header, "Compared with"],
+        rows,
+        "The difference is an rms value, and its median over the run is given.",
+    )
 
 
 def _stability(charts: Charts) -> Iterator[Block]:
@@ -93,7 +112,7 @@ def _stability(charts: Charts) -> Iterator[Block]:
         causes = Counter(log.explained(each) for each in log.rescues)
         of = f" Of the first {len(log.rescues):,}:" * (total > len(log.rescues))
         yield f"The filter was rescued {total:,} time{'s' * (total != 1)}.{of}"
-        yield Bullets([f"{count:,} as {cause}" for cause, count in causes.most_common()])
+        yield Bullets([f"{count:,} because {cause}" for cause, count in causes.most_common()])
         rows = [
             [f"{each.sample:,}", f"{each.sample / charts.rate:.4g}", each.cause, f"`{each.word}`"]
             for each in log.rescues[:_MOST_RESCUES]
@@ -101,16 +120,19 @@ def _stability(charts: Charts) -> Iterator[Block]:
         rest = "rescues.csv has more." * (total > len(rows))
         yield Table(["Sample", "Time (s)", "Cause", "Word"], rows, rest)
     if plots := list(charts.health()):
-        yield "The core's own measures of its health. Its page in the manual explains them."
+        yield (
+            "These are the core's own measures of numerical health. Its page in the manual "
+            "explains them."
+        )
         yield from plots
 
 
 def _over_time(charts: Charts, found: Diagnosis) -> Iterator[Block]:
     yield (
-        "The level of each word's stored values, in fixed point and in float, and the level of "
-        "their difference. The right axis has the same in least bits. Where the float reference "
-        f"keeps no such vector, the same model with its {LONGEST} stands in. A word that is not "
-        "stored from sample to sample has its level alone."
+        "Each plot shows the level of a word's stored values in fixed point and in float, and "
+        "the level of their difference. The right axis gives the same in LSBs. If the float "
+        f"reference has no such values, the model with its {LONGEST} takes its place. A word that "
+        "is not kept from sample to sample shows only its own level."
     )
     words = charts.watched.words
     for name in dict.fromkeys([*found.costs_db, *words]):
@@ -121,8 +143,9 @@ def _over_time(charts: Charts, found: Diagnosis) -> Iterator[Block]:
 def _other_state(charts: Charts) -> Iterator[Block]:
     if decisions := list(charts.decisions()):
         yield (
-            "The regulariser has thresholds, so a last bit can send model and float different "
-            "ways. Float is therefore given the model's decisions wherever words are compared."
+            "The automatic regularisation has thresholds, so a difference of one LSB can make "
+            "the model and float behave differently. Wherever words are compared, float is "
+            "therefore made to use the model's regularisation."
         )
     yield from decisions
     yield from charts.singles()

@@ -82,11 +82,20 @@ def trace(
     wires: Callable[[], Mapping[str, Sequence[Wire]]] = dict,
     progress: Progress | None = None,
 ) -> Trace:
-    """Run fixed point beside float on `scene`, by default the built-in one, and name the word that
-    is too short if the loss is above `max_loss`.
+    """Find the word that is too short, and plot every word, as `fxadapt trace` does.
 
-    `words` over the samples of `span` are also written value by value. `wires` gives the Verilog's
-    names for them.
+    Args:
+        core: The core, with the formats to examine.
+        folder: Where the report goes.
+        scene: Your own signals, in place of the built-in ones.
+        samples: The length of the run.
+        words: The words to write out value by value, such as `coeff[0:8]`.
+        span: The samples for which those values are written.
+        max_loss: No word is blamed for a loss in dB up to this.
+        figures: The file type of the figures: `svg`, `pdf` or `png`.
+        name: What the report calls `scene`.
+        wires: Gives the words' names in the Verilog, for the waveform.
+        progress: Called as the work advances.
     """
     check_max_loss(max_loss)
     check_figures(figures)

@@ -78,7 +78,10 @@ def _entries(stored: Mapping[str, Stored], words: Sequence[str], choice: str) ->
     sizes = {n: each.codes.size for n, each in stored.items() if each.codes.size}
     found = {n: size for n, size in sizes.items() if name in (n, stored[n].word)}
     if not found and name in words:
-        raise InputError(f"no value of {name} outlasts a sample; choose from {', '.join(sizes)}")
+        raise InputError(
+            f"{name} is not kept from one sample to the next, so it has no values to list; choose "
+            f"from {', '.join(sizes)}"
+        )
     if not found:
         raise unknown("word or vector", name, dict.fromkeys([*words, *sizes]))
     if start is None:

@@ -6,6 +6,7 @@ of its flags.
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -28,7 +29,7 @@ from fxadapt_rtl.ip.pace import needed_mhz, own_rate
 from fxadapt_rtl.ip.ports import layout
 from fxadapt_rtl.ip.templates import load, render
 
-_SATURATED = "A word overflowed in the work since the beat before, and saturated or wrapped."
+_SATURATED = "A word overflowed since the previous output beat, and was saturated or wrapped."
 
 
 def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -52,10 +53,6 @@ def datasheet(
         (f"`{p.name}`", "in" if p.is_input else "out", p.width, told[p.name]) for p in export.ports
     ]
     fields = [*_fields("s_axis_tdata", config.inputs), *_fields("m_axis_tdata", config.outputs)]
-    words = [
-        (name, _scaled_words(config).get(name, form), form.width, form.rounding, form.overflow)
-        for name, form in config.words.items()
-    ]
     raised = {name: np.sum(raised_flags >> bit & 1) for bit, name in enumerate(config.flags)}
     return render(
         Path(__file__).with_name("packaging") / "datasheet.md.jinja",
@@ -80,7 +77,7 @@ def datasheet(
         costs=[(family, cost.brams, cost.dsps) for family, cost in costs.items()],
         registers=config.control != "none" and register_table(RegisterMap(config)),
         timeout=timeout(core),
-        words=words,
+        words=_words(config),
         settings=as_toml(config),
     )
 
@@ -100,6 +97,15 @@ def register_table(registers: RegisterMap) -> str:
         for each in registers.registers.values()
     ]
     return table(("Address", "Register", "Access", "Format", "Reset", "Meaning"), rows)
+
+
+def _words(config: Config) -> list[tuple[object, ...]]:
+    holds = {each.name: each.metadata["doc"] for each in dataclasses.fields(config.formats)}
+    scaled, derived = _scaled_words(config), "Not a setting; its format follows from the others"
+    return [
+        (n, scaled.get(n, form), form.width, form.rounding, form.overflow, holds.get(n, derived))
+        for n, form in config.words.items()
+    ]
 
 
 def _scaled_words(config: Config) -> dict[str, str]:

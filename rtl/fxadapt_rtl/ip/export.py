@@ -83,9 +83,10 @@ def export(
     rate: float | None = None,
     clock_mhz: float | None = None,
 ) -> Export:
-    """With `rate` and `clock_mhz` it holds the queues for that pace.
+    """Generate a core's Verilog. The result has the file as `text`, and its top `module`'s name.
 
-    The same arguments always give the same bytes.
+    Give `rate` and `clock_mhz` to add the FIFOs for a source that cannot wait. The same arguments
+    always give the same bytes.
     """
     module, core = module_name(config, name), component(config)
     if rate is not None and clock_mhz is not None:
@@ -93,7 +94,9 @@ def export(
     elif rate is None and clock_mhz is None:
         queues = None
     else:
-        raise InputError("the queues follow from the rate and the clock together, so give both")
+        raise InputError(
+            "the depth of the FIFOs depends on both the rate and the clock, so give both"
+        )
     top, inner = Top(core, queues), f"{module}__{GENERATED}"
     text, ports, logic = convert(top, inner, module)
     interfaces = _interfaces(ports)

@@ -90,7 +90,7 @@ def _pace(queues: Queues | None) -> list[str]:
     if queues is None:
         return []
     return [
-        f"Queues of {queues.inputs} input and {queues.outputs} output beats let it take "
+        f"With FIFOs of {queues.inputs} input and {queues.outputs} output beats, it takes "
         f"{queues.pace.rate:g} beats a second at {queues.pace.clock_mhz:g} MHz."
     ]
 

@@ -66,7 +66,7 @@ def meanings(config: Config) -> dict[str, str]:
         "s_axis_tlast": "Ends a packet",
         "m_axis_tdata": _concatenation(config.outputs),
         "m_axis_tuser": f"Flags: {_concatenation(dict.fromkeys(config.flags))}",
-        "m_axis_tlast": "On the beat that belongs to the input with s_axis_tlast",
+        "m_axis_tlast": "Set on the output beat that belongs to an input beat with s_axis_tlast",
     }
     beats = {"s_axis_t": "An input beat", "m_axis_t": "An output beat"}
     for prefix, what in (beats | {f"s_axil_{n}": what for n, what in _CHANNELS.items()}).items():

@@ -32,7 +32,9 @@ class Pace:
             ("clock", self.clock_mhz, _CLOCKS_MHZ, "MHz"),
         ):
             if not low <= value <= high:
-                raise InputError(f"a {name} of {value:g} {unit} is outside {low:g} to {high:g}")
+                raise InputError(
+                    f"a {name} of {value:g} {unit} is outside {low:g} to {high:g} {unit}"
+                )
 
     @property
     def clocks(self) -> float:

@@ -159,6 +159,7 @@ def test_any_text_gives_settings_or_a_message(key, text):
         ({"oder": 2}, "did you mean 'order'"),
         ({"coeff": "S2.9"}, "did you mean 'formats.coeff'"),
         ({"formats.coef": "S2.9"}, "did you mean 'formats.coeff'"),
+        ({"formats.w": "S2.9"}, "choose from formats.sample, formats.coeff,"),
         ({"solver": "gauss"}, "gauss-seidel"),
         ({"lanes": 17}, "lanes = 17 is outside 1 to 16"),
         ({"taps": 10**30}, "outside 2 to 8192"),

@@ -112,7 +112,7 @@ def test_int16_arrays_and_rounding_are_mentioned():
     np.save("pcm.npy", CODES[:, :2])
     recording = Recording(["pcm.npy"], SIGNALS, rate=8000)
     assert np.array_equal(recording.read(), VALUES[:, :2])
-    assert recording.notes == ["pcm.npy is read as PCM: 32768 stands for 1."]
+    assert recording.notes == ["pcm.npy is read as integers: 32768 stands for 1."]
     np.save("fine.npy", VALUES[:, :2] / 3)
     assert "rounds fine.npy to S1.15" in Recording(["fine.npy"], SIGNALS).check()[0]
 

@@ -26,7 +26,7 @@ def test_every_core_refuses_input_that_can_tell_nothing(name, column, tmp_path):
         inner_words(core.config)
     )
     for command in commands:
-        with pytest.raises(InputError, match="can tell nothing"):
+        with pytest.raises(InputError, match="which cannot test"):
             command()
     assert not list(tmp_path.iterdir())
 

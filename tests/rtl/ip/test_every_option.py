@@ -54,6 +54,8 @@ def check_that_the_data_sheet_explains_the_core_and_each_flag(design, folder):
     for bit, flag in enumerate(design.core.config.flags):
         assert re.search(rf"^\| {bit} \| `{flag}` \| .{{30}}", sheet, re.M)
     assert f"at most {design.core.longest_stall} " in sheet
+    for word in design.core.config.words:
+        assert re.search(rf"^\| {word} (\| [^|]+){{5}}\|$", sheet, re.M)
 
 
 def check_that_lint_passes_with_the_listed_waivers_alone(design, folder):

@@ -40,11 +40,15 @@ PREDICTION_BITS = 1
 @dataclass(frozen=True, kw_only=True)
 class AecFormats(Formats):
     sample: Format = word("S1.15", "Far end, microphone and output", high=24, port=True)
-    history: Format = word("S2.16", "The far end as the taps see it", low=8, high=26)
+    history: Format = word("S2.16", "The far end in the filter's delay line", low=8, high=26)
     coeff: Format = word("S6.26", "Coefficients z")
     error: Format = word("S6.26", "Filtered signals, errors and the solver's residuals", low=12)
-    gain: Format = word("S9.26", "Solution g and the weights s that wait to reach z")
-    corr: Format = word("S22.26", "Correlations R, with the noise's share", low=24, high=54)
+    gain: Format = word(
+        "S9.26", "The solution g, and the updates s that are not yet in the coefficients"
+    )
+    corr: Format = word(
+        "S22.26", "Correlations R, including the regularisation for noise", low=24, high=54
+    )
     power: Format = word("S8.44", "Mean powers and the taps' variance", low=24, high=56)
 
 
@@ -54,23 +58,34 @@ class AecConfig(CancellerPorts):
 
     rate: int = setting(16000, "Sample rate in Hz; taken from the files", low=8000, high=48000)
     taps: int = setting(
-        2048, "Length of the filter, a multiple of 8; 128 ms for files", low=32, high=8192
+        2048,
+        "Length of the filter, a multiple of 8; with input files, 128 ms unless you set it",
+        low=32,
+        high=8192,
     )
     delay: int = setting(
         FIND,
-        "Samples by which the far end is held back; -1 finds the echo all through the call",
+        "Samples by which the far end is delayed; -1 finds the echo's delay and follows it",
         low=FIND,
         high=48000,
     )
-    max_delay_ms: float = setting(1000.0, "The longest delay there is memory for", low=0, high=1000)
+    max_delay_ms: float = setting(
+        1000.0, "The longest delay in ms, which sets the size of the delay memory", low=0, high=1000
+    )
     order: int = setting(8, "Projection order", low=1, high=16)
-    mu: float = setting(0.4, "Step size, before the step control", low=0, high=1)
+    mu: float = setting(
+        0.4, "Step size, which the core lowers during double talk and noise", low=0, high=1
+    )
     delta: float = setting(
         1e-5, "Least regularisation; a far end with less energy is ignored", low=1e-7, high=1
     )
-    track_drift: bool = setting(True, "Follow a difference between the two clocks")
-    suppress: bool = setting(True, "Attenuate the bands in which echo is left")
-    suppress_db: float = setting(40.0, "The most that the suppressor takes away", low=0, high=80)
+    track_drift: bool = setting(
+        True, "Follow a drift between the loudspeaker's clock and the microphone's"
+    )
+    suppress: bool = setting(True, "Attenuate the frequency bands in which some echo is left")
+    suppress_db: float = setting(
+        40.0, "The suppressor's greatest attenuation, in dB", low=0, high=80
+    )
     comfort_noise: bool = setting(
         True, "Put back the room's noise that the suppressor takes away", earlier={1: False}
     )
@@ -107,7 +122,7 @@ class AecConfig(CancellerPorts):
                 raise InputError(f"formats.{name} holds quotients, so it must saturate")
         if self.delta < f.corr.lsb:
             raise InputError(
-                f"delta = {self.delta:g} is below the last place of formats.corr ({f.corr.lsb:.3g})"
+                f"delta = {self.delta:g} is less than one LSB of formats.corr ({f.corr.lsb:.3g})"
             )
 
     def _check_products(self) -> None:
@@ -187,25 +202,29 @@ class AecConfig(CancellerPorts):
             Format(1, self.formats.corr.frac, signed=False),
             mu_doc="Step size; keep it at or below 1",
             delta_doc="Least regularisation; keep it above zero",
-            freeze_doc="1 stops all learning; the filter goes on",
+            freeze_doc="1 stops all learning; the filtering goes on",
         ) | {
             "delay": Control(
                 samples,
                 self.first_delay,
-                f"A new value puts the window there, in samples; more acts as {self.max_delay}",
+                "Write a new value to delay the far end by so many samples, up to "
+                f"{self.max_delay}",
             ),
             "track_drift": Control(SWITCH, int(self.track_drift), "1 follows clock drift"),
             "suppress": Control(SWITCH, int(self.suppress), "1 lets the suppressor act"),
             "track_delay": Control(
-                SWITCH, int(self.delay == FIND), "1 moves the window to where the echo is"
+                SWITCH, int(self.delay == FIND), "1 searches for the echo's delay, and follows it"
             ),
         }
 
     @property
     def tables(self) -> dict[str, Table]:
-        doc = "Coefficients z: the response after the delay, once frozen for order + 1 samples"
+        doc = (
+            "The coefficients. They equal the impulse response after the delay once the core has "
+            "been frozen for order + 1 samples"
+        )
         samples = Format((self.max_delay + self.drift_margin).bit_length(), 0, signed=False)
         return {
             "coeff": Table(self.formats.coeff, self.taps, doc),
-            "delay_found": Table.reading(samples, "Where the window begins now, in samples"),
+            "delay_found": Table.reading(samples, "The present delay of the far end, in samples"),
         }

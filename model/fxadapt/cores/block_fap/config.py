@@ -30,7 +30,11 @@ class BlockFapConfig(ProjectionConfig):
         32, "N2, the samples between updates; a power of two", low=BLOCKS[0], high=BLOCKS[-1]
     )
     leaf: int = setting(
-        4, "Size at which the fast FIR stops halving; never changes the output", low=4, high=64
+        4,
+        "Block length at which the fast FIR algorithm stops splitting; it does not change "
+        "the output",
+        low=4,
+        high=64,
     )
 
     def check(self) -> None:
@@ -72,7 +76,10 @@ class BlockFapConfig(ProjectionConfig):
 
     @property
     def tables(self) -> dict[str, Table]:
-        doc = "Coefficients z: the impulse response, once frozen for order + two blocks"
+        doc = (
+            "The coefficients. They equal the impulse response once the core has been frozen for "
+            "order samples and two blocks"
+        )
         return {"coeff": Table(self.formats.coeff, self.taps, doc)}
 
     def outputs_after(self, beats: int) -> int:

@@ -23,12 +23,14 @@ _MOST_GIVEN_TAPS = 32
 @dataclass(frozen=True, kw_only=True)
 class ChannelizerFormats(Formats):
     sample: Format = word("S1.15", "The input signal", high=24, port=True)
-    coeff: Format = word("S2.16", "The prototype's taps, times bands", high=LONGEST_WORD)
+    coeff: Format = word(
+        "S2.16", "The prototype filter's taps, multiplied by the number of bands", high=LONGEST_WORD
+    )
     twiddle: Format = word("S2.16", "Cosines and sines of the FFT", high=LONGEST_WORD)
     fft: Format = word("S2.22", "The FFT's input, and each of its stages", high=LONGEST_WORD)
     band: Format = word("S2.22", "The bands", port=True)
-    branch: Format = word("S2.16", "What the filters of synthesis store", high=LONGEST_WORD)
-    output: Format = word("S2.15", "The signal that synthesis gives", port=True)
+    branch: Format = word("S2.16", "The values that the synthesis filters store", high=LONGEST_WORD)
+    output: Format = word("S2.15", "The output of synthesis", port=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,14 +39,18 @@ class ChannelizerConfig(Config):
 
     bands: int = setting(64, "Bands; a power of two", low=LEAST_BANDS, high=MOST_BANDS)
     oversample: int = setting(
-        2, "A band's rate over the spacing of the bands; rebuilding needs 2", low=1, high=2
+        2,
+        "A band's sample rate divided by the spacing of the bands; rebuilding needs 2",
+        low=1,
+        high=2,
     )
     taps: int = setting(
         8, "Taps for each band of the built-in prototype", low=LEAST_TAPS, high=MOST_TAPS
     )
     prototype: tuple[float, ...] = setting(
         (),
-        "Your own low-pass, or its file, with taps that sum to about 1; empty for the built-in one",
+        "Your own prototype low-pass, as a list or a file, with taps that sum to about 1. Empty "
+        "for the built-in one",
         low=-1000,
         high=1000,
         file=True,
@@ -63,7 +69,8 @@ class ChannelizerConfig(Config):
     )
     build: str = setting(
         "streaming",
-        "The hardware: a sample in every clock, or one multiplier for the same bits",
+        "Whether the hardware takes a sample in every clock, or shares its multipliers. The "
+        "output is the same",
         choices=("streaming", "time-shared"),
     )
     formats: ChannelizerFormats = field(default_factory=ChannelizerFormats)

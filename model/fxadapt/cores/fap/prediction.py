@@ -60,10 +60,14 @@ def predict(
     *,
     exact: bool = False,
 ) -> Prediction:
-    """The course of a float filter that starts from zero, without running it.
+    """Predict the learning curve of a new `fap` in float, without running it.
 
-    `noise_power` is that of white noise at the microphone: one value, or one for each sample.
-    The echo path's `response` is by default flat, at unit energy. `exact` stands for textbook AP.
+    Args:
+        config: The core's settings. The formats are ignored.
+        far: The far end, with full scale at 1.
+        noise_power: The power of white noise at the microphone: one value, or one for each sample.
+        response: The echo path. By default it has a flat spectrum and unit energy.
+        exact: Predict textbook affine projection instead of the core's solver.
     """
     x, taps = _finite("far", far), config.taps
     path = _finite("response", [1.0] if response is None else response)[:taps]

@@ -42,45 +42,52 @@ class FsfConfig(CancellerPorts):
     )
     mode: str = setting(
         "tracking",
-        "The published estimator, or one with a leak and edge correction",
+        "tracking follows a path that changes; paper makes one measurement, as published",
         choices=("tracking", "paper"),
     )
     filter: bool = setting(
-        True, "Give the error of an FIR filter; if false, give the estimate after each block"
+        True,
+        "Output the microphone less the echo; if false, output the estimated response after "
+        "each block",
     )
-    guard: bool = setting(True, "Give the microphone while the filter's error is the larger")
+    guard: bool = setting(True, "Output the microphone unchanged while the error is louder than it")
     mu: float = setting(
         0.25,
-        "Tracking: the share of a band's power forgotten in each block; lower it in noise",
+        "For mode=tracking: the step size, which is the share of a band's power that is "
+        "forgotten in each block. Lower it if the microphone is noisy",
         low=0.001,
         high=1,
     )
     leak: float = setting(
         0.125,
-        "Tracking: the share of the sums lost in each block; a power of two",
+        "For mode=tracking: the share of the block sums that is forgotten in each block; a power "
+        "of two",
         low=2**-10,
         high=0.5,
     )
     damping: float = setting(
         1 / 32,
-        "Tracking: the share of the mean power added to each band's; a power of two, or 0",
+        "For mode=tracking: the share of the mean power that is added to each band's, so that "
+        "weak bands learn slowly; a power of two, or 0",
         low=0,
         high=1,
     )
     floor: float = setting(
         1 / 1024,
-        "Tracking: the share of the mean power below which a band holds; a power of two, or 0",
+        "For mode=tracking: a band does not learn while its power is below this share of the "
+        "mean; a power of two, or 0",
         low=0,
         high=0.5,
     )
     peak: bool = setting(
         True,
-        "Tracking: damping and floor follow the mean power's recent peak, and so outlast a pause",
+        "For mode=tracking: damping and floor use the recent peak of the mean power, so that "
+        "they still act in a pause",
         earlier={1: False},
     )
     delta: float = setting(
         1e-8,
-        "Power of the sums, with full scale at 1, up to which a band holds its value",
+        "A band does not learn while its power is at most this, with full scale at 1",
         low=0,
         high=1,
     )
@@ -183,15 +190,25 @@ class FsfConfig(CancellerPorts):
 
     @property
     def controls(self) -> dict[str, Control]:
-        step = {"mu": Control(MU, self.mu, "Share of a band's power forgotten; at most 1")}
+        step = {
+            "mu": Control(
+                MU,
+                self.mu,
+                "Step size: the share of a band's power that is forgotten in each block; at most 1",
+            )
+        }
         return (step if self.tracking else {}) | {
-            "delta": Control(self.delta_format, self.delta, "Power up to which a band holds"),
-            "freeze": Control(SWITCH, 0, "1 holds the estimate"),
+            "delta": Control(
+                self.delta_format,
+                self.delta,
+                "A band does not learn while its power is at most this",
+            ),
+            "freeze": Control(SWITCH, 0, "1 stops the learning"),
         }
 
     @property
     def tables(self) -> dict[str, Table]:
-        doc = "The estimated impulse response" + "; loaded taps last while frozen" * self.filter
+        doc = "The estimated impulse response" + "; set freeze before you load it" * self.filter
         return {"coeff": Table(self.formats.coeff, self.bands, doc, writable=self.filter)}
 
     def outputs_after(self, beats: int) -> int:

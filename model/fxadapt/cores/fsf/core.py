@@ -93,12 +93,14 @@ class Fsf(Canceller[FsfConfig]):
             ]
         if flagged.get("rescued"):
             remarks += [
-                f"The estimate did harm and was restarted {flagged['rescued']} times. A new path, "
-                "a muted microphone or a far end of a few tones does that."
+                f"The estimate made the output louder, and was restarted {flagged['rescued']} "
+                "times. The cause may be a new echo path, a muted microphone, or a far end of "
+                "only a few tones."
             ]
         if flagged.get("bypassed"):
             remarks += [
-                f"For {flagged['bypassed']:,} samples the filter's error was larger than the "
-                "microphone, which was written instead; guard=false writes the error throughout."
+                f"For {flagged['bypassed']:,} samples the error was louder than the microphone, "
+                "so the microphone was written instead. Set guard=false to write the error "
+                "throughout."
             ]
         return remarks

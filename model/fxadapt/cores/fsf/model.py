@@ -25,7 +25,7 @@ STOPPED, BYPASSED = 4, 8
 
 
 class FsfModel(Model[FsfConfig]):
-    GUARDS: ClassVar = {"divergence": Guard("gain", "the estimate left more than there was echo")}
+    GUARDS: ClassVar = {"divergence": Guard("gain", "the estimate made the echo louder")}
 
     def reset(self) -> None:
         super().reset()

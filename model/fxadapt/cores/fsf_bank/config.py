@@ -22,7 +22,9 @@ class FsfBankFormats(Formats):
     band: Format = word("S2.26", "The subbands on a port", port=True)
     fft: Format = word("S3.26", "Every word of the transforms")
     twiddle: Format = word("S2.22", "Cosines and sines of the transforms", high=32)
-    coeff: Format = word("S3.15", "Taps of a given prototype, times bands", high=32)
+    coeff: Format = word(
+        "S3.15", "The taps of your own prototype, multiplied by the number of bands", high=32
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,23 +39,24 @@ class FsfBankConfig(Config):
     )
     prototype: tuple[float, ...] = setting(
         (),
-        "Analysis low-pass, or its file, with taps that sum to about 1; "
-        "empty for the frequency-sampling one",
+        "The analysis low-pass, as a list or a file, with taps that sum to about 1. Empty for "
+        "the frequency-sampling one",
         low=-1000,
         high=1000,
         file=True,
     )
     synthesis_prototype: tuple[float, ...] = setting(
         (),
-        "The same for synthesis; empty for the least-squares inverse of the analysis",
+        "The synthesis low-pass, given in the same way. Empty for the least-squares inverse of "
+        "the analysis",
         low=-1000,
         high=1000,
         file=True,
     )
     layout: str = setting(
         "table",
-        "How analysis writes subbands: a row for each block, or one column as on the port, "
-        "which is what synthesis reads",
+        "How analysis writes its file: a row for each block, or one column in the order of the "
+        "port. Synthesis reads the latter",
         choices=("table", "stream"),
     )
     formats: FsfBankFormats = field(default_factory=FsfBankFormats)

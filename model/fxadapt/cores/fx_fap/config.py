@@ -29,8 +29,8 @@ class FxFapConfig(WordFormats):
     def _check_sizes(self) -> None:
         if self.equations > (most := min(MAX_EQUATIONS, self.coefficients)):
             raise InputError(
-                f"order x microphones is {self.equations}, and may be at most {most}: no more than "
-                f"{MAX_EQUATIONS}, nor than references x speakers x taps"
+                f"order x microphones is {self.equations}, and may be at most {most}; that is the "
+                f"lesser of {MAX_EQUATIONS} and references x speakers x taps"
             )
         if (count := self.filters * self.microphones) > MAX_FILTERED:
             raise InputError(
@@ -82,12 +82,16 @@ class FxFapConfig(WordFormats):
 
     @property
     def controls(self) -> dict[str, Control]:
-        freeze = "1 stops adaptation and leak; the filters go on"
+        freeze = "1 stops the adaptation and the leak; the filtering goes on"
         controls = step_controls(self.mu, self.delta, self.corr_format, freeze_doc=freeze)
         if self.measures:
             command = "Each change of this number starts a measurement of the paths"
             controls["measure"] = Control(tuning.REQUEST, 0, command)
-            controls["probe"] = Control(self.probe_format, self.probe, "Level of its noise")
+            controls["probe"] = Control(
+                self.probe_format,
+                self.probe,
+                "Rms level of the noise that is played during a measurement",
+            )
         return controls
 
     @property

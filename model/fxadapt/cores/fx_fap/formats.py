@@ -106,7 +106,7 @@ class WordFormats(Paths):
         require_step(self.mu, MU)
         if not self.corr_format.lsb <= self.delta <= self.coefficients / 2:
             raise InputError(
-                f"delta = {self.delta:g} must lie between the last place of formats.corr "
+                f"delta = {self.delta:g} must lie between one LSB of formats.corr "
                 f"({self.corr_format.lsb:.3g}) and half the number of coefficients "
                 f"({self.coefficients / 2:g})"
             )

@@ -24,7 +24,9 @@ class FxFapFormats(Formats):
     path: Format = word("S2.16", "Secondary paths c and feedback paths f", high=24)
     filtered: Format = word("S2.16", "Filtered references u", high=24)
     error: Format = word("S4.24", "Errors E, the solver's residuals, and sums over the taps")
-    gain: Format = word("S8.24", "Solution g and the weights s that wait to reach z")
+    gain: Format = word(
+        "S8.24", "The solution g, and the updates s that are not yet in the coefficients"
+    )
     corr: Format = word(
         "S4.30",
         "Correlations and delta, divided by the number of coefficients rounded up to a power "
@@ -39,27 +41,31 @@ class Settings(Config):
     references: int = setting(1, "Reference microphones J", low=1, high=8)
     speakers: int = setting(2, "Loudspeakers M", low=1, high=16)
     microphones: int = setting(1, "Error microphones N", low=1, high=8)
-    taps: int = setting(60, "Length of each of the J x M filters", low=16, high=2048)
-    order: int = setting(4, "Projection order", low=1, high=32)
-    mu: float = setting(
-        0.5, "Step size; the printed structure needs 0.1 or less", low=0, high=1.999
+    taps: int = setting(
+        60,
+        "Length of each control filter; there is one from each reference to each loudspeaker",
+        low=16,
+        high=2048,
     )
+    order: int = setting(4, "Projection order", low=1, high=32)
+    mu: float = setting(0.5, "Step size; structure=printed needs 0.1 or less", low=0, high=1.999)
     delta: float = setting(
         0.002,
-        "Regularisation, with full scale at 1; about 0.01 x J x M x taps x the power of u",
+        "Regularisation, with full scale at 1. Take about 0.01 x references x speakers x taps x "
+        "the power of the filtered references",
         low=1e-12,
         high=4096,
     )
     step: str = setting(
         "fixed",
-        "With auto, mu is the greatest step and delta the least regularisation, and the core sets "
-        "both as the filters settle; mu should then be about 0.28 / sqrt(order)",
+        "With auto, the core lowers its step as the filters settle. mu is then the greatest step "
+        "size, and should be about 0.28 / sqrt(order). delta is the least regularisation",
         choices=("fixed", "auto"),
         earlier={1: "fixed"},
     )
     structure: str = setting(
         "modified",
-        "Whether the delay of the paths is taken out of the loop",
+        "modified allows for the delay of the secondary paths; printed, as in the thesis, does not",
         choices=("modified", "printed"),
     )
     leak_bits: int = setting(
@@ -70,48 +76,53 @@ class Settings(Config):
     )
     paths: tuple[tuple[float, ...], ...] = _paths_setting(
         (),
-        "Secondary paths as the controller knows them, or their file: M x N columns, first those "
-        "of loudspeaker 1. Empty for synthetic ones",
+        "The secondary paths that the controller uses, as a list or a file. There is a column "
+        "for each loudspeaker and microphone, with those of loudspeaker 1 first. Empty for "
+        "synthetic ones",
     )
     path_taps: int = setting(
         0, "Cut or pad paths to this length; 0 keeps their own", low=0, high=MAX_PATH_TAPS
     )
     plant_paths: tuple[tuple[float, ...], ...] = _paths_setting(
-        (), "Secondary paths of the simulated room, laid out as paths. Empty for the same"
+        (),
+        "The secondary paths of the simulated room, laid out like paths. Empty for the same "
+        "as paths",
     )
     feedback_paths: tuple[tuple[float, ...], ...] = _paths_setting(
         (),
-        "Paths back to the references as the controller knows them, or their file: M x J "
-        "columns, with the sign and timing of paths. Empty for none",
+        "The paths from the loudspeakers back to the references, as the controller uses them. "
+        "They are laid out like paths, with the same sign and timing. Empty for none",
         earlier={1: ()},
     )
     feedback_taps: int = setting(
         0,
-        "Cut or pad feedback_paths to this length; 0 keeps their own, or measures as many as the "
-        "secondary paths have",
+        "Cut or pad feedback_paths to this length. 0 keeps their length, or measures as many "
+        "taps as the secondary paths have",
         low=0,
         high=MAX_PATH_TAPS,
         earlier={1: 0},
     )
     plant_feedback: tuple[tuple[float, ...], ...] = _paths_setting(
         (),
-        "Feedback paths of the simulated room, laid out as feedback_paths. Empty for the same",
+        "The feedback paths of the simulated room. Empty for the same as feedback_paths",
         earlier={1: ()},
     )
     neutralise: bool = setting(
         True,
-        "Take the loudspeakers' sound out of the references, if its paths are given or measured",
+        "Remove the loudspeakers' sound from the references, if the feedback paths are given or "
+        "measured",
         earlier={1: False},
     )
     measure: str = setting(
         "never",
-        "When the core plays noise and measures its paths; at-reset also obeys the command",
+        "When the core plays noise to measure its paths. Unless this is never, a register also "
+        "starts a measurement",
         choices=("never", "on-command", "at-reset"),
         earlier={1: "never"},
     )
     measure_samples: int = setting(
         0,
-        f"Length of a measurement; 0 for {tuning.SAMPLES_PER_TAP} x M x the paths' taps, "
+        f"Length of a measurement. 0 means {tuning.SAMPLES_PER_TAP} x speakers x the paths' taps, "
         f"or {tuning.FEEDBACK_TIMES} times that with feedback paths",
         low=0,
         high=1 << 25,
@@ -119,14 +130,14 @@ class Settings(Config):
     )
     probe: float = setting(
         0.03,
-        "Rms level of that noise in each loudspeaker, with full scale at 1",
+        "Rms level of the measurement's noise in each loudspeaker, with full scale at 1",
         low=LEAST_PROBE,
         high=0.5,
         earlier={1: 0.03},
     )
     probe_pole: float = setting(
         0.9,
-        "Pole of the low-pass filter that gives it the colour of the noise to cancel; 0 for white",
+        "Pole of the low-pass that colours the measurement's noise; 0 leaves it white",
         low=0,
         high=0.99,
         earlier={1: 0.9},
@@ -136,8 +147,9 @@ class Settings(Config):
     )
     window: int = setting(
         0,
-        "Samples over which step control and cut-out take a level: a power of two, about 30 ms "
-        "and no shorter than the paths. 0 takes it from the filters and the paths",
+        "Samples over which step=auto and the cut-out average a level. It is a power of two, "
+        "about 30 ms and no shorter than the paths. 0 chooses it from the lengths of the filters "
+        "and the paths",
         low=0,
         high=8192,
         earlier={1: 0},

@@ -38,7 +38,7 @@ _B = (
 @dataclass(frozen=True, kw_only=True)
 class HalfbandFormats(Formats):
     sample: Format = word(
-        "S1.15", "Input and output; its rounding is that of the lifting steps", high=24, port=True
+        "S1.15", "Input and output. The lifting steps use its rounding rule", high=24, port=True
     )
     coeff: Format = word("S2.16", "Coefficients of A and B, rounded to the nearest", low=2, high=36)
 

@@ -51,8 +51,7 @@ def design_filter(order: int, delay: int, flatness: int, stopband: float = 0.6) 
         raise InputError(f"the delay must be inside the filter, 1 to {order - 1}, not {delay}")
     if delay % 2 == 0:
         raise InputError(
-            f"a half-band filter's delay is odd, as its lone odd tap sets it; "
-            f"use {delay - 1} or {delay + 1}, not {delay}"
+            f"a half-band filter's delay must be odd; use {delay - 1} or {delay + 1}, not {delay}"
         )
     _check_flatness(order // 2, flatness, "the flatness", f"order {order}")
     return _exchange(order // 2, delay, flatness, stopband, np.ones_like)
@@ -69,11 +68,13 @@ def design_bank(
         if not 1 <= order < MOST_TAPS:
             raise InputError(f"{name} must be from 1 to {MOST_TAPS - 1}, not {order}")
     if not 0 <= k1 < n1:
-        raise InputError(f"the delay of A must lie inside it: k1 from 0 to {n1 - 1}, not {k1}")
+        raise InputError(
+            f"k1 must be from 0 to {n1 - 1}, so that the delay lies inside filter A, not {k1}"
+        )
     if not k1 < k2 <= k1 + n2:
         raise InputError(
-            f"the high band waits for the low band and for B: k2 from {k1 + 1} to {k1 + n2}, "
-            f"not {k2}"
+            f"k2 must be from {k1 + 1} to {k1 + n2}, as the high band is made from the low band "
+            f"by filter B, not {k2}"
         )
     _check_flatness(n1, m1, "m1", f"n1 = {n1}")
     _check_flatness(n2, m2, "m2", f"n2 = {n2}")
@@ -178,6 +179,6 @@ def _failure(n: int, stopband: float) -> InputError:
             "float64 cannot resolve; lower the order, or move the stopband edge towards 0.5"
         )
     return InputError(
-        "the exchange found no equiripple stopband; move the delay towards half the order, "
+        "the Remez exchange found no equiripple stopband; move the delay towards half the order, "
         "lower the order or the flatness, or move the stopband edge towards 0.5"
     )

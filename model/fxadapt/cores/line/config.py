@@ -38,25 +38,30 @@ class LineConfig(Config):
 
     mains_hz: float = setting(
         0.0,
-        "Fundamental of hum, to be tracked with its harmonics; 0 is none, unless `run` finds it",
+        "Frequency of the mains, which is removed with its harmonics. 0 means none, unless `run` "
+        "finds hum",
         low=0,
         high=1e15,
         earlier={1: 0.0},
     )
     harmonics: int = setting(
         MOST_HARMONICS,
-        "The most harmonics of mains_hz, the fundamental included; they end at half the rate",
+        "The most harmonics of mains_hz to remove, counting the fundamental. Those above half "
+        "the sample rate are left out",
         low=1,
         high=MOST_HARMONICS,
         earlier={1: MOST_HARMONICS},
     )
     folded: bool = setting(
-        False, "Whether harmonics go on beyond half the rate, as aliases", earlier={1: False}
+        False,
+        "Also remove the harmonics above half the sample rate, at their aliases",
+        earlier={1: False},
     )
     start_hz: tuple[float, ...] = setting(
         (),
-        "Frequencies of up to 8 single lines. With no frequency at all, `run` takes them from "
-        "the files; without files one section hunts from a sixteenth of the rate",
+        "Frequencies of up to 8 single lines. If you give no frequency at all, `run` finds them "
+        "in the files. Without files, one notch section searches from a sixteenth of the sample "
+        "rate",
         low=0,
         high=1e15,
     )
@@ -65,35 +70,40 @@ class LineConfig(Config):
     )
     method: str = setting(
         "auto",
-        "Trackers stay within 2% of their frequencies; the paper's sections hunt. Auto tracks, "
-        "unless there is no frequency, or no mains_hz and a change to a setting of the sections",
+        "track stays within 2% of the given frequencies. hunt uses the paper's notch sections, "
+        "which search the whole spectrum. auto hunts only if there is no frequency, or if there "
+        "is no mains_hz and you changed a setting of the sections",
         choices=("auto", "track", "hunt"),
         earlier={1: "hunt"},
     )
-    form: str = setting("robust", "Form of the sections' algorithm", choices=("robust", "basic"))
+    form: str = setting(
+        "robust", "The notch sections' algorithm; basic is the paper's", choices=("robust", "basic")
+    )
     background: str = setting(
         "auto",
-        "The wanted signal. White lets a section hunt far and set its radius; coloured, as for "
-        "speech or an ECG, makes it attend to its own band. Auto is white unless the spectrum of "
-        "the files says otherwise",
+        "The spectrum of the wanted signal. With white, a notch section searches widely and sets "
+        "its own radius. With coloured, as for speech or an ECG, it stays in its own band. auto "
+        "means white, unless the files show otherwise",
         choices=("auto", "white", "coloured"),
     )
     radius: float = setting(
         0.99, "Starting pole radius, to the nearest 0.001", low=0.5, high=1 - FEWEST_STEPS * STEP
     )
     adapt_angle: bool = setting(True, "Whether the pole angles follow the lines")
-    adapt_radius: bool = setting(True, "Whether the radii are controlled, in a white background")
+    adapt_radius: bool = setting(True, "Whether the pole radii adapt; only with background=white")
     mu: float = setting(
-        0.001, "Step size of c and d; at 0 a tracker learns nothing", low=0, high=0.2
+        0.001,
+        "Step size of the notch sections; 0 also stops the tracker from learning",
+        low=0,
+        high=0.2,
     )
-    delta: float = setting(
-        1e-10, "Floor of the step's divisor, with full scale at 1", low=1e-15, high=0.25
-    )
+    delta: float = setting(1e-10, "Regularisation, with full scale at 1", low=1e-15, high=0.25)
     period: int = setting(2000, "Samples from one pole update to the next", low=16, high=65536)
-    window: int = setting(1000, "Samples at a period's end that it goes by", low=8, high=65536)
+    window: int = setting(1000, "Samples on which each pole update is based", low=8, high=65536)
     patience: int = setting(
         60,
-        "Further updates for which a muted section hunts before it starts again; 0 never mutes one",
+        "Pole updates for which a muted notch section searches before it starts again; with 0, "
+        "no section is ever muted",
         low=0,
         high=65535,
     )
@@ -105,14 +115,16 @@ class LineConfig(Config):
                 f"start_hz has {len(self.start_hz)} frequencies; the limit is {MOST_SECTIONS}"
             )
         if len(set(self.start_hz)) < len(self.start_hz):
-            raise InputError("start_hz repeats a frequency; sections that start alike never part")
+            raise InputError("start_hz repeats a frequency; give each line once")
         if self.window > self.period:
             raise InputError(f"window = {self.window} is longer than period = {self.period}")
         if self.coloured and not self.robust:
             raise InputError("background = coloured needs form = robust")
         require_step(self.mu, MU)
         if self.mains_hz and self.method == "hunt":
-            raise InputError("mains_hz is tracked and cannot hunt; set method=auto")
+            raise InputError(
+                "mains_hz needs the tracker, so it cannot go with method=hunt; set method=auto"
+            )
         self.formats.check()
         if self.tracks and (weight := self.formats.weight).frac < 8:
             raise InputError(f"formats.weight = {weight} must have at least 8 fractional bits")
@@ -232,8 +244,10 @@ class LineConfig(Config):
     def controls(self) -> dict[str, Control]:
         return {
             "mu": Control(MU, self.mu, "Step size"),
-            "delta": Control(self.formats.divisor, self.floor, "Floor of the step's divisor"),
-            "freeze": Control(SWITCH, 0, "1 holds coefficients and poles; the filter goes on"),
+            "delta": Control(self.formats.divisor, self.floor, "Regularisation"),
+            "freeze": Control(
+                SWITCH, 0, "1 holds the coefficients and poles; the filtering goes on"
+            ),
         }
 
     @property

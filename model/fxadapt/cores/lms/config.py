@@ -38,10 +38,16 @@ STEP_LEAD = STEP.frac + FLOOR_BITS - 1 - MU.frac - SEED_FRAC
 @dataclass(frozen=True, kw_only=True)
 class LmsFormats(Formats):
     sample: Format = word("S1.15", "The inputs and the output", low=8, high=24, port=True)
-    coeff: Format = word("S4.26", "The coefficients, as they gather the updates")
-    tap: Format = word("S4.13", "Their top bits, with which it filters", rounding="floor", high=32)
+    coeff: Format = word("S4.26", "The coefficients, at the full length that the updates need")
+    tap: Format = word(
+        "S4.13", "The coefficients' top bits, which the filter uses", rounding="floor", high=32
+    )
     gain: Format = word(
-        "S8.18", "mu times the error over the mean power", rounding="floor", low=8, high=40
+        "S8.18",
+        "The update's gain: mu times the error, divided by the mean power",
+        rounding="floor",
+        low=8,
+        high=40,
     )
 
 
@@ -50,30 +56,54 @@ class LmsConfig(Config):
     core = "lms"
 
     mode: str = setting(
-        "cancel", "Give the error, or the filter's output", choices=("cancel", "equalise")
+        "cancel",
+        "cancel outputs the error; equalise outputs the equalised symbols",
+        choices=("cancel", "equalise"),
     )
     taps: int = setting(8, "Length of the filter on each reference", low=1, high=1024)
     references: int = setting(1, "Reference signals", low=1, high=8)
     complex: bool = setting(False, "Signals and coefficients are I/Q")
-    mu: float = setting(2**-6, "Step size, which the update's delay limits further", low=0, high=2)
+    mu: float = setting(
+        2**-6,
+        "Step size. It is refused if it would be unstable with this update_delay",
+        low=0,
+        high=2,
+    )
     update_delay: int = setting(
         12,
-        "Samples by which updates come late; under 12, a sample takes more clocks",
+        "Samples by which each update is delayed. Below 12, a sample takes more than one clock",
         low=0,
         high=12,
     )
-    delta: float = setting(0.0, "Added to the energy in the window", low=0, high=1)
+    delta: float = setting(
+        0.0, "Regularisation, which is added to the references' energy", low=0, high=1
+    )
     leak: float = setting(
-        0.0, "Share that each coefficient loses a sample, as a power of two", low=0, high=2**-4
+        0.0,
+        "The share that each coefficient loses in each sample, rounded to a power of two",
+        low=0,
+        high=2**-4,
     )
     offset_bits: int = offset_setting()
-    delay: int = setting(0, "Samples by which the last input is delayed", low=0, high=1024)
+    delay: int = setting(
+        0,
+        "Samples by which the primary signal, or the known symbols, are delayed",
+        low=0,
+        high=1024,
+    )
     constellation: str = setting("qpsk", "The equaliser's symbols", choices=tuple(CONSTELLATIONS))
-    training: int = setting(0, "Known symbols after a reset; 0 is blind", low=0, high=2**30)
+    training: int = setting(
+        0,
+        "The number of known symbols after a reset; with 0 the equaliser starts blind",
+        low=0,
+        high=2**30,
+    )
     known_input: bool = setting(True, "The equaliser has an input for known symbols")
-    samples_per_symbol: int = setting(1, "Of the equaliser's input", low=1, high=2)
+    samples_per_symbol: int = setting(
+        1, "Samples for each symbol at the equaliser's input", low=1, high=2
+    )
     lanes: int = setting(
-        32, "The most taps of each reference that the hardware handles a clock", low=1, high=64
+        32, "The most taps of each reference that the hardware handles in a clock", low=1, high=64
     )
     formats: LmsFormats = field(default_factory=LmsFormats)
 
@@ -90,7 +120,10 @@ class LmsConfig(Config):
                 * (self.update_delay > 0)
             )
         if self.leak and self.leak_bits >= f.coeff.frac:
-            raise InputError(f"leak = {self.leak:g} is lost below formats.coeff = {f.coeff}")
+            raise InputError(
+                f"leak = {self.leak:g} is too small to change a coefficient in formats.coeff = "
+                f"{f.coeff}"
+            )
         self._check_equaliser()
         gain_frac = max(f.gain.frac, f.coeff.frac - f.sample.frac - self.size_bits)
         update = f.gain.integer + gain_frac + f.sample.width + 1

@@ -31,7 +31,10 @@ class OwnConfig(Config):
     filter_file: ClassVar[FilterFile]
 
     constant_bits: int = setting(
-        18, "Significant bits, sign included, of a constant that has no word", low=2, high=54
+        18,
+        "Significant bits, sign included, of each constant that is not stored in a word",
+        low=2,
+        high=54,
     )
     reciprocal_bits: int = setting(
         24, "Fractional bits of the reciprocal with which a division multiplies", low=9, high=56
@@ -161,7 +164,7 @@ def _words(equations: Equations) -> dict[str, Any]:
         name: field(
             default=form,
             metadata={
-                "doc": f"The {ports.get(name, 'word')} of line {equations.lines[name]}",
+                "doc": f"The {ports.get(name, 'word')} defined in line {equations.lines[name]}",
                 "low": min(form.width, 2),
                 "high": MAX_WIDTH,
                 "port": name in ports,

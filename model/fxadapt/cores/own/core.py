@@ -186,8 +186,9 @@ class Own(Core[OwnConfig]):
         if not full:
             return []
         return [
-            f"These words reached their limits: {', '.join(full)}. Unless that is meant, a word is "
-            "too short or the filter is unstable; `fxadapt trace` tells which, and the cure."
+            f"These words reached their limits: {', '.join(full)}. Unless you meant that, a word "
+            "is too short or the filter is unstable. `fxadapt trace` tells you which, and what "
+            "to change."
         ]
 
 

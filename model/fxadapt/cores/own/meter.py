@@ -32,7 +32,7 @@ class OwnMeter:
         if remarks or not before or before > _SAME * after:
             return figures, remarks
         found = (
-            "The filter removed next to nothing. Try a larger step or more taps, and check the "
+            "The filter removed almost nothing. Try a larger step or more taps, and check the "
             "order of the inputs."
             if after < _SAME * before
             else "The filter made the signal louder. Try a smaller step, and check the sign of its "

@@ -35,9 +35,14 @@ class QmfConfig(BankConfig):
 
     mode: str = setting("rebuild", "Analysis then synthesis, or either alone", choices=MODES)
     bands: int = setting(4, "Number of bands", low=2, high=MOST_BANDS)
-    preset: str = setting("default", "The design, unless `prototype` gives one", choices=PRESETS)
+    preset: str = setting(
+        "default", "The built-in design, which is used unless you give `prototype`", choices=PRESETS
+    )
     taps: int = setting(
-        0, "Length of the preset's prototype; 0 is its own choice", low=0, high=MOST_TAPS
+        0,
+        "Length of the built-in prototype; 0 takes the preset's own length",
+        low=0,
+        high=MOST_TAPS,
     )
     equaliser_taps: int = setting(
         7,
@@ -50,7 +55,7 @@ class QmfConfig(BankConfig):
     )
     equaliser: tuple[float, ...] = setting(
         (),
-        "Taps that stand 2 x bands samples apart; empty to have them designed",
+        "The equaliser's taps, which are 2 x bands samples apart. Empty to have them designed",
         low=-128,
         high=128,
         file=True,

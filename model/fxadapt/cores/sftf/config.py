@@ -54,7 +54,7 @@ class SftfFormats(Formats):
     coeff: Format = word("S3.25", "Coefficients h")
     predictor: Format = word("S5.30", "Forward and backward predictors a and b")
     gain: Format = word("S8.27", "Gain k")
-    error: Format = word("S8.27", "The errors of all three filters, also times gamma")
+    error: Format = word("S8.27", "The errors of all three filters, and those errors times gamma")
     energy: Format = word("U16.34", "Prediction error energies F and B", high=58)
     alpha: Format = word("S15.20", "1 / gamma")
     gamma: Format = word("U1.33", "Conversion factor gamma")
@@ -66,15 +66,23 @@ class SftfConfig(BlockerPorts):
 
     taps: int = setting(1024, "Length of the filter", low=2, high=2048)
     memory: float = setting(
-        8.0, "1 / (1 - lambda) in filter lengths; keep it at 3 or more", low=1, high=256
+        8.0,
+        "The time constant 1 / (1 - lambda) of the forgetting factor, in filter lengths. "
+        "Keep it at 3 or more",
+        low=1,
+        high=256,
     )
     delta: float = delta_setting(
-        "that at the start and after a rescue, with full scale at 1", earlier={1: 0.1}
+        "used at the start and after a rescue, with full scale at 1", earlier={1: 0.1}
     )
-    feedback: bool = setting(True, "Feed the rounding error back; false is the plain FTF")
-    rescue: bool = setting(True, "Restart the predictors when they go wrong")
+    feedback: bool = setting(
+        True,
+        "Stabilise the recursion by feeding its rounding error back; false gives the plain FTF",
+    )
+    rescue: bool = setting(True, "Restart the predictors when they are about to diverge")
     hold: bool = setting(
-        True, "Keep the coefficients after a rescue, and while the far end is nearly silent"
+        True,
+        "Stop the coefficients for a while after a rescue, and while the far end is nearly silent",
     )
     step_bits: int = setting(
         18, "Significant bits of a factor that multiplies a whole vector", low=4, high=35
@@ -93,7 +101,7 @@ class SftfConfig(BlockerPorts):
         require_places(f)
         for name, form in (("alpha", f.alpha), ("gamma", f.gamma)):
             if form.high * form.lsb < 1:
-                raise InputError(f"formats.{name} = {form} needs an integer bit more to hold 1")
+                raise InputError(f"formats.{name} = {form} needs one more integer bit to hold 1")
         if self.start_delta > f.energy.high * f.energy.lsb:
             raise InputError(
                 f"delta = {self.start_delta:g} is too large for formats.energy = {f.energy}"
@@ -101,8 +109,8 @@ class SftfConfig(BlockerPorts):
         floor = self.least_delta / 2**QUIET_SHIFT
         if floor < f.energy.lsb:
             raise InputError(
-                f"delta = {self.delta:g} puts the least energy below the last place of "
-                f"formats.energy; raise it, or give formats.energy at least "
+                f"delta = {self.delta:g} makes the least energy smaller than one LSB of "
+                "formats.energy; raise it, or give formats.energy at least "
                 f"{math.ceil(-math.log2(floor))} fractional bits"
             )
         self._check_products()
@@ -205,10 +213,15 @@ class SftfConfig(BlockerPorts):
     def controls(self) -> dict[str, Control]:
         return {
             "delta": Control(self.formats.energy, self.delta, delta_doc(self.automatic)),
-            "freeze": Control(SWITCH, 0, "1 stops the coefficients; filter and predictors go on"),
+            "freeze": Control(
+                SWITCH, 0, "1 stops the coefficients; the filtering and the predictors go on"
+            ),
         }
 
     @property
     def tables(self) -> dict[str, Table]:
-        doc = "Coefficients h: the impulse response, once frozen for a sample"
+        doc = (
+            "The coefficients. They equal the impulse response once the core has been frozen for "
+            "one sample"
+        )
         return {"coeff": Table(self.formats.coeff, self.taps, doc)}

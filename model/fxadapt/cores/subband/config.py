@@ -41,11 +41,11 @@ class SubbandFormats(Formats):
     coeff: Format = word("S4.16", "The bands' taps, w", high=_LONGEST)
     variance: Format = word("U0.28", "The variance of two neighbouring taps, p")
     power: Format = word("U2.42", "The power of a band's error, R", high=54)
-    inverse: Format = word("U37.9", "k, the reciprocal of the power that is expected", high=54)
+    inverse: Format = word("U37.9", "The reciprocal k of the error's expected power", high=54)
     weighted: Format = word("S20.8", "The weighted error, k e")
     gain: Format = word("S20.12", "The gain of two neighbouring taps, p k e")
-    corr: Format = word("S9.40", "The sums of the coherence", high=54)
-    branch: Format = word("S2.16", "What the filters of synthesis store", high=_LONGEST)
+    corr: Format = word("S9.40", "The running sums that measure coherence", high=54)
+    branch: Format = word("S2.16", "The values that the synthesis filters store", high=_LONGEST)
     estimate: Format = word("S2.15", "The estimate of the echo", high=_LONGEST)
 
 
@@ -73,11 +73,18 @@ class SubbandConfig(Config):
     bands: int = setting(
         128, "Bands; a power of two. The latency is 5 x bands", low=LEAST_BANDS, high=MOST_BANDS
     )
-    delay: int = setting(0, "Samples by which the echo begins late", low=0, high=MOST_DELAY)
-    max_delay: int = setting(
-        511, "The longest delay that its register must take", low=1, high=MOST_DELAY
+    delay: int = setting(
+        0,
+        "Samples by which the loudspeakers are delayed, for an echo that begins late",
+        low=0,
+        high=MOST_DELAY,
     )
-    lanes: int = setting(1, "Multipliers of the filters; never changes the output", low=1, high=4)
+    max_delay: int = setting(
+        511, "The longest delay that can be written to the register `delay`", low=1, high=MOST_DELAY
+    )
+    lanes: int = setting(
+        1, "Multipliers in the filters; it does not change the output", low=1, high=4
+    )
     formats: SubbandFormats = field(default_factory=SubbandFormats)
 
     def check(self) -> None:

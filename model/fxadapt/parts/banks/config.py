@@ -70,7 +70,7 @@ class BankConfig(Config):
         """Without a register bank the coefficients are a ROM."""
         if self.control == "none":
             return {}
-        doc = "The filters' coefficients; a reset brings back the configured ones"
+        doc = "The filters' coefficients; a reset restores the configured ones"
         return {"coeff": Table(self.formats.named()["coeff"], len(self.coefficients), doc)}
 
     def outputs_after(self, beats: int) -> int:

@@ -21,7 +21,10 @@ class BlockerPorts(CancellerPorts):
 
 def offset_setting() -> int:
     """Declare the blocker's one setting in a core's config."""
-    doc = "Remove the inputs' offsets with a time constant of 2^offset_bits samples; 0 leaves them"
+    doc = (
+        "Remove the inputs' DC offsets, with a time constant of 2^offset_bits samples; 0 leaves "
+        "them"
+    )
     return setting(0, doc, low=0, high=MAX_BITS, earlier={1: 0})
 
 

@@ -23,7 +23,7 @@ class BlockingCanceller(Canceller[AnyPorts]):
         if not found.any() or self.config.offset_bits:
             return core, notes
         fact, bits = (
-            f"The files have an offset of up to {np.abs(found).max():.2g}",
+            f"The files have a DC offset of up to {np.abs(found).max():.2g}",
             bits_for(start.rate),
         )
         if "offset_bits" in given:

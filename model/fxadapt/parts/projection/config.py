@@ -50,7 +50,7 @@ def step_controls(
     *,
     mu_doc: str = "Step size",
     delta_doc: str = "Regularisation; keep it above zero",
-    freeze_doc: str = "1 stops the adaptation; the filter goes on",
+    freeze_doc: str = "1 stops the adaptation; the filtering goes on",
 ) -> dict[str, Control]:
     """The first three registers of every core that projects."""
     return {
@@ -65,7 +65,9 @@ class ProjectionFormats(Formats):
     sample: Format = word("S1.15", "Far end, microphone and output", high=24, port=True)
     coeff: Format = word("S3.21", "Coefficients z")
     error: Format = word("S4.24", "Errors E and the solver's residuals")
-    gain: Format = word("S8.24", "Solution g and the weights s that wait to reach z")
+    gain: Format = word(
+        "S8.24", "The solution g, and the updates s that are not yet in the coefficients"
+    )
     corr: Format = word(
         "S2.30", "Correlations R and delta, divided by taps rounded up to a power of two"
     )
@@ -83,10 +85,11 @@ class ProjectionConfig(BlockerPorts):
     order: int = setting(8, "Projection order; 1 is NLMS", low=1, high=64)
     mu: float = setting(0.5, "Step size", low=0, high=1.999)
     delta: float = delta_setting(
-        "fixed, with full scale at 1: 0.01 to 0.2 x taps x the far end's power", earlier={1: 0.8}
+        "fixed; take 0.01 to 0.2 x taps x the far end's power, with full scale at 1",
+        earlier={1: 0.8},
     )
     solver: str = setting(
-        "gauss-seidel", "Solver of the projection", choices=("gauss-seidel", "ftf")
+        "gauss-seidel", "How the projection's equations are solved", choices=("gauss-seidel", "ftf")
     )
     offset_bits: int = offset_setting()
     formats: ProjectionFormats = field(default_factory=ProjectionFormats)
@@ -103,7 +106,7 @@ class ProjectionConfig(BlockerPorts):
         if 0 < self.delta < corr.lsb:
             more = math.ceil(math.log2(corr.lsb / self.delta))
             raise InputError(
-                f"delta = {self.delta:g} is below the last place of formats.corr ({corr.lsb:.3g}); "
+                f"delta = {self.delta:g} is less than one LSB of formats.corr ({corr.lsb:.3g}); "
                 f"raise it, or give formats.corr at least {words.corr.frac + more} fractional bits"
             )
         if self.least_delta > 2**self.window_bits / 2:
@@ -133,7 +136,7 @@ class ProjectionConfig(BlockerPorts):
         if f.predictor.frac < INVERSE_BITS:
             raise InputError(f"formats.predictor needs at least {INVERSE_BITS} fractional bits")
         if 0 < self.delta < self.energy_format.lsb:
-            raise InputError(f"delta = {self.delta:g} is below the last place of formats.energy")
+            raise InputError(f"delta = {self.delta:g} is less than one LSB of formats.energy")
         require_fit(self._conversion_bits, "formats.kalman and formats.predictor")
         require_products(
             f,
@@ -248,7 +251,10 @@ class ProjectionConfig(BlockerPorts):
 
     @property
     def tables(self) -> dict[str, Table]:
-        doc = "Coefficients z: the impulse response, once frozen for order + 1 samples"
+        doc = (
+            "The coefficients. They equal the impulse response once the core has been frozen for "
+            "order + 1 samples"
+        )
         return {"coeff": Table(self.formats.coeff, self.taps, doc)}
 
 

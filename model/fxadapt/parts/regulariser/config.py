@@ -46,13 +46,13 @@ STATE = " ".join(["far error echo", *LEVELS])
 
 def delta_setting(meaning: str, earlier: dict[int, float]) -> float:
     """Declare `delta` in a core's config."""
-    doc = f"Regularisation. 0 sets itself from the signals; any other is {meaning}"
+    doc = f"Regularisation. 0 means automatic. Any other value is {meaning}"
     return setting(0.0, doc, low=0, high=4096, earlier=earlier)
 
 
 def delta_doc(automatic: bool) -> str:
     """What the register `delta` does. Only a core made with delta = 0 has the regulariser."""
-    return "Regularisation; " + ("0 sets itself" if automatic else "keep it above zero")
+    return "Regularisation; " + ("0 means automatic" if automatic else "keep it above zero")
 
 
 def settling_time(samples: float) -> int:

@@ -67,7 +67,7 @@ class Confirmation:
                 found = self._without_idle_bits(found)
                 return replace(found, notes=notes[:1] + found.notes)
             self._search.note(f"These formats {found.failure}; trying longer ones.")
-            notes.append(f"Shorter formats were set aside: they {found.failure}.")
+            notes.append(f"Shorter formats were rejected: they {found.failure}.")
         return found
 
     def _without_idle_bits(self, found: Optimum) -> Optimum:
@@ -126,7 +126,9 @@ class Confirmation:
         if not soaked.divergences:
             return found
         if soaked.divergences <= (own := self._soak(self._start.config).divergences):
-            text = f"The soak run diverges {own} times with generous words too; see `fxadapt soak`."
+            text = (
+                f"The soak run diverges {own} times with much longer words too; see `fxadapt soak`."
+            )
             return replace(found, notes=[text])
         self._overflowed |= {name for name, count in soaked.saturations.items() if count}
         return replace(found, failure=f"diverge in a soak run ({soaked.events[0].passage})")

@@ -25,7 +25,7 @@ def idle_notes(core: Core[Any], point: Point) -> Iterator[str]:
         rest = "The replays decide." if any(each.floor for each in point.runs) else ""
         yield (
             f"Float's {core.quality_name} is only {run.reference.quality_db:z.1f} dB on "
-            f"{run.signal}, so a small loss there says nothing of the words. "
+            f"{run.signal}, so a small loss there does not show that the words are long enough. "
             + (rest or "Check the settings, or give other signals.")
         )
 
@@ -43,9 +43,9 @@ def undemanding_notes(
     own = given.word_loss_db if given.word_loss_db > 0 else 0.0
     if not (given.refusal or point.refusal or point.summary().meets(own + limit)):
         yield (
-            "These signals ask less of the words than others may: the formats "
-            f"{failure_reason(point)}. Use them only for signals like yours, or give louder and "
-            "more varied ones too."
+            "Other signals may need longer words than these do: the formats "
+            f"{failure_reason(point)}. Use them only for signals like yours, or add louder and "
+            "more varied ones."
         )
 
 
@@ -53,9 +53,9 @@ def regulariser_notes(point: Point) -> Iterator[str]:
     run = max(point.runs, key=lambda each: abs(each.regulariser_db))
     if abs(share := run.regulariser_db) >= NEGLIGIBLE_DB:
         yield (
-            "Losses are taken with float on the decisions of the model's regulariser. On its own "
-            f"decisions float is {abs(share):.2f} dB {'better' if share > 0 else 'worse'} on "
-            f"{run.signal}, which is not counted."
+            f"The automatic regularisation makes float {abs(share):.2f} dB "
+            f"{'better' if share > 0 else 'worse'} on {run.signal}. No word length changes that, "
+            "so it is not counted as a loss."
         )
 
 
@@ -64,4 +64,6 @@ def lengthening_notes(chosen: Core[Any], given: Core[Any]) -> Iterator[str]:
     words = dict.fromkeys(end.word for end in longer_ends(chosen, given))
     if more := [(w, n) for w in words if (n := after[w].width - before[w].width) > 0]:
         listed = ", ".join(f"`{word}` by {n} bit{'s' * (n != 1)}" for word, n in more)
-        yield f"Longer than given, which can take more DSP blocks or RAM: {listed}."
+        yield (
+            f"These are longer than you gave them, which can take more DSP blocks or RAM: {listed}."
+        )

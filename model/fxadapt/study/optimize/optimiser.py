@@ -59,14 +59,23 @@ def optimize(
     progress: Progress | None = None,
     note: Note = quiet,
 ) -> Optimum:
-    """Search on `scenes` for the formats of least `cost` that lose at most `max_loss` dB against
-    float, and store the settings in `file`.
+    """Search for the cheapest formats that keep the quality, as `fxadapt optimize` does.
 
-    They are confirmed on `confirm`; without it, on other seeds or on the last third of `scenes`,
-    which the search then does not see. Each word keeps `headroom` integer bits above its peak.
+    `scenes`, `seeds`, `samples`, `jobs`, `scheduler` and `progress` are as in `study`.
 
-    If uniform 32-bit words meet the limit, the result takes no more DSP blocks than they do, and
-    no more of the LUTs that `synthesis` counts.
+    Args:
+        core: The core, with the settings to start from.
+        file: The settings file to write.
+        max_loss: The loss in dB against float that you accept.
+        cost: The function of the settings to minimise. By default, the sum of the word lengths.
+        confirm: Signals on which to check the result. Without them it is checked on other seeds, or
+            on the last third of `scenes`, which the search then does not see.
+        headroom: The integer bits to keep above each word's largest value.
+        soak_samples: The length of the soak run that tests the result.
+        synthesis: A function that counts LUTs. If 32-bit words meet the limit, the result then
+            takes no more LUTs than they do. It never takes more DSP blocks.
+        resume: A file that keeps the finished runs.
+        note: Called with a sentence at each step of the search.
     """
     check_max_loss(max_loss)
     if not 0 <= headroom <= MAX_HEADROOM:
@@ -74,7 +83,7 @@ def optimize(
     if soak_samples < 1:
         raise InputError("a soak takes at least 1 sample")
     if not inner_words(core.config):
-        raise InputError(f"with these settings {core.config.core} has no inner word to shorten")
+        raise InputError(f"with these settings {core.config.core} has no internal word to shorten")
     scenes, confirm = (telling(core, each, samples) for each in (scenes, confirm))
     searched, others = _split(core, scenes, confirm, seeds, samples)
     check_outputs([Path(path) for path in (file, resume) if path is not None])
@@ -130,8 +139,9 @@ def _remarks(chosen: Point, given: Core[Any]) -> Iterator[str]:
     yield from regulariser_notes(chosen)
     if chosen.summary().rescues:
         yield (
-            "The filter is rescued on these signals. A last bit can move a rescue into a loud "
-            "word, so on another signal any formats may lose a few dB by chance."
+            "The filter was rescued on these signals. A difference of one LSB can move a rescue "
+            "to a moment where it costs more. So on another signal, any formats may lose a few "
+            "dB by chance."
         )
 
 
@@ -154,7 +164,9 @@ class _Optimiser:
         if start.summary().meets(limit):
             found = self._from(start)
         else:
-            failure = f"No formats lose at most {limit:g} dB: the best {failure_reason(start)}."
+            failure = (
+                f"No formats meet the limit of {limit:g} dB: the best {failure_reason(start)}."
+            )
             cost = self.search.cost(start.core)
             found = Optimum(start.core, failure, cost, start.word_loss_db, {}, None, [])
         self.search.note("Comparing with 32-bit words.")
@@ -173,7 +185,10 @@ class _Optimiser:
         found = self._from(self.search.evaluator.point(baseline.core))
         if not (found.failure or self._excess(found, baseline.core)):
             return found
-        kept = "The 32-bit words stand: no shorter ones met the limit in as few DSPs and LUTs."
+        kept = (
+            "The result is the 32-bit words: no shorter ones met the limit with as few DSP "
+            "blocks and LUTs."
+        )
         return replace(baseline, notes=[*baseline.notes, kept])
 
     def _from(self, start: Point) -> Optimum:
@@ -239,7 +254,9 @@ def _split(
     if confirm is not None:
         others = trials(core, confirm, 1, samples)
         if {trial.digest for trial in others} & {trial.digest for trial in whole}:
-            raise InputError("the signals to confirm on are those to search on; give others")
+            raise InputError(
+                "the signals to confirm on are the same as those to search on; give others"
+            )
         return whole, others
     if scenes is None:
         return whole, trials(core, None, max(len(whole), 2), samples, first=len(whole))
@@ -247,7 +264,10 @@ def _split(
     for name, scene in named(scenes).items():
         scene = part(scene, 0, samples)
         if (cut := 2 * len(scene.inputs) // 3) < 2 * MIN_SAMPLES:
-            raise InputError(f"{name}: {len(scene.inputs)} samples are too few to keep some back")
+            raise InputError(
+                f"{name}: {len(scene.inputs)} samples are too few to keep some back for checking "
+                "the result"
+            )
         firsts[f"{name}, first two thirds"] = part(scene, 0, cut)
         others_by_name[f"{name}, last third"] = part(scene, cut, None)
         others_by_name[f"{name}, whole"] = scene

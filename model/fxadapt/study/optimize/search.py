@@ -169,9 +169,9 @@ class Search:
             soft_limit = self.evaluator.limit
             self.note("Trimming integer bits.")
             trimmed = self._trimmed(start.core, start, headroom)
-            self.note("Finding each word's own limit.")
+            self.note("Finding how short each word may be on its own.")
             spare = self._spare(trimmed)
-            self.note("Narrowing the words together.")
+            self.note("Shortening the words together.")
             together = self._descended(self._combined(trimmed, spare), trimmed, spare)
             # The margin is given up only for a block.
             self.evaluator.limit = hard_limit

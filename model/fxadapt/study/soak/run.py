@@ -61,12 +61,18 @@ def soak(
     stop_early: bool = False,
     progress: Callable[[int], object] | None = None,
 ) -> SoakReport:
-    """Run an adaptive core for `samples`, never reset, in constant memory.
+    """Look for divergence in a long run without a reset, as `fxadapt soak` does.
 
-    `signals` is `all` for ordinary and hard passages in turn, `ordinary` to leave the hard ones
-    out, or `noise` for unbroken fourth-order noise. A `recording` is looped in place of the
-    built-in scene. `engine` is a new one, by default the model; RTL or C is compared with
-    the model as it runs. `stop_early` ends the run at the first divergence.
+    Args:
+        core: An adaptive core.
+        samples: The length of the run. The memory needed does not depend on it.
+        signals: `all` alternates ordinary and hard signals, `ordinary` leaves out the hard ones,
+            and `noise` plays continuous coloured noise.
+        seed: Draws other built-in signals.
+        recording: Is looped in place of the built-in scene.
+        engine: A new engine, by default the model. The RTL or the C is compared with the model.
+        stop_early: Ends the run at the first divergence.
+        progress: Called with the number of samples that were just processed.
     """
     require_adaptive(core)
     if signals not in SIGNALS:

@@ -25,7 +25,7 @@ Curves = dict[str, tuple[Floats, Floats]]
 _MAX_LINES = 4
 _MAX_CURVES = 6
 _MAX_PREDICTIONS = 9
-_REPLAYED = ", replayed at the cleaner floor"
+_REPLAYED = ", in a replay with less noise"
 _BASELINES = ("float", "predicted")
 # A loss that is obvious in a learning curve.
 _OBVIOUS_DB = 3.0
@@ -79,7 +79,7 @@ class Charts:
         if not self._findings.swept:
             for start in range(0, len(self._words), 8):
                 lines = {line.name: line for line in self._words[start : start + 8]}
-                yield self._loss("Each word narrowed on its own", lines)
+                yield self._loss("Each word shortened on its own", lines)
             return
         for line in self._words[:_MAX_LINES]:
             yield self._loss(f"Loss by the length of {line.name}", self._family(line))
@@ -91,7 +91,7 @@ class Charts:
         if lines := {
             line.name: line for line in self._words if any(p.stalled >= 0.05 for p in line.points)
         }:
-            plot = _along("Stalling", "standing still (%)", lines, lambda p: 100 * p.stalled)
+            plot = _along("Stalling", "stalled coefficients (%)", lines, lambda p: 100 * p.stalled)
             yield replace(plot, y_range=(-3, 103))
 
     def ranges(self) -> Spans:

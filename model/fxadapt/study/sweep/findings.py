@@ -24,8 +24,8 @@ MAX_ROWS = 200
 RECORDING = "recording"
 CONDITIONS = {
     RECORDING: "the recording",
-    OWN: "the recording's noise floor",
-    CLEAN: "the cleaner floor",
+    OWN: "a replay at the recording's noise floor",
+    CLEAN: "a replay with less noise",
 }
 STALLED = 0.5
 _LIST_LENGTH = 120
@@ -205,14 +205,15 @@ class Findings:
                 CLEAN: [each.clean_db for each in recordings],
             }
             losses = (
-                f"{in_db(self.base.at_floor(floor).word_loss_db, 2)} at {CONDITIONS[floor]} "
+                f"{in_db(self.base.at_floor(floor).word_loss_db, 2)} in {CONDITIONS[floor]} "
                 f"({' and '.join(dict.fromkeys(f'{n:z.0f}' for n in levels))} dB below the echo)"
                 for floor, levels in noise.items()
                 if levels
             )
             yield (
-                "That is microphone over output, in which noise hides a loss. In replays with a "
-                f"known echo, the true loss is {' and '.join(losses)}."
+                "That compares the output with the microphone, whose noise can hide a loss. So "
+                "the study also replays test signals through your echo path. The true loss is "
+                f"{' and '.join(losses)}."
             )
 
     def _limiting(self) -> Iterator[str]:
@@ -221,16 +222,20 @@ class Findings:
             yield self._cured()
         elif word := self.limiting_word:
             gain = in_db(self._gains()[word], 2)
-            yield f"`{word}` limits the quality: lengthening it wins back {gain}."
+            yield f"`{word}` limits the quality: lengthening it gains {gain}."
         elif loss < NEGLIGIBLE_DB:
             inner = [name for name in spare if name in inner_words(self.core.config)]
             first = min(inner, key=spare.__getitem__, default=None)
-            after = f" Of the inner words, `{first}` is nearest to it." if len(inner) > 1 else ""
-            yield f"No word limits the quality as it stands.{after}"
+            after = (
+                f" Of the internal words, `{first}` has the fewest bits to spare."
+                if len(inner) > 1
+                else ""
+            )
+            yield f"Every word is long enough as given.{after}"
         elif self.swept:
             yield "No word of this sweep explains the loss; a study without a sweep tries them all."
         else:
-            yield "No single word explains the loss: lengthening any one wins back next to nothing."
+            yield "No single word explains the loss: lengthening any one gains almost nothing."
 
     def _cured(self) -> str:
         assert self.centre.core is not None
@@ -240,8 +245,9 @@ class Findings:
         before, after = (point.summary() for point in (self.base, self.centre))
         change = f"falls from {in_db(before.loss_db, 2)} to" if before.status == "ok" else "is"
         return (
-            f"`{words[0]}` limits the quality{f' most, and then {others}' if others else ''}: with "
-            f"{cure} the loss {change} {in_db(after.loss_db, 2)}. Each word is narrowed from there."
+            f"`{words[0]}` limits the quality{f' most, and then {others}' if others else ''}: "
+            f"with {cure} the loss {change} {in_db(after.loss_db, 2)}. The study shortens each "
+            "word from those formats."
         )
 
     def _regulariser(self) -> Iterator[str]:
@@ -264,8 +270,9 @@ class Findings:
             spare = self.spare_bits
             if with_spare := {name: bits for name, bits in spare.items() if bits}:
                 yield (
-                    f"Fractional bits to spare, one word at a time and {within}: "
-                    f"{_counts(with_spare)}. These cannot all be taken, as the losses add up."
+                    "Fractional bits to spare, if only one word is shortened and the filter "
+                    f"stays {within}: {_counts(with_spare)}. Taking them all at once may lose "
+                    "more."
                 )
             short = self.too_short
             tight = [n for line in self.lines if not spare.get(n := line.name) and n not in short]
@@ -275,10 +282,10 @@ class Findings:
         limits = self.limited_by
         for floor in dict.fromkeys(limits.values()):
             listed = ", ".join(f"`{name}`" for name in limits if limits[name] == floor)
-            yield f"Limited by {CONDITIONS[floor]}: {listed}."
+            yield f"For these words, {CONDITIONS[floor]} needs the most bits: {listed}."
         unused_bits = self.unused_bits
         if unused := {name: unused_bits[name] for name in self.formats if unused_bits.get(name)}:
-            yield f"Integer bits that these signals never used: {_counts(unused)}."
+            yield f"Top bits that these signals never used: {_counts(unused)}."
 
     def _others(self) -> Iterator[str]:
         for line in self.lines:
@@ -295,7 +302,9 @@ class Findings:
                     f"{_at(line, least)} ({worst})."
                 )
         if len(self.lines) > 1 and self.swept and self.tally.best:
-            yield f"The best point, from which each key is varied, is `{self.tally.best.label}`."
+            yield (
+                f"The best point is `{self.tally.best.label}`. Each setting was varied from there."
+            )
 
     def _problems(self) -> Iterator[str]:
         given, statuses = self.base.summary(), self.tally.statuses

@@ -20,6 +20,10 @@ from fxadapt.study.trials import FLOORS, Trial
 from fxadapt.study.words import inner_words, words_in_use
 
 _SHORT_TABLE = 16
+_POINTS = (
+    "The qualities are those on the given signals. The worst loss and the result also count any "
+    "replays. results.csv has every run."
+)
 # A mean error counts from so many least bits, and from this share of the error's power.
 _BIASED_LSB, _BIASED_SHARE = 0.25, 0.09
 
@@ -32,13 +36,13 @@ def report(findings: Findings, runner: Runner, trials: Sequence[Trial], grid: Gr
         "Word by word": [Bullets(findings.details()), *_words(findings)],
         "Replays": list(_replays(findings)),
         "Learning curves" if core.adaptive else "Quality in time": [
-            f"How far the signal's unwanted part is reduced, in {WINDOWS} steps through the run. "
-            "More is better.",
+            f"These curves show how much of the unwanted signal is removed, in {WINDOWS} steps "
+            "through the run. Higher is better.",
             *charts.learning(),
         ],
         f"Loss against {'word length' if only_words else 'the settings'}": [
-            f"The loss is float's {core.quality_name} less that of fixed point, on the signal "
-            "where that is greatest.",
+            f"The loss is the {core.quality_name} in float, minus that in fixed point. It is "
+            "taken on the signal where it is greatest.",
             *charts.losses(),
         ],
         "Ranges": [charts.ranges(), _ranges(findings)],
@@ -78,8 +82,10 @@ def _answer(findings: Findings) -> Iterator[Block]:
         )
     if not findings.swept:
         yield (
-            "These keep a margin for other signals, and leave ports and ranges as given. "
-            "`fxadapt optimize` also trims the ranges, prices the hardware and makes a soak run."
+            "These formats keep a margin: the search stops at about half the loss that you "
+            "accept. The ports and the integer bits are as you gave them. `fxadapt optimize` "
+            "goes further: it removes unused integer bits, counts block RAMs and DSP blocks, and "
+            "tests stability in a long run."
         )
 
 
@@ -105,17 +111,22 @@ def _words(findings: Findings) -> Iterator[Block]:
         )
     header = ["Word", "Given", "Shortest alone", "Bits to spare", "Loss there (dB)"]
     others = f"and `{findings.centre.summary().label}`" if findings.centre.settings else ""
-    caption = f"Each word is narrowed with no margin, from the given formats {others}".strip() + "."
-    yield Table([*header, "Unused integer bits"], rows, caption)
+    caption = (
+        "Each word is shortened on its own and with no margin, starting from the given formats "
+        f"{others}"
+    ).strip() + "."
+    yield Table([*header, "Unused top bits"], rows, caption)
 
 
 def _replays(findings: Findings) -> Iterator[Block]:
     if not findings.replays.recordings:
         return
     yield (
-        "A recording has no truth, so its echo path was fitted in float, and its far end and "
-        "generated signals were played through that, with white noise at the recording's own "
-        "floor and at a cleaner one. There the echo is known, and no noise hides a loss."
+        "In a recording, the echo cannot be told from the noise, and that noise can hide a loss. "
+        "So the study estimated the recording's echo path. It then played your far end and some "
+        "generated signals through that path. These tests are called replays. Each has white "
+        "noise added, either at the recording's own noise floor or at a lower one. The echo of a "
+        "replay is known exactly, so no loss is hidden."
     )
     yield Bullets([_fitted(each) for each in findings.replays.recordings])
     rows = []
@@ -124,20 +135,30 @@ def _replays(findings: Findings) -> Iterator[Block]:
             losses = (point.losses_db.get(floor) for floor in ("", *FLOORS))
             cells = ["" if loss is None else _loss(loss, findings.limit) for loss in losses]
             rows.append([f"`{point.label}`", *cells, CONDITIONS[findings.limited_by[line.word]]])
-    header = ["Just too short", "Recording (dB)", "Its noise floor (dB)", "Cleaner floor (dB)"]
+    header = [
+        "Just too short",
+        "Recording (dB)",
+        "Replay at its noise floor (dB)",
+        "Replay with less noise (dB)",
+    ]
     if rows:
-        yield Table([*header, "Limited by"], rows, "The worst loss under each judge.")
+        yield Table(
+            [*header, "Limited by"],
+            rows,
+            "The worst loss on the recording, and on each kind of replay.",
+        )
 
 
 def _fitted(found: FittedRecording) -> str:
     if (path := found.path) is None:
         return f"{found.name}: no path."
     return (
-        f"{found.name}: the strongest echo is at lag {found.lag}, the path removes "
-        f"{path.removed_db:.0f} dB, and the noise lies {path.noise_db:z.0f} dB below the echo."
+        f"{found.name}: the strongest echo is at lag {found.lag}, the estimated path cancels "
+        f"{path.removed_db:.0f} dB, and the noise is {path.noise_db:z.0f} dB below the echo."
         + f" The clocks drift by {path.drift_ppm:z.0f} ppm, which the replays leave out."
         * bool(round(path.drift_ppm))
-        + " The path changes, so that of the steadiest third is taken." * path.moves
+        + " The path changes, so it was estimated from the steadiest third of the recording."
+        * path.moves
     )
 
 
@@ -164,10 +185,16 @@ def _ranges(findings: Findings) -> Table:
                 Marked(f"{count:,}", good=False) if count else 0,
             ]
         )
-    header = ["Word", "Format", "Rules", "Least", "Greatest", "Unused integer bits", "Overflows"]
-    caption = "With the settings as given, over all signals. Blank: a constant, or always zero."
+    header = ["Word", "Format", "Rules", "Least", "Greatest", "Unused top bits", "Overflows"]
+    caption = (
+        "These are for the settings as given, over all signals. A blank means that the word is a "
+        "constant, or always zero."
+    )
     if findings.centre.settings:
-        caption += f" Unused bits are those that stay so with `{findings.centre.summary().label}`."
+        caption += (
+            " A bit counts as unused only if it is also unused with "
+            f"`{findings.centre.summary().label}`."
+        )
     return Table(header, rows, caption)
 
 
@@ -176,7 +203,7 @@ def _saturations(findings: Findings) -> Iterator[Block]:
     if not points:
         yield "No word overflowed at any point."
         return
-    yield "Values that did not fit their word, whether they were saturated or wrapped."
+    yield "The table counts the values that did not fit their word, and were saturated or wrapped."
     rows = [
         [
             f"`{point.label}`",
@@ -194,7 +221,8 @@ def _stalling(findings: Findings) -> Iterator[Block]:
         return
     yield (
         "A coefficient stalls when its updates round to zero. With the settings as given, "
-        f"{stalled:.0%} of them stand still over 1/{PIECES} of the run, in its second half."
+        f"{stalled:.0%} of the coefficients stall. That means that they do not change during "
+        f"1/{PIECES} of the run, in its second half."
     )
     onsets = []
     for line in findings.lines:
@@ -203,8 +231,10 @@ def _stalling(findings: Findings) -> Iterator[Block]:
             index = max(stalling, key=line.widths.__getitem__)
             onsets.append([f"`{line.label(index)}`", f"{100 * line.points[index].stalled:.0f}"])
     if onsets:
-        caption = "For each word, the longest format at which half of them or more stand still."
-        yield Table(["Point", "Standing still (%)"], onsets, caption)
+        caption = (
+            "For each word, the longest format at which half of the coefficients or more stall."
+        )
+        yield Table(["Point", "Stalled (%)"], onsets, caption)
 
 
 def _bias(findings: Findings) -> Iterator[Block]:
@@ -216,12 +246,12 @@ def _bias(findings: Findings) -> Iterator[Block]:
             found = [max(found, key=line.widths.__getitem__)]
         onsets |= {line.points[n].label: line.points[n] for n in found}
     yield (
-        "Rounding that leans one way, as `floor` does and `half-up` on ties, shifts the output or "
-        f"every coefficient. {_bias_as_given(given)} "
+        "Biased rounding shifts the output or every coefficient. `floor` is biased, and so is "
+        f"`half-up` on ties. {_bias_as_given(given)} "
         + (
-            "Bias sets in at the further points below."
+            "The other points in the table have a significant bias."
             if onsets
-            else "No other plotted point has a bias that counts."
+            else "No other plotted point has a significant bias."
         )
     )
     rows = [
@@ -234,17 +264,17 @@ def _bias(findings: Findings) -> Iterator[Block]:
         ]
         for point in (given, *onsets.values())
     ]
-    header = ["Point", "Output's mean error (least bits)", "Its share of the added power (%)"]
+    header = ["Point", "Output's mean error (LSB)", "Its share of the added power (%)"]
     yield _cut([*header, "Response's mean error (% of its rms)", "Loss (dB)"], rows)
 
 
 def _bias_as_given(given: Summary) -> str:
     if not math.isfinite(given.output_bias_lsb):
         return "With the settings as given it cannot be measured."
-    offset = f"{given.output_bias_lsb:z.2f} least bits"
+    offset = f"{given.output_bias_lsb:z.2f} LSB"
     text = f"With the settings as given the output is off by {offset} on average"
     if abs(given.output_bias_lsb) >= _BIASED_LSB:
-        counts = "a bias that counts" if _shifts_output(given) else "too little of it to count"
+        counts = "a significant bias" if _shifts_output(given) else "too little to matter"
         text += f", which is {given.bias_share:.1%} of the power that fixed point adds: {counts}"
     response = f" The response is biased by {given.coeff_bias:.2%} of its rms."
     return f"{text}.{response * _shifts_response(given)}"
@@ -317,27 +347,29 @@ def _points(findings: Findings) -> Iterator[Block]:
     total = findings.tally.statuses.total()
     caption = f"The first {len(rows)} of {total:,}. " if total > len(rows) else ""
     header = ["Point", "Fixed point (dB)", "Float (dB)", "Worst loss (dB)", "Result"]
-    yield Table(header, rows, f"{caption}results.csv has every run.")
+    yield Table(header, rows, caption + _POINTS)
 
 
 def _method(findings: Findings, trials: Sequence[Trial]) -> Iterator[Block]:
     runs = findings.base.runs
     yield (
-        "Each point ran the bit-accurate model, which gives the hardware's bits, and the float64 "
-        "reference, both from reset. Qualities and curves are means over the given signals, and a "
-        "loss is the worst on any of these."
+        "Each point is one combination of settings. For each, the study ran the bit-accurate "
+        "model, which gives the hardware's bits, and the float64 reference. Both started from "
+        "reset. Qualities and curves are means over the given signals. A loss is the worst on "
+        "any of them."
     )
     if any(run.fixed.follower for run in runs):
         yield (
-            "The regulariser has thresholds, so a last bit can send model and float different "
-            "ways for seconds. Losses are therefore taken against float on the model's decisions. "
-            "What float gains by its own is `regulariser_db` in the result files, and "
-            f"{findings.base.regulariser_db:z.2f} dB at most in size with the settings as given."
+            "The automatic regularisation has thresholds, so a difference of one LSB can make "
+            "the model and float behave differently for seconds. To measure a loss, float is "
+            "therefore made to use the model's regularisation. The result files give what float "
+            "gains with its own as `regulariser_db`. With the settings as given, that is at most "
+            f"{findings.base.regulariser_db:z.2f} dB either way."
         )
     if any(run.reference.port_limited for run in runs):
         yield (
-            "Float is so good here that the output port's own rounding limits it. The float "
-            "output is given that rounding too, as no inner word could remove it."
+            "Float is so accurate here that the rounding at the output port limits the quality. "
+            "No internal word can remove that rounding, so it is applied to float's output too."
         )
     rows = [
         [trial.name, f"{run.fixed.samples:,}", f"{run.fixed.rate:g}", _number(run.word_loss_db, 2)]
@@ -354,7 +386,7 @@ def _cut(header: list[str], rows: Sequence[Sequence[object]], most: int = _SHORT
 
 def _status(point: Summary) -> str | Marked:
     if point.status == "ok":
-        return "ok"
+        return "stable"
     if point.refusal:
         return f"refused: {point.refusal}"
     return Marked("diverged, as float does" if point.float_diverged else point.status, good=False)

@@ -72,10 +72,20 @@ def study(
     progress: Progress | None = None,
     figures: str = "svg",
 ) -> Study:
-    """Compare fixed point with float for every combination in `sweep`, or else narrow each word.
+    """Measure what fixed point loses against float, and write a report, as `fxadapt study` does.
 
-    Writes `FILES` into `folder` with each figure as a file of the kind `figures`, and resumes from
-    the runs that are kept there. `progress` is called with 1 for each new run.
+    Args:
+        core: The core, with the settings to start from.
+        folder: Where the report goes. Finished runs are kept there, and are reused.
+        sweep: The values to try for each setting. Without it, each word is shortened in turn.
+        scenes: Your own signals, in place of the built-in ones.
+        seeds: The number of runs for each combination of settings.
+        samples: The length of each run.
+        max_loss: The loss in dB that you accept.
+        jobs: The number of local processes.
+        scheduler: The address of a Dask scheduler, to run on a cluster instead.
+        progress: Called with 1 after each new run.
+        figures: The file type of the figures: `svg`, `pdf` or `png`.
     """
     check_max_loss(max_loss)
     check_figures(figures)

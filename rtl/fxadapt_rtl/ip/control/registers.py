@@ -96,7 +96,7 @@ class RegisterMap:
 
 def _common() -> list[Register]:
     rows = (
-        ("identity", BUS_BITS, False, IDENTITY, "0xFADA, then the version of these rules"),
+        ("identity", BUS_BITS, False, IDENTITY, "0xFADA, then the version of the register layout"),
         ("layout", BUS_BITS, False, 0, "Checksum of this map, to compare with the header's"),
         (
             "command",
@@ -105,7 +105,13 @@ def _common() -> list[Register]:
             0,
             "Bit 0 clears the core's state and keeps the controls; bit 1 zeroes the counters",
         ),
-        ("pause", 1, True, 0, "1 holds the input off, so that many accesses act at one point"),
+        (
+            "pause",
+            1,
+            True,
+            0,
+            "1 stops the input, so that several accesses take effect between the same two samples",
+        ),
         ("status", len(STATUS), False, None, "Bit 0: the core is idle; bit 1: an output waits"),
     )
     return [

@@ -17,7 +17,7 @@ from fxadapt.frame.settings import as_toml
         ({"mu": 1e-9}, "rounds to zero"),
         ({"formats.sample": "S2.14"}, "one integer bit"),
         ({"formats.corr": "S12.26"}, "formats.corr .* at least 21 integer bits"),
-        ({"formats.corr": "S22.10"}, "below the last place of formats.corr"),
+        ({"formats.corr": "S22.10"}, "less than one LSB of formats.corr"),
         ({"formats.gain": "S20.28"}, "formats.gain and formats.history"),
         ({"formats.error": "S12.26"}, "formats.error and formats.gain"),
     ],

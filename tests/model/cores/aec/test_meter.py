@@ -42,7 +42,7 @@ def test_it_claims_a_drift_only_if_it_followed_one(call):
     mic = 0.5 * map_coordinates(far, [np.arange(len(far)) * (1 - 200e-6) - 400], order=5)
     facts, said = call(far, mic)
     assert facts["drift_ppm"] == pytest.approx(200, rel=0.15)
-    assert "followed a drift" in said
+    assert "followed a clock drift" in said
     assert "followed" not in call(far, mic, "--set", "track_drift=false")[1]
 
 

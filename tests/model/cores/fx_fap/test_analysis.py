@@ -84,7 +84,7 @@ FLIPPED = {"paths": as_setting(-CONFIG.true_paths), "plant_paths": CONFIG.paths}
     [
         (SIGNALS, FLIPPED, ("cut out", "their sign", "measure=at-reset")),
         (SIGNALS, FLIPPED | {"cut_out": False}, ("dB louder", "their sign")),
-        (UNRELATED, {"mu": 0.002}, ("next to no noise", "must carry the noise")),
+        (UNRELATED, {"mu": 0.002}, ("almost no noise", "must hear the noise")),
         (SIGNALS, {"plant_feedback": as_setting(synthetic_paths(2, 1, 9))}, ("feedback_paths",)),
         (SIGNALS, {"measure": "at-reset", "measure_samples": 9000}, ("ended 1,061 samples",)),
         (SIGNALS, {"measure": "at-reset", "probe": 0.002}, ("Raise probe",)),

@@ -224,7 +224,7 @@ def test_the_default_word_of_the_paths_grows_to_hold_them():
         ({"paths": [[0.1] * 3000] * 2}, "set path_taps"),
         ({"speakers": 1, "taps": 16, "order": 17}, "may be at most 16"),
         ({"references": 8, "speakers": 9}, "the limit is 64"),
-        ({"delta": 1e-9}, "last place of formats.corr"),
+        ({"delta": 1e-9}, "one LSB of formats.corr"),
         ({"mu": 1e-9}, "rounds to zero"),
         ({"formats": {"filtered": "S3.15"}}, "formats.corr = S4.30 needs 6 integer bits"),
         ({"formats": {"gain": "S8.40"}}, "formats.gain and formats.filtered"),

@@ -94,8 +94,8 @@ def test_an_impossible_filter_is_explained(request_, complaint):
 @pytest.mark.parametrize(
     ("request_", "complaint"),
     [
-        ((15, 20, 15, 17, 12, 12), "k1 from 0 to 14"),
-        ((6, 6, 15, 17, 12, 12), "k2 from 7 to 23"),
+        ((15, 20, 15, 17, 12, 12), "k1 must be from 0 to 14"),
+        ((6, 6, 15, 17, 12, 12), "k2 must be from 7 to 23"),
         ((6, 13, 15, 17, 10, 12), "cannot be flatter"),
         ((6, 13, 15, 17, 12, 11), "m2 must be even"),
         ((6, 13, 0, 17, 12, 12), "n1 must be from 1"),

@@ -69,7 +69,7 @@ def test_it_says_what_it_saw():
     assert "262 Hz, which comes and goes" in configured(WANTED["bell"] + NOISE)[1]
     assert "too short" in configured(note(50)[:RATE])[1]
     assert "lines at 440 Hz are not tracked" in configured(note(440, 1) + NOISE, start_hz="430")[1]
-    assert "no use for radius" in configured(NOISE, mains_hz=50, radius=0.9)[1]
+    assert "does not use radius" in configured(NOISE, mains_hz=50, radius=0.9)[1]
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_a_setting_of_the_sections_does_not_send_them_after_a_heartbeat():
     assert configured(paced(200) + NOISE, mu=0.002)[0].sections == 0
     config, notes = configured(paced(200) + NOISE + note(50, 1), mu=0.002)
     assert (config.tracks, config.start_hz, config.coloured) == (False, (50,), True)
-    assert "because of mu" in notes
+    assert "because you set mu" in notes
 
 
 @pytest.mark.parametrize(

@@ -226,7 +226,7 @@ def test_a_file_of_version_1_still_hunts(tmp_path):
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        ({"mains_hz": 50, "method": "hunt"}, "cannot hunt"),
+        ({"mains_hz": 50, "method": "hunt"}, "cannot go with method=hunt"),
         ({"mains_hz": 60, "rate": 100}, "mains_hz = 60 is outside 0.003052 to 49, the range"),
         ({"start_hz": [0.1], "rate": 48000}, "start_hz = 0.1 is outside 1.465 to"),
         ({"mains_hz": 50, "harmonics": 33}, "outside 1 to 32"),

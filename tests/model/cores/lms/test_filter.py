@@ -151,7 +151,7 @@ def test_any_settings_stream_and_lanes_change_no_bit(seed, cuts):
         ({"mode": "equalise", "known_input": False, "training": 5}, "need the known symbols"),
         ({"mode": "equalise", "samples_per_symbol": 2, "delay": 3}, "must be even"),
         ({"mu": 1e-6}, "rounds to zero"),
-        ({"leak": 1e-9}, "is lost below"),
+        ({"leak": 1e-9}, "too small to change"),
         ({"formats.gain": "S16.24", "formats.sample": "S1.23"}, "formats.gain"),
     ],
 )

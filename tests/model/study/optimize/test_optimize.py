@@ -89,7 +89,7 @@ def test_a_limit_that_nothing_meets_is_reported_and_writes_nothing(tmp_path):
         tmp_path / "no.toml",
         **SMALL | {"max_loss": 0},
     )
-    assert missed.failure.startswith("No formats lose at most 0 dB: the best lose 0.")
+    assert missed.failure.startswith("No formats meet the limit of 0 dB: the best lose 0.")
     assert not list(tmp_path.iterdir())
 
 
@@ -105,7 +105,7 @@ def test_a_failed_confirmation_brings_bits_back():
     assert loss(easy.core, clean) > 0.5
     both = optimize(CORE, scenes=noisy_copy(clean), confirm=clean, **SMALL)
     assert loss(both.core, clean) <= 0.5
-    assert "set aside" in both.notes[0]
+    assert "were rejected" in both.notes[0]
     assert bits(easy.core) < bits(both.core) < bits(CORE)
 
 
@@ -126,7 +126,7 @@ def test_no_more_dsps_are_taken_than_by_32_bit_words():
     found = optimize(CORE, cost=cost, **SMALL)
     assert (found.failure, found.uniform_failure, found.cost.dsps) == (None, None, 4)
     assert found.soak.divergences == 0
-    assert "The 32-bit words stand" in found.notes[-1]
+    assert "The result is the 32-bit words" in found.notes[-1]
 
 
 @pytest.mark.parametrize("luts", [999, 1001])

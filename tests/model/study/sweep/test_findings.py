@@ -64,7 +64,9 @@ def test_only_the_word_that_helps_is_lengthened_and_that_is_said(tmp_path):
         assert [n for n, f in inner_words(core.config).items() if now[n].frac > f.frac] == [
             "predictor"
         ]
-        assert re.search(r"Longer than given, .* DSP .*: `predictor` by \d+ bits\.", " ".join(said))
+        assert re.search(
+            r"longer than you gave them, .* DSP .*: `predictor` by \d+ bits\.", " ".join(said)
+        )
 
 
 @pytest.mark.parametrize(
@@ -75,10 +77,10 @@ def test_bias_and_stalling_are_given_as_measured(tmp_path, settings, counts):
     study(CORE.changed(settings), tmp_path, {"order": [2]}, **SMALL | {"samples": 16000})
     (run,) = json.loads((tmp_path / "results.json").read_text())["points"][0]["runs"]
     page = text(tmp_path)
-    assert f"off by {run['output_bias_lsb']:z.2f} least bits" in page
-    assert f"{run['stalled']:.0%} of them stand still" in page
+    assert f"off by {run['output_bias_lsb']:z.2f} LSB" in page
+    assert f"{run['stalled']:.0%} of the coefficients stall" in page
     assert ("of the power that fixed point adds" in page) == (abs(run["output_bias_lsb"]) >= 0.25)
-    assert counts in (None, ": a bias that counts" in page)
+    assert counts in (None, ": a significant bias" in page)
 
 
 def test_figures_are_files_and_the_table_has_few_digits(tmp_path, plots):
@@ -96,7 +98,7 @@ def test_a_faint_signal_that_any_words_will_do_for_is_warned_of(tmp_path):
     loud = core.scene(4096).inputs
     for gain in (1, 2**-9):
         found = study(core, tmp_path, scenes=Scene(gain * loud, 16000), jobs=1)
-        assert any("ask less of the words" in each for each in found.warnings) == (gain < 1)
+        assert any("may need longer words" in each for each in found.warnings) == (gain < 1)
 
 
 def test_a_recording_in_which_nothing_is_cancelled_shows_no_loss():
@@ -109,7 +111,7 @@ def test_a_recording_in_which_nothing_is_cancelled_shows_no_loss():
         CORE, scenes=scene, soak_samples=10_000, note=notes.append, samples=8000, jobs=1
     )
     assert "even at the echo's lag of 500" in notes[0]
-    assert "says nothing of the words" in notes[1]
+    assert "does not show that the words" in notes[1]
     assert notes[2] == "Trimming integer bits."
     assert "no echo" not in " ".join(found.notes)
     assert found.confirmed_db

@@ -91,7 +91,7 @@ def test_diverging_and_refused_points_are_results(tmp_path):
     sweep["formats.coeff"] = ["S3.2", "S3.21"]
     found = study(CORE, tmp_path, sweep, **SMALL)
     points = {tuple(p["settings"].values())[1:]: p for p in results(tmp_path)["points"]}
-    assert "below the last place" in points[5, 1e-6, "S3.21"]["refusal"]
+    assert "less than one LSB" in points[5, 1e-6, "S3.21"]["refusal"]
     assert points[30, 1e-6, "S3.2"]["status"] == "diverged"
     assert points[30, 1, "S3.21"]["status"] == "ok"
     assert (found.points, found.refused) == (8, 2)

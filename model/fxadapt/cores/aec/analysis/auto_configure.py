@@ -39,9 +39,9 @@ def lag_notes(config: AecConfig, window: range, start: Scene) -> Iterator[str]:
         yield missed_echo_note(lag, rate, window, f"Set delay={FIND} to find it.")
     elif config.delay == FIND and lag > config.max_delay + plan(config).early:
         yield (
-            f"The strongest echo is {lag_text(lag, rate)} late, beyond max_delay_ms = "
-            f"{config.max_delay_ms:g}, so little can be removed. Delay the far end beforehand"
-            f"{', or raise that' if config.max_delay < config.rate else ''}."
+            f"The strongest echo is {lag_text(lag, rate)} late, which is beyond max_delay_ms = "
+            f"{config.max_delay_ms:g}, so little can be removed. Delay the far end "
+            f"beforehand{', or raise that' if config.max_delay < config.rate else ''}."
         )
     elif not config.track_drift and abs(ppm := drift_ppm(far, mic, lag, rate) or 0) >= NOTABLE_PPM:
         yield (

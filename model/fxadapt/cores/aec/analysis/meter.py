@@ -104,7 +104,10 @@ class AecMeter:
         yield f"Delay: {course}ended at {lag_text(facts['delay_samples'], rate)}."
         if abs(facts["drift_ppm"]) >= NOTABLE_PPM and config.track_drift:
             way = "later" if facts["drift_ppm"] > 0 else "earlier"
-            yield f"The window followed a drift of {abs(facts['drift_ppm']):.0f} ppm, ever {way}."
+            yield (
+                f"The filter followed a clock drift of {abs(facts['drift_ppm']):.0f} ppm, which "
+                f"made the echo come ever {way}."
+            )
         if readings.delay[-1] >= config.max_delay + config.drift_margin:
             yield "Warning: the drift has carried the echo beyond max_delay_ms."
 

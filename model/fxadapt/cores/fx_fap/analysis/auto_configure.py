@@ -52,7 +52,10 @@ class _Configurator:
                 "be cancelled: are the files swapped?"
             )
         if config.measure == "on-command":
-            yield "A run gives no command to measure; --set measure=at-reset simulates one."
+            yield (
+                "run cannot write the register that starts a measurement; --set measure=at-reset "
+                "simulates one."
+            )
         yield from self._fit_offsets()
         if self._x.any() and self._d.any() and config.true_paths.any():
             yield from self._fit_measurement()

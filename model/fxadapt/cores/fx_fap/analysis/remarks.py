@@ -50,7 +50,7 @@ def remarks(config: FxFapConfig, engine: Engine[FxFapConfig]) -> Iterator[str]:
     if removed_db < -0.5:
         faults.append(f"In the end the noise was {-removed_db:.1f} dB louder than without control.")
     elif removed_db < _WORTHWHILE_DB:
-        faults.append("In the end next to no noise was removed.")
+        faults.append("At the end, almost no noise was removed.")
     if faults:
         yield " ".join([*faults, *_advice(config, bool(clipped))])
 
@@ -73,7 +73,7 @@ def _advice(config: FxFapConfig, clipped: bool) -> Iterator[str]:
         yield "With mu = 0 nothing is learnt."
         return
     if not config.modified and config.mu > _PRINTED_MU:
-        yield f"The printed structure is seldom stable with mu above {_PRINTED_MU}."
+        yield f"structure=printed is seldom stable with mu above {_PRINTED_MU}."
         return
     if config.measure != "at-reset":
         yield "Check the paths, their sign and their delay, or measure them with measure=at-reset."
@@ -84,4 +84,7 @@ def _advice(config: FxFapConfig, clipped: bool) -> Iterator[str]:
     if clipped:
         yield "The loudspeakers may be too weak for this noise."
     else:
-        yield "The references must carry the noise, and early enough for the loudspeakers."
+        yield (
+            "The reference microphones must hear the noise, and early enough for the "
+            "loudspeakers to answer it."
+        )

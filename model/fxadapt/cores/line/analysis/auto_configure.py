@@ -33,7 +33,10 @@ def auto_configure(config: LineConfig, start: Scene) -> Taken:
     rate = config.rate or start.rate
     taken, notes = _for_method(config, start.inputs[:, 0], rate)
     if rate != start.rate:
-        notes.insert(0, f"Frequencies go by rate = {rate:g}, but the input has {start.rate:g} Hz.")
+        notes.insert(
+            0,
+            f"Frequencies are worked out for rate = {rate:g}, but the input has {start.rate:g} Hz.",
+        )
     return taken | {"rate": rate}, notes
 
 
@@ -70,7 +73,7 @@ def _lines(config: LineConfig, signal: Floats, rate: float) -> Taken:
         if hum.folded and config.harmonics == MOST_HARMONICS:
             taken |= {"harmonics": hum.folded, "folded": True}
             more = f", and harmonics={hum.folded} and folded=true for its aliases"
-        notes.append(f"Recognised the mains. Took mains_hz={hum.hertz:g}{more}.")
+        notes.append(f"Found mains hum. Took mains_hz={hum.hertz:g}{more}.")
         orders = range(1, max(hum.folded, harmonics_within(hum.hertz, rate, folded=False)) + 1)
         peaks = _others(peaks, [order * hum.hertz for order in orders], rate)
     peaks = steady.without_notes(peaks)
@@ -112,14 +115,22 @@ def _untracked(config: LineConfig, signal: Floats, rate: float) -> list[str]:
 
 def _unused(config: LineConfig) -> list[str]:
     names = [name for name in config.notch_settings if name != "mu" or config.mu]
-    return [f"A tracker has no use for {', '.join(names)}; see method."] if names else []
+    return (
+        [f"The tracker does not use {', '.join(names)}; those settings are for method=hunt."]
+        if names
+        else []
+    )
 
 
 def _for_sections(config: LineConfig, signal: Floats, rate: float, starts: list[float]) -> Taken:
     """Sections that run only because one of their settings is given keep near their starts."""
     names = ", ".join(config.notch_settings)
     taken, notes = _background(config, examine(signal))
-    notes.insert(0, f"Hunting sections run, because of {names}. Trackers do less harm; see method.")
+    notes.insert(
+        0,
+        f"The notch sections run (method=hunt), because you set {names}. method=track does less "
+        "harm to the wanted signal.",
+    )
     if starts:
         taken["start_hz"] = starts
         notes.append(f"Took start_hz={_listed(starts)}, for steady lines in the spectrum.")

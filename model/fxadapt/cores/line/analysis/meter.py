@@ -105,15 +105,15 @@ class LineMeter:
             each = (f"{line.hertz:.5g} Hz by {line.reduction_db:.0f} dB" for line in lowered)
             yield f"Lowered {', '.join(each)}."
         elif config.sections:
-            yield "No line that stands out was lowered. If there is one, check its frequency."
+            yield "No peak in the spectrum was lowered. If there is a line, check its frequency."
         yield (
             f"The rest of the signal changed by {rest_db:.0f} dB."
             if self._changed
             else "The output is the same as the input."
         )
         if rest_db > _REST_CHANGE_DB:
-            advice = "" if config.tracks else " Set method=track, which keeps to the lines."
-            yield f"Warning: that is much, and may be harm to the wanted signal.{advice}"
+            advice = "" if config.tracks else " Set method=track, which removes only the lines."
+            yield f"Warning: that is a large change, and may harm the wanted signal.{advice}"
         if left := [f"{line.hertz:.5g}" for line in lines if line.after_db >= _LEFT_DB]:
             advice = "If it moves fast, try method=hunt." if config.tracks else "Try method=track."
             yield f"A peak of {_LEFT_DB:g} dB or more is left at {', '.join(left)} Hz. {advice}"

@@ -42,7 +42,7 @@ def from_channels(
         found["references"] = len(iq) - c.known_input
     chosen = replace(c, **{key: value for key, value in found.items() if key not in given})
     taken = _assignments(differences(chosen, c))
-    return chosen, [f"The files' channels give {' and '.join(taken)}."] * bool(taken)
+    return chosen, [f"Took {' and '.join(taken)} to match the input."] * bool(taken)
 
 
 def from_signals(c: LmsConfig, start: Scene, given: Collection[str]) -> tuple[LmsConfig, list[str]]:
@@ -81,8 +81,9 @@ def _for_canceller(
         if (gain := score - prompt[0]) > _CLEAR_DB:
             _, c, why = prompt
             notes.append(
-                f"At so low a rate the update need not come late, and update_delay=0 does "
-                f"{gain:.0f} dB better. Set update_delay=12 for a sample in every clock."
+                "At this low sample rate there is time to update without delay, and "
+                f"update_delay=0 does {gain:.0f} dB better. Set update_delay=12 for a sample in "
+                "every clock."
             )
     return c, [*notes, f"Chose mu={c.mu}, the step that {why}."]
 
@@ -142,8 +143,9 @@ def _lag_notes(c: LmsConfig, references: Samples, primary: Samples, left: Sample
     name = f"Reference {lags.index(first) + 1}" if c.references > 1 else "The reference"
     if first < 0 and np.array_equal(references[-first:, lags.index(first)], primary[:first]):
         return [
-            f"{name} is a late copy of the primary signal. That makes a line enhancer, whose "
-            f"output is what cannot be predicted. To cancel it all, set delay={c.delay - first}."
+            f"{name} is a delayed copy of the primary signal. The filter then acts as a line "
+            "enhancer, and outputs only what it cannot predict. To cancel all of it, set "
+            f"delay={c.delay - first}."
         ]
     if first < margin and helps(margin - first, c.taps):
         delay = c.delay + margin - first

@@ -54,8 +54,8 @@ class CancellerMeter(_SecondHalf):
             note = (
                 f"The output is {-removed:.1f} dB above the primary signal. Lower mu, and check"
                 if removed <= -_LEAST_DB
-                else "Next to nothing was removed. Check"
-            ) + " that the reference comes first and hears the noise, or try more taps."
+                else "Almost nothing was removed. Check"
+            ) + " that the reference is the first input and picks up the noise, or try more taps."
         return {"settled_reduction_db": removed}, [note, *self._overflow_notes(engine)]
 
 

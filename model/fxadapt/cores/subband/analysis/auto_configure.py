@@ -42,7 +42,7 @@ def from_channels(
         return config, []
     note = (
         f"Took the {count} channels as speakers={speakers} and then microphones={microphones}. "
-        "Set those if that is wrong, and for an export."
+        "Set those yourself if that is wrong. Give `verilog` the same values."
     )
     return replace(config, speakers=speakers, microphones=microphones), [note]
 
@@ -70,7 +70,10 @@ def from_signals(
     # An echo rises before its peak, so the filters begin half a frame earlier.
     delay = max(lag - min(config.period, config.taps) // 2, 0)
     found = f"The first strong echo is {lag_text(max(lag, 0), start.rate)} late, so delay={delay}."
-    return replace(config, delay=delay), [*notes, found + " Set that for an export." * (delay > 0)]
+    return replace(config, delay=delay), [
+        *notes,
+        found + " Give `verilog` the same value." * (delay > 0),
+    ]
 
 
 def _for_gain(
@@ -85,7 +88,7 @@ def _for_gain(
     wider = replace(coeff, integer=integer)
     return changed(config, {"formats.coeff": wider}), [
         f"A microphone is {20 * math.log10(gain):.0f} dB louder than the loudspeakers, so "
-        f"formats.coeff={wider}. Set that for an export."
+        f"formats.coeff={wider}. Give `verilog` the same format."
     ]
 
 

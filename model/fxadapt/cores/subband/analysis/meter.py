@@ -36,7 +36,7 @@ class SubbandMeter:
         little = [name for name, db in removed.items() if db < _LITTLE_DB and name not in silent]
         if little and not set(names[: c.speakers]) <= set(silent):
             remarks.append(
-                f"Next to nothing was removed from {' and '.join(little)}. Check that the "
+                f"Almost nothing was removed from {' and '.join(little)}. Check that the "
                 "loudspeakers come first, and that taps and delay cover the echo. If the clocks "
                 "drift or the loudspeaker distorts, use the core aec."
             )
