@@ -5,4 +5,4 @@ from fxadapt.errors import InputError, ToolError
 from fxadapt.fixed.format import Format
 
 __all__ = ["CORES", "Format", "InputError", "ToolError", "load"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
