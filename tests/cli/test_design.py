@@ -95,7 +95,7 @@ def test_run_line_says_what_it_took_and_where_it_ended(command):
         ("halfband --delay 14", "use 13 or 15"),
         ("halfband --order -4", "order must be even"),
         ("halfband --order 100 --delay 1 --flatness 51", "overshoots so far"),
-        ("halfband-bank --k2 3", "k2 from 7"),
+        ("halfband-bank --k2 3", "k2 must be from 7"),
         ("halfband-bank --n1 -3", "n1 must be"),
         ("qmf --bands 0", "from 2 to 32"),
         ("qmf --taps 1000000000", "to 1024 taps"),
