@@ -20,7 +20,7 @@ _NEARLY_ALL = 0.8
 
 def sites(target: Target, count: int) -> list[str]:
     """From left to right, in as few rows as will do. None if the placer has room enough."""
-    in_row = len(target.dsp_columns) * len(_IN_SLICE)
+    in_row = _in_row(target)
     if not in_row or count <= min(in_row, _NEARLY_ALL * target.capacity["dsps"]):
         return []
     rows = target.dsp_rows[: -(-count // in_row)]
@@ -54,10 +54,14 @@ def pinned(
     if not (rows or sites(target, count)):
         return {}
     netlist = read_json(mapped / NETLIST)
-    cells = netlist["modules"][module]["cells"].values()
+    cells = netlist["modules"][module]["cells"]
+    names = [name for name, cell in cells.items() if cell["type"] == "MULT18X18D"]
     # In the Verilog's order, the parts of a product and of a lane are adjacent. It also keeps
-    # `fap`'s sequencer from the corner, where its other functions pull its operands away.
-    blocks = sorted((cell for cell in cells if cell["type"] == "MULT18X18D"), key=_line)
+    # `fap`'s sequencer from the corner, where its other functions pull its operands away. With
+    # several rows the lanes suffer more at the edge, as they share one step, so they go last.
+    tall = count > _in_row(target)
+    names.sort(key=lambda name: (tall and ".recursion." not in name, _line(cells[name])))
+    blocks = [cells[name] for name in names]
     planned = [[cell for line in row for cell in blocks if _line(cell) == line] for row in rows]
     chosen = sites_in_rows(target, [len(row) for row in planned])
     if len(chosen) == count:
@@ -74,6 +78,10 @@ def product_lines(verilog: str, rows: Sequence[Sequence[str]]) -> list[list[int]
     found = (re.match(r" *(\w+) <= .* \* ", line) for line in verilog.split("\n"))
     lines = {each[1]: number for number, each in enumerate(found, 1) if each}
     return [[lines[name] for name in row if name in lines] for row in rows]
+
+
+def _in_row(target: Target) -> int:
+    return len(target.dsp_columns) * len(_IN_SLICE)
 
 
 def _line(cell: dict[str, Any]) -> int:

@@ -37,3 +37,18 @@ def test_blocks_lie_in_the_order_in_which_they_were_made(tmp_path):
         "X17/Y34/MULT18_4",
     ]
     assert placed["taps.$7a"]["attributes"] == {}
+
+
+@pytest.mark.parametrize(
+    ("target", "count", "first"), [("ecp5-85k", 60, True), ("ecp5-25k", 24, False)]
+)
+def test_the_recursion_takes_the_edge_only_among_several_rows(tmp_path, target, count, first):
+    names = [*(f"core.taps.${n}" for n in range(count - 1)), "core.recursion.unit.$0"]
+    cells = {
+        name: {"type": "MULT18X18D", "attributes": {"src": f"core.v:{line}"}}
+        for line, name in enumerate(names, 1)
+    }
+    (tmp_path / "netlist.json").write_text(json.dumps({"modules": {"core": {"cells": cells}}}))
+    [text] = pinned(tmp_path, "core", TARGETS[target], count).values()
+    site = json.loads(text)["modules"]["core"]["cells"][names[-1]]["attributes"]["BEL"]
+    assert site == sites(TARGETS[target], count)[0 if first else -1]
